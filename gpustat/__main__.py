@@ -1,0 +1,4 @@
+from gpustat.commands import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""Where array code runs, and the few batched operations that the array API lacks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = Any  # an array of any array-API library
+Floats: TypeAlias = NDArray[np.float64]
+
+# Values this close, relative to their size, are equal: rounding must not decide a comparison.
+TIE_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Device:
+    xp: Any
+    download: Callable[[Array], NDArray[Any]]
+    block: int  # elements in a working array: the cache's worth on a CPU, far more on a GPU
+    handle: Any = None
+
+    def upload(self, values: Any) -> Array:
+        return self.xp.asarray(values, device=self.handle)
+
+    def arange(self, start: int, stop: int, step: int = 1, *, real: bool = False) -> Array:
+        dtype = self.xp.float64 if real else self.xp.int64
+        return self.xp.arange(start, stop, step, dtype=dtype, device=self.handle)
+
+    def row_sums(self, x: Array) -> Array:
+        # einsum is several times faster than NumPy's sum on short rows, and as reproducible.
+        short = self.xp is np and x.shape[-1] <= 1024 and x.dtype == np.float64 and x.flags.c_contiguous
+        return np.einsum("...i->...", x) if short else self.xp.sum(x, axis=-1)
+
+    def shifted(self, x: Array, fill: float) -> Array:
+        """Each row moved one place to the right."""
+        return self.xp.concat([self.xp.full_like(x[..., :1], fill), x[..., :-1]], axis=-1)
+
+    def count_below(self, ordered: Array, queries: Array) -> Array:
+        """For each query, how many values in its own sorted row are smaller."""
+        xp = self.xp
+        rows, width = ordered.shape
+        flat = xp.reshape(ordered, (-1,))
+        starts = self.arange(0, rows * width, width)[:, None]
+        position = xp.reshape(starts + xp.zeros_like(queries, dtype=xp.int64), (-1,))
+        wanted = xp.reshape(queries, (-1,))
+        while width > 1:
+            half = width // 2
+            position += xp.astype(xp.take(flat[half - 1 :], position) < wanted, xp.int64) * half
+            width -= half
+        position += xp.astype(xp.take(flat, position) < wanted, xp.int64)
+        return xp.reshape(position, queries.shape) - starts
+
+    def histogram(self, values: Array, size: int) -> NDArray[np.int64]:
+        """How often each of 0 .. size - 1 occurs, on the host."""
+        if self.xp is np:
+            return np.bincount(values, minlength=size)
+        if values.shape[0] == 0:
+            return np.zeros(size, dtype=np.int64)
+        return np.diff(self.download(self.xp.searchsorted(self.xp.sort(values), self.arange(0, size + 1))))
+
+    def chosen(self, values: Array, mask: Array) -> Array:
+        # Unlike values[mask], NumPy does this without a branch for each element.
+        return self.xp.take(values, self.xp.nonzero(mask)[0])
+
+
+HOST = Device(np, np.asarray, block=2**16)

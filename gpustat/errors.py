@@ -1,0 +1,42 @@
+"""What gpustat raises and warns."""
+
+import warnings
+from collections.abc import Iterable
+from importlib import import_module
+from typing import Any
+
+
+class GpustatError(ValueError):
+    """A request that cannot be answered. The message gives the cause and the fix."""
+
+
+class GpustatWarning(UserWarning):
+    """An answer that needs care."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> GpustatError:
+    from difflib import get_close_matches
+
+    choices = list(known)
+    close = get_close_matches(str(name).lower(), choices, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return GpustatError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices) or 'none'}.")
+
+
+def warn_all(messages: Iterable[str]) -> list[str]:
+    """Issue each distinct message once, and return them for the result to keep."""
+    distinct = list(dict.fromkeys(messages))
+    for message in distinct:
+        warnings.warn(message, GpustatWarning, stacklevel=3)
+    return distinct
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """Import an optional dependency, or say how to get it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise GpustatError(
+            f"{purpose} needs {module.partition('.')[0]}, which is not installed. "
+            f'In the gpustat checkout, run: pip install ".[{extra}]"'
+        ) from None
