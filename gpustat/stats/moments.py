@@ -1,0 +1,86 @@
+"""The moments of a batch of samples, in array code. kernels/moments.h is the fused twin."""
+
+from typing import NamedTuple
+
+from gpustat.arrays import Array, Device
+from gpustat.stats.expression import Moment
+from gpustat.stats.statistic import View
+
+
+class Samples(NamedTuple):
+    """One sample a row. Censored rows are sorted, failures first at a tie; `events` is 1.0 or 0.0."""
+
+    times: Array
+    events: Array | None = None
+
+
+def kaplan_meier(device: Device, events: Array) -> tuple[Array, Array]:
+    """The survival just before each time, and its drop there."""
+    hazard = events / device.arange(events.shape[-1], 0, -1, real=True)
+    before = device.shifted(device.xp.cumulative_prod(1 - hazard, axis=-1), 1.0)
+    return before, before * hazard
+
+
+def ttt_transform(device: Device, times: Array, events: Array) -> Array:
+    """At its failures, each row is the complete sample with the same total-time-on-test gaps."""
+    xp = device.xp
+    failures_left = device.row_sums(events)[:, None] - xp.cumulative_sum(events, axis=-1) + events
+    exposure = device.arange(times.shape[-1], 0, -1, real=True) * (times - device.shifted(times, 0.0))
+    # After the last failure nothing is left to share the exposure; those values are never read.
+    share = xp.where(failures_left > 0, exposure / xp.maximum(failures_left, xp.ones_like(times)), 0.0)
+    return xp.cumulative_sum(share, axis=-1)
+
+
+class SampleMoments:
+    """Call it with a Moment to get that moment of each sample. Exponentials are shared."""
+
+    def __init__(self, device: Device, samples: Samples, view: View) -> None:
+        self.device = device
+        self.values: dict[Moment, Array] = {}
+        self.damped: dict[float, Array] = {}
+        self.mass: Array | None = None
+        self.y = samples.times
+        if samples.events is not None:
+            self._weigh(samples.times, samples.events, view.weighting)
+        if view.normalise:
+            mean = self(Moment(1.0, 0.0))
+            self.y = self.y / mean[:, None]
+            self.values = {Moment(1.0, 0.0): mean / mean}
+
+    def _weigh(self, times: Array, events: Array, weighting: str) -> None:
+        device, xp = self.device, self.device.xp
+        if weighting == "ttt":
+            self.y = ttt_transform(device, times, events)
+            self.mass = events / device.row_sums(events)[:, None]
+            return
+        before, drop = kaplan_meier(device, events)
+        if weighting == "km":
+            drop[:, -1] = before[:, -1]
+            self.mass = drop
+            return
+        area = before * (times - device.shifted(times, 0.0))
+        self.mass = device.shifted(drop, 0.0)
+        self.values = {
+            Moment(1.0, 0.0): device.row_sums(area),
+            Moment(2.0, 0.0): 2 * device.row_sums(area * times),
+            Moment(1.0, 0.0, plain=True): xp.mean(times, axis=-1),
+        }
+
+    def __call__(self, moment: Moment) -> Array:
+        if moment not in self.values:
+            feature = self._feature(moment)
+            if self.mass is None:
+                self.values[moment] = self.device.row_sums(feature) / self.y.shape[-1]
+            else:
+                if moment.rate < 0:  # a time with no mass must not count, even where its feature overflows
+                    feature = self.device.xp.where(self.mass > 0, feature, 0.0)
+                self.values[moment] = self.device.row_sums(feature * self.mass)
+        return self.values[moment]
+
+    def _feature(self, moment: Moment) -> Array:
+        if moment.rate and moment.rate not in self.damped:
+            self.damped[moment.rate] = self.device.xp.exp(self.y * -moment.rate)
+        if not moment.power:
+            return self.damped[moment.rate]
+        power = self.y if moment.power == 1 else self.y**moment.power
+        return power * self.damped[moment.rate] if moment.rate else power
