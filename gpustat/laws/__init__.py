@@ -1,0 +1,1 @@
+"""What is simulated: lifetime laws and censoring."""

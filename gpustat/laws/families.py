@@ -1,0 +1,92 @@
+"""The named lifetime families. To add one, add an entry to FAMILIES."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpustat.arrays import Floats
+from gpustat.laws.transform import Transform, tabulate
+
+
+@dataclass(frozen=True)
+class Family:
+    summary: str
+    transform: Callable[[float], Transform]
+    parameter: str | None = "theta"
+    exponential_at: float | None = None
+    # The derivative of the log density in the parameter, at the exponential.
+    score: Callable[[Floats], Floats] | None = None
+
+
+def _gamma(shape: float, hazard: Floats) -> Floats:
+    from scipy.special import gammainccinv, gammaincinv
+
+    below, lower_half = -np.expm1(-hazard), hazard < math.log(2)
+    x = np.empty_like(hazard)
+    x[lower_half] = gammaincinv(shape, below[lower_half])
+    x[~lower_half] = gammainccinv(shape, np.exp(-hazard[~lower_half]))
+    # Near 0 the distribution function is x^shape / Gamma(shape + 1), and x itself may underflow.
+    log_below = np.where(lower_half, np.log(below), np.log1p(-np.exp(-np.maximum(hazard, 0.5))))
+    near_zero = (log_below + math.lgamma(shape + 1)) / shape
+    return np.where(near_zero < -40, near_zero, np.log(np.maximum(x, 1e-300)))
+
+
+def _lognormal(sigma: float, hazard: Floats) -> Floats:
+    from scipy.special import ndtri_exp
+
+    return np.asarray(-sigma * ndtri_exp(-hazard))
+
+
+def _makeham(theta: float, hazard: Floats) -> Floats:
+    x = hazard.copy()
+    for _ in range(100):  # Newton's method descends to the root, as the cumulative hazard is convex
+        series = x * x * np.polyval([(-1) ** k / math.factorial(k) for k in range(11, 1, -1)], x)
+        excess = np.where(x < 0.1, series, x + np.expm1(-x))
+        step = (x + theta * excess - hazard) / (1 - theta * np.expm1(-x))
+        x -= step
+        if np.all(np.abs(step) < 1e-13 * x):
+            break
+    return np.log(x)
+
+
+def _pareto(theta: float, hazard: Floats) -> Floats:
+    return np.log(-np.expm1(-theta * hazard) / theta)
+
+
+def _tabulated(log_lifetime: Callable[[float, Floats], Floats]) -> Callable[[float], Transform]:
+    return lambda shape: tabulate(lambda hazard: log_lifetime(shape, hazard))
+
+
+FAMILIES = {
+    "exponential": Family("survival exp(-x)", lambda _: Transform(), parameter=None),
+    "weibull": Family(
+        "survival exp(-x^theta)",
+        lambda theta: Transform("power", 1 / theta),
+        exponential_at=1,
+        score=lambda x: 1 + (1 - x) * np.log(x),
+    ),
+    "gamma": Family(
+        "shape theta", _tabulated(_gamma), exponential_at=1, score=lambda x: np.log(x) + np.euler_gamma
+    ),
+    "lfr": Family(
+        "linear failure rate: survival exp(-x - theta x^2/2)",
+        lambda theta: Transform("linear_hazard", theta),
+        exponential_at=0,
+        score=lambda x: x - x * x / 2,
+    ),
+    "makeham": Family(
+        "survival exp(-x - theta (x + e^-x - 1))",
+        _tabulated(_makeham),
+        exponential_at=0,
+        score=lambda x: 2 - x - 2 * np.exp(-x),
+    ),
+    "pareto": Family(
+        "survival (1 - theta x)^(1/theta) on [0, 1/theta]",
+        _tabulated(_pareto),
+        exponential_at=0,
+        score=lambda x: x - x * x / 2,
+    ),
+    "lognormal": Family("ln X is normal with deviation sigma", _tabulated(_lognormal), parameter="sigma"),
+}
