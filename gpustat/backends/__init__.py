@@ -1,0 +1,1 @@
+"""The four back ends. Each turns (sampling, seed, replications) into values of statistics."""

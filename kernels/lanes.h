@@ -1,0 +1,146 @@
+// Every difference between compilers and devices.
+//
+// The other files are written for one replication. On a CPU, `Real` is a vector whose lanes are
+// separate replications; on a GPU it is a double, and each thread is a replication.
+#pragma once
+
+typedef unsigned long long u64;  // NVRTC has no <cstdint>
+typedef long long i64;
+
+#ifdef __CUDACC__
+#define INLINE __device__ __forceinline__
+#define UNROLL _Pragma("unroll")
+#else
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+#endif
+
+#if defined(__CUDACC__) || defined(GPUSTAT_HOST_THREADS)
+
+constexpr int LANES = 1;
+constexpr int INTERLEAVE = 1;  // other threads hide the latency
+typedef double Real;
+typedef u64 Bits;
+
+INLINE Bits to_bits(Real x) { return (u64)__double_as_longlong(x); }
+INLINE Real to_real(Bits x) { return __longlong_as_double((i64)x); }
+INLINE Real square_root(Real x) { return __dsqrt_rn(x); }
+INLINE Real gather(const double* table, Bits index) { return table[index]; }
+INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
+    high = __umul64hi(m, x);
+    low = m * x;
+}
+
+// One replication's scratch values. Neighbouring threads touch neighbouring addresses.
+struct Strip {
+    Real* first;
+    i64 stride;
+    __device__ Real& operator[](i64 i) const { return first[i * stride]; }
+    __device__ Strip operator+(i64 i) const { return {first + i * stride, stride}; }
+};
+
+#else
+
+#if defined(__AVX512DQ__)
+constexpr int LANES = 8;
+#elif defined(__AVX2__)
+constexpr int LANES = 4;
+#else
+constexpr int LANES = 2;
+#endif
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+constexpr int INTERLEAVE = 2;  // Philox blocks in flight: one alone leaves the multiplier idle
+typedef double Real __attribute__((vector_size(8 * LANES)));
+typedef u64 Bits __attribute__((vector_size(8 * LANES)));
+typedef Real* Strip;
+
+INLINE Bits to_bits(Real x) { return (Bits)x; }
+INLINE Real to_real(Bits x) { return (Real)x; }
+
+INLINE Real square_root(Real x) {
+    UNROLL for (int k = 0; k < LANES; ++k) x[k] = __builtin_sqrt(x[k]);
+    return x;
+}
+
+INLINE Real gather(const double* table, Bits index) {
+#ifdef __AVX512DQ__
+    return _mm512_i64gather_pd((__m512i)index, table, 8);
+#else
+    Real found = {};
+    UNROLL for (int k = 0; k < LANES; ++k) found[k] = table[index[k]];
+    return found;
+#endif
+}
+
+#ifdef __AVX2__
+#ifdef __AVX512DQ__
+INLINE Bits multiply_halves(Bits a, Bits b) { return (Bits)_mm512_mul_epu32((__m512i)a, (__m512i)b); }
+INLINE Bits swap_halves(Bits a) { return (Bits)_mm512_shuffle_epi32((__m512i)a, _MM_PERM_CDAB); }
+INLINE Bits upper_half(Bits a) { return (Bits)_mm512_maskz_shuffle_epi32(0x5555, (__m512i)a, _MM_PERM_CDAB); }
+INLINE Bits join_halves(Bits upper, Bits lower) {
+    return (Bits)_mm512_mask_shuffle_epi32((__m512i)lower, 0xAAAA, (__m512i)upper, _MM_PERM_CDAB);
+}
+#else
+INLINE Bits multiply_halves(Bits a, Bits b) { return (Bits)_mm256_mul_epu32((__m256i)a, (__m256i)b); }
+INLINE Bits swap_halves(Bits a) { return (Bits)_mm256_shuffle_epi32((__m256i)a, 0xB1); }
+INLINE Bits upper_half(Bits a) { return a >> 32; }
+INLINE Bits join_halves(Bits upper, Bits lower) {
+    return (Bits)_mm256_blend_epi32((__m256i)lower, (__m256i)swap_halves(upper), 0xAA);
+}
+#endif
+
+// x86 has no vector 64 x 64 -> 128 bit product, so it is built from four 32-bit ones.
+INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
+    const Bits m_low = Bits{} + m, m_high = Bits{} + (m >> 32), x_high = swap_halves(x);
+    const Bits bottom = multiply_halves(x, m_low);
+    const Bits cross = multiply_halves(x_high, m_low) + (bottom >> 32);
+    const Bits middle = multiply_halves(x, m_high) + (cross & 0xFFFFFFFFull);
+    high = multiply_halves(x_high, m_high) + upper_half(cross) + (middle >> 32);
+    low = join_halves(middle, bottom);
+}
+#else
+INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
+    u64 upper[2], lower[2];
+    UNROLL for (int k = 0; k < 2; ++k) {
+        const unsigned __int128 product = (unsigned __int128)m * x[k];
+        upper[k] = (u64)(product >> 64);
+        lower[k] = (u64)product;
+    }
+    high = Bits{upper[0], upper[1]};
+    low = Bits{lower[0], lower[1]};
+}
+#endif
+
+#endif
+
+INLINE Real splat(double x) { return x - Real{}; }
+INLINE Real infinity() { return to_real(Bits{} + 0x7FF0000000000000ull); }
+
+// Both return b if either is NaN, as the x86 instructions do.
+#if defined(__AVX512DQ__) && !defined(GPUSTAT_HOST_THREADS)
+#define GPUSTAT_AVX512
+INLINE Real lesser(Real a, Real b) { return _mm512_min_pd(a, b); }
+INLINE Real greater(Real a, Real b) { return _mm512_max_pd(a, b); }
+#elif defined(__AVX2__) && !defined(GPUSTAT_HOST_THREADS)
+INLINE Real lesser(Real a, Real b) { return _mm256_min_pd(a, b); }
+INLINE Real greater(Real a, Real b) { return _mm256_max_pd(a, b); }
+#else
+INLINE Real lesser(Real a, Real b) { return a < b ? a : b; }
+INLINE Real greater(Real a, Real b) { return a > b ? a : b; }
+#endif
+
+// Adding this rounds a small value to an integer and leaves that integer in the low bits.
+constexpr double ROUNDER = 0x1.8p52;
+
+// x * 2^k for a whole k in [-1100, 1100], with gradual underflow.
+INLINE Real times_power_of_two(Real x, Real k) {
+#ifdef GPUSTAT_AVX512
+    return _mm512_scalef_pd(x, k);
+#else
+    const Bits biased = to_bits(k + (ROUNDER + 2046)), half = biased >> 1;
+    return x * to_real(half << 52) * to_real((biased - half) << 52);
+#endif
+}
