@@ -1,0 +1,107 @@
+"""Numbers as people write them."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from gpustat.arrays import Floats
+from gpustat.errors import GpustatError
+from gpustat.lifetimes.sample import Flags
+
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "nat",
+    "null",
+    "none",
+    "missing",
+    ".",
+    "-",
+    "--",
+    "–",
+    "—",
+    "?",
+    "<na>",
+}
+_SPACERS = " '’\u00a0\u2009\u202f"
+_NUMBER_LIKE = re.compile(rf">? ?[-−+]?(?:[.,]?\d[\d.,{_SPACERS}]*(?:e[-+]?\d+)?|inf(?:inity)?) ?\+?", re.I)
+_PLAIN = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.I)
+_OTHER = {".": ",", ",": "."}
+# Digits in groups of three, for each decimal mark.
+_GROUPED = {
+    mark: re.compile(rf"-?[1-9]\d{{0,2}}([{other}{_SPACERS}])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?")
+    for mark, other in _OTHER.items()
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING or is_spreadsheet_error(cell)
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    return cell.startswith("#") and bool(re.match(r"#(N/A|NV\b|[A-Z/0]+[!?]|##+$)", cell))
+
+
+def is_number_like(cell: str) -> bool:
+    return _NUMBER_LIKE.fullmatch(cell) is not None
+
+
+def _number(cell: str, decimal: str) -> float | None:
+    if grouped := _GROUPED[decimal].fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
+    if _OTHER[decimal] in cell:
+        return None
+    cell = cell.replace(",", ".").replace("−", "-")
+    return float(cell) if _PLAIN.fullmatch(cell) else None
+
+
+def _decimal_mark(cells: Sequence[str], where: Callable[[int], str], delimiter: str | None) -> str:
+    """The mark under which every cell is a number. Where both would do, only context may decide."""
+    marked = [index for index, cell in enumerate(cells) if "," in cell or "." in cell]
+    for index in marked:
+        readable = [mark for mark in ".," if _number(cells[index], mark) is not None]
+        if len(readable) == 1:
+            return readable[0]
+    unsure = [index for index in marked if _number(cells[index], ".") is not None]
+    if not unsure:
+        return "."
+    marks = {"," if "," in cells[index] else "." for index in unsure}
+    if marks == {"."} and (delimiter != ";" or len(unsure) == len(cells)):
+        return "."
+    if marks == {","} and delimiter == ";" and len(unsure) == len(cells):
+        return ","
+    raise GpustatError(
+        f"{where(unsure[0])}: {cells[unsure[0]]} may have a decimal mark or a thousands separator. "
+        "Say which mark is the decimal one: --decimal . or --decimal ,"
+    )
+
+
+def read_numbers(
+    cells: Sequence[str],
+    where: Callable[[int], str],
+    what: str,
+    decimal: str | None,
+    delimiter: str | None = None,
+) -> tuple[Floats, str]:
+    """The numbers, and the decimal mark that they were read with."""
+    decimal = decimal or _decimal_mark(cells, where, delimiter)
+    values = [_number(cell, decimal) for cell in cells]
+    if None in values:
+        index = values.index(None)
+        other = _number(cells[index], _OTHER[decimal]) is not None
+        hint = f" with {decimal!r} as the decimal mark, like the others" if other else ""
+        raise GpustatError(f"{where(index)}: cannot read the {what} {cells[index][:40]!r} as a number{hint}.")
+    return np.array(values, dtype=float), decimal
+
+
+def read_times(
+    cells: Sequence[str], where: Callable[[int], str], decimal: str | None, delimiter: str | None = None
+) -> tuple[Floats, Flags, str]:
+    """Also which times are marked as censored, as in 12+ or >12."""
+    bare = [cell.removesuffix("+").removeprefix(">").strip() or cell for cell in cells]
+    values, decimal = read_numbers(bare, where, "time", decimal, delimiter)
+    return values, np.array([a != b for a, b in zip(bare, cells, strict=True)], dtype=bool), decimal

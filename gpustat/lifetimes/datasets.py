@@ -1,0 +1,40 @@
+"""The data sets that the five papers print."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from gpustat import parsing
+from gpustat.lifetimes.reader import read_lifetimes
+from gpustat.lifetimes.sample import Lifetimes
+
+DATA_FOLDER = Path(__file__).resolve().parents[1] / "data"
+
+# What each holds, and whom the papers credit for it.
+DATASETS = {
+    "air_conditioning": ("days between failures of an aircraft's air conditioning", "Keating et al."),
+    "covid_italy": ("daily COVID-19 death rates, Italy, 2020", "Almongy et al."),
+    "covid_netherlands": ("daily COVID-19 death rates, the Netherlands, 2020", "EL-Sagheer et al."),
+    "customer_arrivals": ("times between the arrivals of customers", "Grubbs 1971"),
+    "leukemia_kotz": ("years survived after a diagnosis of leukaemia", "Kotz & Johnson"),
+    "leukemia_saudi": ("days survived by leukaemia patients, Saudi Arabia", "Abouammoh et al. 1994"),
+    "melanoma": ("survival of melanoma patients; censored", "Susarla & Van Ryzin 1978"),
+    "transplant_allogeneic": (
+        "months free of leukaemia after a donor's marrow; censored",
+        "Ghitany & Al-Awadhi",
+    ),
+    "transplant_autologous": (
+        "months free of leukaemia after their own marrow; censored",
+        "Ghitany & Al-Awadhi",
+    ),
+}
+
+
+def dataset_path(name: str) -> Path:
+    return DATA_FOLDER / "lifetimes" / f"{parsing.choice(name.replace('-', '_'), 'data set', DATASETS)}.csv"
+
+
+def load_dataset(name: str) -> Lifetimes:
+    """A shipped data set. `gpustat.catalogue()` lists them."""
+    path = dataset_path(name)
+    summary, origin = DATASETS[path.stem]
+    return replace(read_lifetimes(path), notes=[f"data set {path.stem}: {summary} ({origin})"])

@@ -1,0 +1,90 @@
+"""Which values of a status column mark a failure. Only what is safe is inferred."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from gpustat.lifetimes import names
+
+FAILURE_WORDS = {"f", "fail", "failed", "failure", "d", "dead", "death", "died", "deceased", "event", "exact"}
+FAILURE_WORDS |= {"observed", "uncensored", "not censored"}
+CENSORED_WORDS = {
+    "c",
+    "cens",
+    "censor",
+    "censored",
+    "right",
+    "right censored",
+    "rightcensored",
+    "+",
+    "no event",
+}
+CENSORED_WORDS |= {
+    "s",
+    "susp",
+    "suspended",
+    "suspension",
+    "alive",
+    "living",
+    "survived",
+    "running",
+    "working",
+}
+TRUE_WORDS, FALSE_WORDS = (
+    {"true", "t", "yes", "y", "wahr", "vrai"},
+    {"false", "f", "no", "n", "falsch", "faux"},
+)
+
+
+def normalised(cell: str) -> str:
+    """So that 1.0 matches 1, and Failed matches FAILED."""
+    text = " ".join(cell.casefold().replace("_", " ").split())
+    if whole := re.fullmatch(r"\+?(-?\d{1,18})(?:[.,]0*)?(?:e\+0+)?", text):
+        return str(int(whole[1]))
+    return re.sub(r"(?<=[a-z])-", " ", text)
+
+
+def levels_of(codes: Iterable[str]) -> list[str]:
+    return sorted(set(codes))
+
+
+def has_other_censoring(levels: Iterable[str]) -> bool:
+    return any(re.fullmatch(r"(left|interval)( ?censored)?", level) for level in levels)
+
+
+def spelled_out(levels: Iterable[str]) -> bool:
+    return any(len(level) > 1 and level in FAILURE_WORDS | CENSORED_WORDS for level in levels)
+
+
+def failure_values(name: str, levels: Sequence[str], *, chosen: bool) -> set[str] | None:
+    """The levels that mark a failure, or None if that cannot be told safely.
+
+    `chosen` says that the user named this column as the status.
+    """
+    found = set(levels)
+    means_failure = names.is_named(name, names.FAILURE, names.STATUS_FILLERS)
+    trusted = (chosen or means_failure) and not names.mentions_censoring(name)
+    # A lone F may be "failed" or "false", and single letters may be grades.
+    letters = found in ({"f", "s"}, {"f", "c"}) or (trusted and found != {"f"})
+    if found <= FAILURE_WORDS | CENSORED_WORDS and (spelled_out(found) or letters):
+        return found & FAILURE_WORDS
+    if found == {"f"}:
+        return found if trusted else None
+    if found <= {"0", "1"}:
+        # A legend in the name, as in "status (0 = dead)", overrules the convention.
+        legend = re.search(
+            r"0 ?[=:] ?(dead|death|died|fail|event)|1 ?[=:] ?(alive|cens|susp)", name.casefold()
+        )
+        return {"1"} if trusted and not legend else None
+    if found <= TRUE_WORDS | FALSE_WORDS:
+        if names.is_named(name, frozenset({"censored", "suspended", "alive"}), frozenset({"is", "right"})):
+            return found & FALSE_WORDS
+        return found & TRUE_WORDS if trusted else None
+    return None
+
+
+def looks_like_status(levels: Sequence[str]) -> bool:
+    found = set(levels)
+    codes = (
+        found <= {"-1", "0", "1", "2"} or found <= TRUE_WORDS | FALSE_WORDS or found <= {"+", "*", "x", ">"}
+    )
+    return bool(found) and (codes or spelled_out(found) or found in ({"f", "s"}, {"f", "c"}))
