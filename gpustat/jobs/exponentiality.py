@@ -1,0 +1,312 @@
+"""Test a data set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpustat import parsing
+from gpustat.arrays import HOST, Floats
+from gpustat.engine.runner import Engine
+from gpustat.engine.summaries import Leading, Summaries
+from gpustat.errors import GpustatError, warn_all
+from gpustat.jobs import normal
+from gpustat.jobs.cells import Row, Wishes
+from gpustat.jobs.common import check_reps, describe_run, exact, parse_approximation, start_engine
+from gpustat.jobs.pvalues import Answer, Question, combine
+from gpustat.laws.censoring import Censoring
+from gpustat.laws.law import exponential
+from gpustat.laws.sampling import Sampling
+from gpustat.lifetimes.convert import as_lifetimes
+from gpustat.lifetimes.sample import Lifetimes
+from gpustat.results.result import Evidence, ExponentialityResult
+from gpustat.stats.declare import LifetimeTest, SortedTest
+from gpustat.stats.evaluate import evaluate_statistics
+from gpustat.stats.moments import Samples, kaplan_meier
+from gpustat.stats.registry import TestSpec, resolve_test, resolve_tests
+from gpustat.stats.statistic import LOWER, MIN_FAILURES, TAIL_NAMES, UPPER, Statistic, parse_alternative
+from gpustat.stats.vetting import vet
+
+FEW_FAILURES = 10
+# Simulated values kept in memory: for the combined test, and for a plot of the null.
+KEPT_TO_COMBINE, KEPT_TO_PLOT = 2_000_000, 20_000
+FINDINGS = {
+    "ageing": "of ageing",
+    "improving": "of improving with age",
+    "two-sided": "against exponentiality",
+}
+
+
+def statistic(
+    test: TestSpec,
+    times: Any,
+    events: Any = None,
+    *,
+    form: str = "invariant",
+    estimator: str = "v",
+    method: str | None = None,
+) -> float:
+    """A test's statistic on a data set, with no simulation.
+
+    >>> round(statistic("odl", "air_conditioning", form="published"), 6)
+    0.128554
+    """
+    data = as_lifetimes(times, events)
+    chosen = _choose(resolve_test(test), data, form, estimator, method)
+    vet(chosen, data.events_count if chosen.method == "ttt" else data.n)
+    return _observe(chosen, data)
+
+
+def exponentiality_test(
+    times: Any,
+    events: Any = None,
+    *,
+    test: TestSpec | Iterable[TestSpec] | None = None,
+    by: Any = None,
+    alpha: float | str = 0.05,
+    alternative: str = "ageing",
+    form: str = "invariant",
+    estimator: str = "v",
+    method: str | None = None,
+    combined: bool | None = None,
+    approx: str | None = None,
+    reps: float | str | None = None,
+    seed: int | str | None = None,
+    backend: str = "auto",
+    threads: int | str | None = None,
+    batch: int | str | None = None,
+    progress: bool = False,
+) -> ExponentialityResult:
+    """Test whether lifetimes are exponential, against ageing by default.
+
+    `times` is a sequence, an array, a pandas Series, a scipy.stats.CensoredData, a Lifetimes, or a
+    shipped data set's name. `events` is 1 or True for a failure, 0 or False for a censored time,
+    and `by` labels groups to test apart. With no `test`, the five tests run and a last row,
+    "combined", calibrates their smallest p-value. A p-value is (1 + the simulated values at least
+    as extreme) / (1 + reps).
+
+    >>> exponentiality_test("customer_arrivals", seed=1).pvalue < 0.001
+    True
+    """
+    tests, data = resolve_tests(test), as_lifetimes(times, events, by)
+    approximate = parse_approximation(approx)
+    if combined and approximate:
+        raise GpustatError("the combined test is calibrated by simulation: leave --approx out.")
+    groups = data.split()
+    job = _Job(
+        parsing.probability(alpha, "alpha"),
+        parse_alternative(alternative),
+        _default_reps(tests, data.n) if reps is None else parsing.replications(reps),
+        (test is None and not approximate) if combined is None else combined,
+    )
+    questions: dict[str | None, list[Question]] = {}
+    cautions = []
+    for name, group in groups.items():
+        prefix = "" if name is None else f"group {name}: "
+        try:
+            statistics = [_choose(each, group, form, estimator, method) for each in tests]
+            cautions += [
+                w for s in statistics for w in vet(s, group.events_count if s.method == "ttt" else group.n)
+            ]
+            questions[name] = job.ask(statistics, group)
+        except GpustatError as error:
+            raise GpustatError(f"{prefix}{error}") from None
+        cautions += [prefix + caution for caution in _weaknesses(group)]
+        cautions += _method_cautions(statistics)
+    engine, summaries = None, None
+    if not approximate:
+        tail = min(question.tail for asked in questions.values() for question in asked)
+        if (job.reps + 1) * tail < 1:  # no p-value could reach alpha
+            check_reps(job.reps, tail, f"alpha {job.alpha}")
+        engine = start_engine(seed, backend, threads, batch, progress)
+    warnings = warn_all([*cautions, normal.WARNING] if approximate else cautions)
+    if engine:
+        summaries = job.simulate(engine, [question for asked in questions.values() for question in asked])
+    rows, evidence = [], []
+    for name, group in groups.items():
+        found = job.rows(questions[name], group, summaries)
+        rows += found if name is None else [{"group": name, **row} for row in found]
+        nulls = [job.kept(q, summaries)[:KEPT_TO_PLOT] for q in questions[name]] if summaries else []
+        evidence.append(Evidence(name, group, found, nulls))
+    meta = {**describe_run(engine, job.reps, warnings), "data": data.description}
+    return ExponentialityResult("test", rows, {**meta, "approx": "normal"} if approximate else meta, evidence)
+
+
+@dataclass(frozen=True)
+class _Job:
+    alpha: float
+    alternative: str
+    reps: int
+    combined: bool
+
+    def ask(self, statistics: Sequence[Statistic], data: Lifetimes) -> list[Question]:
+        methods = {chosen.method for chosen in statistics}
+        if self.combined and len(methods) > 1:
+            raise GpustatError("the combined test needs one method for all its tests: use --form invariant.")
+        nulls = {
+            method: _bootstrap(data) if method == "km" else Sampling.null(data.events_count)
+            for method in methods
+        }
+        return [
+            Question(s, _observe(s, data), nulls[s.method], self.alternative, exact(self.alpha), self.reps)
+            for s in statistics
+        ]
+
+    @property
+    def leading(self) -> Leading:
+        return Leading(KEPT_TO_COMBINE if self.combined else KEPT_TO_PLOT)
+
+    def simulate(self, engine: Engine, questions: Sequence[Question]) -> dict[Sampling, Summaries]:
+        wishes = Wishes()
+        for question in questions:
+            for probe in (*question.probes, self.leading):
+                wishes.add(question.null, self.reps, question.simulated, probe)
+        return {task.sampling: summaries for task, summaries in engine.run(wishes.tasks(), "null")}
+
+    def kept(self, question: Question, summaries: dict[Sampling, Summaries]) -> Floats:
+        values: Floats = summaries[question.null][question.simulated, self.leading]
+        return values
+
+    def rows(
+        self, questions: Sequence[Question], data: Lifetimes, summaries: dict[Sampling, Summaries] | None
+    ) -> list[Row]:
+        rows = [
+            self._row(
+                q, data, q.simulated_answer(summaries[q.null]) if summaries else q.normal_answer(), summaries
+            )
+            for q in questions
+        ]
+        if self.combined and summaries:
+            kept = [self.kept(question, summaries) for question in questions]
+            found = combine(questions, kept, exact(self.alpha))
+            any_omnibus = any(question.statistic.test.rejects == "omnibus" for question in questions)
+            alternative = "two-sided" if any_omnibus else self.alternative
+            rows.append(
+                {
+                    **rows[0],
+                    "test": "combined",
+                    "parameters": "",
+                    "statistic": found.smallest,
+                    "critical_value": found.critical,
+                    "tail": "lower",
+                    "critical_low": found.critical,
+                    "critical_high": None,
+                    **self._verdict(found.pvalue, len(kept[0]), alternative, alternative),
+                }
+            )
+        return rows
+
+    def _row(self, question: Question, data: Lifetimes, answer: Answer, simulated: object) -> Row:
+        chosen = question.statistic
+        omnibus = chosen.test.rejects == "omnibus"
+        sought = "two-sided" if omnibus else self.alternative
+        seen = sought if omnibus else "ageing" if (answer.side,) == chosen.sides("ageing") else "improving"
+        return {
+            **chosen.describe(),
+            "n": data.n,
+            "events": data.events_count,
+            "alternative": self.alternative,
+            "alpha": self.alpha,
+            "statistic": question.observed,
+            "critical_value": answer.critical[answer.side],
+            "tail": TAIL_NAMES[answer.side],
+            "critical_low": answer.critical.get(LOWER),
+            "critical_high": answer.critical.get(UPPER),
+            **self._verdict(
+                answer.pvalue, self.reps if simulated else None, sought, seen, len(question.sides)
+            ),
+        }
+
+    def _verdict(self, pvalue: float, reps: int | None, sought: str, seen: str, tails: int = 1) -> Row:
+        reject = pvalue <= self.alpha
+        return {
+            "pvalue": pvalue,
+            "pvalue_se": math.sqrt(pvalue * (tails - pvalue) / reps) if reps else None,
+            "reject": reject,
+            "verdict": f"evidence {FINDINGS[seen]}" if reject else f"no evidence {FINDINGS[sought]}",
+            "reps": reps,
+        }
+
+
+def _default_reps(tests: Sequence[LifetimeTest], n: int) -> int:
+    """100,000, or down to 10,000 where that would take minutes."""
+    work = n * n if any(test.quadratic for test in tests) else n
+    return max(10_000, min(100_000, 10**9 // work // 10_000 * 10_000))
+
+
+def _choose(test: LifetimeTest, data: Lifetimes, form: str, estimator: str, method: str | None) -> Statistic:
+    if data.events_count < MIN_FAILURES:
+        raise GpustatError(
+            f"too few failures: {data.events_count} among {data.n} times, and a test needs at least "
+            f"{MIN_FAILURES}."
+            + (" Check which status marks a failure." if data.n > data.events_count else "")
+        )
+    censored = data.events_count < data.n
+    return Statistic.choose(
+        test, form=form, estimator=estimator, method=method, censored=censored, default_method="ttt"
+    )
+
+
+def _observe(chosen: Statistic, data: Lifetimes) -> float:
+    times, events = data.ordered
+    test, failures = chosen.test, times[events]
+    if failures[-1] == 0:
+        raise GpustatError("every failure is at time 0, so there is nothing to test.")
+    if failures[0] == 0 and isinstance(test, SortedTest) and test.takes_logs:
+        raise GpustatError(
+            f"{test.label} takes logarithms, so it cannot use a failure at time 0: choose another test."
+        )
+    if chosen.view.normalise:
+        times = np.ldexp(times, -math.frexp(times[-1])[1])  # exact, and no sum can overflow
+    samples = Samples(times[None], None if chosen.method == "complete" else events[None].astype(float))
+    value = float(evaluate_statistics(HOST, [chosen], samples)[0][0])
+    if not math.isfinite(value):
+        fix = (
+            "check it for zero times"
+            if chosen.view.normalise
+            else "use --form invariant, or a larger unit of time"
+        )
+        raise GpustatError(f"{test.label} overflows or is undefined on this data: {fix}.")
+    return value
+
+
+def _bootstrap(data: Lifetimes) -> Sampling:
+    """Fitted exponential lifetimes, censored by the reverse Kaplan-Meier estimate."""
+    times, events = data.ordered
+    before, drop = kaplan_meier(HOST, (~events).astype(float))
+    cumulative = (1 - (before - drop))[~events]
+    limits = times[~events]
+    last_of_tie = np.append(limits[1:] > limits[:-1], True)
+    mean = float(np.sum(times / data.events_count))
+    if not 1e-100 <= mean <= 1e100:
+        raise GpustatError(f"the mean life, {mean:g}, is too extreme to simulate: change the unit of time.")
+    return Sampling(
+        exponential(mean), data.n, Censoring.empirical(limits[last_of_tie], cumulative[last_of_tie])
+    )
+
+
+def _weaknesses(data: Lifetimes) -> Iterator[str]:
+    times, events = data.ordered
+    failures, distinct = data.events_count, 1 + np.count_nonzero(np.diff(times[events]))
+    if failures < FEW_FAILURES:
+        yield f"few failures (only {failures}): the tests have little power, so failing to reject says little."
+    if distinct < 0.75 * failures:
+        yield (
+            f"heavy ties: {failures:,} failures share {distinct:,} distinct times. The null "
+            "assumes continuous "
+            "times, so coarse rounding can pass for ageing and the p-values may be wrong."
+        )
+
+
+def _method_cautions(statistics: Sequence[Statistic]) -> Iterator[str]:
+    if any(not chosen.view.normalise for chosen in statistics):
+        yield (
+            "the published form depends on the unit of time: the same data in hours and in days gets "
+            "different answers. Use it to reproduce a paper, and the default form to decide."
+        )
+    if any(chosen.method == "km" for chosen in statistics):
+        yield "km p-values come from a bootstrap whose level is only approximate; ttt holds its level."

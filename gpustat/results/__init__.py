@@ -1,0 +1,1 @@
+"""Results, and the formats and figures that they are written in."""
