@@ -1,7 +1,9 @@
 """Where array code runs, and the few batched operations that the array API lacks."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,10 +30,12 @@ class Device:
         dtype = self.xp.float64 if real else self.xp.int64
         return self.xp.arange(start, stop, step, dtype=dtype, device=self.handle)
 
-    def row_sums(self, x: Array) -> Array:
-        # einsum is several times faster than NumPy's sum on short rows, and as reproducible.
-        short = self.xp is np and x.shape[-1] <= 1024 and x.dtype == np.float64 and x.flags.c_contiguous
-        return np.einsum("...i->...", x) if short else self.xp.sum(x, axis=-1)
+    def row_sums(self, *factors: Array) -> Array:
+        """The sum along each row of the factors' product."""
+        # On short rows einsum is several times faster than NumPy's sum, and as reproducible.
+        if self.xp is np and factors[0].shape[-1] <= 1024 and all(x.flags.c_contiguous for x in factors):
+            return np.einsum(",".join(["...i"] * len(factors)) + "->...", *factors)
+        return self.xp.sum(reduce(operator.mul, factors), axis=-1)
 
     def shifted(self, x: Array, fill: float) -> Array:
         """Each row moved one place to the right."""
@@ -65,4 +69,4 @@ class Device:
         return self.xp.take(values, self.xp.nonzero(mask)[0])
 
 
-HOST = Device(np, np.asarray, block=2**16)
+HOST = Device(np, np.asarray, block=2**17)

@@ -27,27 +27,30 @@ INLINE Real interpolate(const double* table, Real t) {
     return sum;
 }
 
-INLINE void draw_lifetimes(const Plan& plan, Bits replication, Strip x) {
+// Replaces each x by map(x), and returns their sum. Short loops like this one let the processor
+// overlap one observation with the next.
+template <class Map>
+INLINE Real transform(Strip x, i64 n, Map map) {
+    Real total = {};
+    for (i64 i = 0; i < n; ++i) total += x[i] = map(x[i]);
+    return total;
+}
+
+// Returns the sum of the lifetimes.
+INLINE Real draw_lifetimes(const Plan& plan, Bits replication, Strip x) {
     const i64 n = plan.n;
     const double shape = plan.shape, scale = plan.scale;
+    const double* table = section<double>(plan, plan.law_table_at);
     draw_uniforms(plan, LIFETIMES, replication, x);
-    if (plan.law == IDENTITY) {
-        for (i64 i = 0; i < n; ++i) x[i] = log_of_normal(x[i]) * -scale;
-        return;
-    }
-    // Short loops let the processor overlap one observation with the next.
-    for (i64 i = 0; i < n; ++i) x[i] = -log_of_normal(x[i]);
-    if (plan.law == LINEAR_HAZARD) {
-        for (i64 i = 0; i < n; ++i) x[i] = x[i] / (0.5 + square_root(0.25 + 0.5 * shape * x[i])) * scale;
-        return;
-    }
-    const double factor = plan.law == POWER ? shape : 1.0;
-    for (i64 i = 0; i < n; ++i) x[i] = log_of_normal(x[i]) * factor;
-    if (plan.law == TABLE) {
-        const double* table = section<double>(plan, plan.law_table_at);
-        for (i64 i = 0; i < n; ++i) x[i] = interpolate(table, x[i]);
-    }
-    for (i64 i = 0; i < n; ++i) x[i] = greater(splat(SMALLEST_LIFETIME), exponential(x[i]) * scale);
+    const double stretch = plan.law == IDENTITY ? scale : 1.0;
+    const Real total = transform(x, n, [=](Real u) { return log_of_normal(u) * -stretch; });
+    if (plan.law == IDENTITY) return total;
+    if (plan.law == LINEAR_HAZARD)
+        return transform(x, n, [=](Real h) { return h / (0.5 + square_root(0.25 + 0.5 * shape * h)) * scale; });
+    const double power = plan.law == POWER ? shape : 1.0;
+    transform(x, n, [=](Real h) { return log_of_normal(h) * power; });
+    if (plan.law == TABLE) transform(x, n, [=](Real t) { return interpolate(table, t); });
+    return transform(x, n, [=](Real t) { return greater(splat(SMALLEST_LIFETIME), exponential(t) * scale); });
 }
 
 // With exponential lifetimes and censoring, the observed times are exponential and independent

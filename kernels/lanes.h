@@ -75,31 +75,27 @@ INLINE Real gather(const double* table, Bits index) {
 #endif
 }
 
-#ifdef __AVX2__
-#ifdef __AVX512DQ__
-INLINE Bits multiply_halves(Bits a, Bits b) { return (Bits)_mm512_mul_epu32((__m512i)a, (__m512i)b); }
-INLINE Bits swap_halves(Bits a) { return (Bits)_mm512_shuffle_epi32((__m512i)a, _MM_PERM_CDAB); }
-INLINE Bits upper_half(Bits a) { return (Bits)_mm512_maskz_shuffle_epi32(0x5555, (__m512i)a, _MM_PERM_CDAB); }
-INLINE Bits join_halves(Bits upper, Bits lower) {
-    return (Bits)_mm512_mask_shuffle_epi32((__m512i)lower, 0xAAAA, (__m512i)upper, _MM_PERM_CDAB);
-}
-#else
-INLINE Bits multiply_halves(Bits a, Bits b) { return (Bits)_mm256_mul_epu32((__m256i)a, (__m256i)b); }
-INLINE Bits swap_halves(Bits a) { return (Bits)_mm256_shuffle_epi32((__m256i)a, 0xB1); }
-INLINE Bits upper_half(Bits a) { return a >> 32; }
-INLINE Bits join_halves(Bits upper, Bits lower) {
-    return (Bits)_mm256_blend_epi32((__m256i)lower, (__m256i)swap_halves(upper), 0xAA);
-}
-#endif
-
 // x86 has no vector 64 x 64 -> 128 bit product, so it is built from four 32-bit ones.
+#if defined(__AVX512DQ__)
 INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
-    const Bits m_low = Bits{} + m, m_high = Bits{} + (m >> 32), x_high = swap_halves(x);
-    const Bits bottom = multiply_halves(x, m_low);
-    const Bits cross = multiply_halves(x_high, m_low) + (bottom >> 32);
-    const Bits middle = multiply_halves(x, m_high) + (cross & 0xFFFFFFFFull);
-    high = multiply_halves(x_high, m_high) + upper_half(cross) + (middle >> 32);
-    low = join_halves(middle, bottom);
+    const __m512i m_low = _mm512_set1_epi64(m), m_high = _mm512_set1_epi64(m >> 32);
+    const __m512i x_low = (__m512i)x, x_high = _mm512_shuffle_epi32(x_low, _MM_PERM_CDAB);
+    const Bits bottom = (Bits)_mm512_mul_epu32(x_low, m_low);
+    const Bits cross = (Bits)_mm512_mul_epu32(x_low, m_high);
+    const Bits middle = cross + ((Bits)_mm512_mul_epu32(x_high, m_low) + (bottom >> 32));
+    const Bits top = (Bits)_mm512_mul_epu32(x_high, m_high);
+    high = (middle < cross ? top + (1ull << 32) : top) + (middle >> 32);
+    low = (Bits)_mm512_mask_shuffle_epi32((__m512i)bottom, 0xAAAA, (__m512i)middle, _MM_PERM_CDAB);
+}
+#elif defined(__AVX2__)
+INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
+    const __m256i m_low = _mm256_set1_epi64x(m), m_high = _mm256_set1_epi64x(m >> 32);
+    const __m256i x_low = (__m256i)x, x_high = _mm256_shuffle_epi32(x_low, 0xB1);
+    const Bits bottom = (Bits)_mm256_mul_epu32(x_low, m_low);
+    const Bits cross = (Bits)_mm256_mul_epu32(x_high, m_low) + (bottom >> 32);
+    const Bits middle = (Bits)_mm256_mul_epu32(x_low, m_high) + (cross & 0xFFFFFFFFull);
+    high = (Bits)_mm256_mul_epu32(x_high, m_high) + (cross >> 32) + (middle >> 32);
+    low = (Bits)_mm256_blend_epi32((__m256i)bottom, _mm256_shuffle_epi32((__m256i)middle, 0xB1), 0xAA);
 }
 #else
 INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {

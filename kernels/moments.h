@@ -65,38 +65,56 @@ INLINE Real weigh_ttt(const Plan& plan, Strip z, Strip mass, Real failures) {
     return total * share;
 }
 
-enum Feature { POLYNOMIAL, DAMPED, GENERAL };
+// E[y] and E[y^2]. Four running sums of each, as one would wait on its own additions.
+template <bool WEIGHTED>
+INLINE void sweep_powers(i64 n, Strip x, Strip mass, Real unit, double share, Strip sums) {
+    Real first[4] = {}, second[4] = {};
+    for (i64 i = 0; i < n; i += 4)
+        UNROLL for (int k = 0; k < 4; ++k) {
+            if (i + k >= n) break;
+            const Real y = x[i + k] * unit, term = WEIGHTED ? y * mass[i + k] : y;
+            first[k] += term;
+            second[k] += term * y;
+        }
+    sums[1] = ((first[0] + first[1]) + (first[2] + first[3])) * share;
+    sums[2] = ((second[0] + second[1]) + (second[2] + second[3])) * share;
+}
+
+enum Feature { LAPLACE, DAMPED, GENERAL };  // each does all that the one before does
 
 template <Feature FEATURE, bool WEIGHTED>
-INLINE void sweep(Pass pass, i64 n, Strip x, Strip mass, Real unit, Strip sums) {
+INLINE void sweep(Pass pass, i64 n, Strip x, Strip mass, Real unit, double share, Strip sums) {
+    const Real slope = unit * -pass.rate;
     Real sum0 = {}, sum1 = {}, sum2 = {};
     for (i64 i = 0; i < n; ++i) {
-        const Real y = x[i] * unit;
-        Real term = FEATURE == POLYNOMIAL ? splat(1.0)
-                    : FEATURE == DAMPED   ? exponential(y * -pass.rate)
-                                          : exponential(pass.power * logarithm(y) - pass.rate * y);
+        const Real y = x[i] * unit, exponent = x[i] * slope;
+        Real term = exponential(FEATURE == GENERAL ? pass.power * logarithm(y) + exponent : exponent);
         // A time with no mass must not count, even where its feature overflows.
         if (WEIGHTED) term = mass[i] > 0.0 ? term * mass[i] : Real{};
-        const Real first = term * y;
         sum0 += term;
-        sum1 += first;
-        sum2 += first * y;
+        if (FEATURE != LAPLACE) {
+            sum1 += term * y;
+            sum2 += term * y * y;
+        }
     }
-    const double share = WEIGHTED ? 1.0 : 1.0 / (double)n;
     sums[0] = sum0 * share;
     sums[1] = sum1 * share;
     sums[2] = sum2 * share;
 }
 
+// Moments of the sample, or with plan.normalise of the sample over its mean.
 template <bool WEIGHTED>
 INLINE void take_moments(const Plan& plan, Strip x, Strip mass, Real mean, Strip registers) {
+    const i64 n = plan.n;
     const Real unit = plan.normalise ? 1.0 / mean : splat(1.0);
+    const double share = WEIGHTED ? 1.0 : 1.0 / (double)n;
     for (i64 p = 0; p < plan.pass_count; ++p) {
         const Pass pass = section<Pass>(plan, plan.passes_at)[p];
         const Strip sums = registers + (FIRST_PASS + 3 * p);
-        if (pass.power != 0.0) sweep<GENERAL, WEIGHTED>(pass, plan.n, x, mass, unit, sums);
-        else if (pass.rate != 0.0) sweep<DAMPED, WEIGHTED>(pass, plan.n, x, mass, unit, sums);
-        else sweep<POLYNOMIAL, WEIGHTED>(pass, plan.n, x, mass, unit, sums);
+        if (pass.power != 0.0) sweep<GENERAL, WEIGHTED>(pass, n, x, mass, unit, share, sums);
+        else if (pass.rate == 0.0) sweep_powers<WEIGHTED>(n, x, mass, unit, share, sums);
+        else if (pass.higher) sweep<DAMPED, WEIGHTED>(pass, n, x, mass, unit, share, sums);
+        else sweep<LAPLACE, WEIGHTED>(pass, n, x, mass, unit, share, sums);
     }
 }
 

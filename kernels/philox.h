@@ -27,7 +27,7 @@ INLINE Real to_uniform(Bits word) {
     return to_real((word >> 12) | 0x3FF0000000000000ull) - (1.0 - 0x1p-53);
 }
 
-// Four uniforms from each of BLOCKS consecutive blocks. Like NumPy, count blocks from 1.
+// The words of BLOCKS consecutive blocks as uniforms. Like NumPy, count blocks from 1.
 template <int BLOCKS>
 INLINE void uniform_blocks(const Plan& plan, u64 substream, Bits block, Strip u) {
     Bits counters[BLOCKS][4];

@@ -10,9 +10,10 @@ enum Operation : i64 { LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT };
 // Registers that every formula may read. Each pass then adds three, and each step one.
 enum Register : i64 { ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS };
 
-// One sweep of the sample gives E[x^k e^(-rate x)] for k = power, power + 1 and power + 2.
+// One sweep of the sample gives E[x^k e^(-rate x)] for k = power, and if `higher`, the next two.
 struct Pass {
     double power, rate;
+    i64 higher;
 };
 
 // LINEAR is x * a + y * b for registers a and b. OUTPUT writes x * a to row b of the result.

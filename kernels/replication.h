@@ -9,10 +9,7 @@ INLINE i64 padded_size(const Plan& plan) { return 4 * blocks_per_replication(pla
 template <class Output>
 INLINE void complete_statistics(const Plan& plan, Bits replication, Strip x, Output output) {
     const Strip registers = x + padded_size(plan);
-    draw_lifetimes(plan, replication, x);
-    Real total = {};
-    if (plan.normalise)
-        for (i64 i = 0; i < plan.n; ++i) total += x[i];
+    const Real total = draw_lifetimes(plan, replication, x);
     take_moments<false>(plan, x, x, total * (1.0 / (double)plan.n), registers);
     run_formulas(plan, registers, output);
 }

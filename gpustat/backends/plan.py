@@ -17,7 +17,7 @@ CENSORINGS = ("none", "exponential", "uniform", "type1", "type2", "empirical", "
 WEIGHTINGS = ("equal", "km", "km_late", "ttt")
 LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT = range(6)
 ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS = range(5)
-HEADER, PASS, STEP = struct.Struct("=QQqqddqqdqqqqqqqqqq"), struct.Struct("=dd"), struct.Struct("=qqqdd")
+HEADER, PASS, STEP = struct.Struct("=QQqqddqqdqqqqqqqqqq"), struct.Struct("=ddq"), struct.Struct("=qqqdd")
 
 PRINTED_REGISTERS = {
     Moment(1.0, 0.0): AREA_MEAN,
@@ -38,12 +38,16 @@ class Program:
     def __init__(self, formulas: Sequence[Expression], view: View) -> None:
         self.registers = dict(PRINTED_REGISTERS) if view.weighting == "km_late" else {}
         self.passes: dict[tuple[float, float], int] = {}
+        self.higher: set[tuple[float, float]] = set()
         self.steps: dict[tuple[int, int, int, float, float], int] = {}
         for moment in (moment for formula in formulas for moment in moments_in(formula)):
             if moment not in self.registers:
                 # A moment's sweep must not depend on the other formulas, or its rounding would.
                 extra = int(moment.power) if moment.power in (0, 1, 2) else 0
-                index = self.passes.setdefault((moment.power - extra, moment.rate), len(self.passes))
+                sweep = moment.power - extra, moment.rate
+                index = self.passes.setdefault(sweep, len(self.passes))
+                if extra:
+                    self.higher.add(sweep)
                 self.registers[moment] = FIRST_PASS + 3 * index + extra
         for row, formula in enumerate(formulas):
             factor, register = self._compile(formula)
@@ -98,7 +102,7 @@ def make_plan(sampling: Sampling, seed: int, view: View, formulas: Sequence[Expr
         *(CENSORINGS.index(kind), value, count, place(table)),
         place(1 / np.arange(n, 0.0, -1) if censoring else None),
         *(WEIGHTINGS.index(view.weighting), view.normalise),
-        *(len(program.passes), place(b"".join(PASS.pack(*sweep) for sweep in program.passes))),
+        *(len(program.passes), place(b"".join(PASS.pack(*sweep, sweep in program.higher) for sweep in program.passes))),
         *(len(program.steps), place(b"".join(STEP.pack(*step) for step in program.steps))),
         len(formulas),
     )

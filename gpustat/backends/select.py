@@ -21,6 +21,8 @@ def usable_cores() -> int:
 
 def open_backend(name: str, threads: int) -> Backend:
     """Raises Unavailable if it cannot run here."""
+    # Freeing one large block makes glibc keep smaller ones, so working arrays stop page-faulting.
+    np.empty(30 * 2**20, dtype=np.uint8)
     if name == "numpy":
         return Backend("numpy", HOST, f"array code, NumPy {np.__version__}", host_memory(), threads)
     if name == "native":

@@ -293,7 +293,7 @@ def _weaknesses(data: Lifetimes) -> Iterator[str]:
     times, events = data.ordered
     failures, distinct = data.events_count, 1 + np.count_nonzero(np.diff(times[events]))
     if failures < FEW_FAILURES:
-        yield f"few failures (only {failures}): the tests have little power, so failing to reject says little."
+        yield f"few failures (only {failures}): power is low, so failing to reject says little."
     if distinct < 0.75 * failures:
         yield (
             f"heavy ties: {failures:,} failures share {distinct:,} distinct times. The null "

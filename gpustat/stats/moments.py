@@ -1,5 +1,7 @@
 """The moments of a batch of samples, in array code. kernels/moments.h is the fused twin."""
 
+import operator
+from functools import reduce
 from typing import NamedTuple
 
 from gpustat.arrays import Array, Device
@@ -16,7 +18,7 @@ class Samples(NamedTuple):
 
 def kaplan_meier(device: Device, events: Array) -> tuple[Array, Array]:
     """The survival just before each time, and its drop there."""
-    hazard = events / device.arange(events.shape[-1], 0, -1, real=True)
+    hazard = events * (1 / device.arange(events.shape[-1], 0, -1, real=True))
     before = device.shifted(device.xp.cumulative_prod(1 - hazard, axis=-1), 1.0)
     return before, before * hazard
 
@@ -44,7 +46,7 @@ class SampleMoments:
             self._weigh(samples.times, samples.events, view.weighting)
         if view.normalise:
             mean = self(Moment(1.0, 0.0))
-            self.y = self.y / mean[:, None]
+            self.y = self.y * (1 / mean)[:, None]
             self.values = {Moment(1.0, 0.0): mean / mean}
 
     def _weigh(self, times: Array, events: Array, weighting: str) -> None:
@@ -62,25 +64,28 @@ class SampleMoments:
         self.mass = device.shifted(drop, 0.0)
         self.values = {
             Moment(1.0, 0.0): device.row_sums(area),
-            Moment(2.0, 0.0): 2 * device.row_sums(area * times),
+            Moment(2.0, 0.0): 2 * device.row_sums(area, times),
             Moment(1.0, 0.0, plain=True): xp.mean(times, axis=-1),
         }
 
     def __call__(self, moment: Moment) -> Array:
         if moment not in self.values:
-            feature = self._feature(moment)
+            factors = self._factors(moment)
             if self.mass is None:
-                self.values[moment] = self.device.row_sums(feature) / self.y.shape[-1]
+                self.values[moment] = self.device.row_sums(*factors) / self.y.shape[-1]
             else:
-                if moment.rate < 0:  # a time with no mass must not count, even where its feature overflows
-                    feature = self.device.xp.where(self.mass > 0, feature, 0.0)
-                self.values[moment] = self.device.row_sums(feature * self.mass)
+                self.values[moment] = self.device.row_sums(reduce(operator.mul, factors), self.mass)
         return self.values[moment]
 
-    def _feature(self, moment: Moment) -> Array:
-        if moment.rate and moment.rate not in self.damped:
-            self.damped[moment.rate] = self.device.xp.exp(self.y * -moment.rate)
-        if not moment.power:
-            return self.damped[moment.rate]
-        power = self.y if moment.power == 1 else self.y**moment.power
-        return power * self.damped[moment.rate] if moment.rate else power
+    def _factors(self, moment: Moment) -> list[Array]:
+        """At most two arrays whose product is the moment's feature."""
+        xp, power, rate = self.device.xp, moment.power, moment.rate
+        if power == 2 and not rate:
+            return [self.y, self.y]
+        factors = [self.y if power == 1 else self.y**power] if power else []
+        if rate and rate not in self.damped:
+            self.damped[rate] = xp.exp(self.y * -rate)
+            if self.mass is not None and rate < 0:
+                # A time with no mass must not count, even where its feature overflows.
+                self.damped[rate] = xp.where(self.mass > 0, self.damped[rate], 0.0)
+        return [*factors, self.damped[rate]] if rate else factors
