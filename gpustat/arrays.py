@@ -16,7 +16,7 @@ Floats: TypeAlias = NDArray[np.float64]
 TIE_TOLERANCE = 1e-10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Device:
     xp: Any
     download: Callable[[Array], NDArray[Any]]

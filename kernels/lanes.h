@@ -127,16 +127,3 @@ INLINE Real greater(Real a, Real b) { return _mm256_max_pd(a, b); }
 INLINE Real lesser(Real a, Real b) { return a < b ? a : b; }
 INLINE Real greater(Real a, Real b) { return a > b ? a : b; }
 #endif
-
-// Adding this rounds a small value to an integer and leaves that integer in the low bits.
-constexpr double ROUNDER = 0x1.8p52;
-
-// x * 2^k for a whole k in [-1100, 1100], with gradual underflow.
-INLINE Real times_power_of_two(Real x, Real k) {
-#ifdef GPUSTAT_AVX512
-    return _mm512_scalef_pd(x, k);
-#else
-    const Bits biased = to_bits(k + (ROUNDER + 2046)), half = biased >> 1;
-    return x * to_real(half << 52) * to_real((biased - half) << 52);
-#endif
-}

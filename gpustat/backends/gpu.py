@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpustat.arrays import Array, Device
-from gpustat.backends.base import Backend, Unavailable
+from gpustat.backends.base import LIVE_ARRAYS, Backend, Unavailable
 from gpustat.backends.fused import FusedBackend, Launch, kernel_folder
 from gpustat.backends.philox import Blocks, numpy_uniforms
 from gpustat.backends.plan import Plan
@@ -60,9 +60,12 @@ class CupyBackend(Backend):
         try:
             self.cupy, xp = import_cupy()
             free, _ = self.cupy.cuda.runtime.memGetInfo()
-            free += self.cupy.get_default_memory_pool().free_bytes()
+            pool = self.cupy.get_default_memory_pool()
+            free += pool.free_bytes()
+            if pool.get_limit():
+                free = min(free, pool.get_limit() - pool.used_bytes())
             card = self.cupy.cuda.runtime.getDeviceProperties(self.cupy.cuda.runtime.getDevice())["name"]
-            device = Device(xp, self.cupy.asnumpy, block=2**24)
+            device = Device(xp, self.cupy.asnumpy, block=max(1, min(2**24, free // (16 * LIVE_ARRAYS))))
             super().__init__(name, device, card.decode(), free // 2, piece_work=2e9)
             self.piece_values = max(1, min(2**25, self.memory // 64))
             self._trial_launch()

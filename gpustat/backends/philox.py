@@ -1,5 +1,6 @@
 """Uniforms from Philox4x64-10 (Salmon, Moraes, Dror and Shaw 2011), in array code."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,18 +45,26 @@ def portable_uniforms(device: Device, blocks: Blocks) -> Array:
     xp = device.xp
     c0 = xp.astype(device.arange(0, blocks.size), xp.uint64) + (blocks.first + 1)
     c1, c2, c3 = (xp.full_like(c0, word) for word in (blocks.substream, blocks.n, 0))
-    keys = [blocks.seed, blocks.stream]
-    for _ in range(10):
-        high0, low0 = _multiply_wide(_MULTIPLIERS[0], c0)
-        high1, low1 = _multiply_wide(_MULTIPLIERS[1], c2)
-        c0, c1, c2, c3 = high1 ^ c1 ^ keys[0], low1, high0 ^ c3 ^ keys[1], low0
-        keys = [(key + step) % 2**64 for key, step in zip(keys, _KEY_STEPS, strict=True)]
+    for round_ in range(10):
+        key0, key1 = (
+            _word(device, key + round_ * step)
+            for key, step in zip((blocks.seed, blocks.stream), _KEY_STEPS, strict=True)
+        )
+        high0, low0 = _multiply_wide(device, _MULTIPLIERS[0], c0)
+        high1, low1 = _multiply_wide(device, _MULTIPLIERS[1], c2)
+        c0, c1, c2, c3 = high1 ^ c1 ^ key0, low1, high0 ^ c3 ^ key1, low0
     words = xp.reshape(xp.stack([c0, c1, c2, c3], axis=1), (-1,))
     return (xp.astype(words >> 12, xp.float64) + 0.5) * 2.0**-52
 
 
-def _multiply_wide(multiplier: int, x: Array) -> tuple[Array, Array]:
+@lru_cache(maxsize=256)
+def _word(device: Device, value: int) -> Array:
+    """As an array, because libraries differ on a Python int that does not fit in int64."""
+    return device.upload(np.array([value % 2**64], dtype=np.uint64))
+
+
+def _multiply_wide(device: Device, multiplier: int, x: Array) -> tuple[Array, Array]:
     x_low, x_high, m_low, m_high = x & _LOW, x >> 32, multiplier & _LOW, multiplier >> 32
     cross = x_high * m_low + ((x_low * m_low) >> 32)
     middle = x_low * m_high + (cross & _LOW)
-    return x_high * m_high + (cross >> 32) + (middle >> 32), x * multiplier
+    return x_high * m_high + (cross >> 32) + (middle >> 32), x * _word(device, multiplier)

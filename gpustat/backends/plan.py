@@ -102,7 +102,10 @@ def make_plan(sampling: Sampling, seed: int, view: View, formulas: Sequence[Expr
         *(CENSORINGS.index(kind), value, count, place(table)),
         place(1 / np.arange(n, 0.0, -1) if censoring else None),
         *(WEIGHTINGS.index(view.weighting), view.normalise),
-        *(len(program.passes), place(b"".join(PASS.pack(*sweep, sweep in program.higher) for sweep in program.passes))),
+        *(
+            len(program.passes),
+            place(b"".join(PASS.pack(*sweep, sweep in program.higher) for sweep in program.passes)),
+        ),
         *(len(program.steps), place(b"".join(STEP.pack(*step) for step in program.steps))),
         len(formulas),
     )

@@ -70,7 +70,7 @@ def _decimal_mark(cells: Sequence[str], where: Callable[[int], str], delimiter: 
     if not unsure:
         return "."
     marks = {"," if "," in cells[index] else "." for index in unsure}
-    if marks == {"."} and (delimiter != ";" or len(unsure) == len(cells)):
+    if marks == {"."} and delimiter != ";":
         return "."
     if marks == {","} and delimiter == ";" and len(unsure) == len(cells):
         return ","
@@ -105,3 +105,12 @@ def read_times(
     bare = [cell.removesuffix("+").removeprefix(">").strip() or cell for cell in cells]
     values, decimal = read_numbers(bare, where, "time", decimal, delimiter)
     return values, np.array([a != b for a, b in zip(bare, cells, strict=True)], dtype=bool), decimal
+
+
+def is_text(cell: str) -> bool:
+    """Not a number, a gap, or a mistyped number."""
+    return not (is_missing(cell) or is_number_like(cell) or re.fullmatch(r"[-<>~≤≥]?\.?\d\S*( \w+)?", cell))
+
+
+def is_row_index(cells: list[str]) -> bool:
+    return len(cells) > 2 and cells in ([str(k + start) for k in range(len(cells))] for start in (0, 1))

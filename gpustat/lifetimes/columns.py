@@ -8,8 +8,8 @@ from functools import cache
 
 from gpustat.errors import GpustatError, unknown
 from gpustat.lifetimes import names
-from gpustat.lifetimes.cells import is_missing, is_number_like
-from gpustat.lifetimes.layout import Sheet, is_row_index
+from gpustat.lifetimes.cells import is_missing, is_number_like, is_row_index
+from gpustat.lifetimes.layout import Sheet
 from gpustat.lifetimes.status import failure_values, levels_of, looks_like_status, normalised, spelled_out
 
 

@@ -9,6 +9,7 @@ from gpustat.lifetimes.cells import is_missing, is_number_like, is_spreadsheet_e
 from gpustat.lifetimes.sample import check_size
 
 FORMATS = {"\t": "tab-separated", ";": "semicolon-separated", "|": "bar-separated", ",": "comma-separated"}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F) if chr(code - 0xFEE0) not in '",;|'}
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMA_NUMBER = re.compile(
@@ -35,6 +36,8 @@ def is_comment(text: str) -> bool:
 def split_text(text: str, decimal: str | None, by_column: bool) -> Grid:
     """`by_column` says that the user named a second column, so the file must have one."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        text = text.translate(_FULL_WIDTH)
     if pasted := re.fullmatch(r"\s*(?:[\w.]+\s*(?:<-|=)\s*)?(?:c?\(|\[)([-+.,\w\s]*)[)\]]\s*", text):
         text = pasted[1]  # an R vector or a Python list
     check_size(text.count("\n") / 3)
@@ -52,7 +55,8 @@ def _split_words(lines: list[str]) -> list[Line]:
     found = []
     for number, line in enumerate(lines, 1):
         words = [quoted or bare for quoted, bare in _WORD.findall(line.strip())]
-        cells = [word.strip().removesuffix(",") for word in words]
+        # A lone "" is how CSV writers mark a missing value in a single column.
+        cells = ["NA"] if words == [""] else [word.strip().removesuffix(",") for word in words]
         found.append(Line(number, cells, line.strip()))
     return found
 

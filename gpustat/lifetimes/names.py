@@ -14,6 +14,7 @@ TIME_UNITS = _set(
     "mileage km kilometers "
     "kilometres survival"
 )
+UNITS = TIME_UNITS | _set("s sec min h hr d wk mo y yr yrs mi")
 # 1 or true under these means a failure.
 FAILURE = _set("event events status delta death dead died failed failure fail observed")
 # Under these, 1 is a failure in some files and a censoring in others.

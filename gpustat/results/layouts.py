@@ -145,7 +145,9 @@ def _test(rows: Sequence[Row], _: Meta) -> list[Table]:
 def _reproduce(rows: Sequence[Row], meta: Meta) -> list[Table]:
     def computed(row: Row) -> str:
         printed_digits = len(row["printed"].lower().partition("e")[0].replace(".", "").lstrip("-0"))
-        return estimate(row["computed"], row["se"]) if row["se"] else figure(row["computed"], printed_digits + 1)
+        return (
+            estimate(row["computed"], row["se"]) if row["se"] else figure(row["computed"], printed_digits + 1)
+        )
 
     titles = {
         "critical_value": "critical values",
