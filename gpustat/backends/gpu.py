@@ -25,7 +25,7 @@ LAUNCH_WORK = 2**27
 INSTALL = 'in the gpustat checkout, run pip install ".[cuda13]" (or ".[cuda12]" for a CUDA 12 driver)'
 
 
-def cuda_source(name: str = "gpu.cu") -> str:
+def cuda_source() -> str:
     """One text with its headers pasted in, so that CuPy's cache notices a change in any."""
     seen: set[str] = set()
 
@@ -36,7 +36,27 @@ def cuda_source(name: str = "gpu.cu") -> str:
         text = (kernel_folder() / file).read_text().replace("#pragma once\n", "")
         return re.sub(r'#include "(.+)"', lambda found: paste(found[1]), text)
 
-    return paste(name)
+    return paste("gpu.cu")
+
+
+def compile_offline(architecture: str) -> tuple[str, str]:
+    """The PTX and the assembler's report, with CuPy's own options. This needs no GPU or driver."""
+    from cupy._core.core import assemble_cupy_compiler_options
+    from cupy_backends.cuda.libs import nvrtc
+
+    options = [
+        *assemble_cupy_compiler_options(NVRTC_OPTIONS),
+        "-ftz=true",
+        "--device-as-default-execution-space",
+    ]
+    program = nvrtc.createProgram(cuda_source(), "gpu.cu", [], [])
+    try:
+        nvrtc.compileProgram(program, [*options, f"-arch={architecture}", "--ptxas-options=-v"])
+        return nvrtc.getPTX(program).decode(), nvrtc.getProgramLog(program)
+    except nvrtc.NVRTCError as error:
+        raise RuntimeError(nvrtc.getProgramLog(program)) from error
+    finally:
+        nvrtc.destroyProgram(program)
 
 
 def import_cupy() -> tuple[Any, Any]:

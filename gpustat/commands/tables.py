@@ -78,6 +78,8 @@ def power(
             if max_n is not None:
                 raise GpustatError("--max-n bounds a search: add --target-power, or use --n.")
             write(gpustat.power(test, alt, **given(n=n), **options))
+        elif plot:
+            raise GpustatError("--target-power gives one n, so there is nothing to plot: use --n for curves.")
         elif n:
             raise GpustatError(
                 "--target-power finds n itself: leave --n out, and bound the search with --max-n."

@@ -81,11 +81,16 @@ class Engine:
     def _pieces(self, tasks: Iterable[Task]) -> Iterator[Callable[[], tuple[Task, int, Summaries, float]]]:
         for task in tasks:
             simulate = self.backend.simulator(task.sampling, task.statistics, self.seed)
-            start, stop = task.first, task.first + task.count
-            while start < stop:
-                count = min(self._piece_size(task), stop - start)
-                yield partial(self._timed, simulate, task, start, count)
-                start += count
+            for span in self._spans(task, task.first, task.count, task.count):
+                yield partial(self._timed, simulate, task, *span)
+
+    def _spans(self, task: Task, first: int, count: int, most: int) -> Iterator[tuple[int, int]]:
+        """Each size is settled only when it is needed, as running out of memory lowers it."""
+        stop = first + count
+        while first < stop:
+            size = min(self._piece_size(task), most, stop - first)
+            yield first, size
+            first += size
 
     def _piece_size(self, task: Task) -> int:
         backend = self.backend
@@ -119,12 +124,8 @@ class Engine:
                 ) from None
         # Outside the handler, whose traceback would keep the failed arrays alive.
         self.backend.release_memory(count * len(task.probes))
-        half = count // 2
         return merge(
-            [
-                self._piece(simulate, task, first, half),
-                self._piece(simulate, task, first + half, count - half),
-            ]
+            [self._piece(simulate, task, *span) for span in self._spans(task, first, count, count // 2)]
         )
 
 

@@ -27,6 +27,7 @@ from gpustat.stats.statistic import MIN_FAILURES, TAIL_NAMES, Statistic
 
 Row: TypeAlias = dict[str, Any]
 Simulation: TypeAlias = tuple[Sampling, int]  # with its number of replications
+Rule: TypeAlias = tuple[Exceedances, list[Cutoff]]
 NEVER = Cutoff((math.inf,) * 3, (0.0,) * 3)
 
 
@@ -124,6 +125,7 @@ class Table:
                 self.power[cell.sampling, cell.reps].append(cell)
         self.failures: dict[Simulation, Counts] = {}
         self.cutoffs: dict[tuple[Sampling, Statistic, Quantile], Cutoff | Overflow] = {}
+        self.rules: dict[object, Rule] = {}
 
     def fill(self, runner: Runner) -> Iterator[Finished]:
         """The cells that each simulation finishes."""
@@ -137,7 +139,7 @@ class Table:
             if cells := self.critical.get((task.sampling, task.count)):
                 yield {cell: self._critical_row(cell, summaries) for cell in cells}
         wishes = Wishes()
-        rules: dict[PowerCell, list[tuple[Exceedances, list[Cutoff]]]] = {}
+        rules: dict[PowerCell, list[Rule]] = {}
         for cell in (cell for cells in self.power.values() for cell in cells):
             try:
                 rules[cell] = [self._rule(cell, quantile) for quantile in cell.quantiles]
@@ -186,10 +188,14 @@ class Table:
         cutoff: Cutoff = sound(self.cutoffs[null, statistic, quantile], statistic, null, quantile.reps)
         return cutoff
 
-    def _rule(self, cell: PowerCell, quantile: Quantile) -> tuple[Exceedances, list[Cutoff]]:
+    def _rule(self, cell: PowerCell, quantile: Quantile) -> Rule:
         fewest, nulls = self._nulls(cell)
-        cutoffs = [self._cutoff(*null, quantile) if null else NEVER for null in nulls]
-        return Exceedances(quantile.side, np.array([c.thresholds for c in cutoffs]).T, fewest), cutoffs
+        key = fewest, tuple(nulls), quantile
+        if key not in self.rules:  # alternatives judged by the same nulls share one rule
+            cutoffs = [self._cutoff(*null, quantile) if null else NEVER for null in nulls]
+            thresholds = np.array([cutoff.thresholds for cutoff in cutoffs]).T
+            self.rules[key] = Exceedances(quantile.side, thresholds, fewest), cutoffs
+        return self.rules[key]
 
     def _critical_row(self, cell: CriticalCell, summaries: Summaries) -> Row | GpustatError:
         try:
@@ -212,9 +218,7 @@ class Table:
             "reps": cell.reps,
         }
 
-    def _power_row(
-        self, cell: PowerCell, rules: list[tuple[Exceedances, list[Cutoff]]], summaries: Summaries
-    ) -> Row | GpustatError:
+    def _power_row(self, cell: PowerCell, rules: list[Rule], summaries: Summaries) -> Row | GpustatError:
         power = strict = cutoff_variance = 0.0
         for probe, cutoffs in rules:
             try:

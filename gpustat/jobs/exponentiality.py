@@ -148,7 +148,7 @@ class _Job:
         if self.combined and len(methods) > 1:
             raise GpustatError("the combined test needs one method for all its tests: use --form invariant.")
         nulls = {
-            method: _bootstrap(data) if method == "km" else Sampling.null(data.events_count)
+            method: bootstrap_sampling(data) if method == "km" else Sampling.null(data.events_count)
             for method in methods
         }
         return [
@@ -274,7 +274,7 @@ def _observe(chosen: Statistic, data: Lifetimes) -> float:
     return value
 
 
-def _bootstrap(data: Lifetimes) -> Sampling:
+def bootstrap_sampling(data: Lifetimes) -> Sampling:
     """Fitted exponential lifetimes, censored by the reverse Kaplan-Meier estimate."""
     times, events = data.ordered
     before, drop = kaplan_meier(HOST, (~events).astype(float))

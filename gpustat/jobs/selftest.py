@@ -79,7 +79,7 @@ def largest_difference(backend: Backend, reference: Backend, check: Check) -> fl
     return float(np.nan_to_num(np.max(differences), nan=1.0, posinf=1.0))
 
 
-def _table_difference(backend: Backend, reference: Backend) -> float:
+def table_difference(backend: Backend, reference: Backend) -> float:
     """Whole jobs, so that the reductions on the device are checked too."""
     scheme, tests = parse_censoring("uniform:fraction=0.2"), resolve_tests(["odl", "gini"])
     statistics = choose_statistics(tests, "invariant", "v", None, scheme)
@@ -112,7 +112,7 @@ def _rows(backend: Backend, reference: Backend) -> Iterator[Row]:
     trials = [
         (check.name, partial(largest_difference, backend, reference, check)) for check in parity_checks()
     ]
-    trials.append(("tables", partial(_table_difference, backend, reference)))
+    trials.append(("tables", partial(table_difference, backend, reference)))
     passed = True
     for name, trial in trials if backend.name != "numpy" else ():
         try:

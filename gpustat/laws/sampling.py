@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from gpustat.laws.censoring import Censoring, CensoringSpec
 from gpustat.laws.law import Law, exponential
@@ -21,6 +22,7 @@ class Sampling:
     stream: int = NULL_STREAM
 
     @classmethod
+    @lru_cache(maxsize=4096)  # ttt asks for the same few many times
     def null(cls, n: int, censoring: CensoringSpec | None = None) -> Sampling:
         return cls(exponential(), n, censoring.solve(exponential(), n) if censoring else None)
 

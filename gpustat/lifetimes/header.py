@@ -11,7 +11,7 @@ from gpustat.lifetimes.delimited import Line, is_comment
 def find_header(lines: list[Line], data: list[Line], delimiter: str) -> tuple[Line | None, int]:
     """The header if there is one, and the number of the first row of data."""
     sample = [line.cells for line in data[:1000] if any(map(is_number_like, line.cells))]
-    width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
+    width = max((count, size) for size, count in Counter(map(len, sample)).items())[1]
     tally = Counter(index for cells in sample for index, cell in enumerate(cells) if is_number_like(cell))
     numeric = [index for index, count in tally.items() if 2 * count > len(sample)] or list(tally)
 

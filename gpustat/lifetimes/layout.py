@@ -12,6 +12,7 @@ from gpustat.lifetimes.header import find_header
 from gpustat.lifetimes.sample import check_size
 
 _RULE = re.compile(r"[-=_:+]{3,}|```\w*|")
+_SENTENCE = re.compile(r" (in|of|to|for|from|between|the) |:$|\(", re.I)
 _SUMMARY = re.compile(r"(grand |sub ?)?(totals?|sum|summe|mean|average|median):?", re.I)
 
 
@@ -58,7 +59,9 @@ def find_sheet(grid: Grid, *, block: bool, columns_named: bool) -> Sheet:
         if all(len(row.cells) == 1 for row in rows):
             warn_all([f"skipped {list_rows(empty)}: in a single column, an empty row may be a missing time."])
     sheet = Sheet(header.cells if header else None, rows, notes)
-    if block or (header is None and not columns_named and is_block(rows)):
+    # The words of a sentence above a block can be as many as its columns.
+    titled = header is None or (grid.delimiter == " " and _SENTENCE.search(header.text) is not None)
+    if block or (titled and not columns_named and is_block(rows)):
         return _flattened(sheet)
     _check_rows(sheet, grid.delimiter)
     return sheet

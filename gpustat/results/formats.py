@@ -51,7 +51,7 @@ def choose_format(format: str | None, path: Path | None) -> str:
 def render(result: Result, format: str) -> str:
     match choose_format(format, None):
         case "json":
-            return json.dumps({"meta": result.meta, "rows": result.rows}, indent=1, allow_nan=False) + "\n"
+            return _as_json(result)
         case "csv":
             return _as_csv(result)
         case "markdown":
@@ -72,6 +72,13 @@ def save(result: Result, path: Path, format: str | None) -> None:
     write_output(
         path, _as_parquet(result) if chosen == "parquet" else render(result, chosen).encode(errors="replace")
     )
+
+
+def _as_json(result: Result) -> str:
+    """A row a line: easy to search, and far lighter on memory than indenting."""
+    encode = json.JSONEncoder(allow_nan=False).encode
+    rows = ",\n".join(map(encode, result.rows))
+    return f'{{"meta": {encode(result.meta)},\n"rows": [\n{rows}\n]}}\n'
 
 
 def _spreadsheet_cell(value: Any) -> Any:

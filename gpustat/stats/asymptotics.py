@@ -39,6 +39,10 @@ class Asymptotics:
 
         with np.errstate(all="ignore"):
             self.centre = float(evaluate(formula, null.get))
+            # Beside this, a slope that is only rounding error is seen to be 0.
+            self.response = max(
+                abs(evaluate(formula, {**null, m: 1.001 * null[m]}.get) - self.centre) for m in null
+            )
             self.gradient = {moment: slope(moment) for moment in null}
         self.rounding = sum(abs(g * float(null[moment])) for moment, g in self.gradient.items()) * 2**-52
         self.finite_variance = all(moment.rate > -0.5 for moment in null)
@@ -63,7 +67,7 @@ class Asymptotics:
 
     @property
     def sigma0(self) -> float:
-        if not self.spread > 1e4 * self.rounding:
+        if not self.spread > max(1e4 * self.rounding, 1e-8 * self.response):
             raise GpustatError(f"{self.label} has null variance 0 to first order, so it has no normal limit.")
         return self.spread
 

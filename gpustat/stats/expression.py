@@ -24,7 +24,7 @@ class Moment(NamedTuple):
         """Its value for the unit exponential."""
         if self.rate <= -1:
             return math.inf
-        return math.exp(math.lgamma(self.power + 1) - (self.power + 1) * math.log1p(self.rate))
+        return math.gamma(self.power + 1) * math.pow(1 + self.rate, -(self.power + 1))
 
 
 @dataclass(frozen=True)

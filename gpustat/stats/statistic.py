@@ -82,7 +82,7 @@ class Statistic:
             return View("km_late", False)
         return View("equal" if self.method == "complete" else self.method, normalise)
 
-    @property
+    @cached_property
     def on_complete_data(self) -> Statistic:
         """The statistic whose table judges this one's ttt transform."""
         return Statistic(self.test, self.form, self.estimator)

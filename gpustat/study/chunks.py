@@ -15,7 +15,8 @@ from gpustat.stats.statistic import Statistic
 from gpustat.study.spec import digest, statistic_key
 from gpustat.study.store import Store, decode, encode
 
-MAX_CHUNKS = 256
+# Changing these would make stored chunks unusable.
+CHUNK_REPS, CHUNK_DRAWS, MAX_CHUNKS = 2**20, 2**26, 256
 
 
 class Finished(NamedTuple):
@@ -38,7 +39,7 @@ def execute_here(engine: Engine, tasks: Sequence[Task], advance: Advance) -> Ite
 
 def chunk_spans(task: Task) -> list[tuple[int, int]]:
     """(first, count) pairs. They depend only on n and reps, so a grown grid finds its old chunks."""
-    size = max(min(2**20, 2**26 // task.sampling.n), -(-task.count // MAX_CHUNKS))
+    size = max(min(CHUNK_REPS, CHUNK_DRAWS // task.sampling.n), -(-task.count // MAX_CHUNKS))
     return [(first, min(size, task.count - first)) for first in range(0, task.count, size)]
 
 

@@ -22,6 +22,8 @@ from gpustat.study.chunks import Finished, execute_here
 from gpustat.study.fingerprint import helper_modules
 
 LOOPBACK = "127.0.0.1"
+# A terminal sends Ctrl-C to the workers too. The run stops them itself, with no tracebacks.
+IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 # In the units of Task.cost: about half a second, against a scheduling cost of milliseconds.
 BUNDLE_WORK = 5e8
 log = logging.getLogger("gpustat")
@@ -73,7 +75,13 @@ def local_client(environments: Sequence[dict[str, str]]) -> Iterator[Any]:
         "distributed.worker.profile.enabled": False,
     }
     private = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-    worker = {**private, "nthreads": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL}
+    worker = {
+        **private,
+        "nthreads": 1,
+        "memory_limit": 0,
+        "silence_logs": logging.CRITICAL,
+        "preload": [IGNORE_CTRL_C],
+    }
     with (
         dask.config.set(settings),
         distributed.SpecCluster(
@@ -86,7 +94,12 @@ def local_client(environments: Sequence[dict[str, str]]) -> Iterator[Any]:
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        yield client
+        try:
+            yield client
+        except BaseException:
+            for nanny in list(cluster.workers.values()):  # a graceful close would wait for its task
+                cluster.sync(nanny.close, timeout=0.1)
+            raise
 
 
 @contextmanager
