@@ -1,0 +1,43 @@
+"""Builds of the kernels for tests."""
+
+import ctypes
+import platform
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from gpustat.backends.base import Unavailable
+from gpustat.backends.compiler import FLAGS, find_compiler
+from gpustat.backends.fused import kernel_folder
+
+HARNESS = Path(__file__).parent / "harness"
+
+
+def instruction_sets():
+    """Flags for each vector width that this processor can run."""
+    if platform.machine() != "x86_64":
+        return ["-O2"]
+    info = Path("/proc/cpuinfo")
+    features = info.read_text() if info.exists() else ""
+    widths = {"-march=x86-64": "", "-march=haswell": "avx2", "-march=skylake-avx512": "avx512dq"}
+    return [flag for flag, needed in widths.items() if needed in features]
+
+
+def compiler():
+    try:
+        return find_compiler()
+    except Unavailable:
+        pytest.skip("no C++ compiler")
+
+
+@cache
+def build(name, *flags):
+    with tempfile.TemporaryDirectory() as folder:
+        library = f"{folder}/harness.so"
+        subprocess.run(
+            [*compiler(), *FLAGS, *flags, f"-I{kernel_folder()}", HARNESS / name, "-o", library], check=True
+        )
+        return ctypes.CDLL(library)

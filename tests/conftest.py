@@ -1,0 +1,59 @@
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import gpustat
+from gpustat.commands.app import app
+
+ROOT = Path(__file__).parents[1]
+GPUSTAT = [sys.executable, "-m", "gpustat"]
+FIVE = ["rnbu-mgf", "rnbul", "nrbu", "odl", "nbrul"]
+# Every back end that runs here: cuda and cupy join on a machine with a GPU.
+PRESENT = [row["backend"] for row in gpustat.backend_info().rows if row["available"]]
+
+
+def read_csv(path):
+    with open(ROOT / path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def run_process(*arguments, **options):
+    return subprocess.run([*GPUSTAT, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+@pytest.fixture(params=PRESENT)
+def backend(request):
+    return request.param
+
+
+class Cli:
+    def __call__(self, *arguments, stdin=None):
+        return CliRunner().invoke(app, list(map(str, arguments)), input=stdin, catch_exceptions=False)
+
+    def json(self, *arguments, stdin=None):
+        done = self(*arguments, "--format", "json", stdin=stdin)
+        assert done.exit_code == 0, done.stderr
+        return json.loads(done.stdout)
+
+    def refusal(self, *arguments, stdin=None):
+        done = self(*arguments, stdin=stdin)
+        assert (done.exit_code, done.stdout) == (2, "")
+        return done.stderr
+
+
+@pytest.fixture
+def cli():
+    return Cli()
+
+
+@pytest.fixture
+def no_simulation(monkeypatch):
+    def fail(*_):
+        pytest.fail("a simulation was started")
+
+    monkeypatch.setattr("gpustat.engine.runner.Engine.execute", fail)

@@ -1,0 +1,120 @@
+"""One seed, one answer: on every back end that runs here, a real GPU included."""
+
+import json
+import os
+import shutil
+
+import numpy as np
+import pytest
+from builds import instruction_sets
+from conftest import PRESENT, run_process
+
+import gpustat
+from gpustat.backends.select import select_backend
+from gpustat.jobs.selftest import TOLERANCE, largest_difference, parity_checks
+from gpustat.laws.sampling import STREAM_VERSION, Sampling
+
+JOB = ("critical-values", "--test", "odl", "--n", "10", "--reps", "1000", "--seed", "1", "--format", "json")
+needs_native = pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
+without_gpu = pytest.mark.skipif("cuda" in PRESENT, reason="a GPU is present")
+
+
+@pytest.mark.parametrize("check", list(parity_checks()), ids=lambda check: check.name)
+@pytest.mark.parametrize("name", ["native", "cupy", "cuda"])
+def test_each_replication_matches_numpy(name, check):
+    if name not in PRESENT:
+        pytest.skip(f"{name} does not run here")
+    assert largest_difference(select_backend(name), select_backend("numpy"), check) < TOLERANCE
+
+
+@needs_native
+@pytest.mark.parametrize("flags", instruction_sets())
+def test_every_vector_width(flags, tmp_path):
+    done = run_process(
+        "selftest",
+        "--backend",
+        "native",
+        env={**os.environ, "GPUSTAT_CXXFLAGS": flags, "GPUSTAT_CACHE_DIR": str(tmp_path)},
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_stream_is_the_documented_one(backend):
+    """If this changes, raise STREAM_VERSION."""
+    seed, n, replication = 7, 6, 2**32 + 3
+    words = np.random.Philox(key=[seed, 0], counter=[replication * 2, 0, n, 0]).random_raw(n)
+    chosen = select_backend(backend)
+    drawn = chosen.device.download(chosen.sampler(Sampling.null(n), seed)(replication - 1, 2).times)
+    np.testing.assert_allclose(drawn[1], -np.log(((words >> 12) + 0.5) / 2**52), rtol=1e-14)
+    assert STREAM_VERSION == 1
+
+
+@pytest.mark.parametrize("censoring", [None, "exponential:fraction=0.2", "uniform:fraction=0.4"])
+def test_a_row_depends_on_nothing_but_its_seed(backend, censoring):
+    def row(tests=("nbrul",), n=(13,), levels=(0.95,), **options):
+        rows = gpustat.critical_values(
+            tests,
+            n,
+            levels=levels,
+            censoring=censoring,
+            reps=3001,
+            **{"seed": 5, "backend": backend, **options},
+        ).rows
+        return next(row for row in rows if (row["test"], row["n"], row["level"]) == ("nbrul", 13, 0.95))
+
+    alone = row()
+    assert row(threads=1, batch=7) == row(threads=3, batch=1000) == alone
+    assert row(["nrbu", "gini", "nbrul", "odl"], [5, 13], [0.5, 0.95]) == alone
+    for key in ("value", "ci_low", "ci_high"):
+        assert row(backend="numpy")[key] == pytest.approx(alone[key], rel=1e-9)
+    assert row(seed=6)["value"] != alone["value"]
+
+
+def test_power_does_not_depend_on_batch_or_back_end(backend):
+    def rows(**options):
+        alts = ["gamma:2", lambda rng, size: rng.rayleigh(size=size)]
+        tests = ["odl", "hp-nbu", "ad", "baringhaus-henze"]
+        return gpustat.power(
+            tests, alts, 9, censoring="type1:fraction=0.3", reps=1500, seed=2, **options
+        ).rows
+
+    assert rows(backend=backend, batch=97, threads=3) == rows(backend="numpy")
+
+
+@without_gpu
+def test_with_no_compiler_auto_runs_on_numpy_and_says_why():
+    environment = {**os.environ, "CXX": "", "PATH": ""}
+    done = run_process(*JOB, env=environment)
+    assert json.loads(done.stdout)["meta"]["backend"] == "numpy"
+    assert "no C++ compiler" in done.stderr
+    named = run_process(*JOB, "--backend", "native", env=environment)
+    assert named.returncode == 2
+    assert "install g++" in named.stderr
+
+
+@without_gpu
+def test_a_failing_compiler_falls_back(tmp_path):
+    done = run_process(
+        *JOB, env={**os.environ, "CXX": shutil.which("false"), "GPUSTAT_CACHE_DIR": str(tmp_path)}
+    )
+    assert json.loads(done.stdout)["meta"]["backend"] == "numpy"
+    assert "failed to compile" in done.stderr
+
+
+@without_gpu
+@pytest.mark.parametrize("name", ["cuda", "cupy"])
+def test_a_named_back_end_never_falls_back(cli, name):
+    assert f"back end {name} is not available" in cli.refusal(*JOB, "--backend", name)
+
+
+@needs_native
+def test_the_kernel_cache_survives_damage_and_may_be_unwritable(tmp_path):
+    def run(cache):
+        return run_process(*JOB, "--backend", "native", env={**os.environ, "GPUSTAT_CACHE_DIR": str(cache)})
+
+    first, warm = run(tmp_path), run(tmp_path)
+    assert "compiling" in first.stderr
+    assert "compiling" not in warm.stderr
+    [library] = tmp_path.iterdir()
+    library.write_bytes(library.read_bytes()[:5000])
+    assert run(tmp_path).stdout == run(library / "not-a-folder").stdout == first.stdout != ""

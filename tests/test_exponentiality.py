@@ -1,0 +1,185 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import FIVE
+from scipy import stats
+
+import gpustat
+from gpustat import exponentiality_test
+from gpustat.backends.select import select_backend
+from gpustat.jobs.exponentiality import bootstrap_sampling
+
+MELANOMA = gpustat.load_dataset("melanoma")
+
+
+def pvalues(*data, **options):
+    return [row["pvalue"] for row in exponentiality_test(*data, **{"seed": 1, "reps": 2000, **options}).rows]
+
+
+def test_the_form_changes_the_conclusion_on_the_air_conditioning_data():
+    with pytest.warns(gpustat.GpustatWarning, match="depends on the unit of time"):
+        published = exponentiality_test("air_conditioning", test="nbrul", form="published", seed=1)
+    invariant = exponentiality_test("air_conditioning", test="nbrul", seed=1)
+    for result, expected, rounding in ((published, 0.010, 0.0005), (invariant, 0.21, 0.005)):
+        assert abs(result.pvalue - expected) < 4 * result.rows[0]["pvalue_se"] + rounding
+    assert (published.reject, invariant.reject) == (True, False)
+    assert invariant.rows[0]["verdict"] == "no evidence of ageing"
+
+
+def test_p_value_against_a_known_law(backend):
+    mean, x = gpustat.moment_test(lambda m: m(1) - 1), np.linspace(0.5, 2.3, 10)
+    upper = stats.gamma.sf(x.sum(), 10)
+    for alternative, exact in (("ageing", upper), ("dual", 1 - upper), ("two-sided", 2 * upper)):
+        [row] = exponentiality_test(
+            x, test=mean, form="published", alternative=alternative, seed=1, backend=backend
+        ).rows
+        assert abs(row["pvalue"] - exact) < 4 * row["pvalue_se"]
+
+
+def test_p_values_are_never_zero():
+    assert pvalues("customer_arrivals", test="nrbu", reps=999) == [0.001]
+    assert pvalues(np.linspace(1, 1.1, 10**5), test="nrbu", approx="normal")[0] > 0
+
+
+@pytest.mark.parametrize("method", ["ttt", "km"])
+def test_the_unit_and_back_end_do_not_matter(method, backend):
+    expected = pvalues(MELANOMA, method=method, backend="numpy")
+    for unit in (1 / 365.25, 24):
+        assert pvalues(MELANOMA.times * unit, MELANOMA.events, method=method, backend=backend) == expected
+
+
+@pytest.mark.parametrize("alternative", ["ageing", "improving", "two-sided"])
+@pytest.mark.parametrize("censored", [False, True])
+def test_the_level_holds_and_verdicts_agree_with_critical_values(alternative, censored):
+    rng, runs, rejected = np.random.default_rng(1), 500, []
+    for seed in range(runs):
+        x, limit = rng.exponential(1000, 20), rng.exponential(3000 if censored else 1e99, 20)
+        options = {"test": ["rnbul", "nrbu", "gini"], "combined": True, "alternative": alternative}
+        rows = exponentiality_test(
+            np.minimum(x, limit), x <= limit, alpha=0.2, reps=199, seed=seed, **options
+        ).rows
+        rejected.append([row["reject"] for row in rows])
+        for row in rows:
+            beyond = row["statistic"] - row["critical_value"]
+            assert row["reject"] == (beyond > 0 if row["tail"] == "upper" else beyond < 0)
+    assert np.all(np.abs(np.mean(rejected, axis=0) - 0.2) < 3.5 * math.sqrt(0.16 / runs))
+
+
+def test_the_default_is_the_five_and_their_combination():
+    result = exponentiality_test("air_conditioning", seed=1)
+    *five, combined = result.rows
+    assert [row["test"] for row in result.rows] == [*FIVE, "combined"]
+    smallest = min(row["pvalue"] for row in five)
+    assert result.statistic == smallest < result.pvalue == combined["pvalue"] < 5 * smallest
+
+
+def test_a_test_combined_with_its_twin_keeps_its_p_value():
+    assert len(set(pvalues("air_conditioning", test=["gini", "hp-nbue"], combined=True))) == 1
+
+
+def test_a_two_sided_verdict_names_the_direction():
+    x = np.random.default_rng(1).weibull(0.5, 80)
+    assert (
+        exponentiality_test(x, test="gini", alternative="two-sided", seed=1).rows[0]["verdict"]
+        == "evidence of improving with age"
+    )
+    assert exponentiality_test(x, test="ad", seed=1).rows[0]["verdict"] == "evidence against exponentiality"
+
+
+def test_the_bootstrap_draws_from_the_fitted_laws(backend):
+    times, events = np.array([1.0, 2, 2, 3, 4, 6]), np.array([1, 1, 0, 0, 1, 1], dtype=bool)
+    chosen = select_backend(backend)
+    drawn = chosen.sampler(bootstrap_sampling(gpustat.Lifetimes(times, events)), 1)(0, 50_000)
+    z, failed = map(chosen.device.download, drawn)
+    # Reverse Kaplan-Meier puts 1/4 on 2 and on 3; the mean life is 18 / 4.
+    for limit in (2, 3):
+        expected = 0.25 * math.exp(-limit / 4.5)
+        assert abs(np.mean(np.isclose(z, limit) & (failed == 0)) - expected) < 4 * math.sqrt(
+            expected / z.size
+        )
+    assert set(z[failed == 0].round(9)) == {2, 3}
+
+
+def test_every_kind_of_input():
+    times, events = MELANOMA.times, MELANOMA.events
+    expected = pvalues("melanoma")
+    for data in (
+        (times.tolist(), events.astype(int).tolist()),
+        (pd.Series(times), pd.Series(events.astype(float), name="status")),
+        (pd.Series(times, dtype="Int64"), pd.Series(events, dtype="boolean")),
+        (pd.to_timedelta(times, unit="D"), np.where(events, "Failed", "Censored")),
+        (stats.CensoredData.right_censored(times, ~events),),
+        ([f"{t:g}" + "+" * (not e) for t, e in zip(times, events.tolist(), strict=True)],),
+    ):
+        assert pvalues(*data) == expected
+
+
+def test_groups_match_separate_calls():
+    labels = np.arange(MELANOMA.n) % 2
+    result = exponentiality_test(MELANOMA.times, MELANOMA.events, by=labels, seed=1, reps=2000)
+    assert result.pvalue.tolist() == [
+        pvalues(MELANOMA.times[labels == k], MELANOMA.events[labels == k])[-1] for k in (0, 1)
+    ]
+
+
+def test_float_noise_is_a_tie():
+    events = [1, 0, 1, 1, 1]
+    for method in ("km", "ttt"):
+        noisy, clean = (
+            gpustat.statistic("odl", [100, t, 460, 700, 900], events, method=method)
+            for t in (459.99999999999994, 460)
+        )
+        assert noisy == pytest.approx(clean, rel=1e-12)
+
+
+def test_zero_times_are_accepted_unless_logs_are_taken():
+    assert len(pvalues([0, 1, 2, 5, 9], test=[*FIVE, "gini", "ks", "hp-nbu"])) == 8
+    with pytest.raises(gpustat.GpustatError, match="failure at time 0"):
+        pvalues([0, 1, 2, 5, 9], test="moran")
+
+
+@pytest.mark.parametrize(
+    ("times", "test", "warning"),
+    [
+        ([1, 2, 3, 4], "odl", "few failures"),
+        ([1, 2, 3] * 9, "odl", "heavy ties"),
+        (range(1, 30), "rnbu-mgf", "little power"),
+    ],
+)
+def test_weak_answers_say_so(times, test, warning):
+    [found] = exponentiality_test(times, test=test, seed=1, reps=99).meta["warnings"]
+    assert warning in found
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (([1, -2, 3],), r"times\[1\]: the time is negative"),
+        (([1, 2, np.inf],), r"times\[2\]: the time is infinite"),
+        (([np.nan, 2, 3],), r"times\[0\]: the time is missing"),
+        (([1, None, 3],), r"times\[1\] is missing"),
+        ((np.ma.masked_equal([1, 2, 3, 4], 3),), "masked"),
+        (([1, "x", 3],), "cannot read the time 'x'"),
+        (([[1, 2], [3, 4]],), "one-dimensional"),
+        (([],), "no times"),
+        (([0, 0, 0],), "every failure is at time 0"),
+        (([1, 2, 3, 4], [1, 1, 0, 0]), "too few failures"),
+        (([1, 2, 3, 4], [1, 1, 1]), "events has 3 values"),
+        (([1, 2, 3, 4], [1, 2, 2, 2]), "cannot be told safely"),
+        (([1, 2, 3, 4], [1, 1, np.nan, 1]), r"events\[2\] is missing"),
+        (([1, 2, 3, 4], pd.Series([1, 1, 1, 0], name="CNSR")), "from the column 'CNSR'"),
+        ((pd.Series([1, 2, 3]), pd.Series([1, 1, 1], index=[2, 1, 0])), "different indexes"),
+        ((stats.CensoredData([1, 2, 3], left=[1]),), "only right-censored"),
+        ((np.ones(10**6 + 1),), "more than 1,000,000"),
+    ],
+)
+def test_bad_data(data, cause, no_simulation):
+    with pytest.raises(gpustat.GpustatError, match=cause):
+        exponentiality_test(*data)
+
+
+def test_an_overflow_on_the_data_is_an_error():
+    with pytest.raises(gpustat.GpustatError, match="rnbu-mgf overflows"):
+        exponentiality_test([1e4, 2e4, 3e4], form="published")

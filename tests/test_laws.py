@@ -1,0 +1,107 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gpustat
+from gpustat.arrays import HOST
+from gpustat.backends.select import select_backend
+from gpustat.laws.censoring import parse_censoring
+from gpustat.laws.law import resolve_law
+from gpustat.laws.sampling import Sampling
+
+# Each law's cumulative hazard, written out apart from the package.
+HAZARDS = {
+    "exponential:scale=10": lambda x: x / 10,
+    "weibull:0.4": lambda x: x**0.4,
+    "weibull:3,scale=2": lambda x: (x / 2) ** 3,
+    "lfr:2": lambda x: x + x * x,
+    "lfr:1e-9": lambda x: x + 1e-9 * x * x / 2,
+    **{f"gamma:{k}": lambda x, k=k: -stats.gamma.logsf(x, k) for k in (0.05, 0.5, 2, 7.3, 1000)},
+    **{f"makeham:{t}": lambda x, t=t: x + t * (x + np.expm1(-x)) for t in (0.01, 2, 500)},
+    **{f"pareto:{t}": lambda x, t=t: -np.log1p(-t * x) / t for t in (0.1, 0.5)},
+    **{f"lognormal:{s}": lambda x, s=s: -stats.lognorm.logsf(x, s) for s in (0.2, 3)},
+}
+
+
+def draw(backend, alt, censoring=None, n=25, count=8000):
+    chosen = select_backend(backend)
+    samples = chosen.sampler(Sampling.alternative(resolve_law(alt), n, parse_censoring(censoring)), 3)(
+        0, count
+    )
+    return [None if array is None else chosen.device.download(array) for array in samples]
+
+
+@pytest.mark.parametrize("alt", HAZARDS)
+def test_each_sampler_against_its_distribution_function(alt, backend):
+    times, _ = draw(backend, alt)
+    assert stats.kstest(HAZARDS[alt](times.ravel()), "expon").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("alt", HAZARDS)
+def test_inversion_is_exact_far_into_both_tails(alt):
+    law, hazard = resolve_law(alt), np.geomspace(1e-12, 20, 5000)
+    np.testing.assert_allclose(HAZARDS[alt](law.transform.apply(HOST, hazard, law.scale)), hazard, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "alt", ["exponential:scale=3", "weibull:2", "gamma:0.5", lambda rng, size: rng.rayleigh(size=size)]
+)
+@pytest.mark.parametrize("kind", ["exponential", "uniform", "type1", "type2"])
+def test_censored_share_is_the_one_asked_for(alt, kind, backend):
+    times, events = draw(backend, alt, f"{kind}:fraction=0.4")
+    assert abs(events.mean() - 0.6) < 4 * math.sqrt(0.24 / events.size + 0.24 / 2**20)
+    assert np.all(np.diff(times) >= -1e-15 * times[:, 1:])
+
+
+@pytest.mark.parametrize(
+    ("alt", "censoring", "survival"),
+    [
+        ("exponential:scale=2", "exponential:rate=0.25", lambda t: np.exp(-0.75 * t)),
+        ("weibull:2", "exponential:rate=0.25", lambda t: np.exp(-t * t - 0.25 * t)),
+        ("weibull:2", "uniform:upper=3", lambda t: np.exp(-t * t) * (1 - t / 3)),
+    ],
+)
+def test_observed_times_have_the_product_survival(alt, censoring, survival, backend):
+    times, events = draw(backend, alt, censoring)
+    assert stats.kstest(survival(times.ravel()), "uniform").pvalue > 1e-3
+    if alt.startswith("exponential"):  # then the flags are independent of the times
+        assert stats.ks_2samp(times[events == 1], times[events == 0]).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("distribution", "fused"),
+    [
+        (stats.fisk(3), True),
+        (stats.invgamma(3, scale=2), True),
+        (stats.triang(0.3), False),
+        (stats.make_distribution(stats.gamma)(a=2.5), True),
+    ],
+)
+def test_scipy_distributions(distribution, fused, backend):
+    assert (resolve_law(distribution).sampler is None) == fused
+    assert stats.kstest(draw(backend, distribution)[0].ravel(), distribution.cdf).pvalue > 1e-3
+
+
+def test_a_discrete_law_keeps_its_atoms():
+    times, _ = draw("numpy", stats.geom(0.3))
+    assert np.all(times % 1 == 0)
+
+
+@pytest.mark.parametrize(
+    ("alt", "cause"),
+    [
+        (stats.norm(), "support starts at"),
+        (stats.gamma, "one value for each parameter"),
+        (lambda rng, size: rng.normal(size=size), "negative"),
+        (lambda rng, size: rng.random(3), "returned shape"),
+        (lambda rng, size: np.random.random(size), "randomness from its rng"),
+        (lambda size: 1, "raised TypeError"),
+        ("gamma:1e-5", "whole samples below"),
+        (3, "alt must be"),
+    ],
+)
+def test_bad_laws(alt, cause, no_simulation):
+    with pytest.raises(gpustat.GpustatError, match=cause):
+        gpustat.power("odl", alt, 10)

@@ -1,0 +1,141 @@
+import warnings
+
+import numpy as np
+import pytest
+
+import gpustat
+
+OPTIONS = {"n": 12, "reps": 3000, "seed": 1}
+
+
+def values(test, **options):
+    return [row["value"] for row in gpustat.critical_values(test, **OPTIONS, **options).rows]
+
+
+@gpustat.moment_test
+def as_moments(m, a=1.0):
+    return m(1) * m(1, a) - m(0, a) ** 2
+
+
+@gpustat.pairwise_test
+def as_kernel(x, y, xp):
+    return x * y * xp.exp(-y) - xp.exp(-x - y)
+
+
+@gpustat.sorted_test
+def as_function(x, xp):
+    return xp.mean(x, axis=-1) * xp.mean(x * xp.exp(-x), axis=-1) - xp.mean(xp.exp(-x), axis=-1) ** 2
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"form": "published"}, {"censoring": "uniform:fraction=0.2", "method": "ttt"}]
+)
+@pytest.mark.parametrize("test", [as_moments, as_kernel, as_function])
+def test_each_kind_can_restate_nrbu(test, options, backend):
+    assert values(test, backend=backend, **options) == pytest.approx(values("nrbu", **options), rel=1e-9)
+
+
+@pytest.mark.parametrize("estimator", ["u", "v-n1"])
+def test_pairwise_estimators(estimator):
+    assert values(as_kernel, estimator=estimator) == pytest.approx(
+        values("nrbu", estimator=estimator), rel=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"censoring": "exponential:fraction=0.3"}, {"censoring": "type1:fraction=0.3", "form": "published"}],
+)
+def test_any_smooth_formula_is_fused(backend, options):
+    odd = gpustat.moment_test(
+        lambda m: np.log(m(0.5)) + np.sqrt(m(3, 0.5)) / m(4) - np.exp(-m(0, 2)) + 2 / m(1) ** 1.5
+    )
+    assert values(odd, backend=backend, **options) == pytest.approx(
+        values(odd, backend="numpy", **options), rel=1e-9
+    )
+    x = np.array([0.5, 1.0, 1.5])
+    literal = (
+        np.log(np.mean(x**0.5))
+        + np.sqrt(np.mean(x**3 * np.exp(-x / 2))) / np.mean(x**4)
+        - np.exp(-np.mean(np.exp(-2 * x)))
+        + 2
+    )
+    assert gpustat.statistic(odd, x) == pytest.approx(literal)
+
+
+def test_a_function_that_overwrites_its_input_harms_no_other_test():
+    @gpustat.sorted_test
+    def vandal(x):
+        x *= 2
+        return x[:, 0]
+
+    assert values([vandal, "gini"])[3:] == values("gini")
+
+
+def test_from_a_file_with_parameters(cli, tmp_path):
+    file = tmp_path / "mine.py"
+    file.write_text(
+        "import gpustat\n@gpustat.sorted_test\ndef kth(x, k=1):\n    return x[:, k] / x.mean(axis=-1)\n"
+    )
+    [row] = cli.json("test", "customer_arrivals", "--test", f"{file}:kth:k=0", "--reps", 999)["rows"]
+    assert row["statistic"] == pytest.approx(1.8 / gpustat.load_dataset("customer_arrivals").times.mean())
+    assert "Choose from: kth" in cli.refusal("power", "--test", f"{file}:other", "--alt", "lfr:1")
+    assert "declares: kth" in cli.refusal("power", "--test", file, "--alt", "lfr:1")
+    file.write_text("def plain(x): ...\n")
+    assert "@gpustat.moment_test" in cli.refusal("power", "--test", f"{file}:plain", "--alt", "lfr:1")
+    file.write_text("1 / 0\n")
+    assert "ZeroDivisionError" in cli.refusal("power", "--test", f"{file}:plain", "--alt", "lfr:1")
+
+
+@pytest.mark.parametrize(
+    ("test", "cause"),
+    [
+        (gpustat.sorted_test(lambda x: x.nothing), "raised AttributeError"),
+        (gpustat.sorted_test(lambda x: x.mean()), "reduce with axis=-1"),
+        (gpustat.sorted_test(lambda x: x[-1]), "returned shape"),
+        (gpustat.sorted_test(lambda x: x[:, 0] / x.max()), "depends on the other rows"),
+        (gpustat.sorted_test(lambda x: np.log(-x[:, 0])), "NaN or infinity"),
+        (gpustat.sorted_test(lambda x: x[:, 0] * 1j), "not real numbers"),
+        (gpustat.pairwise_test(lambda x, y: 1.0), "work elementwise"),
+        (gpustat.moment_test(lambda m: 0), "must return a formula"),
+        (gpustat.moment_test(lambda m: max(m(1), m(2))), "moments allow only"),
+        (gpustat.moment_test(lambda m: m(-1)), "needs 0 <= k"),
+        (gpustat.moment_test(lambda m: m(1) - 1), "is constant"),
+        (gpustat.moment_test(lambda m: m(0, -2)), "not finite"),
+        (lambda x: x, "is not a test"),
+        (
+            [gpustat.moment_test(lambda m: m(2) - 2), gpustat.moment_test(lambda m: m(3) - 6)],
+            "two different tests",
+        ),
+    ],
+)
+def test_broken_tests_are_refused_before_the_run(test, cause, no_simulation):
+    with pytest.raises(gpustat.GpustatError, match=cause):
+        gpustat.power(test, "weibull:2", 10)
+
+
+def test_variants_that_a_test_lacks(no_simulation):
+    with pytest.raises(gpustat.GpustatError, match="not a polynomial"):
+        values(gpustat.moment_test(lambda m: np.log(m(2) / 2)), estimator="u")
+    with pytest.raises(gpustat.GpustatError, match="no Kaplan-Meier version"):
+        values(as_kernel, censoring="type1:fraction=0.2", method="km")
+
+
+@pytest.mark.parametrize(
+    ("test", "form", "expected"),
+    [
+        (as_moments, "invariant", []),
+        (as_kernel, "invariant", []),
+        (gpustat.pairwise_test(lambda x, y: (x > 2 * y) - 1 / 3), "published", []),
+        (gpustat.moment_test(lambda m: m(2) - 1.999), "invariant", ["not zero under the null"]),
+        (gpustat.pairwise_test(lambda x, y: x * y), "invariant", ["not zero under the null"]),
+        (as_moments, "published", ["not scale free"]),
+        (as_function, "invariant", ["not scale free"]),
+    ],
+)
+def test_warnings_fit_the_kind(test, form, expected):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        values(test, form=form)
+    assert len(caught) == len(expected)
+    assert all(phrase in str(warning.message) for phrase, warning in zip(expected, caught, strict=True))

@@ -1,0 +1,57 @@
+import pytest
+
+import gpustat
+
+
+@pytest.fixture(scope="module")
+def result():
+    return gpustat.reproduce(reps=200_000, seed=1)
+
+
+def part(result, kind, censored=False):
+    return [row for row in result.rows if (row["kind"], row["censored"]) == (kind, censored)]
+
+
+def test_every_published_figure_is_recomputed(result):
+    kinds = [row["kind"] for row in result.rows]
+    assert {kind: kinds.count(kind) for kind in kinds} == {
+        "critical_value": 648,
+        "power": 225,
+        "efficiency": 103,
+        "example": 23,
+    }
+    assert sum(line["agree"] for line in result.meta["summary"]) == sum(row["agrees"] for row in result.rows)
+
+
+def test_efficiencies(result):
+    wrong = [(row["paper"], row["family"]) for row in part(result, "efficiency") if not row["agrees"]]
+    assert wrong == [
+        ("rnbul", "lfr"),
+        *(("nrbu", family) for family in ("weibull", "lfr", "makeham", "gamma")),
+    ]
+
+
+def test_most_printed_powers_do_not_reproduce(result):
+    rows = part(result, "power")
+    undecided = sum(abs(abs(row["difference"]) - 0.02) < 4 * row["se"] for row in rows)
+    assert abs(sum(abs(row["difference"]) <= 0.02 for row in rows) - 52) <= undecided < 12
+    assert not any(row["agrees"] for row in rows if row["family"] == "lfr")
+
+
+def test_examples(result):
+    for row in part(result, "example"):
+        if row["paper"] in ("odl", "nbrul"):
+            assert row["computed"] == pytest.approx(row["published"], rel=3e-4, abs=5e-7)
+    assert [row["agrees"] for row in part(result, "example", censored=True)] == [False] * 8
+
+
+def test_censored_tables_state_their_assumption(result):
+    assert {row["censoring"] for row in part(result, "critical_value", censored=True)} == {
+        "exponential:rate=1"
+    }
+    assert "exponential:rate=1 is assumed" in result.render()
+
+
+def test_one_paper_from_the_command_line(cli):
+    assert {row["paper"] for row in cli.json("reproduce", "odl", "--reps", 1000)["rows"]} == {"odl"}
+    assert "unknown paper's test 'gini'" in cli.refusal("reproduce", "gini")
