@@ -39,6 +39,12 @@ def test_each_sampler_against_its_distribution_function(alt, backend):
     assert stats.kstest(HAZARDS[alt](times.ravel()), "expon").pvalue > 1e-3
 
 
+@pytest.mark.parametrize("theta", [1, 4])
+def test_pareto_with_mass_against_its_upper_end(theta, backend):
+    times, _ = draw(backend, f"pareto:{theta}")
+    assert stats.kstest(times.ravel(), stats.genpareto(-theta).cdf).pvalue > 1e-3
+
+
 @pytest.mark.parametrize("alt", HAZARDS)
 def test_inversion_is_exact_far_into_both_tails(alt):
     law, hazard = resolve_law(alt), np.geomspace(1e-12, 20, 5000)

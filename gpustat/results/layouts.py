@@ -205,8 +205,8 @@ def ranking_tables(meta: Meta) -> list[Table]:
                 [
                     figure(line["rank"]),
                     line["test"],
-                    estimate(line["mean_power"], line["se"], show_error=False),
-                    estimate(line["worst_shortfall"], 2 * line["se"], show_error=False),
+                    estimate(line["mean_power"], max(each["se"] for each in part), show_error=False),
+                    estimate(line["worst_shortfall"], max(each["se"] for each in part), show_error=False),
                     line["worst_at"] or "-",
                 ]
                 for line in part
@@ -266,7 +266,7 @@ def _plan(rows: Sequence[Row], meta: Meta) -> list[Table]:
         if seconds > 5400
         else f"{seconds / 60:.0f} minutes"
         if seconds > 120
-        else f"{seconds:.2g} seconds"
+        else f"{seconds:.{int(seconds < 10)}f} seconds"
     )
     note = (
         f"{meta['cells']:,} cells, {meta['cells_stored']:,} of them stored. The rest take "

@@ -42,6 +42,7 @@ def style() -> Iterator[None]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "legend.frameon": False,
+        "legend.handlelength": 3,
         "svg.hashsalt": "gpustat",
     }
     with require("matplotlib", "plot", "plotting").rc_context(settings), warnings.catch_warnings():

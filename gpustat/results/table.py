@@ -28,17 +28,11 @@ def figure(value: float | None, digits: int = 6) -> str:
     return Number(value if isinstance(value, int) else f"{value:.{digits}g}")
 
 
-def decimals_for(error: float) -> int:
-    """Decimal places that keep one digit of the error, or two if the first is 1."""
-    exponent = math.floor(math.log10(error))
-    return -exponent + (error < 1.95 * 10.0**exponent)
-
-
 def estimate(value: float, error: float | None, *, show_error: bool = True) -> str:
     """A value with only the digits that its standard error supports."""
     if not error or error < 1e-10 * abs(value):
         return figure(value)
-    places = decimals_for(error)
+    places = -int(f"{error:.0e}".partition("e")[2])  # down to the first digit of the error
     if -3 <= places <= 8:
         shown, spread = (f"{round(x, places) + 0.0:.{max(places, 0)}f}" for x in (value, error))
     else:

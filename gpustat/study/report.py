@@ -78,5 +78,5 @@ def rank_tests(rows: Sequence[Row]) -> Iterator[Row]:
                     "worst_at": f"{alt}, n = {n}" if shortfall else None,
                 }
             )
-        for rank, line in enumerate(sorted(lines, key=lambda line: -line["mean_power"]), 1):
-            yield {"rank": rank, **line}
+        for line in sorted(lines, key=lambda line: -line["mean_power"]):
+            yield {"rank": 1 + sum(other["mean_power"] > line["mean_power"] for other in lines), **line}
