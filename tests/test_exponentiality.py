@@ -124,6 +124,34 @@ def test_groups_match_separate_calls():
     ]
 
 
+@pytest.mark.parametrize("method", ["ttt", "km"])
+def test_many_groups_keep_their_order_and_few_simulated_values(method):
+    rng = np.random.default_rng(1)
+    labels = np.repeat(np.arange(30), 8 + np.arange(30) % 3)
+    times, events = rng.exponential(size=labels.size), np.arange(labels.size) % 7 > 0
+    result = exponentiality_test(times, events, by=labels, method=method, seed=1, reps=2000)
+    assert result.pvalue.tolist() == [
+        pvalues(times[labels == k], events[labels == k], method=method)[-1] for k in range(30)
+    ]
+    assert [each.nulls[0].size for each in result.evidence] == [2000] * 24 + [0] * 6
+
+
+def test_the_bootstrap_survives_censoring_at_time_zero(backend):
+    times, events = [0] * 12 + [1, 2, 4], [0] * 12 + [1, 1, 1]
+    assert all(0 < p <= 1 for p in pvalues(times, events, method="km", backend=backend))
+
+
+def test_lifetimes_built_from_lists():
+    data = gpustat.Lifetimes([1, 2, 3, 5, 9], [1, 0, 1, 1, 1])
+    assert pvalues(data) == pvalues([1, 2, 3, 5, 9], [1, 0, 1, 1, 1])
+    with pytest.raises(gpustat.GpustatError, match="events that are 0 or 1"):
+        gpustat.Lifetimes([1, 2, 3], [1, 2, 2])
+
+
+def test_names_may_be_separated_by_commas():
+    assert pvalues("melanoma", test="odl, nbrul") == pvalues("melanoma", test=["odl", "nbrul"])
+
+
 def test_float_noise_is_a_tie():
     events = [1, 0, 1, 1, 1]
     for method in ("km", "ttt"):

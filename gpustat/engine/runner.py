@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Protocol, TypeVar
@@ -61,7 +61,7 @@ class Engine:
     progress: Progress = field(default_factory=lambda: Progress(False))
     busy_seconds: float = 0.0  # spent simulating and reducing, summed over threads
 
-    def run(self, tasks: Sequence[Task], title: str) -> Iterator[tuple[Task, Summaries]]:
+    def run(self, tasks: Sequence[Task], title: str) -> Generator[tuple[Task, Summaries], None, None]:
         with self.progress.stage(title, sum(task.work for task in tasks)) as advance:
             yield from self.execute(tasks, advance)
 

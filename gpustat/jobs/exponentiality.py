@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from gpustat import parsing
 from gpustat.arrays import HOST, Floats
-from gpustat.engine.runner import Engine
+from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError, warn_all
 from gpustat.jobs import normal
@@ -34,6 +36,7 @@ from gpustat.stats.vetting import vet
 FEW_FAILURES = 10
 # Simulated values kept in memory: for the combined test, and for a plot of the null.
 KEPT_TO_COMBINE, KEPT_TO_PLOT = 2_000_000, 20_000
+GROUPS_TO_PLOT = 24  # a figure has no room for more
 FINDINGS = {
     "ageing": "of ageing",
     "improving": "of improving with age",
@@ -117,21 +120,24 @@ def exponentiality_test(
             raise GpustatError(f"{prefix}{error}") from None
         cautions += [prefix + caution for caution in _weaknesses(group)]
         cautions += _method_cautions(statistics)
-    engine, summaries = None, None
+    engine = None
     if not approximate:
         tail = min(question.tail for asked in questions.values() for question in asked)
         if (job.reps + 1) * tail < 1:  # no p-value could reach alpha
             check_reps(job.reps, tail, f"alpha {job.alpha}")
         engine = start_engine(seed, backend, threads, batch, progress)
     warnings = warn_all([*cautions, normal.WARNING] if approximate else cautions)
-    if engine:
-        summaries = job.simulate(engine, [question for asked in questions.values() for question in asked])
-    rows, evidence = [], []
-    for name, group in groups.items():
-        found = job.rows(questions[name], group, summaries)
-        rows += found if name is None else [{"group": name, **row} for row in found]
-        nulls = [job.kept(q, summaries)[:KEPT_TO_PLOT] for q in questions[name]] if summaries else []
-        evidence.append(Evidence(name, group, found, nulls))
+    plotted, answered = list(groups)[:GROUPS_TO_PLOT], {}
+    for name, summaries in job.simulate(engine, questions) if engine else dict.fromkeys(groups).items():
+        kept = KEPT_TO_PLOT if name in plotted else 0
+        nulls = [job.kept(q, summaries)[:kept].copy() for q in questions[name]] if summaries else []
+        answered[name] = Evidence(
+            name, groups[name], job.rows(questions[name], groups[name], summaries), nulls
+        )
+    evidence = [answered[name] for name in groups]
+    rows = [
+        row if each.group is None else {"group": each.group, **row} for each in evidence for row in each.rows
+    ]
     meta = {**describe_run(engine, job.reps, warnings), "data": data.description}
     return ExponentialityResult("test", rows, {**meta, "approx": "normal"} if approximate else meta, evidence)
 
@@ -160,12 +166,25 @@ class _Job:
     def leading(self) -> Leading:
         return Leading(KEPT_TO_COMBINE if self.combined else KEPT_TO_PLOT)
 
-    def simulate(self, engine: Engine, questions: Sequence[Question]) -> dict[Sampling, Summaries]:
+    def simulate(
+        self, engine: Engine, questions: dict[str | None, list[Question]]
+    ) -> Iterator[tuple[str | None, dict[Sampling, Summaries]]]:
+        """Each group with its nulls. Groups share equal nulls, and only one set is held at a time."""
+        alike: dict[frozenset[Sampling], list[str | None]] = {}
+        for name, asked in questions.items():
+            alike.setdefault(frozenset(question.null for question in asked), []).append(name)
+        plans = [self._tasks(q for name in names for q in questions[name]) for names in alike.values()]
+        with closing(engine.run([task for tasks in plans for task in tasks], "null")) as finished:
+            for names, tasks in zip(alike.values(), plans, strict=True):
+                summaries = {task.sampling: found for task, found in islice(finished, len(tasks))}
+                yield from ((name, summaries) for name in names)
+
+    def _tasks(self, questions: Iterable[Question]) -> list[Task]:
         wishes = Wishes()
         for question in questions:
             for probe in (*question.probes, self.leading):
                 wishes.add(question.null, self.reps, question.simulated, probe)
-        return {task.sampling: summaries for task, summaries in engine.run(wishes.tasks(), "null")}
+        return wishes.tasks()
 
     def kept(self, question: Question, summaries: dict[Sampling, Summaries]) -> Floats:
         values: Floats = summaries[question.null][question.simulated, self.leading]
@@ -284,9 +303,9 @@ def bootstrap_sampling(data: Lifetimes) -> Sampling:
     mean = float(np.sum(times / data.events_count))
     if not 1e-100 <= mean <= 1e100:
         raise GpustatError(f"the mean life, {mean:g}, is too extreme to simulate: change the unit of time.")
-    return Sampling(
-        exponential(mean), data.n, Censoring.empirical(limits[last_of_tie], cumulative[last_of_tie])
-    )
+    # Just above 0, or a replication censored wholly at 0 would have no mean to divide by.
+    limits = np.maximum(limits[last_of_tie], 1e-12 * mean)
+    return Sampling(exponential(mean), data.n, Censoring.empirical(limits, cumulative[last_of_tie]))
 
 
 def _weaknesses(data: Lifetimes) -> Iterator[str]:
@@ -296,9 +315,8 @@ def _weaknesses(data: Lifetimes) -> Iterator[str]:
         yield f"few failures (only {failures}): power is low, so failing to reject says little."
     if distinct < 0.75 * failures:
         yield (
-            f"heavy ties: {failures:,} failures share {distinct:,} distinct times. The null "
-            "assumes continuous "
-            "times, so coarse rounding can pass for ageing and the p-values may be wrong."
+            f"heavy ties: {failures:,} failures share {distinct:,} distinct times. The null assumes "
+            "continuous times, so coarse rounding can pass for ageing and the p-values may be wrong."
         )
 
 

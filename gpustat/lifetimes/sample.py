@@ -46,6 +46,11 @@ class Lifetimes:
     notes: list[str] = field(default_factory=list)  # how they were read
 
     def __post_init__(self) -> None:
+        times, events = np.asarray(self.times), np.asarray(self.events)
+        if times.ndim != 1 or times.dtype.kind not in "iuf" or not np.isin(events, (0, 1)).all():
+            raise GpustatError("Lifetimes takes a flat list of numbers, and events that are 0 or 1.")
+        object.__setattr__(self, "times", times.astype(float, copy=False))
+        object.__setattr__(self, "events", events.astype(bool, copy=False))
         if self.times.size == 0:
             raise GpustatError("there are no times.")
         for name, values in (("events", self.events), ("by", self.groups)):

@@ -4,6 +4,7 @@ import hashlib
 import re
 import sys
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from types import ModuleType
 from typing import TypeAlias
@@ -23,7 +24,7 @@ GROUPS = {"papers": PAPER_TESTS, "classical": CLASSICAL_TESTS, "all": TESTS.valu
 def resolve_tests(specs: object, folder: Path = Path()) -> list[LifetimeTest]:
     """The tests named by `specs`; None means the five. Files are looked for in `folder`."""
     tests: list[LifetimeTest] = []
-    for spec in parsing.listed("papers" if specs is None else specs):
+    for spec in chain.from_iterable(map(_split, parsing.listed("papers" if specs is None else specs))):
         group = GROUPS.get(spec.strip().lower()) if isinstance(spec, str) else None
         tests += group or [resolve_test(spec, folder)]
     if not tests:
@@ -34,6 +35,11 @@ def resolve_tests(specs: object, folder: Path = Path()) -> list[LifetimeTest]:
         if first.function is not test.function and ".py:" not in test.label:
             raise GpustatError(f"two different tests are called {test.label!r}: declare one with name=...")
     return list(labelled.values())
+
+
+def _split(item: object) -> list[object]:
+    """Commas separate names, as in odl,nbrul. After a colon they separate parameters."""
+    return [*item.split(",")] if isinstance(item, str) and ":" not in item and ".py" not in item else [item]
 
 
 def resolve_test(spec: object, folder: Path = Path()) -> LifetimeTest:
