@@ -22,8 +22,10 @@ INLINE Real interpolate(const double* table, Real t) {
     const Real position = (t - TABLE_START) * TABLE_DENSITY, rounded = position + ROUNDER;
     const Real offset = position - (rounded - ROUNDER);
     const Bits row = (to_bits(rounded) & 0xFFFFull) * (u64)TABLE_TERMS;
-    Real sum = gather(table, row);
-    UNROLL for (int k = 1; k < TABLE_TERMS; ++k) sum = sum * offset + gather(table + k, row);
+    Real terms[TABLE_TERMS];
+    gather_row(table, row, terms);
+    Real sum = terms[0];
+    UNROLL for (int k = 1; k < TABLE_TERMS; ++k) sum = sum * offset + terms[k];
     return sum;
 }
 

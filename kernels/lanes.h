@@ -127,3 +127,23 @@ INLINE Real greater(Real a, Real b) { return _mm256_max_pd(a, b); }
 INLINE Real lesser(Real a, Real b) { return a < b ? a : b; }
 INLINE Real greater(Real a, Real b) { return a > b ? a : b; }
 #endif
+
+// row[k] = table[first + k], with its own `first` in each lane.
+INLINE void gather_row(const double* table, Bits first, Real (&row)[8]) {
+#ifdef GPUSTAT_AVX512
+    // A load for each lane and a transposition cost far less than eight gathers.
+    UNROLL for (int k = 0; k < 8; ++k) row[k] = _mm512_loadu_pd(table + first[k]);
+    const Bits lane = {0, 1, 2, 3, 4, 5, 6, 7};
+    UNROLL for (u64 step = 1; step < 8; step *= 2) {
+        const Bits lower = (lane & step) != 0ull ? lane + (8 - step) : lane, upper = lower + step;
+        UNROLL for (u64 k = 0; k < 8; ++k) {
+            if (k & step) continue;
+            const Real a = row[k], b = row[k + step];
+            row[k] = _mm512_permutex2var_pd(a, (__m512i)lower, b);
+            row[k + step] = _mm512_permutex2var_pd(a, (__m512i)upper, b);
+        }
+    }
+#else
+    UNROLL for (int k = 0; k < 8; ++k) row[k] = gather(table + k, first);
+#endif
+}
