@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from gpustat.jobs.catalogue import backend_info, catalogue
     from gpustat.jobs.critical import critical_values
     from gpustat.jobs.efficiency import efficiency
-    from gpustat.jobs.exponentiality import exponentiality_test, statistic
+    from gpustat.jobs.exponentiality import exponentiality_test
+    from gpustat.jobs.observed import statistic
     from gpustat.jobs.power import power, sample_size
     from gpustat.jobs.reproduce import reproduce
     from gpustat.jobs.selftest import selftest
@@ -54,7 +55,8 @@ _MODULES = {
     "jobs.catalogue": ("backend_info", "catalogue"),
     "jobs.critical": ("critical_values",),
     "jobs.efficiency": ("efficiency",),
-    "jobs.exponentiality": ("exponentiality_test", "statistic"),
+    "jobs.exponentiality": ("exponentiality_test",),
+    "jobs.observed": ("statistic",),
     "jobs.power": ("power", "sample_size"),
     "jobs.reproduce": ("reproduce",),
     "jobs.selftest": ("selftest",),

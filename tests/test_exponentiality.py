@@ -9,7 +9,7 @@ from scipy import stats
 import gpustat
 from gpustat import exponentiality_test
 from gpustat.backends.select import select_backend
-from gpustat.jobs.exponentiality import bootstrap_sampling
+from gpustat.jobs.observed import bootstrap_sampling
 
 MELANOMA = gpustat.load_dataset("melanoma")
 

@@ -42,9 +42,8 @@ class ArraySampler:
         limit = self._censoring_times(first, count)
         failed = x <= limit
         times = xp.minimum(x, limit)
-        order = xp.argsort(
-            xp.where(failed, times, times * (1 + 2.0**-52)), axis=-1
-        )  # failures first at a tie
+        # Failures come first at a tie.
+        order = xp.argsort(xp.where(failed, times, times * (1 + 2.0**-52)), axis=-1)
         events = xp.astype(xp.take_along_axis(failed, order, axis=-1), xp.float64)
         return Samples(xp.take_along_axis(times, order, axis=-1), events)
 

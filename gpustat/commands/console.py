@@ -80,9 +80,8 @@ class Output:
             try:
                 result.save(self.out, self.format)
             except GpustatError:
-                _print(
-                    result.render("json" if self.format == "parquet" else self.format)
-                )  # the run is not lost
+                # So that the run is not lost.
+                _print(result.render("json" if self.format == "parquet" else self.format))
                 raise
         if self.plot:
             result.plot(self.plot)

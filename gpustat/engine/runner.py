@@ -119,8 +119,7 @@ class Engine:
             if count == 1:
                 raise GpustatError(
                     f"back end {self.backend.name} has no memory for even one sample of n = "
-                    f"{task.sampling.n:,}: "
-                    "free some, or choose another back end."
+                    f"{task.sampling.n:,}: free some, or choose another back end."
                 ) from None
         # Outside the handler, whose traceback would keep the failed arrays alive.
         self.backend.release_memory(count * len(task.probes))

@@ -9,31 +9,25 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from gpustat import parsing
-from gpustat.arrays import HOST, Floats
+from gpustat.arrays import Floats
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError, warn_all
 from gpustat.jobs import normal
 from gpustat.jobs.cells import Row, Wishes
 from gpustat.jobs.common import check_reps, describe_run, exact, parse_approximation, start_engine
+from gpustat.jobs.observed import bootstrap_sampling, choose_statistic, method_cautions, observe, weaknesses
 from gpustat.jobs.pvalues import Answer, Question, combine
-from gpustat.laws.censoring import Censoring
-from gpustat.laws.law import exponential
 from gpustat.laws.sampling import Sampling
 from gpustat.lifetimes.convert import as_lifetimes
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.results.result import Evidence, ExponentialityResult
-from gpustat.stats.declare import LifetimeTest, SortedTest
-from gpustat.stats.evaluate import evaluate_statistics
-from gpustat.stats.moments import Samples, kaplan_meier
-from gpustat.stats.registry import TestSpec, resolve_test, resolve_tests
-from gpustat.stats.statistic import LOWER, MIN_FAILURES, TAIL_NAMES, UPPER, Statistic, parse_alternative
+from gpustat.stats.declare import LifetimeTest
+from gpustat.stats.registry import TestSpec, resolve_tests
+from gpustat.stats.statistic import LOWER, TAIL_NAMES, UPPER, Statistic, parse_alternative
 from gpustat.stats.vetting import vet
 
-FEW_FAILURES = 10
 # Simulated values kept in memory: for the combined test, and for a plot of the null.
 KEPT_TO_COMBINE, KEPT_TO_PLOT = 2_000_000, 20_000
 GROUPS_TO_PLOT = 24  # a figure has no room for more
@@ -42,26 +36,6 @@ FINDINGS = {
     "improving": "of improving with age",
     "two-sided": "against exponentiality",
 }
-
-
-def statistic(
-    test: TestSpec,
-    times: Any,
-    events: Any = None,
-    *,
-    form: str = "invariant",
-    estimator: str = "v",
-    method: str | None = None,
-) -> float:
-    """A test's statistic on a data set, with no simulation.
-
-    >>> round(statistic("odl", "air_conditioning", form="published"), 6)
-    0.128554
-    """
-    data = as_lifetimes(times, events)
-    chosen = _choose(resolve_test(test), data, form, estimator, method)
-    vet(chosen, data.events_count if chosen.method == "ttt" else data.n)
-    return _observe(chosen, data)
 
 
 def exponentiality_test(
@@ -111,15 +85,15 @@ def exponentiality_test(
     for name, group in groups.items():
         prefix = "" if name is None else f"group {name}: "
         try:
-            statistics = [_choose(each, group, form, estimator, method) for each in tests]
+            statistics = [choose_statistic(each, group, form, estimator, method) for each in tests]
             cautions += [
                 w for s in statistics for w in vet(s, group.events_count if s.method == "ttt" else group.n)
             ]
             questions[name] = job.ask(statistics, group)
         except GpustatError as error:
             raise GpustatError(f"{prefix}{error}") from None
-        cautions += [prefix + caution for caution in _weaknesses(group)]
-        cautions += _method_cautions(statistics)
+        cautions += [prefix + caution for caution in weaknesses(group)]
+        cautions += method_cautions(statistics)
     engine = None
     if not approximate:
         tail = min(question.tail for asked in questions.values() for question in asked)
@@ -158,7 +132,7 @@ class _Job:
             for method in methods
         }
         return [
-            Question(s, _observe(s, data), nulls[s.method], self.alternative, exact(self.alpha), self.reps)
+            Question(s, observe(s, data), nulls[s.method], self.alternative, exact(self.alpha), self.reps)
             for s in statistics
         ]
 
@@ -255,76 +229,3 @@ def _default_reps(tests: Sequence[LifetimeTest], n: int) -> int:
     """100,000, or down to 10,000 where that would take minutes."""
     work = n * n if any(test.quadratic for test in tests) else n
     return max(10_000, min(100_000, 10**9 // work // 10_000 * 10_000))
-
-
-def _choose(test: LifetimeTest, data: Lifetimes, form: str, estimator: str, method: str | None) -> Statistic:
-    if data.events_count < MIN_FAILURES:
-        raise GpustatError(
-            f"too few failures: {data.events_count} among {data.n} times, and a test needs at least "
-            f"{MIN_FAILURES}."
-            + (" Check which status marks a failure." if data.n > data.events_count else "")
-        )
-    censored = data.events_count < data.n
-    return Statistic.choose(
-        test, form=form, estimator=estimator, method=method, censored=censored, default_method="ttt"
-    )
-
-
-def _observe(chosen: Statistic, data: Lifetimes) -> float:
-    times, events = data.ordered
-    test, failures = chosen.test, times[events]
-    if failures[-1] == 0:
-        raise GpustatError("every failure is at time 0, so there is nothing to test.")
-    if failures[0] == 0 and isinstance(test, SortedTest) and test.takes_logs:
-        raise GpustatError(
-            f"{test.label} takes logarithms, so it cannot use a failure at time 0: choose another test."
-        )
-    if chosen.view.normalise:
-        times = np.ldexp(times, -math.frexp(times[-1])[1])  # exact, and no sum can overflow
-    samples = Samples(times[None], None if chosen.method == "complete" else events[None].astype(float))
-    value = float(evaluate_statistics(HOST, [chosen], samples)[0][0])
-    if not math.isfinite(value):
-        fix = (
-            "check it for zero times"
-            if chosen.view.normalise
-            else "use --form invariant, or a larger unit of time"
-        )
-        raise GpustatError(f"{test.label} overflows or is undefined on this data: {fix}.")
-    return value
-
-
-def bootstrap_sampling(data: Lifetimes) -> Sampling:
-    """Fitted exponential lifetimes, censored by the reverse Kaplan-Meier estimate."""
-    times, events = data.ordered
-    before, drop = kaplan_meier(HOST, (~events).astype(float))
-    cumulative = (1 - (before - drop))[~events]
-    limits = times[~events]
-    last_of_tie = np.append(limits[1:] > limits[:-1], True)
-    mean = float(np.sum(times / data.events_count))
-    if not 1e-100 <= mean <= 1e100:
-        raise GpustatError(f"the mean life, {mean:g}, is too extreme to simulate: change the unit of time.")
-    # Just above 0, or a replication censored wholly at 0 would have no mean to divide by.
-    limits = np.maximum(limits[last_of_tie], 1e-12 * mean)
-    return Sampling(exponential(mean), data.n, Censoring.empirical(limits, cumulative[last_of_tie]))
-
-
-def _weaknesses(data: Lifetimes) -> Iterator[str]:
-    times, events = data.ordered
-    failures, distinct = data.events_count, 1 + np.count_nonzero(np.diff(times[events]))
-    if failures < FEW_FAILURES:
-        yield f"few failures (only {failures}): power is low, so failing to reject says little."
-    if distinct < 0.75 * failures:
-        yield (
-            f"heavy ties: {failures:,} failures share {distinct:,} distinct times. The null assumes "
-            "continuous times, so coarse rounding can pass for ageing and the p-values may be wrong."
-        )
-
-
-def _method_cautions(statistics: Sequence[Statistic]) -> Iterator[str]:
-    if any(not chosen.view.normalise for chosen in statistics):
-        yield (
-            "the published form depends on the unit of time: the same data in hours and in days gets "
-            "different answers. Use it to reproduce a paper, and the default form to decide."
-        )
-    if any(chosen.method == "km" for chosen in statistics):
-        yield "km p-values come from a bootstrap whose level is only approximate; ttt holds its level."

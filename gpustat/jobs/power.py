@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from gpustat import parsing
@@ -100,10 +101,8 @@ def sample_size(
     engine = start_engine(seed, backend, threads, batch, progress)
     warnings = warn_all(cautions)
 
-    def cell_at(reps: int) -> Callable[[PowerCell, int], PowerCell]:
-        return lambda q, n: power_cells([q.statistic], [q.sampling.law], [n], [q.alpha], scheme, side, reps)[
-            0
-        ]
+    def cell_at(reps: int, q: PowerCell, n: int) -> PowerCell:
+        return power_cells([q.statistic], [q.sampling.law], [n], [q.alpha], scheme, side, reps)[0]
 
     def search(question: PowerCell, start: int) -> Search:
         return _search(
@@ -112,9 +111,11 @@ def sample_size(
 
     # A cheap search finds the neighbourhood, and spares the full one where the target is out of reach.
     rough = min(count, math.ceil(200 / min(min(a, 1 - a) for a in alphas)))
-    found = _run_searches({q: search(q, least) for q in questions}, cell_at(rough), target, engine)
+    found = _run_searches({q: search(q, least) for q in questions}, partial(cell_at, rough), target, engine)
     hopeful = [q for q in questions if rough < count and found[q]["power"] + 5 * found[q]["se"] >= target]
-    found |= _run_searches({q: search(q, found[q]["n"]) for q in hopeful}, cell_at(count), target, engine)
+    found |= _run_searches(
+        {q: search(q, found[q]["n"]) for q in hopeful}, partial(cell_at, count), target, engine
+    )
     rows = [{**found[q], "target_power": target, "reached": found[q]["power"] >= target} for q in questions]
     warnings += warn_all([*failure_warnings(rows), *_shortfalls(rows)])
     rows = [row if row["reached"] else {**row, "n": None} for row in rows]

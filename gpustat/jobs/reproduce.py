@@ -11,8 +11,8 @@ from gpustat import parsing
 from gpustat.errors import GpustatError
 from gpustat.jobs.cells import Cell, Row, compute_rows
 from gpustat.jobs.common import check_reps, describe_run, start_engine
-from gpustat.jobs.exponentiality import statistic
 from gpustat.jobs.grids import choose_statistics, critical_cells, power_cells
+from gpustat.jobs.observed import statistic
 from gpustat.laws.censoring import parse_censoring
 from gpustat.laws.families import FAMILIES
 from gpustat.laws.law import resolve_law

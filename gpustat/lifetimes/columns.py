@@ -65,9 +65,8 @@ class Columns:
         for index in numeric:
             if names.is_named(sheet.name(index), names.ENTRY, names.TIME):
                 raise GpustatError(
-                    f"{sheet.title(index)} suggests delayed entry or interval censoring, which "
-                    "these tests do not "
-                    "cover. If every time runs from 0, name its column with --time."
+                    f"{sheet.title(index)} suggests delayed entry or interval censoring, which these tests "
+                    "do not cover. If every time runs from 0, name its column with --time."
                 )
 
         def measured(index: int) -> bool:

@@ -11,8 +11,7 @@ def _set(text: str) -> frozenset[str]:
 TIME = _set("time times lifetime lifetimes life duration durations futime survtime stime ttf tbf tte aval t")
 TIME_UNITS = _set(
     "seconds minutes hours hrs hour days day weeks week months month years cycles miles "
-    "mileage km kilometers "
-    "kilometres survival"
+    "mileage km kilometers kilometres survival"
 )
 UNITS = TIME_UNITS | _set("s sec min h hr d wk mo y yr yrs mi")
 # 1 or true under these means a failure.

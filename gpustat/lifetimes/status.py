@@ -7,32 +7,11 @@ from gpustat.lifetimes import names
 
 FAILURE_WORDS = {"f", "fail", "failed", "failure", "d", "dead", "death", "died", "deceased", "event", "exact"}
 FAILURE_WORDS |= {"observed", "uncensored", "not censored"}
-CENSORED_WORDS = {
-    "c",
-    "cens",
-    "censor",
-    "censored",
-    "right",
-    "right censored",
-    "rightcensored",
-    "+",
-    "no event",
-}
-CENSORED_WORDS |= {
-    "s",
-    "susp",
-    "suspended",
-    "suspension",
-    "alive",
-    "living",
-    "survived",
-    "running",
-    "working",
-}
-TRUE_WORDS, FALSE_WORDS = (
-    {"true", "t", "yes", "y", "wahr", "vrai"},
-    {"false", "f", "no", "n", "falsch", "faux"},
-)
+CENSORED_WORDS = {"c", "cens", "censor", "censored", "right", "right censored", "rightcensored", "+"}
+CENSORED_WORDS |= {"s", "susp", "suspended", "suspension", "no event"}
+CENSORED_WORDS |= {"alive", "living", "survived", "running", "working"}
+TRUE_WORDS = {"true", "t", "yes", "y", "wahr", "vrai"}
+FALSE_WORDS = {"false", "f", "no", "n", "falsch", "faux"}
 
 
 def normalised(cell: str) -> str:

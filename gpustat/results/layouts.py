@@ -257,21 +257,21 @@ def _selftest(rows: Sequence[Row], _: Meta) -> list[Table]:
     ]
 
 
+def _duration(seconds: float) -> str:
+    if seconds > 5400:
+        return f"{seconds / 3600:.1f} hours"
+    if seconds > 120:
+        return f"{seconds / 60:.0f} minutes"
+    return f"{seconds:.{int(seconds < 10)}f} seconds"
+
+
 def _plan(rows: Sequence[Row], meta: Meta) -> list[Table]:
     shown = [{**row, "level": row.get("level", row.get("alpha"))} for row in rows]
     keys = ["kind", "test", "alt", "n", "level", "form", "censoring", "method", "stored"]
-    seconds = meta["estimated_seconds"]
-    time = (
-        f"{seconds / 3600:.1f} hours"
-        if seconds > 5400
-        else f"{seconds / 60:.0f} minutes"
-        if seconds > 120
-        else f"{seconds:.{int(seconds < 10)}f} seconds"
-    )
     note = (
         f"{meta['cells']:,} cells, {meta['cells_stored']:,} of them stored. The rest take "
-        f"{meta['simulations']:,} "
-        f"simulations, an estimated {time} in one process here."
+        f"{meta['simulations']:,} simulations, an estimated {_duration(meta['estimated_seconds'])} "
+        "in one process here."
     )
     return [listing("Cells of the study (nothing was run)", shown, keys, [note])]
 

@@ -151,9 +151,8 @@ class DaskExecutor:
                 raise
             except Exception as error:  # Dask has already tried other workers
                 raise GpustatError(
-                    f"the cluster failed ({type(error).__name__}: {str(error)[:300]}). What was "
-                    "finished is kept: "
-                    "the same command resumes."
+                    f"the cluster failed ({type(error).__name__}: {str(error)[:300]}). "
+                    "What was finished is kept: the same command resumes."
                 ) from error
             future.release()
             submit(1)

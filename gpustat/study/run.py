@@ -64,9 +64,7 @@ def run_study(
         todo = {cell: key for key, cell in cells.items() if key not in rows}
         if earlier:
             left_out = len(set(earlier["cells"]) - set(cells))
-            changed = f"; {left_out:,} earlier cells were changed or removed, and are left out" * bool(
-                left_out
-            )
+            changed = f"; {left_out:,} changed or removed cells are left out" if left_out else ""
             log.info("%s of %s cells are stored%s", f"{len(cells) - len(todo):,}", f"{len(cells):,}", changed)
         record = _run_record(engine.backend.name if scheduler is None else backend, count, scheduler)
         manifest = {
@@ -103,8 +101,7 @@ def run_study(
     if errors:
         raise GpustatError(
             f"{len(errors):,} of {len(cells):,} cells have no result; `gpustat study report` "
-            "shows the others. "
-            f"The first: {errors[0]}"
+            f"shows the others. The first: {errors[0]}"
         )
     report = assemble(manifest, rows)
     warn_all(failure_warnings(report.rows))
@@ -154,8 +151,8 @@ def _settle_seed(study: Study, earlier: dict[str, Any] | None, store: Store) -> 
     if earlier["stream_version"] != STREAM_VERSION:
         raise GpustatError(
             f"{store.folder} was made with random stream version {earlier['stream_version']}, "
-            "and this is version "
-            f"{STREAM_VERSION}. Its report still opens; to compute more, choose another --out."
+            f"and this is version {STREAM_VERSION}. Its report still opens; to compute more, choose "
+            "another --out."
         )
     if study.seed not in (None, earlier["seed"]):
         raise GpustatError(

@@ -180,10 +180,6 @@ class Store:
 
 def _plain(value: Any) -> Any:
     """For what a study given from Python may hold."""
-    return (
-        value.tolist()
-        if hasattr(value, "tolist")
-        else list(value)
-        if isinstance(value, range)
-        else repr(value)
-    )
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return list(value) if isinstance(value, range) else repr(value)
