@@ -42,14 +42,14 @@ app.add_typer(study.app, name="study")
 
 @app.command("list")
 def list_names(format: o.Format = None, out: o.Out = None) -> None:
-    """Name the tests, families, censoring schemes and data sets."""
+    """Name the tests, families, censorings and data sets."""
     with messages():
         Output(format, out)(gpustat.catalogue())
 
 
 @app.command()
 def info(format: o.Format = None, out: o.Out = None) -> None:
-    """Show what each back end can do here, and how to get the rest."""
+    """Show which back ends run here, and how to get the rest."""
     with messages():
         Output(format, out)(gpustat.backend_info())
 

@@ -103,5 +103,7 @@ def _read(file: str, **options: Any) -> "Lifetimes":
 
     if Path(file).is_file() or file.replace("-", "_").lower() not in DATASETS:
         return gpustat.read_lifetimes(file, **options)
+    if not any(options.values()):
+        return gpustat.load_dataset(file)
     data = gpustat.read_lifetimes(dataset_path(file), **options)
     return replace(data, notes=[*gpustat.load_dataset(file).notes, *data.notes[1:]])

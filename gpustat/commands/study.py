@@ -11,7 +11,7 @@ from gpustat.commands.console import Output, messages, tell
 from gpustat.commands.tables import given
 from gpustat.errors import GpustatError
 
-app = typer.Typer(help="Run a large grid from one file, resumably, and report on it.", no_args_is_help=True)
+app = typer.Typer(help="Run a large grid from one file, resumably.", no_args_is_help=True)
 
 
 @app.command()
@@ -56,7 +56,7 @@ def report(
     out: o.Out = None,
     plot: o.Plot = None,
 ) -> None:
-    """Write a study's tables, or one HTML page with curves and a ranking."""
+    """Write a study's tables, or its HTML page."""
     with messages():
         write = Output(format, out, plot, source=folder / "study.json")
         write(gpustat.study_report(folder))

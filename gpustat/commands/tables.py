@@ -68,7 +68,7 @@ def power(
     plot: o.Plot = None,
     quiet: o.Quiet = False,
 ) -> None:
-    """Simulate power, or find the sample size for a wanted power."""
+    """Simulate power, or find the n for a wanted power."""
     with messages(quiet):
         write = Output(format, out, plot)
         options = given(alpha=alpha, form=form, estimator=estimator, censoring=censoring, method=method)
@@ -101,7 +101,7 @@ def efficiency(
     format: o.Format = None,
     out: o.Out = None,
 ) -> None:
-    """Derive the null deviation and Pitman efficiencies of moment tests."""
+    """Derive the Pitman efficiencies of moment tests."""
     with messages():
         write = Output(format, out)
         write(gpustat.efficiency(test, **given(alt=alt, form=form, reference=reference)))
@@ -123,7 +123,7 @@ def reproduce(
     out: o.Out = None,
     quiet: o.Quiet = False,
 ) -> None:
-    """Recompute the figures that the five papers print, and compare."""
+    """Recompute the five papers' figures, and compare."""
     with messages(quiet):
         write = Output(format, out)
         options = given(

@@ -138,7 +138,7 @@ def power_curves(rows: Sequence[Row]) -> Any:
     across, panel_keys = ("theta", ("family", "n")) if by_shape else ("n", ("alt",))
     common = [key for key in SETTING_KEYS if key != "method"]
     parts, mixed = grouped(rows, (*common, *panel_keys)), len(grouped(rows, common)) > 1
-    two_methods = any(len({row["method"] for row in part}) > 1 for part in grouped(rows, ("test", *common)))
+    two_methods = any(len({row["method"] for row in part}) > 1 for part in grouped(rows, common))
     shared = {**rows[0], "method": "complete"} if len({row["method"] for row in rows}) > 1 else rows[0]
     figure, panels = _panels(len(parts), "" if mixed else f"Power: {setting(shared)}", extra_width=1.5)
     lines: dict[str, Any] = {}
