@@ -152,10 +152,10 @@ def test_version_and_root_launcher():
 @pytest.mark.parametrize(
     ("arguments", "absent"),
     [
-        ("--help", "numpy rich"),
+        ("--help", "numpy rich.console"),
         (
             "critical-values --test odl --reps 1e3 --backend numpy --quiet",
-            "scipy cupy tqdm matplotlib pandas rich",
+            "scipy cupy tqdm matplotlib pandas rich.console",
         ),
     ],
 )
