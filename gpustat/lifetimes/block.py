@@ -11,9 +11,8 @@ def is_block(lines: list[Line]) -> bool:
     """Whether headerless rows of numbers are one sample, not columns with different meanings."""
     rows = [[cell for cell in row.cells if cell] for row in lines[:2000]]
     width, cells = max(map(len, rows)), [cell for row in rows for cell in row]
-    if width == 1 or 10 * sum(not is_number_like(cell) for cell in cells) > len(cells) + 10 * (
-        len(rows) == 1
-    ):
+    allowed_words = len(cells) // 10 + (len(rows) == 1)
+    if width == 1 or sum(not is_number_like(cell) for cell in cells) > allowed_words:
         return False
     if len(rows) == 1:
         return True

@@ -9,24 +9,8 @@ from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import Flags
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "nat",
-    "null",
-    "none",
-    "missing",
-    ".",
-    "-",
-    "--",
-    "–",
-    "—",
-    "?",
-    "<na>",
-}
+_MISSING = {"na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "missing"}
+_MISSING |= {"", ".", "-", "--", "–", "—", "?"}
 _SPACERS = " '’\u00a0\u2009\u202f"
 _NUMBER_LIKE = re.compile(rf">? ?[-−+]?(?:[.,]?\d[\d.,{_SPACERS}]*(?:e[-+]?\d+)?|inf(?:inity)?) ?\+?", re.I)
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.I)

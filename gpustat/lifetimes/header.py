@@ -84,11 +84,8 @@ def _header_cells(line: Line, delimiter: str, width: int, sample: list[list[str]
     if delimiter == " " and len(cells) > width:
         aligned = re.split(r"\s{2,}|\t", line.text.lstrip("# "))
         if width == 1 and any(names.is_named(cell, names.FAILURE | names.CENSORING) for cell in cells[-1:]):
-            cells = (
-                [line.text]
-                if names.mentions(line.text, frozenset({"to", "until", "between", "of"}))
-                else cells
-            )
+            if names.mentions(line.text, frozenset({"to", "until", "between", "of"})):
+                cells = [line.text]  # one name, as in "time to failure"
         else:
             cells = [line.text.strip('"')] if width == 1 else aligned if len(aligned) == width else cells
         if len(cells) > width and not names.is_known(cells[0]):
