@@ -53,11 +53,12 @@ def cases(count: int) -> Iterator[Case]:
             yield kind, fraction, method, n, mean, count if method == "ttt" else count // 4
 
 
-def main(count: int) -> None:
+def main(methods: list[str], count: int) -> None:
     show_machine()
-    listed = list(cases(count))
+    numbered = [(index, case) for index, case in enumerate(cases(count)) if case[2] in methods]
+    listed = [case for _, case in numbered]
     with multiprocessing.get_context("spawn").Pool() as pool:
-        rates = dict(zip(listed, pool.map(rejection_rates, enumerate(listed), chunksize=1), strict=True))
+        rates = dict(zip(listed, pool.map(rejection_rates, numbered, chunksize=1), strict=True))
     columns = [f"n = {n}, mean {mean}" for n in (20, 100) for mean in (0.01, 1000)]
     for (method, size), part in itertools.groupby(listed, lambda case: (case[2], case[5])):
         rows = [
@@ -81,4 +82,6 @@ def main(count: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-sets", type=int, default=8000, help="for each case; km takes a quarter")
-    main(parser.parse_args().data_sets)
+    parser.add_argument("methods", nargs="*", default=["ttt", "km"])
+    options = parser.parse_args()
+    main(options.methods, options.data_sets)

@@ -8,8 +8,13 @@ from scipy import stats
 
 import gpustat
 from gpustat import exponentiality_test
+from gpustat.arrays import HOST
 from gpustat.backends.select import select_backend
 from gpustat.jobs.observed import bootstrap_sampling
+from gpustat.stats.evaluate import evaluate_statistics
+from gpustat.stats.moments import Samples
+from gpustat.stats.registry import resolve_test
+from gpustat.stats.statistic import Statistic
 
 MELANOMA = gpustat.load_dataset("melanoma")
 
@@ -65,6 +70,34 @@ def test_the_level_holds_and_verdicts_agree_with_critical_values(alternative, ce
             beyond = row["statistic"] - row["critical_value"]
             assert row["reject"] == (beyond > 0 if row["tail"] == "upper" else beyond < 0)
     assert np.all(np.abs(np.mean(rejected, axis=0) - 0.2) < 3.5 * math.sqrt(0.16 / runs))
+
+
+def test_the_level_holds_when_the_experiment_stops_at_a_fixed_time():
+    # Judged by the plain complete-data table, these samples are rejected about 7% of the time.
+    n, runs, test = 20, 200_000, resolve_test("odl")
+    x = np.sort(np.random.default_rng(1).exponential(size=(runs, n)))
+    times, events = np.minimum(x, 2.0), x <= 2.0
+    [values] = evaluate_statistics(HOST, [Statistic(test, method="ttt")], Samples(times, 1.0 * events))
+    _, examples, group = np.unique(events.sum(axis=1), return_index=True, return_inverse=True)
+    critical = np.array(
+        [
+            exponentiality_test(times[k], events[k], test=test, seed=k).rows[0]["critical_value"]
+            for k in examples
+        ]
+    )
+    error = math.sqrt(0.05 * 0.95 * (1 / runs + 1 / 100_000))
+    assert 0.035 + 3 * error < np.mean(values > critical[group]) < 0.065 - 3 * error
+
+
+@pytest.mark.parametrize(
+    ("survivors", "adjusted"), [([20, 20], True), ([12, 12], False), ([20, 21], False), ([5, 20], False)]
+)
+def test_only_type_1_censoring_changes_the_ttt_null(survivors, adjusted, backend):
+    options = {"test": "odl", "seed": 1, "reps": 2000, "backend": backend}
+    result = exponentiality_test([*range(1, 13), *survivors], [1] * 12 + [0, 0], **options)
+    [table] = gpustat.critical_values(n=12, levels=0.95, **options).rows
+    assert (result.rows[0]["critical_value"] != table["value"]) == adjusted
+    assert any("fixed time" in warning for warning in result.meta["warnings"]) == adjusted
 
 
 def test_the_default_is_the_five_and_their_combination():

@@ -85,3 +85,10 @@ def test_a_target_out_of_reach():
     with pytest.warns(gpustat.GpustatWarning, match="does not reach power 0.8 .* by n = 300"):
         [row] = gpustat.sample_size("odl", "weibull:0.8", 0.8, max_n=300, seed=1).rows
     assert (row["n"], row["reached"]) == (None, False)
+
+
+def test_ttt_power_warns_of_its_size_under_type_1_censoring():
+    options = {"n": 20, "censoring": "type1:fraction=0.15", "method": "ttt", "seed": 1}
+    with pytest.warns(gpustat.GpustatWarning, match="size of up to about 7%"):
+        [row] = gpustat.power("odl", "exponential", **options).rows
+    assert row["power"] > 0.065 + 3 * row["se"]

@@ -59,7 +59,7 @@ def critical_values(
     if any(cell.statistic.method == "ttt" for cell in cells):
         cautions.append(
             "these ttt values average over the number of failures. For a data set with r failures, "
-            "use the complete-data table at n = r, as `test` and `power` do."
+            "use the complete-data table at n = r, or `gpustat test`."
         )
     engine = start_engine(seed, backend, threads, batch, progress)
     warnings = warn_all(cautions)

@@ -17,7 +17,7 @@ from gpustat.errors import GpustatError, warn_all
 from gpustat.jobs import normal
 from gpustat.jobs.cells import Row, Wishes
 from gpustat.jobs.common import check_reps, describe_run, exact, parse_approximation, start_engine
-from gpustat.jobs.observed import bootstrap_sampling, choose_statistic, method_cautions, observe, weaknesses
+from gpustat.jobs.observed import choose_statistic, method_cautions, null_sampling, observe, weaknesses
 from gpustat.jobs.pvalues import Answer, Question, combine
 from gpustat.laws.sampling import Sampling
 from gpustat.lifetimes.convert import as_lifetimes
@@ -93,7 +93,7 @@ def exponentiality_test(
         except GpustatError as error:
             raise GpustatError(f"{prefix}{error}") from None
         cautions += [prefix + caution for caution in weaknesses(group)]
-        cautions += method_cautions(statistics)
+        cautions += method_cautions(statistics, group, simulated=not approximate)
     engine = None
     if not approximate:
         tail = min(question.tail for asked in questions.values() for question in asked)
@@ -127,10 +127,7 @@ class _Job:
         methods = {chosen.method for chosen in statistics}
         if self.combined and len(methods) > 1:
             raise GpustatError("the combined test needs one method for all its tests: use --form invariant.")
-        nulls = {
-            method: bootstrap_sampling(data) if method == "km" else Sampling.null(data.events_count)
-            for method in methods
-        }
+        nulls = {method: null_sampling(method, data) for method in methods}
         return [
             Question(s, observe(s, data), nulls[s.method], self.alternative, exact(self.alpha), self.reps)
             for s in statistics

@@ -16,6 +16,10 @@ from gpustat.stats.vetting import vet
 
 DEFAULT_LEVELS = (0.9, 0.95, 0.99)
 MAX_CELLS = 1_000_000
+TYPE1_WARNING = (
+    "under type I censoring, ttt with the complete-data table has a size of up to about 7% at the 5% "
+    "level, which flatters its power against ageing: --alt exponential shows the size."
+)
 
 
 def choose_statistics(
@@ -93,14 +97,18 @@ def power_cells(
 def check_cells(cells: Iterable[Cell], *, simulated: bool = True) -> list[str]:
     """Refuse what cannot be computed, and return the warnings."""
     sizes: dict[tuple[Statistic, int], None] = {}
-    tails = {}
+    tails, warnings = {}, []
     for cell in cells:
         sizes[cell.statistic, cell.sampling.n] = None
         if isinstance(cell, CriticalCell):
             tails[cell.quantile] = f"level {cell.level}"
         else:
             tails[cell.quantiles[0]] = f"alpha {cell.alpha}"
+            censoring = cell.sampling.censoring
+            if cell.statistic.method == "ttt" and censoring and censoring.kind == "type1":
+                warnings = [TYPE1_WARNING]
     if simulated:
         for quantile in sorted(tails, key=lambda q: q.reps * min(q.tail, 1 - q.tail)):
             check_reps(quantile.reps, quantile.tail, tails[quantile])
-    return list(dict.fromkeys(warning for statistic, n in sizes for warning in vet(statistic, n)))
+    warnings += [warning for statistic, n in sizes for warning in vet(statistic, n)]
+    return list(dict.fromkeys(warnings))

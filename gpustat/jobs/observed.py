@@ -1,4 +1,4 @@
-"""What a data set gives before any simulation: its statistic, its bootstrap law and its weak points."""
+"""What a data set gives before any simulation: its statistic, its null law and its weak points."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from gpustat.arrays import HOST
+from gpustat.arrays import HOST, Floats
 from gpustat.errors import GpustatError
 from gpustat.laws.censoring import Censoring
-from gpustat.laws.law import exponential
+from gpustat.laws.law import Law, exponential
 from gpustat.laws.sampling import Sampling
+from gpustat.laws.transform import tabulate
 from gpustat.lifetimes.convert import as_lifetimes
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.stats.declare import LifetimeTest, SortedTest
@@ -83,6 +84,39 @@ def observe(chosen: Statistic, data: Lifetimes) -> float:
     return value
 
 
+def null_sampling(method: str, data: Lifetimes) -> Sampling:
+    """The samples that a data set's statistic is set against."""
+    if method == "km":
+        return bootstrap_sampling(data)
+    if stopped_at_fixed_time(data):
+        return Sampling(type1_null_law(data.n, data.events_count), data.events_count)
+    return Sampling.null(data.events_count)
+
+
+def stopped_at_fixed_time(data: Lifetimes) -> bool:
+    """Type I censoring: every survivor has one time, later than the last failure."""
+    times, events = data.ordered
+    survivors = times[~events]
+    return bool(survivors.size and times[events][-1] < survivors[0] == survivors[-1])
+
+
+def type1_null_law(n: int, failures: int) -> Law:
+    """The law of the ttt sample when the experiment stopped at a fixed time.
+
+    The exponential is exact only if the stop could wait for the next failure. A fixed time comes
+    half a failure sooner on average, which shortens the late gaps as if there were n / 2r more
+    units at risk. docs/methods.md has the argument.
+    """
+    extra = n / (2 * failures)
+    left = n - failures + extra
+
+    def log_lifetime(hazard: Floats) -> Floats:
+        return np.log(hazard - extra / left * np.log1p(left / (n + extra) * np.expm1(hazard)))
+
+    key = f"type1-null:n={n},failures={failures}"
+    return Law(key, "the type I null", "type1-null", transform=tabulate(log_lifetime))
+
+
 def bootstrap_sampling(data: Lifetimes) -> Sampling:
     """Fitted exponential lifetimes, censored by the reverse Kaplan-Meier estimate."""
     times, events = data.ordered
@@ -110,7 +144,12 @@ def weaknesses(data: Lifetimes) -> Iterator[str]:
         )
 
 
-def method_cautions(statistics: Sequence[Statistic]) -> Iterator[str]:
+def method_cautions(statistics: Sequence[Statistic], data: Lifetimes, simulated: bool) -> Iterator[str]:
+    if simulated and any(chosen.method == "ttt" for chosen in statistics) and stopped_at_fixed_time(data):
+        yield (
+            "the experiment stopped at a fixed time (type I censoring). The ttt null is adjusted for that, "
+            "but a 5% test may still reject about 6% of exponential samples."
+        )
     if any(not chosen.view.normalise for chosen in statistics):
         yield (
             "the published form depends on the unit of time: the same data in hours and in days gets "
