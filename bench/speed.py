@@ -103,4 +103,5 @@ if __name__ == "__main__":
     show_machine()
     present = [row["backend"] for row in gpustat.backend_info().rows if row["available"]]
     against_scipy(options.workloads, present, options.scale, options.repeats)
-    threads_and_start_up(options.scale, options.repeats)
+    if options.workloads == list(WORKLOADS):
+        threads_and_start_up(options.scale, options.repeats)

@@ -156,4 +156,4 @@ def method_cautions(statistics: Sequence[Statistic], data: Lifetimes, simulated:
             "different answers. Use it to reproduce a paper, and the default form to decide."
         )
     if any(chosen.method == "km" for chosen in statistics):
-        yield "km p-values come from a bootstrap whose level is only approximate; ttt holds its level."
+        yield "km p-values come from a bootstrap whose level is only approximate; prefer ttt."
