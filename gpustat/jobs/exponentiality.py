@@ -17,7 +17,14 @@ from gpustat.errors import GpustatError, warn_all
 from gpustat.jobs import normal
 from gpustat.jobs.cells import Row, Wishes
 from gpustat.jobs.common import check_reps, describe_run, exact, parse_approximation, start_engine
-from gpustat.jobs.observed import choose_statistic, method_cautions, null_sampling, observe, weaknesses
+from gpustat.jobs.observed import (
+    choose_statistic,
+    method_cautions,
+    null_sampling,
+    observe,
+    vet_on,
+    weaknesses,
+)
 from gpustat.jobs.pvalues import Answer, Question, combine
 from gpustat.laws.sampling import Sampling
 from gpustat.lifetimes.convert import as_lifetimes
@@ -26,7 +33,6 @@ from gpustat.results.result import Evidence, ExponentialityResult
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import TestSpec, resolve_tests
 from gpustat.stats.statistic import LOWER, TAIL_NAMES, UPPER, Statistic, parse_alternative
-from gpustat.stats.vetting import vet
 
 # Simulated values kept in memory: for the combined test, and for a plot of the null.
 KEPT_TO_COMBINE, KEPT_TO_PLOT = 2_000_000, 20_000
@@ -86,9 +92,7 @@ def exponentiality_test(
         prefix = "" if name is None else f"group {name}: "
         try:
             statistics = [choose_statistic(each, group, form, estimator, method) for each in tests]
-            cautions += [
-                w for s in statistics for w in vet(s, group.events_count if s.method == "ttt" else group.n)
-            ]
+            cautions += [caution for chosen in statistics for caution in vet_on(chosen, group)]
             questions[name] = job.ask(statistics, group)
         except GpustatError as error:
             raise GpustatError(f"{prefix}{error}") from None

@@ -42,8 +42,13 @@ def statistic(
     """
     data = as_lifetimes(times, events)
     chosen = choose_statistic(resolve_test(test), data, form, estimator, method)
-    vet(chosen, data.events_count if chosen.method == "ttt" else data.n)
+    vet_on(chosen, data)
     return observe(chosen, data)
+
+
+def vet_on(chosen: Statistic, data: Lifetimes) -> list[str]:
+    """Under ttt the statistic sees only the failures."""
+    return vet(chosen, data.events_count if chosen.method == "ttt" else data.n)
 
 
 def choose_statistic(

@@ -197,27 +197,29 @@ def _study(rows: Sequence[Row], meta: Meta) -> list[Table]:
 
 
 def ranking_tables(meta: Meta) -> list[Table]:
-    return [
-        Table(
-            f"Ranking by mean power: {part[0]['setting']}",
-            ["rank", "test", "mean power", "worst shortfall", "where"],
+    return [_ranking(part) for part in grouped(meta["ranking"], ["setting"])]
+
+
+def _ranking(lines: Sequence[Row]) -> Table:
+    error = max(line["se"] for line in lines)  # so that a column has one number of digits
+    return Table(
+        f"Ranking by mean power: {lines[0]['setting']}",
+        ["rank", "test", "mean power", "worst shortfall", "where"],
+        [
             [
-                [
-                    figure(line["rank"]),
-                    line["test"],
-                    estimate(line["mean_power"], max(each["se"] for each in part), show_error=False),
-                    estimate(line["worst_shortfall"], max(each["se"] for each in part), show_error=False),
-                    line["worst_at"] or "-",
-                ]
-                for line in part
-            ],
-            [
-                f"Over the {part[0]['cases']} combinations of alternative and n that all these tests share. "
-                "A shortfall is the power lost against the best test there."
-            ],
-        )
-        for part in grouped(meta["ranking"], ["setting"])
-    ]
+                figure(line["rank"]),
+                line["test"],
+                estimate(line["mean_power"], error, show_error=False),
+                estimate(line["worst_shortfall"], error, show_error=False),
+                line["worst_at"] or "-",
+            ]
+            for line in lines
+        ],
+        [
+            f"Over the {lines[0]['cases']} combinations of alternative and n that all these tests share. "
+            "A shortfall is the power lost against the best test there."
+        ],
+    )
 
 
 def _list(rows: Sequence[Row], _: Meta) -> list[Table]:

@@ -39,7 +39,8 @@ def resolve_tests(specs: object, folder: Path = Path()) -> list[LifetimeTest]:
 
 def _split(item: object) -> list[object]:
     """Commas separate names, as in odl,nbrul. After a colon they separate parameters."""
-    return [*item.split(",")] if isinstance(item, str) and ":" not in item and ".py" not in item else [item]
+    names_only = isinstance(item, str) and ":" not in item and ".py" not in item
+    return parsing.comma_separated(item, "test") if names_only else [item]
 
 
 def resolve_test(spec: object, folder: Path = Path()) -> LifetimeTest:
