@@ -22,6 +22,7 @@ class Device:
     download: Callable[[Array], NDArray[Any]]
     block: int  # elements in a working array: the cache's worth on a CPU, far more on a GPU
     handle: Any = None
+    traces: bool = False  # its arrays only record what is done to them
 
     def upload(self, values: Any) -> Array:
         return self.xp.asarray(values, device=self.handle)
@@ -45,6 +46,8 @@ class Device:
         """For each query, how many values in its own sorted row are smaller."""
         xp = self.xp
         rows, width = ordered.shape
+        if xp is np and queries.shape[-1] > 1000:
+            return np.stack(list(map(np.searchsorted, ordered, queries)))
         flat = xp.reshape(ordered, (-1,))
         starts = self.arange(0, rows * width, width)[:, None]
         position = xp.reshape(starts + xp.zeros_like(queries, dtype=xp.int64), (-1,))
@@ -64,9 +67,23 @@ class Device:
             return np.zeros(size, dtype=np.int64)
         return np.diff(self.download(self.xp.searchsorted(self.xp.sort(values), self.arange(0, size + 1))))
 
+    def count(self, mask: Array) -> int:
+        # CuPy compiles for seconds to count, but has a sum of integers ready.
+        return int(
+            np.count_nonzero(mask) if self.xp is np else self.xp.sum(self.xp.astype(mask, self.xp.int64))
+        )
+
     def chosen(self, values: Array, mask: Array) -> Array:
         # Unlike values[mask], NumPy does this without a branch for each element.
         return self.xp.take(values, self.xp.nonzero(mask)[0])
 
 
 HOST = Device(np, np.asarray, block=2**17)
+
+
+def bisect(is_below: Callable[[float], bool], low: float, high: float, steps: int) -> float:
+    """Where `is_below` turns false. SciPy's solvers take longer to import than this takes to run."""
+    for _ in range(steps):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_below(middle) else (low, middle)
+    return middle

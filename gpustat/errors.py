@@ -1,13 +1,21 @@
 """What gpustat raises and warns."""
 
+import logging
+import sys
 import warnings
 from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
+log = logging.getLogger("gpustat")  # notes and progress, which --quiet hides
+
 
 class GpustatError(ValueError):
     """A request that cannot be answered. The message gives the cause and the fix."""
+
+
+class NotApplicable(GpustatError):
+    """One test cannot do what was asked. A member of a group is then skipped."""
 
 
 class GpustatWarning(UserWarning):
@@ -26,8 +34,13 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> GpustatError:
 def warn_all(messages: Iterable[str]) -> list[str]:
     """Issue each distinct message once, and return them for the result to keep."""
     distinct = list(dict.fromkeys(messages))
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
+        "gpustat."
+    ):  # to the user's own line
+        frame, level = frame.f_back, level + 1
     for message in distinct:
-        warnings.warn(message, GpustatWarning, stacklevel=3)
+        warnings.warn(message, GpustatWarning, stacklevel=level)
     return distinct
 
 

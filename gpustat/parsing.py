@@ -1,6 +1,8 @@
 """Option values, whether they come as command-line text, from a study file or from Python."""
 
+import itertools
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -10,6 +12,7 @@ from gpustat.errors import GpustatError, unknown
 MAX_N = 1_000_000
 MAX_REPS = 10**12
 MAX_SIZES = 10_000
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 
 
 def listed(value: Any) -> list[Any]:
@@ -107,3 +110,24 @@ def parameters(text: str, owner: str, names: Sequence[str]) -> dict[str, float]:
 def spelled(values: Mapping[str, float]) -> str:
     """The inverse of `parameters`, with no digit lost."""
     return ",".join(f"{name}={float(value)!r}".removesuffix(".0") for name, value in values.items())
+
+
+def expand_ranges(spec: str) -> list[str]:
+    """One text for each value of each range in "odl:s=0.5:3:0.5". A range includes its end."""
+    if spec.count(":") < 2:
+        return [spec]
+    from decimal import Decimal
+
+    pieces = re.split(rf"(?<=[:=])({_NUMBER}(?::{_NUMBER})+)(?=,|$)", spec.strip())
+    choices = [[piece] for piece in pieces]
+    for place in range(1, len(pieces), 2):
+        first, last, step, *extra = (*map(Decimal, pieces[place].split(":")), Decimal(1))
+        if len(extra) > 1 or step <= 0 or first > last:
+            raise GpustatError(
+                f"{spec}: {pieces[place]} is not a range: write first:last:step, as in 1:3:0.5."
+            )
+        count = int((last - first) / step) + 1
+        if count * math.prod(map(len, choices)) > MAX_SIZES:
+            raise GpustatError(f"{spec} lists more than {MAX_SIZES:,} values: use a larger step.")
+        choices[place] = [f"{(first + k * step).normalize():f}" for k in range(count)]
+    return ["".join(parts) for parts in itertools.product(*choices)]

@@ -1,27 +1,73 @@
-// Entry points of the `native` back end: LANES replications at a time, on the calling thread.
-// Replication `first + i` writes its rows to out[row * pitch + i].
+// Entry points of the `native` back end: a vector of replications at a time, on the calling thread.
+// It is compiled in two parts, COMPLETE and CENSORED, so that a job waits only for what it needs.
+constexpr bool HAS_ROUTINES = true;
 #include "replication.h"
 
+// A routine's identity is its address, in a library of its own.
+INLINE Real call_routine(u64 identity, Strip first, Strip second, const double* constants, Strip work) {
+    return ((Real(*)(Strip, Strip, const double*, Strip))identity)(first, second, constants, work);
+}
+
+template <class Vector, class T>
 struct Output {
-    double* out;
-    i64 pitch, live;
-    void operator()(i64 row, Real value) const {
-        if (live >= LANES) __builtin_memcpy(out + row * pitch, &value, sizeof value);
-        else for (i64 k = 0; k < live; ++k) out[row * pitch + k] = value[k];
+    T* out;
+    i64 pitch, item, live;
+    const i64* columns;  // or null, for consecutive ones
+
+    void operator()(i64 row, Vector value) const {
+        constexpr i64 WIDTH = sizeof(Vector) / sizeof(T);
+        if (!columns && live >= WIDTH) __builtin_memcpy(out + row * pitch + item, &value, sizeof value);
+        else for (i64 k = 0; k < live && k < WIDTH; ++k) out[row * pitch + (columns ? columns[item + k] : item + k)] = value[k];
     }
 };
 
-#define ENTRY_POINT(name, body)                                                            \
-    extern "C" void name(const Plan* __restrict__ plan, u64 first, i64 count,              \
-                         Real* __restrict__ scratch, double* out, i64 pitch) {             \
-        Bits replication = {};                                                             \
-        for (int k = 0; k < LANES; ++k) replication[k] = first + k;                        \
-        for (i64 i = 0; i < count; i += LANES, replication += (u64)LANES)                  \
-            body(*plan, replication, scratch, Output{out + i, pitch, count - i});          \
+// Spare lanes repeat the last item.
+INLINE Bits offsets(const Batch& batch, i64 item) {
+    Bits offset = {};
+    UNROLL for (int k = 0; k < LANES; ++k) {
+        const i64 i = item + k < batch.count ? item + k : batch.count - 1;
+        offset[k] = batch.chosen ? batch.chosen[i] : i;
+    }
+    return offset;
+}
+
+#define ENTRY_POINT(name, body)                                                                          \
+    extern "C" void name(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real* space) {  \
+        const Solo team{plan->n};                                                                        \
+        const Scratch scratch{space, space + team.capacity(), space + 2 * team.capacity()};              \
+        for (i64 i = 0; i < batch->count; i += LANES)                                                    \
+            body(*plan, *batch, team, offsets(*batch, i), scratch,                                       \
+                 Output<Real, double>{(double*)batch->out, batch->pitch, i, batch->count - i,            \
+                                      batch->scatter ? batch->chosen : nullptr});                        \
     }
 
-ENTRY_POINT(simulate_complete, complete_statistics)
+#ifdef CENSORED
 ENTRY_POINT(simulate_censored, censored_statistics)
 ENTRY_POINT(simulate_samples, sample_values)
+#else
+#include "screen.h"
+#include "sift.h"
+
+ENTRY_POINT(simulate_complete, complete_statistics)
+
+extern "C" void simulate_screened(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real* space) {
+    const i64 capacity = Solo{plan->n}.capacity();
+    for (i64 i = 0; i < batch->count; i += 2 * LANES) {
+        const Bits replication[2] = {offsets(*batch, i) + batch->first, offsets(*batch, i + LANES) + batch->first};
+        screen_statistics(*plan, replication, (Narrow*)space, space + capacity, (Narrow*)space + 3 * capacity,
+                          Output<Narrow, float>{(float*)batch->out, batch->pitch, i, batch->count - i, nullptr});
+    }
+}
+
+// counts[0] is the number of records found, of which at most `room` are written.
+extern "C" void sift(const Zone* zones, i64 zone_count, const void* table, i64 pitch, i64* __restrict__ counts,
+                     Record* __restrict__ records, i64 room) {
+    i64 found = 0;
+    for (i64 z = 0; z < zone_count; ++z)
+        sift_zone(zones, z, table, pitch, 0, 1, [=](i64 place, i64 count) { counts[place] += count; },
+                  [&](Record record) { if (found++ < room) records[found - 1] = record; });
+    counts[0] = found;
+}
 
 extern "C" int lanes() { return LANES; }
+#endif

@@ -1,11 +1,11 @@
 // Samples from uniforms. gpustat/backends/draw.py does the same in array code.
 #pragma once
 #include "elementary.h"
-#include "philox.h"
-#include "sort.h"
+#include "random.h"
+#include "team.h"
 
 // As in gpustat/laws/transform.py.
-constexpr double SMALLEST_LIFETIME = 1e-300;
+constexpr double SMALLEST_LIFETIME = 1e-300, LEAST_HAZARD = 0x1p-53, MOST_HAZARD = 37.0;
 constexpr double TABLE_START = -37.0, TABLE_DENSITY = 16.0;
 constexpr int TABLE_TERMS = 8;
 
@@ -38,68 +38,129 @@ INLINE Real transform(Strip x, i64 n, Map map) {
     return total;
 }
 
-// Returns the sum of the lifetimes.
-INLINE Real draw_lifetimes(const Plan& plan, Bits replication, Strip x) {
-    const i64 n = plan.n;
-    const double shape = plan.shape, scale = plan.scale;
-    const double* table = section<double>(plan, plan.law_table_at);
-    draw_uniforms(plan, LIFETIMES, replication, x);
-    const double stretch = plan.law == IDENTITY ? scale : 1.0;
-    const Real total = transform(x, n, [=](Real u) { return log_of_normal(u) * -stretch; });
-    if (plan.law == IDENTITY) return total;
-    if (plan.law == LINEAR_HAZARD)
+// From cumulative hazards to lifetimes. Returns their sum.
+OUTLINE Real invert_hazard(const Plan& plan, const Law& law, Strip x, i64 n) {
+    const double shape = law.shape, scale = law.scale;
+    if (law.transform == IDENTITY) return transform(x, n, [=](Real h) { return h * scale; });
+    if (law.transform == LINEAR_HAZARD)
         return transform(x, n, [=](Real h) { return h / (0.5 + square_root(0.25 + 0.5 * shape * h)) * scale; });
-    const double power = plan.law == POWER ? shape : 1.0;
+    const double power = law.transform == POWER ? shape : 1.0;
+    const double* table = section<double>(plan, law.table_at);
+    // Only a hazard drawn in order can leave the range of one uniform, and so of the table.
+    if (plan.gaps_at) transform(x, n, [=](Real h) { return lesser(splat(MOST_HAZARD), greater(splat(LEAST_HAZARD), h)); });
     transform(x, n, [=](Real h) { return log_of_normal(h) * power; });
-    if (plan.law == TABLE) transform(x, n, [=](Real t) { return interpolate(table, t); });
+    if (law.transform == TABLE) transform(x, n, [=](Real t) { return interpolate(table, t); });
     return transform(x, n, [=](Real t) { return greater(splat(SMALLEST_LIFETIME), exponential(t) * scale); });
 }
 
+// Turns uniforms into exponential order statistics (Renyi 1953), by the plan's gaps.
+template <class Team>
+INLINE void accumulate_gaps(const Plan& plan, Team team, Strip x) {
+    const double *gap = section<double>(plan, plan.gaps_at) + team.begin, *keep = gap + plan.n;
+    Real hazard = {};
+    for (i64 i = 0; i < team.size; ++i) x[i] = hazard = hazard * keep[i] - log_of_normal(x[i]) * gap[i];
+    if constexpr (Team::SHARED) {
+        double kept = 1.0;
+        for (i64 i = 0; i < team.size; ++i) kept *= keep[i];
+        Real carry = team.carried(kept, hazard, 0.0);
+        for (i64 i = 0; i < team.size; ++i) x[i] += carry *= keep[i];
+    }
+}
+
+// Returns the sum of this member's lifetimes.
+template <class Team>
+OUTLINE Real draw_lifetimes(const Plan& plan, Team team, Bits replication, Strip x) {
+    draw_uniforms(plan, LIFETIMES, replication, team.begin, team.size, x);
+    if (plan.gaps_at) {
+        accumulate_gaps(plan, team, x);
+    } else {
+        const double stretch = plan.law.transform == IDENTITY ? plan.law.scale : 1.0;
+        const Real total = transform(x, team.size, [=](Real u) { return log_of_normal(u) * -stretch; });
+        if (plan.law.transform == IDENTITY) return total;
+    }
+    return invert_hazard(plan, plan.law, x, team.size);
+}
+
 // With exponential lifetimes and censoring, the observed times are exponential and independent
-// of the flags. They can be drawn in order (Renyi 1953), and one uniform decides both.
-INLINE void draw_competing(const Plan& plan, Bits replication, Strip z) {
-    const i64 n = plan.n;
-    const double* inverse_at_risk = section<double>(plan, plan.inverse_at_risk_at);
-    const double share = plan.censoring_value, scale = plan.scale * (1.0 - share);
+// of the flags. They can be drawn in order, and one uniform decides both.
+template <class Team>
+INLINE void draw_competing(const Plan& plan, Team team, Bits replication, Strip z) {
+    const double* inverse_at_risk = section<double>(plan, plan.inverse_at_risk_at) + team.begin;
+    const double share = plan.censoring_value, scale = plan.law.scale * (1.0 - share);
     const double below = 1.0 / share, above = 1.0 / (1.0 - share);
-    draw_uniforms(plan, LIFETIMES, replication, z);
+    draw_uniforms(plan, LIFETIMES, replication, team.begin, team.size, z);
     Real time = {};
-    for (i64 i = 0; i < n; ++i) {
+    for (i64 i = 0; i < team.size; ++i) {
         const auto censored = z[i] < share;
         const Real u = lesser(censored ? z[i] * below : (1.0 - z[i]) * above, splat(1.0 - 0x1p-53));
         time -= log_of_normal(u) * inverse_at_risk[i];
         z[i] = flag(time * scale, censored);
     }
+    if constexpr (Team::SHARED) {
+        const Real start = team.carried(1.0, time, 0.0) * scale;
+        for (i64 i = 0; i < team.size; ++i) z[i] = flag(start + z[i], is_censored(z[i]));
+    }
 }
 
-// The table holds `count` cumulative probabilities (a power of two), then their times.
-INLINE Real empirical_quantile(const double* table, i64 count, Real u) {
+// How many of the `count` ascending values, a power of two with infinity last, lie below x.
+INLINE Bits rank_among(const double* values, i64 count, Real x) {
     Bits index = {};
     for (i64 step = count / 2; step > 0; step /= 2)
-        index = gather(table + step - 1, index) < u ? index + (u64)step : index;
-    return gather(table + count, index);
+        index = gather(values + step - 1, index) < x ? index + (u64)step : index;
+    return index;
 }
 
-// Leaves z sorted and flagged. `limit` is scratch.
-INLINE void draw_censored(const Plan& plan, Bits replication, Strip z, Strip limit) {
-    if (plan.censoring == COMPETING) return draw_competing(plan, replication, z);
-    const i64 n = plan.n, kind = plan.censoring, count = plan.censoring_count;
+template <class Team>
+INLINE void draw_limits(const Plan& plan, Team team, Bits replication, Strip limit) {
+    const i64 n = team.size, count = plan.censoring_count;
     const double value = plan.censoring_value;
     const double* table = section<double>(plan, plan.censoring_table_at);
-    draw_lifetimes(plan, replication, z);
-    if (kind != TYPE2) {
-        if (kind != TYPE1) draw_uniforms(plan, CENSORING_TIMES, replication, limit);
-        for (i64 i = 0; i < n; ++i) {
-            const Real c = kind == EXPONENTIAL ? log_of_normal(limit[i]) * -value
-                           : kind == UNIFORM   ? limit[i] * value
-                           : kind == EMPIRICAL ? empirical_quantile(table, count, limit[i])
-                                               : splat(value);
-            z[i] = flag(lesser(z[i], c), c < z[i]);
-        }
+    draw_uniforms(plan, CENSORING_TIMES, replication, team.begin, n, limit);
+    if (plan.censoring == UNIFORM) {
+        transform(limit, n, [=](Real u) { return u * value; });
+    } else if (plan.censoring == EMPIRICAL) {  // cumulative probabilities, then their times
+        transform(limit, n, [=](Real u) { return gather(table + count, rank_among(table, count, u)); });
+    } else {
+        const double stretch = plan.censoring == LAW ? 1.0 : value;
+        transform(limit, n, [=](Real u) { return log_of_normal(u) * -stretch; });
+        if (plan.censoring == LAW) invert_hazard(plan, plan.censoring_law, limit, n);
     }
-    sort(z, n);
+}
+
+// Leaves z flagged, and sorted unless only the failures are to be counted. `limit` is scratch.
+template <class Team>
+OUTLINE void draw_censored(const Plan& plan, Team team, Bits replication, Strip z, Strip limit) {
+    const i64 n = team.size, kind = plan.censoring, count = plan.censoring_count;
+    if (kind == COMPETING) return draw_competing(plan, team, replication, z);
+    const auto censor = [=](i64 i, Real time, Real c) { z[i] = flag(lesser(time, c), c < time); };
+    draw_lifetimes(plan, team, replication, z);
+    if (kind == PROGRESSIVE) {  // a withdrawn unit has no gap, so it has the time of the failure before
+        const double* gap = section<double>(plan, plan.gaps_at) + team.begin;
+        for (i64 i = 0; i < n; ++i) z[i] = flag(z[i], gap[i] == 0.0);
+        return;
+    }
+    if (kind == TYPE1) {
+        for (i64 i = 0; i < n; ++i) censor(i, z[i], splat(plan.censoring_value));
+    } else if (kind == FOLLOW_UP) {  // each unit's entry, then each unit's limit
+        const double* entry = section<double>(plan, plan.censoring_table_at) + team.begin;
+        for (i64 i = 0; i < n; ++i) censor(i, z[i] + entry[i], splat(entry[plan.n + i]));
+    } else if (kind != TYPE2) {
+        draw_limits(plan, team, replication, limit);
+        for (i64 i = 0; i < n; ++i) censor(i, z[i], limit[i]);
+    }
+    const bool in_order = plan.gaps_at && (kind == TYPE1 || kind == TYPE2);
+    if (!in_order && plan.weighting != COUNT_ONLY) team.sort_sample(z, plan.n);
     if (kind == TYPE2) {
-        const Real last_failure = z[count - 1];
-        for (i64 i = 0; i < n; ++i) z[i] = flag(i < count ? z[i] : last_failure, i >= count);
+        const Real last_failure = team.at(z, count - 1);
+        for (i64 i = 0; i < n; ++i) z[i] = flag(team.begin + i < count ? z[i] : last_failure, team.begin + i >= count);
     }
+}
+
+// Row `offset` of samples that the host drew. Returns the sum of this member's part.
+template <class Team>
+INLINE Real load_sample(const double* given, i64 n, Team team, Bits offset, Strip x) {
+    const Bits start = offset * (u64)n + (u64)team.begin;
+    Real total = {};
+    for (i64 i = 0; i < team.size; ++i) total += x[i] = gather(given + i, start);
+    return total;
 }

@@ -1,30 +1,114 @@
-// Entry points of the `cuda` back end: one thread a replication, with no barrier or shuffle.
-// Replication `first + i` writes its rows to out[row * pitch + i], so every access coalesces.
-#include "replication.h"
-
-struct Output {
-    double* out;
-    i64 pitch;
-    __device__ void operator()(i64 row, Real value) const { out[row * pitch] = value; }
-};
+// Entry points of the `cuda` back end. Each is compiled alone, under the macro of its name, so that
+// a job waits only for what it needs. A launch has as many threads as the card can hold, and each
+// takes every so-manyth item; results for one row are neighbours, so every access coalesces.
+#include "lanes.h"
 
 INLINE i64 thread_index() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
+INLINE i64 thread_count() { return (i64)gridDim.x * blockDim.x; }
 
-#define ENTRY_POINT(name, body)                                                            \
-    extern "C" __global__ void name(const Plan* __restrict__ plan, u64 first, i64 count,   \
-                                    double* __restrict__ scratch, double* out, i64 pitch) { \
-        const i64 i = thread_index();                                                      \
-        if (i < count) body(*plan, first + i, Strip{scratch + i, count}, Output{out + i, pitch}); \
+#ifdef SIFT
+#include "sift.h"
+
+// One row of blocks a zone. counts[0] is the number of records found, of which at most `room` are written.
+extern "C" __global__ void sift(const Zone* zones, const void* table, i64 pitch, u64* counts, Record* records, i64 room) {
+    sift_zone(
+        zones, blockIdx.y, table, pitch, thread_index(), thread_count(),
+        [=](i64 place, i64 count) { if (count) atomicAdd(counts + place, (u64)count); },
+        [=](Record record) {
+            const i64 place = atomicAdd(counts, 1ull);
+            if (place < room) records[place] = record;
+        });
+}
+
+#else
+
+#ifdef EACH_ROUTINE  // set by the generated code above this file
+constexpr bool HAS_ROUTINES = true;
+#else
+constexpr bool HAS_ROUTINES = false;
+#define EACH_ROUTINE(CASE)
+#endif
+#include "replication.h"
+
+// A routine's identity is its place in the list.
+INLINE Real call_routine(u64 identity, Strip first, Strip second, const double* constants, Strip work) {
+#define CASE(place, routine) if (identity == place) return routine(first, second, constants, work);
+    EACH_ROUTINE(CASE)
+    return 0.0;
+}
+
+template <class T>
+struct Output {
+    T* out;
+    i64 pitch;
+    bool writes;
+    METHOD void operator()(i64 row, T value) const { if (writes) out[row * pitch] = value; }
+};
+
+extern __shared__ double tile[];
+
+// Items start .. stop - 1. If `on_chip`, the block has shared memory for its threads' samples.
+#define PARAMETERS                                                                                       \
+    const Plan* __restrict__ plan, u64 first, i64 start, i64 stop, const i64* chosen, i64 scatter,       \
+        const double* given, const double* routines, double* space, i64 on_chip, void* out, i64 pitch
+
+#define BY_THREAD(name, body)                                                                            \
+    extern "C" __global__ void name(PARAMETERS) {                                                        \
+        const Batch batch{first, stop, chosen, scatter, given, routines, out, pitch};                    \
+        const Solo team{plan->n};                                                                        \
+        const Strip global{space + thread_index(), thread_count()};                                      \
+        const Strip sample = on_chip ? Strip{tile + threadIdx.x, blockDim.x} : global;                   \
+        const Scratch scratch{sample, sample + team.capacity(), on_chip ? global : global + 2 * team.capacity()}; \
+        for (i64 i = start + thread_index(); i < stop; i += thread_count()) {                            \
+            const i64 offset = chosen ? chosen[i] : i;                                                   \
+            body(*plan, batch, team, offset, scratch, Output<double>{(double*)out + (scatter ? offset : i), pitch, true}); \
+        }                                                                                                \
     }
 
-ENTRY_POINT(simulate_complete, complete_statistics)
-ENTRY_POINT(simulate_censored, censored_statistics)
-ENTRY_POINT(simulate_samples, sample_values)
+#define BY_WARP(name, body, all_write)                                                                   \
+    extern "C" __global__ void name(PARAMETERS) {                                                        \
+        const Batch batch{first, stop, chosen, scatter, given, routines, out, pitch};                    \
+        const Warp team(threadIdx.x % 32, plan->n);                                                      \
+        const i64 warp = thread_index() / 32, length = 2 * team.capacity() + plan->register_count;       \
+        const Strip sample{space + warp * 32 * length + team.member, 32};                                \
+        const Scratch scratch{sample, sample + team.capacity(), sample + 2 * team.capacity()};           \
+        for (i64 i = start + warp; i < stop; i += thread_count() / 32)                                   \
+            body(*plan, batch, team, chosen ? chosen[i] : i, scratch,                                    \
+                 Output<double>{(double*)out + i, pitch, all_write || team.member == 0});                \
+    }
 
-// For samples too long for one thread: a thread a Philox block, and array code does the rest.
-extern "C" __global__ void fill_uniforms(u64 seed, u64 stream, u64 substream, i64 n, u64 first_block,
-                                         i64 blocks, double* out) {
-    const i64 i = thread_index();
-    const Plan plan = {seed, stream, n};
-    if (i < blocks) uniform_blocks<1>(plan, substream, first_block + i, Strip{out + i, blocks});
+#ifdef SIMULATE_COMPLETE
+BY_THREAD(simulate_complete, complete_statistics)
+#endif
+#ifdef SIMULATE_CENSORED
+BY_THREAD(simulate_censored, censored_statistics)
+#endif
+#ifdef SIMULATE_SAMPLES
+BY_THREAD(simulate_samples, sample_values)
+#endif
+#ifdef SIMULATE_COMPLETE_BY_WARP
+BY_WARP(simulate_complete_by_warp, complete_statistics, false)
+#endif
+#ifdef SIMULATE_CENSORED_BY_WARP
+BY_WARP(simulate_censored_by_warp, censored_statistics, false)
+#endif
+#ifdef SIMULATE_SAMPLES_BY_WARP
+BY_WARP(simulate_samples_by_warp, sample_values, true)
+#endif
+
+#ifdef SIMULATE_SCREENED
+#include "screen.h"
+
+extern "C" __global__ void simulate_screened(PARAMETERS) {
+    const i64 capacity = Solo{plan->n}.capacity();
+    const Strip wide{space + thread_index(), thread_count()};
+    const NarrowStrip global{(float*)(space + capacity * thread_count()) + thread_index(), thread_count()};
+    const NarrowStrip x = on_chip ? NarrowStrip{(float*)tile + threadIdx.x, blockDim.x} : global;
+    for (i64 i = start + thread_index(); i < stop; i += thread_count()) {
+        const Bits replication[1] = {first + i};
+        screen_statistics(*plan, replication, x, wide, global + capacity, Output<float>{(float*)out + i, pitch, true});
+    }
 }
+#endif
+
+#endif

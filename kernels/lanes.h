@@ -9,9 +9,13 @@ typedef long long i64;
 
 #ifdef __CUDACC__
 #define INLINE __device__ __forceinline__
+#define OUTLINE __device__ __noinline__
+#define METHOD __device__ __forceinline__
 #define UNROLL _Pragma("unroll")
 #else
 #define INLINE static inline __attribute__((always_inline))
+#define OUTLINE static __attribute__((noinline, unused))  // large and seldom called: this compiles faster
+#define METHOD inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 #endif
 
@@ -32,12 +36,18 @@ INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
 }
 
 // One replication's scratch values. Neighbouring threads touch neighbouring addresses.
-struct Strip {
-    Real* first;
+template <class T>
+struct Strided {
+    T* first;
     i64 stride;
-    __device__ Real& operator[](i64 i) const { return first[i * stride]; }
-    __device__ Strip operator+(i64 i) const { return {first + i * stride, stride}; }
+    METHOD T& operator[](i64 i) const { return first[i * stride]; }
+    METHOD Strided operator+(i64 i) const { return {first + i * stride, stride}; }
 };
+typedef Strided<Real> Strip;
+
+INLINE Real& lane(Real& x, int) { return x; }
+INLINE bool any_lane(bool mask) { return mask; }
+#define EACH_LANE(function, ...) function(__VA_ARGS__)
 
 #else
 
@@ -60,7 +70,34 @@ typedef Real* Strip;
 INLINE Bits to_bits(Real x) { return (Bits)x; }
 INLINE Real to_real(Bits x) { return (Real)x; }
 
+INLINE double& lane(Real& x, int k) { return ((double*)&x)[k]; }
+
+template <class Mask>
+INLINE bool any_lane(Mask mask) {
+#if defined(__AVX512DQ__)
+    return _mm512_movepi64_mask((__m512i)mask);
+#elif defined(__AVX2__)
+    return _mm256_movemask_pd((__m256d)mask);
+#else
+    return mask[0] | mask[1];
+#endif
+}
+
+// The C library's function, a lane at a time.
+template <class Function, class... Arguments>
+INLINE Real each_lane(Function function, Arguments... x) {
+    Real y = {};
+    for (int k = 0; k < LANES; ++k) y[k] = function(x[k]...);
+    return y;
+}
+#define EACH_LANE(function, ...) each_lane([](auto... x) { return __builtin_##function(x...); }, __VA_ARGS__)
+
 INLINE Real square_root(Real x) {
+#if defined(__AVX512DQ__)
+    return _mm512_sqrt_pd(x);
+#elif defined(__AVX2__)
+    return _mm256_sqrt_pd(x);
+#endif
     UNROLL for (int k = 0; k < LANES; ++k) x[k] = __builtin_sqrt(x[k]);
     return x;
 }
@@ -113,6 +150,7 @@ INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
 #endif
 
 INLINE Real splat(double x) { return x - Real{}; }
+INLINE Real magnitude(Real x) { return to_real(to_bits(x) & 0x7FFFFFFFFFFFFFFFull); }
 INLINE Real infinity() { return to_real(Bits{} + 0x7FF0000000000000ull); }
 
 // Both return b if either is NaN, as the x86 instructions do.

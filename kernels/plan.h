@@ -2,13 +2,19 @@
 #pragma once
 #include "lanes.h"
 
-enum Law : i64 { IDENTITY, POWER, LINEAR_HAZARD, TABLE };
-enum Censoring : i64 { NONE, EXPONENTIAL, UNIFORM, TYPE1, TYPE2, EMPIRICAL, COMPETING };
-enum Weighting : i64 { EQUAL, KM, KM_LATE, TTT };
+enum Transform : i64 { IDENTITY, POWER, LINEAR_HAZARD, TABLE };
+enum Censoring : i64 { NONE, EXPONENTIAL, UNIFORM, TYPE1, TYPE2, EMPIRICAL, COMPETING, PROGRESSIVE, LAW, FOLLOW_UP };
+enum Weighting : i64 { EQUAL, KM, KM_LATE, TTT, COUNT_ONLY };
 enum Operation : i64 { LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT };
 
 // Registers that every formula may read. Each pass then adds three, and each step one.
 enum Register : i64 { ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS };
+
+struct Law {
+    i64 transform;
+    double shape, scale;
+    i64 table_at;
+};
 
 // One sweep of the sample gives E[x^k e^(-rate x)] for k = power, and if `higher`, the next two.
 struct Pass {
@@ -22,20 +28,34 @@ struct Step {
     double x, y;
 };
 
-// The head of one buffer. Fields ending in _at are offsets into it, in 8-byte words.
+// The head of one buffer. Fields ending in _at are offsets into it, in 8-byte words; 0 is "none".
 struct Plan {
-    u64 seed, stream;
-    i64 n;
-    i64 law;
-    double shape, scale;
-    i64 law_table_at;
+    u64 seed, role;
+    i64 stream, n;
+    Law law, censoring_law;
     i64 censoring;
     double censoring_value;
     i64 censoring_count, censoring_table_at;
+    // Hazard i is keep[i] * hazard[i - 1] + gap[i] * E. There are n gaps, n keeps, then the gaps as floats.
+    i64 gaps_at;
     i64 inverse_at_risk_at;  // 1 / (n - i): cheaper to read than to divide
+    i64 knot_count, knots_at;  // time on test that the sample does not show: knots, levels, slopes
     i64 weighting, normalise;
     i64 pass_count, passes_at, step_count, steps_at;
-    i64 failures_row;
+    i64 register_count;
+    i64 failures_row;  // when screening, how far below a row its bound goes
+};
+
+// One call of an entry point. Item i is replication first + (chosen ? chosen[i] : i).
+struct Batch {
+    u64 first;
+    i64 count;
+    const i64* chosen;
+    i64 scatter;             // results go to the replication's column of `out`, not the item's
+    const double* given;     // samples drawn elsewhere, one a row, or null
+    const double* routines;  // see routines.h, or null
+    void* out;
+    i64 pitch;
 };
 
 template <class T>

@@ -1,43 +1,106 @@
 // One replication from start to finish. `output(row, value)` stores a result.
-//
-// Scratch holds the sample, then (if censored) its masses, then the formulas' registers.
 #pragma once
 #include "moments.h"
+#include "weights.h"
 
-INLINE i64 padded_size(const Plan& plan) { return 4 * blocks_per_replication(plan); }
+// A replication's working space. `second` is needed under censoring, and by routines.
+struct Scratch {
+    Strip sample, second, registers;  // the routines' space follows the registers
+};
+
+// Routines are generated code for tests that are not formulas in moments. The batch's table is
+// the least sample size m, then for each m from there the place of its list: a length, and for
+// each routine its identity, its output row and the place of its constants.
+INLINE Real call_routine(u64 identity, Strip first, Strip second, const double* constants, Strip work);
 
 template <class Output>
-INLINE void complete_statistics(const Plan& plan, Bits replication, Strip x, Output output) {
-    const Strip registers = x + padded_size(plan);
-    const Real total = draw_lifetimes(plan, replication, x);
-    take_moments<false>(plan, x, x, total * (1.0 / (double)plan.n), registers);
-    run_formulas(plan, registers, output);
+INLINE void run_routines(const Plan& plan, const double* table, i64 m, Scratch scratch, Output output) {
+    const double* list = table + (i64)table[1 + m - (i64)table[0]];
+    const Strip work = scratch.registers + plan.register_count;
+    for (const double* item = list + 1; item < list + 1 + 3 * (i64)list[0]; item += 3)
+        output((i64)item[1], call_routine((u64)item[0], scratch.sample, scratch.second, table + (i64)item[2], work));
 }
 
+// Routines on complete data read the sorted sample, and the same over its mean.
 template <class Output>
-INLINE void censored_statistics(const Plan& plan, Bits replication, Strip z, Output output) {
-    const Strip mass = z + padded_size(plan), registers = mass + padded_size(plan);
-    draw_censored(plan, replication, z, mass);
-    Real mean;
-    if (plan.weighting == TTT) {
-        const Real failures = count_failures(z, plan.n);
-        output(plan.failures_row, failures);
-        mean = weigh_ttt(plan, z, mass, failures);
-    } else {
-        mean = plan.weighting == KM ? weigh_km(plan, z, mass) : weigh_km_late(plan, z, mass, registers);
+INLINE void run_on_sorted(const Plan& plan, const double* table, i64 m, Scratch scratch, Output output) {
+    const Strip x = scratch.sample;
+    Real total = {}, highest = {};
+    // Rounding in a law's inverse can leave a sample that was drawn in order out of it by an ulp.
+    for (i64 i = 0; i < m; ++i) total += x[i] = highest = greater(highest, x[i]);
+    const Real mean = total / (double)m;
+    for (i64 i = 0; i < m; ++i) scratch.second[i] = x[i] / mean;
+    run_routines(plan, table, m, scratch, output);
+}
+
+template <class Team, class Output>
+INLINE void complete_statistics(const Plan& plan, const Batch& batch, Team team, Bits offset, Scratch scratch,
+                                Output output) {
+    const Strip x = scratch.sample;
+    const Real total = batch.given ? load_sample(batch.given, plan.n, team, offset, x)
+                                   : draw_lifetimes(plan, team, offset + batch.first, x);
+    take_moments<false>(plan, team, x, x, team.sum(total) * (1.0 / (double)plan.n), scratch.registers);
+    run_formulas(plan, scratch.registers, output);
+    if constexpr (HAS_ROUTINES && !Team::SHARED) {
+        if (!batch.routines) return;
+        if (batch.given || !plan.gaps_at) sort(x, plan.n);
+        run_on_sorted(plan, batch.routines, plan.n, scratch, output);
     }
-    take_moments<true>(plan, z, mass, mean, registers);
-    run_formulas(plan, registers, output);
+}
+
+// Moves the values that have mass to the front.
+INLINE void keep_failures(Strip z, Strip mass, i64 n) {
+    for (int k = 0; k < LANES; ++k)
+        for (i64 i = 0, kept = 0; i < n; ++i) {
+            lane(z[kept], k) = lane(z[i], k);
+            kept += lane(mass[i], k) > 0.0;
+        }
+}
+
+// Under ttt, the replications in one vector must have the same number of failures if there are routines.
+template <class Team, class Output>
+INLINE void censored_statistics(const Plan& plan, const Batch& batch, Team team, Bits offset, Scratch scratch,
+                                Output output) {
+    const Strip z = scratch.sample, mass = scratch.second;
+    if (batch.given) load_sample(batch.given, plan.n, team, offset, z);
+    else draw_censored(plan, team, offset + batch.first, z, mass);
+    Real mean, failures = {};
+    if (plan.weighting == KM) {
+        mean = weigh_km(plan, team, z, mass);
+    } else if (plan.weighting == KM_LATE) {
+        mean = weigh_km_late(plan, team, z, mass, scratch.registers);
+    } else {
+        const Real own = count_failures(z, team.size);
+        output(plan.failures_row, failures = team.sum(own));
+        if (plan.weighting == COUNT_ONLY) return;
+        mean = weigh_ttt(plan, team, z, mass, own, failures);
+    }
+    take_moments<true>(plan, team, z, mass, mean, scratch.registers);
+    run_formulas(plan, scratch.registers, output);
+    if constexpr (HAS_ROUTINES && !Team::SHARED) {
+        if (!batch.routines) return;
+        if (plan.weighting == TTT) {
+            keep_failures(z, mass, plan.n);
+            return run_on_sorted(plan, batch.routines, (i64)lane(failures, 0), scratch, output);
+        }
+        for (i64 i = 0; i < plan.n; ++i) {  // these routines read the times and the events
+            mass[i] = is_censored(z[i]) ? Real{} : splat(1.0);
+            z[i] = flag(z[i], false);
+        }
+        run_routines(plan, batch.routines, plan.n, scratch, output);
+    }
 }
 
 // The sample itself, for statistics that array code computes. Censored times are negated.
-template <class Output>
-INLINE void sample_values(const Plan& plan, Bits replication, Strip z, Output output) {
+template <class Team, class Output>
+INLINE void sample_values(const Plan& plan, const Batch& batch, Team team, Bits offset, Scratch scratch,
+                          Output output) {
+    const Strip z = scratch.sample;
     const bool complete = plan.censoring == NONE;
-    if (complete) draw_lifetimes(plan, replication, z);
-    else draw_censored(plan, replication, z, z + padded_size(plan));
-    for (i64 i = 0; i < plan.n; ++i) {
+    if (complete) draw_lifetimes(plan, team, offset + batch.first, z);
+    else draw_censored(plan, team, offset + batch.first, z, scratch.second);
+    for (i64 i = 0; i < team.size; ++i) {
         const Real time = z[i];
-        output(i, complete ? time : is_censored(time) ? -time : time);
+        output(team.begin + i, complete ? time : is_censored(time) ? -flag(time, false) : time);
     }
 }

@@ -48,7 +48,7 @@ INLINE void merge_levels(Strip x, i64 n, i64 begin, i64 end, i64 span) {
         }
 }
 
-INLINE void sort(Strip x, i64 n) {
+OUTLINE void sort(Strip x, i64 n) {
     for (i64 base = 0; base < n; base += 8) {
         Real v[8];
         UNROLL for (int k = 0; k < 8; ++k) v[k] = base + k < n ? x[base + k] : infinity();

@@ -34,10 +34,9 @@ def compiler():
 
 
 @cache
-def build(name, *flags):
+def build(source, *flags):
     with tempfile.TemporaryDirectory() as folder:
-        library = f"{folder}/harness.so"
-        subprocess.run(
-            [*compiler(), *FLAGS, *flags, f"-I{kernel_folder()}", HARNESS / name, "-o", library], check=True
-        )
+        library, folders = f"{folder}/harness.so", [f"-I{kernel_folder()}", f"-I{HARNESS}"]
+        command = [*compiler(), *FLAGS, *flags, *folders, "-pthread", "-xc++", "-", "-o", library]
+        subprocess.run(command, input=source, text=True, check=True)
         return ctypes.CDLL(library)

@@ -1,5 +1,6 @@
 import csv
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,11 @@ PRESENT = [row["backend"] for row in gpustat.backend_info().rows if row["availab
 def read_csv(path):
     with open(ROOT / path, newline="") as file:
         return list(csv.DictReader(file))
+
+
+def heed_ctrl_c():
+    """A script's background job ignores SIGINT, and its children would inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def run_process(*arguments, **options):

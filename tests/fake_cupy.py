@@ -8,35 +8,49 @@ import ctypes
 import inspect
 import re
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 from builds import build
 
-from gpustat.backends import gpu
+from gpustat.backends import cuda, gpu
 
 HAS_CUPY = find_spec("cupy") is not None
 
 
-compile_ptx = cache(gpu.compile_offline)
+SHARED_BYTES = 48 * 1024
+
+
+@cache
+def compile_ptx(entry, architecture):
+    return cuda.compile_offline(cuda.cuda_source(entry), architecture)
 
 
 @cache
 def ptx_parameters(entry):
-    listed = re.search(rf"\.entry {entry}\((.*?)\)", compile_ptx("sm_80")[0], re.S)[1]
+    listed = re.search(rf"\.entry {entry}\((.*?)\)", compile_ptx(entry, "sm_80")[0], re.S)[1]
     return re.findall(r"\.param \.(\w+)", listed)
 
 
+@cache
 def source_parameters(entry):
     """What each parameter must be given as, from the C++ declaration."""
-    name = entry if entry == "fill_uniforms" else "name"
-    listed = re.search(rf"__global__ void {name}\((.*?)\)", gpu.cuda_source(), re.S)[1].replace("\\", "")
+    pattern = r"void sift\((.*?)\)" if entry == "sift" else r"#define PARAMETERS(.*?)\n\n"
+    listed = re.search(pattern, cuda.cuda_source(entry), re.S)[1].replace("\\", "")
     return [
         np.ndarray if "*" in p else {"u64": np.uint64, "i64": np.int64}[p.split()[0]]
         for p in listed.split(",")
     ]
+
+
+class Launch(NamedTuple):
+    entry: str
+    threads: int
+    shared_bytes: int
+    items: int
 
 
 class OutOfMemoryError(MemoryError):
@@ -64,15 +78,22 @@ class Namespace:
 
 
 class FakeCupy:
-    def __init__(self, free=2**30, largest_allocation=2**40, flags=()):
-        self.library = build("host_threads.cpp", *flags)
-        self.largest_allocation = largest_allocation
-        self.launches, self.downloaded, self.refused = [], 0, 0
+    __version__ = "14.1.0"
+
+    def __init__(
+        self, free=2**30, largest_allocation=2**40, flags=("-O1",), capability=(8, 0), toolkit=13000
+    ):
+        self.flags, self.largest_allocation = flags, largest_allocation
+        self.launches, self.compiled, self.downloaded, self.refused = [], set(), 0, 0
+        attributes = {8: SHARED_BYTES, 16: 2, 75: capability[0], 76: capability[1]}
         runtime = SimpleNamespace(
             memGetInfo=lambda: (free, free),
             getDevice=lambda: 0,
             getDeviceCount=lambda: 2,
             getDeviceProperties=lambda device: {"name": b"host threads"},
+            deviceGetAttribute=lambda attribute, device: attributes[attribute],
+            driverGetVersion=lambda: 13000,
+            runtimeGetVersion=lambda: toolkit,
         )
         pool = SimpleNamespace(free_bytes=lambda: 0, get_limit=lambda: 0, free_all_blocks=lambda: None)
         self.cuda, self.get_default_memory_pool = SimpleNamespace(runtime=runtime), lambda: pool
@@ -85,6 +106,7 @@ class FakeCupy:
 
     def install(self, monkeypatch):
         monkeypatch.setattr(gpu, "import_cupy", lambda: (self, self.xp))
+        monkeypatch.setattr("gpustat.backends.select.check_installed", lambda: None)
         return self
 
     def _empty(self, shape, dtype, device=None):
@@ -98,18 +120,26 @@ class FakeCupy:
         return np.array(array)
 
     def RawModule(self, *, code, options):
-        assert (code, options) == (gpu.cuda_source(), gpu.NVRTC_OPTIONS)
-        return SimpleNamespace(get_function=lambda entry: lambda *launch: self._launch(entry, *launch))
+        def get_function(entry):
+            source = f'#include "host_threads.h"\n{code}\nLAUNCHER({entry})\n'
+            return partial(self._launch, entry, build(source, *self.flags))
 
-    def _launch(self, entry, grid, block, arguments):
-        assert [type(argument) for argument in arguments] == source_parameters(entry)
+        assert options == cuda.NVRTC_OPTIONS
+        self.compiled.add(code)
+        return SimpleNamespace(get_function=get_function)
+
+    def _launch(self, entry, library, grid, block, arguments, shared_mem=0):
+        for argument, kind in zip(arguments, source_parameters(entry), strict=True):
+            assert type(argument) is kind or (kind is np.ndarray and argument is cuda.NULL)
         if HAS_CUPY:
             assert [kind[1:] for kind in ptx_parameters(entry)] == ["64"] * len(arguments)
             assert "f64" not in ptx_parameters(entry)
-        assert 0 < grid[0] < 2**31
-        assert 0 < block[0] <= 1024
-        self.launches.append((entry, grid[0] * block[0]))
+        (across, down), [threads] = (*grid, 1)[:2], block
+        assert (0 < across < 2**31, 0 < down < 2**16, 0 < threads <= 1024) == (True,) * 3
+        assert (threads % 32, shared_mem <= SHARED_BYTES) == (0, True)
+        items = 0 if entry == "sift" else int(arguments[3] - arguments[2])
+        self.launches.append(Launch(entry, across * threads, shared_mem, items))
         words = np.array(
             [a.ctypes.data if isinstance(a, np.ndarray) else int(a) for a in arguments], dtype=np.uint64
         )
-        getattr(self.library, f"launch_{entry}")(grid[0], block[0], ctypes.c_void_p(words.ctypes.data))
+        library.launch(across, down, threads, entry.endswith("by_warp"), ctypes.c_void_p(words.ctypes.data))

@@ -11,8 +11,8 @@ from conftest import PRESENT, run_process
 
 import gpustat
 from gpustat.backends.select import select_backend
-from gpustat.jobs.selftest import TOLERANCE, largest_difference, parity_checks
-from gpustat.laws.sampling import STREAM_VERSION, Sampling
+from gpustat.jobs.parity import TOLERANCE, largest_difference, parity_checks
+from gpustat.laws.sampling import Sampling
 
 JOB = ("critical-values", "--test", "odl", "--n", "10", "--reps", "1000", "--seed", "1", "--format", "json")
 needs_native = pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
@@ -40,13 +40,12 @@ def test_every_vector_width(flags, tmp_path):
 
 
 def test_the_stream_is_the_documented_one(backend):
-    """If this changes, raise STREAM_VERSION."""
+    """If this changes, every seeded result does."""
     seed, n, replication = 7, 6, 2**32 + 3
     words = np.random.Philox(key=[seed, 0], counter=[replication * 2, 0, n, 0]).random_raw(n)
     chosen = select_backend(backend)
     drawn = chosen.device.download(chosen.sampler(Sampling.null(n), seed)(replication - 1, 2).times)
     np.testing.assert_allclose(drawn[1], -np.log(((words >> 12) + 0.5) / 2**52), rtol=1e-14)
-    assert STREAM_VERSION == 1
 
 
 @pytest.mark.parametrize("censoring", [None, "exponential:fraction=0.2", "uniform:fraction=0.4"])
@@ -115,6 +114,6 @@ def test_the_kernel_cache_survives_damage_and_may_be_unwritable(tmp_path):
     first, warm = run(tmp_path), run(tmp_path)
     assert "compiling" in first.stderr
     assert "compiling" not in warm.stderr
-    [library] = tmp_path.iterdir()
+    [library] = tmp_path.glob("*.so")
     library.write_bytes(library.read_bytes()[:5000])
     assert run(tmp_path).stdout == run(library / "not-a-folder").stdout == first.stdout != ""

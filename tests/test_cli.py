@@ -8,7 +8,7 @@ import sys
 import time
 
 import pytest
-from conftest import GPUSTAT, ROOT, run_process
+from conftest import GPUSTAT, ROOT, heed_ctrl_c, run_process
 
 import gpustat
 
@@ -121,7 +121,7 @@ def test_bad_input_is_refused_before_any_simulation(cli, arguments, cause, no_si
         ("power --alt gamma:2 --target-power 0.8 --plot p.png", "nothing to plot"),
         ("test nothing.csv", "cannot read it"),
         ("test melanoma --reps 10", "too few"),
-        ("test melanoma --test ks --method km", "no Kaplan-Meier version"),
+        ("test melanoma --test gini --method km", "no Kaplan-Meier version"),
         ("test melanoma --time age", "unknown column"),
     ],
 )
@@ -170,7 +170,9 @@ def test_start_up_imports_nothing_heavy(arguments, absent):
 
 def test_a_long_run_shows_progress_and_stops_at_ctrl_c():
     command = [*GPUSTAT, "critical-values", "--test", "odl", "--n", "50", "--reps", "1e12"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, preexec_fn=heed_ctrl_c
+    ) as process:
         try:
             seen, deadline = b"", time.monotonic() + 60
             while b"%|" not in seen and process.poll() is None and time.monotonic() < deadline:
@@ -187,7 +189,7 @@ def test_a_long_run_shows_progress_and_stops_at_ctrl_c():
 def test_docstring_examples():
     runner = doctest.DocTestRunner()
     for name in gpustat.__all__:
-        for found in doctest.DocTestFinder().find(getattr(gpustat, name)):
+        for found in doctest.DocTestFinder().find(getattr(gpustat, name), extraglobs={"gpustat": gpustat}):
             runner.run(found)
     assert (runner.failures, runner.tries > 8) == (0, True)
 

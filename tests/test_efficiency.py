@@ -40,7 +40,7 @@ def test_a_tail_that_is_almost_too_heavy():
 @pytest.mark.parametrize(
     ("test", "family", "cause"),
     [
-        ("gini", "weibull", "not a formula in moments"),
+        ("cvm", "weibull", "omnibus test, which looks in no one direction"),
         ("rnbu-mgf:lam=0.6", "weibull", "infinite null variance"),
         ("odl", "lognormal", "no parameter that leads away"),
         ("odl", "weibull:2", "write weibull"),

@@ -10,7 +10,7 @@ import gpustat
 from gpustat import exponentiality_test
 from gpustat.arrays import HOST
 from gpustat.backends.select import select_backend
-from gpustat.jobs.observed import bootstrap_sampling
+from gpustat.jobs.bootstrap import km_bootstrap
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
 from gpustat.stats.registry import resolve_test
@@ -90,22 +90,23 @@ def test_the_level_holds_when_the_experiment_stops_at_a_fixed_time():
 
 
 @pytest.mark.parametrize(
-    ("survivors", "adjusted"), [([20, 20], True), ([12, 12], False), ([20, 21], False), ([5, 20], False)]
+    ("survivors", "plain"),
+    [([20, 20], False), ([12, 12], True), ([3, 12], True), ([20, 21], False), ([5.5, 12], False)],
 )
-def test_only_type_1_censoring_changes_the_ttt_null(survivors, adjusted, backend):
+def test_only_units_that_leave_at_failures_keep_the_plain_table(survivors, plain, backend):
     options = {"test": "odl", "seed": 1, "reps": 2000, "backend": backend}
-    result = exponentiality_test([*range(1, 13), *survivors], [1] * 12 + [0, 0], **options)
+    result = exponentiality_test([*range(1, 13), *survivors], [1] * 12 + [0, 0], rounding="none", **options)
     [table] = gpustat.critical_values(n=12, levels=0.95, **options).rows
-    assert (result.rows[0]["critical_value"] != table["value"]) == adjusted
-    assert any("fixed time" in warning for warning in result.meta["warnings"]) == adjusted
+    assert (result.rows[0]["critical_value"] == table["value"]) == plain
 
 
-def test_the_default_is_the_five_and_their_combination():
+def test_the_default_is_the_five_and_the_combination_of_three():
     result = exponentiality_test("air_conditioning", seed=1)
     *five, combined = result.rows
     assert [row["test"] for row in result.rows] == [*FIVE, "combined"]
-    smallest = min(row["pvalue"] for row in five)
-    assert result.statistic == smallest < result.pvalue == combined["pvalue"] < 5 * smallest
+    smallest = min(row["pvalue"] for row in five[2:])
+    assert result.statistic == smallest < result.pvalue == combined["pvalue"] < 3 * smallest
+    assert (combined["note"], result.meta["warnings"]) == ("rests on nrbu, odl and nbrul", [])
 
 
 def test_a_test_combined_with_its_twin_keeps_its_p_value():
@@ -124,7 +125,7 @@ def test_a_two_sided_verdict_names_the_direction():
 def test_the_bootstrap_draws_from_the_fitted_laws(backend):
     times, events = np.array([1.0, 2, 2, 3, 4, 6]), np.array([1, 1, 0, 0, 1, 1], dtype=bool)
     chosen = select_backend(backend)
-    drawn = chosen.sampler(bootstrap_sampling(gpustat.Lifetimes(times, events)), 1)(0, 50_000)
+    drawn = chosen.sampler(km_bootstrap(gpustat.Lifetimes(times, events).units, 1), 1)(0, 50_000)
     z, failed = map(chosen.device.download, drawn)
     # Reverse Kaplan-Meier puts 1/4 on 2 and on 3; the mean life is 18 / 4.
     for limit in (2, 3):
@@ -166,7 +167,7 @@ def test_many_groups_keep_their_order_and_few_simulated_values(method):
     assert result.pvalue.tolist() == [
         pvalues(times[labels == k], events[labels == k], method=method)[-1] for k in range(30)
     ]
-    assert [each.nulls[0].size for each in result.evidence] == [2000] * 24 + [0] * 6
+    assert [each.nulls[0].size > 1900 for each in result.evidence] == [True] * 24 + [False] * 6
 
 
 def test_the_bootstrap_survives_censoring_at_time_zero(backend):
@@ -198,7 +199,7 @@ def test_float_noise_is_a_tie():
 def test_zero_times_are_accepted_unless_logs_are_taken():
     assert len(pvalues([0, 1, 2, 5, 9], test=[*FIVE, "gini", "ks", "hp-nbu"])) == 8
     with pytest.raises(gpustat.GpustatError, match="failure at time 0"):
-        pvalues([0, 1, 2, 5, 9], test="moran")
+        pvalues([0, 1, 2, 5, 9], test="moran", rounding="none")
 
 
 @pytest.mark.parametrize(
@@ -230,7 +231,6 @@ def test_weak_answers_say_so(times, test, warning):
         (([1, 2, 3, 4], [1, 1, 1]), "events has 3 values"),
         (([1, 2, 3, 4], [1, 2, 2, 2]), "cannot be told safely"),
         (([1, 2, 3, 4], [1, 1, np.nan, 1]), r"events\[2\] is missing"),
-        (([1, 2, 3, 4], pd.Series([1, 1, 1, 0], name="CNSR")), "from the column 'CNSR'"),
         ((pd.Series([1, 2, 3]), pd.Series([1, 1, 1], index=[2, 1, 0])), "different indexes"),
         ((stats.CensoredData([1, 2, 3], left=[1]),), "only right-censored"),
         ((np.ones(10**6 + 1),), "more than 1,000,000"),

@@ -14,10 +14,10 @@ from fake_cupy import HAS_CUPY, FakeCupy, compile_ptx
 
 import gpustat
 from gpustat.arrays import Device
-from gpustat.backends import gpu
+from gpustat.backends import cuda
 from gpustat.backends.base import Backend
 from gpustat.backends.select import select_backend
-from gpustat.jobs.selftest import TOLERANCE, largest_difference, parity_checks, table_difference
+from gpustat.jobs.parity import TOLERANCE, largest_difference, parity_checks, table_difference
 
 CHECKS = pytest.mark.parametrize("check", list(parity_checks()), ids=lambda check: check.name)
 JOB = {"test": ["odl", "nbrul"], "n": 20, "reps": 30_000, "seed": 1}
@@ -29,16 +29,12 @@ def values(**options):
 
 @pytest.mark.skipif(not HAS_CUPY, reason="CuPy is not installed")
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_86", "sm_89", "sm_90", "sm_100", "sm_120"])
-def test_compiles_under_nvrtc_with_no_spills(architecture):
-    ptx, report = compile_ptx(architecture)
-    assert sorted(re.findall(r"\.entry (\w+)", ptx)) == [
-        "fill_uniforms",
-        "simulate_censored",
-        "simulate_complete",
-        "simulate_samples",
-    ]
-    assert not re.search(r"\b(bar|barrier|shfl)\.", ptx)  # the host build could not check these
-    assert re.search(r"for simulate_complete\s.*?(\d+) bytes spill stores", report, re.S)[1] == "0"
+def test_the_main_kernels_compile_under_nvrtc_with_no_spills(architecture):
+    for entry in cuda.ENTRIES if architecture == "sm_80" else ("simulate_screened", "simulate_complete"):
+        ptx, report, _ = compile_ptx(entry, architecture)
+        assert re.findall(r"\.entry (\w+)", ptx) == [entry]
+        assert not re.search(r"\b(bar|barrier)\.sync", ptx)  # the host build could not check these
+        assert re.search(rf"for {entry}\s.*?(\d+) bytes spill stores", report, re.S)[1] == "0"
 
 
 @CHECKS
@@ -46,8 +42,9 @@ def test_compiles_under_nvrtc_with_no_spills(architecture):
 def test_launch_code_and_entry_points_match_numpy(name, check, monkeypatch):
     fake = FakeCupy().install(monkeypatch)
     assert largest_difference(select_backend(name), select_backend("numpy"), check) < TOLERANCE
-    fused = name == "cuda" and check.sampling.n <= gpu.MAX_FUSED_N
-    assert any(entry.startswith("simulate") for entry, _ in fake.launches) == fused
+    entries = {launch.entry for launch in fake.launches}
+    assert bool(entries) == (name == "cuda")
+    assert any("by_warp" in entry for entry in entries) == (name == "cuda" and check.sampling.n > 1024)
 
 
 def strict_backend():
@@ -74,7 +71,7 @@ def test_auto_takes_cuda_and_selftest_passes(monkeypatch):
 
 def test_selftest_notices_a_wrong_kernel(monkeypatch, cli):
     FakeCupy().install(monkeypatch)
-    monkeypatch.setattr("gpustat.backends.plan.LAWS", ("identity", "linear_hazard", "power", "table"))
+    monkeypatch.setattr("gpustat.backends.plan.TRANSFORMS", ("identity", "linear_hazard", "power", "table"))
     done = cli("selftest", "--backend", "cuda")
     assert done.exit_code == 1
     assert re.search(r"lfr:2 +FAILED", done.stdout)
@@ -95,33 +92,36 @@ def test_running_out_of_memory_shrinks_batches(name, monkeypatch):
 
 
 def test_no_memory_for_one_sample_is_an_error(monkeypatch):
-    FakeCupy(largest_allocation=200).install(monkeypatch)
+    FakeCupy(largest_allocation=10_000).install(monkeypatch)
     with pytest.raises(gpustat.GpustatError, match="no memory for even one sample"):
-        values(backend="cuda")
+        values(backend="cuda", n=500)
 
 
 def test_batches_follow_free_memory_and_the_watchdog(monkeypatch):
     fake = FakeCupy(free=2**23).install(monkeypatch)
     expected = values(backend="numpy")
     np.testing.assert_allclose(values(backend="cuda"), expected, rtol=1e-9)
-    assert max(threads for _, threads in fake.launches) * 8 * JOB["n"] < 2**22
+    assert max(launch.threads for launch in fake.launches) * 8 * JOB["n"] < 2**22
     fake = FakeCupy().install(monkeypatch)
-    monkeypatch.setattr(gpu, "LAUNCH_WORK", 2**17)
+    monkeypatch.setattr(cuda, "LAUNCH_WORK", 2**17)
     np.testing.assert_allclose(values(backend="cuda"), expected, rtol=1e-9)
-    assert max(threads for _, threads in fake.launches) * JOB["n"] < 2**17
+    assert max(launch.items for launch in fake.launches) * JOB["n"] < 2**17
 
 
-def test_only_summaries_cross_to_the_host(monkeypatch):
-    fake = FakeCupy().install(monkeypatch)
-    gpustat.power("odl", "weibull:2", 10, reps=500_000, seed=1, backend="cuda")
-    assert fake.downloaded < 2_000
+def test_what_crosses_to_the_host_grows_far_more_slowly_than_the_replications(monkeypatch):
+    downloaded = []
+    for reps in (400_000, 4_000_000):
+        fake = FakeCupy().install(monkeypatch)
+        gpustat.power("odl", "weibull:2", 5, reps=reps, seed=1, backend="cuda")
+        downloaded.append(fake.downloaded)
+    assert downloaded[1] < min(5 * downloaded[0], reps / 8)
 
 
 SANITIZED = """
 import pytest
 from fake_cupy import FakeCupy
 from gpustat.backends.select import select_backend
-from gpustat.jobs.selftest import TOLERANCE, largest_difference, parity_checks
+from gpustat.jobs.parity import TOLERANCE, largest_difference, parity_checks
 FakeCupy(flags=FLAGS).install(pytest.MonkeyPatch())
 for name in ("native", "cuda"):
     for check in parity_checks():

@@ -9,12 +9,12 @@ import pytest
 from builds import build, instruction_sets
 
 from gpustat.arrays import HOST, Device
-from gpustat.backends.philox import Blocks, numpy_uniforms, portable_uniforms
+from gpustat.backends.uniforms import Blocks, draw_uniforms
 
 
 @pytest.fixture(params=instruction_sets())
 def library(request):
-    return build("functions.cpp", request.param)
+    return build('#include "functions.cpp"', request.param)
 
 
 def pointer(array):
@@ -80,9 +80,10 @@ def test_sorting_network(library):
         np.testing.assert_array_equal(x, expected)
 
 
-@pytest.mark.parametrize("device", [HOST, Device(array_api_strict, np.from_dlpack, 1)])
-def test_array_philox_against_numpy(device):
-    blocks = Blocks(seed=2**64 - 1, stream=1, substream=1, n=50, first=2**32 - 100, size=1000)
-    uniforms = numpy_uniforms(blocks)
-    np.testing.assert_array_equal(device.download(portable_uniforms(device, blocks)), uniforms)
+@pytest.mark.parametrize("stream", [1, 2])
+def test_portable_array_generators_against_numpy(stream):
+    device = Device(array_api_strict, np.from_dlpack, 1)
+    blocks = Blocks(seed=2**64 - 1, role=1, substream=1, n=70, first=2**32 - 100, size=1000)
+    uniforms = draw_uniforms(HOST, blocks, stream)
+    np.testing.assert_array_equal(device.download(draw_uniforms(device, blocks, stream)), uniforms)
     assert np.all(uniforms * 2**53 % 2 == 1)  # an odd multiple of 2^-53 is neither 0 nor 1

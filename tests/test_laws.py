@@ -8,7 +8,7 @@ import gpustat
 from gpustat.arrays import HOST
 from gpustat.backends.select import select_backend
 from gpustat.laws.censoring import parse_censoring
-from gpustat.laws.law import resolve_law
+from gpustat.laws.resolve import resolve_law
 from gpustat.laws.sampling import Sampling
 
 # Each law's cumulative hazard, written out apart from the package.

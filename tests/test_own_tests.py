@@ -118,7 +118,7 @@ def test_variants_that_a_test_lacks(no_simulation):
     with pytest.raises(gpustat.GpustatError, match="not a polynomial"):
         values(gpustat.moment_test(lambda m: np.log(m(2) / 2)), estimator="u")
     with pytest.raises(gpustat.GpustatError, match="no Kaplan-Meier version"):
-        values(as_kernel, censoring="type1:fraction=0.2", method="km")
+        values(gpustat.sorted_test(lambda x: x[:, 0]), censoring="type1:fraction=0.2", method="km")
 
 
 @pytest.mark.parametrize(

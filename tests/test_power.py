@@ -87,8 +87,40 @@ def test_a_target_out_of_reach():
     assert (row["n"], row["reached"]) == (None, False)
 
 
-def test_ttt_power_warns_of_its_size_under_type_1_censoring():
-    options = {"n": 20, "censoring": "type1:fraction=0.15", "method": "ttt", "seed": 1}
-    with pytest.warns(gpustat.GpustatWarning, match="size of up to about 7%"):
-        [row] = gpustat.power("odl", "exponential", **options).rows
-    assert row["power"] > 0.065 + 3 * row["se"]
+@pytest.mark.parametrize(
+    "censoring", ["type1:fraction=0.15", "uniform:fraction=0.4", "weibull:3,fraction=0.3"]
+)
+def test_ttt_power_has_size_alpha_under_any_censoring(censoring):
+    result = gpustat.power(
+        ["odl", "gini", "ks"], "exponential", 20, censoring=censoring, method="ttt", seed=1
+    )
+    assert all(abs(row["power"] - 0.05) < 3.5 * row["se"] for row in result.rows)
+
+
+def test_ttt_power_is_what_testing_the_data_gets():
+    [planned] = gpustat.power("odl", "weibull:1.5", 40, censoring="type1:time=0.8", method="ttt", seed=1).rows
+    samples = np.random.default_rng(1).weibull(1.5, (1000, 40))
+    rejected = [
+        gpustat.exponentiality_test(np.minimum(x, 0.8), x < 0.8, test="odl", reps=399, seed=k).reject
+        for k, x in enumerate(samples)
+    ]
+    assert abs(np.mean(rejected) - planned["power"]) < 3.5 * np.sqrt(0.25 / len(samples))
+
+
+def test_km_power_says_that_it_takes_the_censoring_as_known(cli):
+    for search in (("--n", 10), ("--target-power", 0.5)):
+        done = cli(
+            "power",
+            "--test",
+            "odl",
+            "--alt",
+            "weibull:3",
+            "--censoring",
+            "type1:fraction=0.2",
+            "--reps",
+            1000,
+            *search,
+        )
+        assert all(
+            "censoring law as known" in text and "--method ttt" in text for text in (done.stdout, done.stderr)
+        )

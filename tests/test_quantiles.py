@@ -6,11 +6,38 @@ import pytest
 from scipy import stats
 
 import gpustat
-from gpustat.arrays import HOST
-from gpustat.engine.quantiles import Quantile, Window, order_ranks, take_windows
+from gpustat.backends.base import Simulator, Values
+from gpustat.backends.select import select_backend
+from gpustat.engine.quantiles import Quantile, Window, order_ranks
+from gpustat.engine.reduce import summarise
 from gpustat.engine.summaries import Exceedances
+from gpustat.laws.sampling import Sampling
+from gpustat.stats.papers import odl
+from gpustat.stats.statistic import Statistic
 
 TAILS = [Fraction(1, 2), Fraction(1, 20), Fraction(1, 1000), Fraction(99, 100)]
+
+
+class Given(Simulator):
+    """Replications whose values are known. Under ttt, one with two failures has no value."""
+
+    def __init__(self, backend, values, failures):
+        self.statistic = Statistic(odl, method="ttt")
+        super().__init__(select_backend(backend), Sampling.null(5), [self.statistic], 0)
+        self.table = self.backend.device.upload(np.array([values, failures], dtype=float))
+
+    def __call__(self, first, count):
+        return Values(self.table, self.rows, 1)
+
+
+def answers(probes, values, failures, backend="auto"):
+    given = Given(backend, values, failures)
+    found, _ = summarise(given, {given.statistic: probes}, 0, len(values), screen=False)
+    return [found[given.statistic, probe] for probe in probes]
+
+
+def take_windows(values, quantiles, backend="auto"):
+    return answers(quantiles, np.nan_to_num(values), np.where(np.isinf(values), 2, 5), backend)
 
 
 @pytest.mark.parametrize("reps", [5000, 10**6, 10**9, 10**11])
@@ -23,11 +50,11 @@ def test_ranks_against_scipy(reps, tail):
 @pytest.mark.parametrize("piece", [997, 30_000, 200_000])
 @pytest.mark.parametrize("digits", [0, 2, 16])
 @pytest.mark.parametrize("tails", [TAILS, TAILS[1:3]])
-def test_merged_windows_give_exact_order_statistics(piece, digits, tails):
+def test_merged_windows_give_exact_order_statistics(piece, digits, tails, backend):
     values = np.random.default_rng(1).normal(size=200_000).round(digits)
     values[::1001] = -np.inf
     quantiles = [Quantile(1, tail, len(values)) for tail in tails]
-    parts = [take_windows(HOST, values[k : k + piece], quantiles) for k in range(0, len(values), piece)]
+    parts = [take_windows(values[k : k + piece], quantiles, backend) for k in range(0, len(values), piece)]
     for quantile, windows in zip(quantiles, zip(*parts, strict=True), strict=True):
         whole = quantile.merge([quantile.merge(windows[k : k + 3]) for k in range(0, len(windows), 3)])
         for rank in quantile.ranks:
@@ -39,7 +66,7 @@ def test_merged_windows_give_exact_order_statistics(piece, digits, tails):
 
 def test_a_long_run_keeps_only_a_narrow_window():
     quantile = Quantile(1, Fraction(1, 20), 10**9)
-    [window] = take_windows(HOST, np.random.default_rng(2).random(10**6), [quantile])
+    [window] = take_windows(np.random.default_rng(2).random(10**6), [quantile])
     assert len(window.values) < 5_000
 
 
@@ -54,16 +81,14 @@ def test_ranks_past_two_to_the_32():
 
 def test_a_missed_window_is_an_error_not_a_wrong_value():
     quantile = Quantile(1, Fraction(1, 20), 20_000)
-    drifting = [take_windows(HOST, np.arange(10_000.0) + shift, [quantile])[0] for shift in (0, 10**6)]
+    drifting = [take_windows(np.arange(10_000.0) + shift, [quantile])[0] for shift in (0, 10**6)]
     with pytest.raises(gpustat.GpustatError, match="left its window"):
         quantile.merge(drifting).at_rank(quantile.ranks[1])
 
 
-def test_exceedances_count_rounding_as_a_tie():
-    values = np.array([0.1, 0.3, 0.1 + 0.2, 0.3000001, 5.0])
-    counts = Exceedances(1, np.array([[0.3], [1.0]])).count(HOST, values, None)
+def test_exceedances_count_rounding_as_a_tie(backend):
+    values, failures = [0.1, 0.3, 0.1 + 0.2, 0.3000001, 5.0], [4, 3, 3, 4, 3]
+    probes = [Exceedances(1, np.array([[0.3], [1.0]])), Exceedances(1, np.array([[0.3, 0.0]]), fewest=3)]
+    counts, by_failures = answers(probes, values, failures, backend)
     assert counts[..., 0].tolist() == [[2, 1], [4, 1]]
-    by_failures = Exceedances(1, np.array([[0.3, 0.0]]), fewest=3).count(
-        HOST, values, np.array([4, 3, 3, 4, 3])
-    )
     assert by_failures[:, 0].tolist() == [[1, 2], [3, 2]]

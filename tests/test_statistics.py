@@ -64,6 +64,7 @@ def test_kaplan_meier_against_scipy_with_ties(seed):
 @pytest.mark.parametrize("test", TESTS)
 def test_ttt_is_the_complete_statistic_of_the_transform(test):
     times, events = tied_censored_sample(7)
+    times = times + np.arange(40) / 100 * (test == "epstein")  # it refuses ties
     expected = gpustat.statistic(test, oracle.ttt_sample(times, events))
     assert gpustat.statistic(test, times, events, method="ttt") == pytest.approx(expected, rel=1e-9)
 

@@ -82,13 +82,12 @@ def test_a_drawn_seed_is_kept(tmp_path):
     assert gpustat.run_study(study, tmp_path).rows == gpustat.run_study(study, tmp_path).rows
 
 
-def test_another_seed_or_stream_is_refused_and_nothing_is_lost(tmp_path, monkeypatch):
+def test_another_seed_or_stream_is_refused_and_nothing_is_lost(tmp_path):
     rows = gpustat.run_study(STUDY, tmp_path).rows
     with pytest.raises(gpustat.GpustatError, match="seed 1, not 2"):
         gpustat.run_study({**STUDY, "seed": 2}, tmp_path)
-    monkeypatch.setattr("gpustat.study.run.STREAM_VERSION", 2)
     with pytest.raises(gpustat.GpustatError, match="stream version 1"):
-        gpustat.run_study(STUDY, tmp_path)
+        gpustat.run_study(STUDY, tmp_path, stream=2)
     assert gpustat.study_report(tmp_path).rows == rows
 
 
@@ -199,7 +198,7 @@ GOOD = '[[power]]\ntest = "odl"\nalt = "lfr:1"\nn = 10\n'
         (GOOD.replace("lfr:1", "lfr:-1"), "key 'alt'"),
         (GOOD.replace('"odl"', "[3]"), "key 'test'"),
         (GOOD.replace("n = 10", ""), "'n' is missing"),
-        (GOOD.replace("odl", "ks") + 'censoring = "type1:time=1"\nmethod = "km"', "'method': ks has no"),
+        (GOOD.replace("odl", "ad") + 'censoring = "type1:time=1"\nmethod = "km"', "'method': ad has no"),
     ],
 )
 def test_the_whole_file_is_checked_first(tmp_path, cli, text, cause, no_simulation):
@@ -220,11 +219,21 @@ def test_foreign_and_future_folders_are_left_alone(tmp_path, cli):
         assert (tmp_path / "study.json").read_text() == content
 
 
-def test_a_folder_in_format_1_opens_and_resumes(tmp_path, no_simulation):
+def test_a_folder_in_format_1_opens_and_only_its_wrong_cell_is_computed_again(tmp_path, simulated):
     """The folder was written by the release that introduced the format. Never regenerate it."""
     shutil.copytree(ROOT / "tests/data/study-format-1", tmp_path, dirs_exist_ok=True)
-    report = gpustat.study_report(tmp_path)
-    assert (report.meta["complete"], len(report.rows)) == (True, 8)
+    stored = [
+        row for file in tmp_path.glob("rows/*") for row in json.loads(file.read_text())["rows"].values()
+    ]
+    with pytest.warns(gpustat.GpustatWarning, match=r"under ttt .*\(1 cells.* corrects just those"):
+        report = gpustat.study_report(tmp_path)
+    assert (report.meta["complete"], len(report.rows), len(stored)) == (True, 8, 8)
+    assert all(any(old.items() <= row.items() for row in report.rows) for old in stored)
     shutil.rmtree(tmp_path / "rows")
     definition = json.loads((tmp_path / "study.json").read_text())["definition"]
-    assert gpustat.run_study(definition, tmp_path).rows == report.rows
+    *same, corrected = gpustat.run_study(definition, tmp_path).rows
+    assert same == report.rows[:-1]
+    assert {statistic.test.name for task in simulated for statistic in task.statistics} == {"gini"}
+    assert all(task.sampling.censoring.kind == "type1" for task in simulated)
+    [fresh] = gpustat.power("gini", "weibull:2", 5, censoring="type1:time=1.2", reps=400, seed=1).rows
+    assert corrected == {"kind": "power", **fresh} != report.rows[-1]

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
-from conftest import GPUSTAT, run_process
+from conftest import GPUSTAT, heed_ctrl_c, run_process
 
 import gpustat
 from gpustat.study.cluster import local_client, worker_environments
@@ -83,7 +83,9 @@ def held(study, gate, at, *more):
     environment = {**os.environ, "GATE": str(gate), "HOLD_AT": str(at)}
     arguments = [*GPUSTAT, *map(str, command(study, gate / "out", "--threads", 1, *more))]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(arguments, env=environment, start_new_session=True, **pipes) as process:
+    with subprocess.Popen(
+        arguments, env=environment, start_new_session=True, preexec_fn=heed_ctrl_c, **pipes
+    ) as process:
         try:
             yield process, int(wait_for(lambda: list(gate.glob("held-*")))[0].name.partition("-")[2])
         finally:
@@ -201,6 +203,7 @@ def test_bad_cluster_options(study, tmp_path, cli):
 
 def test_each_worker_gets_its_own_gpu(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "2,5,7")
-    assert worker_environments(2, gpus=3) == [{"CUDA_VISIBLE_DEVICES": "2"}, {"CUDA_VISIBLE_DEVICES": "5"}]
+    monkeypatch.setattr("gpustat.study.cluster._gpus_here", lambda: 3)
+    assert worker_environments(2, "auto") == [{"CUDA_VISIBLE_DEVICES": "2"}, {"CUDA_VISIBLE_DEVICES": "5"}]
     with pytest.raises(gpustat.GpustatError, match="there are 3"):
-        worker_environments(4, gpus=3)
+        worker_environments(4, "auto")

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpustat.arrays import Array, Device
 from gpustat.backends.draw import ArraySampler
-from gpustat.backends.philox import Blocks, numpy_uniforms, portable_uniforms
-from gpustat.errors import GpustatError
+from gpustat.backends.sift import Sifted, Zone, sift_array
+from gpustat.errors import GpustatError, log
 from gpustat.laws.sampling import Sampling
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
@@ -32,17 +32,64 @@ class Unavailable(GpustatError):
 
 
 class Values(NamedTuple):
-    """Device arrays with one entry a replication."""
+    """A table on the device, with a column for each replication."""
 
-    statistics: dict[Statistic, Array]
-    failures: Array | None = None  # present if any statistic uses ttt, or none was asked for
+    table: Array
+    rows: dict[Statistic, int]
+    failures_row: int = -1  # present if any statistic uses ttt, or none was asked for
+    screened: bool = False  # then it is float32, and a second set of rows bounds the errors of the first
 
 
-Simulator = Callable[[int, int], Values]  # from the first replication and their number
+class Simulator:
+    """Statistics of any run of replications of one sampling, in array code."""
 
+    can_screen = False
 
-def counts_failures(sampling: Sampling, statistics: Sequence[Statistic]) -> bool:
-    return sampling.censoring is not None and (not statistics or any(s.method == "ttt" for s in statistics))
+    def __init__(
+        self, backend: Backend, sampling: Sampling, statistics: Sequence[Statistic], seed: int
+    ) -> None:
+        self.backend, self.sampling, self.seed = backend, sampling, seed
+        self.rows = {statistic: row for row, statistic in enumerate(statistics)}
+        counted = sampling.censoring and (not statistics or any(s.method == "ttt" for s in statistics))
+        self.failures_row = len(statistics) if counted else -1
+
+    def __call__(self, first: int, count: int) -> Values:
+        values = self.allocate(count)
+        self.fill_by_arrays(values.table, list(self.rows), first)
+        return values
+
+    def screen(self, first: int, count: int) -> Values:
+        raise NotImplementedError
+
+    def redo(self, first: int, offsets: NDArray[np.int64]) -> Values:
+        """The float64 values of some replications that were screened."""
+        raise NotImplementedError
+
+    def allocate(self, count: int) -> Values:
+        device, height = self.backend.device, len(self.rows) + (self.failures_row >= 0)
+        table = device.xp.empty((height, count), dtype=device.xp.float64, device=device.handle)
+        return Values(table, self.rows, self.failures_row)
+
+    @property
+    def rows_at_once(self) -> int:
+        backend = self.backend
+        affordable = backend.memory // (8 * LIVE_ARRAYS * backend.threads)
+        return max(1, min(backend.device.block, affordable) // self.sampling.n)
+
+    def fill_by_arrays(self, table: Array, statistics: Sequence[Statistic], first: int) -> None:
+        device, censoring, count = self.backend.device, self.sampling.censoring, table.shape[1]
+        draw = self.backend.sampler(self.sampling, self.seed)
+        hidden = censoring.follow_up.hidden_exposure if censoring and censoring.follow_up else None
+        hidden = None if hidden is None else device.upload(hidden)
+        for start in range(0, count, self.rows_at_once):
+            size = min(self.rows_at_once, count - start)
+            with np.errstate(all="ignore"):
+                samples = draw(first + start, size)
+            found = evaluate_statistics(device, statistics, samples, hidden)
+            for statistic, values in zip(statistics, found, strict=True):
+                table[self.rows[statistic], start : start + size] = values
+            if self.failures_row >= 0:
+                table[self.failures_row, start : start + size] = device.row_sums(samples.events)
 
 
 def host_memory() -> int:
@@ -67,46 +114,40 @@ class Backend:
     memory: int  # bytes for working arrays
     threads: int = 1
     batch: int | None = None  # replications at a time, if the user chose
-    piece_work: float = 3e7  # between two summaries, in the units of Task.cost
+    piece_work: float = 1e8  # between two summaries, in the units of Task.cost
     piece_values: int = 2**21
     why: str = ""  # what `auto` passed over
+    warning: str = ""  # if that is worth mending
+    notes: dict[str, None] = field(default_factory=dict)  # each said once
 
     lanes = 1
-
-    def uniforms(self, blocks: Blocks) -> Array:
-        return numpy_uniforms(blocks) if self.device.xp is np else portable_uniforms(self.device, blocks)
+    on_gpu = False
 
     def sampler(self, sampling: Sampling, seed: int) -> Callable[[int, int], Samples]:
-        return ArraySampler(self.device, self.uniforms, sampling, seed)
+        return ArraySampler(self.device, sampling, seed)
 
     def simulator(self, sampling: Sampling, statistics: Sequence[Statistic], seed: int) -> Simulator:
-        return partial(self._simulate, self.sampler(sampling, seed), sampling, statistics)
+        return Simulator(self, sampling, statistics, seed)
 
-    def _simulate(
-        self,
-        draw: Callable[[int, int], Samples],
-        sampling: Sampling,
-        statistics: Sequence[Statistic],
-        first: int,
-        count: int,
-    ) -> Values:
-        device, xp = self.device, self.device.xp
-        with_failures = counts_failures(sampling, statistics)
-        out = xp.empty((len(statistics) + with_failures, count), dtype=xp.float64, device=device.handle)
-        affordable = self.memory // (8 * LIVE_ARRAYS * self.threads)
-        rows = max(1, min(device.block, affordable) // sampling.n)
-        for start in range(0, count, rows):
-            size = min(rows, count - start)
-            with np.errstate(all="ignore"):
-                samples = draw(first + start, size)
-            for row, values in enumerate(evaluate_statistics(device, statistics, samples)):
-                out[row, start : start + size] = values
-            if with_failures:
-                out[-1, start : start + size] = device.row_sums(samples.events)
-        return Values(
-            {statistic: out[row, :] for row, statistic in enumerate(statistics)},
-            xp.astype(out[-1, :], xp.int64) if with_failures else None,
+    def fuses(self, statistic: Statistic, n: int) -> bool:
+        """Whether the kernel computes it. If not, array code does."""
+        return False
+
+    def sift(self, table: Array, zones: Sequence[Zone]) -> list[Sifted]:
+        return [sift_array(self.device, table, zone) for zone in zones]
+
+    def count_failures(self, values: Values, n: int) -> NDArray[np.int64]:
+        """How many replications have 0, 1 .. n failures."""
+        row = values.failures_row
+        [sifted] = self.sift(
+            values.table, [Zone(row, values.table.shape[1], 1, np.full((n + 1, 2), -1.0), row)]
         )
+        return sifted.above
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes[message] = None
+            log.info("%s", message)
 
     def release_memory(self, values: int) -> None:
         """A piece of this many values ran out of memory: make later ones, and their batches, smaller."""

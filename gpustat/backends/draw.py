@@ -1,12 +1,20 @@
 """Samples from uniforms, in array code. kernels/draw.h is the fused twin."""
 
-from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from gpustat.arrays import Array, Device
-from gpustat.backends.philox import Blocks, bit_generator
-from gpustat.laws.sampling import CENSORING_TIMES, LIFETIMES, SAMPLER_BLOCKS, Sampling
+from gpustat.arrays import HOST, Array, Device, Floats
+from gpustat.backends.uniforms import Blocks, bit_generator, draw_uniforms
+from gpustat.laws.law import Law
+from gpustat.laws.sampling import (
+    CENSORING_SAMPLER_BLOCKS,
+    CENSORING_TIMES,
+    LIFETIMES,
+    SAMPLER_BLOCKS,
+    Sampling,
+)
+from gpustat.laws.transform import LEAST_HAZARD, MOST_HAZARD
 from gpustat.stats.moments import Samples
 
 # A user's sampler fills fixed blocks, so that a replication does not depend on the batch.
@@ -14,24 +22,35 @@ DRAWS_PER_SAMPLER_BLOCK = 2**13
 
 
 class ArraySampler:
-    """Draws any run of replications of one sampling."""
+    """Draws any run of replications of one sampling. A user's sampler keeps all the work on the host."""
 
-    def __init__(
-        self, device: Device, uniforms: Callable[[Blocks], Array], sampling: Sampling, seed: int
-    ) -> None:
-        self.device, self.source, self.sampling, self.seed = device, uniforms, sampling, seed
-        tables = sampling.law.transform.table, sampling.censoring.table if sampling.censoring else None
-        self.law_table, self.censoring_table = (None if t is None else device.upload(t) for t in tables)
+    def __init__(self, device: Device, sampling: Sampling, seed: int) -> None:
+        self.target, self.sampling, self.seed = device, sampling, seed
+        self.device = HOST if sampling.uses_python else device
+        self.gaps = self.device.upload(sampling.gaps) if sampling.is_ordered else None
+        self.law_table = cache(
+            lambda law: None if (t := law.transform.table) is None else self.device.upload(t)
+        )
 
     def __call__(self, first: int, count: int) -> Samples:
+        samples = self._draw(first, count)
+        if self.device is self.target:
+            return samples
+        return Samples(*(None if array is None else self.target.upload(array) for array in samples))
+
+    def _draw(self, first: int, count: int) -> Samples:
         xp, censoring = self.device.xp, self.sampling.censoring
         if (share := self.sampling.competing_share) is not None:
             return self._competing(share, first, count)
-        x = self._lifetimes(first, count)
+        x = self._from_law(self.sampling.law, LIFETIMES, first, count)
         if censoring is None:
             return Samples(x)
+        if censoring.removals:
+            failed = self.sampling.gaps[0] > 0
+            x = x if self.gaps is not None else _withdraw(x, censoring.removals)
+            return Samples(x, xp.zeros_like(x) + self.device.upload(failed * 1.0))
         if censoring.kind in ("type1", "type2"):
-            x = xp.sort(x, axis=-1)
+            x = x if self.gaps is not None else xp.sort(x, axis=-1)
             if censoring.kind == "type1":
                 failed = x <= censoring.value
                 return Samples(xp.where(failed, x, censoring.value), xp.astype(failed, xp.float64))
@@ -39,7 +58,11 @@ class ArraySampler:
             events = xp.zeros_like(x)
             events[:, :r] = 1.0
             return Samples(xp.minimum(x, x[:, r - 1 : r]), events)
-        limit = self._censoring_times(first, count)
+        if censoring.follow_up:
+            ages = self.device.upload(censoring.follow_up.ages)
+            x, limit = x + ages[0, :], ages[1, :]
+        else:
+            limit = self._censoring_times(first, count)
         failed = x <= limit
         times = xp.minimum(x, limit)
         # Failures come first at a tie.
@@ -48,33 +71,48 @@ class ArraySampler:
         return Samples(xp.take_along_axis(times, order, axis=-1), events)
 
     def _uniforms(self, substream: int, first: int, count: int) -> Array:
-        n = self.sampling.n
-        each = (n + 3) // 4
-        flat = self.source(Blocks(self.seed, self.sampling.stream, substream, n, first * each, count * each))
-        return self.device.xp.reshape(flat, (count, 4 * each))[:, :n]
+        replications = Blocks(self.seed, self.sampling.role, substream, self.sampling.n, first, count)
+        return draw_uniforms(self.device, replications, self.sampling.stream)
 
-    def _lifetimes(self, first: int, count: int) -> Array:
-        law, n = self.sampling.law, self.sampling.n
+    def _from_law(self, law: Law, substream: int, first: int, count: int) -> Array:
+        xp, sampling = self.device.xp, self.sampling
         if law.sampler is None:
-            hazard = self.device.xp.log(self._uniforms(LIFETIMES, first, count))
+            hazard = xp.log(self._uniforms(substream, first, count))
             hazard *= -1.0
-            return law.transform.apply(self.device, hazard, law.scale, self.law_table)
-        rows = max(1, DRAWS_PER_SAMPLER_BLOCK // n)
+            if self.gaps is not None and substream == LIFETIMES:
+                hazard = self._accumulated(hazard * self.gaps[0, :], self.gaps[1, :])
+                if law.transform.kind in ("power", "table"):
+                    hazard = xp.clip(hazard, LEAST_HAZARD, MOST_HAZARD)
+            return law.transform.apply(self.device, hazard, law.scale, self.law_table(law))
+        rows = max(1, DRAWS_PER_SAMPLER_BLOCK // sampling.n)
+        base = SAMPLER_BLOCKS if substream == LIFETIMES else CENSORING_SAMPLER_BLOCKS
         parts = []
         for block in range(first // rows, (first + count - 1) // rows + 1):
-            start = Blocks(self.seed, self.sampling.stream, SAMPLER_BLOCKS + block, n, 0, 0)
-            parts.append(law.sample(np.random.Generator(bit_generator(start)), (rows, n)))
-        return self.device.upload(np.concatenate(parts)[first % rows :][:count])
+            start = Blocks(self.seed, sampling.role, base + block, sampling.n, 0, 0, sampling.stream - 1)
+            parts.append(law.sample(np.random.Generator(bit_generator(start)), (rows, sampling.n)))
+        return np.concatenate(parts)[first % rows :][:count]
+
+    def _accumulated(self, steps: Array, keep: Array) -> Array:
+        """Running sums that start again wherever `keep` is 0."""
+        xp, censoring = self.device.xp, self.sampling.censoring
+        sums = xp.cumulative_sum(steps, axis=-1)
+        if not (censoring and censoring.follow_up):
+            return sums
+        places = np.arange(self.sampling.n)
+        starts = np.maximum.accumulate(np.where(self.sampling.gaps[1] > 0, 0, places))
+        before = xp.take(self.device.shifted(sums, 0.0), self.device.upload(starts), axis=1)
+        return xp.where(keep > 0, sums - before, steps)
 
     def _censoring_times(self, first: int, count: int) -> Array:
         xp, censoring = self.device.xp, self.sampling.censoring
         assert censoring is not None
+        if censoring.law:
+            return self._from_law(censoring.law, CENSORING_TIMES, first, count) * censoring.value
         u = self._uniforms(CENSORING_TIMES, first, count)
-        if self.censoring_table is None:
+        if censoring.table is None:
             return u * censoring.value if censoring.kind == "uniform" else xp.log(u) * (-1 / censoring.value)
-        size = self.censoring_table.shape[0] // 2
-        index = xp.searchsorted(self.censoring_table[:size], xp.reshape(u, (-1,)))
-        return xp.reshape(xp.take(self.censoring_table[size:], index), u.shape)
+        table, size = self.device.upload(censoring.table), len(censoring.table) // 2
+        return xp.reshape(xp.take(table[size:], xp.searchsorted(table[:size], xp.reshape(u, (-1,)))), u.shape)
 
     def _competing(self, share: float, first: int, count: int) -> Samples:
         xp, n = self.device.xp, self.sampling.n
@@ -84,3 +122,15 @@ class ArraySampler:
         gaps = xp.log(xp.minimum(rescaled, xp.full_like(u[:1, :1], 1 - 2.0**-53)))
         gaps *= (share - 1) * self.sampling.law.scale / self.device.arange(n, 0, -1, real=True)
         return Samples(xp.cumulative_sum(gaps, axis=-1), xp.astype(u >= share, xp.float64))
+
+
+def _withdraw(lifetimes: Floats, removals: tuple[int, ...]) -> Floats:
+    """Runs the experiment on independent lifetimes. Being in random order, the first alive leave."""
+    alive, times = lifetimes.copy(), []
+    for removed in removals:
+        failing = alive.argmin(axis=-1)[:, None]
+        times.append(np.take_along_axis(alive, failing, axis=-1))
+        np.put_along_axis(alive, failing, np.inf, axis=-1)
+        if removed:
+            alive[np.cumsum(alive < np.inf, axis=-1) <= removed] = np.inf
+    return np.repeat(np.hstack(times), np.add(removals, 1), axis=-1)

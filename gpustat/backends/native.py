@@ -1,42 +1,75 @@
 """The fused kernel on the CPU. ctypes releases the GIL, so Python threads use every core."""
 
 import ctypes
-from functools import cache
+import struct
+from collections.abc import Mapping
 
 import numpy as np
 
-from gpustat.arrays import HOST, Array
+from gpustat.arrays import HOST, Array, Floats
 from gpustat.backends.base import host_memory
-from gpustat.backends.compiler import load_library
-from gpustat.backends.fused import FusedBackend, Launch
+from gpustat.backends.compiler import shared_compiler
+from gpustat.backends.fused import Call, FusedBackend, Launch
 from gpustat.backends.plan import Plan
 from gpustat.laws.sampling import Sampling
 
-_POINTER = ctypes.c_void_p
-_ARGUMENTS = (_POINTER, ctypes.c_uint64, ctypes.c_int64, _POINTER, _POINTER, ctypes.c_int64)
+BATCH = struct.Struct("=QqQqQQQq")  # as in kernels/plan.h
 _ALIGNMENT = 64
+_Word = ctypes.c_int64
 
-_library = cache(load_library)
+
+def _address(array: Array | None) -> int:
+    return 0 if array is None else int(array.ctypes.data)
 
 
 class NativeBackend(FusedBackend):
     def __init__(self, threads: int) -> None:
-        self.library, compiler = _library()
+        self.compiler = shared_compiler()
+        self.library = self.compiler.kernel("COMPLETE")
         self.lanes = self.library.lanes()
-        detail = f"fused kernel, {compiler}, {self.lanes} vector lanes"
+        detail = f"fused kernel, {self.compiler.name}, {self.lanes} vector lanes"
         super().__init__("native", HOST, detail, host_memory(), threads)
 
-    def launcher(self, entry: str, plan: Plan, rows: int, sampling: Sampling) -> Launch:
-        function = getattr(self.library, entry)
-        function.argtypes, function.restype = _ARGUMENTS, None
+    def identify(self, sources: Mapping[str, str]) -> Mapping[str, int]:
+        return self.compiler.routines(sources)
 
-        def launch(first: int, count: int) -> Array:
-            out = np.empty((rows, count))
-            scratch = np.empty(8 * self.lanes * plan.scratch + _ALIGNMENT, dtype=np.uint8)
-            address = scratch.ctypes.data
-            function(
-                plan.words.ctypes.data, first, count, address + -address % _ALIGNMENT, out.ctypes.data, count
+    def launcher(self, entry: str, plan: Plan, sampling: Sampling) -> Launch:
+        complete = entry in ("simulate_complete", "simulate_screened")
+        function = getattr(self.library if complete else self.compiler.kernel("CENSORED"), entry)
+        padded = (sampling.n + 3) // 4 * 4
+        length = (
+            3 * padded + 2 * plan.registers if entry == "simulate_screened" else 2 * padded + plan.registers
+        )
+
+        def launch(call: Call) -> None:
+            routines, out = call.routines, call.out
+            space = np.empty(
+                8 * self.lanes * (length + (routines.space if routines else 0)) + _ALIGNMENT, np.uint8
             )
-            return out
+            batch = BATCH.pack(
+                call.first,
+                call.items,
+                _address(call.chosen),
+                call.scatter,
+                _address(call.given),
+                _address(routines.table if routines else None),
+                _address(out[:, call.column :]),
+                out.shape[1],
+            )
+            start = _address(space)
+            function(_Word(_address(plan.words)), batch, _Word(start + -start % _ALIGNMENT))
 
         return launch
+
+    def run_sift(
+        self, zones: Floats, shape: tuple[int, int], table: Array, counts: Array, records: Array
+    ) -> None:
+        words = (
+            _address(zones),
+            shape[0],
+            _address(table),
+            table.shape[1],
+            _address(counts),
+            _address(records),
+        )
+        self.library.sift(*map(_Word, words), _Word(len(records)))

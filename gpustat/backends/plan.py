@@ -1,23 +1,28 @@
 """Pack a sampling and formulas into the buffer that kernels/plan.h describes."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from gpustat.arrays import Floats
+from gpustat.laws.law import Law
 from gpustat.laws.sampling import Sampling
 from gpustat.stats.expression import Expression, Moment, moments_in
 from gpustat.stats.statistic import View
 
 # The enums and structs of plan.h, in its order.
-LAWS = ("identity", "power", "linear_hazard", "table")
-CENSORINGS = ("none", "exponential", "uniform", "type1", "type2", "empirical", "competing")
-WEIGHTINGS = ("equal", "km", "km_late", "ttt")
+TRANSFORMS = ("identity", "power", "linear_hazard", "table")
+CENSORINGS = (
+    *("none", "exponential", "uniform", "type1", "type2"),
+    *("empirical", "competing", "progressive", "law", "follow_up"),
+)
+WEIGHTINGS = ("equal", "km", "km_late", "ttt", "count_only")
 LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT = range(6)
 ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS = range(5)
-HEADER, PASS, STEP = struct.Struct("=QQqqddqqdqqqqqqqqqq"), struct.Struct("=ddq"), struct.Struct("=qqqdd")
+HEADER = struct.Struct("=QQqq" + "qddq" * 2 + "qdqq" + "q" * 12)
+PASS, STEP = struct.Struct("=ddq"), struct.Struct("=qqqdd")
 
 PRINTED_REGISTERS = {
     Moment(1.0, 0.0): AREA_MEAN,
@@ -28,19 +33,20 @@ PRINTED_REGISTERS = {
 
 class Plan(NamedTuple):
     words: Floats
-    scratch: int  # values of scratch space a replication
+    registers: int
     sweeps: int
+    fits_float32: bool  # whether float32 holds every constant, to its usual relative error
 
 
 class Program:
     """Formulas as sweeps of the sample and steps on registers. Repeated work is done once."""
 
-    def __init__(self, formulas: Sequence[Expression], view: View) -> None:
+    def __init__(self, formulas: Mapping[int, Expression], view: View) -> None:
         self.registers = dict(PRINTED_REGISTERS) if view.weighting == "km_late" else {}
         self.passes: dict[tuple[float, float], int] = {}
         self.higher: set[tuple[float, float]] = set()
         self.steps: dict[tuple[int, int, int, float, float], int] = {}
-        for moment in (moment for formula in formulas for moment in moments_in(formula)):
+        for moment in (moment for formula in formulas.values() for moment in moments_in(formula)):
             if moment not in self.registers:
                 # A moment's sweep must not depend on the other formulas, or its rounding would.
                 extra = int(moment.power) if moment.power in (0, 1, 2) else 0
@@ -49,7 +55,7 @@ class Program:
                 if extra:
                     self.higher.add(sweep)
                 self.registers[moment] = FIRST_PASS + 3 * index + extra
-        for row, formula in enumerate(formulas):
+        for row, formula in formulas.items():
             factor, register = self._compile(formula)
             self._emit(OUTPUT, register, row, factor)
 
@@ -77,18 +83,27 @@ class Program:
         return x * y, b if a == ONE else a if b == ONE else self._emit(PRODUCT, a, b)
 
 
-def make_plan(sampling: Sampling, seed: int, view: View, formulas: Sequence[Expression]) -> Plan:
-    """Formula i goes to row i of the output, and under ttt the count of failures to the next."""
-    law, censoring, n = sampling.law, sampling.censoring, sampling.n
+def make_plan(
+    sampling: Sampling, seed: int, view: View, formulas: Mapping[int, Expression], failures_row: int = -1
+) -> Plan:
+    """`formulas` are by their row of the output. A screened row's bound goes `failures_row` rows further."""
+    censoring, n = sampling.censoring, sampling.n
     program = Program(formulas, view)
     body = bytearray()
 
     def place(data: bytes | Floats | None) -> int:
+        if data is None:
+            return 0
         offset = (HEADER.size + len(body)) // 8
-        body.extend(b"" if data is None else bytes(data))
+        body.extend(data if isinstance(data, bytes) else data.tobytes())
+        body.extend(bytes(-len(body) % 8))
         return offset
 
-    kind, value, count, table = "none", 0.0, 0, None
+    def law_fields(law: Law, stretch: float = 1.0) -> tuple[int, float, float, int]:
+        transform = law.transform
+        return TRANSFORMS.index(transform.kind), transform.shape, law.scale * stretch, place(transform.table)
+
+    kind, value, count, table, hidden = "none", 0.0, 0, None, None
     if censoring:
         kind, value, table = censoring.kind, censoring.value, censoring.table
         count = len(table) // 2 if table is not None else int(value) if kind == "type2" else 0
@@ -96,19 +111,25 @@ def make_plan(sampling: Sampling, seed: int, view: View, formulas: Sequence[Expr
             kind, value = "competing", sampling.competing_share
         elif kind == "exponential":
             value = 1 / value
+        elif censoring.follow_up:
+            table, hidden = censoring.follow_up.ages, censoring.follow_up.hidden_exposure
+    gaps = sampling.gaps if sampling.is_ordered else None
     header = HEADER.pack(
-        *(seed, sampling.stream, n),
-        *(LAWS.index(law.transform.kind), law.transform.shape, law.scale, place(law.transform.table)),
+        *(seed, sampling.role, sampling.stream, n),
+        *law_fields(sampling.law),
+        *(law_fields(censoring.law, value) if censoring and censoring.law else (0, 0, 0, 0)),
         *(CENSORINGS.index(kind), value, count, place(table)),
+        place(None if gaps is None else gaps.tobytes() + gaps[0].astype(np.float32).tobytes()),
         place(1 / np.arange(n, 0.0, -1) if censoring else None),
+        *(0 if hidden is None else len(hidden) // 3, place(hidden)),
         *(WEIGHTINGS.index(view.weighting), view.normalise),
-        *(
-            len(program.passes),
-            place(b"".join(PASS.pack(*sweep, sweep in program.higher) for sweep in program.passes)),
-        ),
+        len(program.passes),
+        place(b"".join(PASS.pack(*sweep, sweep in program.higher) for sweep in program.passes)),
         *(len(program.steps), place(b"".join(STEP.pack(*step) for step in program.steps))),
-        len(formulas),
+        *(program.size, failures_row),
     )
-    padded = (n + 3) // 4 * 4
-    scratch = padded * (2 if censoring else 1) + program.size
-    return Plan(np.frombuffer(header + body).copy(), scratch, len(program.passes))
+    constants = [x for step in program.steps for x in step[3:]] + [
+        x for sweep in program.passes for x in sweep
+    ]
+    fits = all(x == 0 or 1e-12 < abs(x) < 1e12 for x in (*constants, sampling.law.transform.shape))
+    return Plan(np.frombuffer(header + body).copy(), program.size, len(program.passes), fits)

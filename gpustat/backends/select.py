@@ -1,18 +1,23 @@
 """Choose a back end."""
 
 import os
+from collections.abc import Iterable
 
 import numpy as np
 
 from gpustat import parsing
 from gpustat.arrays import HOST
 from gpustat.backends.base import Backend, Unavailable, host_memory
-from gpustat.backends.gpu import CudaBackend, CupyBackend
+from gpustat.backends.gpu import CupyBackend, check_installed
 from gpustat.backends.native import NativeBackend
 from gpustat.errors import GpustatError
+from gpustat.laws.sampling import Sampling
+from gpustat.options import BACKENDS
+from gpustat.stats.declare import MomentTest
+from gpustat.stats.statistic import Statistic
 
-BACKENDS = ("cuda", "cupy", "native", "numpy")
 MAX_THREADS = 1024
+Workload = Iterable[tuple[Statistic, Sampling]]
 
 
 def usable_cores() -> int:
@@ -27,18 +32,27 @@ def open_backend(name: str, threads: int) -> Backend:
         return Backend("numpy", HOST, f"array code, NumPy {np.__version__}", host_memory(), threads)
     if name == "native":
         return NativeBackend(threads)
-    return CudaBackend() if name == "cuda" else CupyBackend()
+    if name == "cupy":
+        return CupyBackend()
+    check_installed()
+    from gpustat.backends.cuda import CudaBackend
+
+    return CudaBackend()
 
 
-def select_backend(name: object = "auto", threads: object = None, batch: object = None) -> Backend:
-    """Only `auto` falls back, and its `why` says what it passed over."""
+def select_backend(
+    name: object = "auto", threads: object = None, batch: object = None, workload: Workload = ()
+) -> Backend:
+    """Only `auto` falls back. Its `why` says what it passed over, and its `warning` what that costs."""
     name = parsing.choice(name, "back end", ("auto", *BACKENDS))
     count = usable_cores() if threads is None else parsing.whole(threads, "threads", 1, MAX_THREADS)
     size = None if batch is None else parsing.whole(batch, "batch", 1, parsing.MAX_REPS)
-    passed_over = []
+    passed_over: dict[str, Unavailable] = {}
     for candidate in ("cuda", "native", "numpy") if name == "auto" else (name,):
         try:
             backend = open_backend(candidate, count)
+            if backend.on_gpu:
+                _try_users_tests(backend, workload)
             break
         except Unavailable as error:
             if name != "auto":
@@ -46,6 +60,32 @@ def select_backend(name: object = "auto", threads: object = None, batch: object 
                     f"back end {name} is not available: {error.reason}. To fix it, {error.fix}; "
                     "or use --backend auto."
                 ) from None
-            passed_over.append(f"{candidate}: {error.reason}")
-    backend.batch, backend.why = size, "; ".join(passed_over)
+            passed_over[candidate] = error
+    backend.batch = size
+    backend.why = "; ".join(f"{name}: {error.reason}" for name, error in passed_over.items())
+    if costly := [error for name, error in passed_over.items() if error.broken or name == "native"]:
+        causes = " ".join(f"{error.reason}. To fix it, {error.fix}." for error in costly)
+        backend.warning = f"running on the slower back end {backend.name}: {causes}"
     return backend
+
+
+def _try_users_tests(backend: Backend, workload: Workload) -> None:
+    """Array code that works with NumPy may not work with CuPy."""
+    tried = set()
+    for statistic, sampling in workload:
+        test = statistic.test
+        if test.built_in or isinstance(test, MomentTest):
+            continue
+        if (case := (statistic, backend.fuses(statistic, sampling.n))) in tried:
+            continue
+        tried.add(case)
+        try:
+            backend.device.download(backend.simulator(sampling, [statistic], 0)(0, 4).table)
+        except Exception as error:
+            raise Unavailable(
+                f"test {test.label} does not run on the GPU "
+                f"({str(error).removeprefix(f'test {test.label} ')[:300]})",
+                "take functions and constant arrays from the `xp` argument, not from NumPy or SciPy, and "
+                "write xp.sum(x * w, axis=-1) for x @ w; or use --backend native",
+                broken=True,
+            ) from error

@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
+import errno
 import gc
 import io
 import os
@@ -14,8 +15,21 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     from gpustat.commands.app import app
+    from gpustat.commands.console import BAD_INPUT, abandon_output, tell
 
     try:
-        app(prog_name="gpustat")
+        try:
+            app(prog_name="gpustat")
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
+    except BrokenPipeError as error:
+        abandon_output(error)
+        sys.exit(1)
+    except OSError as error:  # typer prints the help itself
+        if error.filename or error.errno not in (errno.ENOSPC, errno.EBADF, errno.EFBIG, errno.EIO):
+            raise
+        tell(f"error: {abandon_output(error)}")
+        sys.exit(BAD_INPUT)
     finally:
         gc.freeze()  # spares the exit a last pass over every imported object

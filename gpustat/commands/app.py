@@ -1,13 +1,13 @@
 """The typer app, and the commands that describe the installation."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import gpustat
 from gpustat.commands import data, study, tables
-from gpustat.commands import options as o
-from gpustat.commands.console import Output, messages
+from gpustat.commands.console import session
+from gpustat.commands.declare import takes
 
 # Plain help: the rich kind would triple the start-up time.
 app = typer.Typer(
@@ -28,7 +28,7 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def root(
     version: Annotated[
-        bool, o.option("Print the version.", None, "--version", callback=_print_version, is_eager=True)
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
     """Test whether lifetimes are exponential or ageing, on complete and right-censored data."""
@@ -41,28 +41,25 @@ app.add_typer(study.app, name="study")
 
 
 @app.command("list")
-def list_names(format: o.Format = None, out: o.Out = None) -> None:
+@takes("format out")
+def list_names(**options: Any) -> None:
     """Name the tests, families, censorings and data sets."""
-    with messages():
-        Output(format, out)(gpustat.catalogue())
+    with session(options) as output:
+        output.write(gpustat.catalogue())
 
 
 @app.command()
-def info(format: o.Format = None, out: o.Out = None) -> None:
+@takes("format out")
+def info(**options: Any) -> None:
     """Show which back ends run here, and how to get the rest."""
-    with messages():
-        Output(format, out)(gpustat.backend_info())
+    with session(options) as output:
+        output.write(gpustat.backend_info())
 
 
 @app.command()
-def selftest(
-    backend: Annotated[str | None, o.option("Check only this one.", "NAME")] = None,
-    threads: o.Threads = None,
-    format: o.Format = None,
-    out: o.Out = None,
-) -> None:
+@takes("backend threads format out", backend="Check only this one.")
+def selftest(**options: Any) -> None:
     """Check each back end against NumPy and time it. Exits 1 on a failure."""
-    with messages():
-        write = Output(format, out)
-        write(result := gpustat.selftest(backend=backend, threads=threads))
+    with session(options) as output:
+        output.write(result := gpustat.selftest(**options))
     raise typer.Exit(0 if result.meta["passed"] else 1)

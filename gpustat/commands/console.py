@@ -4,14 +4,15 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from gpustat.errors import GpustatError, GpustatWarning
+from gpustat.errors import GpustatError, GpustatWarning, log
+from gpustat.files import check_apart, check_writable, watching_inputs
 
 if TYPE_CHECKING:
     from gpustat.results.result import Result
@@ -21,7 +22,9 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def tell(message: object) -> None:
     """To standard error, with no control character from a user's text."""
-    print("".join(c if c.isprintable() else " " for c in str(message)), file=sys.stderr, flush=True)
+    if sys.stderr:
+        with suppress(OSError):  # a full log must not cost the result
+            print("".join(c if c.isprintable() else " " for c in str(message)), file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):
@@ -30,8 +33,9 @@ class _Notes(logging.Handler):
 
 
 @contextmanager
-def messages(quiet: bool = False) -> Iterator[None]:
-    log, handler = logging.getLogger("gpustat"), _Notes()
+def session(options: dict[str, Any]) -> Iterator["Output"]:
+    """Takes the options about output out of `options`, and checks them before the job starts."""
+    handler, quiet = _Notes(), bool(options.pop("quiet", False))
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     log.addHandler(handler)
     log.propagate = False
@@ -39,7 +43,11 @@ def messages(quiet: bool = False) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("always", GpustatWarning)
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
-            yield
+            output = Output(
+                *(options.pop(name, None) for name in ("format", "layout", "out", "plot")), quiet=quiet
+            )
+            with watching_inputs(output.check_input):
+                yield output
     except (GpustatError, MemoryError) as error:
         tell(f"error: {error if isinstance(error, GpustatError) else 'out of memory: use fewer --threads.'}")
         raise typer.Exit(BAD_INPUT) from None
@@ -52,47 +60,56 @@ def messages(quiet: bool = False) -> Iterator[None]:
 
 
 class Output:
-    """Checked when made, before any simulation; called with the result."""
-
-    def __init__(
-        self, format: str | None, out: Path | None, plot: Path | None = None, *, source: Path | None = None
-    ) -> None:
-        from gpustat.results.files import check_writable
+    def __init__(self, format: Any, layout: Any, out: Path | None, plot: Path | None, *, quiet: bool) -> None:
+        from gpustat.options import LAYOUTS
+        from gpustat.parsing import choice
+        from gpustat.results.figures import check_plot
         from gpustat.results.formats import choose_format
 
-        self.format, self.out, self.plot = choose_format(format, out), None if str(out) == "-" else out, plot
+        self.format: Any = choose_format(format, out)
+        self.layout: Any = choice(layout or "long", "layout", LAYOUTS)
+        self.out, self.plot, self.quiet = None if str(out) == "-" else out, plot, quiet
         if plot:
-            from gpustat.results.plots import check_plot
-
             check_plot(plot)
-        for path in filter(None, (self.out, plot)):
+        self.paths = [path for path in (self.out, plot) if path]
+        for path in self.paths:
             check_writable(path)
-        named = [path.resolve() for path in (self.out, plot, source) if path]
-        if len(set(named)) < len(named):
-            raise GpustatError(
-                "the input, --out and --plot must be different files, or one would be overwritten."
-            )
-
-    def __call__(self, result: "Result") -> None:
+        if len({path.resolve() for path in self.paths}) < len(self.paths):
+            raise GpustatError("--out and --plot must be different files, or one would be overwritten.")
         if self.out is None:
-            _print(result.render(self.format))
+            print_out([])
+
+    def check_input(self, source: Path) -> None:
+        for path in self.paths:
+            check_apart(path, [source])
+
+    def write(self, result: "Result") -> None:
+        if self.out is None:
+            print_out(result.pieces(self.format, self.layout))
         else:
             try:
-                result.save(self.out, self.format)
+                result.save(self.out, self.format, layout=self.layout)
             except GpustatError:
                 # So that the run is not lost.
-                _print(result.render("json" if self.format == "parquet" else self.format))
+                print_out(result.pieces("json" if self.format == "parquet" else self.format, self.layout))
                 raise
         if self.plot:
             result.plot(self.plot)
 
 
-def _print(text: str) -> None:
-    try:
-        sys.stdout.write(text)
-        sys.stdout.flush()
-    except BrokenPipeError:
-        raise  # typer ends quietly
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would try again
-        raise GpustatError(f"cannot write to standard output: {error.strerror}.") from None
+def print_out(pieces: Iterable[str]) -> None:
+    if sys.stdout is None:
+        raise GpustatError("cannot write to standard output: it is closed. Name a file with --out.")
+    for piece in pieces:
+        try:
+            sys.stdout.write(piece)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            raise  # typer ends quietly
+        except OSError as error:
+            raise abandon_output(error) from None
+
+
+def abandon_output(error: OSError) -> GpustatError:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would try again
+    return GpustatError(f"cannot write to standard output: {error.strerror}.")

@@ -5,128 +5,77 @@ from typing import Annotated, Any
 import typer
 
 import gpustat
-from gpustat.commands import options as o
-from gpustat.commands.console import Output, messages
+from gpustat.commands.console import session
+from gpustat.commands.declare import RUN, VARIANT, takes
 from gpustat.errors import GpustatError
 
-
-def given(**options: Any) -> dict[str, Any]:
-    """Leaves the rest to the public function's defaults."""
-    return {name: value for name, value in options.items() if value is not None}
+SETTING = f"{VARIANT} censoring method alternative=ageing"
 
 
-def critical_values(
-    test: o.Tests = None,
-    n: o.Sizes = None,
-    levels: Annotated[list[str] | None, o.option("Default: 0.9,0.95,0.99.", "LIST")] = None,
-    form: o.Form = "invariant",
-    estimator: o.Estimator = "v",
-    censoring: o.Censoring = None,
-    method: o.Method = None,
-    alternative: o.Alternative = "ageing",
-    approx: o.Approx = None,
-    reps: o.Reps = "1e6",
-    seed: o.Seed = None,
-    backend: o.Backend = "auto",
-    threads: o.Threads = None,
-    batch: o.Batch = None,
-    format: o.Format = None,
-    out: o.Out = None,
-    plot: o.Plot = None,
-    quiet: o.Quiet = False,
-) -> None:
+@takes("test n=5:50:5 levels=0.9,0.95,0.99", SETTING, "approx reps=1e6", RUN, "format out plot quiet")
+def critical_values(**options: Any) -> None:
     """Simulate critical values, each with its standard error."""
-    with messages(quiet):
-        write = Output(format, out, plot)
-        options = given(
-            n=n, levels=levels, form=form, estimator=estimator, censoring=censoring, method=method
-        )
-        options |= given(alternative=alternative, approx=approx, reps=reps, seed=seed)
-        options |= given(backend=backend, threads=threads, batch=batch, progress=not quiet)
-        write(gpustat.critical_values(test, **options))
+    with session(options) as output:
+        output.write(gpustat.critical_values(**options, progress=not output.quiet))
 
 
-def power(
-    alt: Annotated[list[str], o.option("A lifetime law, as in weibull:2; repeat for more.", "LAW")],
-    test: o.Tests = None,
-    n: o.Sizes = None,
-    alpha: Annotated[list[str] | None, o.option("Levels of the test. Default: 0.05.", "LIST")] = None,
-    target_power: Annotated[str | None, o.option("Find the n that has this power.", "P")] = None,
-    max_n: Annotated[str | None, o.option("Where that search gives up. Default: 2000.", "N")] = None,
-    form: o.Form = "invariant",
-    estimator: o.Estimator = "v",
-    censoring: o.Censoring = None,
-    method: o.Method = None,
-    alternative: o.Alternative = "ageing",
-    reps: o.Reps = "1e5",
-    seed: o.Seed = None,
-    backend: o.Backend = "auto",
-    threads: o.Threads = None,
-    batch: o.Batch = None,
-    format: o.Format = None,
-    out: o.Out = None,
-    plot: o.Plot = None,
-    quiet: o.Quiet = False,
-) -> None:
+@takes(
+    "alt test n=10,20,30 alpha=0.05 target_power max_n",
+    SETTING,
+    "reps=1e5",
+    RUN,
+    "format layout out plot quiet",
+)
+def power(**options: Any) -> None:
     """Simulate power, or find the n for a wanted power."""
-    with messages(quiet):
-        write = Output(format, out, plot)
-        options = given(alpha=alpha, form=form, estimator=estimator, censoring=censoring, method=method)
-        options |= given(alternative=alternative, reps=reps, seed=seed)
-        options |= given(backend=backend, threads=threads, batch=batch, progress=not quiet)
-        if target_power is None:
-            if max_n is not None:
+    with session(options) as output:
+        if "alt" not in options:
+            raise GpustatError("give a lifetime law with --alt, as in --alt weibull:2.")
+        options = {"test": None, **options, "progress": not output.quiet}
+        if "target_power" not in options:
+            if "max_n" in options:
                 raise GpustatError("--max-n bounds a search: add --target-power, or use --n.")
-            write(gpustat.power(test, alt, **given(n=n), **options))
-        elif plot:
+            output.write(gpustat.power(**options))
+        elif output.plot:
             raise GpustatError("--target-power gives one n, so there is nothing to plot: use --n for curves.")
-        elif n:
+        elif output.layout != "long":
+            raise GpustatError("--layout is for tables of power: leave it out with --target-power.")
+        elif "n" in options:
             raise GpustatError(
                 "--target-power finds n itself: leave --n out, and bound the search with --max-n."
             )
         else:
-            write(gpustat.sample_size(test, alt, target_power, **given(max_n=max_n), **options))
+            output.write(gpustat.sample_size(**options))
 
 
+@takes("test form=invariant reference format layout out plot quiet")
 def efficiency(
-    test: o.Tests = None,
     alt: Annotated[
         list[str] | None,
-        o.option("A family; repeat for more. Default: weibull, lfr, makeham, gamma.", "NAME"),
+        typer.Option(
+            help="A family: a name, scipy:weibull_min:c=1 or mine.py:NAME. Default: weibull, lfr, makeham, "
+            "gamma.",
+            metavar="FAMILY",
+        ),
     ] = None,
-    form: o.Form = "invariant",
-    reference: Annotated[
-        str | None, o.option("Relative efficiencies compare with it. Default: the first.", "TEST")
-    ] = None,
-    format: o.Format = None,
-    out: o.Out = None,
+    **options: Any,
 ) -> None:
-    """Derive the Pitman efficiencies of moment tests."""
-    with messages():
-        write = Output(format, out)
-        write(gpustat.efficiency(test, **given(alt=alt, form=form, reference=reference)))
+    """Derive Pitman efficiencies from the tests' declarations."""
+    with session(options) as output:
+        if alt:
+            options["alt"] = alt
+        output.write(gpustat.efficiency(**options))
 
 
+@takes(
+    "censoring=exponential:rate=1 reps=1e6", RUN, "format out quiet", censoring="Assumed for censored tables."
+)
 def reproduce(
     tests: Annotated[
         list[str] | None, typer.Argument(help="Whose papers. Default: all five.", metavar="[TEST]...")
     ] = None,
-    censoring: Annotated[
-        str | None, o.option("Assumed for censored tables. Default: exponential:rate=1.", "SCHEME")
-    ] = None,
-    reps: o.Reps = "1e6",
-    seed: o.Seed = None,
-    backend: o.Backend = "auto",
-    threads: o.Threads = None,
-    batch: o.Batch = None,
-    format: o.Format = None,
-    out: o.Out = None,
-    quiet: o.Quiet = False,
+    **options: Any,
 ) -> None:
     """Recompute the five papers' figures, and compare."""
-    with messages(quiet):
-        write = Output(format, out)
-        options = given(
-            censoring=censoring, reps=reps, seed=seed, backend=backend, threads=threads, batch=batch
-        )
-        write(gpustat.reproduce(tests, progress=not quiet, **options))
+    with session(options) as output:
+        output.write(gpustat.reproduce(tests, **options, progress=not output.quiet))

@@ -12,8 +12,10 @@ STEPS = 10**6
 
 class Progress:
     def __init__(self, shown: bool) -> None:
-        self.terminal = shown and sys.stderr.isatty()
-        self.due = time.monotonic() + (0.5 if self.terminal else 2.0) if shown else float("inf")
+        self.terminal = shown and sys.stderr is not None and sys.stderr.isatty()
+        self.due = (
+            time.monotonic() + (0.5 if self.terminal else 2.0) if shown and sys.stderr else float("inf")
+        )
 
     @contextmanager
     def stage(self, title: str, total: float) -> Iterator[Advance]:

@@ -16,12 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpustat.arrays import TIE_TOLERANCE, Array, Device, Floats
+from gpustat.arrays import TIE_TOLERANCE, Floats
 from gpustat.errors import GpustatError
 
 # A window's half-width in standard deviations. Bernstein's bound on a miss is e^-50.
 MARGIN = 10.0
-PILOT = 4096
 
 
 class Window(NamedTuple):
@@ -124,45 +123,3 @@ class Quantile:
         return window.within(
             tie_range(window.at_rank(first, low))[0], tie_range(window.at_rank(last, high))[1]
         )
-
-
-def take_windows(device: Device, values: Array, quantiles: Sequence[Quantile]) -> list[Window]:
-    """Reduce one piece on its device. Only the windows reach the host."""
-    xp, seen, floor = device.xp, values.shape[0], -math.inf
-    if seen > 4 * PILOT:  # a first look spares sorting the bulk
-        lowest = min(quantile.bracket(PILOT)[0] for quantile in quantiles)
-        if lowest > PILOT // 2:
-            floor = tie_range(float(xp.sort(values[:PILOT])[lowest - 1]))[0]
-            values = device.chosen(values, values >= floor)
-    ordered = xp.sort(values)
-    kept = ordered.shape[0]
-    places = np.array([quantile.bracket(seen) for quantile in quantiles]) - (seen - kept) - 1
-    found = device.download(xp.take(ordered, device.upload(places.clip(0, kept - 1).ravel())))
-    edges = [
-        (
-            max(floor, tie_range(low)[0]) if first >= 0 else floor,
-            # The next float up, so that one search finds both ends.
-            math.nextafter(tie_range(high)[1], math.inf) if last < kept else math.inf,
-        )
-        for (first, last), (low, high) in zip(places.tolist(), found.reshape(-1, 2).tolist(), strict=True)
-    ]
-    spans = device.download(xp.searchsorted(ordered, device.upload(np.ravel(edges)))).reshape(-1, 2)
-    return [
-        Window(
-            seen,
-            low,
-            math.nextafter(high, -math.inf),
-            seen - kept + start,
-            *_runs(device, ordered[start:stop]),
-        )
-        for (low, high), (start, stop) in zip(edges, spans.tolist(), strict=True)
-    ]
-
-
-def _runs(device: Device, ordered: Array) -> tuple[Floats, NDArray[np.int64]]:
-    """The distinct values of a sorted array, and how often each occurs."""
-    xp = device.xp
-    ends = xp.nonzero(xp.concat([ordered[1:] != ordered[:-1], ordered[:1] == ordered[:1]]))[0]
-    counts = device.download(ends) + 1
-    counts[1:] -= counts[:-1].copy()
-    return device.download(xp.take(ordered, ends)), counts

@@ -12,13 +12,17 @@ from typing import Protocol, TypeVar
 
 from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator
 from gpustat.engine.progress import Advance, Progress
-from gpustat.engine.summaries import Accumulator, Probes, Summaries, merge, summarise
+from gpustat.engine.reduce import BoundViolated, summarise
+from gpustat.engine.summaries import Accumulator, Leading, Probes, Summaries, merge
 from gpustat.errors import GpustatError
 from gpustat.laws.sampling import Sampling
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.statistic import Statistic
 
 T = TypeVar("T")
+
+# Screening pays only in pieces this long, and while it leaves at most this share in doubt.
+LEAST_SCREENED, MOST_IN_DOUBT = 4096, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +40,13 @@ class Task:
 
     @cached_property
     def cost(self) -> float:
-        """Rough nanoseconds a replication on one core. It sizes pieces and progress, never results."""
+        """Rough nanoseconds a replication in the kernel, on one core. It never affects results."""
         n, sampling = self.sampling.n, self.sampling
-        each = 2.0 + 3 * (not sampling.law.is_exponential) + 20 * bool(sampling.law.sampler)
+        each = 2.0 + 3 * (not sampling.law.is_exponential) + 20 * sampling.uses_python
         each += (2 + math.log2(n) / 2) * sampling.needs_sort
         for test in (statistic.test for statistic in self.statistics):
-            each += 0.7 if isinstance(test, MomentTest) else 8 + 5 * n * test.quadratic
-        return n * each + 8 * len(self.probes)
+            each += 0.5 if isinstance(test, MomentTest) else 1 + n ** (test.degree - 1) / 2
+        return n * each + 4 * len(self.probes)
 
     @property
     def work(self) -> float:
@@ -51,7 +55,17 @@ class Task:
 
 class Runner(Protocol):
     def run(self, tasks: Sequence[Task], title: str) -> Iterator[tuple[Task, Summaries]]:
-        """Each task with its summaries, in order."""
+        """Each task with its summaries."""
+
+
+@dataclass
+class _Run:
+    """One task under way."""
+
+    task: Task
+    simulator: Simulator
+    screens: bool
+    violated: bool = False
 
 
 @dataclass
@@ -60,61 +74,86 @@ class Engine:
     seed: int
     progress: Progress = field(default_factory=lambda: Progress(False))
     busy_seconds: float = 0.0  # spent simulating and reducing, summed over threads
+    screening: bool = True
 
     def run(self, tasks: Sequence[Task], title: str) -> Generator[tuple[Task, Summaries], None, None]:
+        """In order."""
         with self.progress.stage(title, sum(task.work for task in tasks)) as advance:
             yield from self.execute(tasks, advance)
 
     def execute(self, tasks: Sequence[Task], advance: Advance) -> Iterator[tuple[Task, Summaries]]:
         largest = max((task.sampling.n for task in tasks), default=1)
         threads = max(1, min(self.backend.threads, self.backend.memory // (8 * LIVE_ARRAYS * largest)))
+        # Short jobs get smaller pieces, so that every thread has some.
+        fair_share = max(1e7, sum(task.work for task in tasks) / (4 * threads)) if threads > 1 else math.inf
         total, done = Accumulator(), 0
-        for task, count, summaries, seconds in in_order(self._pieces(tasks), threads):
+        for run, count, summaries, seconds in in_order(self._pieces(tasks, fair_share), threads):
             self.busy_seconds += seconds
-            advance(task.cost * count)
+            advance(run.task.cost * count)
             total.add(summaries)
             done += count
-            if done == task.count:
-                yield task, total.total()
-                total, done = Accumulator(), 0
+            if done < run.task.count:
+                continue
+            if run.violated:  # so none of its screened pieces can be trusted
+                self.screening = False
+                self.backend.note(
+                    "a float32 error bound did not hold, so float64 is used; please report this"
+                )
+                yield from self.execute([run.task], lambda _: None)
+            else:
+                yield run.task, total.total()
+            total, done = Accumulator(), 0
 
-    def _pieces(self, tasks: Iterable[Task]) -> Iterator[Callable[[], tuple[Task, int, Summaries, float]]]:
+    def _pieces(
+        self, tasks: Iterable[Task], fair_share: float
+    ) -> Iterator[Callable[[], tuple[_Run, int, Summaries, float]]]:
         for task in tasks:
-            simulate = self.backend.simulator(task.sampling, task.statistics, self.seed)
-            for span in self._spans(task, task.first, task.count, task.count):
-                yield partial(self._timed, simulate, task, *span)
+            simulator = self.backend.simulator(task.sampling, task.statistics, self.seed)
+            run = _Run(task, simulator, self.screening and simulator.can_screen)
+            for span in self._spans(task, task.first, task.count, self._longest_piece(task, fair_share)):
+                yield partial(self._timed, run, *span)
+
+    def _longest_piece(self, task: Task, fair_share: float) -> int:
+        backend = self.backend
+        if backend.batch:
+            return backend.batch
+        slowness = 1 if all(backend.fuses(s, task.sampling.n) for s in task.statistics) else 6
+        pieces = max(
+            task.work * slowness / min(backend.piece_work, fair_share), task.count / self._affordable(task)
+        )
+        # The kernel does a whole vector of replications for the price of one.
+        return math.ceil(task.count / math.ceil(pieces) / backend.lanes) * backend.lanes
+
+    def _affordable(self, task: Task) -> int:
+        backend = self.backend
+        return max(1, min(backend.piece_values, backend.memory // (64 * backend.threads)) // len(task.probes))
 
     def _spans(self, task: Task, first: int, count: int, most: int) -> Iterator[tuple[int, int]]:
         """Each size is settled only when it is needed, as running out of memory lowers it."""
         stop = first + count
         while first < stop:
-            size = min(self._piece_size(task), most, stop - first)
+            size = min(self._affordable(task), most, stop - first)
             yield first, size
             first += size
 
-    def _piece_size(self, task: Task) -> int:
-        backend = self.backend
-        affordable = max(
-            1, min(backend.piece_values, backend.memory // (64 * backend.threads)) // len(task.probes)
-        )
-        if backend.batch:
-            return min(backend.batch, affordable)
-        pieces = max(task.work / backend.piece_work, task.count / affordable)
-        size = math.ceil(task.count / math.ceil(pieces))
-        # The kernel does a whole vector of replications for the price of one.
-        lanes = 1 if any(statistic.test.quadratic for statistic in task.statistics) else backend.lanes
-        return math.ceil(size / lanes) * lanes
-
-    def _timed(
-        self, simulate: Simulator, task: Task, first: int, count: int
-    ) -> tuple[Task, int, Summaries, float]:
+    def _timed(self, run: _Run, first: int, count: int) -> tuple[_Run, int, Summaries, float]:
         started = time.perf_counter()
-        summaries = self._piece(simulate, task, first, count)
-        return task, count, summaries, time.perf_counter() - started
+        summaries = self._piece(run, first, count)
+        return run, count, summaries, time.perf_counter() - started
 
-    def _piece(self, simulate: Simulator, task: Task, first: int, count: int) -> Summaries:
+    def _piece(self, run: _Run, first: int, count: int) -> Summaries:
+        task = run.task
+        kept = any(
+            isinstance(p, Leading) and first < p.limit for asked in task.probes.values() for p in asked
+        )
         try:
-            return summarise(self.backend.device, task.probes, simulate(first, count), first)
+            screen = run.screens and not kept and count >= LEAST_SCREENED
+            summaries, redone = summarise(run.simulator, task.probes, first, count, screen)
+            run.screens &= redone <= MOST_IN_DOUBT * count
+            return summaries
+        except BoundViolated:
+            run.violated, run.screens = True, False
+            return self._piece(run, first, count)
         except MemoryError:  # CuPy's OutOfMemoryError is one
             if count == 1:
                 raise GpustatError(
@@ -123,9 +162,7 @@ class Engine:
                 ) from None
         # Outside the handler, whose traceback would keep the failed arrays alive.
         self.backend.release_memory(count * len(task.probes))
-        return merge(
-            [self._piece(simulate, task, *span) for span in self._spans(task, first, count, count // 2)]
-        )
+        return merge([self._piece(run, *span) for span in self._spans(task, first, count, count // 2)])
 
 
 def in_order(calls: Iterable[Callable[[], T]], threads: int) -> Iterator[T]:

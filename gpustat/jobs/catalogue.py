@@ -2,51 +2,90 @@
 
 from gpustat import parsing
 from gpustat.backends.base import Unavailable
-from gpustat.backends.select import BACKENDS, open_backend, usable_cores
-from gpustat.jobs.common import describe_run
+from gpustat.backends.select import open_backend, usable_cores
+from gpustat.jobs.run import plain_meta
 from gpustat.laws.censoring import SCHEMES
 from gpustat.laws.families import FAMILIES
 from gpustat.lifetimes.datasets import DATASETS
-from gpustat.results.result import Result
-from gpustat.stats.declare import MomentTest
-from gpustat.stats.registry import TESTS
+from gpustat.options import BACKENDS
+from gpustat.results import BackendInfo, Catalogue
+from gpustat.results.rows import BackendRow, CatalogueRow
+from gpustat.stats.registry import GROUPS
 
 
-def catalogue() -> Result:
-    """The tests, lifetime families, censoring schemes and data sets, by name."""
-    rows = [
+def catalogue() -> Catalogue:
+    """The tests, lifetime families, censoring schemes and data sets, by name.
+
+    Returns
+    -------
+    Catalogue
+        A row for each, with its `kind`, `name` and `summary`.
+
+    Examples
+    --------
+    >>> catalogue()["gini"]["rejects"]
+    'lower'
+    """
+    rows: list[CatalogueRow] = [
         {
             "kind": "test",
             "name": test.name,
             "parameters": parsing.spelled(test.parameters),
             "rejects": test.rejects,
-            "censored": "km, ttt" if isinstance(test, MomentTest) else "ttt",
+            "censored": "km, ttt" if test.has_km else "ttt",
             "summary": test.summary,
             "origin": test.origin,
+            "group": group,
         }
-        for test in TESTS.values()
+        for group in ("papers", "classical", "rivals")
+        for test in GROUPS[group]
     ]
     for name, family in FAMILIES.items():
         parameters = f"{family.parameter}, scale" if family.parameter else "scale"
         rows.append({"kind": "family", "name": name, "parameters": parameters, "summary": family.summary})
     for name, (own, summary) in SCHEMES.items():
-        rows.append(
-            {"kind": "censoring", "name": name, "parameters": f"fraction or {own}", "summary": summary}
-        )
+        parameters = own if name == "progressive" else f"fraction or {own}"
+        rows.append({"kind": "censoring", "name": name, "parameters": parameters, "summary": summary})
     for name, (summary, origin) in DATASETS.items():
         rows.append({"kind": "dataset", "name": name, "summary": summary, "origin": origin})
-    return Result("list", rows, describe_run(None, None))
+    return Catalogue("list", rows, plain_meta())
 
 
-def backend_info() -> Result:
-    """For each back end: whether it runs here, and if not, why and how to fix it."""
-    rows = []
+def backend_info() -> BackendInfo:
+    """For each back end: whether it runs here, and if not, why and how to fix it.
+
+    Returns
+    -------
+    BackendInfo
+        A row for each, with `available`, `detail` and `fix`. `meta["backend"]` is what auto takes.
+
+    Examples
+    --------
+    >>> backend_info()["numpy"]["available"]
+    True
+    """
+    rows: list[BackendRow] = []
     for name in BACKENDS:
         try:
-            backend = open_backend(name, usable_cores())
-            state = {"available": True, "detail": backend.detail, "threads": backend.threads, "fix": None}
+            found = open_backend(name, usable_cores())
+            rows.append(
+                {
+                    "backend": name,
+                    "available": True,
+                    "detail": found.detail,
+                    "threads": found.threads,
+                    "fix": None,
+                }
+            )
         except Unavailable as error:
-            state = {"available": False, "detail": error.reason, "threads": None, "fix": error.fix}
-        rows.append({"backend": name, **state})
+            rows.append(
+                {
+                    "backend": name,
+                    "available": False,
+                    "detail": error.reason,
+                    "threads": None,
+                    "fix": error.fix,
+                }
+            )
     automatic = next(row["backend"] for row in rows if row["available"] and row["backend"] != "cupy")
-    return Result("info", rows, {**describe_run(None, None), "backend": automatic})
+    return BackendInfo("info", rows, {**plain_meta(), "backend": automatic})

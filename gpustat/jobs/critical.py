@@ -1,75 +1,103 @@
 """Tables of critical values."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from gpustat import parsing
 from gpustat.errors import warn_all
 from gpustat.jobs import normal
-from gpustat.jobs.cells import CriticalCell, Row, compute_rows, failure_warnings
-from gpustat.jobs.common import describe_run, parse_approximation, start_engine
-from gpustat.jobs.grids import DEFAULT_LEVELS, check_cells, choose_statistics, critical_cells
+from gpustat.jobs.cells import CriticalCell
+from gpustat.jobs.grids import DEFAULT_LEVELS, Grid, check_cells, workload
+from gpustat.jobs.planner import compute_rows
+from gpustat.jobs.rows import failure_warnings
+from gpustat.jobs.run import Rng, RunOptions, job, parse_approximation, tell_notes
 from gpustat.laws.censoring import parse_censoring
-from gpustat.results.result import Result
-from gpustat.stats.registry import TestSpec, resolve_tests
+from gpustat.options import Alternative, Approximation, BackendName, Estimator, Form, Method, Stream
+from gpustat.results import CriticalValuesResult
+from gpustat.results.rows import CriticalRow
+from gpustat.stats.registry import TestSpec, applicable, resolve_tests
 from gpustat.stats.statistic import parse_alternative
 
 
+@job
 def critical_values(
     test: TestSpec | Iterable[TestSpec] | None = None,
-    n: int | str | Iterable[int | str] = "5:50:5",
+    n: int | str | Iterable[int | str] | None = None,
     *,
     levels: float | str | Iterable[float | str] = DEFAULT_LEVELS,
-    form: str = "invariant",
-    estimator: str = "v",
-    censoring: str | None = None,
-    method: str | None = None,
-    alternative: str = "ageing",
-    approx: str | None = None,
+    form: Form = "invariant",
+    estimator: Estimator = "v",
+    censoring: Any = None,
+    method: Method | None = None,
+    alternative: Alternative = "ageing",
+    approx: Approximation | None = None,
     reps: float | str = 1_000_000,
     seed: int | str | None = None,
-    backend: str = "auto",
+    rng: Rng = None,
+    stream: Stream = 1,
+    backend: BackendName = "auto",
     threads: int | str | None = None,
     batch: int | str | None = None,
     progress: bool = False,
-) -> Result:
-    """Critical values under the unit exponential, one row for each test, n and level.
+) -> CriticalValuesResult:
+    """Critical values under the unit exponential. By default n is 5, 10 ... 50.
 
     The value is the order statistic of rank ceil(level (reps + 1)), counted from the end opposite
-    to the row's `tail`, with its distribution-free 95% interval. docs/commands.md has the options.
+    to the row's `tail`, with its distribution-free 95% interval.
 
-    >>> table = critical_values("odl", n=[10, 20], levels=0.95, reps=1e5, seed=1)
-    >>> [row["n"] for row in table.rows]
-    [10, 20]
+    Returns
+    -------
+    CriticalValuesResult
+        A row for each test, n and level, with `value`, `se`, `ci_low`, `ci_high` and `tail`.
+
+    Examples
+    --------
+    >>> table = critical_values("odl", n=[10, 20], levels=0.95, reps=1e5, rng=1)
+    >>> round(table.select(n=20).value, 2)
+    0.17
     """
-    scheme, count = parse_censoring(censoring), parsing.replications(reps)
-    cells = critical_cells(
-        choose_statistics(resolve_tests(test), form, estimator, method, scheme),
-        parsing.sample_sizes(n),
-        parsing.probabilities(levels, "a level"),
-        scheme,
-        parse_alternative(alternative),
-        count,
+    run, tests, notes = RunOptions.among(locals()), resolve_tests(test), list[str]()
+    if approximate := parse_approximation(approx):
+        tests = applicable(tests, normal.with_normal_limit, notes)
+    grid = Grid.of(
+        tests,
+        parse_censoring(censoring),
+        parsing.replications(reps),
+        form=form,
+        estimator=estimator,
+        method=method,
+        alternative=parse_alternative(alternative),
+        stream=run.stream_number,
     )
-    approximate = parse_approximation(approx)
-    cautions = check_cells(cells, simulated=not approximate)
+    cells = grid.critical_cells(grid.sizes(n, "5:50:5"), parsing.probabilities(levels, "a level"))
+    cautions, notes = check_cells(cells, simulated=not approximate), tell_notes(notes + grid.notes)
     if approximate:
         rows = [_normal_row(cell) for cell in cells]
-        meta = describe_run(None, None, warn_all([*cautions, normal.WARNING]))
-        return Result("critical-values", rows, {**meta, "approx": "normal"})
-    if any(cell.statistic.method == "ttt" for cell in cells):
+        meta = run.describe(None, None, warn_all([*cautions, normal.WARNING]), notes)
+        return CriticalValuesResult("critical-values", rows, {**meta, "approx": "normal"})
+    if any(cell.statistic.method == "ttt" for cell in cells) and not (
+        grid.censoring and grid.censoring.removals
+    ):
         cautions.append(
             "these ttt values average over the number of failures. For a data set with r failures, "
             "use the complete-data table at n = r, or `gpustat test`."
         )
-    engine = start_engine(seed, backend, threads, batch, progress)
+    engine = run.start(workload(cells))
     warnings = warn_all(cautions)
     rows = compute_rows(cells, engine)
-    return Result(
-        "critical-values", rows, describe_run(engine, count, warnings + warn_all(failure_warnings(rows)))
-    )
+    warnings += warn_all(failure_warnings(rows))
+    return CriticalValuesResult("critical-values", rows, run.describe(engine, grid.reps, warnings, notes))
 
 
-def _normal_row(cell: CriticalCell) -> Row:
+def _normal_row(cell: CriticalCell) -> CriticalRow:
     null = normal.normal_null(cell.statistic, cell.sampling.n)
-    value = normal.normal_critical_value(null, cell.side, float(cell.quantile.tail))
-    return {**cell.describe(), "value": value, "se": None, "ci_low": None, "ci_high": None}
+    value = normal.normal_critical_value(null, cell.side, float(cell.quantiles[0].tail))
+    return {
+        **cell.describe(),
+        "value": value,
+        "se": None,
+        "ci_low": None,
+        "ci_high": None,
+        "too_few_failures": 0.0,
+        "reps": None,
+    }

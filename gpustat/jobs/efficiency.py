@@ -1,78 +1,146 @@
 """Pitman efficiencies."""
 
-from collections.abc import Iterable
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
 from gpustat import parsing
-from gpustat.errors import GpustatError, warn_all
-from gpustat.jobs.common import describe_run
-from gpustat.laws.families import FAMILIES
-from gpustat.results.result import Result
-from gpustat.stats.asymptotics import Asymptotics
-from gpustat.stats.declare import LifetimeTest
-from gpustat.stats.registry import TestSpec, resolve_test, resolve_tests
-from gpustat.stats.statistic import FORMS, Statistic
+from gpustat.errors import NotApplicable, warn_all
+from gpustat.jobs.run import job, plain_meta, tell_notes
+from gpustat.laws.scores import Direction, resolve_directions
+from gpustat.options import FORMS, Form
+from gpustat.results import EfficiencyResult
+from gpustat.results.rows import EfficiencyRow
+from gpustat.stats.asymptotics import KernelLimit, Limit, MomentLimit, best_efficiency
+from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest, SortedTest, declarer
+from gpustat.stats.registry import TestSpec, applicable, resolve_test, resolve_tests
+from gpustat.stats.sorted_limit import DeclaredLimit, SortedLimit
+from gpustat.stats.statistic import Statistic
 from gpustat.stats.vetting import vet
 
 DEFAULT_FAMILIES = ("weibull", "lfr", "makeham", "gamma")
 
 
+@job
 def efficiency(
     test: TestSpec | Iterable[TestSpec] | None = None,
-    alt: str | Iterable[str] = DEFAULT_FAMILIES,
+    alt: Any = DEFAULT_FAMILIES,
     *,
-    form: str = "invariant",
+    form: Form = "invariant",
     reference: TestSpec | None = None,
-) -> Result:
-    """The null deviation and Pitman efficiency of moment tests, for each test and family.
+) -> EfficiencyResult:
+    """The null deviation and Pitman efficiency of asymptotically normal tests, from their declarations.
 
     With psi the influence function at the unit exponential and h the family's score there,
-    sigma0^2 = E psi^2 and pae = E[psi h] / sigma0; a negative pae drifts away from rejection.
-    `pae_ratio` divides by the pae of `reference` (by default the first test), and its square,
-    `relative_efficiency`, is the ratio of the sample sizes needed for equal power.
+    sigma0^2 = E psi^2 and pae = E[psi h] / sigma0. A negative pae drifts away from rejection.
 
-    >>> round(efficiency("nrbu", "weibull").rows[0]["pae"], 6)
-    1.215876
+    Parameters
+    ----------
+    alt : str, callable, or a list of them
+        Families that pass through the exponential: a name, or scipy:NAME:shape=value at the value
+        where it is exponential, or mine.py:NAME. A function is density(x, theta=...), or
+        family(theta=...) returning a scipy.stats distribution, each exponential at its default;
+        or score(x) itself.
+
+    Returns
+    -------
+    EfficiencyResult
+        A row for each test and family. The statistic's null deviation is `sigma0` n^`rate`.
+        `share_of_best` is `pae` over `best_pae`, which no test exceeds. `pae_ratio` is over that of
+        `reference`, and its square, `relative_efficiency`, is the ratio of the sample sizes needed.
+
+    Examples
+    --------
+    >>> result = efficiency(["nrbu", "gini"], "weibull")
+    >>> round(result["gini"].pae, 4), round(result["gini"]["share_of_best"], 3)
+    (1.2006, 0.936)
     """
-    tests, form = resolve_tests(test), parsing.choice(form, "form", FORMS)
-    families = list(dict.fromkeys(map(_family, parsing.comma_separated(alt, "alt"))))
-    baseline = tests[0] if reference is None else resolve_test(reference)
-    cautions = [warning for each in (*tests, baseline) for warning in vet(Statistic(each, form), 30)]
-    _, baselines = _efficiencies(baseline, form, families)
-    rows = []
-    for each in tests:
-        sigma0, efficiencies = _efficiencies(each, form, families)
-        for family, pae, base in zip(families, efficiencies, baselines, strict=True):
-            comparable = base > 1e-9 and pae >= 0
-            rows.append(
-                {
-                    "test": each.label,
-                    "parameters": parsing.spelled(each.parameters),
-                    "form": form,
-                    "family": family,
-                    "sigma0": sigma0,
-                    "pae": pae,
-                    "reference": baseline.label,
-                    "pae_ratio": pae / base if comparable else None,
-                    "relative_efficiency": (pae / base) ** 2 if comparable else None,
-                }
+    table = EfficiencyTable.of(resolve_tests(test), alt, form, reference)
+    rows = table.rows()
+    return EfficiencyResult("efficiency", rows, plain_meta(warn_all(table.warnings), tell_notes(table.notes)))
+
+
+@dataclass
+class EfficiencyTable:
+    tests: Sequence[LifetimeTest]
+    directions: list[Direction]
+    form: str
+    reference: LifetimeTest | None
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls, tests: Sequence[LifetimeTest], alt: Any, form: object, reference: object, folder: Path = Path()
+    ) -> EfficiencyTable:
+        baseline = None if reference is None else resolve_test(reference, folder)
+        table = cls([], resolve_directions(alt, folder), parsing.choice(form, "form", FORMS), baseline)
+        table.tests = applicable(tests, table._checked, table.notes)
+        return table
+
+    def _checked(self, test: LifetimeTest) -> LifetimeTest:
+        if not test.is_directional:
+            raise NotApplicable(
+                f"{test.label} is an omnibus test, which looks in no one direction, so it has no Pitman "
+                "efficiency: `gpustat power` compares it with other tests by simulation."
             )
-    return Result("efficiency", rows, describe_run(None, None, warn_all(cautions)))
+        self.warnings += vet(Statistic(test, self.form), max(30, test.min_n))
+        return test
 
-
-def _family(spec: object) -> str:
-    name, _, rest = str(spec).partition(":")
-    name = parsing.choice(name, "family", FAMILIES)
-    if FAMILIES[name].score is None:
-        usable = ", ".join(key for key, family in FAMILIES.items() if family.score)
-        raise GpustatError(
-            f"{name} has no parameter that leads away from the exponential: choose from {usable}."
+    def rows(self) -> list[EfficiencyRow]:
+        found = applicable(self.tests, self._efficiencies, self.notes)
+        baseline, _, baselines = (
+            self._efficiencies(self._checked(self.reference)) if self.reference else found[0]
         )
-    if rest:
-        raise GpustatError(f"efficiency is a limit at the exponential, so write {name}, not {spec}.")
-    return name
+        rows: list[EfficiencyRow] = []
+        for test, limit, efficiencies in found:
+            # Only a test that takes the scale as known can use what the scale says about the family.
+            scale_known = self.form == "published" and abs(limit.pitman(lambda x: x - 1)) > 1e-3
+            for direction, pae, base in zip(self.directions, efficiencies, baselines, strict=True):
+                best, comparable = best_efficiency(direction.score, scale_known), base > 1e-9 and pae >= 0
+                rows.append(
+                    {
+                        "test": test.label,
+                        "parameters": parsing.spelled(test.parameters),
+                        "form": self.form,
+                        "family": direction.label,
+                        "sigma0": limit.sigma0,
+                        "pae": pae,
+                        "reference": baseline.label,
+                        "pae_ratio": pae / base if comparable else None,
+                        "relative_efficiency": (pae / base) ** 2 if comparable else None,
+                        "rate": limit.rate,
+                        "best_pae": best,
+                        "share_of_best": pae / best,
+                        "digits": 6 if isinstance(test, MomentTest) else 4,
+                    }
+                )
+        return rows
+
+    def _efficiencies(self, test: LifetimeTest) -> tuple[LifetimeTest, Limit, list[float]]:
+        limit = find_limit(test, self.form)
+        [side] = Statistic(test, self.form).sides("ageing")
+        efficiencies = [side * limit.pitman(direction.score) for direction in self.directions]
+        if isinstance(limit, SortedLimit) and limit.error > 2e-4:
+            self.warnings.append(
+                f"{test.label} settles slowly as n grows, so its figures are good to only about "
+                f"{limit.error:.2%}. If it is a mean over pairs or triples, declaring it by its kernel gives "
+                "four digits."
+            )
+        return test, limit, efficiencies
 
 
-def _efficiencies(test: LifetimeTest, form: str, families: list[str]) -> tuple[float, list[float]]:
-    limit = Asymptotics(test, form)
-    [side] = Statistic(test, form).sides("ageing")
-    return limit.sigma0, [side * limit.pitman(score) for name in families if (score := FAMILIES[name].score)]
+@lru_cache(maxsize=256)
+def find_limit(test: LifetimeTest, form: str) -> Limit:
+    if isinstance(test, MomentTest):
+        return MomentLimit(test, form)
+    if isinstance(test, PairwiseTest):
+        return KernelLimit(test, form)
+    assert isinstance(test, SortedTest)
+    if test.kernel:
+        return KernelLimit(declarer(PairwiseTest, test.name)(test.kernel)(**test.parameters), "invariant")
+    return DeclaredLimit(test.limit) if test.limit else SortedLimit(test, form)

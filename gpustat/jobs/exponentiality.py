@@ -2,231 +2,203 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 from gpustat import parsing
-from gpustat.arrays import Floats
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError, warn_all
+from gpustat.files import note_input
 from gpustat.jobs import normal
-from gpustat.jobs.cells import Row, Wishes
-from gpustat.jobs.common import check_reps, describe_run, exact, parse_approximation, start_engine
-from gpustat.jobs.observed import (
-    choose_statistic,
-    method_cautions,
-    null_sampling,
-    observe,
-    vet_on,
-    weaknesses,
-)
-from gpustat.jobs.pvalues import Answer, Question, combine
+from gpustat.jobs.planner import TaskList
+from gpustat.jobs.run import Rng, RunOptions, check_reps, job, parse_approximation, tell_notes
+from gpustat.jobs.verdict import Group, Request
 from gpustat.laws.sampling import Sampling
 from gpustat.lifetimes.convert import as_lifetimes
-from gpustat.lifetimes.sample import Lifetimes
-from gpustat.results.result import Evidence, ExponentialityResult
-from gpustat.stats.declare import LifetimeTest
-from gpustat.stats.registry import TestSpec, resolve_tests
-from gpustat.stats.statistic import LOWER, TAIL_NAMES, UPPER, Statistic, parse_alternative
+from gpustat.lifetimes.rounding import parse_rounding
+from gpustat.options import (
+    FORMS,
+    Alternative,
+    Approximation,
+    BackendName,
+    Convention,
+    Estimator,
+    Form,
+    Method,
+    Stream,
+)
+from gpustat.results import ExponentialityResult
+from gpustat.results.exponentiality import GROUPS_TO_PLOT, GroupResult
+from gpustat.stats.registry import TestSpec, applicable, resolve_tests
+from gpustat.stats.statistic import parse_alternative
 
-# Simulated values kept in memory: for the combined test, and for a plot of the null.
-KEPT_TO_COMBINE, KEPT_TO_PLOT = 2_000_000, 20_000
-GROUPS_TO_PLOT = 24  # a figure has no room for more
-FINDINGS = {
-    "ageing": "of ageing",
-    "improving": "of improving with age",
-    "two-sided": "against exponentiality",
-}
+# Simulated values kept in memory for each test: of a single group, and of each of several.
+KEPT, KEPT_FOR_A_GROUP = 2_000_000, 20_000
 
 
+@job
 def exponentiality_test(
     times: Any,
     events: Any = None,
     *,
+    time: str | int | None = None,
     test: TestSpec | Iterable[TestSpec] | None = None,
     by: Any = None,
+    entry: Any = None,
+    count: Any = None,
+    rounding: Convention | str | None = None,
     alpha: float | str = 0.05,
-    alternative: str = "ageing",
-    form: str = "invariant",
-    estimator: str = "v",
-    method: str | None = None,
+    alternative: Alternative = "ageing",
+    form: Form = "invariant",
+    estimator: Estimator = "v",
+    method: Method | None = None,
     combined: bool | None = None,
-    approx: str | None = None,
+    approx: Approximation | None = None,
     reps: float | str | None = None,
     seed: int | str | None = None,
-    backend: str = "auto",
+    rng: Rng = None,
+    stream: Stream = 1,
+    backend: BackendName = "auto",
     threads: int | str | None = None,
     batch: int | str | None = None,
     progress: bool = False,
 ) -> ExponentialityResult:
     """Test whether lifetimes are exponential, against ageing by default.
 
-    `times` is a sequence, an array, a pandas Series, a scipy.stats.CensoredData, a Lifetimes, or a
-    shipped data set's name. `events` is 1 or True for a failure, 0 or False for a censored time,
-    and `by` labels groups to test apart. With no `test`, the five tests run and a last row,
-    "combined", calibrates their smallest p-value. A p-value is (1 + the simulated values at least
-    as extreme) / (1 + reps).
+    With no `test`, the five papers' tests run, and a last row, "combined", calibrates the smallest
+    p-value of nrbu, odl and nbrul. A p-value is (1 + the simulated values at least as extreme) /
+    (1 + reps). Rounded times are spread over their steps where that matters.
 
-    >>> exponentiality_test("customer_arrivals", seed=1).pvalue < 0.001
-    True
+    Parameters
+    ----------
+    times : array_like, frame, Lifetimes or str
+        Numbers or durations; a scipy.stats.CensoredData; a scikit-survival array; a pandas or polars
+        frame, or an open file, which `read_lifetimes` then reads; or a shipped data set's name.
+    events : array_like or str, optional
+        1 or True for a failure, 0 or False for a censored time, whatever the array is called.
+    time : str, optional
+        If `times` is a frame or a file, its column of times. `events`, `by`, `entry` and `count`
+        then name columns too.
+    by : array_like or str, optional
+        Labels of groups to test apart.
+    entry : array_like or str, optional
+        The age at which each unit came under observation.
+    count : array_like or str, optional
+        How many units share each row.
+    alpha : float
+        The level of the test. The intervals of the estimates have confidence 1 - alpha.
+    reps : int, float or str, optional
+        Replications. Default: 100,000, or down to 10,000 for a large data set.
+
+    Returns
+    -------
+    ExponentialityResult
+        With `pvalue`, `reject`, `verdict`, `statistic` and `null_distribution`, and the estimates
+        `mean_life` and `weibull_shape`. Index it by a test, a group or both.
+
+    Examples
+    --------
+    >>> result = exponentiality_test("customer_arrivals", rng=1)
+    >>> result.verdict, result["odl"].pvalue < 0.001, round(result.weibull_shape, 1)
+    ('evidence of ageing', True, 6.4)
     """
-    tests, data = resolve_tests(test), as_lifetimes(times, events, by)
-    approximate = parse_approximation(approx)
-    if combined and approximate:
-        raise GpustatError("the combined test is calibrated by simulation: leave --approx out.")
-    groups = data.split()
-    job = _Job(
-        parsing.probability(alpha, "alpha"),
-        parse_alternative(alternative),
-        _default_reps(tests, data.n) if reps is None else parsing.replications(reps),
-        (test is None and not approximate) if combined is None else combined,
+    run, tests, notes = RunOptions.among(locals()), resolve_tests(test), list[str]()
+    sample = as_lifetimes(times, events, by=by, entry=entry, count=count, time=time)
+    if sample.source:
+        note_input(sample.source)
+    if approximate := parse_approximation(approx):
+        if combined:
+            raise GpustatError("the combined test is calibrated by simulation: leave --approx out.")
+        tests = applicable(tests, normal.with_normal_limit, notes)
+    published = parsing.choice(form, "form", FORMS) == "published"
+    request = Request(
+        tests=tests,
+        by_default=test is None,
+        combined=(test is None and not approximate) if combined is None else combined,
+        alpha=parsing.probability(alpha, "alpha"),
+        alternative=parse_alternative(alternative),
+        form=form,
+        estimator=estimator,
+        method=method,
+        rounding=parse_rounding("none" if rounding is None and published else rounding),
+        stream=run.stream_number,
     )
-    questions: dict[str | None, list[Question]] = {}
-    cautions = []
-    for name, group in groups.items():
+    groups, cautions = [], []
+    for name, part in sample.split().items():
         prefix = "" if name is None else f"group {name}: "
         try:
-            statistics = [choose_statistic(each, group, form, estimator, method) for each in tests]
-            cautions += [caution for chosen in statistics for caution in vet_on(chosen, group)]
-            questions[name] = job.ask(statistics, group)
+            groups.append(group := Group(name, part, request))
         except GpustatError as error:
             raise GpustatError(f"{prefix}{error}") from None
-        cautions += [prefix + caution for caution in weaknesses(group)]
-        cautions += method_cautions(statistics, group, simulated=not approximate)
-    engine = None
-    if not approximate:
-        tail = min(question.tail for asked in questions.values() for question in asked)
-        if (job.reps + 1) * tail < 1:  # no p-value could reach alpha
-            check_reps(job.reps, tail, f"alpha {job.alpha}")
-        engine = start_engine(seed, backend, threads, batch, progress)
-    warnings = warn_all([*cautions, normal.WARNING] if approximate else cautions)
-    plotted, answered = list(groups)[:GROUPS_TO_PLOT], {}
-    for name, summaries in job.simulate(engine, questions) if engine else dict.fromkeys(groups).items():
-        kept = KEPT_TO_PLOT if name in plotted else 0
-        nulls = [job.kept(q, summaries)[:kept].copy() for q in questions[name]] if summaries else []
-        answered[name] = Evidence(
-            name, groups[name], job.rows(questions[name], groups[name], summaries), nulls
+        cautions += [*group.warnings, *(prefix + weakness for weakness in group.weaknesses)]
+        notes += [prefix + note for note in group.notes]
+    replications = _default_reps(groups) if reps is None else parsing.replications(reps)
+    notes, engine = tell_notes(notes), None
+    if approximate:
+        results = [group.approximated() for group in groups]
+        warnings = warn_all([*cautions, normal.WARNING])
+    else:
+        tail = min(comparison.tail for group in groups for comparison in group.comparisons)
+        if (replications + 1) * tail < 1:  # no p-value could reach alpha
+            check_reps(replications, tail, f"alpha {request.alpha}")
+        engine = run.start(
+            (group.as_simulated(c), group.nulls[c.statistic.method])
+            for group in groups
+            for c in group.comparisons
         )
-    evidence = [answered[name] for name in groups]
-    rows = [
-        row if each.group is None else {"group": each.group, **row} for each in evidence for row in each.rows
-    ]
-    meta = {**describe_run(engine, job.reps, warnings), "data": data.description}
-    return ExponentialityResult("test", rows, {**meta, "approx": "normal"} if approximate else meta, evidence)
+        warnings = warn_all(cautions)
+        results = _simulate(engine, groups, replications, request.combined)
+    meta = {
+        **run.describe(engine, replications, warnings, notes),
+        "data": sample.description,
+        "unused_columns": sample.unused_columns,
+        "rounding": [result.rounding for result in results if result.rounding],
+        **({"approx": "normal"} if approximate else {}),
+    }
+    return ExponentialityResult("test", [row for result in results for row in result.rows], meta, results)
 
 
-@dataclass(frozen=True)
-class _Job:
-    alpha: float
-    alternative: str
-    reps: int
-    combined: bool
-
-    def ask(self, statistics: Sequence[Statistic], data: Lifetimes) -> list[Question]:
-        methods = {chosen.method for chosen in statistics}
-        if self.combined and len(methods) > 1:
-            raise GpustatError("the combined test needs one method for all its tests: use --form invariant.")
-        nulls = {method: null_sampling(method, data) for method in methods}
-        return [
-            Question(s, observe(s, data), nulls[s.method], self.alternative, exact(self.alpha), self.reps)
-            for s in statistics
-        ]
-
-    @property
-    def leading(self) -> Leading:
-        return Leading(KEPT_TO_COMBINE if self.combined else KEPT_TO_PLOT)
-
-    def simulate(
-        self, engine: Engine, questions: dict[str | None, list[Question]]
-    ) -> Iterator[tuple[str | None, dict[Sampling, Summaries]]]:
-        """Each group with its nulls. Groups share equal nulls, and only one set is held at a time."""
-        alike: dict[frozenset[Sampling], list[str | None]] = {}
-        for name, asked in questions.items():
-            alike.setdefault(frozenset(question.null for question in asked), []).append(name)
-        plans = [self._tasks(q for name in names for q in questions[name]) for names in alike.values()]
-        with closing(engine.run([task for tasks in plans for task in tasks], "null")) as finished:
-            for names, tasks in zip(alike.values(), plans, strict=True):
-                summaries = {task.sampling: found for task, found in islice(finished, len(tasks))}
-                yield from ((name, summaries) for name in names)
-
-    def _tasks(self, questions: Iterable[Question]) -> list[Task]:
-        wishes = Wishes()
-        for question in questions:
-            for probe in (*question.probes, self.leading):
-                wishes.add(question.null, self.reps, question.simulated, probe)
-        return wishes.tasks()
-
-    def kept(self, question: Question, summaries: dict[Sampling, Summaries]) -> Floats:
-        values: Floats = summaries[question.null][question.simulated, self.leading]
-        return values
-
-    def rows(
-        self, questions: Sequence[Question], data: Lifetimes, summaries: dict[Sampling, Summaries] | None
-    ) -> list[Row]:
-        rows = [
-            self._row(
-                q, data, q.simulated_answer(summaries[q.null]) if summaries else q.normal_answer(), summaries
-            )
-            for q in questions
-        ]
-        if self.combined and summaries:
-            kept = [self.kept(question, summaries) for question in questions]
-            found = combine(questions, kept, exact(self.alpha))
-            any_omnibus = any(question.statistic.test.rejects == "omnibus" for question in questions)
-            alternative = "two-sided" if any_omnibus else self.alternative
-            rows.append(
-                {
-                    **rows[0],
-                    "test": "combined",
-                    "parameters": "",
-                    "statistic": found.smallest,
-                    "critical_value": found.critical,
-                    "tail": "lower",
-                    "critical_low": found.critical,
-                    "critical_high": None,
-                    **self._verdict(found.pvalue, len(kept[0]), alternative, alternative),
-                }
-            )
-        return rows
-
-    def _row(self, question: Question, data: Lifetimes, answer: Answer, simulated: object) -> Row:
-        chosen = question.statistic
-        omnibus = chosen.test.rejects == "omnibus"
-        sought = "two-sided" if omnibus else self.alternative
-        seen = sought if omnibus else "ageing" if (answer.side,) == chosen.sides("ageing") else "improving"
-        return {
-            **chosen.describe(),
-            "n": data.n,
-            "events": data.events_count,
-            "alternative": self.alternative,
-            "alpha": self.alpha,
-            "statistic": question.observed,
-            "critical_value": answer.critical[answer.side],
-            "tail": TAIL_NAMES[answer.side],
-            "critical_low": answer.critical.get(LOWER),
-            "critical_high": answer.critical.get(UPPER),
-            **self._verdict(
-                answer.pvalue, self.reps if simulated else None, sought, seen, len(question.sides)
-            ),
-        }
-
-    def _verdict(self, pvalue: float, reps: int | None, sought: str, seen: str, tails: int = 1) -> Row:
-        reject = pvalue <= self.alpha
-        return {
-            "pvalue": pvalue,
-            "pvalue_se": math.sqrt(pvalue * (tails - pvalue) / reps) if reps else None,
-            "reject": reject,
-            "verdict": f"evidence {FINDINGS[seen]}" if reject else f"no evidence {FINDINGS[sought]}",
-            "reps": reps,
-        }
+def _simulate(engine: Engine, groups: Sequence[Group], reps: int, combined: bool) -> list[GroupResult]:
+    kept = KEPT if len(groups) == 1 else KEPT_FOR_A_GROUP
+    leading, shown, results = Leading(KEPT if combined else kept), groups[:GROUPS_TO_PLOT], {}
+    for group in groups:
+        group.prepare(engine.backend, reps)
+    for group, summaries in _nulls(engine, groups, reps, leading):
+        results[group] = group.simulated(summaries, leading, kept if group in shown else 0)
+    return [results[group] for group in groups]
 
 
-def _default_reps(tests: Sequence[LifetimeTest], n: int) -> int:
+def _nulls(
+    engine: Engine, groups: Sequence[Group], reps: int, leading: Leading
+) -> Iterator[tuple[Group, dict[Sampling, Summaries]]]:
+    """Groups share equal nulls, and only one set is held at a time."""
+    alike: dict[frozenset[Sampling], list[Group]] = {}
+    for group in groups:
+        alike.setdefault(frozenset(group.nulls.values()), []).append(group)
+    plans = [_tasks(sharing, reps, leading) for sharing in alike.values()]
+    with closing(engine.run([task for tasks in plans for task in tasks], "null")) as finished:
+        for sharing, tasks in zip(alike.values(), plans, strict=True):
+            summaries = {task.sampling: found for task, found in islice(finished, len(tasks))}
+            yield from ((group, summaries) for group in sharing)
+
+
+def _tasks(groups: Iterable[Group], reps: int, leading: Leading) -> list[Task]:
+    tasks = TaskList()
+    for comparison in (comparison for group in groups for comparison in group.comparisons):
+        for probe in (*comparison.probes, leading):
+            tasks.add(comparison.null, reps, comparison.simulated, probe)
+    return tasks.tasks()
+
+
+def _default_reps(groups: Sequence[Group]) -> int:
     """100,000, or down to 10,000 where that would take minutes."""
-    work = n * n if any(test.quadratic for test in tests) else n
-    return max(10_000, min(100_000, 10**9 // work // 10_000 * 10_000))
+    degree = max(comparison.statistic.test.degree for group in groups for comparison in group.comparisons)
+    units, failures = (sum(getattr(group.units, count) for group in groups) for count in ("n", "failures"))
+    nulls = [null for group in groups for null in group.nulls.values()]
+    work = units**degree
+    if units > parsing.MAX_N or any(null.censoring and null.censoring.follow_up for null in nulls):
+        work = max(sum(null.n for null in nulls), failures**degree)  # survivors in bulk cost nothing
+    return int(max(10_000, min(100_000, 10**9 // work // 10_000 * 10_000)))

@@ -1,51 +1,130 @@
 """From a job's options to its checked cells."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from gpustat import parsing
-from gpustat.errors import GpustatError
+from gpustat.errors import GpustatError, NotApplicable
 from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
-from gpustat.jobs.common import check_reps
-from gpustat.laws.censoring import CensoringSpec
-from gpustat.laws.law import Law, resolve_law
+from gpustat.jobs.run import check_reps
+from gpustat.laws.censoring import EXACT_UNDER_TTT, CensoringSpec
+from gpustat.laws.law import Law
 from gpustat.laws.sampling import Sampling
+from gpustat.results.power import KM_CAVEAT
 from gpustat.stats.declare import LifetimeTest
+from gpustat.stats.registry import applicable, skipping_note
 from gpustat.stats.statistic import Statistic
-from gpustat.stats.vetting import vet
+from gpustat.stats.vetting import vet, weakness
 
 DEFAULT_LEVELS = (0.9, 0.95, 0.99)
 MAX_CELLS = 1_000_000
-TYPE1_WARNING = (
-    "under type I censoring, ttt with the complete-data table has a size of up to about 7% at the 5% "
-    "level, which flatters its power against ageing: --alt exponential shows the size."
-)
 
 
-def choose_statistics(
-    tests: Sequence[LifetimeTest],
-    form: object,
-    estimator: object,
-    method: object,
-    censoring: CensoringSpec | None,
-) -> list[Statistic]:
-    return [
-        Statistic.choose(test, form=form, estimator=estimator, method=method, censored=censoring is not None)
-        for test in tests
-    ]
+@dataclass
+class Grid:
+    """What a table's cells share. Its `notes` name the members of groups that were skipped."""
 
+    statistics: list[Statistic]
+    censoring: CensoringSpec | None
+    alternative: str
+    reps: int
+    stream: int = 1
+    notes: list[str] = field(default_factory=list)
 
-def resolve_laws(alt: Any) -> list[Law]:
-    laws: dict[str, Law] = {}
-    for law in map(resolve_law, parsing.listed(alt)):
-        label, copy = law.label, 1
-        while laws.get(label, law) != law:  # two lambdas, say
-            copy += 1
-            label = f"{law.label} ({copy})"
-        laws[label] = law.called(label)
-    if not laws:
-        raise GpustatError("alt is empty: give at least one, as in weibull:2.")
-    return list(laws.values())
+    @classmethod
+    def of(
+        cls,
+        tests: Sequence[LifetimeTest],
+        censoring: CensoringSpec | None,
+        reps: int,
+        *,
+        form: object = "invariant",
+        estimator: object = "v",
+        method: object = None,
+        alternative: str = "ageing",
+        stream: int = 1,
+    ) -> Grid:
+        notes: list[str] = []
+        choose = partial(
+            Statistic.choose, form=form, estimator=estimator, method=method, censored=bool(censoring)
+        )
+        return cls(applicable(tests, choose, notes), censoring, alternative, reps, stream, notes)
+
+    def sizes(self, n: object, default: str) -> list[int]:
+        """A progressive scheme has its own n."""
+        own = self.censoring.fixed_size if self.censoring else None
+        return parsing.sample_sizes((own or default) if n is None else n)
+
+    def critical_cells(self, sizes: Sequence[int], levels: Sequence[float]) -> list[CriticalCell]:
+        check_cell_count(len(self.statistics) * len(sizes) * len(levels))
+        nulls = {n: Sampling.null(n, self.censoring, self.stream) for n in sizes}
+        label = self.censoring.label if self.censoring else None
+        return [
+            CriticalCell(
+                statistic, nulls[n], label, self.reps, level, side, len(statistic.sides(self.alternative))
+            )
+            for statistic, usable in self._usable(sizes)
+            for n in usable
+            for level in levels
+            for side in statistic.sides(self.alternative)
+        ]
+
+    def power_cells(
+        self, laws: Sequence[Law], sizes: Sequence[int], alphas: Sequence[float]
+    ) -> list[PowerCell]:
+        check_cell_count(len(self.statistics) * len(laws) * len(sizes) * len(alphas))
+        scheme = self.censoring
+        drawn = [{n: Sampling.alternative(law, n, scheme, self.stream) for n in sizes} for law in laws]
+        plain = {n: Sampling.null(n, scheme, self.stream) for n in sizes}
+        nulls, pivoted = [plain] * len(laws), False
+        if scheme and scheme.kind not in EXACT_UNDER_TTT and any(s.method == "ttt" for s in self.statistics):
+            # As the bootstrap of `test` does, the null has the same share censored as the data.
+            nulls = [
+                {n: Sampling.null(n, scheme.as_fraction(s.law, n), self.stream) for n, s in each.items()}
+                for each in drawn
+            ]
+            pivoted = True
+        cells = []
+        for statistic, usable in self._usable(sizes):
+            used = replace(statistic, pivoted=True) if pivoted and statistic.method == "ttt" else statistic
+            cells += [
+                PowerCell(
+                    statistic=used,
+                    sampling=own[n],
+                    censoring=scheme.label if scheme else None,
+                    reps=self.reps,
+                    null=(null if used.pivoted else plain)[n],
+                    alt=law.label,
+                    alpha=alpha,
+                    alternative=self.alternative,
+                )
+                for law, own, null in zip(laws, drawn, nulls, strict=True)
+                for n in usable
+                for alpha in alphas
+            ]
+        return cells
+
+    def _usable(self, sizes: Sequence[int]) -> Iterator[tuple[Statistic, list[int]]]:
+        """Each statistic with the sizes that it can have. Only a member of a group may lack some."""
+        first_refusal, any_usable = None, False
+        for statistic in self.statistics:
+            usable, refusal = [], None
+            for n in sizes:
+                try:
+                    statistic.check_size(n)
+                    usable.append(n)
+                except NotApplicable as error:
+                    if not statistic.test.in_group:
+                        raise
+                    refusal = refusal or error
+            self.notes += [skipping_note(refusal)] if refusal else []
+            first_refusal, any_usable = first_refusal or refusal, any_usable or bool(usable)
+            yield statistic, usable
+        if first_refusal and not any_usable:
+            raise first_refusal
 
 
 def check_cell_count(count: int) -> None:
@@ -53,62 +132,28 @@ def check_cell_count(count: int) -> None:
         raise GpustatError(f"that is {count:,} cells, and the limit is {MAX_CELLS:,}: split the job.")
 
 
-def critical_cells(
-    statistics: Sequence[Statistic],
-    sizes: Sequence[int],
-    levels: Sequence[float],
-    censoring: CensoringSpec | None,
-    alternative: str,
-    reps: int,
-) -> list[CriticalCell]:
-    check_cell_count(len(statistics) * len(sizes) * len(levels))
-    nulls = [Sampling.null(n, censoring) for n in sizes]
-    label = censoring.label if censoring else None
-    return [
-        CriticalCell(statistic, null, label, reps, level, side, len(statistic.sides(alternative)))
-        for statistic in statistics
-        for null in nulls
-        for level in levels
-        for side in statistic.sides(alternative)
-    ]
-
-
-def power_cells(
-    statistics: Sequence[Statistic],
-    laws: Sequence[Law],
-    sizes: Sequence[int],
-    alphas: Sequence[float],
-    censoring: CensoringSpec | None,
-    alternative: str,
-    reps: int,
-) -> list[PowerCell]:
-    check_cell_count(len(statistics) * len(laws) * len(sizes) * len(alphas))
-    nulls = {n: Sampling.null(n, censoring) for n in sizes}
-    samplings = [(law.label, Sampling.alternative(law, n, censoring)) for law in laws for n in sizes]
-    label = censoring.label if censoring else None
-    return [
-        PowerCell(statistic, sampling, label, reps, nulls[sampling.n], alt, alpha, alternative)
-        for statistic in statistics
-        for alt, sampling in samplings
-        for alpha in alphas
-    ]
+def workload(cells: Iterable[Cell]) -> Iterator[tuple[Statistic, Sampling]]:
+    return ((cell.statistic, cell.sampling) for cell in cells)
 
 
 def check_cells(cells: Iterable[Cell], *, simulated: bool = True) -> list[str]:
     """Refuse what cannot be computed, and return the warnings."""
-    sizes: dict[tuple[Statistic, int], None] = {}
-    tails, warnings = {}, []
+    sizes: dict[Statistic, dict[int, None]] = {}
+    examples: dict[object, Cell] = {}
+    warnings = []
     for cell in cells:
-        sizes[cell.statistic, cell.sampling.n] = None
-        if isinstance(cell, CriticalCell):
-            tails[cell.quantile] = f"level {cell.level}"
-        else:
-            tails[cell.quantiles[0]] = f"alpha {cell.alpha}"
-            censoring = cell.sampling.censoring
-            if cell.statistic.method == "ttt" and censoring and censoring.kind == "type1":
-                warnings = [TYPE1_WARNING]
-    if simulated:
-        for quantile in sorted(tails, key=lambda q: q.reps * min(q.tail, 1 - q.tail)):
-            check_reps(quantile.reps, quantile.tail, tails[quantile])
-    warnings += [warning for statistic, n in sizes for warning in vet(statistic, n)]
+        sizes.setdefault(cell.statistic, {})[cell.sampling.n] = None
+        level = cell.level if isinstance(cell, CriticalCell) else (cell.alpha, cell.alternative)
+        examples[cell.statistic, level, cell.reps, getattr(cell, "tails", 0)] = cell
+    for cell in sorted(examples.values(), key=lambda c: c.reps * min(t := c.quantiles[0].tail, 1 - t)):
+        if simulated:
+            what = f"level {cell.level}" if isinstance(cell, CriticalCell) else f"alpha {cell.alpha}"
+            check_reps(cell.reps, cell.quantiles[0].tail, what)
+        if isinstance(cell, PowerCell) and cell.statistic.method == "km":
+            warnings.append(KM_CAVEAT)
+    for statistic, used in sizes.items():
+        warnings += [warning for n in used for warning in vet(statistic, n)]
+        # A group is not a choice of this test, so its weakness is left for the table to show.
+        if not statistic.test.in_group and (weak := weakness(statistic)):
+            warnings.append(f"{statistic.test.label}: {weak}.")
     return list(dict.fromkeys(warnings))

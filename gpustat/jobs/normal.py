@@ -3,8 +3,9 @@
 import math
 from typing import TYPE_CHECKING
 
-from gpustat.errors import GpustatError
-from gpustat.stats.asymptotics import Asymptotics
+from gpustat.errors import GpustatError, NotApplicable
+from gpustat.stats.asymptotics import MomentLimit
+from gpustat.stats.declare import LifetimeTest, MomentTest
 from gpustat.stats.statistic import Statistic
 
 if TYPE_CHECKING:
@@ -16,6 +17,15 @@ WARNING = (
 )
 
 
+def with_normal_limit(test: LifetimeTest) -> MomentTest:
+    if not isinstance(test, MomentTest):
+        raise NotApplicable(
+            f"{test.label} is not a formula in moments, so it has no normal approximation here: "
+            "leave --approx out to simulate."
+        )
+    return test
+
+
 def normal_null(statistic: Statistic, n: int) -> "NormalDist":
     from statistics import NormalDist
 
@@ -24,7 +34,7 @@ def normal_null(statistic: Statistic, n: int) -> "NormalDist":
             "the normal approximation covers complete data, and a data set's ttt transform: "
             "leave --approx out to simulate."
         )
-    limit = Asymptotics(statistic.test, statistic.form)
+    limit = MomentLimit(with_normal_limit(statistic.test), statistic.form)
     return NormalDist(limit.centre, limit.sigma0 / math.sqrt(n))
 
 

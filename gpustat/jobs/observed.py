@@ -1,4 +1,4 @@
-"""What a data set gives before any simulation: its statistic, its null law and its weak points."""
+"""What a data set gives before any simulation: its statistics, and its weak points."""
 
 from __future__ import annotations
 
@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from gpustat.arrays import HOST, Floats
-from gpustat.errors import GpustatError
-from gpustat.laws.censoring import Censoring
-from gpustat.laws.law import Law, exponential
-from gpustat.laws.sampling import Sampling
-from gpustat.laws.transform import tabulate
+from gpustat.arrays import HOST
+from gpustat.errors import GpustatError, NotApplicable
 from gpustat.lifetimes.convert import as_lifetimes
-from gpustat.lifetimes.sample import Lifetimes
+from gpustat.lifetimes.lattice import has_heavy_ties
+from gpustat.lifetimes.rounding import Rounding, parse_rounding
+from gpustat.lifetimes.units import Units
+from gpustat.options import Convention, Estimator, Form, Method, documented
+from gpustat.parsing import MAX_N
 from gpustat.stats.declare import LifetimeTest, SortedTest
 from gpustat.stats.evaluate import evaluate_statistics
-from gpustat.stats.moments import Samples, kaplan_meier
+from gpustat.stats.moments import Samples
 from gpustat.stats.registry import TestSpec, resolve_test
 from gpustat.stats.statistic import MIN_FAILURES, Statistic
 from gpustat.stats.vetting import vet
@@ -26,135 +26,143 @@ from gpustat.stats.vetting import vet
 FEW_FAILURES = 10
 
 
+@documented
 def statistic(
     test: TestSpec,
     times: Any,
     events: Any = None,
     *,
-    form: str = "invariant",
-    estimator: str = "v",
-    method: str | None = None,
+    entry: Any = None,
+    count: Any = None,
+    rounding: Convention | str | None = None,
+    form: Form = "invariant",
+    estimator: Estimator = "v",
+    method: Method | None = None,
 ) -> float:
     """A test's statistic on a data set, with no simulation.
 
+    Parameters
+    ----------
+    test : str or declared test
+        One test.
+    times, events : array_like
+        As for `exponentiality_test`.
+    entry : array_like, optional
+        The age at which each unit came under observation.
+    count : array_like, optional
+        How many units share each row.
+    rounding : {'up', 'nearest', 'down', 'inspection'} or str, optional
+        Spread the times as recorded that way, with an optional :step=H. By default they stay as given.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
     >>> round(statistic("odl", "air_conditioning", form="published"), 6)
     0.128554
     """
-    data = as_lifetimes(times, events)
-    chosen = choose_statistic(resolve_test(test), data, form, estimator, method)
-    vet_on(chosen, data)
-    return observe(chosen, data)
-
-
-def vet_on(chosen: Statistic, data: Lifetimes) -> list[str]:
-    """Under ttt the statistic sees only the failures."""
-    return vet(chosen, data.events_count if chosen.method == "ttt" else data.n)
-
-
-def choose_statistic(
-    test: LifetimeTest, data: Lifetimes, form: str, estimator: str, method: str | None
-) -> Statistic:
-    if data.events_count < MIN_FAILURES:
-        raise GpustatError(
-            f"too few failures: {data.events_count} among {data.n} times, and a test needs at least "
-            f"{MIN_FAILURES}."
-            + (" Check which status marks a failure." if data.n > data.events_count else "")
-        )
-    censored = data.events_count < data.n
-    return Statistic.choose(
-        test, form=form, estimator=estimator, method=method, censored=censored, default_method="ttt"
-    )
-
-
-def observe(chosen: Statistic, data: Lifetimes) -> float:
-    times, events = data.ordered
-    test, failures = chosen.test, times[events]
-    if failures[-1] == 0:
-        raise GpustatError("every failure is at time 0, so there is nothing to test.")
-    if failures[0] == 0 and isinstance(test, SortedTest) and test.takes_logs:
-        raise GpustatError(
-            f"{test.label} takes logarithms, so it cannot use a failure at time 0: choose another test."
-        )
-    if chosen.view.normalise:
-        times = np.ldexp(times, -math.frexp(times[-1])[1])  # exact, and no sum can overflow
-    samples = Samples(times[None], None if chosen.method == "complete" else events[None].astype(float))
-    value = float(evaluate_statistics(HOST, [chosen], samples)[0][0])
-    if not math.isfinite(value):
-        fix = (
-            "check it for zero times"
-            if chosen.view.normalise
-            else "use --form invariant, or a larger unit of time"
-        )
-        raise GpustatError(f"{test.label} overflows or is undefined on this data: {fix}.")
+    data = as_lifetimes(times, events, entry=entry, count=count)
+    check_failures(data.units)
+    chosen = choose_statistic(resolve_test(test), data.units, form, estimator, method)
+    vet_on(chosen, data.units)
+    [value] = observe(chosen, Rounding(data, parse_rounding(rounding or "none"))).values()
     return value
 
 
-def null_sampling(method: str, data: Lifetimes) -> Sampling:
-    """The samples that a data set's statistic is set against."""
-    if method == "km":
-        return bootstrap_sampling(data)
-    if stopped_at_fixed_time(data):
-        return Sampling(type1_null_law(data.n, data.events_count), data.events_count)
-    return Sampling.null(data.events_count)
-
-
-def stopped_at_fixed_time(data: Lifetimes) -> bool:
-    """Type I censoring: every survivor has one time, later than the last failure."""
-    times, events = data.ordered
-    survivors = times[~events]
-    return bool(survivors.size and times[events][-1] < survivors[0] == survivors[-1])
-
-
-def type1_null_law(n: int, failures: int) -> Law:
-    """The law of the ttt sample when the experiment stopped at a fixed time.
-
-    The exponential is exact only if the stop could wait for the next failure. A fixed time comes
-    half a failure sooner on average, which shortens the late gaps as if there were n / 2r more
-    units at risk. docs/methods.md has the argument.
-    """
-    extra = n / (2 * failures)
-    left = n - failures + extra
-
-    def log_lifetime(hazard: Floats) -> Floats:
-        return np.log(hazard - extra / left * np.log1p(left / (n + extra) * np.expm1(hazard)))
-
-    key = f"type1-null:n={n},failures={failures}"
-    return Law(key, "the type I null", "type1-null", transform=tabulate(log_lifetime))
-
-
-def bootstrap_sampling(data: Lifetimes) -> Sampling:
-    """Fitted exponential lifetimes, censored by the reverse Kaplan-Meier estimate."""
-    times, events = data.ordered
-    before, drop = kaplan_meier(HOST, (~events).astype(float))
-    cumulative = (1 - (before - drop))[~events]
-    limits = times[~events]
-    last_of_tie = np.append(limits[1:] > limits[:-1], True)
-    mean = float(np.sum(times / data.events_count))
-    if not 1e-100 <= mean <= 1e100:
-        raise GpustatError(f"the mean life, {mean:g}, is too extreme to simulate: change the unit of time.")
-    # Just above 0, or a replication censored wholly at 0 would have no mean to divide by.
-    limits = np.maximum(limits[last_of_tie], 1e-12 * mean)
-    return Sampling(exponential(mean), data.n, Censoring.empirical(limits, cumulative[last_of_tie]))
-
-
-def weaknesses(data: Lifetimes) -> Iterator[str]:
-    times, events = data.ordered
-    failures, distinct = data.events_count, 1 + np.count_nonzero(np.diff(times[events]))
-    if failures < FEW_FAILURES:
-        yield f"few failures (only {failures}): power is low, so failing to reject says little."
-    if distinct < 0.75 * failures:
-        yield (
-            f"heavy ties: {failures:,} failures share {distinct:,} distinct times. The null assumes "
-            "continuous times, so coarse rounding can pass for ageing and the p-values may be wrong."
+def check_failures(units: Units) -> None:
+    if units.failures < MIN_FAILURES:
+        raise GpustatError(
+            f"too few failures: {units.failures} among {units.n} times, and a test needs at least "
+            f"{MIN_FAILURES}." + (" Check which status marks a failure." if units.n > units.failures else "")
         )
+    if units.failure_times[-1] == 0:
+        raise GpustatError("every failure is at time 0, so there is nothing to test.")
+    if units.time_on_test()[-1] == 0:
+        raise GpustatError("no unit was under observation before the last failure: check the entries.")
 
 
-def method_cautions(statistics: Sequence[Statistic], data: Lifetimes, simulated: bool) -> Iterator[str]:
-    if simulated and any(chosen.method == "ttt" for chosen in statistics) and stopped_at_fixed_time(data):
-        yield (
-            "the experiment stopped at a fixed time (type I censoring). The ttt null is adjusted for that, "
-            "but a 5% test may still reject about 6% of exponential samples."
+def choose_statistic(
+    test: LifetimeTest, units: Units, form: str, estimator: str, method: str | None
+) -> Statistic:
+    chosen = Statistic.choose(
+        test, form=form, estimator=estimator, method=method, censored=not units.is_complete, for_data=True
+    )
+    if chosen.method == "km" and (units.is_delayed or units.n > MAX_N):
+        cause = "delayed entry" if units.is_delayed else f"more than {MAX_N:,} units"
+        raise GpustatError(f"method km does not cover {cause}: use --method ttt, in the invariant form.")
+    return chosen
+
+
+def vet_on(chosen: Statistic, units: Units) -> list[str]:
+    """Under ttt the statistic sees only the failures."""
+    return vet(chosen, units.failures, "failures") if chosen.method == "ttt" else vet(chosen, units.n)
+
+
+def observe(chosen: Statistic, rounding: Rounding) -> dict[str | None, float]:
+    """The statistic under each convention that must be allowed for; under None if the times stay as given."""
+    test, units = chosen.test, rounding.units
+    takes_logs, ties = (test.takes_logs, test.ties) if isinstance(test, SortedTest) else (False, "")
+    tied = units.failures - len(np.unique(units.failure_times))
+    if tied and ties == "infinite":
+        raise NotApplicable(
+            f"{test.label} is infinite when failure times tie, as {tied + 1:,} or more do here: choose "
+            "another test."
         )
+    distorted = bool(ties and rounding.lattice and tied >= max(10, units.failures / 20))
+    if distorted or rounding.matters(sensitive=takes_logs or bool(ties)):
+        return {name: _value(chosen, rounding.spread(name, bool(ties))) for name in rounding.conventions}
+    if takes_logs and (units.failure_times[0] == 0 or units.time_on_test()[0] == 0):
+        raise NotApplicable(
+            f"{test.label} is infinite with a failure at time 0, so it cannot use this data: choose another "
+            "test."
+        )
+    return {None: _value(chosen, units)}
+
+
+def _value(chosen: Statistic, units: Units) -> float:
+    if chosen.method == "ttt":
+        chosen, samples = chosen.on_complete_data, Samples(units.ttt_sample()[None])
+    else:
+        times, events = units.expanded()
+        if chosen.view.normalise:
+            times = np.ldexp(times, -math.frexp(times[-1])[1])  # exact, and no sum can overflow
+        samples = Samples(times[None], None if chosen.method == "complete" else events[None].astype(float))
+    value = float(evaluate_statistics(HOST, [chosen], samples)[0][0])
+    if math.isfinite(value):
+        return value
+    if chosen.view.normalise:
+        raise NotApplicable(
+            f"{chosen.test.label} overflows or is undefined on this data: check for zeros and ties."
+        )
+    raise GpustatError(
+        f"{chosen.test.label} overflows or is undefined on this data: use --form invariant, or a larger unit "
+        "of time."
+    )
+
+
+def weaknesses(rounding: Rounding, spread: bool) -> Iterator[str]:
+    units, declared = rounding.units, rounding.declared
+    if units.failures < FEW_FAILURES:
+        yield f"few failures (only {units.failures}): power is low, so failing to reject says little."
+    if has_heavy_ties(units) and not declared.step:
+        distinct = len(np.unique(units.failure_times))
+        ties = f"heavy ties: {units.failures:,} failures share {distinct:,} distinct times."
+        if rounding.lattice:
+            yield (
+                f"{ties} They {'were spread as rounded' if spread else 'are taken as rounded, harmlessly,'} "
+                f"to steps of {rounding.lattice.step:g}. If the real step is longer, the p-values may be "
+                f"wrong: give it, as in --rounding {declared.convention or 'up'}:step=H."
+            )
+        else:
+            yield (
+                f"{ties} They were taken as exact, so coarse rounding can pass for ageing and the p-values "
+                "may be wrong."
+            )
+
+
+def method_cautions(statistics: Sequence[Statistic]) -> Iterator[str]:
     if any(not chosen.view.normalise for chosen in statistics):
         yield (
             "the published form depends on the unit of time: the same data in hours and in days gets "

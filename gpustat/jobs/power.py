@@ -1,68 +1,94 @@
 """Power, and the sample size that reaches a wanted power."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from gpustat import parsing
 from gpustat.engine.runner import Engine
-from gpustat.errors import warn_all
-from gpustat.jobs.cells import PowerCell, Row, compute_rows, failure_warnings
-from gpustat.jobs.common import describe_run, start_engine
-from gpustat.jobs.grids import check_cells, choose_statistics, power_cells, resolve_laws
+from gpustat.errors import GpustatError, warn_all
+from gpustat.jobs.cells import PowerCell
+from gpustat.jobs.grids import Grid, check_cells, workload
+from gpustat.jobs.planner import compute_rows
+from gpustat.jobs.rows import failure_warnings
+from gpustat.jobs.run import Rng, RunOptions, job, tell_notes
 from gpustat.laws.censoring import CensoringSpec, parse_censoring
-from gpustat.results.result import Result
-from gpustat.stats.declare import MAX_QUADRATIC_N
+from gpustat.laws.resolve import resolve_laws
+from gpustat.options import Alternative, BackendName, Estimator, Form, Method, Stream
+from gpustat.results import PowerResult, SampleSizeResult
+from gpustat.results.rows import PowerRow, SampleSizeRow
+from gpustat.stats.declare import MAX_N_BY_DEGREE
 from gpustat.stats.registry import TestSpec, resolve_tests
 from gpustat.stats.statistic import MIN_FAILURES, parse_alternative
 
 Search = Generator[int, bool, int]  # proposes sizes, hears whether each has the power, returns its last
 
 
+def _grid(arguments: Mapping[str, Any], run: RunOptions) -> Grid:
+    return Grid.of(
+        resolve_tests(arguments["test"]),
+        parse_censoring(arguments["censoring"]),
+        parsing.replications(arguments["reps"]),
+        **{name: arguments[name] for name in ("form", "estimator", "method")},
+        alternative=parse_alternative(arguments["alternative"]),
+        stream=run.stream_number,
+    )
+
+
+@job
 def power(
     test: TestSpec | Iterable[TestSpec] | None,
     alt: Any,
-    n: int | str | Iterable[int | str] = "10,20,30",
+    n: int | str | Iterable[int | str] | None = None,
     *,
     alpha: float | str | Iterable[float | str] = 0.05,
-    form: str = "invariant",
-    estimator: str = "v",
-    censoring: str | None = None,
-    method: str | None = None,
-    alternative: str = "ageing",
+    form: Form = "invariant",
+    estimator: Estimator = "v",
+    censoring: Any = None,
+    method: Method | None = None,
+    alternative: Alternative = "ageing",
     reps: float | str = 100_000,
     seed: int | str | None = None,
-    backend: str = "auto",
+    rng: Rng = None,
+    stream: Stream = 1,
+    backend: BackendName = "auto",
     threads: int | str | None = None,
     batch: int | str | None = None,
     progress: bool = False,
-) -> Result:
-    """The share of samples from `alt` that a test rejects, for each test, alt, n and alpha.
+) -> PowerResult:
+    """The share of samples from `alt` that a test rejects. By default n is 10, 20 and 30.
 
-    `alt` is one or several of: text such as "weibull:2", a scipy.stats distribution, or a function
-    sampler(rng, size). The standard error includes that of the simulated critical value.
+    Under censoring, method "ttt" describes what `exponentiality_test` does. "km", the default for
+    moment tests, takes the censoring law as known, and can promise much more.
 
-    >>> power("odl", "weibull:2", n=30, seed=1).rows[0]["power"] > 0.9
-    True
+    Returns
+    -------
+    PowerResult
+        A row for each test, alt, n and alpha, with `power` and `se`. The standard error includes
+        that of the simulated critical value.
+
+    Examples
+    --------
+    >>> result = power(["odl", "gini"], "weibull:2", n=20, rng=1)
+    >>> round(result["gini"].power, 2)
+    0.98
     """
-    scheme, count = parse_censoring(censoring), parsing.replications(reps)
-    cells = power_cells(
-        choose_statistics(resolve_tests(test), form, estimator, method, scheme),
-        resolve_laws(alt),
-        parsing.sample_sizes(n),
-        parsing.probabilities(alpha, "alpha"),
-        scheme,
-        parse_alternative(alternative),
-        count,
+    run = RunOptions.among(locals())
+    grid = _grid(locals(), run)
+    cells = grid.power_cells(
+        resolve_laws(alt), grid.sizes(n, "10,20,30"), parsing.probabilities(alpha, "alpha")
     )
-    cautions = check_cells(cells)
-    engine = start_engine(seed, backend, threads, batch, progress)
+    cautions, notes = check_cells(cells), tell_notes(grid.notes)
+    engine = run.start(workload(cells))
     warnings = warn_all(cautions)
     rows = compute_rows(cells, engine)
-    return Result("power", rows, describe_run(engine, count, warnings + warn_all(failure_warnings(rows))))
+    warnings += warn_all(failure_warnings(rows))
+    return PowerResult("power", rows, run.describe(engine, grid.reps, warnings, notes))
 
 
+@job
 def sample_size(
     test: TestSpec | Iterable[TestSpec] | None,
     alt: Any,
@@ -70,59 +96,88 @@ def sample_size(
     *,
     max_n: int | str = 2_000,
     alpha: float | str | Iterable[float | str] = 0.05,
-    form: str = "invariant",
-    estimator: str = "v",
-    censoring: str | None = None,
-    method: str | None = None,
-    alternative: str = "ageing",
+    form: Form = "invariant",
+    estimator: Estimator = "v",
+    censoring: Any = None,
+    method: Method | None = None,
+    alternative: Alternative = "ageing",
     reps: float | str = 100_000,
     seed: int | str | None = None,
-    backend: str = "auto",
+    rng: Rng = None,
+    stream: Stream = 1,
+    backend: BackendName = "auto",
     threads: int | str | None = None,
     batch: int | str | None = None,
     progress: bool = False,
-) -> Result:
+) -> SampleSizeResult:
     """The n whose simulated power reaches `target_power` while that of n - 1 does not.
 
-    The search assumes that power rises with n. A row that falls short at `max_n` has n = None and
-    the power found there. The other options are those of `power`.
+    The search assumes that power rises with n. To plan a censored experiment, use method "ttt",
+    which is what `exponentiality_test` will do with its data.
 
-    >>> sample_size("odl", "weibull:2", 0.8, seed=1).rows[0]["n"] < 30
-    True
+    Returns
+    -------
+    SampleSizeResult
+        A row for each test, alt and alpha. One that falls short at `max_n` has n = None, and the
+        power found there.
+
+    Examples
+    --------
+    >>> sample_size("odl", "weibull:2", 0.8, rng=1).n
+    14
     """
-    scheme, count = parse_censoring(censoring), parsing.replications(reps)
-    statistics = choose_statistics(resolve_tests(test), form, estimator, method, scheme)
-    target, side = parsing.probability(target_power, "the target power"), parse_alternative(alternative)
-    least = _least_size(scheme)
-    most = parsing.whole(max_n, "max_n", least, parsing.MAX_N)
-    alphas = parsing.probabilities(alpha, "alpha")
-    questions = power_cells(statistics, resolve_laws(alt), [least], alphas, scheme, side, count)
-    cautions = check_cells(questions)
-    engine = start_engine(seed, backend, threads, batch, progress)
+    run = RunOptions.among(locals())
+    grid = _grid(locals(), run)
+    target, smallest = parsing.probability(target_power, "the target power"), _least_size(grid.censoring)
+    most = parsing.whole(max_n, "max_n", smallest, parsing.MAX_N)
+    laws, alphas = resolve_laws(alt), parsing.probabilities(alpha, "alpha")
+    # Each search starts from its cell at the least n that the test can have.
+    starts = [
+        cell
+        for statistic in grid.statistics
+        for cell in replace(grid, statistics=[statistic]).power_cells(
+            laws, [min(most, max(smallest, statistic.least_n))], alphas
+        )
+    ]
+    cautions, notes = check_cells(starts), tell_notes(grid.notes)
+    engine = run.start(workload(starts))
     warnings = warn_all(cautions)
 
-    def cell_at(reps: int, q: PowerCell, n: int) -> PowerCell:
-        return power_cells([q.statistic], [q.sampling.law], [n], [q.alpha], scheme, side, reps)[0]
+    def cell_at(reps: int, start: PowerCell, n: int) -> PowerCell:
+        own = replace(grid, statistics=[start.statistic], reps=reps)
+        return own.power_cells([start.sampling.law], [n], [start.alpha])[0]
 
-    def search(question: PowerCell, start: int) -> Search:
-        return _search(
-            start, least, min(most, MAX_QUADRATIC_N) if question.statistic.test.quadratic else most
-        )
+    def search(start: PowerCell, n: int) -> Search:
+        return _search(n, start.sampling.n, min(most, MAX_N_BY_DEGREE[start.statistic.test.degree]))
 
     # A cheap search finds the neighbourhood, and spares the full one where the target is out of reach.
-    rough = min(count, math.ceil(200 / min(min(a, 1 - a) for a in alphas)))
-    found = _run_searches({q: search(q, least) for q in questions}, partial(cell_at, rough), target, engine)
-    hopeful = [q for q in questions if rough < count and found[q]["power"] + 5 * found[q]["se"] >= target]
-    found |= _run_searches(
-        {q: search(q, found[q]["n"]) for q in hopeful}, partial(cell_at, count), target, engine
+    rough = min(grid.reps, math.ceil(200 / min(min(a, 1 - a) for a in alphas)))
+    found = _run_searches(
+        {c: search(c, c.sampling.n) for c in starts}, partial(cell_at, rough), target, engine
     )
-    rows = [{**found[q], "target_power": target, "reached": found[q]["power"] >= target} for q in questions]
-    warnings += warn_all([*failure_warnings(rows), *_shortfalls(rows)])
-    rows = [row if row["reached"] else {**row, "n": None} for row in rows]
-    return Result("sample-size", rows, {**describe_run(engine, count, warnings), "max_n": most})
+    hopeful = [c for c in starts if rough < grid.reps and found[c]["power"] + 5 * found[c]["se"] >= target]
+    found |= _run_searches(
+        {c: search(c, found[c]["n"]) for c in hopeful}, partial(cell_at, grid.reps), target, engine
+    )
+    ends = [found[start] for start in starts]
+    warnings += warn_all([*failure_warnings(ends), *_shortfalls(ends, target)])
+    rows = [_size_row(row, target) for row in ends]
+    return SampleSizeResult(
+        "sample-size", rows, {**run.describe(engine, grid.reps, warnings, notes), "max_n": most}
+    )
+
+
+def _size_row(row: PowerRow, target: float) -> SampleSizeRow:
+    reached = row["power"] >= target
+    return {**row, "n": row["n"] if reached else None, "target_power": target, "reached": reached}
 
 
 def _least_size(scheme: CensoringSpec | None) -> int:
+    if scheme and scheme.removals:
+        raise GpustatError(
+            f"{scheme.label} fixes n at {scheme.fixed_size}, so there is none to search for: leave "
+            "--target-power out, and compare the power of several schemes."
+        )
     if scheme is None or scheme.kind != "type2":
         return MIN_FAILURES
     return max(
@@ -130,12 +185,12 @@ def _least_size(scheme: CensoringSpec | None) -> int:
     )
 
 
-def _shortfalls(rows: Sequence[Row]) -> list[str]:
+def _shortfalls(rows: Sequence[PowerRow], target: float) -> list[str]:
     return [
-        f"{row['test']} does not reach power {row['target_power']} against {row['alt']} by n = {row['n']:,}, "
+        f"{row['test']} does not reach power {target} against {row['alt']} by n = {row['n']:,}, "
         f"where it has {row['power']:.2f}: raise --max-n or choose another test."
         for row in rows
-        if not row["reached"]
+        if row["power"] < target
     ]
 
 
@@ -163,18 +218,18 @@ def _run_searches(
     cell_at: Callable[[PowerCell, int], PowerCell],
     target: float,
     engine: Engine,
-) -> dict[PowerCell, Row]:
+) -> dict[PowerCell, PowerRow]:
     """Advance all searches in step, so that those at the same n share their samples."""
-    proposed = {question: next(search) for question, search in searches.items()}
-    tried: dict[tuple[PowerCell, int], Row] = {}
+    proposed = {start: next(search) for start, search in searches.items()}
+    tried: dict[tuple[PowerCell, int], PowerRow] = {}
     answers = {}
     while proposed:
-        rows = compute_rows([cell_at(question, n) for question, n in proposed.items()], engine)
-        for (question, n), row in zip(list(proposed.items()), rows, strict=True):
-            tried[question, n] = row
+        rows = compute_rows([cell_at(start, n) for start, n in proposed.items()], engine)
+        for (start, n), row in zip(list(proposed.items()), rows, strict=True):
+            tried[start, n] = row
             try:
-                proposed[question] = searches[question].send(row["power"] >= target)
+                proposed[start] = searches[start].send(row["power"] >= target)
             except StopIteration as finished:
-                answers[question] = tried[question, finished.value]
-                del proposed[question]
+                answers[start] = tried[start, finished.value]
+                del proposed[start]
     return answers

@@ -3,94 +3,130 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from gpustat.arrays import TIE_TOLERANCE, Floats
+from gpustat.engine.pivot import Pivot
 from gpustat.engine.quantiles import Quantile
 from gpustat.engine.summaries import Exceedances, Probe, Summaries
 from gpustat.jobs import normal
-from gpustat.jobs.cutoff import sound
+from gpustat.jobs.rows import unless_overflowed
 from gpustat.laws.sampling import Sampling
-from gpustat.stats.statistic import Statistic
+from gpustat.stats.statistic import LOWER, Statistic
 
 
-class Answer(NamedTuple):
+class Outcome(NamedTuple):
+    statistic: float
     pvalue: float
     side: int  # the tail that the observed value is nearer to
     critical: dict[int, float]  # by side
 
 
-class Question:
-    """One observed statistic, to be set against its null."""
+Outcomes = dict[str | None, Outcome]  # by the convention of rounding, or under None for times as given
+
+
+class Comparison:
+    """One test's statistic on a data set, to be set against its null."""
 
     def __init__(
-        self,
-        statistic: Statistic,
-        observed: float,
-        null: Sampling,
-        alternative: str,
-        alpha: Fraction,
-        reps: int,
+        self, statistic: Statistic, observed: Mapping[str | None, float], alternative: str, alpha: Fraction
     ) -> None:
-        self.statistic, self.observed, self.null, self.reps = statistic, observed, null, reps
-        self.simulated = statistic.on_complete_data if statistic.method == "ttt" else statistic
+        self.statistic, self.observed = statistic, observed
         self.sides = statistic.sides(alternative)
         self.tail = alpha / len(self.sides)
-        self.counts = {side: Exceedances(side, np.array([[side * observed]])) for side in self.sides}
+
+    def set_against(self, null: Sampling, simulated: Statistic, reps: int, pivot: Pivot | None) -> None:
+        """`pivot` is that for the data's own number of failures."""
+        self.null, self.simulated, self.reps, self.pivot = null, simulated, reps, pivot
+        self.scores = np.array(list(self.observed.values()))
+        if pivot:
+            self.scores = pivot.of(self.scores, np.full(len(self.scores), pivot.fewest))
+        self.counts = {side: Exceedances(side, side * self.scores[:, None]) for side in self.sides}
         self.quantiles = {side: Quantile(side, self.tail, reps) for side in self.sides}
 
     @property
     def probes(self) -> list[Probe]:
         return [*self.counts.values(), *self.quantiles.values()]
 
-    def simulated_answer(self, summaries: Summaries) -> Answer:
+    def as_statistic(self, scores: Floats) -> Floats:
+        """Simulated values, on the scale of the data's statistic."""
+        return self.pivot.inverse(scores[~np.isnan(scores)])[0] if self.pivot else scores
+
+    def simulated_outcomes(self, summaries: Summaries) -> Outcomes:
         tails, critical = {}, {}
         for side, quantile in self.quantiles.items():
-            window = sound(summaries[self.simulated, quantile], self.statistic, self.null, self.reps)
-            critical[side] = side * window.at_rank(quantile.ranks[1])
-            tails[side] = (1 + int(summaries[self.simulated, self.counts[side]][1, 0, 0])) / (1 + self.reps)
-        return _answer(tails, critical)
+            window = unless_overflowed(
+                summaries[self.simulated, quantile], self.statistic, self.null, self.reps
+            )
+            # With a large alpha and few failures, every sample that can be tested may be rejected.
+            score = window.at_rank(quantile.ranks[1])
+            score = score if score > -math.inf else side * float(self.scores[0]) - 1e3
+            critical[side] = (
+                float(self.as_statistic(np.array([side * score]))[0]) if self.pivot else side * score
+            )
+            tails[side] = (
+                (1 + summaries[self.simulated, self.counts[side]][1, :, 0]) / (1 + self.reps)
+            ).tolist()
+        return self._outcomes(tails, critical)
 
-    def normal_answer(self) -> Answer:
-        null = normal.normal_null(self.simulated, self.null.n)
-        return _answer(
-            {side: normal.normal_tail(null, side, self.observed) for side in self.sides},
+    def normal_outcomes(self, n: int) -> Outcomes:
+        plain = self.statistic.on_complete_data if self.statistic.method == "ttt" else self.statistic
+        null = normal.normal_null(plain, n)
+        return self._outcomes(
+            {
+                side: [normal.normal_tail(null, side, x) for x in self.observed.values()]
+                for side in self.sides
+            },
             {side: normal.normal_critical_value(null, side, float(self.tail)) for side in self.sides},
         )
 
-
-def _answer(tails: dict[int, float], critical: dict[int, float]) -> Answer:
-    side = min(tails, key=tails.__getitem__)
-    return Answer(min(1.0, len(tails) * tails[side]), side, critical)
-
-
-class Combined(NamedTuple):
-    smallest: float  # the observed smallest p-value
-    pvalue: float
-    critical: float  # reject when the smallest p-value is below this
+    def _outcomes(self, tails: dict[int, list[float]], critical: dict[int, float]) -> Outcomes:
+        outcomes = {}
+        for k, (convention, value) in enumerate(self.observed.items()):
+            side = min(tails, key=lambda side: tails[side][k])
+            outcomes[convention] = Outcome(value, min(1.0, len(tails) * tails[side][k]), side, critical)
+        return outcomes
 
 
-def combine(questions: Sequence[Question], simulated: Sequence[Floats], alpha: Fraction) -> Combined:
+def combine(
+    comparisons: Sequence[Comparison], simulated: Sequence[Floats], alpha: Fraction
+) -> tuple[Outcomes, Floats]:
     """Give every simulated sample the p-values that it would get, and rank the data's smallest.
 
     The data is pooled with the simulated samples, so all are exchangeable and the level is exact.
+    Also returns the simulated samples' smallest p-values.
     """
     size = len(simulated[0]) + 1
-    smallest = np.full(size, size)
-    for question, values in zip(questions, simulated, strict=True):
-        for side in question.sides:
-            pooled = side * np.append(values, question.observed)
-            order = np.argsort(pooled)
-            ordered = pooled[order]
-            reaching = size - np.searchsorted(ordered, ordered - TIE_TOLERANCE * np.abs(ordered))
-            smallest[order] = np.minimum(smallest[order], len(question.sides) * reaching)
-    allowed = math.floor(alpha * size)
-    return Combined(
-        int(smallest[-1]) / size,
-        int(np.count_nonzero(smallest <= smallest[-1])) / size,
-        int(np.partition(smallest, allowed)[allowed]) / size,
-    )
+    # For each side of each test: the values, and how many simulated ones reach each.
+    sides = []
+    for comparison, values in zip(comparisons, simulated, strict=True):
+        for side in comparison.sides:
+            oriented = np.nan_to_num(side * values, nan=-np.inf)
+            order = np.argsort(oriented)
+            reaching = np.empty(size - 1, dtype=np.int64)
+            reaching[order] = size - 1 - np.searchsorted(oriented[order], _less_slack(oriented[order]))
+            sides.append((comparison, side, _less_slack(oriented), oriented, reaching))
+    outcomes = {}
+    for convention in max(
+        (comparison.observed for comparison in comparisons), key=lambda seen: (None not in seen, len(seen))
+    ):
+        smallest, own = np.full(size - 1, size), size
+        for comparison, side, lowered, oriented, reaching in sides:
+            place = list(comparison.observed).index(convention) if convention in comparison.observed else 0
+            score, tails = side * comparison.scores[place], len(comparison.sides)
+            smallest = np.minimum(smallest, tails * (reaching + (score >= lowered)))
+            own = min(own, tails * (1 + int(np.count_nonzero(oriented >= _less_slack(score)))))
+        allowed = math.floor(alpha * size)
+        critical = int(np.partition(np.append(smallest, own), allowed)[allowed]) / size
+        outcomes[convention] = Outcome(
+            own / size, (1 + int(np.count_nonzero(smallest <= own))) / size, LOWER, {LOWER: critical}
+        )
+    return outcomes, smallest / size
+
+
+def _less_slack(values: Floats) -> Floats:
+    return values - TIE_TOLERANCE * np.abs(values)

@@ -2,24 +2,29 @@
 
 import csv
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
+from typing import Any, cast
 
 from gpustat import parsing
 from gpustat.errors import GpustatError
-from gpustat.jobs.cells import Cell, Row, compute_rows
-from gpustat.jobs.common import check_reps, describe_run, start_engine
-from gpustat.jobs.grids import choose_statistics, critical_cells, power_cells
+from gpustat.jobs.cells import Cell
+from gpustat.jobs.grids import Grid
 from gpustat.jobs.observed import statistic
-from gpustat.laws.censoring import parse_censoring
+from gpustat.jobs.planner import compute_rows
+from gpustat.jobs.run import Rng, RunOptions, check_reps, job
+from gpustat.laws.censoring import CensoringSpec, parse_censoring
 from gpustat.laws.families import FAMILIES
-from gpustat.laws.law import resolve_law
+from gpustat.laws.resolve import resolve_law
 from gpustat.lifetimes.datasets import DATA_FOLDER, load_dataset
-from gpustat.results.result import Result
+from gpustat.options import BackendName, Stream
+from gpustat.results import ReproductionResult
+from gpustat.results.rows import ReproductionRow
 from gpustat.results.table import grouped
-from gpustat.stats.asymptotics import Asymptotics
+from gpustat.stats.asymptotics import MomentLimit
+from gpustat.stats.declare import MomentTest
 from gpustat.stats.papers import PAPER_TESTS
 from gpustat.stats.registry import resolve_test
 
@@ -34,32 +39,55 @@ FILES = {
     "efficiency": "efficiency",
     "example": "examples",
 }
+SIMULATED = ("critical_value", "power")
 FIELDS = ("table", "data", "family", "theta", "n", "level", "alpha", "estimator", "censoring", "se")
 
 
+@job
 def reproduce(
     test: str | Iterable[str] | None = None,
     *,
     censoring: str = ASSUMED_CENSORING,
     reps: float | str = 1_000_000,
     seed: int | str | None = None,
-    backend: str = "auto",
+    rng: Rng = None,
+    stream: Stream = 1,
+    backend: BackendName = "auto",
     threads: int | str | None = None,
     batch: int | str | None = None,
     progress: bool = False,
-) -> Result:
+) -> ReproductionResult:
     """Every readable figure of the named tests' papers, beside its value in the published form.
 
     A simulated figure agrees within 3.5 standard errors (the paper's and ours) plus half its last
-    digit; any other within one unit of its last digit. `meta["summary"]` has the counts.
+    digit; any other within one unit of its last digit.
+
+    Parameters
+    ----------
+    test : str or list of str, optional
+        Whose papers. Default: all five.
+    censoring : str
+        Assumed for the censored tables, as no paper states its own.
+
+    Returns
+    -------
+    ReproductionResult
+        A row for each figure, with `published`, `computed` and `agrees`. `meta["summary"]` has the counts.
+
+    Examples
+    --------
+    >>> odl = reproduce("odl", reps=1e4, rng=1)
+    >>> odl.select(kind="efficiency")["agrees"].tolist()
+    [True, True, True]
     """
+    run = RunOptions.among(locals())
     known = [each.name for each in PAPER_TESTS]
     papers = list(
         dict.fromkeys(parsing.choice(name, "paper's test", known) for name in parsing.listed(test or known))
     )
     count = parsing.replications(reps)
     check_reps(count, Fraction(1, 100), "level 0.99")
-    if parse_censoring(censoring) is None:
+    if (scheme := parse_censoring(censoring)) is None:
         raise GpustatError("the censored tables need some censoring: leave --censoring out for the default.")
     figures = [
         (kind, figure)
@@ -68,20 +96,26 @@ def reproduce(
         for figure in _published(kind)
         if figure["test"].partition(":")[0] == paper
     ]
-    cells = {k: _cell(figure, censoring, count) for k, (_, figure) in enumerate(figures) if "reps" in figure}
-    engine = start_engine(seed, backend, threads, batch, progress)
+    cells = {
+        k: _cell(figure, scheme, count, run.stream_number)
+        for k, (kind, figure) in enumerate(figures)
+        if kind in SIMULATED
+    }
+    engine = run.start()
     simulated = dict(zip(cells, compute_rows(list(cells.values()), engine), strict=True))
     rows = [_compare(kind, figure, simulated.get(k)) for k, (kind, figure) in enumerate(figures)]
     summary = [
         {
-            **{key: part[0][key] for key in ("paper", "kind", "censored")},
+            "paper": part[0]["paper"],
+            "kind": part[0]["kind"],
+            "censored": part[0]["censored"],
             "agree": sum(row["agrees"] for row in part),
             "total": len(part),
         }
         for part in grouped(rows, ("paper", "kind", "censored"))
     ]
-    return Result(
-        "reproduce", rows, {**describe_run(engine, count), "assumed_censoring": censoring, "summary": summary}
+    return ReproductionResult(
+        "reproduce", rows, {**run.describe(engine, count), "assumed_censoring": censoring, "summary": summary}
     )
 
 
@@ -94,22 +128,22 @@ def _published(kind: str) -> list[dict[str, str]]:
 _test = cache(resolve_test)  # one object for each test, so that its cells share their simulations
 
 
-def _cell(figure: dict[str, str], censoring: str, reps: int) -> Cell:
+def _cell(figure: dict[str, str], censoring: CensoringSpec, reps: int, stream: int) -> Cell:
     test, sizes = _test(figure["test"]), [int(figure["n"])]
-    scheme = parse_censoring(censoring) if figure["censored"] == "1" else None
-    statistics = choose_statistics(
-        [test], "published", "v" if scheme else TABLE_ESTIMATORS.get(test.name, "v"), None, scheme
-    )
+    scheme = censoring if figure["censored"] == "1" else None
+    estimator = "v" if scheme else TABLE_ESTIMATORS.get(test.name, "v")
+    grid = Grid.of([test], scheme, reps, form="published", estimator=estimator, stream=stream)
     if "level" in figure:
-        return critical_cells(statistics, sizes, [float(figure["level"])], scheme, "ageing", reps)[0]
-    law = resolve_law(f"{figure['family']}:{figure['theta']}")
-    return power_cells(statistics, [law], sizes, [float(figure["alpha"])], scheme, "ageing", reps)[0]
+        return grid.critical_cells(sizes, [float(figure["level"])])[0]
+    return grid.power_cells(
+        [resolve_law(f"{figure['family']}:{figure['theta']}")], sizes, [float(figure["alpha"])]
+    )[0]
 
 
-def _compare(kind: str, figure: dict[str, str], simulated: Row | None) -> Row:
+def _compare(kind: str, figure: dict[str, str], simulated: Mapping[str, Any] | None) -> ReproductionRow:
     test, published = _test(figure["test"]), float(figure["value"])
     last_digit = 10.0 ** int(Decimal(figure["value"]).as_tuple().exponent)
-    details: Row = {**figure, **(simulated or {})}
+    details: dict[str, Any] = {**figure, **(simulated or {})}
     censored = figure.get("censored") == "1"
     if simulated:
         computed, theirs = simulated["power" if kind == "power" else "value"], int(figure["reps"])
@@ -123,14 +157,15 @@ def _compare(kind: str, figure: dict[str, str], simulated: Row | None) -> Row:
         if kind == "efficiency":
             score = FAMILIES[figure["family"]].score
             assert score is not None
-            computed = Asymptotics(test, "published").pitman(score)
+            assert isinstance(test, MomentTest)
+            computed = MomentLimit(test, "published").pitman(score)
         else:
             data = load_dataset(figure["data"])
             computed = statistic(
                 test, data.times / float(figure["divide_times_by"]), data.events, form="published"
             )
             censored, details["n"] = data.events_count < data.n, data.n
-    return {
+    row = {
         "test": figure["test"],
         "paper": test.name,
         "kind": kind,
@@ -143,3 +178,4 @@ def _compare(kind: str, figure: dict[str, str], simulated: Row | None) -> Row:
         "tolerance": tolerance,
         "agrees": abs(computed - published) <= tolerance,
     }
+    return cast(ReproductionRow, row)

@@ -1,114 +1,58 @@
 """Check every back end that is present against NumPy, and time it."""
 
+import platform
 import time
 from collections.abc import Iterator
-from fractions import Fraction
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
+import gpustat
 from gpustat.backends.base import Backend, Unavailable
-from gpustat.backends.select import BACKENDS, open_backend, select_backend
-from gpustat.engine.quantiles import Quantile
-from gpustat.engine.runner import Engine, Task
-from gpustat.jobs.cells import Cell, Row, compute_rows
-from gpustat.jobs.common import describe_run
-from gpustat.jobs.grids import choose_statistics, critical_cells, power_cells
-from gpustat.laws.censoring import Censoring, parse_censoring
-from gpustat.laws.law import exponential, resolve_law
-from gpustat.laws.sampling import Sampling
-from gpustat.results.result import Result
+from gpustat.backends.gpu import CupyBackend
+from gpustat.backends.select import open_backend, select_backend
+from gpustat.engine.runner import Engine
+from gpustat.jobs.grids import Grid
+from gpustat.jobs.parity import SEED, TOLERANCE, largest_difference, parity_checks, table_difference
+from gpustat.jobs.planner import compute_rows
+from gpustat.jobs.run import job, plain_meta
+from gpustat.laws.censoring import parse_censoring
+from gpustat.options import BACKENDS, BackendName
+from gpustat.results import SelftestResult
+from gpustat.results.rows import SelftestRow
 from gpustat.stats.papers import odl
-from gpustat.stats.registry import resolve_tests
-from gpustat.stats.statistic import MIN_FAILURES, UPPER, Statistic
 
-SEED = 2**63 + 12345
-FIRST = 2**33 + 5  # past 32 bits, and not at the start of a vector
-TOLERANCE = 1e-8  # of a difference, as a share of the value's size plus the statistic's spread
-
-
-class Check(NamedTuple):
-    name: str
-    sampling: Sampling
-    statistics: list[Statistic]
-    reps: int = 203
+SPEED_CASES = {
+    "speed, complete": (None, 1),
+    "speed, censored": ("exponential:fraction=0.2", 1),
+    "speed, stream 2": (None, 2),
+}
 
 
-def parity_checks() -> Iterator[Check]:
-    """Between them, these reach every branch of the kernels."""
-    five, others = resolve_tests("papers"), resolve_tests("classical")
-    variants = [
-        Statistic(t, form, e) for t in five for form in ("invariant", "published") for e in ("v", "u")
-    ]
-    censored = [Statistic(t, *v) for t in five for v in (("invariant", "v", "km"), ("published", "v", "km"))]
-    censored += [Statistic(test, method="ttt") for test in (*five, *others[:5])]
-    yield Check("complete", Sampling.null(37), variants)
-    yield Check("classical tests", Sampling.null(21), [Statistic(test) for test in others])
-    for alt in ("weibull:1.5", "gamma:0.7", "lfr:2"):
-        yield Check(alt, Sampling.alternative(resolve_law(alt), 18), variants)
-    for scheme in ("exponential", "uniform", "type1", "type2"):
-        yield Check(
-            f"{scheme} censoring", Sampling.null(43, parse_censoring(f"{scheme}:fraction=0.3")), censored
-        )
-    sorting = Sampling.alternative(resolve_law("makeham:1"), 70, parse_censoring("exponential:fraction=0.3"))
-    yield Check("censored makeham:1", sorting, censored)
-    steps = Censoring.empirical(np.array([0.5, 1.0, 2.0]), np.array([0.2, 0.3, 0.7]))
-    yield Check("bootstrap", Sampling(exponential(1.5), 30, steps), censored)
-    yield Check(
-        "long samples", Sampling.null(3001, parse_censoring("uniform:fraction=0.3")), censored[:15], 11
-    )
-
-
-def largest_difference(backend: Backend, reference: Backend, check: Check) -> float:
-    found, wanted = (
-        b.simulator(check.sampling, check.statistics, SEED)(FIRST, check.reps) for b in (backend, reference)
-    )
-    usable = np.ones(check.reps, dtype=bool)
-    if wanted.failures is not None:
-        if not np.array_equal(backend.device.download(found.failures), wanted.failures):
-            return 1.0
-        usable = wanted.failures >= MIN_FAILURES
-    differences = []
-    for statistic in check.statistics:
-        ours, theirs = (
-            backend.device.download(found.statistics[statistic])[usable],
-            wanted.statistics[statistic][usable],
-        )
-        differences.append(np.abs(ours - theirs) / (np.abs(theirs) + np.std(theirs)))
-    return float(np.nan_to_num(np.max(differences), nan=1.0, posinf=1.0))
-
-
-def table_difference(backend: Backend, reference: Backend) -> float:
-    """Whole jobs, so that the reductions on the device are checked too."""
-    scheme, tests = parse_censoring("uniform:fraction=0.2"), resolve_tests(["odl", "gini"])
-    statistics = choose_statistics(tests, "invariant", "v", None, scheme)
-    cells: list[Cell] = [
-        *critical_cells(statistics, [8], [0.9, 0.99], scheme, "two-sided", 20_000),
-        *power_cells(statistics, [resolve_law("weibull:2")], [8], [0.05], scheme, "ageing", 20_000),
-    ]
-    ours, theirs = (
-        np.array([row.get("value", row.get("power")) for row in compute_rows(cells, Engine(each, SEED))])
-        for each in (backend, reference)
-    )
-    return float(np.max(np.abs(ours / theirs - 1)))
-
-
-def nanoseconds_a_draw(backend: Backend, censoring: str | None) -> float:
-    """Wall time for odl at n = 50 on all the back end's threads, from a run of at least 0.3 s."""
-    scheme = parse_censoring(censoring)
-    [statistic] = choose_statistics([odl], "invariant", "v", None, scheme)
-    reps, seconds = 25_000, 0.0
-    while seconds < 0.3:
+def nanoseconds_a_draw(backend: Backend, censoring: str | None, stream: int) -> float:
+    """Wall time for odl at n = 50 on all the back end's threads, from a run of at least 0.2 s."""
+    reps, seconds = 2_000, list[float]()
+    while len(seconds) < 2 or seconds[-1] < 0.2:  # the first run may compile
         reps *= 4
-        task = Task(Sampling.null(50, scheme), {statistic: [Quantile(UPPER, Fraction(1, 20), reps)]}, reps)
+        cells = Grid.of([odl], parse_censoring(censoring), reps, stream=stream).critical_cells([50], [0.95])
         started = time.perf_counter()
-        list(Engine(backend, SEED).run([task], ""))
-        seconds = time.perf_counter() - started
-    return 1e9 * seconds / (50 * reps)
+        compute_rows(cells, Engine(backend, SEED))
+        seconds.append(time.perf_counter() - started)
+    return 1e9 * seconds[-1] / (50 * reps)
 
 
-def _rows(backend: Backend, reference: Backend) -> Iterator[Row]:
+def _row(backend: str, check: str | None, status: str, detail: str | None = None) -> SelftestRow:
+    return {
+        "backend": backend,
+        "check": check,
+        "status": status,
+        "error": None,
+        "ns_per_draw": None,
+        "detail": detail,
+    }
+
+
+def _rows(backend: Backend, reference: Backend) -> Iterator[SelftestRow]:
     trials = [
         (check.name, partial(largest_difference, backend, reference, check)) for check in parity_checks()
     ]
@@ -117,36 +61,63 @@ def _rows(backend: Backend, reference: Backend) -> Iterator[Row]:
     for name, trial in trials if backend.name != "numpy" else ():
         try:
             error = trial()
-            row = {"status": "ok" if error < TOLERANCE else "FAILED", "error": error}
+            row: SelftestRow = {
+                **_row(backend.name, name, "ok" if error < TOLERANCE else "FAILED"),
+                "error": error,
+            }
         except Exception as problem:  # finding these is the point
-            row = {"status": "FAILED", "detail": f"{type(problem).__name__}: {problem}"[:300]}
+            row = _row(backend.name, name, "FAILED", f"{type(problem).__name__}: {problem}"[:300])
         passed &= row["status"] == "ok"
-        yield {"check": name, **row}
-    for name, censoring in (
-        (("speed, complete", None), ("speed, censored", "exponential:fraction=0.2")) if passed else ()
-    ):
+        yield row
+    for name, case in SPEED_CASES.items() if passed else ():
         yield {
-            "check": name,
-            "status": "ok",
-            "ns_per_draw": nanoseconds_a_draw(backend, censoring),
-            "detail": backend.detail,
+            **_row(backend.name, name, "ok", backend.detail),
+            "ns_per_draw": nanoseconds_a_draw(backend, *case),
         }
 
 
-def selftest(*, backend: str | None = None, threads: int | str | None = None) -> Result:
-    """Compare back ends with NumPy replication by replication. `meta["passed"]` is the outcome.
+def _card(backend: CupyBackend) -> str:
+    card = backend.card
+    return (
+        f"{card.name}, compute capability {card.capability[0]}.{card.capability[1]}, {card.multiprocessors} "
+        f"multiprocessors, driver for CUDA {card.driver // 1000}.{card.driver % 1000 // 10}, "
+        f"CuPy {backend.cupy.__version__}"
+    )
 
-    A back end that is absent is reported; one asked for by name must be there.
+
+@job
+def selftest(*, backend: BackendName | None = None, threads: int | str | None = None) -> SelftestResult:
+    """Compare back ends with NumPy replication by replication, and time them.
+
+    Parameters
+    ----------
+    backend : {'cuda', 'cupy', 'native', 'numpy'}, optional
+        Check only this one, which must then be there. By default an absent one is only reported.
+
+    Returns
+    -------
+    SelftestResult
+        A row for each back end and check. `meta["passed"]` is the outcome.
+
+    Examples
+    --------
+    >>> selftest(backend="numpy").meta["passed"]
+    True
     """
     reference = select_backend("numpy", threads)
-    count = reference.threads
-    blank = {"check": None, "status": None, "error": None, "ns_per_draw": None, "detail": None}
-    rows = []
-    for name in BACKENDS if backend is None else [select_backend(backend, count).name]:
+    rows, card = list[SelftestRow](), "none"
+    for name in BACKENDS if backend is None else [select_backend(backend, reference.threads).name]:
         try:
-            found = list(_rows(open_backend(name, count), reference))
+            opened = open_backend(name, reference.threads)
+            card = _card(opened) if isinstance(opened, CupyBackend) else card
+            rows += _rows(opened, reference)
         except Unavailable as error:
-            found = [{"status": "FAILED" if error.broken else "absent", "detail": error.reason}]
-        rows += [{"backend": name, **blank, **row} for row in found]
+            rows.append(_row(name, None, "FAILED" if error.broken else "absent", error.reason))
+    versions = (
+        f"gpustat {gpustat.__version__}, Python {platform.python_version()}, NumPy {np.__version__}, "
+        f"{platform.system()} {platform.machine()}"
+    )
     passed = all(row["status"] != "FAILED" for row in rows)
-    return Result("selftest", rows, {**describe_run(None, None), "passed": passed})
+    return SelftestResult(
+        "selftest", rows, {**plain_meta(), "passed": passed, "card": card, "versions": versions}
+    )

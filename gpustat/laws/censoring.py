@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gpustat import parsing
-from gpustat.arrays import Floats
+from gpustat.arrays import Floats, bisect
 from gpustat.errors import GpustatError
+from gpustat.laws.families import FAMILIES
+from gpustat.laws.follow_up import FollowUp, search_table
 from gpustat.laws.law import Law
+from gpustat.laws.resolve import is_distribution, resolve_law
 
 # Each scheme's own parameter, and what it does.
 SCHEMES = {
@@ -19,25 +26,35 @@ SCHEMES = {
     "uniform": ("upper", "censoring times are uniform on (0, upper)"),
     "type1": ("time", "the experiment stops at a fixed time"),
     "type2": ("failures", "the experiment stops at a fixed number of failures"),
+    "progressive": ("removals", "at each failure in turn, so many units are withdrawn, as in 0/0/3/0/5"),
 }
+# Under these, the ttt sample with r failures is exactly a complete sample of size r.
+EXACT_UNDER_TTT = ("exponential", "type2", "progressive")
 
 
 @dataclass(frozen=True)
 class Censoring:
-    """A scheme with its own parameter known. An "empirical" one has a table instead."""
+    """A scheme with all its parameters known. Those that are not one number have a field of their own."""
 
     kind: str
-    value: float
+    value: float = 0.0
     table: Floats | None = field(default=None, compare=False, repr=False)
+    removals: tuple[int, ...] = ()
+    law: Law | None = None  # its times are multiplied by `value`
+    follow_up: FollowUp | None = None
 
     @classmethod
     def empirical(cls, times: Floats, cumulative: Floats) -> Censoring:
         """A step distribution. Whatever probability is left over is never censored."""
-        size = 1 << len(times).bit_length()  # the search needs a power of two
-        table = np.full((2, size), np.inf)
-        table[:, : len(times)] = cumulative, times
+        table = search_table(cumulative, times)
         # The value only tells one table from another.
-        return cls("empirical", float(hash(table.tobytes())), table.ravel())
+        return cls("empirical", float(hash(table.tobytes())), table)
+
+    @property
+    def key(self) -> str:
+        """Names it in a study's folder."""
+        detail = "/".join(map(str, self.removals)) or repr(self.value)
+        return f"{self.kind}:{detail}" + (f":{self.law.key}" if self.law else "")
 
 
 @dataclass(frozen=True)
@@ -48,11 +65,26 @@ class CensoringSpec:
     kind: str
     parameter: str
     value: float
+    removals: tuple[int, ...] = ()
+    law: Law | None = None
+
+    @property
+    def fixed_size(self) -> int | None:
+        """The only n that the scheme fits, if there is one."""
+        return len(self.removals) + sum(self.removals) or None
 
     def solve(self, law: Law, n: int) -> Censoring:
+        if self.removals:
+            if n != self.fixed_size:
+                raise GpustatError(
+                    f"{self.label} has {len(self.removals)} failures and {sum(self.removals)} withdrawals, "
+                    f"so n must be {self.fixed_size}, not {n}."
+                )
+            return Censoring(self.kind, removals=self.removals)
         if self.kind != "type2":
-            value = _solve(self.kind, law, self.value) if self.parameter == "fraction" else self.value
-            return Censoring(self.kind, value)
+            own = self.law.for_size(n) if self.law else None
+            value = _solve(self.kind, law, self.value, own) if self.parameter == "fraction" else self.value
+            return Censoring(self.kind, value, law=own)
         failures = (
             math.floor(n * (1 - self.value) + 0.5 + 1e-9) if self.parameter == "fraction" else self.value
         )
@@ -60,15 +92,32 @@ class CensoringSpec:
             raise GpustatError(f"{self.label} means {failures:g} failures, but n = {n} allows 1 to {n}.")
         return Censoring("type2", float(failures))
 
+    def as_fraction(self, law: Law, n: int) -> CensoringSpec:
+        """The same kind of scheme, censoring as large a share of any law as this one does of `law`."""
+        if self.parameter == "fraction":
+            return self
+        share = _censored_share(self.kind, law, self.law.for_size(n) if self.law else None)(self.value)
+        return replace(self, parameter="fraction", value=min(max(round(share, 4), 1e-4), 1 - 1e-4))
 
-def parse_censoring(spec: object) -> CensoringSpec | None:
-    """None, "none" and a fraction of 0 all mean complete data."""
+
+def parse_censoring(spec: Any, folder: Path = Path()) -> CensoringSpec | None:
+    """None, "none" and a fraction of 0 all mean complete data. Files are looked for in `folder`."""
     if spec is None or (isinstance(spec, str) and spec.strip().lower() == "none"):
         return None
+    if is_distribution(spec) or callable(spec):
+        law = resolve_law(spec)
+        return CensoringSpec(law.label, "law", "scale", 1.0, law=law)
     if not isinstance(spec, str):
         raise GpustatError(f'censoring must be text such as "exponential:fraction=0.2", not {spec!r}.')
-    name, _, text = spec.strip().partition(":")
-    kind = parsing.choice(name, "censoring", [*SCHEMES])
+    spec = spec.strip()
+    name, _, text = spec.partition(":")
+    kind = (
+        "law" if ".py" in spec else parsing.choice(name, "censoring", {**SCHEMES, **FAMILIES, "scipy": None})
+    )
+    if kind not in SCHEMES:
+        return _by_law(spec, folder)
+    if kind == "progressive":
+        return _progressive(spec, text)
     own = SCHEMES[kind][0]
     values = parsing.parameters(text, f"{kind} censoring", ["fraction", own])
     if len(values) != 1 or "=" not in text:
@@ -82,23 +131,57 @@ def parse_censoring(spec: object) -> CensoringSpec | None:
         parsing.whole(value, "failures", 1, parsing.MAX_N)
     elif not 1e-100 <= value <= 1e100:
         raise GpustatError(f"{spec}: {parameter} must be positive, between 1e-100 and 1e100.")
-    return CensoringSpec(spec.strip(), kind, parameter, value)
+    return CensoringSpec(spec, kind, parameter, value)
+
+
+def _by_law(spec: str, folder: Path) -> CensoringSpec | None:
+    """Any lifetime law. With fraction=, its scale is chosen to censor that share."""
+    asked = re.search(r"([:,])\s*fraction\s*=([^,]*)(,?)", spec)
+    rest = spec[: asked.start()] + asked[1] * bool(asked[3]) + spec[asked.end() :] if asked else spec
+    scheme = CensoringSpec(spec, "law", "scale", 1.0, law=resolve_law(rest, folder))
+    if not asked:
+        return scheme
+    if parsing.number(asked[2], "the censored fraction") == 0:
+        return None
+    return replace(scheme, parameter="fraction", value=parsing.probability(asked[2], "the censored fraction"))
+
+
+def _progressive(spec: str, text: str) -> CensoringSpec:
+    name, _, listed = text.partition("=")
+    if name.strip() != "removals":
+        raise GpustatError(
+            "progressive censoring needs the units withdrawn at each failure, as in "
+            "progressive:removals=0/0/3/0/5."
+        )
+    removals = tuple(parsing.whole(part, "a removal", 0, parsing.MAX_N) for part in listed.split("/"))
+    parsing.whole(len(removals) + sum(removals), f"the n of {spec}", 2, parsing.MAX_N)
+    return CensoringSpec(spec, "progressive", "removals", 0.0, removals)
+
+
+def _censored_share(kind: str, law: Law, own: Law | None) -> Callable[[float], float]:
+    """As a function of the scale of the censoring times."""
+    x, weights = law.quadrature()
+    limits, masses = own.quadrature() if own else (x, weights)
+    below = np.cumsum(masses) - masses / 2
+
+    def share(scale: float) -> float:
+        with np.errstate(over="ignore"):
+            ratio = x / scale
+        if own:
+            return float(np.sum(np.interp(ratio, limits, below) * weights))
+        censored = {"exponential": -np.expm1(-ratio), "uniform": np.minimum(ratio, 1.0), "type1": ratio > 1}
+        return float(np.sum(censored[kind] * weights))
+
+    return share
 
 
 @lru_cache(maxsize=1024)
-def _solve(kind: str, law: Law, fraction: float) -> float:
+def _solve(kind: str, law: Law, fraction: float, own: Law | None) -> float:
     if kind == "type1":
         return float(law.outlived_by(fraction))
     if kind == "exponential" and law.is_exponential:
         return fraction / (1 - fraction) / law.scale
-    x, weights = law.quadrature()
-    # Bisection on the log of the censoring's scale; SciPy's solvers take longer to import than this to run.
-    low, high = -700.0, 700.0
-    with np.errstate(over="ignore"):
-        for _ in range(55):
-            middle = (low + high) / 2
-            ratio = x * math.exp(-middle)
-            censored = -np.expm1(-ratio) if kind == "exponential" else np.minimum(ratio, 1.0)
-            low, high = (middle, high) if np.sum(censored * weights) > fraction else (low, middle)
+    share = _censored_share(kind, law, own)
+    scale = math.exp(bisect(lambda log_scale: share(math.exp(log_scale)) > fraction, -700.0, 700.0, 55))
     # Rounded, so that every machine draws the same samples and finds the same stored chunks.
-    return float(f"{math.exp(-middle if kind == 'exponential' else middle):.9g}")
+    return float(f"{1 / scale if kind == 'exponential' else scale:.9g}")

@@ -16,7 +16,7 @@ class Family:
     transform: Callable[[float], Transform]
     parameter: str | None = "theta"
     exponential_at: float | None = None
-    # The derivative of the log density in the parameter, at the exponential.
+    # The derivative of the log density in the parameter, at the exponential or in the limit towards it.
     score: Callable[[Floats], Floats] | None = None
 
 
@@ -28,8 +28,7 @@ def _gamma(shape: float, hazard: Floats) -> Floats:
     x[lower_half] = gammaincinv(shape, below[lower_half])
     x[~lower_half] = gammainccinv(shape, np.exp(-hazard[~lower_half]))
     # Near 0 the distribution function is x^shape / Gamma(shape + 1), and x itself may underflow.
-    log_below = np.where(lower_half, np.log(below), np.log1p(-np.exp(-np.maximum(hazard, 0.5))))
-    near_zero = (log_below + math.lgamma(shape + 1)) / shape
+    near_zero = (_log_share_failed(hazard) + math.lgamma(shape + 1)) / shape
     return np.where(near_zero < -40, near_zero, np.log(np.maximum(x, 1e-300)))
 
 
@@ -53,6 +52,24 @@ def _makeham(theta: float, hazard: Floats) -> Floats:
 
 def _pareto(theta: float, hazard: Floats) -> Floats:
     return np.log(-np.expm1(-theta * hazard) / theta)
+
+
+def _log_share_failed(hazard: Floats) -> Floats:
+    """ln F, with its digits in both tails."""
+    late = np.log1p(-np.exp(-np.maximum(hazard, 0.5)))
+    return np.where(hazard < math.log(2), np.log(-np.expm1(-hazard)), late)
+
+
+def _inverse_gamma(shape: float, hazard: Floats) -> Floats:
+    return -_gamma(shape, -_log_share_failed(hazard))
+
+
+def _half_normal(_: float, hazard: Floats) -> Floats:
+    return 0.5 * (_gamma(0.5, hazard) + math.log(2))
+
+
+def _log_expm1(x: Floats) -> Floats:
+    return x + np.log(-np.expm1(-x))
 
 
 def _tabulated(log_lifetime: Callable[[float, Floats], Floats]) -> Callable[[float], Transform]:
@@ -89,4 +106,30 @@ FAMILIES = {
         score=lambda x: x - x * x / 2,
     ),
     "lognormal": Family("ln X is normal with deviation sigma", _tabulated(_lognormal), parameter="sigma"),
+    "uniform": Family("uniform on (0, 1)", _tabulated(lambda _, h: _log_share_failed(h)), parameter=None),
+    "halfnormal": Family("the absolute value of a standard normal", _tabulated(_half_normal), parameter=None),
+    "invgamma": Family("1 / gamma with shape theta", _tabulated(_inverse_gamma)),
+    "chen": Family(
+        "survival exp(2 (1 - exp(x^theta))); a bathtub for theta < 1",
+        _tabulated(lambda theta, h: np.log(np.log1p(h / 2)) / theta),
+    ),
+    "gompertz": Family(
+        "survival exp((1 - e^x) / theta)",
+        _tabulated(lambda theta, h: np.log(np.log1p(theta * h))),
+        score=lambda x: x - x * x / 2,  # of X / theta, as theta falls to 0
+    ),
+    "dhillon": Family(
+        "survival exp(-ln(1 + x)^(theta + 1))",
+        _tabulated(lambda theta, h: _log_expm1(h ** (1 / (theta + 1)))),
+    ),
+    "lomax": Family(
+        "survival (1 + theta x)^(-1/theta)",
+        _tabulated(lambda theta, h: _log_expm1(theta * h) - math.log(theta)),
+        exponential_at=0,
+        score=lambda x: x * x / 2 - x,
+    ),
+    "power": Family(
+        "distribution function x^(1/theta) on (0, 1)",
+        _tabulated(lambda theta, h: theta * _log_share_failed(h)),
+    ),
 }

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
+import numpy as np
+
+from gpustat.arrays import Floats
 from gpustat.laws.censoring import Censoring, CensoringSpec
 from gpustat.laws.law import Law, exponential
 
-# Raise this whenever a seed would give other samples. docs/design.md lays out the stream.
-STREAM_VERSION = 1
-NULL_STREAM, ALTERNATIVE_STREAM = 0, 1
-LIFETIMES, CENSORING_TIMES, SAMPLER_BLOCKS = 0, 1, 2  # substreams
+# A seed must keep its samples, so any change to them is a new stream. docs/design.md lays them out.
+STREAMS = (1, 2)
+NULL, ALTERNATIVE, PIVOT = 0, 1, 2  # roles, which get independent random numbers
+LIFETIMES, CENSORING_TIMES, SAMPLER_BLOCKS, CENSORING_SAMPLER_BLOCKS = 0, 1, 2, 2**62  # substreams
 
 
 @dataclass(frozen=True)
@@ -19,23 +22,56 @@ class Sampling:
     law: Law
     n: int
     censoring: Censoring | None = None
-    stream: int = NULL_STREAM
+    role: int = NULL
+    stream: int = 1
 
     @classmethod
     @lru_cache(maxsize=4096)  # ttt asks for the same few many times
-    def null(cls, n: int, censoring: CensoringSpec | None = None) -> Sampling:
-        return cls(exponential(), n, censoring.solve(exponential(), n) if censoring else None)
+    def null(cls, n: int, censoring: CensoringSpec | None = None, stream: int = 1) -> Sampling:
+        return cls(exponential(), n, censoring.solve(exponential(), n) if censoring else None, NULL, stream)
 
     @classmethod
-    def alternative(cls, law: Law, n: int, censoring: CensoringSpec | None = None) -> Sampling:
-        law.check_range(n)
-        return cls(law, n, censoring.solve(law, n) if censoring else None, ALTERNATIVE_STREAM)
+    def alternative(
+        cls, law: Law, n: int, censoring: CensoringSpec | None = None, stream: int = 1
+    ) -> Sampling:
+        law = law.for_size(n)
+        return cls(law, n, censoring.solve(law, n) if censoring else None, ALTERNATIVE, stream)
+
+    @cached_property
+    def key(self) -> str:
+        """Names it in a study's folder, whose format calls the role a stream."""
+        law = f"{self.law.key} {self.law.label}" if self.law.sampler else self.law.key
+        censoring = self.censoring.key if self.censoring else "none"
+        key = f"{law} n={self.n} censoring={censoring} stream={self.role}"
+        return key if self.stream == 1 else f"{key} random-stream={self.stream}"
 
     @property
-    def key(self) -> str:
-        censoring = f"{self.censoring.kind}:{self.censoring.value!r}" if self.censoring else "none"
-        law = f"{self.law.key} {self.law.label}" if self.law.sampler else self.law.key
-        return f"{law} n={self.n} censoring={censoring} stream={self.stream}"
+    def uses_python(self) -> bool:
+        """Whether a user's sampler draws it, on the host."""
+        return bool(
+            self.law.sampler or (self.censoring and self.censoring.law and self.censoring.law.sampler)
+        )
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether the lifetimes are drawn as order statistics, by `gaps`."""
+        if self.censoring and self.censoring.follow_up:
+            return bool(self.censoring.follow_up.gaps[1].any())
+        by_design = self.stream == 2 or bool(self.censoring and self.censoring.removals)
+        return by_design and self.law.sampler is None and self.competing_share is None
+
+    @property
+    def gaps(self) -> Floats:
+        """Rows `gap` and `keep`: cumulative hazard i is keep[i] * hazard[i - 1] + gap[i] * a unit
+        exponential.
+        """
+        if self.censoring and self.censoring.follow_up:
+            return self.censoring.follow_up.gaps
+        gap = 1 / np.arange(self.n, 0.0, -1)
+        if self.censoring and self.censoring.removals:
+            steps = np.add(self.censoring.removals, 1)
+            gap *= np.isin(np.arange(self.n), np.cumsum(steps) - steps)
+        return np.stack([gap, np.ones(self.n)])
 
     @property
     def competing_share(self) -> float | None:
@@ -47,4 +83,6 @@ class Sampling:
 
     @property
     def needs_sort(self) -> bool:
-        return self.censoring is not None and self.competing_share is None
+        if self.censoring is None or self.competing_share is not None:
+            return False
+        return not (self.is_ordered and self.censoring.kind in ("type1", "type2", "progressive"))

@@ -12,7 +12,7 @@ import numpy as np
 from gpustat.arrays import Array, Device, Floats
 
 # As in kernels/draw.h. The table spans ln E for every uniform that the generator can return.
-SMALLEST_LIFETIME = 1e-300
+SMALLEST_LIFETIME, LEAST_HAZARD, MOST_HAZARD = 1e-300, 2.0**-53, 37.0
 TABLE_START, TABLE_DENSITY, TABLE_TERMS = -37.0, 16.0, 8
 TABLE_ROWS = 651
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
-from gpustat.lifetimes.sample import Flags
+from gpustat.lifetimes.units import Flags
 
 _MISSING = {"na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "missing"}
 _MISSING |= {"", ".", "-", "--", "–", "—", "?"}
 _SPACERS = " '’\u00a0\u2009\u202f"
-_NUMBER_LIKE = re.compile(rf">? ?[-−+]?(?:[.,]?\d[\d.,{_SPACERS}]*(?:e[-+]?\d+)?|inf(?:inity)?) ?\+?", re.I)
+_NUMBER_LIKE = re.compile(
+    rf">? ?[-−+]?(?:[.,]?\d[\d.,{_SPACERS}]*(?:e[-+]?\d+)?|inf(?:inity)?) ?[+*†]?", re.I
+)
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.I)
 _OTHER = {".": ",", ",": "."}
 # Digits in groups of three, for each decimal mark.
@@ -34,7 +36,7 @@ def is_number_like(cell: str) -> bool:
     return _NUMBER_LIKE.fullmatch(cell) is not None
 
 
-def _number(cell: str, decimal: str) -> float | None:
+def parse_number(cell: str, decimal: str) -> float | None:
     if grouped := _GROUPED[decimal].fullmatch(cell):
         cell = cell.replace(grouped[1], "")
     if _OTHER[decimal] in cell:
@@ -47,10 +49,10 @@ def _decimal_mark(cells: Sequence[str], where: Callable[[int], str], delimiter: 
     """The mark under which every cell is a number. Where both would do, only context may decide."""
     marked = [index for index, cell in enumerate(cells) if "," in cell or "." in cell]
     for index in marked:
-        readable = [mark for mark in ".," if _number(cells[index], mark) is not None]
+        readable = [mark for mark in ".," if parse_number(cells[index], mark) is not None]
         if len(readable) == 1:
             return readable[0]
-    unsure = [index for index in marked if _number(cells[index], ".") is not None]
+    unsure = [index for index in marked if parse_number(cells[index], ".") is not None]
     if not unsure:
         return "."
     marks = {"," if "," in cells[index] else "." for index in unsure}
@@ -73,21 +75,27 @@ def read_numbers(
 ) -> tuple[Floats, str]:
     """The numbers, and the decimal mark that they were read with."""
     decimal = decimal or _decimal_mark(cells, where, delimiter)
-    values = [_number(cell, decimal) for cell in cells]
+    values = [parse_number(cell, decimal) for cell in cells]
     if None in values:
         index = values.index(None)
-        other = _number(cells[index], _OTHER[decimal]) is not None
+        other = parse_number(cells[index], _OTHER[decimal]) is not None
         hint = f" with {decimal!r} as the decimal mark, like the others" if other else ""
+        if cells[index][-1:] in ("*", "†"):
+            hint = f": {cells[index][-1]} is not a known mark. If it marks a censored time, write + instead"
         raise GpustatError(f"{where(index)}: cannot read the {what} {cells[index][:40]!r} as a number{hint}.")
     return np.array(values, dtype=float), decimal
 
 
 def read_times(
-    cells: Sequence[str], where: Callable[[int], str], decimal: str | None, delimiter: str | None = None
+    cells: Sequence[str],
+    where: Callable[[int], str],
+    decimal: str | None,
+    delimiter: str | None = None,
+    what: str = "time",
 ) -> tuple[Floats, Flags, str]:
     """Also which times are marked as censored, as in 12+ or >12."""
     bare = [cell.removesuffix("+").removeprefix(">").strip() or cell for cell in cells]
-    values, decimal = read_numbers(bare, where, "time", decimal, delimiter)
+    values, decimal = read_numbers(bare, where, what, decimal, delimiter)
     return values, np.array([a != b for a, b in zip(bare, cells, strict=True)], dtype=bool), decimal
 
 

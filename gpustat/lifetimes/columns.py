@@ -1,167 +1,205 @@
-"""Which column holds what. Where that is not clear, say which option settles it."""
+"""Which column holds what, where the user has not said. If that is not clear, say which option settles it."""
 
 import re
-import shlex
 import unicodedata
-from collections.abc import Collection
-from functools import cache
+from collections.abc import Sequence
+
+import numpy as np
 
 from gpustat.errors import GpustatError, unknown
 from gpustat.lifetimes import names
-from gpustat.lifetimes.cells import is_missing, is_number_like, is_row_index
-from gpustat.lifetimes.layout import Sheet
-from gpustat.lifetimes.status import failure_values, levels_of, looks_like_status, normalised, spelled_out
+from gpustat.lifetimes.dates import day_number, possible_orders
+from gpustat.lifetimes.profile import Column
+from gpustat.lifetimes.status import failure_values, spelled_out
+
+# Below this, a column varies too little to rival a lifetime.
+LIFELIKE_VARIATION = 0.45
 
 
-class Columns:
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet = sheet
-        self.levels = cache(self._levels)
-
-    def _levels(self, index: int) -> list[str]:
-        return levels_of(normalised(cell) for cell in set(self.sheet.column(index)) if not is_missing(cell))
-
-    def option(self, index: int) -> str:
-        """How to name this column in a shell."""
-        name = self.sheet.name(index)
-        plain = name and (self.sheet.header or []).count(name) == 1 and name.isprintable()
-        return shlex.quote(name) if plain and not name.startswith("-") else str(index + 1)
-
-    def shown(self, index: int) -> str:
-        levels = self.levels(index)
-        return (
-            ", ".join(level[:20] for level in levels[:6]) + (", ..." if len(levels) > 6 else "") or "nothing"
+def named_column(columns: Sequence[Column], asked: object, option: str) -> Column:
+    """The column with this name, or at this position from 1."""
+    if not isinstance(asked, str | int | np.integer):
+        raise GpustatError(
+            f"with a table, {option} names one of its columns, and cannot be a {type(asked).__name__}."
         )
-
-    def named(self, asked: str | int, option: str) -> int:
-        """The column with this name, or at this position from 1."""
-        sheet, text = self.sheet, str(asked).strip()
-        header = sheet.header or []
-        for same in (str, lambda name: unicodedata.normalize("NFKC", name).casefold(), names.words):
-            found = [index for index, name in enumerate(header) if name and same(name) == same(text)]
-            if len(found) > 1:
-                raise GpustatError(f"several columns are called {text!r}: give {option} a position, from 1.")
-            if found:
-                return found[0]
-        if text.isdecimal() and len(text) < 9 and 1 <= int(text) <= sheet.width:
-            return int(text) - 1
-        raise unknown(
-            f"column for {option}:", text, [*filter(None, header), f"a position from 1 to {sheet.width}"]
-        )
-
-    def _others(self, taken: Collection[int | None]) -> list[int]:
-        return [index for index in range(self.sheet.width) if index not in taken]
-
-    def time(self, taken: Collection[int | None]) -> int:
-        sheet = self.sheet
-        head = {
-            i: [row.cells[i] for row in sheet.rows[:1000] if row.cells[i : i + 1] > [""]]
-            for i in self._others(taken)
-        }
-        filled = [index for index, cells in head.items() if cells]
-        numeric = [index for index in filled if 2 * sum(map(is_number_like, head[index])) >= len(head[index])]
-        if len(filled) == 1 and not any(index is not None for index in taken):
-            return filled[0]
-        for index in numeric:
-            if names.is_named(sheet.name(index), names.ENTRY, names.TIME):
-                raise GpustatError(
-                    f"{sheet.title(index)} suggests delayed entry or interval censoring, which these tests "
-                    "do not cover. If every time runs from 0, name its column with --time."
-                )
-
-        def measured(index: int) -> bool:
-            name = sheet.name(index)
-            other = names.ROW_NAMES | names.FAILURE | names.CENSORING | names.COUNT | names.COVARIATES
-            unnamed_index = (
-                index == 0 and not name and (sheet.header is not None or is_row_index(head[index]))
-            )
-            coded = set(map(normalised, head[index])) <= {"0", "1", "2"}
-            return not (names.is_named(name, other, frozenset("0")) or unnamed_index or coded)
-
-        for found in (
-            [
-                i
-                for i in filled
-                if names.is_named(sheet.name(i), names.TIME - {"t"}, names.TIME_UNITS) and i in numeric
-            ],
-            [
-                i
-                for i in numeric
-                if names.mentions(sheet.name(i), names.TIME | names.TIME_UNITS) and measured(i)
-            ],
-            [i for i in filled if names.is_named(sheet.name(i), names.TIME)],
-            [i for i in numeric if measured(i)],
-        ):
-            if len(found) == 1:
-                return found[0]
-            if found:
-                break
-        choices = " or ".join(f"--time {self.option(index)}" for index in (found or numeric or filled)[:6])
-        more = "" if sheet.header else " (with --event for a status), or --block if every number is a time"
-        raise GpustatError(f"cannot tell which column holds the times: add {choices or '--time'}{more}.")
-
-    def count(self, taken: Collection[int | None]) -> int | None:
-        sheet = self.sheet
-        others = self._others(taken)
-        found = [index for index in others if names.is_named(sheet.name(index), names.COUNT)]
-        if len(found) == 1:
+    text = str(asked).strip()
+    for same in (str, lambda name: unicodedata.normalize("NFKC", name).casefold(), names.words):
+        found = [column for column in columns if column.name and same(column.name) == same(text)]
+        if len(found) > 1:
+            raise GpustatError(f"several columns are called {text!r}: give {option} a position, from 1.")
+        if found:
             return found[0]
-        for index in others:
-            if index in found or (
-                names.mentions(sheet.name(index), names.MAYBE_COUNT) and self._tallies(index)
-            ):
-                raise GpustatError(
-                    f"{sheet.title(index)} may count the units that share a row: "
-                    f"add --count {self.option(index)} if it does, or --count none."
-                )
-        return None
+    if text.isdecimal() and len(text) < 9 and 1 <= int(text) <= len(columns):
+        return columns[int(text) - 1]
+    known = [column.name for column in columns if column.name]
+    raise unknown(f"column for {option}:", text, [*known, f"a position from 1 to {len(columns)}"])
 
-    def _tallies(self, index: int) -> bool:
-        levels, cells = self.levels(index), self.sheet.column(index)
-        small = all(re.fullmatch(r"\d+", level) for level in levels) and any(
-            int(level) < 10 for level in levels
+
+def is_measured(column: Column) -> bool:
+    """Whether it could hold lifetimes, for all that its name and kind say."""
+    other = names.FAILURE | names.CENSORING | names.COUNT | names.COVARIATES
+    numeric = column.kind in ("number", "duration") and not (column.is_coded or column.is_calendar)
+    return numeric and not (column.is_label or names.is_named(column.name, other, frozenset("0")))
+
+
+def find_time(free: Sequence[Column], status: Column | None, alone: bool) -> Column:
+    """`alone` says that no column has been named."""
+    filled = [column for column in free if column.kind != "empty"]
+    if len(filled) == 1 and alone and not filled[0].is_calendar:
+        return filled[0]
+    dates = [column for column in filled if column.is_calendar]
+    measured = [column for column in filled if is_measured(column)]
+    # A second column of survivors' times is no rival. Whether there is one is a doubt of its own.
+    if any(names.mentions(c.name, names.FAILURE | names.FAILURES_COUNTED | {"ttf"}) for c in measured):
+        measured = [column for column in measured if not names.names_survivors(column.name)] or measured
+    timely = names.TIME | names.TIME_UNITS
+    found: list[Column] = []
+    for found in (
+        [
+            c
+            for c in filled
+            if names.is_named(c.name, names.TIME - {"t"}, names.TIME_UNITS)
+            and c.kind in ("number", "duration")
+        ],
+        [column for column in measured if names.mentions(column.name, timely)],
+        [column for column in filled if names.is_named(column.name, names.TIME) and column.kind != "date"],
+        measured,
+    ):
+        if len(found) == 1 and not _has_rival(found[0], filled):
+            return found[0]
+        if found:
+            break
+    raise _no_time(found if len(found) > 1 else [], measured, dates, status, filled)
+
+
+def _has_rival(column: Column, filled: Sequence[Column]) -> bool:
+    """Whether the lifetimes may well be elsewhere: in other numbers, in dates, or in text such as "12 h"."""
+    others = [other for other in filled if other is not column]
+    dates = sum(other.kind == "date" for other in others)
+    if column.kind == "duration" and dates and column.numbers.max() < 24:  # it may be the time of day
+        return True
+    timely = names.TIME | names.TIME_UNITS
+    if names.is_named(column.name, timely, names.OF_LIFE):
+        return False
+    spelled = any(
+        other.kind == "text" and names.is_time_like(other.name) and other.distinct[0][:1].isdigit()
+        for other in others
+    )
+    lifelike = any(
+        is_measured(other) and not other.is_index and other.variation > LIFELIKE_VARIATION
+        for other in others
+        if not (names.names_survivors(other.name) or names.mentions(other.name, names.OF_COUNTS))
+    )
+    return spelled or lifelike or dates > 1 or (dates == 1 and column.variation < LIFELIKE_VARIATION)
+
+
+def _no_time(
+    tied: list[Column],
+    measured: list[Column],
+    dates: list[Column],
+    status: Column | None,
+    filled: list[Column],
+) -> GpustatError:
+    def beside_status(column: Column) -> bool:
+        return status is not None and abs(column.index - status.index) == 1
+
+    spans = _date_advice([column for column in dates if column.kind == "date"] or dates)
+    if len(dates) == 1 and not measured:
+        return GpustatError(
+            f"{dates[0].title} holds calendar dates, not lifetimes. A time is the span between two dates: "
+            "give a table with both, and name them with --start and --end. If these are lifetimes after all, "
+            "name the column with --time."
         )
-        return small and levels != ["1"] and not is_row_index(cells)
-
-    def status(self, taken: Collection[int | None], *, marked: bool) -> int | None:
-        """`marked` says that some times carry a +, so that a mere look-alike is no cause to stop."""
-        sheet = self.sheet
-        others = self._others(taken)
-        exact = [i for i in others if names.is_named(sheet.name(i), names.STATUS, names.STATUS_FILLERS)]
-        exact += [
-            i for i in others if i not in exact and names.mentions_censoring(sheet.name(i)) and self._few(i)
-        ]
-        worded = [
-            i for i in others if self._few(i) and failure_values("", self.levels(i), chosen=False) is not None
-        ]
-        if found := list(dict.fromkeys(exact + worded)):
-            readings = {self._reading(index) for index in found}
-            if len(found) == 1 or (len(readings) == 1 and None not in readings):
-                return found[0]
-            choices = " or ".join(f"--event {self.option(index)}" for index in found)
-            raise GpustatError(f"more than one column may hold the status: add {choices}.")
-        if not marked and (suspects := [index for index in others if self._suspect(index)]):
-            described = " or ".join(f"{sheet.title(i)} (values {self.shown(i)})" for i in suspects[:4])
-            column = self.option(suspects[0]) if len(suspects) == 1 else "COL"
-            raise GpustatError(
-                f"{described} looks like a status. If it is one, add --event {column} --event-value V, "
-                "where V marks a failure. If every time is a failure, add --event none."
-            )
-        return None
-
-    def _suspect(self, index: int) -> bool:
-        name, levels = self.sheet.name(index), self.levels(index)
-        if not self._few(index) or (names.is_named(name, names.COVARIATES) and not spelled_out(levels)):
-            return False
-        return looks_like_status(levels) or names.mentions(name, names.STATUS)
-
-    def _few(self, index: int) -> bool:
-        return len(set(self.sheet.column(index))) <= 40 and 0 < len(self.levels(index)) <= 8
-
-    def _reading(self, index: int) -> tuple[bool, ...] | None:
-        failures = failure_values(self.sheet.name(index), self.levels(index), chosen=False)
-        return (
-            None
-            if failures is None
-            else tuple(normalised(cell) in failures for cell in self.sheet.column(index))
+    likely = [c for c in tied if names.is_time_like(c.name)]
+    likely = likely or [c for c in measured if beside_status(c) and names.is_time_like(c.name)]
+    likely = likely or [c for c in measured if re.search("time|dur", c.name.casefold())]
+    rest = [
+        column.label for column in measured or [c for c in filled if not c.is_label] if column not in likely
+    ]
+    choices = " or ".join(f"--time {column.option}" for column in likely)
+    if spans and not likely:
+        other = (
+            f" If a column holds the lifetimes themselves ({', '.join(rest)}), name it with --time."
+            * bool(measured)
         )
+        return GpustatError(f"the times seem to be dates: {spans}.{other}")
+    advice = f"add {choices}" if likely else "name it with --time"
+    advice += f"; {'the other candidates are' if likely else 'it may be'} {', '.join(rest)}" * bool(rest)
+    if filled and not filled[0].sheet.header:
+        advice += " (with --event for a status), or add --block if every number is a time"
+    return GpustatError(
+        f"cannot tell which column holds the times: {advice}." + f" For dates, {spans}." * bool(spans)
+    )
+
+
+def _date_advice(dates: list[Column]) -> str:
+    if len(dates) < 2:
+        return ""
+    order = possible_orders(cell for column in dates for cell in column.distinct[:200])[0]
+
+    def typical(column: Column) -> float:
+        days = (
+            [day_number(cell, order) for cell in column.cells[:500]]
+            if column.kind == "date"
+            else column.numbers
+        )
+        return float(np.median([day for day in days if day is not None] or [0]))
+
+    first, *later = sorted(dates, key=typical)
+    if len(later) == 1:
+        return f"add --start {first.option} --end {later[0].option}"
+    return f"name two of {', '.join(column.label for column in (first, *later))} with --start and --end"
+
+
+def find_count(free: Sequence[Column]) -> Column | None:
+    found = [column for column in free if names.is_named(column.name, names.COUNT)]
+    return found[0] if len(found) == 1 else None
+
+
+def named_statuses(free: Sequence[Column]) -> list[Column]:
+    """Those whose name or words say that they are one."""
+    few = [column for column in free if column.has_at_most(8)]
+    exact = [
+        c for c in free if names.is_named(c.name, names.STATUS, names.STATUS_FILLERS) and not c.is_calendar
+    ]
+    exact += [column for column in few if names.mentions_censoring(column.name)]
+    return list(
+        dict.fromkeys(exact + [c for c in few if failure_values("", c.levels, chosen=False) is not None])
+    )
+
+
+def find_status(free: Sequence[Column], *, marked: bool) -> Column | None:
+    """`marked` says that the times show their own censoring, so that a look-alike is no cause to stop."""
+    if found := named_statuses(free):
+        readings = set(map(_reading, found))
+        if len(found) == 1 or (len(readings) == 1 and None not in readings):
+            return found[0]
+        choices = " or ".join(f"--event {column.option}" for column in found)
+        raise GpustatError(f"more than one column may hold the status: add {choices}.")
+    if not marked and (suspects := list(filter(_looks_like_status, free))):
+        raise maybe_status(suspects, "looks like a status")
+    return None
+
+
+def maybe_status(suspects: Sequence[Column], finding: str) -> GpustatError:
+    described = " or ".join(f"{column.title} (values {column.shown})" for column in suspects[:4])
+    option = suspects[0].option if len(suspects) == 1 else "COL"
+    return GpustatError(
+        f"{described} {finding}. If it is one, add --event {option} --event-value V, "
+        "where V marks a failure (list several as 1,2). If every time is a failure, add --event none."
+    )
+
+
+def _looks_like_status(column: Column) -> bool:
+    if not column.has_at_most(8):
+        return False
+    return (
+        column.may_be_status
+        or spelled_out(column.levels)
+        or (names.mentions(column.name, names.STATUS) and not names.is_named(column.name, names.COVARIATES))
+    )
+
+
+def _reading(column: Column) -> bytes | None:
+    failures = failure_values(column.name, column.levels, chosen=False)
+    return None if failures is None else column.is_among(failures).tobytes()

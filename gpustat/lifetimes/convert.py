@@ -1,31 +1,76 @@
 """Lifetimes from Python objects."""
 
+import datetime as dt
 import os
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from gpustat.errors import GpustatError
+from gpustat.arrays import Floats
+from gpustat.errors import GpustatError, warn_all
+from gpustat.lifetimes import names
 from gpustat.lifetimes.cells import is_missing, read_times
-from gpustat.lifetimes.datasets import load_dataset
-from gpustat.lifetimes.sample import Flags, Lifetimes, check_size
+from gpustat.lifetimes.datasets import is_dataset, load_dataset
+from gpustat.lifetimes.frames import is_frame
+from gpustat.lifetimes.reader import read_lifetimes
+from gpustat.lifetimes.sample import Lifetimes, check_size
 from gpustat.lifetimes.status import failure_values, levels_of, normalised
+from gpustat.lifetimes.units import Flags
+from gpustat.parsing import MAX_N
+
+ONE_DAY = dt.timedelta(days=1)
 
 
-def as_lifetimes(times: Any, events: Any = None, by: Any = None) -> Lifetimes:
-    _check_alignment(times, events, by)
-    if isinstance(times, os.PathLike):
-        raise GpustatError("to test a file, pass gpustat.read_lifetimes(path).")
-    if isinstance(times, str | Lifetimes) or hasattr(times, "num_censored"):
-        if events is not None:
-            raise GpustatError("these times carry their own censoring: leave events out.")
-        data = load_dataset(times) if isinstance(times, str) else times
-        if not isinstance(data, Lifetimes):
-            data = _from_censored_data(data, by)
+def as_lifetimes(
+    times: Any, events: Any = None, *, by: Any = None, entry: Any = None, count: Any = None, time: Any = None
+) -> Lifetimes:
+    """With a table for `times`, the others name its columns."""
+    others = {"by": by, "entry": entry, "count": count}
+    _check_alignment(times, events, *others.values())
+    named = any(isinstance(value, str) for value in (time, events, *others.values()))
+    if _is_survival_array(times) and not named:
+        _refuse_events(events)
+        flags, values = sorted(times.dtype.names, key=lambda field: times.dtype[field].kind != "b")
+        data = Lifetimes(_numbers(times[values], "times")[0], times[flags])
+    elif _is_table(times) and (named or not _is_one_column(times)):
+        return read_lifetimes(times, time=time, event=events, **others)
+    elif time is not None:
+        raise GpustatError("`time` names a column, so `times` must be a frame or a file.")
+    elif isinstance(times, str | Lifetimes) or hasattr(times, "num_censored"):
+        _refuse_events(events)
+        data = _whole(times, any(value is not None for value in others.values()))
     else:
         data = _from_arrays(times, events)
-    return data if by is None else replace(data, groups=np.array(_texts(_vector(by, "by"), "by")))
+    changes: dict[str, Any] = {} if by is None else {"groups": np.array(_texts(_vector(by, "by"), "by"))}
+    for field, name, values in ("entry", "entry", entry), ("counts", "count", count):
+        changes |= {} if values is None else {field: _numbers(values, name)[0]}
+    return replace(data, **changes) if changes else data
+
+
+def _is_table(value: Any) -> bool:
+    return is_frame(value) or hasattr(value, "read") or isinstance(value, os.PathLike)
+
+
+def _is_one_column(value: Any) -> bool:
+    return tuple(getattr(value, "shape", ()))[1:] == (1,)
+
+
+def _is_survival_array(value: Any) -> bool:
+    """As scikit-survival makes: a field of booleans for the events, and one for the times."""
+    fields = value.dtype.names if isinstance(value, np.ndarray) else None
+    return (
+        fields is not None
+        and len(fields) == 2
+        and [value.dtype[name].kind for name in fields].count("b") == 1
+    )
+
+
+def _refuse_events(events: Any) -> None:
+    if events is not None:
+        raise GpustatError("these times carry their own censoring: leave events out.")
 
 
 def _check_alignment(*columns: Any) -> None:
@@ -36,31 +81,44 @@ def _check_alignment(*columns: Any) -> None:
         )
 
 
-def _from_censored_data(data: Any, by: Any) -> Lifetimes:
+def _whole(data: Any, with_columns: bool) -> Lifetimes:
+    if isinstance(data, Lifetimes):
+        return data
+    if isinstance(data, str):
+        if not is_dataset(data) and os.path.isfile(data):
+            raise GpustatError(f"to test a file, pass gpustat.read_lifetimes({data!r}).")
+        return load_dataset(data)
     # SciPy offers no public way to read these back.
     if len(data._left) or len(data._interval):
         raise GpustatError(
             "only right-censored data can be tested, and this has left- or interval-censored times."
         )
-    if by is not None:
+    if with_columns:
         raise GpustatError(
-            "CensoredData does not keep its order, so it cannot be grouped: pass times and events."
+            "CensoredData does not keep its order, so it cannot be grouped, or given entries or counts: "
+            "pass times and events."
         )
     times = np.concatenate([data._uncensored, data._right]).astype(float)
     return Lifetimes(times, np.arange(times.size) < len(data._uncensored))
 
 
 def _vector(values: Any, name: str) -> Any:
-    if np.ma.is_masked(values):
+    if isinstance(values, str):
+        raise GpustatError(f"{name} is the text {values!r}. To name a column, pass its frame as the times.")
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise GpustatError(
             f"{name}[{np.ma.getmaskarray(values).argmax()}] is masked: remove missing values first."
         )
+    if isinstance(values, Iterable) and not (isinstance(values, Sequence) or hasattr(values, "shape")):
+        values = list(islice(values, MAX_N + 1))
     if hasattr(values, "__len__") and getattr(values, "ndim", 1) != 0:
         check_size(len(values))
     try:
         array = np.asarray(values.get() if hasattr(values, "__cuda_array_interface__") else values)
     except (TypeError, ValueError) as error:
         raise GpustatError(f"{name} must be a flat sequence: {error}") from None
+    if _is_one_column(array):
+        return array[:, 0]
     if array.ndim != 1:
         raise GpustatError(
             f"{name} must be one-dimensional, such as a list or one column of a table, not of "
@@ -77,16 +135,34 @@ def _texts(array: Any, name: str) -> list[str]:
     return texts
 
 
-def _from_arrays(times: Any, events: Any) -> Lifetimes:
-    array = _vector(times, "times")
+def _numbers(values: Any, name: str) -> tuple[Floats, Flags]:
+    """Also which are marked as censored. Durations are in days."""
+    array = _vector(values, name)
     if array.dtype.kind == "m":
-        array = array / np.timedelta64(1, "D")
+        if np.datetime_data(array.dtype)[0] in ("Y", "M"):  # these have no length in days
+            array = np.where(np.isnat(array), np.nan, array.astype(float))
+        else:
+            array = array / np.timedelta64(1, "D")
     if array.dtype.kind in "iuf":
-        values, marked = array.astype(float), np.zeros(array.shape, dtype=bool)
-    elif array.dtype.kind in "OU":
-        values, marked, _ = read_times(_texts(array, "times"), lambda index: f"times[{index}]", decimal=".")
-    else:
-        raise GpustatError(f"times must be real numbers or durations, not {array.dtype}.")
+        return array.astype(float), np.zeros(array.shape, dtype=bool)
+    if array.dtype.kind == "M" or (
+        array.dtype.kind == "O" and any(isinstance(v, dt.date) for v in array[:10])
+    ):
+        raise GpustatError(
+            f"{name} holds dates, and a time is the span between two: subtract the dates of the start."
+        )
+    if array.dtype.kind not in "OU":
+        raise GpustatError(f"{name} must be real numbers or durations, not {array.dtype}.")
+    texts, spans = _texts(array, name), [isinstance(value, dt.timedelta) for value in array]
+    if any(spans):
+        if not all(spans):
+            raise GpustatError(f"{name}[{spans.index(False)}] is not a duration, like the others.")
+        return np.array([value / ONE_DAY for value in array]), np.zeros(array.shape, dtype=bool)
+    return read_times(texts, lambda index: f"{name}[{index}]", decimal=".")[:2]
+
+
+def _from_arrays(times: Any, events: Any) -> Lifetimes:
+    values, marked = _numbers(times, "times")
     if events is None:
         return Lifetimes(values, ~marked)
     if marked.any():
@@ -95,15 +171,25 @@ def _from_arrays(times: Any, events: Any) -> Lifetimes:
 
 
 def _flags(events: Any) -> Flags:
-    codes = [normalised(text) for text in _texts(_vector(events, "events"), "events")]
-    levels = levels_of(codes)
-    name = getattr(events, "name", None)
-    failures = failure_values(name if isinstance(name, str) else "", levels, chosen=True)
+    """A Series keeps its name through `~`, so the name may warn but never decides."""
+    array = _vector(events, "events")
+    codes = [normalised(text) for text in _texts(array, "events")]
+    levels, name = levels_of(codes), getattr(events, "name", None)
+    failures = failure_values("", levels, chosen=True)
     if failures is None:
-        source = f" (from the column {name!r})" if isinstance(name, str) else ""
         raise GpustatError(
-            f"events{source} holds {', '.join(levels[:6])}, and which of them marks a failure cannot be told "
-            "safely. Pass true for each failure, as in events=(status == 2).to_numpy() or "
-            "np.equal(status, 2)."
+            f"events holds {', '.join(levels[:6])}, and which of them marks a failure cannot be told "
+            "safely. Pass true for each failure, as in events=(status == 2)."
+        )
+    if (
+        isinstance(name, str)
+        and names.means_surviving(name)
+        and failure_values("", levels, chosen=False) is None
+    ):
+        warn_all(
+            [
+                f"events comes from a column called {name!r}, and is read as true or 1 for a failure. If it "
+                "marks the survivors instead, pass its opposite."
+            ]
         )
     return np.isin(codes, list(failures))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from gpustat import parsing
 from gpustat.lifetimes.reader import read_lifetimes
@@ -29,12 +30,38 @@ DATASETS = {
 }
 
 
-def dataset_path(name: str) -> Path:
-    return DATA_FOLDER / "lifetimes" / f"{parsing.choice(name.replace('-', '_'), 'data set', DATASETS)}.csv"
+def is_dataset(name: str) -> bool:
+    return name.replace("-", "_").lower() in DATASETS
+
+
+def read_dataset(name: str, **options: Any) -> Lifetimes:
+    """The options are those of `read_lifetimes`."""
+    name = parsing.choice(name.replace("-", "_") if isinstance(name, str) else name, "data set", DATASETS)
+    data, (summary, origin) = (
+        read_lifetimes(DATA_FOLDER / "lifetimes" / f"{name}.csv", **options),
+        DATASETS[name],
+    )
+    return replace(
+        data, notes=[f"data set {name}: {summary} ({origin})", *(data.notes[1:] if options else ())]
+    )
 
 
 def load_dataset(name: str) -> Lifetimes:
-    """A shipped data set. `gpustat.catalogue()` lists them."""
-    path = dataset_path(name)
-    summary, origin = DATASETS[path.stem]
-    return replace(read_lifetimes(path), notes=[f"data set {path.stem}: {summary} ({origin})"])
+    """A shipped data set.
+
+    Parameters
+    ----------
+    name : str
+        `gpustat.catalogue()` lists them.
+
+    Returns
+    -------
+    Lifetimes
+
+    Examples
+    --------
+    >>> melanoma = load_dataset("melanoma")
+    >>> melanoma.n, melanoma.events_count
+    (81, 46)
+    """
+    return read_dataset(name)

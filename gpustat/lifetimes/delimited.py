@@ -26,7 +26,10 @@ class Line(NamedTuple):
 class Grid(NamedTuple):
     lines: list[Line]  # none is empty
     format: str
-    delimiter: str  # " " for runs of white space
+    delimiter: (
+        str  # " " for runs of white space; "cells" for a sheet; "columns" if the first line is their names
+    )
+    is_block: bool = False
 
 
 def is_comment(text: str) -> bool:
@@ -40,6 +43,8 @@ def split_text(text: str, decimal: str | None, by_column: bool) -> Grid:
         text = text.translate(_FULL_WIDTH)
     if pasted := re.fullmatch(r"\s*(?:[\w.]+\s*(?:<-|=)\s*)?(?:c?\(|\[)([-+.,\w\s]*)[)\]]\s*", text):
         text = pasted[1]  # an R vector or a Python list
+    if re.match(r"\s*\[1\] +\S", text):
+        return _printed_by_r(text)
     check_size(text.count("\n") / 3)
     lines = text.split("\n")
     check_size(sum(map(bool, map(str.strip, lines))) - 100)
@@ -48,7 +53,35 @@ def split_text(text: str, decimal: str | None, by_column: bool) -> Grid:
     else:
         delimiter = _find_delimiter(lines, decimal, by_column)
     found = _split_words(lines) if delimiter == " " else _split_fields(lines, delimiter)
+    if delimiter == " ":
+        found = _aligned(found) or found
     return Grid([line for line in found if any(line.cells)], FORMATS.get(delimiter, "plain text"), delimiter)
+
+
+def _printed_by_r(text: str) -> Grid:
+    """A vector with [1] at the start of its lines. A Surv object with entries shows (entry,exit+]."""
+    lines = _split_words([re.sub(r"^\s*\[\d+\]", "", line) for line in text.split("\n")])
+    spans = [
+        Line(line.number, [entry, exit])
+        for line in lines
+        for entry, exit in re.findall(r"\( *([\d.e+]+), *([\d.e+]+?) *\]", line.text)
+    ]
+    if spans and len(spans) == text.count("("):
+        return Grid([Line(0, ["entry", "time"]), *spans], "printed by R", "columns")
+    if any(re.search(r"\[ *\d.*,|\d-( |$)", line.text) for line in lines):
+        raise GpustatError("it has left- or interval-censored times; only right censoring is covered.")
+    return Grid([line for line in lines if line.cells], "printed by R", " ", is_block=True)
+
+
+def _aligned(lines: list[Line]) -> list[Line] | None:
+    """Columns set apart by two or more spaces, where some cells have a space inside."""
+    filled = [line for line in lines if line.cells]
+    if len({len(line.cells) for line in filled}) < 2:
+        return None
+    split = [line._replace(cells=re.split(r"\s{2,}", line.text)) for line in filled]
+    spaced = [cell for line in split for cell in line.cells if " " in cell]
+    even = len({len(line.cells) for line in split}) == 1 and len(split[0].cells) > 1
+    return split if even and not any(all(map(is_number_like, cell.split())) for cell in spaced) else None
 
 
 def _split_words(lines: list[str]) -> list[Line]:

@@ -2,17 +2,20 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 
 from gpustat.lifetimes import names
 from gpustat.lifetimes.cells import is_missing, is_number_like, is_row_index, is_text
 from gpustat.lifetimes.delimited import Line, is_comment
 
 
-def find_header(lines: list[Line], data: list[Line], delimiter: str) -> tuple[Line | None, int]:
+def find_header(
+    lines: list[Line], data: list[Line], delimiter: str, is_value: Callable[[str], bool]
+) -> tuple[Line | None, int]:
     """The header if there is one, and the number of the first row of data."""
-    sample = [line.cells for line in data[:1000] if any(map(is_number_like, line.cells))]
+    sample = [line.cells for line in data[:1000] if any(map(is_value, line.cells))]
     width = max((count, size) for size, count in Counter(map(len, sample)).items())[1]
-    tally = Counter(index for cells in sample for index, cell in enumerate(cells) if is_number_like(cell))
+    tally = Counter(index for cells in sample for index, cell in enumerate(cells) if is_value(cell))
     numeric = [index for index, count in tally.items() if 2 * count > len(sample)] or list(tally)
 
     def under_numbers(line: Line) -> list[str]:
@@ -20,7 +23,11 @@ def find_header(lines: list[Line], data: list[Line], delimiter: str) -> tuple[Li
 
     def is_data(line: Line) -> bool:
         cells = under_numbers(line)
-        return not (is_comment(line.cells[0]) or all(map(is_missing, cells)) or any(map(is_text, cells)))
+        return not (
+            is_comment(line.cells[0])
+            or all(map(is_missing, cells))
+            or any(is_text(c) and not is_value(c) for c in cells)
+        )
 
     # Settings such as "Units,12" may stand above a header and look like data.
     opening = next((k for k, line in enumerate(lines) if is_data(line)), len(lines))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from gpustat.errors import GpustatError, warn_all
 from gpustat.lifetimes.block import is_block
 from gpustat.lifetimes.cells import is_number_like, is_text
+from gpustat.lifetimes.dates import is_date, is_duration
 from gpustat.lifetimes.delimited import Grid, Line, is_comment
 from gpustat.lifetimes.header import find_header
 from gpustat.lifetimes.sample import check_size
@@ -38,12 +39,22 @@ class Sheet:
 
 
 def find_sheet(grid: Grid, *, block: bool, columns_named: bool) -> Sheet:
+    if grid.delimiter == "columns":
+        names, *body = grid.lines
+        if not (body and names.cells):
+            raise GpustatError("there are no rows in it.")
+        return _flattened(Sheet(None, body, [])) if block else Sheet(names.cells, body, [])
     lines = [_trimmed(line) for line in grid.lines if not all(map(_RULE.fullmatch, line.cells))]
-    data = [line for line in lines if not is_comment(line.cells[0])]
-    if not any(is_number_like(cell) for line in data for cell in line.cells):
+    preamble = _preamble_end(grid)
+    data = [line for line in lines if not is_comment(line.cells[0]) and line.number > preamble]
+    numbered = sum(any(map(is_number_like, line.cells)) for line in data[:1000])
+    is_value = is_number_like if 2 * numbered > len(data[:1000]) else _is_number_or_date
+    if not any(is_value(cell) for line in data for cell in line.cells):
         shown = f": row {data[-1].number} holds {' '.join(data[-1].cells)[:40]!r}" if data else ""
         raise GpustatError(f"there are no numbers in it{shown}.")
-    header, start = find_header(lines, data, grid.delimiter)
+    header, start = find_header(
+        [line for line in lines if line.number > preamble], data, grid.delimiter, is_value
+    )
     rows = _without_footer([line for line in data if line.number >= start])
     if not rows:
         raise GpustatError("there are no rows below the header.")
@@ -61,10 +72,35 @@ def find_sheet(grid: Grid, *, block: bool, columns_named: bool) -> Sheet:
     sheet = Sheet(header.cells if header else None, rows, notes)
     # The words of a sentence above a block can be as many as its columns.
     titled = header is None or (grid.delimiter == " " and _SENTENCE.search(header.text) is not None)
-    if block or (titled and not columns_named and is_block(rows)):
+    if block or grid.is_block or (titled and not columns_named and is_block(rows)):
         return _flattened(sheet)
     _check_rows(sheet, grid.delimiter)
     return sheet
+
+
+def _is_number_or_date(cell: str) -> bool:
+    return is_number_like(cell) or is_date(cell) or is_duration(cell)
+
+
+def _preamble_end(grid: Grid) -> int:
+    """The row of a rule that has prose above it, and no header, but an even table of numbers below; or 0."""
+    rules = [k for k, line in enumerate(grid.lines[:200]) if all(map(_RULE.fullmatch, line.cells))]
+    if grid.delimiter != " " or not rules or not rules[-1]:
+        return 0
+    above, below = grid.lines[: rules[-1]], grid.lines[rules[-1] + 1 :]
+    widths = {len(line.cells) for line in below}
+
+    def is_numbers(line: Line) -> bool:
+        return all(map(is_number_like, line.cells))
+
+    if (
+        len(below) < 3
+        or len(widths) > 1
+        or len(above[-1].cells) >= max(widths)
+        or any(map(is_numbers, above))
+    ):
+        return 0
+    return grid.lines[rules[-1]].number if all(map(is_numbers, below)) else 0
 
 
 def list_rows(numbers: list[int]) -> str:

@@ -1,4 +1,4 @@
-"""What a column's name says about it."""
+"""What a column's name says about it. A name is only a hint: doubts.py weighs it with the values."""
 
 import re
 import unicodedata
@@ -29,6 +29,47 @@ ENTRY = _set("start tstart entry enter left lower")
 ROW_NAMES = _set("rownames rowname row id index obs no nr unit serial subject patient unnamed")
 COVARIATES = _set("sex gender group arm trt treatment rx batch lot site type")
 
+# Beside a unit of time, these say that it is the lifetime.
+OF_LIFE = _set(
+    "to of in at on until till since before the total elapsed observed observation end exit stop last state "
+    "failure failures fail failed fault event death dead survival surv overall os pfs dfs rfs efs follow "
+    "followup up fu run running runtime operating operation service test study use used usage power powered"
+)
+# A column under these is about the units that did not fail.
+SURVIVORS = CENSORING | _set(
+    "suspensions suspend susp survivor survivors surviving unfailed runout runouts still intact working "
+    "living withdrawn withdrawal withdrawals lost censorings"
+)
+# As a status, true under these is most likely a survivor too.
+WELL = _set(
+    "survive survives ok good active ongoing operating operational healthy functional functioning passed "
+    "retained current free not no non right"
+)
+FAILURES_COUNTED = _set("deaths failures events fail failed fails dead died returns claims")
+OF_COUNTS = MAYBE_COUNT | _set(
+    "of in state no total pieces pcs items parts cases devices specimens size anzahl"
+)
+WEIGHTS = _set("weight weights wt wts wgt w ipw iptw ipcw pweight sw")
+CAUSES = _set("cause causes reason reasons mode disposition condition fate why endpoint ending removal")
+ENTERING = ENTRY | _set(
+    "entered begin initial t0 trunc truncation truncated enrol enroll enrolled enrolment enrollment "
+    "recruitment baseline from first joined"
+)
+LEAVING = _set("stop tstop end exit final until")
+BOUNDS = _set("lower upper lo hi low high left right l r lb ub bound inspected inspection visit")
+# A value under these names one unit, for certain; or perhaps a record.
+SUBJECTS = _set("serial sn subject subj subjid usubjid patient patid pid participant person vin")
+UNITS_NAMED = SUBJECTS | _set(
+    "id identifier unit system machine engine device asset equipment vehicle specimen animal individual case "
+    "customer component item"
+)
+# These put units into classes, and so repeat.
+CLASSES = COVARIATES | _set(
+    "center centre hospital clinic inst institution study trial family litter pair block stratum strata "
+    "cohort plant location region country model make vendor supplier manufacturer class category product "
+    "line stress level dose temp temperature load voltage material design"
+)
+
 
 def words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
@@ -51,3 +92,35 @@ def mentions_censoring(name: str) -> bool:
 
 def is_known(name: str) -> bool:
     return mentions(name, TIME | TIME_UNITS) or is_named(name, FAILURE | CENSORING | COUNT)
+
+
+def is_time_like(name: str) -> bool:
+    """Also where words run together, as in rectime."""
+    return mentions(name, TIME | TIME_UNITS) or bool(
+        re.search(r"time|dur|days?\d|^ttf|^ttr", name.casefold())
+    )
+
+
+def names_survivors(name: str) -> bool:
+    """Whether its numbers may be the survivors' times or counts. A running speed is not."""
+    fillers = TIME | TIME_UNITS | OF_LIFE | OF_COUNTS | _set("right date")
+    phrases = re.search(
+        r"inservice|runout|notfailed|nofail|lastfollow|lastcontact|lastseen", "".join(words(name))
+    )
+    return is_named(name, SURVIVORS, fillers) or bool(phrases)
+
+
+def means_surviving(name: str) -> bool:
+    """Whether 1 or true under it may well mark a unit that did not fail."""
+    joined = "".join(words(name))
+    phrases = re.search(r"inservice|runout|inuse|stillin|eventfree|inoperation|unbroken", joined)
+    return mentions_censoring(name) or mentions(name, SURVIVORS | WELL) or bool(phrases) or joined == "c"
+
+
+def names_units(name: str) -> bool:
+    """As id, Patient No and USUBJID do; site_id and device type do not."""
+    found = set(words(name))
+    numbering = _set("id no nr num number code name key")
+    if not found or not found.isdisjoint(CLASSES):
+        return False
+    return "id" in found or (found <= UNITS_NAMED | numbering and not found <= numbering)

@@ -1,219 +1,144 @@
-"""Read lifetimes from a file, and record how it was read."""
+"""Read lifetimes from a table, and record how it was read."""
 
-import os
-import unicodedata
-from collections.abc import Iterable
-from functools import cache
-from pathlib import Path
-
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, get_args
 
 from gpustat import parsing
-from gpustat.errors import GpustatError, warn_all
-from gpustat.lifetimes import names
-from gpustat.lifetimes.cells import is_missing, read_numbers, read_times
-from gpustat.lifetimes.columns import Columns
-from gpustat.lifetimes.layout import Sheet, find_sheet, list_rows
-from gpustat.lifetimes.sample import Flags, Lifetimes, check_size, check_times
-from gpustat.lifetimes.source import read_grid
-from gpustat.lifetimes.status import failure_values, has_other_censoring, normalised
+from gpustat.errors import GpustatError
+from gpustat.lifetimes.columns import named_column
+from gpustat.lifetimes.doubts import raise_doubts
+from gpustat.lifetimes.extract import Extraction
+from gpustat.lifetimes.layout import Sheet, find_sheet
+from gpustat.lifetimes.profile import Column
+from gpustat.lifetimes.reading import ROLES, Reading, is_none
+from gpustat.lifetimes.sample import Lifetimes
+from gpustat.lifetimes.source import describe_source, read_grid
+from gpustat.lifetimes.status import normalised, parts_of
+from gpustat.options import Blank, documented
 
-Column = str | int | None
+ColumnName = str | int | None
 
 
+@documented
 def read_lifetimes(
-    path: str | os.PathLike[str],
+    path: Any,
     *,
-    time: Column = None,
-    event: Column = None,
+    time: ColumnName = None,
+    event: ColumnName = None,
     event_value: str | int | Iterable[str | int] | None = None,
-    count: Column = None,
-    by: Column = None,
+    blank: Blank | None = None,
+    censored_times: ColumnName = None,
+    censored_counts: ColumnName = None,
+    start: ColumnName = None,
+    end: ColumnName = None,
+    dates: Literal["dmy", "mdy"] | None = None,
+    entry: ColumnName = None,
+    count: ColumnName = None,
+    unit: ColumnName = None,
+    by: ColumnName = None,
+    where: str | Iterable[str] | Mapping[str, object] | None = None,
     block: bool = False,
     drop_missing: bool = False,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> Lifetimes:
-    """Read delimited text or .xlsx; "-" is standard input. docs/data-files.md has the rules.
+    """Read lifetimes from a table.
 
-    Columns are names or positions from 1. `event` or `count` may be "none" to say that there is
-    no such column. `event_value` is the status, or statuses, that mark a failure. The result's
-    `description` says how the file was read.
+    What a column holds is inferred only where no other reading is plausible. Otherwise the error
+    names the option that settles it: --censored-times is `censored_times` here, and so on.
+
+    Parameters
+    ----------
+    path : path, open file or frame
+        Delimited text, .xlsx, Parquet, Stata, SAS, SPSS or ARFF; "-" is standard input. Or a pandas
+        or polars frame, or a dict of columns.
+
+    Returns
+    -------
+    Lifetimes
+        Its `description` says how the table was read, and `unused_columns` what was left out.
+
+    Examples
+    --------
+    >>> import io
+    >>> pumps = read_lifetimes(io.StringIO("site,hours,state\\nA,410,Failed\\nB,977,Suspended\\nA,35,Failed"))
+    >>> pumps.times, pumps.events, pumps.unused_columns
+    (array([410., 977.,  35.]), array([ True, False,  True]), ['site'])
     """
-    source = "standard input" if str(path) == "-" else str(path)
-    decimal = None if decimal is None else parsing.choice(decimal, "decimal mark", (".", ","))
-    extra = [column for column in (event, count, by) if column is not None and not _is_none(column)]
-    if block and (extra or time is not None):
-        raise GpustatError("--block reads every number as a time, so no column can be named with it.")
+    given = {name: value for name, value in locals().items() if value is not None}
+    for name, choices in (("decimal", (".", ",")), ("blank", get_args(Blank)), ("dates", ("dmy", "mdy"))):
+        if name in given:
+            given[name] = parsing.choice(
+                given[name], "decimal mark" if name == "decimal" else f"value of --{name}", choices
+            )
+    named = {role for role in ROLES if role in given and not is_none(given[role])}
+    _check_together(named, block, where is not None)
+    several = bool(named - {"time"}) or where is not None
+    title, file = describe_source(path)
     try:
         grid = read_grid(
-            Path(path).expanduser(),
+            path,
             sheet=None if sheet is None else str(sheet),
             encoding=encoding,
-            decimal=decimal,
-            by_column=bool(extra) or (time is not None and decimal != ","),
+            decimal=given.get("decimal"),
+            by_column=several or (time is not None and given.get("decimal") != ","),
         )
-        found = find_sheet(grid, block=block, columns_named=bool(extra) or time is not None)
+        found = find_sheet(grid, block=block, columns_named=several or time is not None)
         shape = "a block of numbers" if found.block else "with a header" if found.header else "no header"
-        found.notes.insert(0, f"read {source}: {grid.format}, {shape}")
-        reading = _Reading(found, decimal, grid.delimiter)
-        reading.choose_columns(time, event, count, by)
-        reading.check_missing(drop_missing)
-        return reading.lifetimes(event_value, event_chosen=event is not None)
+        found.notes.insert(0, f"read {title}: {grid.format}, {shape}")
+        reading = Reading(found, given, set() if where is None else _keep_rows(found, where))
+        raise_doubts(reading)
+        mark = given.get("decimal", "." if grid.delimiter == "columns" else None)
+        return Extraction(reading, mark, grid.delimiter).lifetimes(file.absolute() if file else None)
     except GpustatError as error:
-        raise GpustatError(f"{source}: {error}") from None
+        raise GpustatError(f"{title}: {error}") from None
 
 
-def _is_none(column: Column) -> bool:
-    return str(column).lower() == "none" and column is not None
+def _check_together(named: set[str], block: bool, filtered: bool) -> None:
+    if block and (named or filtered):
+        raise GpustatError("--block reads every number as a time, so no column can be named with it.")
+    if ("start" in named) != ("end" in named) or {"start", "time"} <= named:
+        raise GpustatError(
+            "the time is either --time, or the span from --start to --end: give one or the other."
+        )
+    if "censored_counts" in named and (
+        "count" not in named or not named.isdisjoint({"event", "censored_times"})
+    ):
+        raise GpustatError("--censored-counts goes with --count, for the failures, and with no other status.")
 
 
-class _Reading:
-    def __init__(self, sheet: Sheet, decimal: str | None, delimiter: str) -> None:
-        self.sheet, self.columns, self.notes = sheet, Columns(sheet), sheet.notes
-        self.decimal, self.delimiter = decimal, delimiter
-        self.roles: dict[str, int] = {}
-
-    def where(self, index: int) -> str:
-        return f"row {self.sheet.rows[index].number}"
-
-    def choose_columns(self, time: Column, event: Column, count: Column, by: Column) -> None:
-        roles, columns, sheet = self.roles, self.columns, self.sheet
-        asked = {"time": time, "event": event, "count": count, "by": by}
-        for role, column in asked.items():
-            if column is not None and (role == "time" or not _is_none(column)):
-                index = columns.named(column, f"--{role}")
-                if index in roles.values():
-                    raise GpustatError(f"{sheet.title(index)} is named for two options: each needs its own.")
-                roles[role] = index
-        if time is None:
-            roles["time"] = columns.time(roles.values())
-        if count is None and (found := columns.count(roles.values())) is not None:
-            roles["count"] = found
-        if event is None:
-            marked = any(cell.endswith("+") or cell.startswith(">") for cell in sheet.column(roles["time"]))
-            if (found := columns.status(roles.values(), marked=marked)) is not None:
-                roles["event"] = found
-            elif not marked:
-                warn_all(self._doubts())
-
-    def _doubts(self) -> list[str]:
-        sheet, columns = self.sheet, self.columns
-        return [
-            f"every time was read as a failure. If {sheet.title(index)} (values {columns.shown(index)}) is a "
-            f"status, add --event {columns.option(index)} --event-value V; --event none silences this."
-            for index in range(sheet.width)
-            if index not in self.roles.values()
-            and not names.is_named(sheet.name(index), names.COVARIATES)
-            and 2 <= len(set(sheet.column(index))) <= min(3, len(sheet.rows) - 1)
+def _keep_rows(sheet: Sheet, where: Any) -> set[int]:
+    """Values given for one column are alternatives. Returns the columns that were used."""
+    columns, wanted = [Column(sheet, index) for index in range(sheet.width)], dict[Column, list[str]]()
+    if isinstance(where, Mapping):
+        conditions = [
+            (name, str(value)) for name, values in where.items() for value in parsing.listed(values)
         ]
-
-    def check_missing(self, drop: bool) -> None:
-        sheet, gaps = self.sheet, {}
-        for role, index in self.roles.items():
-            missing = cache(is_missing if role != "by" else {"", "NA", "NaN", "#N/A"}.__contains__)
-            gaps.update({row: index for row, cell in enumerate(sheet.column(index)) if missing(cell)})
-        if not gaps:
-            return
-        listed = list_rows([sheet.rows[row].number for row in sorted(gaps)])
-        if not drop:
-            raise GpustatError(
-                f"{listed}: a value is missing in {sheet.title(gaps[min(gaps)])}. "
-                "Fill it in, or add --drop-missing to leave such rows out."
-            )
-        sheet.rows = [line for row, line in enumerate(sheet.rows) if row not in gaps]
-        if not sheet.rows:
-            raise GpustatError("every row has a missing value.")
-        self.columns = Columns(sheet)
-        self.notes.append(f"dropped {len(gaps):,} with a missing value: {listed}")
-
-    def lifetimes(self, event_value: object, *, event_chosen: bool) -> Lifetimes:
-        sheet, roles = self.sheet, self.roles
-        times, marked, decimal = read_times(
-            sheet.column(roles["time"]), self.where, self.decimal, self.delimiter
-        )
-        check_times(times, self.where)
-        if not sheet.block:
-            self.notes.append(f"times: {sheet.title(roles['time'])}")
-        if decimal == ",":
-            self.notes.append("numbers have a decimal comma")
-        if "event" in roles:
-            events = self._events(roles["event"], event_value, event_chosen)
-            if np.any(marked & events):
+    else:
+        conditions = [_condition(text) for text in parsing.listed(where)]
+    for name, value in conditions:
+        wanted.setdefault(named_column(columns, name, "--where"), []).append(value)
+    kept = [True] * len(sheet.rows)
+    for column, values in wanted.items():
+        answers = {cell: set(parts_of(normalised(cell))) for cell in set(column.cells)}
+        for value in values:
+            if not any(normalised(value) in own for own in answers.values()):
                 raise GpustatError(
-                    f"{self.where(int(np.argmax(marked & events)))} is marked + but has failed."
+                    f"--where: {value!r} never occurs in {column.title}: it has {column.shown}."
                 )
-        elif event_value is not None:
-            raise GpustatError("--event-value needs a status column: name it with --event.")
-        else:
-            events = ~marked
-            self.notes.append(
-                "status: " + ("+ marks a censored time" if marked.any() else "none; all are failures")
-            )
-        repeats = self._counts(roles["count"]) if "count" in roles else np.ones(len(times), dtype=np.int64)
-        groups = np.repeat(self._groups(roles["by"]), repeats) if "by" in roles else None
-        if unused := [sheet.name(i) or str(i + 1) for i in range(sheet.width) if i not in roles.values()]:
-            self.notes.append(f"columns not used: {', '.join(unused[:12])}" + ", ..." * (len(unused) > 12))
-        return Lifetimes(np.repeat(times, repeats), np.repeat(events, repeats), groups, self.notes)
+        matching = {cell for cell, own in answers.items() if not own.isdisjoint(map(normalised, values))}
+        kept = [so_far and cell in matching for so_far, cell in zip(kept, column.cells, strict=True)]
+    if not any(kept):
+        raise GpustatError("no row meets every --where.")
+    described = " and ".join(f"{column.label} is {' or '.join(values)}" for column, values in wanted.items())
+    sheet.notes.append(f"kept {sum(kept):,} of {len(kept):,} rows, where {described}")
+    sheet.rows = [row for row, keep in zip(sheet.rows, kept, strict=True) if keep]
+    return {column.index for column in wanted}
 
-    def _events(self, index: int, event_value: object, chosen: bool) -> Flags:
-        columns, title = self.columns, self.sheet.title(index)
-        levels, option = columns.levels(index), f"--event {columns.option(index)}"
-        if has_other_censoring(levels):
-            raise GpustatError(
-                f"{title} has left- or interval-censored rows; only right censoring is covered."
-            )
-        failures: set[str] | None
-        if event_value is None:
-            failures = failure_values(self.sheet.name(index), levels, chosen=chosen)
-            if failures is None:
-                raise GpustatError(
-                    f"cannot tell safely which value of {title} ({columns.shown(index)}) marks a failure, as "
-                    f"conventions differ. Add {option} --event-value V, where V marks a failure; "
-                    "or --event none if every time is one."
-                )
-        else:
-            given = [normalised(str(value)) for value in parsing.listed(event_value)]
-            failures = {
-                normalised(p) for value in given for p in ([value] if value in levels else value.split(","))
-            }
-            if absent := sorted(failures - set(levels)):
-                raise GpustatError(
-                    f"--event-value {absent[0]} never occurs in {title}: it has {columns.shown(index)}."
-                )
-        failed, censored = (
-            [level for level in levels if (level in failures) == kind] for kind in (True, False)
-        )
-        self.notes.append(
-            f"status: {title}; failure = {', '.join(failed) or 'none'}; censored = "
-            f"{', '.join(censored[:10]) or 'none'}"
-        )
-        if event_value is None and levels == ["0", "1"]:
-            self.notes.append(f"1 = failure is assumed; if 0 marks a failure, add {option} --event-value 0")
-        is_failure = cache(lambda cell: normalised(cell) in failed)
-        return np.array([is_failure(cell) for cell in self.sheet.column(index)], dtype=bool)
 
-    def _counts(self, index: int) -> NDArray[np.int64]:
-        counts, _ = read_numbers(self.sheet.column(index), self.where, "count", self.decimal, self.delimiter)
-        if np.any(wrong := (counts < 0) | (counts != np.floor(counts))):
-            row = int(wrong.argmax())
-            raise GpustatError(
-                f"{self.where(row)}: the count {counts[row]:g} is not a whole number of 0 or more."
-            )
-        check_size(np.minimum(counts, 1e18).sum())
-        self.notes.append(f"counts: {self.sheet.title(index)}")
-        return counts.astype(np.int64)
-
-    def _groups(self, index: int) -> list[str]:
-        """Labels that differ only in letter case or spacing are one group."""
-        cells = self.sheet.column(index)
-        spelling: dict[str, str] = {}
-        label = {
-            cell: spelling.setdefault(" ".join(unicodedata.normalize("NFKC", cell).casefold().split()), cell)
-            for cell in dict.fromkeys(cells)
-        }
-        merged = "; labels that differ only in letter case are one group" * (len(spelling) < len(label))
-        self.notes.append(f"groups: {self.sheet.title(index)}{merged}")
-        return [label[cell] for cell in cells]
+def _condition(text: object) -> tuple[str, str]:
+    name, equals, value = str(text).partition("=")
+    if not equals or name.endswith(("<", ">", "!")):
+        raise GpustatError(f"write --where as COL=VALUE, not {text!r}.")
+    return name, value.removeprefix("=").strip()

@@ -5,26 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpustat.arrays import TIE_TOLERANCE, Floats
+from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
+from gpustat.lifetimes.units import Counts, Flags, Units
 from gpustat.parsing import MAX_N
 
 MAX_GROUPS = 1_000
-Flags = NDArray[np.bool_]
+MAX_UNITS = 10**12
 
 
-def check_size(observations: float) -> None:
-    if observations > MAX_N:
+def check_size(rows: float) -> None:
+    if rows > MAX_N:
         raise GpustatError(
-            f"the data has more than {MAX_N:,} observations, which is the limit: test a random sample."
+            f"the data has more than {MAX_N:,} rows, which is the limit: give each distinct time and status "
+            "once, with a column of counts."
         )
 
 
-def check_times(times: Floats, where: Callable[[int], str]) -> None:
+def check_times(times: Floats, where: Callable[[int], str], what: str = "time") -> None:
     for wrong, problem in (
         (np.isnan(times), "missing"),
         (np.isinf(times), "infinite"),
@@ -33,17 +36,60 @@ def check_times(times: Floats, where: Callable[[int], str]) -> None:
         if wrong.any():
             first = int(wrong.argmax())
             value = "" if problem == "missing" else f" ({times[first]:g})"
-            raise GpustatError(f"{where(first)}: the time is {problem}{value}. Correct or remove it.")
+            raise GpustatError(f"{where(first)}: the {what} is {problem}{value}. Correct or remove it.")
 
 
-@dataclass(frozen=True, eq=False)
+def check_counts(counts: Floats, where: Callable[[int], str]) -> Counts:
+    if np.any(wrong := ~(counts >= 0) | (counts != np.floor(counts))):
+        row = int(wrong.argmax())
+        hint = " Fractional weights are not covered." * bool(counts[row] > 0)
+        raise GpustatError(
+            f"{where(row)}: the count {counts[row]:g} is not a whole number of 0 or more.{hint}"
+        )
+    if np.minimum(counts, 1e18).sum() > MAX_UNITS:
+        raise GpustatError(
+            f"the counts add up to more than {MAX_UNITS:,} units, which is the limit: check them."
+        )
+    return counts.astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Lifetimes:
-    """Times, with `events` true at a failure and false where right-censored."""
+    """A data set, as `read_lifetimes` and `load_dataset` return it.
+
+    Parameters
+    ----------
+    times : array of float
+        The age of each unit at its failure, or when last seen working.
+    events : array of bool
+        True at a failure, and false where right-censored.
+    groups : array of str, optional
+        Labels of groups to test apart.
+    notes : list of str
+        How the data was read.
+    entry : array of float, optional
+        The age at which each unit came under observation.
+    counts : array of int, optional
+        How many units share each row. The reader repeats the rows instead, up to 10^6 units.
+    unused_columns : list of str
+        The columns of the table that were left out.
+
+    Examples
+    --------
+    >>> fleet = Lifetimes([3, 8, 9, 12], [1, 1, 1, 0], counts=[1, 2, 1, 5000])
+    >>> fleet.n, fleet.events_count
+    (5004, 4)
+    """
 
     times: Floats
     events: Flags
     groups: NDArray[np.str_] | None = None
-    notes: list[str] = field(default_factory=list)  # how they were read
+    notes: list[str] = field(default_factory=list)
+    entry: Floats | None = None
+    counts: Counts | None = None
+    unused_columns: list[str] = field(default_factory=list)
+    row_numbers: Counts | None = None  # in the file, for messages
+    source: Path | None = None
 
     def __post_init__(self) -> None:
         times, events = np.asarray(self.times), np.asarray(self.events)
@@ -53,35 +99,68 @@ class Lifetimes:
         object.__setattr__(self, "events", events.astype(bool, copy=False))
         if self.times.size == 0:
             raise GpustatError("there are no times.")
-        for name, values in (("events", self.events), ("by", self.groups)):
-            if values is not None and values.shape != self.times.shape:
-                raise GpustatError(f"there are {self.times.size} times, but {name} has {values.size} values.")
+        for name in ("events", "groups", "entry", "counts"):
+            if (values := getattr(self, name)) is None:
+                continue
+            object.__setattr__(self, name, values := np.asarray(values))
+            if values.shape != self.times.shape:
+                shown = "by" if name == "groups" else name
+                raise GpustatError(
+                    f"there are {self.times.size} times, but {shown} has {values.size} values."
+                )
+            if name in ("entry", "counts") and values.dtype.kind not in "iuf":
+                raise GpustatError(f"{name} must be numbers, not {values.dtype}.")
         check_size(self.times.size)
-        check_times(self.times, lambda index: f"times[{index}]")
+        check_times(self.times, self.where)
+        if self.counts is not None:
+            object.__setattr__(self, "counts", check_counts(self.counts.astype(float), self.where))
+            if self.events_count > MAX_N:
+                raise GpustatError(f"the data has more than {MAX_N:,} failures, which is the limit.")
+        if self.entry is not None:
+            object.__setattr__(self, "entry", entry := self.entry.astype(float))
+            check_times(entry, self.where, "entry")
+            if np.any(late := entry > self.times * (1 + 1e-12)):
+                row = int(late.argmax())
+                raise GpustatError(
+                    f"{self.where(row)}: the entry ({entry[row]:g}) is after the exit ({self.times[row]:g}). "
+                    "Both are ages: if the time counts from the entry, add the entry to it; otherwise "
+                    "correct the row."
+                )
+
+    def __repr__(self) -> str:
+        return f"<Lifetimes: {'; '.join(self.description)}>"
+
+    def where(self, index: int) -> str:
+        return f"times[{index}]" if self.row_numbers is None else f"row {self.row_numbers[index]}"
 
     @property
     def n(self) -> int:
-        return self.times.size
+        """The number of units."""
+        return self.times.size if self.counts is None else int(self.counts.sum())
 
     @property
     def events_count(self) -> int:
-        return int(np.count_nonzero(self.events))
+        """The number of failures."""
+        return int(np.count_nonzero(self.events) if self.counts is None else self.counts[self.events].sum())
 
     @property
     def description(self) -> list[str]:
+        """How the data was read, and its counts."""
         return [
             *self.notes,
             f"n = {self.n}: {self.events_count} failures, {self.n - self.events_count} censored",
         ]
 
     @cached_property
+    def units(self) -> Units:
+        entry = np.zeros_like(self.times) if self.entry is None else self.entry
+        counts = np.ones(self.times.size, dtype=np.int64) if self.counts is None else self.counts
+        return Units.merged(entry, self.times, self.events, counts)
+
+    @property
     def ordered(self) -> tuple[Floats, Flags]:
-        """Sorted times and their events. Float noise is rounded into ties, where failures come first."""
-        order = np.argsort(self.times)
-        times, events = self.times[order], self.events[order]
-        starts = np.append(True, np.diff(times) > TIE_TOLERANCE * times[1:])
-        tie = np.cumsum(starts) - 1
-        return times[starts][tie], events[np.lexsort((~events, tie))]
+        """Sorted times and their events, one for each unit."""
+        return self.units.expanded()
 
     def split(self) -> dict[str | None, Lifetimes]:
         """The groups in order of appearance, or the whole under None."""
@@ -92,5 +171,9 @@ class Lifetimes:
             raise GpustatError(
                 f"there are {len(names):,} groups, and the limit is {MAX_GROUPS:,}: check --by."
             )
-        members = ((name, self.groups == name) for name in names)
-        return {name: Lifetimes(self.times[member], self.events[member]) for name, member in members}
+        return {name: self._subset(self.groups == name) for name in names}
+
+    def _subset(self, kept: Flags) -> Lifetimes:
+        entry = None if self.entry is None else self.entry[kept]
+        counts, rows = (None if x is None else x[kept] for x in (self.counts, self.row_numbers))
+        return Lifetimes(self.times[kept], self.events[kept], entry=entry, counts=counts, row_numbers=rows)

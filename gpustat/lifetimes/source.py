@@ -1,15 +1,20 @@
-"""From a path or standard input to rows of text cells."""
+"""From a path, an open file, standard input or a frame to rows of text cells."""
 
 import codecs
 import io
+import os
+import re
 import sys
 import warnings
 from pathlib import Path
 from typing import Any
 
 from gpustat.errors import GpustatError, require, unknown
+from gpustat.files import note_input
+from gpustat.lifetimes import foreign
 from gpustat.lifetimes.cells import is_number_like
 from gpustat.lifetimes.delimited import Grid, Line, split_text
+from gpustat.lifetimes.frames import as_cell, frame_grid, is_frame
 from gpustat.lifetimes.sample import check_size
 
 MAX_BYTES = 256 * 2**20
@@ -21,31 +26,57 @@ _MARKS = (
 )
 
 
+def describe_source(source: Any) -> tuple[str, Path | None]:
+    """What to call it, and the file behind it."""
+    if isinstance(source, str | os.PathLike):
+        if str(source) == "-":
+            return "standard input", Path("/dev/stdin")
+        return os.fsdecode(source), Path(os.fsdecode(source)).expanduser()
+    if is_frame(source):
+        return "the frame", None
+    if not hasattr(source, "read"):
+        raise GpustatError(f"give a path, an open file or a data frame, not a {type(source).__name__}.")
+    name = getattr(source, "name", None)
+    return (name, Path(name)) if isinstance(name, str) else ("the open file", None)
+
+
 def read_grid(
-    path: Path, *, sheet: str | None, encoding: str | None, decimal: str | None, by_column: bool
+    source: Any, *, sheet: str | None, encoding: str | None, decimal: str | None, by_column: bool
 ) -> Grid:
-    data = _read_bytes(path)
+    if is_frame(source):
+        return frame_grid(source, "columns")
+    data = _read_all(source)
+    if isinstance(data, str):
+        data, encoding = data.encode(errors="replace"), "utf-8"
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data, sheet)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise GpustatError("this is an old or encrypted Excel file: save it as .xlsx or CSV.")
-    if sheet is not None:
+    if sheet is not None and not data.startswith(b"\xd0\xcf\x11\xe0"):
         raise GpustatError("--sheet is for .xlsx files, and this is not one.")
-    text, used = _decode(data, encoding)
+    if grid := foreign.read_binary(data, encoding):
+        return grid
+    text, used = decode(data, encoding)
+    if re.match(r"(?:\s*+%[^\n]*+)*+\s*@relation\b", text[:100_000], re.I):
+        return foreign.read_arff(text)
     grid = split_text(text, decimal, by_column)
     return grid if used == "utf-8" else grid._replace(format=f"{grid.format}, {used}")
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_all(source: Any) -> bytes | str:
+    _, path = describe_source(source)
+    if path:
+        note_input(path)
     try:
-        if str(path) == "-":
-            data = sys.stdin.buffer.read(MAX_BYTES + 1)
+        if hasattr(source, "read"):
+            data: bytes | str = source.read(MAX_BYTES + 1)
+        elif str(source) == "-":
+            data = sys.stdin.buffer.read(MAX_BYTES + 1) if sys.stdin else b""
         else:
-            with path.open("rb") as file:
-                data = file.read(MAX_BYTES + 1)
+            data = _read_file(path or Path())
     except OSError as error:
         hint = " `gpustat list` names the shipped data sets." if isinstance(error, FileNotFoundError) else ""
-        raise GpustatError(f"cannot read it: {error.strerror}.{hint}") from None
+        raise GpustatError(f"cannot read it: {error.strerror or error}.{hint}") from None
+    except ValueError as error:  # it is closed, or was opened with the wrong encoding
+        raise GpustatError(f"cannot read it: {error}. Pass its path, or open it in binary mode.") from None
     if len(data) > MAX_BYTES:
         raise GpustatError(
             f"it is larger than the limit of {MAX_BYTES >> 20} MB: keep only the columns needed."
@@ -53,7 +84,12 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
-def _decode(data: bytes, encoding: str | None) -> tuple[str, str]:
+def _read_file(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(MAX_BYTES + 1)
+
+
+def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:4096].count(0) > len(data[:4096]) / 4:
@@ -68,8 +104,9 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, str]:
             continue
         if not any(control in text for control in "\0\1\2\3\4\5\6\7\b"):
             return text, name
-    expected = f"{encoding} text" if encoding else "text or .xlsx"
-    raise GpustatError(f"this is not {expected}: unpack it or save it as CSV, or give its --encoding.")
+    if encoding:
+        raise GpustatError(f"this is not {encoding} text: check its --encoding, or save it as CSV.")
+    raise GpustatError("this is not text, nor any other format that can be read: save it as CSV.")
 
 
 def _workbook(data: bytes, sheet: str | None) -> Grid:
@@ -103,7 +140,7 @@ def _sheet_lines(page: Any) -> list[Line]:
     page.reset_dimensions()  # some writers record the wrong size
     lines = []
     for number, row in enumerate(page.iter_rows(values_only=True), 1):
-        cells = ["" if value is None else str(value).strip() for value in row]
+        cells = list(map(as_cell, row))
         if any(cells):
             lines.append(Line(number, cells))
             check_size(len(lines) - 100)

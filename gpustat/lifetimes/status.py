@@ -8,8 +8,13 @@ from gpustat.lifetimes import names
 FAILURE_WORDS = {"f", "fail", "failed", "failure", "d", "dead", "death", "died", "deceased", "event", "exact"}
 FAILURE_WORDS |= {"observed", "uncensored", "not censored"}
 CENSORED_WORDS = {"c", "cens", "censor", "censored", "right", "right censored", "rightcensored", "+"}
-CENSORED_WORDS |= {"s", "susp", "suspended", "suspension", "no event"}
+CENSORED_WORDS |= {"s", "susp", "suspend", "suspended", "suspension", "no event"}
 CENSORED_WORDS |= {"alive", "living", "survived", "running", "working"}
+# As one of several reasons for leaving, these suggest a unit that did not fail.
+SURVIVING = re.compile(
+    r"in (service|use|operation)|still|running|alive|working|operating|censor|suspen|surviv|run ?out"
+    r"|intact|withdr|lost to|end of|ongoing|no(t| ) ?(fail|fault|event)|unfailed|^(ok|none|active|good)$"
+)
 TRUE_WORDS = {"true", "t", "yes", "y", "wahr", "vrai"}
 FALSE_WORDS = {"false", "f", "no", "n", "falsch", "faux"}
 
@@ -26,6 +31,12 @@ def levels_of(codes: Iterable[str]) -> list[str]:
     return sorted(set(codes))
 
 
+def parts_of(level: str) -> tuple[str, ...]:
+    """A labelled code such as 1:deceased also answers to its code and to its label."""
+    labelled = re.fullmatch(r"(-?\d+) ?[:=] ?(\D.*)", level)
+    return (level, *labelled.groups()) if labelled else (level,)
+
+
 def has_other_censoring(levels: Iterable[str]) -> bool:
     return any(re.fullmatch(r"(left|interval)( ?censored)?", level) for level in levels)
 
@@ -40,8 +51,10 @@ def failure_values(name: str, levels: Sequence[str], *, chosen: bool) -> set[str
     `chosen` says that the user named this column as the status.
     """
     found = set(levels)
+    if found and all(len(parts_of(level)) > 1 for level in found):
+        return _labelled_failures(name, levels, chosen)
     means_failure = names.is_named(name, names.FAILURE, names.STATUS_FILLERS)
-    trusted = (chosen or means_failure) and not names.mentions_censoring(name)
+    trusted = (chosen or means_failure) and not names.means_surviving(name)
     # A lone F may be "failed" or "false", and single letters may be grades.
     letters = found in ({"f", "s"}, {"f", "c"}) or (trusted and found != {"f"})
     if found <= FAILURE_WORDS | CENSORED_WORDS and (spelled_out(found) or letters):
@@ -61,8 +74,20 @@ def failure_values(name: str, levels: Sequence[str], *, chosen: bool) -> set[str
     return None
 
 
+def _labelled_failures(name: str, levels: Sequence[str], chosen: bool) -> set[str] | None:
+    """The labels decide. The codes may, unless a label that is understood says otherwise."""
+    _, codes, labels = zip(*map(parts_of, levels), strict=True)
+    if (by_label := failure_values(name, labels, chosen=chosen)) is not None:
+        return {level for level, label in zip(levels, labels, strict=True) if label in by_label}
+    by_code = failure_values(name, codes, chosen=chosen)
+    for code, label in zip(codes, labels, strict=True):
+        if by_code is None or (SURVIVING.search(label) if code in by_code else label in FAILURE_WORDS):
+            return None
+    return {level for level, code in zip(levels, codes, strict=True) if code in (by_code or ())}
+
+
 def looks_like_status(levels: Sequence[str]) -> bool:
-    found = set(levels)
+    found = {parts_of(level)[:2][-1] for level in levels}
     codes = (
         found <= {"-1", "0", "1", "2"} or found <= TRUE_WORDS | FALSE_WORDS or found <= {"+", "*", "x", ">"}
     )

@@ -1,18 +1,17 @@
-"""A result in each format."""
+"""Choosing a format, and the formats for machines, which keep every digit."""
 
 import csv
 import io
 import json
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from gpustat import parsing
 from gpustat.errors import GpustatError, require
-from gpustat.results.files import write_output
-from gpustat.results.layouts import lay_out, provenance
-from gpustat.results.result import Result
-from gpustat.results.text import as_markdown, as_text
+from gpustat.results.rows import AnyRow
 
+ROWS_AT_ONCE = 4096
 # Each format, and the file suffix that selects it.
 FORMATS = {
     "table": ".txt",
@@ -48,37 +47,13 @@ def choose_format(format: str | None, path: Path | None) -> str:
     return chosen
 
 
-def render(result: Result, format: str) -> str:
-    match choose_format(format, None):
-        case "json":
-            return _as_json(result)
-        case "csv":
-            return _as_csv(result)
-        case "markdown":
-            return as_markdown(lay_out(result), provenance(result.meta))
-        case "latex":
-            from gpustat.results.latex import as_latex
-
-            return as_latex(lay_out(result), provenance(result.meta))
-        case "html":
-            from gpustat.results.page import as_html
-
-            return as_html(result)
-    return as_text(lay_out(result), provenance(result.meta))
-
-
-def save(result: Result, path: Path, format: str | None) -> None:
-    chosen = choose_format(format, path)
-    write_output(
-        path, _as_parquet(result) if chosen == "parquet" else render(result, chosen).encode(errors="replace")
-    )
-
-
-def _as_json(result: Result) -> str:
+def as_json(rows: Sequence[AnyRow], meta: AnyRow) -> Iterator[str]:
     """A row a line: easy to search, and far lighter on memory than indenting."""
     encode = json.JSONEncoder(allow_nan=False).encode
-    rows = ",\n".join(map(encode, result.rows))
-    return f'{{"meta": {encode(result.meta)},\n"rows": [\n{rows}\n]}}\n'
+    yield f'{{"meta": {encode(meta)},\n"rows": [\n'
+    for start in range(0, len(rows), ROWS_AT_ONCE):
+        yield ",\n" * bool(start) + ",\n".join(map(encode, rows[start : start + ROWS_AT_ONCE]))
+    yield "\n]}\n"
 
 
 def _spreadsheet_cell(value: Any) -> Any:
@@ -93,23 +68,26 @@ def _spreadsheet_cell(value: Any) -> Any:
     return value
 
 
-def _as_csv(result: Result) -> str:
-    text, columns = io.StringIO(), result.columns
+def as_csv(rows: Sequence[AnyRow], columns: list[str], meta: AnyRow) -> Iterator[str]:
     # CSV has no place for `meta`, and a table with no seed cannot be made again.
-    seed = {} if result.meta["seed"] is None or not columns else {"seed": result.meta["seed"]}
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*columns, *seed])
-    writer.writerows(
-        [*(_spreadsheet_cell(row.get(key)) for key in columns), *seed.values()] for row in result.rows
-    )
-    return text.getvalue()
+    cited = {} if meta["seed"] is None or not columns else {"seed": meta["seed"]}
+    cited |= {"stream": meta["stream_version"]} if cited and meta["stream_version"] != 1 else {}
+    for start in range(0, len(rows) or 1, ROWS_AT_ONCE):
+        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+        writer.writerows([[*columns, *cited]] * (start == 0))
+        writer.writerows(
+            [*(_spreadsheet_cell(row.get(key)) for key in columns), *cited.values()]
+            for row in rows[start : start + ROWS_AT_ONCE]
+        )
+        yield text.getvalue()
 
 
-def _as_parquet(result: Result) -> bytes:
+def as_parquet(rows: Sequence[AnyRow], columns: list[str], meta: AnyRow) -> bytes:
     import pyarrow
     import pyarrow.parquet
 
-    columns = {key: [row.get(key) for row in result.rows] for key in result.columns}
-    file = io.BytesIO()
-    pyarrow.parquet.write_table(pyarrow.table(columns, metadata={"gpustat": json.dumps(result.meta)}), file)
+    table = pyarrow.table(
+        {key: [row.get(key) for row in rows] for key in columns}, metadata={"gpustat": json.dumps(meta)}
+    )
+    pyarrow.parquet.write_table(table, file := io.BytesIO())
     return file.getvalue()

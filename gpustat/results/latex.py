@@ -1,13 +1,16 @@
 """Tables as LaTeX that needs only booktabs."""
 
 import re
+import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from gpustat.results.table import Number, Table
+from gpustat.errors import warn_all
+from gpustat.results.table import Best, Number, Table
 from gpustat.results.text import printable
 
-ROWS_PER_PAGE = 36
+# What fits an article's page in \footnotesize. Widths are in points.
+LINES_PER_PAGE, TEXT_WIDTH, GUTTER, NARROWEST_TEXT = 38, 340.0, 8.0, 62.0
 _SPECIAL = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*`"},  # these mean something after \\ or ! or ?
@@ -31,44 +34,161 @@ for _letter in "αβγδεζηθικμνξπρστυφχψω":
     _SPECIAL[_letter] = f"$\\{unicodedata.name(_letter).split()[-1].lower()}$"
 
 
-def _character(character: str) -> str:
+def _character(character: str) -> str | None:
+    """None if pdfLaTeX has no way to set it without further packages."""
     if character in _SPECIAL or character.isascii():
         return _SPECIAL.get(character, character)
     parts = unicodedata.normalize("NFD", character)
     if parts[0].isascii() and parts[0].isalpha() and parts[1:] in _ACCENTS:
         return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"
-    return f"(U+{ord(character):04X})"  # pdfLaTeX would stop at it
+    return None
 
 
-def escape(text: str) -> str:
+def _code(character: str) -> str:
+    return f"(U+{ord(character):04X})"
+
+
+def escape(text: str, room: float = TEXT_WIDTH / 2) -> str:
+    """A word that is wider than `room` may be broken anywhere."""
     if isinstance(text, Number):
         maths = re.sub(r"[eE]([-+]?\d+)", lambda found: rf"\times10^{{{int(found[1])}}}", text)
-        return "$" + re.sub(r" (?=\()|(?<=,) ", r"\\ ", maths) + "$"
-    return "".join(map(_character, unicodedata.normalize("NFC", printable(text))))
+        maths = re.sub(r" (?=\()|(?<=,) ", r"\\ ", maths)
+        return rf"$\mathbf{{{maths}}}$" if isinstance(text, Best) else f"${maths}$"
+    text = unicodedata.normalize("NFC", printable(text))
+    words = []
+    for word in text.split(" "):
+        joint = r"\allowbreak{}" if _width(word) > room else ""
+        plain = joint.join(_character(c) or _code(c) for c in word)
+        if all(map(_character, word)):
+            words.append(plain)
+        else:  # only the Unicode engines define \Umathchar
+            native = joint.join(c if not c.isascii() else str(_character(c)) for c in word)
+            words.append(rf"\ifdefined\Umathchar {native}\else {plain}\fi{{}}")
+    return " ".join(words)
+
+
+def _width(text: str) -> float:
+    """A little more than Computer Modern takes."""
+    if isinstance(text, Number):
+        digit = 4.95 if isinstance(text, Best) else 4.3
+        signs = {
+            ".": 2.8,
+            ",": 4.0,
+            " ": 2.9,
+            "(": 3.4,
+            ")": 3.4,
+            "-": 6.7,
+            "e": 15.2,
+            "+": 0.0,
+            "<": 10.0,
+            ">": 10.0,
+        }
+        return sum(signs.get(c, digit) for c in text)
+    return sum(map(_letter_width, text))
+
+
+def _letter_width(character: str) -> float:
+    if not _character(character):
+        return 40.0
+    if character in " .,:;-()fijlrst":
+        return 3.4
+    return 8.8 if character in "mwMW%@&#—" else 4.8 if character.islower() or character.isdigit() else 6.9
+
+
+def _fitted(table: Table) -> Iterator[tuple[Table, list[float | None]]]:
+    """Parts that fit the page, each with the width to which a column must wrap, if it must."""
+    numeric, columns = table.numeric_columns(), list(zip(table.header, *table.body, strict=True))
+    natural = [max(map(_width, column)) for column in columns]
+    least = [
+        min(width, max(NARROWEST_TEXT, *map(_width, column[1:] if is_number else [""])))
+        for width, column, is_number in zip(natural, columns, numeric, strict=True)
+    ]
+    stub = list(range(min(table.stub, len(columns) - 1)))
+    parts = [[*stub]]
+    for k in range(len(stub), len(columns)):
+        if len(parts[-1]) > len(stub) and sum(least[j] + GUTTER for j in (*parts[-1], k)) > TEXT_WIDTH:
+            parts.append([*stub])
+        parts[-1].append(k)
+    for number, part in enumerate(parts):
+        widths = {k: least[k] for k in part}
+        wanting = sorted((k for k in part if natural[k] > least[k]), key=natural.__getitem__)
+        for place, k in enumerate(wanting):  # those that need least are served first
+            spare = TEXT_WIDTH - sum(width + GUTTER for width in widths.values())
+            widths[k] = min(natural[k], least[k] + max(0.0, spare) / (len(wanting) - place))
+        yield (
+            table._replace(
+                title=table.title.removesuffix(" (continued)") + " (continued)" if number else table.title,
+                header=[table.header[k] for k in part],
+                body=[[row[k] for k in part] for row in table.body],
+                notes=table.notes if part is parts[-1] else (),
+            ),
+            [widths[k] if widths[k] < natural[k] else None for k in part],
+        )
+
+
+def _pages(table: Table, wraps: list[float | None]) -> Iterator[range]:
+    start, lines = 0, sum(len(textwrap.wrap(note, 80)) for note in table.notes)
+    for index, row in enumerate(table.body):
+        height = max(
+            1 + int(1.25 * _width(cell) / wrap) if wrap else 1 for cell, wrap in zip(row, wraps, strict=True)
+        )
+        if index > start and lines + height > LINES_PER_PAGE:
+            yield range(start, index)
+            start, lines = index, 0
+        lines += height
+    yield range(start, len(table.body))
+
+
+def _float(table: Table, wraps: list[float | None], page: range) -> list[str]:
+    numeric = table.numeric_columns()
+
+    def boxed(cell: str, wrap: float | None, is_number: bool) -> str:
+        if wrap is None:
+            return escape(cell)
+        ragged = "left" if is_number else "right"
+        return rf"\parbox[t]{{{wrap:.0f}pt}}{{\ragged{ragged} {escape(cell, wrap)}\strut}}"
+
+    def line(row: list[str]) -> str:
+        return " & ".join(map(boxed, row, wraps, numeric)) + r" \\"
+
+    body = [r"\midrule " * (k == len(table.body) - table.footer) + line(table.body[k]) for k in page]
+    title = table.title.removesuffix(" (continued)") + " (continued)" if page.start else table.title
+    return [
+        r"\begin{table}[htbp]\sloppy",
+        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+        rf"\caption{{{escape(title)}}}",
+        rf"\begin{{tabular}}{{{''.join('r' if is_number else 'l' for is_number in numeric)}}}",
+        r"\toprule",
+        line(table.header),
+        r"\midrule",
+        *body,
+        r"\bottomrule",
+        r"\end{tabular}",
+        *(rf"\par\smallskip {escape(note)}" for note in table.notes),
+        r"\end{table}",
+        "",
+    ]
 
 
 def as_latex(tables: Sequence[Table], footer: Sequence[str]) -> str:
-    lines = [r"% Needs \usepackage{booktabs}", *(f"% {line}" for line in footer)]
-    floats = 0
-    for table in tables:
-        columns = "".join("r" if numeric else "l" for numeric in table.numeric_columns())
-        for start in range(0, len(table.body), ROWS_PER_PAGE):
-            header, *body = (
-                " & ".join(map(escape, row)) + r" \\"
-                for row in (table.header, *table.body[start:][:ROWS_PER_PAGE])
-            )
-            lines += [
-                r"\begin{table}[htbp]",
-                r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-                rf"\caption{{{escape(table.title + ' (continued)' * bool(start))}}}",
-                rf"\begin{{tabular}}{{{columns}}}",
-                *(r"\toprule", header, r"\midrule", *body, r"\bottomrule"),
-                r"\end{tabular}",
-                *(rf"\par\smallskip {escape(note)}" for note in table.notes),
-                r"\end{table}",
-                "",
+    lines = [r"% Needs \usepackage{booktabs}", *(f"% {printable(line)}" for line in footer)]
+    floats = [
+        _float(part, wraps, page)
+        for table in tables
+        for part, wraps in _fitted(table)
+        for page in _pages(part, wraps)
+    ]
+    for count, found in enumerate(floats, 1):
+        lines += (
+            [*found, r"\clearpage"] if count % 12 == 0 else found
+        )  # LaTeX holds only so many unplaced tables
+    text = "\n".join(lines) + "\n"
+    if foreign := re.search(r"\\Umathchar (.*?)\\else", text):
+        warn_all(
+            [
+                f"pdfLaTeX cannot set {foreign[1].replace(chr(92) + 'allowbreak{}', '')!r}, and shows codes "
+                "such as (U+4E2D) instead. Compile with XeLaTeX or LuaLaTeX, and a main font that has these "
+                "letters."
             ]
-            floats += 1
-            if floats % 12 == 0:  # LaTeX holds only so many unplaced tables
-                lines.append(r"\clearpage")
-    return "\n".join(lines) + "\n"
+        )
+    return text

@@ -1,30 +1,142 @@
-"""What the public functions return."""
+"""What every public job returns."""
 
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from gpustat.errors import require
+import numpy as np
+
+from gpustat import parsing
+from gpustat.errors import GpustatError, require, unknown
+from gpustat.files import check_apart, write_output
+from gpustat.options import LAYOUTS, Format, Layout
+from gpustat.results import figures, formats
+from gpustat.results.figures import Chart
+from gpustat.results.table import Table
+from gpustat.results.text import as_markdown, as_text
 
 if TYPE_CHECKING:
-    from gpustat.arrays import Floats
-    from gpustat.lifetimes.sample import Lifetimes
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# What a prompt or a notebook shows of a result. print() and render() show it all.
+SHOWN_ROWS, SHOWN_LINES = 300, 60
 
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """Flat `rows` in the order asked for, and `meta`: what made them."""
+    """Flat rows in the order asked for, and what made them. Each job returns a subclass.
+
+    `result["odl"]` is the part about a test, group or other label, and `result["n"]` is a column.
+    A column with one row is given as its value, and a longer one as an array.
+
+    Parameters
+    ----------
+    kind : str
+        The job, which picks the subclass.
+    rows : list of dict
+    meta : dict
+        The version, back end, seed, replications, warnings and notes.
+
+    Examples
+    --------
+    >>> table = gpustat.critical_values(["odl", "gini"], n=[10, 20], levels=0.95, reps=1000, rng=1)
+    >>> table["gini"]["n"], table.select(test="gini", n=10)["tail"]
+    (array([10, 20]), 'lower')
+    """
 
     kind: str
-    rows: list[dict[str, Any]]
+    rows: list[Any]
     meta: dict[str, Any]
+    inputs: list[Path] = field(
+        default_factory=list, compare=False, kw_only=True
+    )  # no output may replace them
+
+    labels: ClassVar[tuple[str, ...]] = ("test",)  # the columns that indexing looks in
+    has_paper_layout: ClassVar[bool] = False
+    _classes: ClassVar[dict[str, type[Result]]] = {}
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind:
+            cls._classes[kind] = cls
+
+    def __new__(cls, kind: str = "", *_: object, **__: object) -> Any:
+        return object.__new__(cls._classes.get(kind, cls) if cls is Result else cls)
+
+    # What each kind provides.
+
+    def tables(self, layout: str) -> list[Table]:
+        """For people to read, before they take a format."""
+        raise unknown("kind of result", self.kind, self._classes)
+
+    def charts(self) -> list[Chart]:
+        return []
+
+    def summary_tables(self) -> list[Table]:
+        """Those that lead a page."""
+        return []
+
+    def provenance(self) -> list[str]:
+        """What made the result, for every format that people read."""
+        meta, made = self.meta, f"gpustat {self.meta['version']}"
+        if meta.get("approx"):
+            return [f"{made}, normal approximation"]
+        if meta["seed"] is None:
+            return [made]
+        stream = f", stream {meta['stream_version']}" * (meta["stream_version"] != 1)
+        return [
+            f"{made}, back end {meta['backend']}, seed {meta['seed']}{stream}, {self._replications()} "
+            "replications"
+        ]
+
+    def _replications(self) -> str:
+        return f"{self.meta['reps']:,}"
+
+    def _as_text(self, tables: list[Table]) -> str:
+        return as_text(tables, self.provenance())
+
+    # Access.
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(key for row in self.rows for key in row))
+        """The names of the rows' fields."""
+        return list({key: None for row in self.rows for key in row})
+
+    def select(self, **values: object) -> Self:
+        """The part whose rows have these values, as in `select(test="odl", n=20)`."""
+        rows = self.rows
+        for key, value in values.items():
+            if key not in self.columns:
+                raise unknown("column", key, self.columns)
+            wanted = str(value) if key == "group" else getattr(value, "label", value)
+            if not (kept := [row for row in rows if row.get(key) == wanted]):
+                raise unknown(key, value, dict.fromkeys(str(row.get(key)) for row in rows))
+            rows = kept
+        return replace(self, rows=rows)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, tuple):
+            return self[key[0]][key[1:]] if key else self
+        name = str(getattr(key, "label", key))
+        for column in self.labels:
+            if any(row.get(column) == name for row in self.rows):
+                return self.select(**{column: name})
+        if name in self.columns:
+            return self._column(name)
+        known = dict.fromkeys(
+            str(row[column]) for column in self.labels for row in self.rows if column in row
+        )
+        raise KeyError(str(unknown("label or column", key, known)))
+
+    __iter__ = None  # or Python would try the keys 0, 1, 2 ...
+
+    def _column(self, key: str, rows: Sequence[Any] | None = None) -> Any:
+        values = [row.get(key) for row in (self.rows if rows is None else rows)]
+        return values[0] if len(values) == 1 else np.array(values)
 
     def to_pandas(self) -> Any:
         """The rows as a DataFrame, with `meta` in its `attrs`."""
@@ -32,60 +144,86 @@ class Result:
         frame.attrs.update(self.meta)
         return frame
 
-    def render(self, format: str = "table") -> str:
-        """As table, csv, json, markdown, latex or html."""
-        from gpustat.results.formats import render
+    # Output.
 
-        return render(self, format)
+    def render(self, format: Format = "table", *, layout: Layout = "long") -> str:
+        """As table, csv, json, markdown, latex or html. Layout "paper" has the tests across."""
+        return "".join(self.pieces(format, layout))
 
-    def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
+    def pieces(self, format: str, layout: str) -> Iterator[str]:
+        """The text of `render` in parts, so that a long one need not be held whole."""
+        format, layout = formats.choose_format(format, None), parsing.choice(layout, "layout", LAYOUTS)
+        if layout == "paper" and not self.has_paper_layout:
+            raise GpustatError(f"a {self.kind} result has only the long layout.")
+        if format == "json":
+            yield from formats.as_json(self.rows, self.meta)
+        elif format == "csv":
+            yield from formats.as_csv(self.rows, self.columns, self.meta)
+        elif format == "markdown":
+            yield as_markdown(self.tables(layout), self.provenance())
+        elif format == "latex":
+            from gpustat.results.latex import as_latex
+
+            yield as_latex(self.tables(layout), self.provenance())
+        elif format == "html":
+            from gpustat.results.html import as_page
+
+            title = self.meta.get("title") or f"gpustat {self.kind}"
+            about = [*self.provenance(), *self.meta.get("data", ()), *self.meta.get("notes", ())]
+            yield as_page(
+                title, about, self.meta["warnings"], self.summary_tables(), self.charts(), self.tables(layout)
+            )
+        else:
+            yield self._as_text(self.tables(layout))
+
+    def save(
+        self, path: str | os.PathLike[str], format: Format | None = None, *, layout: Layout = "long"
+    ) -> None:
         """Write it atomically, by default in the format that the suffix names. Parquet is one."""
-        from gpustat.results.formats import save
+        chosen = formats.choose_format(format, path := Path(path))
+        check_apart(path, self.inputs)
+        if chosen == "parquet":
+            write_output(path, formats.as_parquet(self.rows, self.columns, self.meta))
+        else:
+            write_output(path, "".join(self.pieces(chosen, layout)).encode(errors="replace"))
 
-        save(self, Path(path), format)
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, ax: Axes | Sequence[Axes] | None = None
+    ) -> Figure:
+        """Its Matplotlib figure, which is also saved if given a path.
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
-        """Its Matplotlib figure, which is also saved if given a path."""
-        from gpustat.results.plots import plot
+        `ax` is one Axes, which gets all the main curves, or one for each panel in turn.
+        """
+        if path is not None:
+            figures.check_plot(path := Path(path))
+            check_apart(path, self.inputs)
+        if not (charts := self.charts()):
+            raise GpustatError(f"this {self.kind} result has nothing to plot.")
+        figure: Figure = figures.draw(charts) if ax is None else figures.draw_on(charts, ax)
+        if path is not None:
+            write_output(path, figures.encode(figure, path.suffix.lower()[1:]))
+        return figure
 
-        return plot(self, None if path is None else Path(path))
+    def _shortened(self) -> tuple[list[Table], list[str]]:
+        """The first tables, and a line that says so if there is more."""
+        tables, room = [], SHOWN_LINES
+        whole = replace(self, rows=self.rows[:SHOWN_ROWS]).tables("long")
+        for table in whole:
+            if room > 8:
+                tables.append(table._replace(body=table.body[: room - 8]))
+                room -= len(table.body) + len(table.notes) + 5
+        cut = tables != whole or len(self.rows) > SHOWN_ROWS
+        return tables, [f"... {len(self.rows):,} rows in all: print() or .to_pandas() shows them."] * cut
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return self.render()
 
+    def __repr__(self) -> str:
+        tables, more = self._shortened()
+        return self._as_text(tables) + "".join(more)
 
-class Evidence(NamedTuple):
-    """What a plot of one group needs."""
+    def _repr_html_(self) -> str:
+        from gpustat.results.html import as_fragment
 
-    group: str | None
-    data: Lifetimes
-    rows: list[dict[str, Any]]
-    nulls: list[Floats]  # some simulated values for each test's row
-
-
-@dataclass(frozen=True, repr=False)
-class ExponentialityResult(Result):
-    """`statistic`, `pvalue` and `reject` are those of the combined row, or of the only test.
-
-    With several groups, or several tests and no combined row, they are arrays.
-    """
-
-    evidence: list[Evidence] = field(default_factory=list, compare=False)
-
-    def _answer(self, key: str) -> Any:
-        import numpy as np
-
-        values = [row[key] for row in [row for row in self.rows if row["test"] == "combined"] or self.rows]
-        return values[0] if len(values) == 1 else np.array(values)
-
-    @property
-    def statistic(self) -> Any:
-        return self._answer("statistic")
-
-    @property
-    def pvalue(self) -> Any:
-        return self._answer("pvalue")
-
-    @property
-    def reject(self) -> Any:
-        return self._answer("reject")
+        tables, more = self._shortened()
+        return as_fragment(tables, [*more, *self.provenance()])

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-Row = dict[str, Any]
+from gpustat.results.rows import AnyRow
+
+Row = TypeVar("Row", bound=AnyRow)
 MAX_COLUMNS = 5  # of numbers with their errors, so that a table fits a page
 
 
@@ -12,17 +14,23 @@ class Number(str):
     """A formatted number. Any other cell is text, and every format escapes it."""
 
 
+class Best(Number):
+    """A number to be set in bold."""
+
+
 class Table(NamedTuple):
     title: str
     header: list[str]
     body: list[list[str]]
     notes: Sequence[str] = ()
+    stub: int = 1  # the first so many columns name the row
+    footer: int = 0  # the last so many rows sum up the others
 
     def numeric_columns(self) -> list[bool]:
         return [any(isinstance(row[k], Number) for row in self.body) for k in range(len(self.header))]
 
 
-def figure(value: float | None, digits: int = 6) -> str:
+def significant(value: float | None, digits: int = 6) -> str:
     if value is None:
         return "-"
     return Number(value if isinstance(value, int) else f"{value:.{digits}g}")
@@ -31,7 +39,7 @@ def figure(value: float | None, digits: int = 6) -> str:
 def estimate(value: float, error: float | None, *, show_error: bool = True) -> str:
     """A value with only the digits that its standard error supports."""
     if not error or error < 1e-10 * abs(value):
-        return figure(value)
+        return significant(value)
     places = -int(f"{error:.0e}".partition("e")[2])  # down to the first digit of the error
     if -3 <= places <= 8:
         shown, spread = (f"{round(x, places) + 0.0:.{max(places, 0)}f}" for x in (value, error))
@@ -53,10 +61,10 @@ def grouped(rows: Iterable[Row], keys: Sequence[str]) -> list[list[Row]]:
 def cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return value if isinstance(value, str) else figure(value)
+    return value if isinstance(value, str) else significant(value)
 
 
-def listing(title: str, rows: Sequence[Row], keys: Sequence[str], notes: Sequence[str] = ()) -> Table:
+def listing(title: str, rows: Sequence[AnyRow], keys: Sequence[str], notes: Sequence[str] = ()) -> Table:
     return Table(
         title, [key.replace("_", " ") for key in keys], [[cell(r.get(k)) for k in keys] for r in rows], notes
     )
@@ -68,6 +76,7 @@ def pivot(
     down: Sequence[str],
     across: Callable[[Row], str],
     show: Callable[[Row], str],
+    notes: Sequence[str] = (),
 ) -> list[Table]:
     headings = list(dict.fromkeys(map(across, rows)))
     lines = [
@@ -77,15 +86,25 @@ def pivot(
     return [
         Table(
             title + " (continued)" * bool(start),
-            [*down, *(part := headings[start : start + MAX_COLUMNS])],
+            [
+                *(key.replace("sidedness", "sides") for key in down),
+                *(part := headings[start : start + MAX_COLUMNS]),
+            ],
             [[*labels, *(found.get(heading, "-") for heading in part)] for labels, found in lines],
+            notes if start + MAX_COLUMNS >= len(headings) else (),
+            len(down),
         )
         for start in range(0, len(headings), MAX_COLUMNS)
     ]
 
 
-def setting(row: Row) -> str:
-    """The choices behind a row, in words."""
+def full_name(row: AnyRow) -> str:
+    return str(row["test"]) if row["parameters"] in row["test"] else f"{row['test']} ({row['parameters']})"
+
+
+def setting(row: AnyRow, without: Sequence[str] = ()) -> str:
+    """The choices behind a row, in words. Each kind of row has only some of them."""
+    row = {key: value for key, value in row.items() if key not in without}
     parts = [f"{row['form']} form"]
     if row.get("estimator", "v") != "v":
         parts.append(f"estimator {row['estimator']}")

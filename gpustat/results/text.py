@@ -1,9 +1,10 @@
 """Tables as plain text and as Markdown."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 
-from gpustat.results.table import Number, Table
+from gpustat.results.table import Best, Number, Table
 
 
 def printable(text: str) -> str:
@@ -11,25 +12,41 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
-def _aligned(table: Table, escape: Callable[[str], str]) -> tuple[list[list[str]], list[int]]:
+def _width(text: str) -> int:
+    """In a terminal, where a CJK character takes two places."""
+    return (
+        len(text)
+        if text.isascii()
+        else len(text) + sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    )
+
+
+def _aligned(table: Table, escape: Callable[[str], str], bold: str) -> tuple[list[list[str]], list[int]]:
     lines = [
-        [cell if isinstance(cell, Number) else escape(cell) for cell in row]
+        [bold.format(c) if isinstance(c, Best) else c if isinstance(c, Number) else escape(c) for c in row]
         for row in (table.header, *table.body)
     ]
-    widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
+    widths = [max(3, *map(_width, column)) for column in zip(*lines, strict=True)]
     pads = [str.rjust if numeric else str.ljust for numeric in table.numeric_columns()]
     return [
-        [pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True)] for line in lines
+        [
+            pad(cell, width + len(cell) - _width(cell))
+            for pad, cell, width in zip(pads, line, widths, strict=True)
+        ]
+        for line in lines
     ], widths
 
 
 def as_text(tables: Sequence[Table], footer: Sequence[str]) -> str:
     blocks = []
     for table in tables:
-        (header, *body), widths = _aligned(table, printable)
-        lines = ["  ".join(line).rstrip() for line in (header, ["-" * width for width in widths], *body)]
+        (header, *body), widths = _aligned(table, printable, "*{}")
+        rule = ["-" * width for width in widths]
+        if table.footer:
+            body.insert(-table.footer, rule)
+        lines = ["  ".join(line).rstrip() for line in (header, rule, *body)]
         blocks.append("\n".join([printable(table.title), "", *lines, *map(printable, table.notes)]))
-    return "\n\n".join([*blocks, "\n".join(footer)]) + "\n"
+    return "\n\n".join(filter(None, [*blocks, "\n".join(map(printable, footer))])) + "\n"
 
 
 def _escape_markdown(text: str) -> str:
@@ -40,11 +57,11 @@ def _escape_markdown(text: str) -> str:
 def as_markdown(tables: Sequence[Table], footer: Sequence[str]) -> str:
     blocks = []
     for table in tables:
-        (header, *body), widths = _aligned(table, _escape_markdown)
+        (header, *body), widths = _aligned(table, _escape_markdown, "**{}**")
         rule = [
             "-" * (w - 1) + (":" if numeric else "-")
             for w, numeric in zip(widths, table.numeric_columns(), strict=True)
         ]
         grid = "\n".join(f"| {' | '.join(line)} |" for line in (header, rule, *body))
         blocks += [f"**{_escape_markdown(table.title)}**", grid, *map(_escape_markdown, table.notes)]
-    return "\n\n".join([*blocks, *footer]) + "\n"
+    return "\n\n".join([*blocks, *map(_escape_markdown, footer)]) + "\n"

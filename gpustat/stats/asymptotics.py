@@ -1,14 +1,15 @@
-"""The large-sample law of a moment test at the unit exponential, from its declaration."""
+"""The large-sample law of a moment test or a kernel at the unit exponential, from its declaration."""
 
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from gpustat.arrays import Floats
-from gpustat.errors import GpustatError
-from gpustat.stats.declare import LifetimeTest, MomentTest
+from gpustat.arrays import HOST, Floats
+from gpustat.errors import NotApplicable
+from gpustat.stats.declare import MomentTest, PairwiseTest
 from gpustat.stats.expression import Moment, evaluate, moments_in
 
 # The trapezoid rule in ln x converges geometrically for these integrands.
@@ -19,15 +20,39 @@ _WEIGHTS = _X * _STEP
 _ROOT_DENSITY = np.exp(-_X / 2)
 
 
-class Asymptotics:
-    """sqrt(n) (statistic - centre) tends to a normal law with standard deviation sigma0."""
+Score = Callable[[Floats], Floats]  # a family's: the derivative of its log density at the unit exponential
 
-    def __init__(self, test: LifetimeTest, form: str) -> None:
-        if not isinstance(test, MomentTest):
-            raise GpustatError(
-                f"{test.label} is not a formula in moments, so it has no normal approximation or "
-                "efficiency here: simulate it instead."
-            )
+
+class Limit(Protocol):
+    """A statistic tends to a normal law with standard deviation sigma0 * n^rate."""
+
+    rate: float
+
+    @property
+    def sigma0(self) -> float: ...
+
+    def pitman(self, score: Score) -> float:
+        """The drift along a family, in standard deviations and over sqrt(n)."""
+
+
+def best_efficiency(score: Score, scale_known: bool) -> float:
+    """No test's Pitman efficiency along the family exceeds this."""
+    values = score(_X) * _ROOT_DENSITY
+    along_scale = 0.0 if scale_known else np.sum(values * (_X - 1) * _ROOT_DENSITY * _WEIGHTS)
+    return math.sqrt(max(0.0, np.sum(values**2 * _WEIGHTS) - along_scale**2))
+
+
+def _without_variance(label: str, infinite: bool) -> NotApplicable:
+    found = "infinite null variance" if infinite else "null variance 0 to first order"
+    return NotApplicable(f"{label} has {found}, so it has no normal limit.")
+
+
+class MomentLimit:
+    """The influence function comes from differentiating the formula."""
+
+    rate = -0.5
+
+    def __init__(self, test: MomentTest, form: str) -> None:
         self.label, self.invariant = test.label, form == "invariant"
         formula = test.scaled(test.delta)
         null = {moment: np.float64(moment.at_null()) for moment in moments_in(formula)}
@@ -51,7 +76,7 @@ class Asymptotics:
     def _influence(self) -> Floats:
         """The influence function times the root of the density."""
         if not self.finite_variance:
-            raise GpustatError(f"{self.label} has infinite null variance, so it has no normal limit.")
+            raise _without_variance(self.label, infinite=True)
         influence: Floats = np.zeros_like(_X)
         for moment, slope in self.gradient.items():
             feature = np.exp(moment.power * np.log(_X) - (moment.rate + 0.5) * _X)
@@ -68,9 +93,57 @@ class Asymptotics:
     @property
     def sigma0(self) -> float:
         if not self.spread > max(1e4 * self.rounding, 1e-8 * self.response):
-            raise GpustatError(f"{self.label} has null variance 0 to first order, so it has no normal limit.")
+            raise _without_variance(self.label, infinite=False)
         return self.spread
 
-    def pitman(self, score: Callable[[Floats], Floats]) -> float:
-        """The drift along a family with this score, in units of sigma0."""
+    def pitman(self, score: Score) -> float:
         return float(np.sum(self._influence * score(_X) * _ROOT_DENSITY * _WEIGHTS)) / self.sigma0
+
+
+def _grid(size: int, shifts: Floats) -> tuple[Floats, Floats]:
+    """Nodes and weights for a mean under the unit exponential: a row for each shift, in steps."""
+    t = -3.4 + 8.6 * (np.arange(size) + shifts[:, None]) / size
+    x = np.logaddexp(0, 2 * np.sinh(t))
+    weights = np.cosh(t) * -np.expm1(-x) * np.exp(-x)
+    return x, weights / weights.sum(axis=1, keepdims=True)
+
+
+class KernelLimit:
+    """The influence function is the kernel's mean with one argument held (Hoeffding 1948).
+
+    The other arguments' grids shift from node to node, so that the errors at a jump or kink cancel.
+    """
+
+    rate = -0.5
+
+    def __init__(self, test: PairwiseTest, form: str) -> None:
+        held, others = (8192, [4096]) if test.degree == 2 else (2048, [401, 421])
+        [self.x], [self.weights] = _grid(held, np.array([0.0]))
+        grids = [
+            _grid(size, (np.arange(128) * turn % 128 + 0.5) / 128)
+            for size, turn in zip(others, (79, 37), strict=False)
+        ]
+        influence, squares = np.zeros(held), np.zeros(held)
+        with np.errstate(all="ignore"):
+            for k, x in enumerate(self.x):
+                rest = [np.atleast_2d(a) for a in np.meshgrid(*(nodes[k % 128] for nodes, _ in grids))]
+                weights = math.prod(np.meshgrid(*(shares[k % 128] for _, shares in grids), sparse=True))
+                for place in range(test.degree):
+                    arguments = [a.copy() for a in rest]
+                    arguments.insert(place, np.full_like(rest[0], x))
+                    values = test.apply(HOST, *arguments)
+                    weighted = values * weights
+                    influence[k] += weighted.sum()
+                squares[k] = np.sum(weighted * values)
+            influence -= np.sum(influence * self.weights)
+            if form == "invariant":  # dividing by the mean removes the part along the scale's score
+                influence -= np.sum(influence * (self.x - 1) * self.weights) * (self.x - 1)
+            parts = influence**2 * self.weights
+        self.influence, self.sigma0 = influence, math.sqrt(parts.sum())
+        if not parts[(self.x > 120) | (self.x < 1e-11)].sum() <= 1e-6 * parts.sum() < math.inf:
+            raise _without_variance(test.label, infinite=True)
+        if self.sigma0 <= 4e-3 * math.sqrt(np.sum(squares * self.weights)):
+            raise _without_variance(test.label, infinite=False)
+
+    def pitman(self, score: Score) -> float:
+        return float(np.sum(self.influence * score(self.x) * self.weights)) / self.sigma0

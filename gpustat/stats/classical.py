@@ -9,16 +9,19 @@ from collections.abc import Callable
 from typing import Any
 
 from gpustat.arrays import TIE_TOLERANCE, Array, Device
-from gpustat.stats.declare import Function, SortedTest, declarer
-from gpustat.stats.pairs import count_descents, sum_over_pairs, symmetric_sum
+from gpustat.stats.declare import Function, SortedTest, SpacingsLimit, declarer
+from gpustat.stats.moments import kaplan_meier
+from gpustat.stats.pairs import count_above_pairs, count_descents, counts_above, symmetric_sum
 
 CLASSICAL_TESTS: list[SortedTest] = []
 
 
-def classical(name: str, origin: str, **options: Any) -> Callable[[Function], SortedTest]:
+def classical(
+    name: str, origin: str, group: list[SortedTest] = CLASSICAL_TESTS, **options: Any
+) -> Callable[[Function], SortedTest]:
     def register(function: Function) -> SortedTest:
-        CLASSICAL_TESTS.append(declarer(SortedTest, name, origin=origin, built_in=True, **options)(function))
-        return CLASSICAL_TESTS[-1]
+        group.append(declarer(SortedTest, name, origin=origin, built_in=True, **options)(function))
+        return group[-1]
 
     return register
 
@@ -38,21 +41,18 @@ def spacings(device: Device, y: Array) -> Array:
     return (n - i + 1) * (y - device.shifted(y, 0.0))
 
 
-def count_exceeded(device: Device, ordered: Array, y: Array) -> Array:
-    """How many (value of y, value of `ordered`) pairs have the first larger."""
-    xp = device.xp
-    return xp.astype(xp.sum(device.count_below(ordered, y * (1 - TIE_TOLERANCE)), axis=-1), xp.float64)
-
-
-@classical("hp-nbu", "Hollander & Proschan 1972", rejects="lower", min_n=3, quadratic=True)
+@classical(
+    "hp-nbu",
+    "Hollander & Proschan 1972",
+    rejects="lower",
+    min_n=3,
+    degree=2,
+    kernel=lambda x, y, z: x > y + z,
+)
 def hp_nbu(y: Array, device: Device) -> Array:
     """New better than used: how often one lifetime outlasts two others together."""
     n = y.shape[-1]
-    triples = sum_over_pairs(
-        device,
-        y,
-        lambda rows, left, right: count_exceeded(device, device.xp.sort(left + right, axis=-1), rows),
-    )
+    triples = count_above_pairs(device, y * (1 - TIE_TOLERANCE), y, lambda left, right: left + right)
     return triples / (n * (n - 1) * (n - 2) / 2)
 
 
@@ -71,7 +71,13 @@ def hp_nbue(y: Array, device: Device) -> Array:
     return device.row_sums((1.5 * n - 2 * i + 0.5) * y) / n**2
 
 
-@classical("proschan-pyke", "Proschan & Pyke 1967")
+# Spacing j adds n (1 - 2u) F(D_j) to first order, for u = j/n; F(D) has variance 1/12 and slope 1/4 in ln D.
+@classical(
+    "proschan-pyke",
+    "Proschan & Pyke 1967",
+    ties="distort",
+    limit=SpacingsLimit(rate=1.5, sigma0=1 / 6, response=lambda u: (1 - 2 * u) / 4),
+)
 def proschan_pyke(y: Array, device: Device) -> Array:
     """Increasing failure rate: descents among the normalised spacings."""
     # A spacing is a difference, so its rounding error follows the largest time, not its own size.
@@ -81,13 +87,15 @@ def proschan_pyke(y: Array, device: Device) -> Array:
 @classical(
     "deshpande",
     "Deshpande 1983",
+    kernel=lambda x, y, b=0.44: x > b * y,
     domain=lambda b: None if 0 < b < 1 else "b must lie strictly between 0 and 1",
 )
 def deshpande(y: Array, device: Device, b: float = 0.44) -> Array:
     """Increasing failure rate average: how often one lifetime exceeds b times another."""
     xp, n = device.xp, y.shape[-1]
-    own = device.row_sums(xp.astype(y * (1 - TIE_TOLERANCE) > b * y, xp.float64))
-    return (count_exceeded(device, b * y, y) - own) / (n * (n - 1))
+    lowered = y * (1 - TIE_TOLERANCE)
+    own = xp.astype(lowered > b * y, xp.float64)
+    return device.row_sums(counts_above(device, lowered, b * y) - own) / (n * (n - 1))
 
 
 @classical("klefsjo-ifr", "Klefsjö 1983")
@@ -162,9 +170,7 @@ def atkinson(y: Array, device: Device, p: float = 0.5) -> Array:
     return math.sqrt(n) * device.xp.abs((device.row_sums(y**p) / n) ** (1 / p) - math.gamma(1 + p) ** (1 / p))
 
 
-@classical(
-    "baringhaus-henze", "Baringhaus & Henze 1991", rejects="omnibus", quadratic=True, domain=positive_a
-)
+@classical("baringhaus-henze", "Baringhaus & Henze 1991", rejects="omnibus", degree=2, domain=positive_a)
 def baringhaus_henze(y: Array, device: Device, a: float = 1.0) -> Array:
     """A distance based on the Laplace transform."""
 
@@ -176,7 +182,7 @@ def baringhaus_henze(y: Array, device: Device, a: float = 1.0) -> Array:
     return symmetric_sum(device, y, kernel) / y.shape[-1]
 
 
-@classical("henze-meintanis", "Henze & Meintanis 2002", rejects="omnibus", quadratic=True, domain=positive_a)
+@classical("henze-meintanis", "Henze & Meintanis 2002", rejects="omnibus", degree=2, domain=positive_a)
 def henze_meintanis(y: Array, device: Device, a: float = 1.0) -> Array:
     """A distance based on the characteristic function."""
 
@@ -192,17 +198,25 @@ def henze_meintanis(y: Array, device: Device, a: float = 1.0) -> Array:
 
 
 @classical("ks", "Lilliefors 1969", rejects="omnibus")
-def ks(y: Array, device: Device) -> Array:
+def ks(y: Array, device: Device, events: Array | None = None) -> Array:
     """Kolmogorov-Smirnov with the mean estimated."""
     i, n = ranks(device, y)
     xp = device.xp
+    if events is not None:  # from the Kaplan-Meier curve, up to the largest time
+        before, drop = kaplan_meier(device, events)
+        return xp.max(xp.abs(xp.exp(-y) - before + drop / 2) + drop / 2, axis=-1)
     return xp.max(xp.abs(xp.expm1(-y) + (i - 0.5) / n), axis=-1) + 0.5 / n
 
 
 @classical("cvm", "Cramér 1928, von Mises 1931; Stephens 1974", rejects="omnibus")
-def cvm(y: Array, device: Device) -> Array:
+def cvm(y: Array, device: Device, events: Array | None = None) -> Array:
     """Cramér-von Mises with the mean estimated."""
     i, n = ranks(device, y)
+    if events is not None:  # from the Kaplan-Meier curve, which is not known past a censored last time
+        before, _ = kaplan_meier(device, events)
+        fitted = device.xp.exp(-y)
+        pieces = (device.shifted(fitted, 1.0) - before) ** 3 - (fitted - before) ** 3
+        return n / 3 * (device.row_sums(pieces) + events[:, -1] * fitted[:, -1] ** 3)
     return 1 / (12 * n) + device.row_sums((device.xp.expm1(-y) + (i - 0.5) / n) ** 2)
 
 

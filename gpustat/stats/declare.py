@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Real
-from typing import Any, Self, TypeVar, overload
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, get_args, overload
 
-from gpustat import parsing
+from gpustat import parsing, usercode
 from gpustat.arrays import Array, Device
 from gpustat.errors import GpustatError, unknown
+from gpustat.options import documented
 from gpustat.stats.expression import Expression, Moments, moments_in
 
 Function = Callable[..., Any]
+Rejects: TypeAlias = Literal["upper", "lower", "omnibus", "omnibus-lower", "two-sided"]
 
-# Past this, one replication of a test that visits every pair takes too long to simulate.
-MAX_QUADRATIC_N = 5_000
+# By the size of the subsets that a test visits. Past these, one replication takes too long to simulate.
+MAX_N_BY_DEGREE = {1: parsing.MAX_N, 2: 5_000, 3: 300}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,13 +30,14 @@ class LifetimeTest:
     label: str  # as the user wrote it
     parameters: Mapping[str, float]
     given: Mapping[str, float] = field(default_factory=dict)  # the parameters that the user set
-    rejects: str = "upper"  # the tail that points to ageing, or "omnibus"
+    rejects: str = "upper"
     origin: str = ""
     domain: Function | None = None  # given the parameters, says what is wrong with them
     caution: Function | None = None  # given the parameters, says what is weak about them
     min_n: int = 2
-    quadratic: bool = False
+    degree: int = 1  # 2 if it visits every pair, 3 if every triple
     built_in: bool = False
+    in_group: bool = False  # it came with a group such as `all`, and is skipped where it cannot apply
 
     def __call__(self, **values: float) -> Self:
         for name in values.keys() - self.parameters.keys():
@@ -61,33 +62,34 @@ class LifetimeTest:
     def summary(self) -> str:
         return (inspect.getdoc(self.function) or "").partition("\n")[0].rstrip(".")
 
-    @cached_property
-    def _accepted(self) -> Mapping[str, inspect.Parameter]:
-        return inspect.signature(self.function).parameters
+    @property
+    def is_directional(self) -> bool:
+        return self.rejects in ("upper", "lower")
 
-    def apply(self, device: Device, *arrays: Array) -> Array:
-        offered = {"xp": device.xp, "device": device}
-        with self.blamed():
-            return self.function(
-                *arrays, **self.arguments, **{k: v for k, v in offered.items() if k in self._accepted}
-            )
+    @property
+    def has_km(self) -> bool:
+        """Whether it has a version for raw censored samples."""
+        return True
+
+    @property
+    def prefers_km(self) -> bool:
+        """Whether its tables use that version by default."""
+        return False
+
+    @cached_property
+    def accepted(self) -> Mapping[str, inspect.Parameter]:
+        return inspect.signature(self.function).parameters
 
     @cached_property
     def arguments(self) -> dict[str, float]:
-        """Whole values stay int where the default is one, so that they can index and count."""
-        return {
-            name: int(value) if isinstance(self._accepted[name].default, int) and value % 1 == 0 else value
-            for name, value in self.parameters.items()
-        }
+        return usercode.as_arguments(self.function, dict(self.parameters))
 
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        try:
-            yield
-        except (GpustatError, MemoryError):
-            raise
-        except Exception as error:
-            raise GpustatError(f"test {self.label} raised {type(error).__name__}: {error}") from error
+    def apply(self, device: Device, *arrays: Array, **more: Array) -> Array:
+        offered = {"xp": device.xp, "device": device, **more}
+        with usercode.running(f"test {self.label}"):
+            return self.function(
+                *arrays, **self.arguments, **{k: v for k, v in offered.items() if k in self.accepted}
+            )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -96,9 +98,13 @@ class MomentTest(LifetimeTest):
     # The paper's own censored statistic, from (delta, m, parameters), on its late Kaplan-Meier masses.
     printed_km: Function | None = None
 
+    @property
+    def prefers_km(self) -> bool:
+        return True
+
     @cached_property
     def delta(self) -> Expression:
-        with self.blamed():
+        with usercode.running(f"test {self.label}"):
             formula = self.function(Moments(), **self.arguments)
         if not isinstance(formula, Expression) or not moments_in(formula):
             raise GpustatError(f"test {self.label} must return a formula in its moments, such as m(2) - 2.")
@@ -110,93 +116,192 @@ class MomentTest(LifetimeTest):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class PairwiseTest(LifetimeTest):
-    quadratic: bool = True
+    """The mean of a kernel of `degree` observations."""
+
+
+class SpacingsLimit(NamedTuple):
+    """The normal limit of a function of single spacings, which differentiating the function cannot find."""
+
+    rate: float  # the null deviation is sigma0 * n^rate
+    sigma0: float
+    response: Function  # to the logarithm of the spacings' mean, at each share u of the sample
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class SortedTest(LifetimeTest):
     takes_logs: bool = False
+    # What ties do to a function of single spacings: they "distort" it, or make it "infinite".
+    ties: str = ""
+    limit: SpacingsLimit | None = None
+    # For a count, which moves in jumps: a kernel, with the test's parameters, that has its influence
+    # function.
+    kernel: Function | None = None
+
+    @property
+    def has_km(self) -> bool:
+        return "events" in self.accepted
+
+    @property
+    def prefers_km(self) -> bool:
+        return self.has_km and self.accepted["events"].default is inspect.Parameter.empty
 
 
 Kind = TypeVar("Kind", bound=LifetimeTest)
 
 
-def declarer(kind: type[Kind], name: str | None = None, **options: Any) -> Callable[[Function], Kind]:
+def declarer(
+    kind: type[Kind], name: str | None = None, rejects: object = "upper", min_n: object = 2, **options: Any
+) -> Callable[[Function], Kind]:
     """A decorator that makes a test. The function's numeric defaults are its parameters."""
-    parsing.choice(options.get("rejects", "upper"), "value of rejects", ("upper", "lower", "omnibus"))
+    if isinstance(rejects, str) and rejects.strip().lower() == "lower-omnibus":
+        rejects = "omnibus-lower"
+    options["rejects"] = parsing.choice(rejects, "value of rejects", get_args(Rejects))
+    options["min_n"] = parsing.whole(min_n, "min_n", 2, parsing.MAX_N)
+    if name is not None and not (isinstance(name, str) and name.strip()):
+        raise GpustatError(f"a test's name must be text, not {name!r}.")
 
     def declare(function: Function) -> Kind:
-        defaults = {
-            parameter.name: float(parameter.default)
-            for parameter in inspect.signature(function).parameters.values()
-            if isinstance(parameter.default, Real) and not isinstance(parameter.default, bool)
-        }
+        if not callable(function):
+            raise GpustatError(f'declare a function, not {function!r}. A name is given as name="...".')
         title = name or str(getattr(function, "__name__", "test"))
-        return kind(function=function, name=title, label=title, parameters=defaults, **options)
+        degree: dict[str, Any] = {"degree": _kernel_degree(function, title)} if kind is PairwiseTest else {}
+        parameters = usercode.numeric_defaults(function)
+        return kind(function=function, name=title, label=title, parameters=parameters, **options, **degree)
 
     return declare
+
+
+def _kernel_degree(function: Function, name: str) -> int:
+    observations = [
+        p
+        for p in inspect.signature(function).parameters.values()
+        if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD and p.name not in ("xp", "device")
+    ]
+    if len(observations) > 3:
+        raise GpustatError(f"the kernel {name} takes {len(observations)} observations, and the most is 3.")
+    return max(2, len(observations))
 
 
 @overload
 def moment_test(function: Function, /) -> MomentTest: ...
 @overload
 def moment_test(
-    *, name: str | None = ..., rejects: str = ..., mean_power: float = ...
+    *, name: str | None = ..., rejects: Rejects = ..., mean_power: float = ..., min_n: int = ...
 ) -> Callable[[Function], MomentTest]: ...
+@documented
 def moment_test(
     function: Function | None = None,
     /,
     *,
     name: str | None = None,
-    rejects: str = "upper",
+    rejects: Rejects = "upper",
     mean_power: float = 0,
+    min_n: int = 2,
 ) -> Any:
     """Declare a test as a formula in the moments m(k, a) = E[X^k e^(-aX)].
 
-    The statistic is the formula over mean**mean_power. `rejects` is the tail that points to
-    ageing ("upper" or "lower"), or "omnibus" if large values mean any departure.
+    Parameters
+    ----------
+    function : callable
+        Takes `m`, and may use + - * / **, np.log, np.exp and np.sqrt. Arguments with numeric
+        defaults become the test's parameters.
+    mean_power : float
+        The statistic is the formula over mean**mean_power.
 
+    Returns
+    -------
+    MomentTest
+        Goes wherever a test's name does. Call it to set its parameters.
+
+    Examples
+    --------
     >>> @moment_test(mean_power=2)
     ... def hnbue(m):
     ...     return 2 * m.mean**2 - m(2)
+    >>> round(gpustat.statistic(hnbue, [1, 2, 3]), 4)
+    0.8333
     """
-    declare = declarer(MomentTest, name, rejects=rejects, mean_power=parsing.number(mean_power, "mean_power"))
-    return declare(function) if function else declare
+    declare = declarer(MomentTest, name, rejects, min_n, mean_power=parsing.number(mean_power, "mean_power"))
+    return declare if function is None else declare(function)
 
 
 @overload
 def pairwise_test(function: Function, /) -> PairwiseTest: ...
 @overload
-def pairwise_test(*, name: str | None = ..., rejects: str = ...) -> Callable[[Function], PairwiseTest]: ...
 def pairwise_test(
-    function: Function | None = None, /, *, name: str | None = None, rejects: str = "upper"
+    *, name: str | None = ..., rejects: Rejects = ..., min_n: int = ...
+) -> Callable[[Function], PairwiseTest]: ...
+@documented
+def pairwise_test(
+    function: Function | None = None,
+    /,
+    *,
+    name: str | None = None,
+    rejects: Rejects = "upper",
+    min_n: int = 2,
 ) -> Any:
-    """Declare a test as the mean of an elementwise kernel h(x, y) over pairs of observations.
+    """Declare a test as the mean of a kernel over all pairs, or triples, of observations.
 
-    An argument named `xp` receives the array library in use.
+    Parameters
+    ----------
+    function : callable
+        h(x, y) or h(x, y, z), elementwise on arrays. An argument named `xp` receives the array
+        library in use. Arguments with numeric defaults become the test's parameters.
 
+    Returns
+    -------
+    PairwiseTest
+        Goes wherever a test's name does. Call it to set its parameters.
+
+    Examples
+    --------
     >>> @pairwise_test
     ... def minimum(x, y, xp):
     ...     return xp.minimum(x, y) - x / 2
+    >>> round(gpustat.statistic(minimum, [1, 2, 3]), 4)
+    0.2778
     """
-    declare = declarer(PairwiseTest, name, rejects=rejects)
-    return declare(function) if function else declare
+    declare = declarer(PairwiseTest, name, rejects, min_n)
+    return declare if function is None else declare(function)
 
 
 @overload
 def sorted_test(function: Function, /) -> SortedTest: ...
 @overload
-def sorted_test(*, name: str | None = ..., rejects: str = ...) -> Callable[[Function], SortedTest]: ...
 def sorted_test(
-    function: Function | None = None, /, *, name: str | None = None, rejects: str = "upper"
+    *, name: str | None = ..., rejects: Rejects = ..., min_n: int = ...
+) -> Callable[[Function], SortedTest]: ...
+@documented
+def sorted_test(
+    function: Function | None = None,
+    /,
+    *,
+    name: str | None = None,
+    rejects: Rejects = "upper",
+    min_n: int = 2,
 ) -> Any:
-    """Declare a test as a function of sorted samples: shape (replications, n) to (replications,).
+    """Declare a test as a function of sorted samples.
 
-    An argument named `xp` receives the array library in use.
+    Parameters
+    ----------
+    function : callable
+        From shape (replications, n), each row sorted, to shape (replications,). An argument named
+        `xp` receives the array library in use. One named `events` receives 1.0 at each failure and
+        0.0 at each censored time, and under method "km" the rows are then the censored samples
+        themselves. Arguments with numeric defaults become the test's parameters.
 
+    Returns
+    -------
+    SortedTest
+        Goes wherever a test's name does. Call it to set its parameters.
+
+    Examples
+    --------
     >>> @sorted_test(rejects="lower")
     ... def largest(x, xp):
     ...     return x[:, -1] / xp.mean(x, axis=-1)
+    >>> gpustat.statistic(largest, [1, 2, 3])
+    1.5
     """
-    declare = declarer(SortedTest, name, rejects=rejects)
-    return declare(function) if function else declare
+    declare = declarer(SortedTest, name, rejects, min_n)
+    return declare if function is None else declare(function)

@@ -1,97 +1,133 @@
-"""Statistics of a batch of samples, in array code."""
+"""Statistics of a batch of samples, in array code. Given traced arrays, the same code makes a routine."""
 
+import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from gpustat import usercode
 from gpustat.arrays import Array, Device
 from gpustat.errors import GpustatError
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest
 from gpustat.stats.expression import evaluate
-from gpustat.stats.moments import SampleMoments, Samples, ttt_transform
-from gpustat.stats.pairs import sum_over_pairs
-from gpustat.stats.statistic import MIN_FAILURES, Statistic, View
+from gpustat.stats.moments import SampleMoments, Samples, km_masses, ttt_transform
+from gpustat.stats.pairs import sum_on_diagonal, sum_over_pairs, sum_over_triples
+from gpustat.stats.statistic import Statistic, View
 
 
-def evaluate_statistics(device: Device, statistics: Sequence[Statistic], samples: Samples) -> list[Array]:
+def evaluate_statistics(
+    device: Device, statistics: Sequence[Statistic], samples: Samples, hidden_exposure: Array | None = None
+) -> list[Array]:
     """One array a statistic. Overflow is left in the values for the caller to report."""
     moments: dict[View, SampleMoments] = {}
     values: dict[Statistic, Array] = {}
     with np.errstate(all="ignore"):
+        ttt = None
+        if samples.events is not None and any(statistic.method == "ttt" for statistic in statistics):
+            ttt = Samples(
+                ttt_transform(device, samples.times, samples.events, hidden_exposure), samples.events
+            )
         for statistic in statistics:
             if isinstance(statistic.test, MomentTest):
-                if statistic.view not in moments:
-                    moments[statistic.view] = SampleMoments(device, samples, statistic.view)
+                if (view := statistic.view) not in moments:
+                    moments[view] = SampleMoments(
+                        device, ttt if ttt and view.weighting == "ttt" else samples, view
+                    )
                 formula = statistic.formula(samples.times.shape[-1])
-                values[statistic] = evaluate(formula, moments[statistic.view], device.xp)
+                values[statistic] = evaluate(formula, moments[view], device.xp)
+            elif statistic.method == "km":
+                values[statistic] = apply_to_censored(device, statistic, samples.times, samples.events)
         if others := [statistic for statistic in statistics if statistic not in values]:
-            if samples.events is None:
-                found = _on_sorted(device, others, device.xp.sort(samples.times, axis=-1))
+            if ttt:
+                found = _by_failures(device, others, ttt.times, ttt.events)
             else:
-                found = _on_ttt(device, others, samples.times, samples.events)
+                found = _on_sorted(device, others, device.xp.sort(samples.times, axis=-1))
             values.update(zip(others, found, strict=True))
     return [values[statistic] for statistic in statistics]
 
 
 def _on_sorted(device: Device, statistics: Sequence[Statistic], x: Array) -> list[Array]:
-    y = x / (device.row_sums(x) / x.shape[-1])[:, None]
-    return [apply_test(device, s.test, y if s.view.normalise else x, s.estimator) for s in statistics]
+    """A statistic that needs longer rows is left 0."""
+    n = x.shape[-1]
+    y = x / (device.row_sums(x) / n)[:, None]
+    return [
+        apply_test(device, s.test, y if s.view.normalise else x, s.estimator)
+        if n >= s.least_n
+        else device.xp.zeros_like(x[:, 0])
+        for s in statistics
+    ]
 
 
-def _on_ttt(device: Device, statistics: Sequence[Statistic], times: Array, events: Array) -> list[Array]:
-    """Rows with the same number of failures make one complete batch. Too few failures leave 0."""
+def _by_failures(
+    device: Device, statistics: Sequence[Statistic], transformed: Array, events: Array
+) -> list[Array]:
+    """Rows with the same number of failures make one complete batch."""
     xp = device.xp
-    transformed = ttt_transform(device, times, events)
     failures = xp.astype(device.row_sums(events), xp.int64)
     order = xp.argsort(failures)
     kept = device.chosen(
         xp.reshape(xp.take(transformed, order, axis=0), (-1,)),
         xp.reshape(xp.take(events, order, axis=0), (-1,)) > 0,
     )
-    sizes = device.histogram(failures, times.shape[-1] + 1)
+    sizes = device.histogram(failures, events.shape[-1] + 1)
     parts, start = [], 0
     for r in np.flatnonzero(sizes).tolist():
         rows = int(sizes[r])
-        if r < MIN_FAILURES:
-            parts.append([xp.zeros_like(times[:rows, 0])] * len(statistics))
-        else:
-            parts.append(
-                _on_sorted(device, statistics, xp.reshape(kept[start : start + rows * r], (rows, r)))
-            )
+        batch = (
+            xp.reshape(kept[start : start + rows * r], (rows, r)) if r else xp.ones_like(events[:rows, :1])
+        )
+        parts.append(_on_sorted(device, statistics, batch))
         start += rows * r
     restore = xp.argsort(order)
     return [xp.take(xp.concat(column), restore) for column in zip(*parts, strict=True)]
 
 
 def apply_test(device: Device, test: LifetimeTest, y: Array, estimator: str = "v") -> Array:
-    """A sorted-sample or pairwise test on sorted rows."""
+    """A sorted-sample or pairwise test on complete, sorted rows."""
     if not isinstance(test, PairwiseTest):
-        return _checked(device, test, y.shape[:1], y)
-
-    def kernel_sums(left: Array, right: Array) -> Array:
-        return device.row_sums(_checked(device, test, left.shape, left, right))
-
+        events = {"events": device.xp.ones_like(y)} if test.has_km and not test.built_in else {}
+        return _checked(device, test, y, **events)
     n = y.shape[-1]
-    total = sum_over_pairs(device, y, lambda _, a, b: kernel_sums(a, b) + kernel_sums(b, a))
-    if estimator != "u":
-        total = total + kernel_sums(y, y)
-    return total / (n * n if estimator == "v" else n * (n - 1))
+    tuples = n**test.degree if estimator == "v" else math.perm(n, test.degree)
+    return _kernel_sum(device, test, y, None, distinct=estimator == "u") / tuples
 
 
-def _checked(device: Device, test: LifetimeTest, shape: tuple[int, ...], *arrays: Array) -> Array:
+def apply_to_censored(device: Device, statistic: Statistic, times: Array, events: Array) -> Array:
+    """The Kaplan-Meier version of a sorted-sample or pairwise test."""
+    test, normalise = statistic.test, statistic.view.normalise
+    if isinstance(test, PairwiseTest):
+        mass = km_masses(device, events)
+        y = times / device.row_sums(times, mass)[:, None] if normalise else times
+        return _kernel_sum(device, test, y, mass, distinct=False)
+    failures = device.row_sums(events)
+    mean_life = device.row_sums(times) / device.xp.where(failures > 0, failures, 1.0)
+    return _checked(device, test, times / mean_life[:, None] if normalise else times, events=events)
+
+
+def _kernel_sum(device: Device, test: PairwiseTest, y: Array, mass: Array | None, distinct: bool) -> Array:
+    kernel = partial(_checked, device, test)
+    if test.degree == 3:
+        return sum_over_triples(device, y, kernel, mass, distinct)
+    total = sum_over_pairs(device, y, lambda a, b: kernel(a, b) + kernel(b, a), mass)
+    return total if distinct else total + sum_on_diagonal(device, y, kernel, mass)
+
+
+def _checked(device: Device, test: LifetimeTest, *arrays: Array, **more: Array) -> Array:
     if test.built_in:
-        return test.apply(device, *arrays)
+        return test.apply(device, *arrays, **more)
     xp = device.xp
-    # Copies, because other tests read the same samples.
-    value = test.apply(device, *(xp.asarray(array, copy=True) for array in arrays))
+    shape = arrays[0].shape if len(arrays) > 1 else arrays[0].shape[:1]
+    copy = partial(xp.asarray, copy=True)  # other tests read the same samples
+    value = test.apply(device, *map(copy, arrays), **{name: copy(array) for name, array in more.items()})
     if getattr(value, "shape", None) != shape:
         found = f"shape {value.shape}" if hasattr(value, "shape") else f"a {type(value).__name__}"
-        hint = "work elementwise" if len(arrays) == 2 else "each row is a sample, so reduce with axis=-1"
+        hint = "work elementwise" if len(arrays) > 1 else "each row is a sample, so reduce with axis=-1"
         raise GpustatError(
             f"test {test.label} returned {found} for input of shape {arrays[0].shape}, "
             f"not shape {shape}: {hint}."
         )
-    with test.blamed():
+    with usercode.running(f"test {test.label}"):
         value = xp.asarray(value)
         if not xp.isdtype(value.dtype, ("bool", "integral", "real floating")):
             raise GpustatError(f"test {test.label} returned {value.dtype} values, not real numbers.")

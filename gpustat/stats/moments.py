@@ -1,4 +1,4 @@
-"""The moments of a batch of samples, in array code. kernels/moments.h is the fused twin."""
+"""The moments of a batch of samples, in array code. kernels/moments.h and weights.h are the fused twins."""
 
 import operator
 from functools import reduce
@@ -23,18 +23,36 @@ def kaplan_meier(device: Device, events: Array) -> tuple[Array, Array]:
     return before, before * hazard
 
 
-def ttt_transform(device: Device, times: Array, events: Array) -> Array:
-    """At its failures, each row is the complete sample with the same total-time-on-test gaps."""
+def km_masses(device: Device, events: Array) -> Array:
+    """The drops, with whatever survival is left on the largest time (Efron's rule)."""
+    before, drop = kaplan_meier(device, events)
+    return device.xp.concat([drop[:, :-1], before[:, -1:]], axis=-1)
+
+
+def ttt_transform(device: Device, times: Array, events: Array, hidden_exposure: Array | None = None) -> Array:
+    """At its failures, each row is the complete sample with the same total-time-on-test gaps.
+
+    `hidden_exposure` is a FollowUp's table, on the device.
+    """
     xp = device.xp
     failures_left = device.row_sums(events)[:, None] - xp.cumulative_sum(events, axis=-1) + events
     exposure = device.arange(times.shape[-1], 0, -1, real=True) * (times - device.shifted(times, 0.0))
+    if hidden_exposure is not None:
+        size = hidden_exposure.shape[0] // 3
+        piece = xp.searchsorted(hidden_exposure[:size], xp.reshape(times, (-1,)))
+        level, slope = (xp.reshape(xp.take(hidden_exposure[k * size :], piece), times.shape) for k in (1, 2))
+        hidden = level + slope * times
+        exposure += hidden - device.shifted(hidden, 0.0)
     # After the last failure nothing is left to share the exposure; those values are never read.
     share = xp.where(failures_left > 0, exposure / xp.maximum(failures_left, xp.ones_like(times)), 0.0)
     return xp.cumulative_sum(share, axis=-1)
 
 
 class SampleMoments:
-    """Call it with a Moment to get that moment of each sample. Exponentials are shared."""
+    """Call it with a Moment to get that moment of each sample. Exponentials are shared.
+
+    Under ttt, the samples are already transformed.
+    """
 
     def __init__(self, device: Device, samples: Samples, view: View) -> None:
         self.device = device
@@ -52,14 +70,12 @@ class SampleMoments:
     def _weigh(self, times: Array, events: Array, weighting: str) -> None:
         device, xp = self.device, self.device.xp
         if weighting == "ttt":
-            self.y = ttt_transform(device, times, events)
             self.mass = events / device.row_sums(events)[:, None]
             return
-        before, drop = kaplan_meier(device, events)
         if weighting == "km":
-            drop[:, -1] = before[:, -1]
-            self.mass = drop
+            self.mass = km_masses(device, events)
             return
+        before, drop = kaplan_meier(device, events)
         area = before * (times - device.shifted(times, 0.0))
         self.mass = device.shifted(drop, 0.0)
         self.values = {

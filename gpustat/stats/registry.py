@@ -1,24 +1,32 @@
 """From what a user writes after --test to a test."""
 
-import hashlib
-import re
-import sys
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from types import ModuleType
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
-from gpustat import parsing
-from gpustat.errors import GpustatError, unknown
+from gpustat import parsing, usercode
+from gpustat.errors import GpustatError, NotApplicable, unknown
 from gpustat.stats.classical import CLASSICAL_TESTS
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.papers import PAPER_TESTS
+from gpustat.stats.rivals import RIVAL_TESTS
 
 TestSpec: TypeAlias = str | LifetimeTest
+T = TypeVar("T")
 
-TESTS: dict[str, LifetimeTest] = {test.name: test for test in (*PAPER_TESTS, *CLASSICAL_TESTS)}
-GROUPS = {"papers": PAPER_TESTS, "classical": CLASSICAL_TESTS, "all": TESTS.values()}
+TESTS: dict[str, LifetimeTest] = {test.name: test for test in (*PAPER_TESTS, *CLASSICAL_TESTS, *RIVAL_TESTS)}
+_MEMBERS = {name: replace(test, in_group=True) for name, test in TESTS.items()}
+GROUPS = {
+    name: [_MEMBERS[test.name] for test in tests]
+    for name, tests in (
+        ("papers", PAPER_TESTS),
+        ("classical", CLASSICAL_TESTS),
+        ("rivals", RIVAL_TESTS),
+        ("all", TESTS.values()),
+    )
+}
 
 
 def resolve_tests(specs: object, folder: Path = Path()) -> list[LifetimeTest]:
@@ -37,10 +45,36 @@ def resolve_tests(specs: object, folder: Path = Path()) -> list[LifetimeTest]:
     return list(labelled.values())
 
 
+def applicable(
+    tests: Iterable[LifetimeTest], attempt: Callable[[LifetimeTest], T], notes: list[str]
+) -> list[T]:
+    """attempt(test) for each. A group's member that cannot apply is left out, with a line in `notes`."""
+    found, refusals = [], []
+    for test in tests:
+        try:
+            found.append(attempt(test))
+        except NotApplicable as refusal:
+            if not test.in_group:
+                raise
+            refusals.append(refusal)
+    if refusals and not found:
+        raise refusals[0]
+    notes += map(skipping_note, refusals)
+    return found
+
+
+def skipping_note(refusal: NotApplicable) -> str:
+    """The cause, without the advice that follows it."""
+    return f"skipped: {str(refusal).partition(': ')[0].rstrip('.')}."
+
+
 def _split(item: object) -> list[object]:
     """Commas separate names, as in odl,nbrul. After a colon they separate parameters."""
-    names_only = isinstance(item, str) and ":" not in item and ".py" not in item
-    return parsing.comma_separated(item, "test") if names_only else [item]
+    if not isinstance(item, str):
+        return [item]
+    if ":" not in item and ".py" not in item:
+        return parsing.comma_separated(item, "test")
+    return list(parsing.expand_ranges(item))
 
 
 def resolve_test(spec: object, folder: Path = Path()) -> LifetimeTest:
@@ -49,8 +83,8 @@ def resolve_test(spec: object, folder: Path = Path()) -> LifetimeTest:
     if not isinstance(spec, str):
         raise _undeclared(getattr(spec, "__name__", repr(spec)))
     spec = spec.strip()
-    if in_file := re.fullmatch(r"(.+\.py)(?::([^:]*)(?::(.*))?)?", spec):
-        test, text = _load(folder / Path(in_file[1]).expanduser(), in_file[2]), in_file[3] or ""
+    if reference := usercode.Reference.parse(spec, folder):
+        test, text = _load(reference.path, reference.name), reference.parameters
     else:
         name, _, text = spec.partition(":")
         test = TESTS[parsing.choice(name, "test", TESTS)]
@@ -65,28 +99,12 @@ def _undeclared(name: str) -> GpustatError:
 
 
 def _load(path: Path, name: str | None) -> LifetimeTest:
-    try:
-        source = path.read_bytes()
-    except OSError as error:
-        raise GpustatError(f"cannot read the test file {path}: {error.strerror}.") from None
-    module = ModuleType("gpustat_user_test")
-    module.__file__ = str(path.resolve())
-    vars(module)["__source_digest__"] = hashlib.sha256(source).hexdigest()
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)  # for the file's own helper modules
-    # Registered only while it runs: a module that cannot be imported is sent to workers by value.
-    sys.modules[module.__name__] = module
-    try:
-        exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
-    except (Exception, SystemExit) as error:
-        raise GpustatError(f"{path} failed to load: {type(error).__name__}: {error}") from error
-    finally:
-        sys.modules.pop(module.__name__, None)
-    tests = {key: value for key, value in vars(module).items() if isinstance(value, LifetimeTest)}
+    names = usercode.load_file(path, "test")
+    tests = {key: value for key, value in names.items() if isinstance(value, LifetimeTest)}
     tests |= {test.name: test for test in tests.values()}
     if name in tests:
         return tests[name]
-    if name and name in vars(module):
+    if name and name in names:
         raise _undeclared(f"{name} in {path}")
     if not name:
         raise GpustatError(

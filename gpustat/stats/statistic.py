@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 from gpustat import parsing
-from gpustat.errors import GpustatError
-from gpustat.stats.declare import MAX_QUADRATIC_N, LifetimeTest, MomentTest, SortedTest
+from gpustat.errors import GpustatError, NotApplicable
+from gpustat.options import ALTERNATIVES, ESTIMATORS, FORMS, METHODS
+from gpustat.stats.declare import MAX_N_BY_DEGREE, LifetimeTest, MomentTest, PairwiseTest, SortedTest
 from gpustat.stats.expression import Expression, Moments, expand, unbiased
 
-FORMS = ("invariant", "published")
-ESTIMATORS = ("v", "u", "v-n1")
-METHODS = ("km", "ttt")
 MIN_FAILURES = 3
 
 # A statistic times its side's sign rejects for large values.
@@ -28,10 +26,18 @@ class View(NamedTuple):
     normalise: bool
 
 
+class StatisticFields(TypedDict):
+    test: str
+    parameters: str
+    form: str
+    estimator: str
+    method: str
+
+
 def parse_alternative(value: object) -> str:
     aliases = {"aging": "ageing", "dual": "improving"}
     value = aliases.get(value.lower(), value) if isinstance(value, str) else value
-    return parsing.choice(value, "alternative", ("ageing", "improving", "two-sided"))
+    return parsing.choice(value, "alternative", ALTERNATIVES)
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class Statistic:
     form: str = "invariant"
     estimator: str = "v"
     method: str = "complete"
+    pivoted: bool = False  # a ttt statistic put on one scale for every number of failures: see pivot.py
 
     @classmethod
     def choose(
@@ -50,26 +57,28 @@ class Statistic:
         estimator: object,
         method: object,
         censored: bool,
-        default_method: str = "km",
+        for_data: bool = False,
     ) -> Statistic:
         """Settle the options, and refuse a variant that the test does not have."""
         form = parsing.choice(form, "form", FORMS)
         estimator = parsing.choice(estimator, "estimator", ESTIMATORS)
         asked = None if method is None else parsing.choice(method, "method", METHODS)
-        if estimator != "v" and isinstance(test, SortedTest):
-            raise GpustatError(f"{test.label} has no estimator {estimator}: leave --estimator out.")
+        if (estimator != "v" and isinstance(test, SortedTest)) or (estimator, test.degree) == ("v-n1", 3):
+            raise NotApplicable(f"{test.label} has no estimator {estimator}: leave --estimator out.")
         if not censored:
             return cls(test, form, estimator)
         if estimator != "v":
             raise GpustatError(f"censored data has estimator v only, not {estimator}: leave --estimator out.")
-        has_km = isinstance(test, MomentTest)
-        if asked == "km" and not has_km:
-            raise GpustatError(f"{test.label} has no Kaplan-Meier version: use --method ttt.")
-        chosen = asked or ("ttt" if not has_km else "km" if form == "published" else default_method)
-        statistic = cls(test, form, estimator, chosen)
-        if chosen == "ttt" and not statistic.view.normalise:
-            fix = "--form invariant or --method km" if has_km else "--form invariant"
-            raise GpustatError(
+        if asked == "km" and not test.has_km:
+            raise NotApplicable(f"{test.label} has no Kaplan-Meier version: use --method ttt.")
+        # On a data set only ttt holds its level, but it needs the invariant form.
+        needs_ttt = for_data and form == "invariant" and isinstance(test, MomentTest)
+        statistic = cls(
+            test, form, estimator, asked or ("km" if test.prefers_km and not needs_ttt else "ttt")
+        )
+        if statistic.method == "ttt" and not statistic.view.normalise:
+            fix = "--form invariant or --method km" if test.has_km else "--form invariant"
+            raise NotApplicable(
                 f"method ttt needs a scale-free test, and published {test.label} is not: use {fix}."
             )
         return statistic
@@ -87,13 +96,25 @@ class Statistic:
         """The statistic whose table judges this one's ttt transform."""
         return Statistic(self.test, self.form, self.estimator)
 
+    @cached_property
+    def least_n(self) -> int:
+        """Under ttt, this counts the failures."""
+        distinct = self.test.degree if isinstance(self.test, PairwiseTest) and self.estimator == "u" else 2
+        return max(self.test.min_n, distinct, MIN_FAILURES if self.method == "ttt" else 2)
+
     def sides(self, alternative: str) -> tuple[int, ...]:
-        if self.test.rejects == "omnibus":
-            return (UPPER,)
+        omnibus = {"omnibus": (UPPER,), "omnibus-lower": (LOWER,), "two-sided": (LOWER, UPPER)}
+        if not self.test.is_directional:
+            return omnibus[self.test.rejects]
         ageing = UPPER if self.test.rejects == "upper" else LOWER
         return {"ageing": (ageing,), "improving": (-ageing,), "two-sided": (LOWER, UPPER)}[alternative]
 
-    def describe(self) -> dict[str, str]:
+    def sidedness(self, alternative: str) -> str:
+        if not self.test.is_directional:
+            return "omnibus"
+        return "two-sided" if alternative == "two-sided" else "one-sided"
+
+    def describe(self) -> StatisticFields:
         return {
             "test": self.test.label,
             "parameters": parsing.spelled(self.test.parameters),
@@ -102,15 +123,18 @@ class Statistic:
             "method": self.method,
         }
 
-    def check_size(self, n: int) -> None:
-        test = self.test
-        least = max(test.min_n, MIN_FAILURES if self.method == "ttt" else 2)
-        if n < least:
-            raise GpustatError(f"{test.label} needs n of at least {least} here, not {n}.")
-        if test.quadratic and n > MAX_QUADRATIC_N:
-            raise GpustatError(
-                f"{test.label} visits every pair, so its n is limited to {MAX_QUADRATIC_N:,}, not {n:,}: "
-                "choose another test."
+    def check_size(self, n: int, counted: str = "n") -> None:
+        """`counted` says what n is, for the message."""
+        test, most = self.test, MAX_N_BY_DEGREE[self.test.degree]
+        if n < self.least_n:
+            wanted = (
+                f"n of at least {self.least_n}" if counted == "n" else f"at least {self.least_n} {counted}"
+            )
+            raise NotApplicable(f"{test.label} needs {wanted} here, not {n}.")
+        if test.degree > 1 and n > most:
+            raise NotApplicable(
+                f"{test.label} visits every {'pair' if test.degree == 2 else 'triple'}, so its {counted} "
+                f"{'is' if counted == 'n' else 'are'} limited to {most:,}, not {n:,}: choose another test."
             )
         if isinstance(test, MomentTest):
             self.formula(n)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpustat.arrays import HOST, Floats
 from gpustat.errors import GpustatError
-from gpustat.stats.asymptotics import Asymptotics
+from gpustat.stats.asymptotics import MomentLimit
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
@@ -26,25 +26,41 @@ def _values(test: LifetimeTest, x: Floats, form: str = "published") -> Floats:
     return np.asarray(evaluate_statistics(HOST, [Statistic(test, form)], Samples(x))[0])
 
 
-def vet(statistic: Statistic, n: int) -> list[str]:
+def vet(statistic: Statistic, n: int, counted: str = "n") -> list[str]:
     """Raise if the statistic cannot be computed at this size; return any warnings."""
-    statistic.check_size(n)
+    statistic.check_size(n, counted)
     test = statistic.test
     if not test.built_in and not isinstance(test, MomentTest):
-        _check_rows(test, statistic.form, min(n, 200))
+        _check_rows(statistic, max(min(n, 200 if test.degree < 3 else 20), statistic.least_n))
     return _cautions(test, statistic.form)
 
 
+def weakness(statistic: Statistic) -> str | None:
+    """What is known to be weak about a test at these parameters."""
+    test = statistic.test
+    return test.caution(**test.parameters) if test.caution and statistic.form == "invariant" else None
+
+
 @lru_cache(maxsize=1024)
-def _check_rows(test: LifetimeTest, form: str, n: int) -> None:
-    x = trial_samples(n, rows=9 if n == 8 else 8)  # never square, which would hide a wrong axis
-    together = _values(test, x, form)
+def _check_rows(statistic: Statistic, n: int) -> None:
+    x, label = (
+        trial_samples(n, rows=9 if n == 8 else 8),
+        statistic.test.label,
+    )  # square would hide a wrong axis
+    events = (np.arange(x.size).reshape(x.shape) % 3 != 1) * 1.0
+
+    def values(rows: slice) -> Floats:
+        if statistic.method == "km":
+            return np.asarray(evaluate_statistics(HOST, [statistic], Samples(x[rows], events[rows]))[0])
+        return np.asarray(evaluate_statistics(HOST, [statistic.on_complete_data], Samples(x[rows]))[0])
+
+    together = values(slice(None))
     if not np.all(np.isfinite(together)):
-        raise GpustatError(f"test {test.label} returned NaN or infinity on ordinary samples of size {n}.")
-    apart = np.concatenate([_values(test, x[:1], form), _values(test, x[1:], form)])
+        raise GpustatError(f"test {label} returned NaN or infinity on ordinary samples of size {n}.")
+    apart = np.concatenate([values(slice(1)), values(slice(1, None))])
     if not np.allclose(apart, together, rtol=1e-9, atol=1e-12 * np.abs(together).max()):
         raise GpustatError(
-            f"test {test.label} gives a sample a value that depends on the other rows, or on chance: "
+            f"test {label} gives a sample a value that depends on the other rows, or on chance: "
             "each row is a sample, so reduce with axis=-1."
         )
 
@@ -53,14 +69,11 @@ def _check_rows(test: LifetimeTest, form: str, n: int) -> None:
 def _cautions(test: LifetimeTest, form: str) -> list[str]:
     if isinstance(test, MomentTest):
         _check_precision(test, form)
-    found = list(_oddities(test, form)) if not test.built_in else []
-    if test.caution and form == "invariant" and (caution := test.caution(**test.parameters)):
-        found.append(caution)
-    return [f"{test.label}: {message}." for message in found]
+    return [f"{test.label}: {message}." for message in (() if test.built_in else _oddities(test, form))]
 
 
 def _check_precision(test: MomentTest, form: str) -> None:
-    limit = Asymptotics(test, form)
+    limit = MomentLimit(test, form)
     values = _values(test, trial_samples(20, rows=32), form)
     if not (math.isfinite(limit.centre) and np.all(np.isfinite(values))):
         raise GpustatError(f"{test.label} is not finite for exponential lifetimes: check its parameters.")
@@ -74,14 +87,17 @@ def _check_precision(test: MomentTest, form: str) -> None:
 def _oddities(test: LifetimeTest, form: str) -> Iterator[str]:
     centre, allowance = 0.0, 0.0
     if isinstance(test, MomentTest):
-        limit = Asymptotics(test, form)
+        limit = MomentLimit(test, form)
         centre, allowance = limit.centre, 1e3 * limit.rounding
     elif isinstance(test, PairwiseTest):
-        # Two different midpoint grids, so that no pair is tied.
-        x, y = np.meshgrid(*(-np.log((np.arange(size) + 0.5) / size) for size in (512, 729)))
+        # Different midpoint grids, so that no pair is tied.
+        sizes, share = ((512, 729), 0.02) if test.degree == 2 else ((64, 81, 70), 0.06)
+        grids = np.meshgrid(*(-np.log((np.arange(size) + 0.5) / size) for size in sizes))
         with np.errstate(all="ignore"):
-            kernel = np.asarray(test.apply(HOST, x, y), dtype=float)
-        centre, allowance = float(kernel.mean()), 0.02 * float(kernel.std())
+            kernel = np.asarray(
+                test.apply(HOST, *(grid.reshape(len(grid), -1) for grid in grids)), dtype=float
+            )
+        centre, allowance = float(kernel.mean()), share * float(kernel.std())
     if abs(centre) > allowance:
         yield (
             f"it is not zero under the null (about {centre:.3g} for the unit exponential); "
@@ -90,7 +106,7 @@ def _oddities(test: LifetimeTest, form: str) -> Iterator[str]:
     if form == "invariant" and isinstance(test, MomentTest | PairwiseTest):
         return  # these are expected to rely on the division by the mean
     with suppress(GpustatError):  # the function may not be defined at this size
-        x = trial_samples(30)
+        x = trial_samples(max(30, test.min_n))
         if not np.allclose(_values(test, x), _values(test, 3 * x), rtol=1e-7, atol=1e-12):
             yield "it is not scale free, so " + (
                 "its samples are divided by their mean first"

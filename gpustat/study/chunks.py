@@ -1,50 +1,129 @@
-"""A Runner that looks in the store first, and stores each chunk as it is finished."""
+"""A Runner that looks in the store first, and stores each chunk as it is finished.
+
+A simulation's replications halve again and again, down to a least chunk. Any span of that tree can be
+a chunk, so a fast machine stores a few long ones, and every run finds what any other has stored.
+"""
 
 from __future__ import annotations
 
-from collections import Counter
+import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import Any, NamedTuple, TypeAlias
 
 from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Accumulator, Probe, Summaries
 from gpustat.errors import GpustatError
 from gpustat.stats.statistic import Statistic
-from gpustat.study.spec import digest, statistic_key
+from gpustat.study.fingerprint import digest, statistic_key
 from gpustat.study.store import Store, decode, encode
 
-# Changing these would make stored chunks unusable.
+# These set the least chunk. Changing them would make stored chunks unusable.
 CHUNK_REPS, CHUNK_DRAWS, MAX_CHUNKS = 2**20, 2**26, 256
+# A bundle of chunks should take this long: far more than it costs to send and store, and little to lose.
+BUNDLE_SECONDS, FIRST_BUNDLE_WORK = 1.0, 2e8
+
+Item: TypeAlias = tuple[Statistic | None, Probe]  # what one summary answers
+
+
+class Chunk(NamedTuple):
+    whole: Task
+    part: Task  # a span of its replications, and the probes that are not stored for that span
 
 
 class Finished(NamedTuple):
-    position: int  # among the tasks given
-    summaries: list[Any]  # in the order of `questions`, as a task's objects do not survive a trip to a worker
+    chunk: Chunk
+    summaries: list[Any]  # in the order of `items`, as a task's objects do not survive a trip to a worker
     backend: str
 
 
-Execute = Callable[[Sequence[Task], Advance], Iterator[Finished]]
-
-
-def questions(task: Task) -> list[tuple[Statistic | None, Probe]]:
+def items(task: Task) -> list[Item]:
     return [(statistic, probe) for statistic, probes in task.probes.items() for probe in probes]
 
 
-def execute_here(engine: Engine, tasks: Sequence[Task], advance: Advance) -> Iterator[Finished]:
-    for position, (task, summaries) in enumerate(engine.execute(tasks, advance)):
-        yield Finished(position, [summaries[question] for question in questions(task)], engine.backend.name)
+def halves(whole: Task, first: int, count: int) -> list[tuple[int, int]]:
+    """None for a least chunk. They depend only on n and reps, so a grown grid finds its old chunks."""
+    least = max(min(CHUNK_REPS, CHUNK_DRAWS // whole.sampling.n), -(-whole.count // MAX_CHUNKS))
+    if count <= least:
+        return []
+    half = least << (((count - 1) // least).bit_length() - 1)
+    return [(first, half), (first + half, count - half)]
 
 
-def chunk_spans(task: Task) -> list[tuple[int, int]]:
-    """(first, count) pairs. They depend only on n and reps, so a grown grid finds its old chunks."""
-    size = max(min(CHUNK_REPS, CHUNK_DRAWS // task.sampling.n), -(-task.count // MAX_CHUNKS))
-    return [(first, min(size, task.count - first)) for first in range(0, task.count, size)]
+class Backlog:
+    """The chunks still to be handed out, cut to the size that is asked for."""
+
+    def __init__(self, chunks: Sequence[Chunk]) -> None:
+        self.waiting, self.work = deque(chunks), sum(chunk.part.work for chunk in chunks)
+
+    def take(self, work: float) -> list[Chunk]:
+        bundle: list[Chunk] = []
+        room = work
+        while self.waiting and (room > 0 or not bundle):
+            whole, part = chunk = self.waiting.popleft()
+            if part.work > work and (spans := halves(whole, part.first, part.count)):
+                self.waiting.extendleft(
+                    Chunk(whole, replace(part, first=a, count=b)) for a, b in reversed(spans)
+                )
+                continue
+            bundle.append(chunk)
+            room -= part.work
+            self.work -= part.work
+        return bundle
+
+
+class Pace:
+    """Work a second, as measured."""
+
+    def __init__(self) -> None:
+        self.work = self.seconds = 0.0
+
+    def record(self, bundle: Sequence[Chunk], seconds: float) -> None:
+        """Older measurements fade, as the first may include compiling."""
+        self.work = self.work / 2 + sum(chunk.part.work for chunk in bundle)
+        self.seconds = self.seconds / 2 + seconds
+
+    @property
+    def bundle_work(self) -> float:
+        return BUNDLE_SECONDS * self.work / self.seconds if self.seconds else FIRST_BUNDLE_WORK
+
+
+Execute = Callable[[Backlog, Advance], Iterator[Finished]]
+
+
+@dataclass
+class LocalExecutor:
+    engine: Engine
+    pace: Pace = field(default_factory=Pace)
+
+    def __call__(self, backlog: Backlog, advance: Advance) -> Iterator[Finished]:
+        while bundle := backlog.take(self.pace.bundle_work):
+            started = time.perf_counter()
+            done = self.engine.execute([chunk.part for chunk in bundle], advance)
+            for chunk, (task, summaries) in zip(bundle, done, strict=True):
+                yield Finished(chunk, [summaries[item] for item in items(task)], self.engine.backend.name)
+            self.pace.record(bundle, time.perf_counter() - started)
 
 
 def _key(statistic: Statistic | None, probe: Probe) -> str:
     return f"{statistic_key(statistic)} | {probe.key}"
+
+
+@dataclass
+class _Gathering:
+    """One task's summaries, as they come in."""
+
+    # A chunk's name, and what to take from it.
+    stored: list[tuple[str, list[Item]]] = field(default_factory=list)
+    fresh: dict[Item, Accumulator] = field(default_factory=dict)
+    lacking: int = 0  # replications of the chunks still to be computed
+
+    def add(self, summaries: Summaries) -> None:
+        for item, summary in summaries.items():
+            self.fresh.setdefault(item, Accumulator()).add({item: summary})
 
 
 @dataclass
@@ -53,63 +132,74 @@ class StoredRunner:
     seed: int
     execute: Execute
     progress: Progress
+    on_backend: Callable[[str], None]  # hears of that of each chunk
     chunks_computed: int = 0
-    backend: str | None = None  # of the latest chunk
 
     def run(self, tasks: Sequence[Task], title: str) -> Iterator[tuple[Task, Summaries]]:
-        missing = [(task, chunk) for task in tasks for chunk in self._missing(task)]
-        waiting = Counter(task for task, _ in missing)
-        yield from ((task, self._merged(task, {})) for task in tasks if task not in waiting)
+        gatherings = {task: _Gathering() for task in tasks}
+        missing = [chunk for task in tasks for chunk in self._survey(task, gatherings[task])]
+        for task in [task for task in tasks if not gatherings[task].lacking]:
+            yield task, self._merged(gatherings.pop(task))
         if not missing:
             return
-        with self.progress.stage(title, sum(chunk.work for _, chunk in missing)) as advance:
-            for finished in self.execute([chunk for _, chunk in missing], advance):
-                task, chunk = missing[finished.position]
-                fresh = dict(zip(questions(chunk), finished.summaries, strict=True))
-                self._keep(task, chunk, fresh, finished.backend)
-                waiting[task] -= 1
-                if not waiting[task]:
-                    yield task, self._merged(task, {chunk.first: fresh})
+        backlog = Backlog(missing)
+        with self.progress.stage(title, backlog.work) as advance:
+            for (task, part), found, backend in self.execute(backlog, advance):
+                summaries = dict(zip(items(part), found, strict=True))
+                self._keep(task, part, summaries, backend)
+                gatherings[task].add(summaries)
+                gatherings[task].lacking -= part.count
+                if not gatherings[task].lacking:
+                    yield task, self._merged(gatherings.pop(task))
 
     def _name(self, task: Task, first: int, count: int) -> str:
         return digest(self.seed, task.sampling.key, task.count, first, count)
 
-    def _missing(self, task: Task) -> Iterator[Task]:
-        for first, count in chunk_spans(task):
-            probes = task.probes
-            if stored := self.store.read_chunk(self._name(task, first, count)):
-                absent = {
-                    s: [probe for probe in asked if _key(s, probe) not in stored]
-                    for s, asked in probes.items()
-                }
-                probes = {statistic: asked for statistic, asked in absent.items() if asked}
-            if probes:
-                yield Task(task.sampling, probes, count, first)
+    def _survey(self, task: Task, gathering: _Gathering) -> Iterator[Chunk]:
+        """Notes what is stored, and yields the longest spans that lack something."""
+        name = cache(partial(self._name, task))
 
-    def _keep(self, task: Task, chunk: Task, summaries: Summaries, backend: str) -> None:
+        @cache
+        def has_any(first: int, count: int) -> bool:
+            return self.store.has_chunk(name(first, count)) or any(
+                has_any(*h) for h in halves(task, first, count)
+            )
+
+        def walk(first: int, count: int, wanted: list[Item]) -> Iterator[Chunk]:
+            stored = self.store.read_chunk(name(first, count))
+            if found := [item for item in wanted if _key(*item) in stored]:
+                gathering.stored.append((name(first, count), found))
+                wanted = [item for item in wanted if _key(*item) not in stored]
+            spans = halves(task, first, count)
+            if wanted and self.store.has_chunks and any(has_any(*span) for span in spans):
+                yield from (chunk for span in spans for chunk in walk(*span, wanted))
+            elif wanted:
+                probes: dict[Statistic | None, list[Probe]] = {}
+                for statistic, probe in wanted:
+                    probes.setdefault(statistic, []).append(probe)
+                gathering.lacking += count
+                yield Chunk(task, Task(task.sampling, probes, count, first))
+
+        return walk(0, task.count, items(task))
+
+    def _keep(self, task: Task, part: Task, summaries: Summaries, backend: str) -> None:
         content = {
             "seed": self.seed,
             "sampling": task.sampling.key,
             "reps": task.count,
-            "first": chunk.first,
-            "count": chunk.count,
+            "first": part.first,
+            "count": part.count,
             "backend": backend,
-            "summaries": {_key(*question): encode(summary) for question, summary in summaries.items()},
+            "summaries": {_key(*item): encode(summary) for item, summary in summaries.items()},
         }
-        self.store.write_chunk(self._name(task, chunk.first, chunk.count), content)
+        self.on_backend(backend)
+        self.store.write_chunk(self._name(task, part.first, part.count), content)
         self.chunks_computed += 1
-        self.backend = backend
 
-    def _merged(self, task: Task, in_hand: dict[int, Summaries]) -> Summaries:
-        total, asked = Accumulator(), questions(task)
-        for first, count in chunk_spans(task):
-            summaries = in_hand.get(first, {})
-            if absent := [question for question in asked if question not in summaries]:
-                stored = self.store.read_chunk(self._name(task, first, count))
-                if any(_key(*question) not in stored for question in absent):
-                    raise GpustatError(
-                        f"a chunk in {self.store.folder} was lost during the run: run it again."
-                    )
-                summaries = summaries | {question: decode(stored[_key(*question)]) for question in absent}
-            total.add(summaries)
-        return total.total()
+    def _merged(self, gathering: _Gathering) -> Summaries:
+        for name, wanted in gathering.stored:
+            stored = self.store.read_chunk(name)
+            if any(_key(*item) not in stored for item in wanted):
+                raise GpustatError(f"a chunk in {self.store.folder} was lost during the run: run it again.")
+            gathering.add({item: decode(stored[_key(*item)]) for item in wanted})
+        return {item: parts.total()[item] for item, parts in gathering.fresh.items()}

@@ -3,36 +3,48 @@
 import hashlib
 import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import lru_cache
+from numbers import Number
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
+from typing import Any
 
 import numpy as np
 
+from gpustat import usercode
 from gpustat.arrays import HOST
 from gpustat.errors import GpustatError
 from gpustat.stats.declare import LifetimeTest, MomentTest
 from gpustat.stats.evaluate import apply_test
+from gpustat.stats.statistic import Statistic
 from gpustat.stats.vetting import trial_samples
 
 
-def helper_modules(test: LifetimeTest) -> list[ModuleType]:
-    """The modules beside a user's test that it uses, directly or through one another."""
-    namespace = getattr(test.function, "__globals__", {})
-    if test.built_in or "__file__" not in namespace:
-        return []
-    folder, found, pending = Path(namespace["__file__"]).parent, {}, [namespace]
-    while pending:
-        for value in list(pending.pop().values()):
-            owner = value.__module__ if inspect.isfunction(value) or inspect.isclass(value) else ""
-            module = value if isinstance(value, ModuleType) else sys.modules.get(owner)
-            file = getattr(module, "__file__", None)
-            if module and file and Path(file).parent == folder and module.__name__ not in found:
-                found[module.__name__] = module
-                pending.append(vars(module))
-    return [found[name] for name in sorted(found) if name != "__main__"]
+def digest(seed: int, *parts: object) -> str:
+    """A name in a study's folder. The 1 is part of the format."""
+    return hashlib.sha256(repr((1, seed, *parts)).encode()).hexdigest()[:24]
+
+
+@lru_cache(maxsize=4096)
+def statistic_key(statistic: Statistic | None) -> str:
+    if statistic is None:
+        return "sample"
+    test, variant = statistic.test, f"{statistic.form} {statistic.estimator} {statistic.method}"
+    return f"{test.spec} {fingerprint(test)} {variant}" + " pivoted" * statistic.pivoted
+
+
+def helper_files(function: Callable[..., Any]) -> dict[str, Path]:
+    """The user's own modules that a function's file imports, directly or through one another."""
+    file = getattr(getattr(function, "func", function), "__globals__", {}).get("__file__")
+    return usercode.imported_files(file) if file and not usercode.is_installed(file) else {}
+
+
+def helper_modules(function: Callable[..., Any]) -> list[ModuleType]:
+    return [
+        sys.modules[name] for name in helper_files(function) if name in sys.modules and name != "__main__"
+    ]
 
 
 @lru_cache(maxsize=1024)
@@ -42,19 +54,47 @@ def fingerprint(test: LifetimeTest) -> str:
     if isinstance(test, MomentTest):
         parts.append(repr(test.scaled(test.delta)))
     elif not test.built_in:
-        parts += [type(test).__name__, *_sources(test)]
-        with suppress(GpustatError), np.errstate(all="ignore"):  # closures and globals show in values
+        parts += [type(test).__name__, *_sources(test.function)]
+        with suppress(GpustatError), np.errstate(all="ignore"):
             parts += [f"{value:.8e}" for value in apply_test(HOST, test, trial_samples(30))]
+        parts += _constants(test.function, set())  # one that bites rarely would not show in those values
+    parts += [f"min_n={test.min_n}"] * (not test.built_in and test.min_n > 2)
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
 
 
-def _sources(test: LifetimeTest) -> Iterator[str]:
-    namespace = getattr(test.function, "__globals__", {})
+def _sources(function: Callable[..., Any]) -> Iterator[str]:
+    namespace = getattr(function, "__globals__", {})
     if "__source_digest__" in namespace:
         yield namespace["__source_digest__"]
     else:
         with suppress(OSError, TypeError):
-            yield inspect.getsource(test.function)
-    for module in helper_modules(test):
+            yield inspect.getsource(function)
+    for file in helper_files(function).values():
         with suppress(OSError):
-            yield hashlib.sha256(Path(str(module.__file__)).read_bytes()).hexdigest()
+            yield hashlib.sha256(file.read_bytes()).hexdigest()
+
+
+def _constants(function: Any, seen: set[object]) -> Iterator[str]:
+    """The numbers, texts and arrays that a function reads from outside itself, wherever they came from."""
+    if (
+        not inspect.isfunction(function)
+        or function in seen
+        or usercode.is_installed(function.__code__.co_filename)
+    ):
+        return
+    seen.add(function)
+    outside = {name: function.__globals__.get(name) for name in sorted(_names(function.__code__))}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # not yet assigned
+            outside[name] = cell.cell_contents
+    for name, value in outside.items():
+        if isinstance(value, np.ndarray) and value.dtype.kind != "O":
+            yield f"{name}={hashlib.sha256(value.tobytes()).hexdigest()}"
+        elif all(isinstance(item, Number | str) for item in (value if isinstance(value, tuple) else [value])):
+            yield f"{name}={value!r}"
+        yield from _constants(value, seen)
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return {name for name in code.co_names if not name.startswith("__")}.union(*inner)

@@ -1,82 +1,112 @@
 """A study's rows and its ranking of the tests, from the folder alone."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from gpustat.errors import GpustatError, warn_all
-from gpustat.jobs.cells import Row, failure_warnings
+from gpustat.files import note_input
+from gpustat.jobs.rows import failure_warnings
+from gpustat.jobs.run import job
 from gpustat.laws.families import FAMILIES
-from gpustat.results.result import Result
-from gpustat.results.table import grouped, setting
+from gpustat.results import StudyResult
+from gpustat.results.rows import PowerRow
+from gpustat.results.study import rank_tests
+from gpustat.stats.registry import TESTS
+from gpustat.stats.statistic import Statistic
+from gpustat.study.manifest import Manifest, read_manifest
 from gpustat.study.store import Store
 
 
-def study_report(folder: str | os.PathLike[str]) -> Result:
-    """The finished rows of a study in its file's order, also while it runs or after it was stopped."""
+@job
+def study_report(folder: str | os.PathLike[str]) -> StudyResult:
+    """The finished rows of a study in its file's order, also while it runs or after it was stopped.
+
+    Parameters
+    ----------
+    folder : path
+        What `run_study` wrote.
+
+    Returns
+    -------
+    StudyResult
+        The rows of `critical_values`, `power` and `efficiency`, each with its `kind`.
+        `meta["ranking"]` ranks the tests, and `meta["complete"]` says whether every cell is done.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = gpustat.run_study({"reps": 1000, "critical_values": [{"test": "odl", "n": 9}]}, folder)
+    ...     study_report(folder).meta["cells_done"]
+    3
+    """
     store = Store(folder)
-    manifest = store.read_manifest()
+    for path in store.own_paths:
+        note_input(path)
+    manifest = read_manifest(store)
     if manifest is None:
         raise GpustatError(f"{folder} holds no study: give the folder that `gpustat study run --out` wrote.")
-    report = assemble(manifest, store.read_rows())
+    stored = store.read_rows()
+    report, cautions = assemble(manifest, stored), []
     if not report.meta["complete"]:
-        warn_all(
-            [
-                f"partial study: {len(report.rows):,} of {report.meta['cells']:,} cells are done; run "
-                "it again to finish."
-            ]
+        cautions.append(
+            f"partial study: {len(report.rows):,} of {report.meta['cells']:,} cells are done; run it again "
+            "to finish."
         )
+    if outdated := sum(_is_outdated(stored[key]) for key in manifest["cells"] if key in stored):
+        cautions.append(
+            f"the powers under ttt with type I or uniform censoring ({outdated:,} cells) are from version "
+            "0.1, whose rule had a size of up to 7%. Running the study again corrects just those."
+        )
+        report.meta["warnings"].append(cautions[-1])
+    warn_all(cautions)
     return report
 
 
-def assemble(manifest: dict[str, Any], stored: dict[str, Row]) -> Result:
-    rows = [stored[key] for key in manifest["cells"] if key in stored]
-    latest = manifest["runs"][-1]
+def _is_outdated(row: Mapping[str, Any]) -> bool:
+    plain_rule = row["kind"] == "power" and row["method"] == "ttt" and "sidedness" not in row
+    return plain_rule and row["censoring"].lower().startswith(("type1", "uniform"))
+
+
+def _upgraded(row: dict[str, Any]) -> Any:
+    """Version 0.1 did not record the sidedness. It is known for the tests that gpustat has."""
+    if row["kind"] == "efficiency" or "sidedness" in row:
+        return row
+    test = TESTS.get(row["test"].partition(":")[0].lower())
+    alternative = (
+        row["alternative"] if row["kind"] == "power" else "two-sided" if row["tails"] == 2 else "ageing"
+    )
+    return {**row, "sidedness": Statistic(test).sidedness(alternative) if test else "not recorded"}
+
+
+def assemble(manifest: Manifest, stored: Mapping[str, Any]) -> StudyResult:
+    rows = [_upgraded(stored[key]) for key in manifest["cells"] if key in stored]
+    simulated = [row for row in rows if row["kind"] != "efficiency"]
+    runs, reps = manifest["runs"], [row["reps"] for row in simulated] or [manifest["reps"]]
+    backends = list(dict.fromkeys(name for run in runs for name in run.get("backends", [run["backend"]])))
     meta = {
-        "version": latest["version"],
-        "backend": latest["backend"],
-        **{key: manifest[key] for key in ("seed", "reps", "stream_version", "title", "runs")},
-        "warnings": [*manifest["warnings"], *failure_warnings(rows)],
+        "version": runs[-1]["version"],
+        "backend": ", ".join(backends) or runs[-1]["backend"],
+        "backends": backends,
+        "seed": manifest["seed"],
+        "reps": reps[0] if min(reps) == max(reps) else manifest["reps"],
+        "reps_range": [min(reps), max(reps)],
+        "stream_version": manifest["stream_version"],
+        "title": manifest["title"],
+        "runs": runs,
+        "warnings": [*manifest["warnings"], *failure_warnings(simulated)],
+        "notes": manifest.get("notes", []),
         "cells": len(manifest["cells"]),
         "cells_done": len(rows),
         "complete": len(rows) == len(manifest["cells"]),
-        "ranking": list(rank_tests(rows)),
+        "ranking": list(rank_tests([row for row in rows if row["kind"] == "power" and not _is_null(row)])),
     }
-    return Result("study", rows, meta)
+    return StudyResult("study", rows, meta)
 
 
-def _is_null(row: Row) -> bool:
+def _is_null(row: PowerRow) -> bool:
     family = FAMILIES.get(row["family"])
-    return family is not None and row["theta"] == family.exponential_at
-
-
-def rank_tests(rows: Sequence[Row]) -> Iterator[Row]:
-    """Within each setting, by mean power over the cases that every test has."""
-    powers = [row for row in rows if row["kind"] == "power" and not _is_null(row)]
-    for part in grouped(powers, ("form", "censoring", "alternative", "alpha")):
-        varying = [key for key in ("estimator", "method") if len({row[key] for row in part}) > 1]
-        entrants = {
-            ", ".join(own[0][key] for key in ("test", *varying)): {(row["alt"], row["n"]): row for row in own}
-            for own in grouped(part, ("test", *varying))
-        }
-        cases = [
-            case for case in next(iter(entrants.values())) if all(case in own for own in entrants.values())
-        ]
-        best = {case: max(own[case]["power"] for own in entrants.values()) for case in cases}
-        lines = []
-        for name, own in entrants.items() if cases else ():
-            shortfall, (alt, n) = max((best[case] - own[case]["power"], case) for case in cases)
-            lines.append(
-                {
-                    "setting": setting({key: value for key, value in part[0].items() if key not in varying}),
-                    "test": name,
-                    "cases": len(cases),
-                    "mean_power": sum(own[case]["power"] for case in cases) / len(cases),
-                    # The cases share nulls and uniforms, so their errors are not taken to cancel.
-                    "se": sum(own[case]["se"] for case in cases) / len(cases),
-                    "worst_shortfall": shortfall,
-                    "worst_at": f"{alt}, n = {n}" if shortfall else None,
-                }
-            )
-        for line in sorted(lines, key=lambda line: -line["mean_power"]):
-            yield {"rank": 1 + sum(other["mean_power"] > line["mean_power"] for other in lines), **line}
+    return row["family"] == "exponential" or (
+        family is not None and family.exponential_at == row["theta"] is not None
+    )

@@ -7,29 +7,34 @@ import platform
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import gpustat
 from gpustat import parsing
-from gpustat.backends.gpu import CupyBackend
-from gpustat.backends.select import BACKENDS, usable_cores
+from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine
-from gpustat.errors import GpustatError, warn_all
-from gpustat.jobs.cells import Cell, Table, failure_warnings
-from gpustat.jobs.common import describe_run, draw_seed, log, start_engine
-from gpustat.laws.sampling import STREAM_VERSION
-from gpustat.results.result import Result
-from gpustat.study.chunks import Execute, StoredRunner, execute_here
+from gpustat.errors import GpustatError, log, warn_all
+from gpustat.files import note_input
+from gpustat.jobs.cells import Cell
+from gpustat.jobs.grids import workload
+from gpustat.jobs.planner import Planner
+from gpustat.jobs.rows import CellFailed, failure_warnings
+from gpustat.jobs.run import Rng, RunOptions, draw_seed, job, tell_notes
+from gpustat.options import BACKENDS, BackendName, Stream
+from gpustat.results import StudyPlan, StudyResult
+from gpustat.study.chunks import Execute, LocalExecutor, StoredRunner
+from gpustat.study.manifest import Manifest, as_stored, earlier_run, write_manifest
 from gpustat.study.report import assemble
-from gpustat.study.spec import Source, Study, kind_of, load_study
+from gpustat.study.spec import Source, Study, cell_key, efficiency_key, load_study
 from gpustat.study.store import Store
 
 MAX_WORKERS = 256
 
 
+@job
 def run_study(
     study: Source,
     out: str | os.PathLike[str],
@@ -38,128 +43,197 @@ def run_study(
     scheduler: Any = None,
     reps: float | str | None = None,
     seed: int | str | None = None,
-    backend: str = "auto",
+    rng: Rng = None,
+    stream: Stream | None = None,
+    backend: BackendName = "auto",
     threads: int | str | None = None,
     batch: int | str | None = None,
     progress: bool = False,
-) -> Result:
-    """Compute whatever the folder `out` lacks of a study, and return its report.
+) -> StudyResult:
+    """Compute whatever a folder lacks of a study, and return its report.
 
-    `study` is a TOML file's path, or the same as a dict. `workers` starts a local Dask cluster;
-    a script that uses it needs an `if __name__ == "__main__":` guard. `scheduler` is the address
-    of a running cluster, or the cluster or its Client. `threads` is then for each worker.
+    `reps`, `seed` and `stream` overrule the study's own. With workers, `threads` is for each.
+
+    Parameters
+    ----------
+    study : path or dict
+        A TOML file, or the same as a dict. `gpustat study example` prints one.
+    out : path
+        The folder that keeps the results. The same call resumes a stopped run.
+
+    Returns
+    -------
+    StudyResult
+        As from `study_report`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> grid = {"test": ["odl", "gini"], "alt": "weibull:1.5:2:0.5", "n": [10, 20]}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     report = run_study({"seed": 1, "reps": 2000, "power": [grid]}, folder)
+    >>> report.power.shape, report.meta["ranking"][0]["test"]
+    ((8,), 'gini')
     """
-    started = time.perf_counter()
+    run, started = RunOptions.among(locals()), time.perf_counter()
     if workers is not None and scheduler is not None:
         raise GpustatError("--workers starts a cluster and --scheduler joins one: give only one of them.")
     count = None if workers is None else parsing.whole(workers, "workers", 1, MAX_WORKERS)
-    loaded, store = load_study(study, seed=seed, reps=reps), Store(out)
-    backend = parsing.choice(backend, "back end", ("auto", *BACKENDS))
-    # A cluster's workers choose their own back end, which this machine may lack.
-    engine = start_engine(0, "numpy" if scheduler is not None else backend, threads, batch, progress)
+    run = replace(run, backend=parsing.choice(backend, "back end", ("auto", *BACKENDS)))
+    loaded, store = load_study(study, reps, run), Store(out)
+    # Workers open their own back end. This machine may lack it, and must not take a share of a GPU.
+    on_cluster = count is not None or scheduler is not None
+    engine = (
+        replace(run, backend="numpy").open_engine(0)
+        if on_cluster
+        else run.open_engine(0, workload(loaded.cells))
+    )
     with store.writing():
-        earlier = store.read_manifest()
-        engine.seed = _settle_seed(loaded, earlier, store)
-        cells, rows = loaded.keyed_cells(engine.seed), store.read_rows()
-        todo = {cell: key for key, cell in cells.items() if key not in rows}
-        if earlier:
-            left_out = len(set(earlier["cells"]) - set(cells))
-            changed = f"; {left_out:,} changed or removed cells are left out" if left_out else ""
-            log.info("%s of %s cells are stored%s", f"{len(cells) - len(todo):,}", f"{len(cells):,}", changed)
-        record = _run_record(engine.backend.name if scheduler is None else backend, count, scheduler)
-        manifest = {
-            "title": loaded.title,
-            "seed": engine.seed,
-            "reps": loaded.reps,
-            "stream_version": STREAM_VERSION,
-            "warnings": warn_all(loaded.warnings),
-            "definition": loaded.definition,
-            "runs": [*(earlier["runs"] if earlier else []), *([record] if todo or not earlier else [])],
-            "cells": list(cells),
-        }
-        errors: list[GpustatError] = []
-        with _executor(engine, count, scheduler, backend, threads, needed=bool(todo)) as execute:
-            store.write_manifest(manifest)
-            runner = StoredRunner(store, engine.seed, execute, engine.progress)
-            for finished in Table(list(todo)).fill(runner):
-                errors += [row for row in finished.values() if isinstance(row, GpustatError)]
-                fresh = {
-                    todo[c]: {"kind": kind_of(c), **row}
-                    for c, row in finished.items()
-                    if isinstance(row, dict)
-                }
-                if fresh:
-                    store.write_rows(fresh)
+        earlier, origin = earlier_run(store)
+        engine.seed = _settle_seed(loaded, origin, store)
+        rows = store.read_rows()
+        cells = _keyed_cells(loaded, engine.seed, rows, store)
+        todo = {cell: key for key, cell in cells.items() if cell and key not in rows}
+        record = _run_record(str(run.backend) if on_cluster else engine.backend.name, count, scheduler)
+        manifest = _new_manifest(loaded, engine.seed, list(cells), earlier)
+        manifest["runs"] += [record] * (bool(todo) or not earlier)
+        if origin:
+            log.info("%s of %s cells are stored", f"{len(cells) - len(todo):,}", f"{len(cells):,}")
+
+        def note_backend(name: str) -> None:
+            if name not in record["backends"]:
+                record["backends"].append(name)
+                record["backend"] = ", ".join(record["backends"])
+                write_manifest(store, manifest)
+
+        errors: list[CellFailed] = []
+        with _executor(engine, run, count, scheduler, needed=bool(todo)) as (execute, cautions):
+            write_manifest(store, manifest)
+            runner = StoredRunner(store, engine.seed, execute, Progress(progress), note_backend)
+            for finished in Planner(todo).fill(runner):
+                errors += [row for row in finished.values() if isinstance(row, CellFailed)]
+                if fresh := {
+                    todo[c]: {"kind": c.kind, **row} for c, row in finished.items() if isinstance(row, dict)
+                }:
+                    store.write_rows(fresh, engine.seed, loaded.stream)
                     rows.update(fresh)
         record.update(
-            backend=runner.backend or record["backend"],
             chunks_computed=runner.chunks_computed,
             seconds=round(time.perf_counter() - started, 3),
             simulating_seconds=round(engine.busy_seconds / engine.backend.threads, 3) or None,
+            warnings=cautions,
         )
-        store.write_manifest(manifest)
+        manifest["notes"] += engine.backend.notes
+        write_manifest(store, manifest)
     if errors:
         raise GpustatError(
             f"{len(errors):,} of {len(cells):,} cells have no result; `gpustat study report` "
             f"shows the others. The first: {errors[0]}"
         )
+    for path in store.own_paths:
+        note_input(path)
     report = assemble(manifest, rows)
-    warn_all(failure_warnings(report.rows))
+    warn_all(failure_warnings([row for row in report.rows if row["kind"] != "efficiency"]))
+    report.meta["warnings"] += cautions
     return report
 
 
+@job
 def plan_study(
     study: Source,
     out: str | os.PathLike[str] | None = None,
     *,
     reps: float | str | None = None,
     seed: int | str | None = None,
-    backend: str = "auto",
+    rng: Rng = None,
+    stream: Stream | None = None,
+    backend: BackendName = "auto",
     threads: int | str | None = None,
     batch: int | str | None = None,
-) -> Result:
-    """Check a study and list its cells, with `meta["estimated_seconds"]`. Nothing is written."""
-    from gpustat.study.estimate import estimate
+    progress: bool = False,
+) -> StudyPlan:
+    """Check a study, list its cells and estimate its time. Nothing is written.
 
-    loaded = load_study(study, seed=seed, reps=reps)
-    engine = start_engine(loaded.seed or 0, backend, threads, batch, False)
-    stored: dict[str, Any] = {}
-    known = loaded.seed
-    if out is not None and (earlier := (store := Store(out)).read_manifest()):
-        known, stored = _settle_seed(loaded, earlier, store), store.read_rows()
-    cells = loaded.keyed_cells(known or 0)
-    todo: list[Cell] = [cell for key, cell in cells.items() if key not in stored]
-    simulations, seconds = estimate(todo, engine)
-    meta = {
-        **describe_run(engine, loaded.reps, warn_all(loaded.warnings)),
-        "seed": known,
-        "cells": len(cells),
-        "cells_stored": len(cells) - len(todo),
-        "simulations": simulations,
-        "estimated_seconds": seconds,
+    Parameters
+    ----------
+    study : path or dict
+        As for `run_study`.
+    out : path, optional
+        A folder whose stored cells are left out of the estimate.
+
+    Returns
+    -------
+    StudyPlan
+        A row for each cell, and `meta["estimated_seconds"]`.
+
+    Examples
+    --------
+    >>> plan_study({"power": [{"test": "papers", "alt": "gamma:2", "n": "10:50:10"}]}).meta["cells"]
+    25
+    """
+    run = RunOptions.among(locals())
+    from gpustat.study.plan import make_plan
+
+    plan = make_plan(study, out, reps, run)
+    return replace(plan, rows=list(plan.rows))
+
+
+def _settle_seed(study: Study, origin: tuple[int, int] | None, store: Store) -> int:
+    if origin:
+        return study.continues(origin, store.folder)
+    if study.seed is None and store.read_rows():
+        raise GpustatError(
+            f"{store.folder} has results, but no longer a record of their seed: give it with --seed, or "
+            "choose another --out."
+        )
+    return draw_seed() if study.seed is None else study.seed
+
+
+def _keyed_cells(study: Study, seed: int, rows: dict[str, Any], store: Store) -> dict[str, Cell | None]:
+    """Each distinct cell by its key, in the file's order. Efficiencies, computed here, have no Cell."""
+    keyed: dict[str, Cell | None] = {}
+    done = 0
+    for position, table in [*study.efficiencies, (len(study.cells), None)]:
+        for cell in study.cells[done:position]:
+            keyed.setdefault(cell_key(seed, cell), cell)
+        done = position
+        if table:
+            if f"{(key := efficiency_key(table))}-0" not in rows:
+                fresh = {f"{key}-{k}": {"kind": "efficiency", **row} for k, row in enumerate(table.rows())}
+                store.write_rows(fresh, seed, study.stream)
+                rows.update(fresh)
+            keyed |= {own: None for own in rows if own.startswith(key)}
+            study.warnings += table.warnings
+            study.notes += table.notes
+    return keyed
+
+
+def _new_manifest(study: Study, seed: int, cells: list[str], earlier: Manifest | None) -> Manifest:
+    replaced = earlier.get("replaced_definitions", []) if earlier else []
+    if earlier and (left_out := len(set(earlier["cells"]).difference(cells))):
+        if earlier["definition"] == as_stored(study.definition):
+            log.info("%s cells have changed, and are computed afresh", f"{left_out:,}")
+        else:
+            replaced = [*replaced, earlier["definition"]]
+            warn_all(
+                [
+                    f"this replaces the folder's study {earlier['title']!r}, and its report leaves out "
+                    f"{left_out:,} of that one's cells. They stay on disk, and running that study again "
+                    "brings them back; study.json keeps its definition."
+                ]
+            )
+    return {
+        "title": study.title,
+        "seed": seed,
+        "reps": study.reps,
+        "stream_version": study.stream,
+        "warnings": warn_all(study.warnings),
+        "notes": tell_notes(study.notes),
+        "definition": study.definition,
+        "replaced_definitions": replaced,
+        "runs": [*earlier["runs"]] if earlier else [],
+        "cells": cells,
     }
-    rows = [
-        {"kind": kind_of(c), **c.describe(), "reps": c.reps, "stored": key in stored}
-        for key, c in cells.items()
-    ]
-    return Result("study-plan", rows, meta)
-
-
-def _settle_seed(study: Study, earlier: dict[str, Any] | None, store: Store) -> int:
-    if earlier is None:
-        return draw_seed() if study.seed is None else study.seed
-    if earlier["stream_version"] != STREAM_VERSION:
-        raise GpustatError(
-            f"{store.folder} was made with random stream version {earlier['stream_version']}, "
-            f"and this is version {STREAM_VERSION}. Its report still opens; to compute more, choose "
-            "another --out."
-        )
-    if study.seed not in (None, earlier["seed"]):
-        raise GpustatError(
-            f"{store.folder} holds results for seed {earlier['seed']}, not {study.seed}: "
-            "restore the seed, or choose another --out."
-        )
-    return int(earlier["seed"])
 
 
 def _run_record(backend: str, workers: int | None, scheduler: Any) -> dict[str, Any]:
@@ -170,26 +244,29 @@ def _run_record(backend: str, workers: int | None, scheduler: Any) -> dict[str, 
         "python": platform.python_version(),
         "machine": f"{platform.system()} {platform.machine()}",
         "backend": backend,
+        "backends": [],  # those that computed something
         "mode": "scheduler" if scheduler is not None else f"{workers} workers" if workers else "in process",
     }
 
 
 @contextmanager
 def _executor(
-    engine: Engine, workers: int | None, scheduler: Any, backend: str, threads: object, *, needed: bool
-) -> Iterator[Execute]:
+    engine: Engine, run: RunOptions, workers: int | None, scheduler: Any, *, needed: bool
+) -> Iterator[tuple[Execute, list[str]]]:
+    """Also the list that gathers its warnings."""
     if not needed or (workers is None and scheduler is None):
-        yield partial(execute_here, engine)
+        yield LocalExecutor(engine), []
         return
     from gpustat.study import cluster
+    from gpustat.study.dispatch import DaskExecutor
 
-    local = engine.backend
-    if workers is None:
-        # A worker runs as many tasks at once as it has threads, so each task takes one.
-        with cluster.remote_client(scheduler) as client:
-            yield cluster.DaskExecutor(client, engine.seed, (backend, threads or 1, local.batch))
-        return
-    gpus = local.cupy.cuda.runtime.getDeviceCount() if isinstance(local, CupyBackend) else None
-    share = threads or max(1, usable_cores() // workers)
-    with cluster.local_client(cluster.worker_environments(workers, gpus)) as client:
-        yield cluster.DaskExecutor(client, engine.seed, (local.name, share, local.batch))
+    # A scheduler's worker runs as many tasks at once as it has threads, so each task takes one.
+    threads = run.threads or (max(1, engine.backend.threads // workers) if workers else 1)
+    opened = (
+        cluster.local_client(cluster.worker_environments(workers, str(run.backend)))
+        if workers
+        else cluster.remote_client(scheduler)
+    )
+    with opened as client:
+        executor = DaskExecutor(client, engine.seed, (run.backend, threads, engine.backend.batch))
+        yield executor, executor.warnings

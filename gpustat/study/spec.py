@@ -2,69 +2,92 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
 import os
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 from gpustat import parsing
+from gpustat.engine.progress import Progress
 from gpustat.errors import GpustatError, unknown
+from gpustat.files import note_input
 from gpustat.jobs import grids
-from gpustat.jobs.cells import Cell, CriticalCell
-from gpustat.jobs.common import parse_seed
+from gpustat.jobs.cells import Cell, PowerCell
+from gpustat.jobs.run import RunOptions, parse_seed, parse_stream
 from gpustat.laws.censoring import parse_censoring
-from gpustat.laws.sampling import STREAM_VERSION
+from gpustat.laws.law import digest as digest_values
+from gpustat.laws.resolve import resolve_laws
+from gpustat.options import ESTIMATORS, FORMS, METHODS
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import resolve_tests
-from gpustat.stats.statistic import ESTIMATORS, FORMS, METHODS, Statistic, parse_alternative
-from gpustat.study.fingerprint import fingerprint
+from gpustat.stats.statistic import parse_alternative
+from gpustat.study.fingerprint import digest, fingerprint, statistic_key
+
+if TYPE_CHECKING:
+    from gpustat.jobs.efficiency import EfficiencyTable
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
 EXAMPLES = Path(__file__).parent / "examples"
 DEFAULT_REPS = 100_000
 _SHARED_KEYS = ("test", "parameters", "n", "form", "estimator", "censoring", "method", "alternative", "reps")
-KEYS = {"critical_values": (*_SHARED_KEYS, "levels"), "power": (*_SHARED_KEYS, "alt", "alpha")}
+KEYS = {
+    "critical_values": (*_SHARED_KEYS, "levels"),
+    "power": (*_SHARED_KEYS, "alt", "alpha"),
+    "efficiency": ("test", "parameters", "alt", "form", "reference"),
+}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Study:
     title: str
     seed: int | None
+    stream: int
     reps: int
-    cells: list[Cell]
-    warnings: list[str]
     definition: Mapping[str, Any]
+    cells: list[Cell] = field(default_factory=list)
+    # Each with the number of cells that come before it in the file.
+    efficiencies: list[tuple[int, EfficiencyTable]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
-    def keyed_cells(self, seed: int) -> dict[str, Cell]:
-        """Each distinct cell under a name that changes with anything that its row depends on."""
-        keyed: dict[str, Cell] = {}
-        for cell in self.cells:
-            identity = statistic_key(cell.statistic), cell.sampling.key, cell.reps, *cell.describe().values()
-            keyed.setdefault(digest(seed, *identity), cell)
-        return keyed
+    def continues(self, origin: tuple[int, int], folder: Path) -> int:
+        """The seed of a folder's results, if the study allows it and their stream."""
+        seed, stream = origin
+        if stream != self.stream:
+            raise GpustatError(
+                f"{folder} was made with random stream version {stream}, not {self.stream}: set stream = "
+                f"{stream}, or choose another --out."
+            )
+        if self.seed not in (None, seed):
+            raise GpustatError(
+                f"{folder} holds results for seed {seed}, not {self.seed}: restore the seed, or choose "
+                "another --out."
+            )
+        return seed
 
 
-def digest(seed: int, *parts: object) -> str:
-    return hashlib.sha256(repr((STREAM_VERSION, seed, *parts)).encode()).hexdigest()[:24]
+def cell_key(seed: int, cell: Cell) -> str:
+    """Changes with anything that the cell's row depends on."""
+    *described, _ = cell.describe().values()
+    null = [cell.null.key] if isinstance(cell, PowerCell) and cell.statistic.pivoted else []
+    return digest(seed, statistic_key(cell.statistic), cell.sampling.key, cell.reps, *described, *null)
 
 
-@lru_cache(maxsize=4096)
-def statistic_key(statistic: Statistic | None) -> str:
-    if statistic is None:
-        return "sample"
-    test = statistic.test
-    return f"{test.spec} {fingerprint(test)} {statistic.form} {statistic.estimator} {statistic.method}"
-
-
-def kind_of(cell: Cell) -> str:
-    return "critical_values" if isinstance(cell, CriticalCell) else "power"
+def efficiency_key(table: EfficiencyTable) -> str:
+    """The keys of its rows start with this."""
+    tests = [(test.label, fingerprint(test)) for test in (*table.tests, table.reference or table.tests[0])]
+    families = [
+        (label, digest_values(score(np.array([0.1, 0.7, 3.0])).round(4))) for label, score in table.directions
+    ]
+    return digest(0, "efficiency", tests, families, table.form)
 
 
 def example_text(name: str) -> str:
@@ -80,46 +103,64 @@ def _at(place: str) -> Iterator[None]:
         raise GpustatError(f"{place}: {error}") from error.__cause__
 
 
-def load_study(source: Source, *, seed: object = None, reps: object = None) -> Study:
-    """`seed` and `reps` overrule those at the top of the file."""
-    overrides = {key: value for key, value in (("seed", seed), ("reps", reps)) if value is not None}
+def load_study(source: Source, reps: object, run: RunOptions) -> Study:
+    """`reps`, and the seed and stream of `run`, overrule those at the top of the file."""
+    given = {"seed": run.given_seed(), "stream": run.stream, "reps": reps}
+    overrides = {key: value for key, value in given.items() if value is not None}
     if isinstance(source, Mapping):
-        return _study({**source, **overrides}, Path(), "study")
-    path = Path(source)
+        return _study({**source, **overrides}, Path(), "study", Progress(run.progress))
+    if not isinstance(source, str | os.PathLike):
+        raise GpustatError(f"a study is the path of a TOML file, or a dict, not a {type(source).__name__}.")
+    note_input(path := Path(source))
     with _at(str(path)):
-        try:
-            definition = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-        except OSError as error:
-            raise GpustatError(f"cannot read it: {error.strerror}.") from None
-        except UnicodeError:
-            raise GpustatError("it is not UTF-8 text: save it as such.") from None
-        except tomllib.TOMLDecodeError as error:
-            raise GpustatError(f"it is not valid TOML: {error}.") from None
-        return _study({**definition, **overrides}, path.parent, path.stem)
+        return _study({**_read_toml(path), **overrides}, path.parent, path.stem, Progress(run.progress))
 
 
-def _study(definition: Mapping[str, Any], folder: Path, title: str) -> Study:
-    _check_keys(definition, ("title", "seed", "reps", *KEYS))
-    seed = parse_seed(definition["seed"]) if "seed" in definition else None
-    reps = parsing.replications(definition.get("reps", DEFAULT_REPS))
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise GpustatError(f"cannot read it: {error.strerror}.") from None
+    if data.isascii() and b"\0" not in data:
+        text = data.decode()
+    else:
+        from gpustat.lifetimes.source import decode
+
+        with _at("it is not TOML"):
+            text = decode(data, None)[0]
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise GpustatError(f"it is not valid TOML: {error}.") from None
+
+
+def _study(definition: Mapping[str, Any], folder: Path, title: str, progress: Progress) -> Study:
+    _check_keys(definition, ("title", "seed", "stream", "reps", *KEYS))
+    study = Study(
+        str(definition.get("title", title)),
+        parse_seed(definition["seed"]) if "seed" in definition else None,
+        parse_stream(definition.get("stream", 1)),
+        parsing.replications(definition.get("reps", DEFAULT_REPS)),
+        definition,
+    )
     # One object for each test in the whole file, so that its tables share their simulations.
     find_tests, with_parameters = cache(partial(resolve_tests, folder=folder)), cache(_with_parameters)
-    cells: list[Cell] = []
-    warnings: list[str] = []
     for kind in (key for key in definition if key in KEYS):
         for number, table in enumerate(parsing.listed(definition[kind]), 1):
             with _at(f"[[{kind}]] number {number}"):
                 if not isinstance(table, Mapping):
                     raise GpustatError(f"{kind} must be tables, each headed [[{kind}]].")
-                found = _Table(kind, table, find_tests, with_parameters).cells(reps, len(cells))
-                with _at("keys 'test', 'n' and 'reps'"):
-                    warnings += grids.check_cells(found)
-            cells += found
-    if not cells:
-        raise GpustatError("there is nothing to run: add a [[critical_values]] or [[power]] table.")
-    return Study(
-        str(definition.get("title", title)), seed, reps, cells, list(dict.fromkeys(warnings)), definition
-    )
+                _check_keys(table, KEYS[kind])
+                section = _Section(kind, table, folder, find_tests, with_parameters)
+                if kind == "efficiency":
+                    section.add_efficiencies(study)
+                else:
+                    section.add_cells(study, progress)
+    if not study.cells and not study.efficiencies:
+        raise GpustatError(
+            "there is nothing to run: add a [[critical_values]], [[power]] or [[efficiency]] table."
+        )
+    return study
 
 
 def _check_keys(table: Mapping[str, Any], known: tuple[str, ...]) -> None:
@@ -133,9 +174,12 @@ def _with_parameters(test: LifetimeTest, values: tuple[tuple[str, float], ...]) 
 
 
 @dataclass
-class _Table:
+class _Section:
+    """One [[table]] of the file."""
+
     kind: str
     table: Mapping[str, Any]
+    folder: Path
     find_tests: Callable[[Any], list[LifetimeTest]]
     with_parameters: Callable[[LifetimeTest, tuple[tuple[str, float], ...]], LifetimeTest]
 
@@ -153,48 +197,75 @@ class _Table:
             return parse(value)
 
     def axis(self, key: str, parse: Callable[[Any], Any], default: Any) -> list[Any]:
+        if key not in self.table and default is None:
+            return [None]
         values: list[Any] = self.read(
             key, lambda found: [parse(value) for value in parsing.listed(found)], default
         )
         return values
 
-    def cells(self, reps: int, earlier: int) -> list[Cell]:
-        _check_keys(self.table, KEYS[self.kind])
-        named = self.read("test", self._tests)
-        tests = self.read("parameters", partial(self._parameter_grid, named), {})
-        sizes = self.read("n", parsing.sample_sizes)
+    def choices(self, key: str, known: tuple[str, ...], default: str | None) -> list[Any]:
+        return self.axis(key, lambda value: parsing.choice(value, key, known), default)
+
+    def tests(self) -> list[LifetimeTest]:
+        tests: list[LifetimeTest] = self.read(
+            "parameters", partial(self._parameter_grid, self.read("test", self._named)), {}
+        )
+        return tests
+
+    def add_efficiencies(self, study: Study) -> None:
+        from gpustat.jobs.efficiency import DEFAULT_FAMILIES, EfficiencyTable
+
+        tests, alt = self.tests(), self.read("alt", lambda value: value, DEFAULT_FAMILIES)
+        for form in self.choices("form", FORMS, "invariant"):
+            with _at("keys 'test', 'alt' and 'reference'"):
+                table = EfficiencyTable.of(tests, alt, form, self.table.get("reference"), self.folder)
+            study.efficiencies.append((len(study.cells), table))
+
+    def add_cells(self, study: Study, progress: Progress) -> None:
+        tests, schemes = (
+            self.tests(),
+            self.axis("censoring", partial(parse_censoring, folder=self.folder), "none"),
+        )
+        own_sizes = "n" not in self.table and all(scheme and scheme.fixed_size for scheme in schemes)
+        sizes = None if own_sizes else self.read("n", parsing.sample_sizes)
         if self.kind == "power":
-            laws = self.read("alt", grids.resolve_laws)
+            laws = self.read("alt", partial(resolve_laws, folder=self.folder))
             levels = self.read("alpha", partial(parsing.probabilities, what="alpha"), 0.05)
         else:
             laws = [None]
             levels = self.read("levels", partial(parsing.probabilities, what="a level"), grids.DEFAULT_LEVELS)
         axes = (
-            self.axis("form", lambda value: parsing.choice(value, "form", FORMS), "invariant"),
-            self.axis("estimator", lambda value: parsing.choice(value, "estimator", ESTIMATORS), "v"),
-            self.axis("censoring", parse_censoring, "none"),
-            self.axis("method", lambda v: parsing.choice(v, "method", METHODS), None)
-            if "method" in self.table
-            else [None],
+            self.choices("form", FORMS, "invariant"),
+            self.choices("estimator", ESTIMATORS, "v"),
+            schemes,
+            self.choices("method", METHODS, None),
             self.axis("alternative", parse_alternative, "ageing"),
-            self.axis("reps", parsing.replications, reps),
+            self.axis("reps", parsing.replications, study.reps),
         )
         combinations = list(itertools.product(*axes))
         grids.check_cell_count(
-            earlier + len(combinations) * len(tests) * len(laws) * len(sizes) * len(levels)
+            len(study.cells) + len(combinations) * len(tests) * len(laws) * len(sizes or [0]) * len(levels)
         )
-        cells: list[Cell] = []
-        for form, estimator, censoring, method, alternative, count in combinations:
-            with _at("keys 'test', 'form', 'estimator' and 'method'"):
-                statistics = grids.choose_statistics(tests, form, estimator, method, censoring)
-            with _at("keys 'n' and 'censoring'" if censoring else "keys 'n' and 'alt'"):
-                if self.kind == "power":
-                    cells += grids.power_cells(statistics, laws, sizes, levels, censoring, alternative, count)
-                else:
-                    cells += grids.critical_cells(statistics, sizes, levels, censoring, alternative, count)
-        return cells
+        with progress.stage("checking", len(combinations)) as advance:
+            for form, estimator, scheme, method, alternative, reps in combinations:
+                with _at("keys 'test', 'form', 'estimator' and 'method'"):
+                    grid = grids.Grid.of(tests, scheme, reps, form=form, estimator=estimator, method=method)
+                grid = replace(grid, alternative=alternative, stream=study.stream)
+                with _at(f"keys 'test', 'n' and {'censoring' if scheme else 'alt'!r}"):
+                    own = grid.sizes(sizes, "")
+                    cells = (
+                        grid.power_cells(laws, own, levels)
+                        if self.kind == "power"
+                        else grid.critical_cells(own, levels)
+                    )
+                with _at("keys 'test', 'n' and 'reps'"):
+                    study.warnings += grids.check_cells(cells)
+                study.cells += cells
+                study.notes += grid.notes
+                advance(1)
 
-    def _tests(self, value: Any) -> list[LifetimeTest]:
+    def _named(self, value: Any) -> list[LifetimeTest]:
         specs = [
             spec if isinstance(spec, str | LifetimeTest) else repr(spec) for spec in parsing.listed(value)
         ]
@@ -203,12 +274,17 @@ class _Table:
     def _parameter_grid(self, tests: list[LifetimeTest], grid: Mapping[str, Any]) -> list[LifetimeTest]:
         """Each test at every combination of the listed parameters that it has."""
         _check_keys(grid, tuple(dict.fromkeys(name for test in tests for name in test.parameters)))
-        axes = {
-            name: [(name, parsing.number(v, name)) for v in parsing.comma_separated(grid[name], name)]
-            for name in grid
-        }
+        axes = {name: [(name, value) for value in _numbers(name, grid[name])] for name in grid}
         return [
             self.with_parameters(test, values)
             for test in tests
             for values in itertools.product(*(axes[name] for name in test.parameters if name in axes))
         ]
+
+
+def _numbers(name: str, listed: Any) -> Iterator[float]:
+    for item in parsing.comma_separated(listed, name):
+        texts = parsing.expand_ranges(f":{item}") if isinstance(item, str) else None
+        yield from (
+            parsing.number(value, name) for value in ([text[1:] for text in texts] if texts else [item])
+        )

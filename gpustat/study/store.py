@@ -9,7 +9,6 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
-import logging
 import os
 from collections import defaultdict
 from collections.abc import Iterator
@@ -22,11 +21,8 @@ import numpy as np
 
 from gpustat.engine.quantiles import Window
 from gpustat.engine.summaries import Overflow
-from gpustat.errors import GpustatError
-from gpustat.results.files import write_atomically
-
-FORMAT_NAME, FORMAT_VERSION = "gpustat-study", 1
-log = logging.getLogger("gpustat")
+from gpustat.errors import GpustatError, log
+from gpustat.files import write_atomically
 
 
 def encode(summary: Any) -> dict[str, Any]:
@@ -61,6 +57,8 @@ def _checksum(data: bytes) -> str:
 
 class Store:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
+        if not isinstance(folder, str | os.PathLike):
+            raise GpustatError(f"a study's folder is a path, not a {type(folder).__name__}.")
         self.folder = Path(folder)
         self.damaged: set[Path] = set()
 
@@ -91,43 +89,32 @@ class Store:
         finally:
             lock.release()
 
-    def read_manifest(self) -> dict[str, Any] | None:
-        """None if there is none, or if it is damaged and the next run can write it again."""
-        path = self.folder / "study.json"
-        try:
-            manifest = json.loads(path.read_bytes())
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        except OSError as error:
-            raise GpustatError(f"cannot read {path}: {error.strerror}.") from None
-        except ValueError:
-            if (self.folder / "chunks").is_dir():
-                log.warning("%s is damaged; `gpustat study run` writes it again", path)
-                return None
-            manifest = None
-        if not isinstance(manifest, dict) or manifest.get("format") != FORMAT_NAME:
-            raise GpustatError(
-                f"{path} is not gpustat's, so {self.folder} is not a study's folder: choose another."
-            )
-        if manifest.get("format_version") != FORMAT_VERSION:
-            raise GpustatError(
-                f"{self.folder} has format version {manifest.get('format_version')}, and this gpustat reads "
-                f"version {FORMAT_VERSION}: upgrade gpustat."
-            )
-        return manifest
+    @property
+    def own_paths(self) -> list[Path]:
+        return [self.folder / name for name in ("study.json", "rows", "chunks")]
 
-    def write_manifest(self, manifest: dict[str, Any]) -> None:
-        content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, **manifest}
-        self._write(self.folder / "study.json", json.dumps(content, indent=1, default=_plain).encode())
+    @property
+    def has_results(self) -> bool:
+        return any(path.is_dir() for path in self.own_paths[1:])
 
-    def read_rows(self) -> dict[str, dict[str, Any]]:
+    def origins(self) -> Iterator[tuple[int, int]]:
+        """The seed and stream of each stored file that records them."""
+        for pattern in ("chunks/*.json", "rows/*.json"):
+            for content in map(self._read, self.folder.glob(pattern)):
+                if "seed" in content:
+                    yield (
+                        content["seed"],
+                        content.get("stream", 2 if "random-stream=2" in content.get("sampling", "") else 1),
+                    )
+
+    def read_rows(self) -> dict[str, Any]:
         rows = {}
         for path in sorted(self.folder.glob("rows/*.json")):
             rows.update(self._read(path).get("rows", {}))
         return rows
 
-    def write_rows(self, rows: dict[str, dict[str, Any]]) -> None:
-        self._put("rows", "rows", {"rows": rows})
+    def write_rows(self, rows: dict[str, Any], seed: int, stream: int) -> None:
+        self._put("rows", "rows", {"seed": seed, "stream": stream, "rows": rows})
 
     @cached_property
     def _chunks(self) -> dict[str, list[Path]]:
@@ -135,6 +122,13 @@ class Store:
         for path in sorted(self.folder.glob("chunks/*.json")):
             found[path.stem.partition("-")[0]].append(path)
         return found
+
+    @property
+    def has_chunks(self) -> bool:
+        return bool(self._chunks)
+
+    def has_chunk(self, name: str) -> bool:
+        return name in self._chunks
 
     def read_chunk(self, name: str) -> dict[str, Any]:
         """Encoded summaries by key. A chunk has one file for each run that asked something new of it."""
@@ -163,11 +157,11 @@ class Store:
     def _put(self, subfolder: str, name: str, content: dict[str, Any]) -> Path:
         data = json.dumps(content, separators=(",", ":")).encode()
         path = self.folder / subfolder / f"{name}-{_checksum(data)}.json"
-        self._write(path, data)
+        self.write(path, data)
         self.damaged.discard(path)
         return path
 
-    def _write(self, path: Path, data: bytes) -> None:
+    def write(self, path: Path, data: bytes) -> None:
         try:
             path.parent.mkdir(exist_ok=True)
             write_atomically(path, data)
@@ -176,10 +170,3 @@ class Store:
                 f"cannot write in {self.folder}: {error.strerror}. What was finished is kept: "
                 "fix that, and the same command resumes."
             ) from None
-
-
-def _plain(value: Any) -> Any:
-    """For what a study given from Python may hold."""
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    return list(value) if isinstance(value, range) else repr(value)

@@ -1,10 +1,41 @@
-"""Files are checked before a run, and written whole or not at all."""
+"""Outputs are checked before a run, never replace an input, and are written whole or not at all."""
 
 import os
-from contextlib import suppress
+import stat
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from gpustat.errors import GpustatError
+
+_watchers: ContextVar[tuple[Callable[[Path], None], ...]] = ContextVar("watchers", default=())
+
+
+def note_input(path: Path) -> None:
+    """Called for each file, or folder of files, that a job reads."""
+    for watcher in _watchers.get():
+        watcher(path.absolute())
+
+
+@contextmanager
+def watching_inputs(watcher: Callable[[Path], None]) -> Iterator[None]:
+    token = _watchers.set((*_watchers.get(), watcher))
+    try:
+        yield
+    finally:
+        _watchers.reset(token)
+
+
+def check_apart(output: Path, inputs: Iterable[Path]) -> None:
+    for source in inputs:
+        with suppress(OSError):
+            inside = source.is_dir() and output.resolve().is_relative_to(source.resolve())
+            if inside or (output.is_file() and output.samefile(source)):
+                raise GpustatError(
+                    f"{output} is an input of this job, and would be overwritten: inputs and outputs must be "
+                    "different files."
+                )
 
 
 def _temporary(path: Path) -> Path:
@@ -36,7 +67,13 @@ def write_atomically(path: Path, data: bytes) -> None:
     """Raises OSError, leaving any earlier file as it was."""
     temporary = _temporary(path)
     try:
-        temporary.write_bytes(data)
+        with temporary.open("xb") as file:
+            with suppress(OSError):  # before the data goes in, as the old file may be private
+                old = path.stat()
+                temporary.chmod(stat.S_IMODE(old.st_mode))
+                if hasattr(os, "chown"):
+                    os.chown(temporary, old.st_uid, old.st_gid)
+            file.write(data)
         temporary.replace(path)
     except BaseException:
         with suppress(OSError):

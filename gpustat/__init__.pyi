@@ -1,0 +1,30 @@
+from .errors import GpustatError as GpustatError
+from .errors import GpustatWarning as GpustatWarning
+from .jobs.catalogue import backend_info as backend_info
+from .jobs.catalogue import catalogue as catalogue
+from .jobs.critical import critical_values as critical_values
+from .jobs.efficiency import efficiency as efficiency
+from .jobs.exponentiality import exponentiality_test as exponentiality_test
+from .jobs.observed import statistic as statistic
+from .jobs.power import power as power
+from .jobs.power import sample_size as sample_size
+from .jobs.reproduce import reproduce as reproduce
+from .jobs.selftest import selftest as selftest
+from .lifetimes.datasets import load_dataset as load_dataset
+from .lifetimes.reader import read_lifetimes as read_lifetimes
+from .lifetimes.sample import Lifetimes as Lifetimes
+from .results import CriticalValuesResult as CriticalValuesResult
+from .results import EfficiencyResult as EfficiencyResult
+from .results import ExponentialityResult as ExponentialityResult
+from .results import PowerResult as PowerResult
+from .results import Result as Result
+from .results import SampleSizeResult as SampleSizeResult
+from .results import StudyResult as StudyResult
+from .stats.declare import moment_test as moment_test
+from .stats.declare import pairwise_test as pairwise_test
+from .stats.declare import sorted_test as sorted_test
+from .study.report import study_report as study_report
+from .study.run import plan_study as plan_study
+from .study.run import run_study as run_study
+
+__version__: str

@@ -1,0 +1,107 @@
+"""One scale for a ttt statistic, whatever its number of failures r: nearly its normal score.
+
+A simulation under censoring then calibrates this pivot, so its own tables may be coarse. They have
+a fixed seed, which makes the pivot a fixed function of the statistic and r.
+"""
+
+from __future__ import annotations
+
+import bisect
+import math
+import threading
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpustat.arrays import Floats
+from gpustat.backends.base import Backend
+from gpustat.errors import GpustatError
+from gpustat.laws.law import exponential
+from gpustat.laws.sampling import PIVOT, Sampling
+from gpustat.stats.statistic import Statistic
+
+SHARES = (0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99)
+# Their normal scores, moved away from 0, where the relative tolerance for ties would vanish.
+SCORES = 100 + np.array([-2.326, -1.645, -0.842, 0.0, 0.842, 1.645, 2.326])
+
+_quantiles: dict[tuple[Statistic, int], Floats] = {}
+_lock = threading.Lock()
+
+
+class Pivot(NamedTuple):
+    fewest: int
+    knots: Floats  # the statistic at SCORES, in a row for each r from `fewest`
+
+    def of(self, values: Floats, failures: NDArray[np.int64]) -> Floats:
+        knots = self.knots[failures - self.fewest]
+        piece = np.sum(values[:, None] > knots[:, 1:-1], axis=1)
+        low, high = (np.take_along_axis(knots, piece[:, None] + k, axis=1)[:, 0] for k in (0, 1))
+        return np.asarray(SCORES[piece] + (values - low) / (high - low) * np.diff(SCORES)[piece])
+
+    def inverse(self, scores: Floats) -> Floats:
+        """The statistic with each of these pivots, in a row for each r."""
+        piece = np.searchsorted(SCORES[1:-1], scores)
+        slopes = np.diff(self.knots)[:, piece] / np.diff(SCORES)[piece]
+        return np.asarray(self.knots[:, piece] + (scores - SCORES[piece]) * slopes)
+
+
+def find_pivots(
+    backend: Backend, statistics: Sequence[Statistic], fewest: int, most: int
+) -> dict[Statistic, Pivot]:
+    weights = {
+        s: [_interpolation(s.least_n, max(r, s.least_n)) for r in range(fewest, most + 1)] for s in statistics
+    }
+    with _lock:
+        if len(_quantiles) > 20_000:
+            _quantiles.clear()
+        missing: dict[tuple[int, int], dict[Statistic, None]] = {}
+        for statistic, rows in weights.items():
+            for node in {node for row in rows for node in row}:
+                if (statistic.on_complete_data, node) not in _quantiles:
+                    missing.setdefault((node, statistic.test.degree), {})[statistic.on_complete_data] = None
+        for (node, degree), wanted in missing.items():
+            _simulate(backend, list(wanted), node, min(16_384, 256 + (2**17 * 16**degree) // node**degree))
+        knots = {
+            s: np.array(
+                [sum(w * _quantiles[s.on_complete_data, node] for node, w in row.items()) for row in rows]
+            )
+            for s, rows in weights.items()
+        }
+    return {statistic: Pivot(fewest, _increasing(found)) for statistic, found in knots.items()}
+
+
+def _simulate(backend: Backend, statistics: list[Statistic], r: int, reps: int) -> None:
+    sampling = Sampling(exponential(), r, role=PIVOT, stream=2)
+    table = np.sort(backend.device.download(backend.simulator(sampling, statistics, 0)(0, reps).table))
+    for statistic, values in zip(statistics, table, strict=True):
+        if not np.all(np.isfinite(values)):
+            raise GpustatError(
+                f"{statistic.test.label} is not finite on samples with {r} failures, which this censoring "
+                "gives: declare the fewest that it needs, as in min_n=4."
+            )
+        _quantiles[statistic, r] = values[(np.array(SHARES) * reps).astype(int)]
+
+
+@cache
+def _nodes(least: int) -> list[int]:
+    """Every small r, then four to a doubling."""
+    last = max(least, 16)
+    return [*range(least, last), *(round(last * 2 ** (k / 4)) for k in range(80))]
+
+
+def _interpolation(least: int, r: int) -> dict[int, float]:
+    """Lagrange's weights on the four nearest nodes. A statistic may grow as fast as r^3."""
+    nodes = _nodes(least)
+    place = bisect.bisect_left(nodes, r)
+    near = [r] if nodes[place] == r else nodes[max(0, place - 2) :][:4]
+    return {node: math.prod((r - other) / (node - other) for other in near if other != node) for node in near}
+
+
+def _increasing(knots: Floats) -> Floats:
+    """A counting statistic's quantiles may tie."""
+    spread = np.ptp(knots, axis=1, keepdims=True)
+    steps = np.maximum(np.diff(knots), 1e-3 * np.where(spread > 0, spread, 1))
+    return np.cumsum(np.hstack([knots[:, :1], steps]), axis=1)

@@ -1,0 +1,210 @@
+"""The fewest simulations that fill a table's cells.
+
+Each null is simulated once for all the cells that need it, and tests share their samples.
+Commands and studies both come through here; they differ only in their Runner.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+from typing import TypeAlias, overload
+
+import numpy as np
+
+from gpustat.engine.quantiles import Quantile
+from gpustat.engine.runner import Runner, Task
+from gpustat.engine.summaries import Counts, Exceedances, FailureCounts, Overflow, Probe, Summaries
+from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
+from gpustat.jobs.rows import (
+    NEVER,
+    CellFailed,
+    Cutoff,
+    RejectionRule,
+    critical_row,
+    power_row,
+    unless_overflowed,
+)
+from gpustat.laws.sampling import Sampling
+from gpustat.results.rows import CriticalRow, PowerRow
+from gpustat.stats.statistic import Statistic
+
+Simulation: TypeAlias = tuple[Sampling, int]  # with its number of replications
+CellRow: TypeAlias = CriticalRow | PowerRow
+Finished: TypeAlias = dict[Cell, CellRow | CellFailed]
+Null: TypeAlias = tuple[Sampling, Statistic, Quantile]  # where a cutoff comes from
+
+
+class TaskList:
+    """Probes gathered by simulation, each once."""
+
+    def __init__(self) -> None:
+        self.asked: dict[Simulation, dict[Statistic | None, dict[Probe, None]]] = defaultdict(dict)
+
+    def add(self, sampling: Sampling, reps: int, statistic: Statistic | None, probe: Probe) -> None:
+        self.asked[sampling, reps].setdefault(statistic, {})[probe] = None
+
+    def tasks(self) -> list[Task]:
+        return [
+            Task(sampling, {statistic: list(found) for statistic, found in probes.items()}, reps)
+            for (sampling, reps), probes in self.asked.items()
+        ]
+
+
+class Planner:
+    """Fills cells in up to three stages: counts of failures (for ttt), nulls, then alternatives."""
+
+    def __init__(self, cells: Iterable[Cell]) -> None:
+        self.critical: dict[Simulation, list[CriticalCell]] = defaultdict(list)
+        self.power: dict[Simulation, list[PowerCell]] = defaultdict(list)
+        for cell in cells:
+            if isinstance(cell, CriticalCell):
+                self.critical[cell.sampling, cell.reps].append(cell)
+            else:
+                self.power[cell.sampling, cell.reps].append(cell)
+        self.failures: dict[Simulation, Counts] = {}
+        self.cutoffs: dict[Null, Cutoff | Overflow] = {}
+        self.rules: dict[object, RejectionRule] = {}
+        self.tables = cache(self._tables)
+
+    def fill(self, runner: Runner) -> Iterator[Finished]:
+        """The cells that each simulation finishes."""
+        for task, summaries in runner.run(self.failure_tasks(), "failures"):
+            self._keep_failures(task, summaries)
+        for task, summaries in runner.run(self.null_tasks(), "null"):
+            self._keep_failures(task, summaries)
+            for (statistic, probe), found in summaries.items():
+                if statistic is not None and isinstance(probe, Quantile):
+                    cutoff = found if isinstance(found, Overflow) else Cutoff.of(found, probe)
+                    self.cutoffs[task.sampling, statistic, probe] = cutoff
+            if cells := self.critical.get((task.sampling, task.count)):
+                yield {cell: _or_failure(self._critical_row, cell) for cell in cells}
+        tasks = TaskList()
+        rules: dict[PowerCell, list[RejectionRule]] = {}
+        for cell in (cell for cells in self.power.values() for cell in cells):
+            try:
+                rules[cell] = [self._rule(cell, quantile) for quantile in cell.quantiles]
+            except CellFailed as error:
+                yield {cell: error}
+                continue
+            for rule in rules[cell]:
+                tasks.add(cell.sampling, cell.reps, cell.statistic, rule.probe)
+            if cell.statistic.pivoted:
+                tasks.add(cell.sampling, cell.reps, None, FailureCounts(cell.sampling.n))
+        for task, summaries in runner.run(tasks.tasks(), "alternatives"):
+            self._keep_failures(task, summaries)
+            ready = [cell for cell in self.power[task.sampling, task.count] if cell in rules]
+            yield {cell: _or_failure(self._power_row, cell, rules.pop(cell), summaries) for cell in ready}
+
+    def _keep_failures(self, task: Task, summaries: Summaries) -> None:
+        if (counts := summaries.get((None, FailureCounts(task.sampling.n)))) is not None:
+            self.failures[task.sampling, task.count] = counts
+
+    def failure_tasks(self) -> list[Task]:
+        return [
+            Task(sampling, {None: [FailureCounts(sampling.n)]}, reps)
+            for (sampling, reps), cells in self.power.items()
+            if any(cell.by_failures for cell in cells)
+        ]
+
+    def null_tasks(self) -> list[Task]:
+        tasks = TaskList()
+        for (sampling, reps), cells in self.critical.items():
+            for cell in cells:
+                tasks.add(sampling, reps, cell.statistic, *cell.quantiles)
+                if cell.statistic.method == "ttt":
+                    tasks.add(sampling, reps, None, FailureCounts(sampling.n))
+        for judged in (cell for cells in self.power.values() for cell in cells):
+            for quantile in judged.quantiles:
+                for null, statistic, own in filter(None, self._nulls(judged, quantile)[1]):
+                    tasks.add(null, own.reps, statistic, own)
+        return tasks.tasks()
+
+    def _nulls(self, cell: PowerCell, quantile: Quantile) -> tuple[int | None, list[Null | None]]:
+        """The null that judges a cell. Or the fewest failures seen, and a null for each number from there."""
+        if not cell.by_failures:
+            return None, [(cell.null, cell.statistic, quantile)]
+        fewest, tables = self.tables(cell.sampling, quantile)
+        statistic, least = cell.statistic.on_complete_data, cell.statistic.least_n
+        return fewest, [
+            (table[0], statistic, table[1]) if table and table[0].n >= least else None for table in tables
+        ]
+
+    def _tables(
+        self, sampling: Sampling, quantile: Quantile
+    ) -> tuple[int, list[tuple[Sampling, Quantile] | None]]:
+        counts = self.failures[sampling, quantile.reps]
+        fewest, most = np.flatnonzero(counts)[[0, -1]].tolist()
+        return fewest, [
+            (
+                Sampling.null(r, None, sampling.stream),
+                quantile if sampling.stream == 1 else _sized(quantile, count),
+            )
+            if count
+            else None
+            for r, count in enumerate(counts[fewest : most + 1].tolist(), fewest)
+        ]
+
+    def _cutoff(self, null: Null) -> Cutoff:
+        sampling, statistic, quantile = null
+        cutoff: Cutoff = unless_overflowed(self.cutoffs[null], statistic, sampling, quantile.reps)
+        return cutoff
+
+    def _rule(self, cell: PowerCell, quantile: Quantile) -> RejectionRule:
+        fewest, nulls = self._nulls(cell, quantile)
+        key = fewest, quantile.side, tuple(nulls)
+        if key not in self.rules:  # alternatives judged by the same nulls share one rule
+            cutoffs = [self._cutoff(null) if null else NEVER for null in nulls]
+            thresholds = np.array([cutoff.thresholds for cutoff in cutoffs]).T
+            self.rules[key] = RejectionRule(Exceedances(quantile.side, thresholds, fewest), cutoffs)
+        return self.rules[key]
+
+    def _critical_row(self, cell: CriticalCell) -> CriticalRow:
+        cutoff = self._cutoff((cell.sampling, cell.statistic, cell.quantiles[0]))
+        return critical_row(cell, cutoff, self.failures.get((cell.sampling, cell.reps)))
+
+    def _power_row(self, cell: PowerCell, rules: list[RejectionRule], summaries: Summaries) -> PowerRow:
+        counted = [
+            (
+                rule,
+                unless_overflowed(
+                    summaries[cell.statistic, rule.probe], cell.statistic, cell.sampling, cell.reps
+                ),
+            )
+            for rule in rules
+        ]
+        return power_row(cell, counted, self.failures.get((cell.sampling, cell.reps)))
+
+
+def _sized(quantile: Quantile, occurrences: int) -> Quantile:
+    """A null with at least as many replications as it judges. Cells share a few sizes."""
+    # One less than a multiple of this has the exact size.
+    unit = math.ceil(50 / min(quantile.tail, 1 - quantile.tail))
+    growth = 4 ** max(0, math.ceil(math.log((occurrences + 1) / unit, 4) - 1e-9))
+    return Quantile(quantile.side, quantile.tail, min(quantile.reps, unit * growth - 1))
+
+
+def _or_failure(make_row: Callable[..., CellRow], *arguments: object) -> CellRow | CellFailed:
+    try:
+        return make_row(*arguments)
+    except CellFailed as error:
+        return error
+
+
+@overload
+def compute_rows(cells: Sequence[CriticalCell], runner: Runner) -> list[CriticalRow]: ...
+@overload
+def compute_rows(cells: Sequence[PowerCell], runner: Runner) -> list[PowerRow]: ...
+@overload
+def compute_rows(cells: Sequence[Cell], runner: Runner) -> Sequence[CellRow]: ...
+def compute_rows(cells: Sequence[Cell], runner: Runner) -> Sequence[CellRow]:
+    """One row a cell, in order. The first cell that fails raises."""
+    rows: dict[Cell, CellRow] = {}
+    for finished in Planner(cells).fill(runner):
+        for cell, row in finished.items():
+            if isinstance(row, CellFailed):
+                raise row
+            rows[cell] = row
+    return [rows[cell] for cell in cells]

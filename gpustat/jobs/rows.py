@@ -1,0 +1,126 @@
+"""From a simulation's summaries to a cell's row."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from gpustat.engine.quantiles import Quantile, Window
+from gpustat.engine.summaries import Counts, Exceedances, Overflow
+from gpustat.errors import GpustatError
+from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
+from gpustat.laws.sampling import Sampling
+from gpustat.results.rows import CriticalRow, PowerRow
+from gpustat.stats.statistic import MIN_FAILURES, Statistic
+
+Z_95 = 1.959963984540054
+
+
+class CellFailed(GpustatError):
+    """One cell has no result. A study carries on with the others."""
+
+
+def unless_overflowed(summary: Any, statistic: Statistic, sampling: Sampling, reps: int) -> Any:
+    if not isinstance(summary, Overflow):
+        return summary
+    test = statistic.test
+    if not test.built_in and statistic.method == "ttt":
+        fix = "if it needs more than 3 failures, declare that, as in min_n=4"
+    elif statistic.form == "published":
+        fix = "use --form invariant"
+    else:
+        fix = "choose milder parameters" if test.built_in else "check it for tied, tiny and huge times"
+    raise CellFailed(
+        f"{test.label} overflowed or was undefined in {summary.replications:,} of {reps:,} "
+        f"replications of {sampling.law.label} at n = {sampling.n}. Dropping them would bias the "
+        f"result, so there is none: {fix}."
+    )
+
+
+class Cutoff(NamedTuple):
+    """Three thresholds for side * statistic: at the interval's low end, the estimate, and the high end.
+
+    Each rejects above it. Rejecting its share of the ties too makes its size exact.
+    """
+
+    thresholds: tuple[float, ...]
+    tie_shares: tuple[float, ...]
+
+    @classmethod
+    def of(cls, window: Window, quantile: Quantile) -> Cutoff:
+        thresholds = tuple(window.at_rank(rank) for rank in quantile.ranks)
+        shares = []
+        for rank, threshold in zip(quantile.ranks, thresholds, strict=True):
+            above, tied = window.above_and_tied(threshold)
+            shares.append((quantile.reps + 1 - rank - above) / tied)
+        return cls(thresholds, tuple(shares))
+
+
+NEVER = Cutoff((math.inf,) * 3, (0.0,) * 3)
+
+
+class RejectionRule(NamedTuple):
+    """For one side of a test: the probe that counts rejections, and the cutoff behind each of its columns."""
+
+    probe: Exceedances
+    cutoffs: list[Cutoff]
+
+
+def critical_row(cell: CriticalCell, cutoff: Cutoff, failures: Counts | None) -> CriticalRow:
+    if not math.isfinite(cutoff.thresholds[0]):
+        raise CellFailed(
+            f"at n = {cell.sampling.n} with {cell.censoring}, too many samples have fewer than "
+            f"{cell.statistic.least_n} failures for a ttt critical value: raise n or censor less."
+        )
+    low, value, high = sorted(cell.side * threshold for threshold in cutoff.thresholds)
+    return {
+        **cell.describe(),
+        "value": value,
+        "se": (high - low) / (2 * Z_95),
+        "ci_low": low,
+        "ci_high": high,
+        "too_few_failures": _too_few(cell, failures),
+        "reps": cell.reps,
+    }
+
+
+def power_row(
+    cell: PowerCell, counted: Iterable[tuple[RejectionRule, Counts]], failures: Counts | None
+) -> PowerRow:
+    power = strict = cutoff_variance = 0.0
+    for rule, (above, reached) in counted:
+        for beyond, at_least, cutoff in zip(above.T.tolist(), reached.T.tolist(), rule.cutoffs, strict=True):
+            loose, best, tight = (
+                a + share * (b - a) for a, b, share in zip(beyond, at_least, cutoff.tie_shares, strict=True)
+            )
+            power += best
+            strict += beyond[1]
+            # Each critical value has its own null sample, so their errors add in squares.
+            cutoff_variance += ((loose - tight) / (2 * Z_95 * cell.reps)) ** 2
+    smoothed = min(power + 0.5, cell.reps + 0.5) / (cell.reps + 1)  # so that 0 and 1 have an error too
+    return {
+        **cell.describe(),
+        "power": min(1.0, power / cell.reps),
+        "se": math.sqrt(smoothed * (1 - smoothed) / cell.reps + cutoff_variance),
+        "power_nonrandomised": strict / cell.reps,
+        "too_few_failures": _too_few(cell, failures),
+        "reps": cell.reps,
+    }
+
+
+def _too_few(cell: Cell, failures: Counts | None) -> float:
+    if failures is None or cell.statistic.method != "ttt":
+        return 0.0
+    return int(failures[: cell.statistic.least_n].sum()) / cell.reps
+
+
+def failure_warnings(rows: Sequence[CriticalRow | PowerRow]) -> list[str]:
+    worst = max(rows, key=lambda row: row["too_few_failures"], default=None)
+    if not (worst and worst["too_few_failures"]):
+        return []
+    return [
+        f"up to {100 * worst['too_few_failures']:.3g}% of samples (at n = {worst['n']}) have fewer than "
+        f"{MIN_FAILURES} failures, or than the test needs. ttt cannot test them, so they count as not "
+        "rejecting."
+    ]

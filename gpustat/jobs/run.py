@@ -1,0 +1,158 @@
+"""What every job starts and ends with."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from functools import wraps
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, TypeVar
+
+import numpy as np
+
+import gpustat
+from gpustat import parsing
+from gpustat.backends.select import Workload, select_backend
+from gpustat.engine.progress import Progress
+from gpustat.engine.runner import Engine
+from gpustat.errors import GpustatError, log, warn_all
+from gpustat.files import watching_inputs
+from gpustat.laws.sampling import STREAMS
+from gpustat.options import documented
+from gpustat.results import Result
+
+if TYPE_CHECKING:
+    from numpy.random import BitGenerator, Generator, SeedSequence
+
+Rng: TypeAlias = "int | Generator | BitGenerator | SeedSequence | None"
+P = ParamSpec("P")
+R = TypeVar("R", bound=Result)
+
+# With fewer simulated values beyond it, a critical value has no 95% interval.
+FEWEST_BEYOND = 5
+
+
+def job(function: Callable[P, R]) -> Callable[P, R]:
+    """Completes a public function's docstring, and tells its result which files it must not overwrite."""
+
+    @wraps(documented(function))
+    def run(*arguments: P.args, **keywords: P.kwargs) -> R:
+        inputs: list[Path] = []
+        with watching_inputs(inputs.append):
+            result = function(*arguments, **keywords)
+        result.inputs.extend(inputs)
+        return result
+
+    return run
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """How a job is run, as the user gave it."""
+
+    seed: object = None
+    rng: Any = None
+    stream: object = None
+    backend: object = "auto"
+    threads: object = None
+    batch: object = None
+    progress: bool = False
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> RunOptions:
+        """Give it a public function's locals()."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
+
+    @property
+    def stream_number(self) -> int:
+        return parse_stream(1 if self.stream is None else self.stream)
+
+    def given_seed(self) -> int | None:
+        """This advances a Generator."""
+        if self.rng is None:
+            return None if self.seed is None else parse_seed(self.seed)
+        if self.seed is not None:
+            raise GpustatError("seed and rng say the same thing: give only one of them.")
+        if isinstance(self.rng, Integral):
+            return parse_seed(self.rng)
+        try:
+            return int(np.random.default_rng(self.rng).integers(2**53))
+        except (TypeError, ValueError):
+            raise GpustatError(f"rng must be an int or a numpy.random.Generator, not {self.rng!r}.") from None
+
+    def open_engine(self, seed: int, workload: Workload = ()) -> Engine:
+        backend = select_backend(self.backend, self.threads, self.batch, workload)
+        if backend.why:
+            log.info("back end %s (%s)", backend.name, backend.why)
+        warn_all(filter(None, [backend.warning]))
+        return Engine(backend, seed, Progress(self.progress))
+
+    def start(self, workload: Workload = ()) -> Engine:
+        known = self.given_seed()
+        engine = self.open_engine(known or 0, workload)
+        engine.seed = draw_seed() if known is None else known
+        return engine
+
+    def describe(
+        self, engine: Engine | None, reps: int | None, warnings: Iterable[str] = (), notes: Iterable[str] = ()
+    ) -> dict[str, Any]:
+        """A result's `meta`. A job that simulates nothing has no engine."""
+        backend = engine.backend if engine else None
+        return {
+            "version": gpustat.__version__,
+            "backend": backend.name if backend else "numpy",
+            "backend_reason": backend.why if backend else "",
+            "seed": engine.seed if engine else None,
+            "reps": reps if engine else None,
+            "stream_version": self.stream_number,
+            "warnings": list(warnings),
+            "notes": list(dict.fromkeys([*notes, *(backend.notes if backend else ())])),
+        }
+
+
+def plain_meta(warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> dict[str, Any]:
+    """For a job that has no options of this kind."""
+    return RunOptions().describe(None, None, warnings, notes)
+
+
+def tell_notes(notes: Iterable[str]) -> list[str]:
+    distinct = list(dict.fromkeys(notes))
+    for note in distinct:
+        log.info("%s", note)
+    return distinct
+
+
+def parse_seed(seed: object) -> int:
+    return parsing.whole(seed, "seed", 0, 2**64 - 1)
+
+
+def parse_stream(stream: object) -> int:
+    return parsing.whole(stream, "stream", min(STREAMS), max(STREAMS))
+
+
+def draw_seed() -> int:
+    seed = int.from_bytes(os.urandom(4))
+    log.info("no seed given; using --seed %d", seed)
+    return seed
+
+
+def exact(probability: float) -> Fraction:
+    """The decimal that the user wrote, so that 1 - 0.95 and 0.05 give one rank."""
+    return Fraction(repr(probability))
+
+
+def check_reps(reps: int, tail: Fraction, what: str) -> None:
+    rarer = min(tail, 1 - tail)
+    if reps * rarer < FEWEST_BEYOND:
+        raise GpustatError(
+            f"{reps:,} replications are too few for {what}: use --reps "
+            f"{-(-FEWEST_BEYOND // rarer):,} or more."
+        )
+
+
+def parse_approximation(value: object) -> bool:
+    """Whether to use the normal approximation."""
+    return value is not None and parsing.choice(value, "approximation", ("none", "normal")) == "normal"

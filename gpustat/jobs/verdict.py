@@ -1,0 +1,276 @@
+"""One group of a data set: what is asked of the simulation, and the rows that come of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+from gpustat.arrays import Floats
+from gpustat.backends.base import Backend
+from gpustat.engine.pivot import find_pivots
+from gpustat.engine.summaries import Leading, Summaries
+from gpustat.errors import GpustatError
+from gpustat.jobs import bootstrap, observed
+from gpustat.jobs.pvalues import Comparison, Outcomes, combine
+from gpustat.jobs.run import exact
+from gpustat.laws.sampling import Sampling
+from gpustat.lifetimes import estimates
+from gpustat.lifetimes.estimates import Estimate
+from gpustat.lifetimes.rounding import Declaration, Rounding
+from gpustat.lifetimes.sample import Lifetimes
+from gpustat.results.exponentiality import GroupResult, RoundingReport
+from gpustat.results.rows import TestRow
+from gpustat.stats.declare import LifetimeTest
+from gpustat.stats.registry import applicable
+from gpustat.stats.statistic import LOWER, TAIL_NAMES, UPPER, Statistic
+from gpustat.stats.vetting import weakness
+
+# The other two of the five also reject very dispersed samples, which are the opposite of ageing.
+MONOTONE_TESTS = ("nrbu", "odl", "nbrul")
+FINDINGS = {
+    "ageing": "of ageing",
+    "improving": "of improving with age",
+    "two-sided": "against exponentiality",
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What all the groups share."""
+
+    tests: Sequence[LifetimeTest]
+    by_default: bool  # no test was named
+    combined: bool
+    alpha: float
+    alternative: str
+    form: str
+    estimator: str
+    method: str | None
+    rounding: Declaration
+    stream: int
+
+
+class Group:
+    def __init__(self, name: str | None, data: Lifetimes, request: Request) -> None:
+        self.name, self.data, self.units, self.request = name, data, data.units, request
+        self.warnings: list[str] = []  # about the tests
+        self.notes: list[str] = []
+        observed.check_failures(self.units)
+        self.rounding = Rounding(data, request.rounding)
+        self.comparisons = applicable(request.tests, self._compare, self.notes)
+        statistics = [comparison.statistic for comparison in self.comparisons]
+        if request.combined and len({statistic.method for statistic in statistics}) > 1:
+            raise GpustatError(
+                "the combined test needs one method for all its tests: use --method ttt, in the invariant "
+                "form."
+            )
+        self.spread = any(None not in comparison.observed for comparison in self.comparisons)
+        self.warnings += observed.method_cautions(statistics)
+        self.weaknesses = list(observed.weaknesses(self.rounding, self.spread))
+        if request.rounding.convention not in (None, "none") and not self.spread:
+            cause = (
+                f"the step of {self.rounding.lattice.step:g} is negligible"
+                if self.rounding.lattice
+                else "the failure times fit no step"
+            )
+            self.notes.append(f"{cause}, so the times stay as given")
+        self.nulls = {method: self._null(method) for method in {statistic.method for statistic in statistics}}
+        self.shape = cache(self._shape)
+
+    def _compare(self, test: LifetimeTest) -> Comparison:
+        request = self.request
+        statistic = observed.choose_statistic(
+            test, self.units, request.form, request.estimator, request.method
+        )
+        self.warnings += observed.vet_on(statistic, self.units)
+        if not test.in_group and (weak := weakness(statistic)):
+            self.warnings.append(f"{test.label}: {weak}.")
+        values = observed.observe(statistic, self.rounding)
+        return Comparison(statistic, values, request.alternative, exact(request.alpha))
+
+    def _null(self, method: str) -> Sampling:
+        """One null serves every convention of rounding: it is built from the times as recorded."""
+        units, stream = self.units, self.request.stream
+        if method == "km":
+            return bootstrap.km_bootstrap(units, stream)
+        # Rounding ties survivors to failures, which makes any censoring look like type II.
+        if units.failures == units.n or (not self.spread and bootstrap.plain_table_is_exact(units)):
+            return Sampling.null(units.failures, None, stream)
+        return bootstrap.ttt_bootstrap(units, stream)
+
+    def as_simulated(self, comparison: Comparison) -> Statistic:
+        statistic = comparison.statistic
+        if statistic.method != "ttt":
+            return statistic
+        return replace(statistic, pivoted=True) if self.nulls["ttt"].censoring else statistic.on_complete_data
+
+    def prepare(self, backend: Backend, reps: int) -> None:
+        simulated, r = {c: self.as_simulated(c) for c in self.comparisons}, self.units.failures
+        pivots = find_pivots(
+            backend, [statistic for statistic in simulated.values() if statistic.pivoted], r, r
+        )
+        for comparison, statistic in simulated.items():
+            comparison.set_against(
+                self.nulls[comparison.statistic.method], statistic, reps, pivots.get(statistic)
+            )
+
+    def approximated(self) -> GroupResult:
+        outcomes = [comparison.normal_outcomes(self.units.failures) for comparison in self.comparisons]
+        return self._result(outcomes, None, None, [])
+
+    def simulated(self, summaries: dict[Sampling, Summaries], leading: Leading, kept: int) -> GroupResult:
+        """`kept` is how many simulated values the result holds on to."""
+        outcomes = [c.simulated_outcomes(summaries[c.null]) for c in self.comparisons]
+        values = {c: summaries[c.null][c.simulated, leading] for c in self.comparisons}
+        nulls = [c.as_statistic(values[c][:kept].copy()) for c in self.comparisons]
+        combined = None
+        if self.request.combined:
+            members = list(self._members())
+            combined = combine(members, [values[c] for c in members], exact(self.request.alpha))
+        result = self._result(
+            outcomes, combined[0] if combined else None, len(values[self.comparisons[0]]), nulls
+        )
+        return result._replace(combined_null=combined[1][:kept].copy()) if combined else result
+
+    def _members(self) -> Iterator[Comparison]:
+        return (
+            c
+            for c in self.comparisons
+            if not self.request.by_default or c.statistic.test.name in MONOTONE_TESTS
+        )
+
+    def _result(
+        self,
+        outcomes: list[Outcomes],
+        combined: Outcomes | None,
+        combined_reps: int | None,
+        nulls: list[Floats],
+    ) -> GroupResult:
+        headline = combined or outcomes[0]
+        summary = self._estimates(list(headline), _cautious(headline))
+        rows = [
+            self._row(c.statistic, found, c.reps if nulls else None, summary)
+            for c, found in zip(self.comparisons, outcomes, strict=True)
+        ]
+        if combined:
+            rows.append(self._combined_row(rows[0], combined, combined_reps))
+        report = None
+        if self.rounding.lattice and self.spread:
+            shown = combined or next(found for found in outcomes if None not in found)
+            test = "combined" if combined else rows[outcomes.index(shown)]["test"]
+            pvalues = {str(name): outcome.pvalue for name, outcome in shown.items() if name}
+            declared = self.request.rounding.convention is not None
+            report = RoundingReport(
+                group=self.name,
+                step=self.rounding.lattice.step,
+                declared=declared,
+                test=test,
+                pvalues=pvalues,
+            )
+        return GroupResult(self.name, self.data, rows, nulls, None, report)
+
+    def _shape(self, convention: str | None) -> Estimate | None:
+        units = self.rounding.spread(convention) if convention else self.units
+        if units.failure_times[0] == 0 and self.rounding.lattice:  # a Weibull law cannot fail at exactly 0
+            units = self.rounding.spread(self.rounding.conventions[0])
+        return estimates.weibull_shape(units, self.request.alpha)
+
+    def _estimates(self, conventions: list[str | None], used: str | None) -> dict[str, float | None]:
+        """Where the rounding is not known, an interval spans those of all the conventions."""
+        lives = {
+            name: estimates.mean_life(self.rounding.spread(name) if name else self.units, self.request.alpha)
+            for name in conventions
+        }
+        summary: dict[str, float | None] = {}
+        for key, found in (
+            ("mean_life", lives),
+            ("weibull_shape", {name: self.shape(name) for name in conventions}),
+        ):
+            own, known = found[used], [estimate for estimate in found.values() if estimate]
+            summary[key] = own.value if own else None
+            summary[f"{key}_low"] = min(estimate.low for estimate in known) if own else None
+            summary[f"{key}_high"] = max(estimate.high for estimate in known) if own else None
+        return summary
+
+    def _row(
+        self, statistic: Statistic, outcomes: Outcomes, reps: int | None, summary: dict[str, float | None]
+    ) -> TestRow:
+        request, convention = self.request, _cautious(outcomes)
+        outcome, directional = outcomes[convention], statistic.test.is_directional
+        sought = request.alternative if directional else "two-sided"
+        seen = "ageing" if (outcome.side,) == statistic.sides("ageing") else "improving"
+        notes = []
+        if request.by_default and request.combined and statistic.test.name not in MONOTONE_TESTS:
+            notes.append("not in the combined row")
+        if statistic.test.in_group and weakness(statistic):
+            notes.append("little power in small samples")
+        row = {
+            **({} if self.name is None else {"group": self.name}),
+            **statistic.describe(),
+            "n": self.units.n,
+            "events": self.units.failures,
+            "alternative": request.alternative,
+            "alpha": request.alpha,
+            **self._verdict(outcomes, reps, sought, seen if directional else sought, notes),
+            "sidedness": statistic.sidedness(request.alternative),
+            **summary,
+        }
+        return row  # type: ignore[return-value]
+
+    def _combined_row(self, first: TestRow, outcomes: Outcomes, reps: int | None) -> TestRow:
+        tests = [comparison.statistic.test for comparison in self._members()]
+        sought = self.request.alternative if all(test.is_directional for test in tests) else "two-sided"
+        *others, last = (test.label for test in tests)
+        names = (
+            f"all {len(tests)} tests"
+            if len(tests) > 5
+            else f"{', '.join(others)} and {last}"
+            if others
+            else last
+        )
+        row = {
+            **first,
+            "test": "combined",
+            "parameters": "",
+            **self._verdict(outcomes, reps, sought, sought, [f"rests on {names}"]),
+            "sidedness": "omnibus" if sought != self.request.alternative else first["sidedness"],
+        }
+        return row  # type: ignore[return-value]
+
+    def _verdict(
+        self, outcomes: Outcomes, reps: int | None, sought: str, seen: str, notes: list[str]
+    ) -> dict[str, object]:
+        convention = _cautious(outcomes)
+        value, pvalue, side, critical = outcomes[convention]
+        reject = pvalue <= self.request.alpha
+        if reject and len({outcome.side for outcome in outcomes.values()}) > 1:
+            notes = [*notes, "its direction depends on the rounding"]
+            seen = "two-sided"
+        if reject and seen != "two-sided":
+            units = self.rounding.spread(convention) if convention else self.units
+            if estimates.leanings(units, self.shape(convention)) != {seen}:
+                notes, seen = [*notes, "the data leans the other way"], "two-sided"
+        return {
+            "statistic": value,
+            "critical_value": critical[side],
+            "tail": TAIL_NAMES[side],
+            "critical_low": critical.get(LOWER),
+            "critical_high": critical.get(UPPER),
+            "pvalue": pvalue,
+            "pvalue_se": math.sqrt(pvalue * (len(critical) - pvalue) / reps) if reps else None,
+            "reject": reject,
+            "verdict": f"evidence {FINDINGS[seen]}" if reject else f"no evidence {FINDINGS[sought]}",
+            "reps": reps,
+            "note": "; ".join(notes),
+            "rounding": convention,
+            "step": self.rounding.lattice.step if convention and self.rounding.lattice else None,
+        }
+
+
+def _cautious(outcomes: Outcomes) -> str | None:
+    """The convention with the largest p-value; at a tie, the one whose statistic is least extreme."""
+    return max(
+        outcomes, key=lambda name: (outcomes[name].pvalue, -outcomes[name].side * outcomes[name].statistic)
+    )

@@ -1,0 +1,198 @@
+"""From what a user writes after --alt to a law."""
+
+import hashlib
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpustat import parsing, usercode
+from gpustat.arrays import HOST, Floats
+from gpustat.errors import GpustatError, unknown
+from gpustat.laws.families import FAMILIES
+from gpustat.laws.law import Law, Sampler, digest, member
+from gpustat.laws.transform import Transform, interpolate, table_hazards, tabulate
+
+MAX_SHAPE = 1e6
+
+
+def resolve_laws(alt: Any, folder: Path = Path()) -> list[Law]:
+    """Files are looked for in `folder`."""
+    laws: dict[str, Law] = {}
+    for item in parsing.listed(alt):
+        for spec in parsing.expand_ranges(item) if isinstance(item, str) else [item]:
+            law = resolve_law(spec, folder)
+            label, copy = law.label, 1
+            while not isinstance(spec, str) and laws.get(label, law) != law:  # two lambdas, say
+                copy += 1
+                label = f"{law.label} ({copy})"
+            laws[label] = law.called(label)
+    if not laws:
+        raise GpustatError("alt is empty: give at least one, as in weibull:2.")
+    return list(laws.values())
+
+
+def resolve_law(spec: Any, folder: Path = Path()) -> Law:
+    if isinstance(spec, str):
+        spec = spec.strip()
+        if reference := usercode.Reference.parse(spec, folder):
+            return _from_file(reference, spec)
+        if spec.lower().startswith("scipy:"):
+            family, values = scipy_family(spec)
+            with usercode.running(spec):
+                distribution = family(**values)
+            return _labelled(_from_scipy(distribution), spec, f"scipy:{family.name}", values)
+        return _named(spec)
+    if is_distribution(spec):
+        return _from_scipy(spec)
+    if callable(spec):
+        return _from_sampler(spec, getattr(spec, "__name__", "sampler"))
+    raise GpustatError(
+        f"alt must be text such as weibull:2, a scipy.stats distribution or a sampler, not {spec!r}."
+    )
+
+
+def is_distribution(value: object) -> bool:
+    return hasattr(value, "rvs") or hasattr(value, "iccdf")
+
+
+def scipy_family(spec: str) -> tuple[Any, dict[str, float]]:
+    """The family and the parameters in scipy:fisk:c=3."""
+    from scipy import stats
+
+    _, name, text = [*spec.split(":", 2), ""][:3]
+    name, _, more = name.partition(",")
+    kinds = stats.rv_continuous, stats.rv_discrete
+    known = [key for key, value in vars(stats).items() if isinstance(value, kinds)]
+    if name not in known:
+        from difflib import get_close_matches
+
+        hint = "".join(f" Did you mean {close!r}?" for close in get_close_matches(name, known, n=1))
+        raise GpustatError(f"scipy.stats has no distribution {name!r}.{hint} Write it as in scipy:fisk:c=3.")
+    family = getattr(stats, name)
+    shapes = (family.shapes or "").replace(",", " ").split()
+    values = parsing.parameters(text or more, f"scipy:{name}", [*shapes, "scale", "loc"])
+    if missing := [shape for shape in shapes if shape not in values]:
+        raise GpustatError(
+            f"scipy:{name} needs its parameter {missing[0]}, as in scipy:{name}:{missing[0]}=2."
+        )
+    return family, values
+
+
+def find_in_file(reference: usercode.Reference, kind: str) -> Any:
+    names = usercode.load_file(reference.path, kind)
+    offered = [
+        name
+        for name, value in names.items()
+        if is_distribution(value) or (inspect.isfunction(value) and value.__globals__ is names)
+    ]
+    if not reference.name:
+        raise GpustatError(
+            f"name the {kind}, as in {reference.path}:NAME. The file has: {', '.join(offered) or 'none'}."
+        )
+    if reference.name not in names:
+        raise unknown(f"{kind} in {reference.path}", reference.name, offered)
+    return names[reference.name]
+
+
+def _from_file(reference: usercode.Reference, spec: str) -> Law:
+    """A distribution, a sampler, or a function of parameters alone that returns a distribution."""
+    found = find_in_file(reference, "law")
+    if not (is_distribution(found) or inspect.isfunction(found) or isinstance(found, partial)):
+        raise GpustatError(f"{spec} is neither a scipy.stats distribution nor a function sampler(rng, size).")
+    defaults = {} if is_distribution(found) else usercode.numeric_defaults(found)
+    values = parsing.parameters(reference.parameters, str(reference.name), list(defaults))
+    if not is_distribution(found):
+        arguments = usercode.as_arguments(found, values)
+        if len(defaults) == len(inspect.signature(found).parameters):
+            with usercode.running(spec):
+                found = found(**arguments)
+        else:
+            found = partial(found, **arguments)
+    law = resolve_law(found)
+    if law.sampler:  # its first draws would not show an edit to its tails
+        files = [reference.path, *usercode.imported_files(str(reference.path)).values()]
+        law = replace(
+            law, key=f"sampler {hashlib.sha256(b''.join(map(Path.read_bytes, files))).hexdigest()[:16]}"
+        )
+    return _labelled(law, spec, f"{spec.partition('.py')[0]}.py:{reference.name}", values or defaults)
+
+
+def _labelled(law: Law, label: str, family: str, values: dict[str, float]) -> Law:
+    return replace(law, label=label, family=family, shape=next(iter(values.values()), None))
+
+
+def _named(spec: str) -> Law:
+    name, _, text = spec.partition(":")
+    name = parsing.choice(name, "family", [*FAMILIES, "scipy"])
+    family = FAMILIES[name]
+    values = parsing.parameters(text, name, [family.parameter, "scale"] if family.parameter else ["scale"])
+    scale = values.get("scale", 1.0)
+    if not 1e-100 <= scale <= 1e100:
+        raise GpustatError(f"{spec}: scale must be positive, between 1e-100 and 1e100.")
+    shape = values.get(family.parameter or "")
+    if family.parameter:
+        if shape is None:
+            raise GpustatError(f"{name} needs its parameter {family.parameter}, as in {name}:2.")
+        if not (1e-12 <= shape <= MAX_SHAPE or shape == family.exponential_at):
+            least = "0 or more" if family.exponential_at == 0 else "greater than 0"
+            raise GpustatError(f"{spec}: {family.parameter} must be {least} (from 1e-12 to {MAX_SHAPE:g}).")
+    return member(name, shape, scale).called(spec)
+
+
+def _from_sampler(sampler: Sampler, label: str) -> Law:
+    return Law("sampler", label, label, sampler=sampler)
+
+
+def _from_scipy(distribution: Any) -> Law:
+    classic = hasattr(distribution, "rvs")
+    label = str(distribution)
+    if classic:
+        keywords = [f"{name}={value}" for name, value in getattr(distribution, "kwds", {}).items()]
+        arguments = ", ".join([*map(str, getattr(distribution, "args", ())), *keywords])
+        label = f"{getattr(getattr(distribution, 'dist', distribution), 'name', 'distribution')}({arguments})"
+    try:
+        lowest = float(distribution.support()[0])
+    except (AttributeError, TypeError) as error:
+        raise GpustatError(
+            f"{label} needs one value for each parameter, as in scipy.stats.gamma(2)."
+        ) from error
+    if math.isnan(lowest):
+        raise GpustatError(f"{label} has a parameter outside its range.")
+    if not lowest >= 0:
+        raise GpustatError(f"{label} is not a law of lifetimes: its support starts at {lowest}.")
+    inverses = (distribution.ppf, distribution.isf) if classic else (distribution.icdf, distribution.iccdf)
+    if transform := _faithful_table(*inverses):
+        assert transform.table is not None
+        return Law(f"table:{digest(transform.table[7::8])}", label, label, transform=transform)
+    if classic:
+        return _from_sampler(lambda rng, size: distribution.rvs(size=size, random_state=rng), label)
+    return _from_sampler(lambda rng, size: distribution.sample(size, rng=rng), label)
+
+
+def _faithful_table(lower: Callable[[Floats], Floats], upper: Callable[[Floats], Floats]) -> Transform | None:
+    """A table of the quantile function, if it is smooth enough to be exact to 1e-9."""
+    import warnings
+
+    def log_lifetime(hazard: Floats) -> Floats:
+        x, small = np.empty_like(hazard), hazard < math.log(2)
+        x[small], x[~small] = lower(-np.expm1(-hazard[small])), upper(np.exp(-hazard[~small]))
+        return np.log(x)
+
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        try:
+            transform = tabulate(log_lifetime)
+            between = table_hazards(np.array([-0.49, 0.0, 0.49]))
+            exact = log_lifetime(between)
+        except (ArithmeticError, RuntimeError, ValueError):
+            return None
+        error = np.abs(interpolate(HOST, transform.table, np.log(between)) - exact)
+        # Flat stretches are atoms, whose ties interpolation would break.
+        increasing = np.all(np.diff(exact[between > 1e-2][:300]) > 0)
+    return transform if increasing and np.all(error < 1e-9) else None

@@ -1,0 +1,175 @@
+"""Every option that functions and commands share, declared once: its choices and what it means.
+
+Docstrings and the command line are both made from this table. Nothing heavy may be imported here.
+"""
+
+import inspect
+import textwrap
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, get_args
+
+Form: TypeAlias = Literal["invariant", "published"]
+Estimator: TypeAlias = Literal["v", "u", "v-n1"]
+Method: TypeAlias = Literal["km", "ttt"]
+Alternative: TypeAlias = Literal["ageing", "improving", "two-sided", "aging", "dual"]
+Approximation: TypeAlias = Literal["normal", "none"]
+BackendName: TypeAlias = Literal["auto", "cuda", "cupy", "native", "numpy"]
+Stream: TypeAlias = Literal[1, 2]
+Convention: TypeAlias = Literal["up", "nearest", "down", "inspection", "none"]
+Blank: TypeAlias = Literal["censored", "failure", "missing"]
+Format: TypeAlias = Literal[
+    "table", "csv", "json", "markdown", "latex", "html", "parquet", "text", "md", "tex"
+]
+Layout: TypeAlias = Literal["long", "paper"]
+
+FORMS, ESTIMATORS, METHODS, LAYOUTS = map(get_args, (Form, Estimator, Method, Layout))
+ALTERNATIVES, BACKENDS = get_args(Alternative)[:3], get_args(BackendName)[1:]
+
+
+class Option(NamedTuple):
+    help: str
+    python_type: str
+    metavar: str | None = None  # None for a flag
+    repeats: bool = False
+    in_python: str = ""  # what more Python accepts
+
+
+def _one_of(choices: Any) -> str:
+    return "{" + ", ".join(map(repr, choices if isinstance(choices, tuple) else get_args(choices))) + "}"
+
+
+def _column(help: str) -> Option:
+    return Option(help, "str or int", "COL")
+
+
+OPTIONS = {
+    # What to compute
+    "test": Option(
+        "A test, as in odl, odl:s=0.5, odl:s=0.5:3:0.5 or mine.py:NAME; or a group: papers, classical, "
+        "rivals or all. Default: papers.",
+        "str, declared test, or a list of them",
+        "TEST",
+        repeats=True,
+    ),
+    "alt": Option(
+        "A lifetime law, as in weibull:2, weibull:1.2:2:0.2, scipy:fisk:c=3 or mine.py:NAME.",
+        "str, distribution, callable, or a list of them",
+        "LAW",
+        repeats=True,
+        in_python="Also a scipy.stats distribution, or a function sampler(rng, size).",
+    ),
+    "n": Option(
+        "Sample sizes, as in 5:50:5,59; a range includes its end.", "int, str or a list", "SIZES", True
+    ),
+    "levels": Option("The quantiles to tabulate.", "float, str or a list", "LIST", True),
+    "alpha": Option("The level of the test.", "float, str or a list", "LIST", True),
+    "target_power": Option("Find the n that has this power.", "float", "P"),
+    "max_n": Option("Where the search for n gives up.", "int", "N"),
+    "form": Option("invariant, or published (raw times; depends on the unit).", _one_of(Form), "FORM"),
+    "estimator": Option("v (all pairs), u (distinct pairs) or v-n1.", _one_of(Estimator), "NAME"),
+    "censoring": Option(
+        "exponential, uniform, type1 or type2, as in type1:fraction=0.2; progressive:removals=0/0/3; or any "
+        "lifetime law, as in weibull:2,fraction=0.2.",
+        "str, distribution or callable",
+        "SCHEME",
+    ),
+    "method": Option(
+        "For censored data: km (Kaplan-Meier) or ttt (total time on test).", _one_of(Method), "NAME"
+    ),
+    "alternative": Option("ageing, improving (the dual class) or two-sided.", _one_of(ALTERNATIVES), "SIDE"),
+    "approx": Option("normal: a moment test's large-sample law, and no simulation.", "{'normal'}", "NAME"),
+    "combined": Option("Add one verdict for the tests together. Default: if no test is named.", "bool"),
+    "reference": Option(
+        "Relative efficiencies compare with it. Default: the first.", "str or declared test", "TEST"
+    ),
+    "rounding": Option(
+        "How the times were recorded: up, nearest, down, inspection or none, with an optional :step=H. "
+        "Default: the answer that is valid under all of them.",
+        _one_of(Convention) + " or str",
+        "HOW",
+    ),
+    # How to run it
+    "reps": Option("Replications, as in 1e6.", "int, float or str", "N"),
+    "seed": Option("From 0 to 2^64 - 1. Default: one is drawn and recorded.", "int", "N"),
+    "rng": Option(
+        "In place of seed. An int is the seed; a Generator draws one.", "int or numpy.random.Generator"
+    ),
+    "stream": Option(
+        "The random stream. 2 is faster, and gives a seed other digits than 1.", _one_of(Stream), "1|2"
+    ),
+    "backend": Option("auto, cuda, cupy, native or numpy.", _one_of(BackendName), "NAME"),
+    "threads": Option("CPU threads. Default: every core.", "int", "N"),
+    "batch": Option("Most replications at a time. Results do not depend on it.", "int", "N"),
+    "progress": Option("Show a progress bar on standard error.", "bool"),
+    "workers": Option(
+        "Start a local Dask cluster with this many.",
+        "int",
+        "N",
+        in_python='The script then needs an `if __name__ == "__main__":` guard.',
+    ),
+    "scheduler": Option("Join the Dask cluster at this address.", "str, cluster or Client", "ADDRESS"),
+    # How to read a table
+    "time": _column("The column of times: a name, or a position from 1."),
+    "event": _column("The status column, or none if every time is a failure."),
+    "event_value": Option("The status that marks a failure.", "str, int or a list", "V", repeats=True),
+    "blank": Option("What an empty status means: censored, failure or missing.", _one_of(Blank), "WHAT"),
+    "censored_times": _column("A second column, with the survivors' times; or none."),
+    "censored_counts": _column("In a life table, the column that counts the survivors leaving at each time."),
+    "start": _column("The date at which each life began. The time is end - start, in days."),
+    "end": _column("The date of each failure or last sighting."),
+    "entry": _column("The age at which observation began, or none if each unit was watched from new."),
+    "count": _column("The column that counts the units in a row, or none."),
+    "unit": _column("The column that names each unit, or none if every row is another unit."),
+    "by": _column("Test each group of this column apart."),
+    "where": Option("Keep only these rows.", "str, list or dict", "COL=VALUE", repeats=True),
+    "dates": Option("The order in dates such as 03/04/2020: dmy or mdy.", "{'dmy', 'mdy'}", "ORDER"),
+    "block": Option("Every number in the file is a time.", "bool"),
+    "drop_missing": Option("Leave out rows with a missing value.", "bool"),
+    "decimal": Option("The decimal mark, . or , where it is ambiguous.", "{'.', ','}", "MARK"),
+    "sheet": Option("The sheet of an .xlsx file.", "str or int", "NAME"),
+    "encoding": Option("The text encoding, if labels look wrong.", "str", "NAME"),
+    # How to write the result
+    "format": Option(
+        "table, csv, json, markdown, latex, html or parquet. Default: by the file's suffix.",
+        _one_of(Format),
+        "NAME",
+    ),
+    "layout": Option("long, or paper: alternatives down and tests across.", _one_of(Layout), "NAME"),
+    "out": Option("Write here instead of to standard output.", "path", "FILE"),
+    "plot": Option("Also draw a figure: .png, .pdf or .svg.", "path", "FILE"),
+    "quiet": Option("No progress bar or notes; warnings stay.", "bool"),
+    # Of a declaration
+    "name": Option("The test's name in tables. Default: the function's.", "str"),
+    "rejects": Option(
+        '"upper" or "lower": the tail that points to ageing. For a test of any departure: "omnibus" (large '
+        'values), "omnibus-lower" or "two-sided".',
+        "str",
+    ),
+    "min_n": Option("The least sample size, or number of failures under ttt, that the test needs.", "int"),
+}
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def documented(function: Function) -> Function:
+    """Completes a docstring's Parameters section with the shared options that the function takes."""
+    text, heading = inspect.cleandoc(function.__doc__ or ""), "\n\nParameters\n----------\n"
+    head, returns, tail = text.partition("\n\nReturns\n")
+    summary, _, own = head.partition(heading)
+    lines = [own] if own else []
+    code = function.__code__
+    for name in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]:
+        if name in OPTIONS and f"\n{name} : " not in f"\n{own}":
+            option = OPTIONS[name]
+            about = f"{option.help} {option.in_python}".strip()
+            lines += f"{name} : {option.python_type}", _wrapped(about)
+    function.__doc__ = summary + heading + "\n".join(lines) + returns + tail
+    return function
+
+
+def _wrapped(text: str) -> str:
+    return (
+        f"    {text}"
+        if len(text) < 92
+        else textwrap.fill(text, 96, initial_indent="    ", subsequent_indent="    ")
+    )

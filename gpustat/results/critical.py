@@ -1,0 +1,83 @@
+"""Critical values: their result, tables and figure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import cast
+
+from gpustat.arrays import Floats
+from gpustat.results.figures import Chart, Panel, Pen
+from gpustat.results.result import Result
+from gpustat.results.rows import CriticalRow
+from gpustat.results.table import SETTING_KEYS, Table, estimate, full_name, grouped, pivot, setting
+
+
+@dataclass(frozen=True, repr=False)
+class CriticalValuesResult(Result, kind="critical-values"):
+    """What `critical_values` returns."""
+
+    rows: list[CriticalRow]
+
+    @property
+    def value(self) -> float | Floats:
+        """The critical value, or an array with each row's."""
+        return cast("float | Floats", self._column("value"))
+
+    def tables(self, layout: str) -> list[Table]:
+        return critical_tables(self.rows)
+
+    def charts(self) -> list[Chart]:
+        return critical_charts(self.rows)
+
+
+def critical_tables(rows: Sequence[CriticalRow]) -> list[Table]:
+    tables = []
+    for part in grouped(rows, ("test", "tails", "tail", *SETTING_KEYS)):
+        first = part[0]
+        sides = "one side of a two-sided test" if first["tails"] == 2 else first.get("sidedness")
+        note = f"Reject {'above' if first['tail'] == 'upper' else 'below'} the value" + f" ({sides})" * bool(
+            sides
+        )
+        errors = (
+            f" Standard errors in brackets; {reps:,} replications." if (reps := first.get("reps")) else ""
+        )
+        tables += pivot(
+            f"Critical values of {full_name(first)}: {setting(first)}",
+            part,
+            ["n"],
+            lambda row: f"{100 * row['level']:.10g}%",
+            lambda row: estimate(row["value"], row["se"]),
+            [f"{note}.{errors}"],
+        )
+    return tables
+
+
+def critical_charts(rows: Sequence[CriticalRow]) -> list[Chart]:
+    return [
+        Chart(
+            "Critical values",
+            f"Critical values: {setting(part[0], without=['method'])}",
+            [
+                Panel(
+                    full_name(own[0]) + f", {own[0]['method']}" * bool(own[0]["censoring"]),
+                    partial(_curves, own),
+                )
+                for own in grouped(part, ["test", "method"])
+            ],
+        )
+        for part in grouped(rows, [key for key in SETTING_KEYS if key != "method"])
+    ]
+
+
+def _curves(rows: Sequence[CriticalRow], pen: Pen) -> None:
+    for curve in grouped(sorted(rows, key=lambda row: row["n"]), ("level", "tail", "tails")):
+        first = curve[0]
+        band = (
+            ([row["ci_low"] for row in curve], [row["ci_high"] for row in curve])
+            if first["se"] is not None
+            else ()
+        )
+        name = f"{100 * first['level']:g}%" + f", {first['tail']}" * (first["tails"] == 2)
+        pen.curve(name, [row["n"] for row in curve], [row["value"] for row in curve], *band)
+    pen.axes.set_ylabel("critical value")
+    pen.x_axis([row["n"] for row in rows], "n")

@@ -1,0 +1,224 @@
+"""From charts to a Matplotlib figure. Neither pyplot nor rcParams is touched, so any thread may draw."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpustat.errors import GpustatError, require, unknown, warn_all
+from gpustat.results.lettering import Lettering
+
+SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
+MAX_PANELS = 72
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+CHARACTERS_PER_INCH = 12.5  # of a title
+
+
+class Pen:
+    """What a panel draws with. A curve's name decides its look, throughout a chart."""
+
+    def __init__(self, axes: Any, lettering: Lettering, looks: dict[str, Any], prefix: str = "") -> None:
+        self.axes, self.text, self.looks, self.prefix = axes, lettering, looks, prefix
+
+    def curve(self, name: str, x: Any, y: Any, low: Any = None, high: Any = None, **style: Any) -> Any:
+        name = self.text(self.prefix + name)
+        index = list(self.looks).index(name) if name in self.looks else len(self.looks)
+        turn = index // len(COLOURS)
+        look = {"color": COLOURS[index % len(COLOURS)], "linestyle": ("-", "--", ":", "-.")[turn % 4]}
+        look |= {"marker": "os^Dv"[turn % 5], "markersize": 3, "linewidth": 1.2, **style}  # type: ignore[dict-item]
+        [line] = self.axes.plot(x, y, label=name, **look)
+        self.looks[name] = line
+        if low is not None:
+            self.axes.fill_between(x, low, high, color=line.get_color(), alpha=0.18, linewidth=0)
+        return line
+
+    def mark_best(self, line: Any, parameter: str) -> None:
+        x, y = line.get_xydata()[np.argmax(line.get_ydata())]
+        self.axes.plot(
+            [x], [y], "*", color=line.get_color(), markersize=11, markeredgecolor="black", markeredgewidth=0.5
+        )
+        late = x > np.mean(line.get_xdata())
+        self.axes.annotate(
+            self.text(f"best: {parameter} = {x:g}"),
+            (x, y),
+            xytext=(-4 if late else 4, 6),
+            textcoords="offset points",
+            ha="right" if late else "left",
+            fontsize=8,
+            color=line.get_color(),
+        )
+
+    def x_axis(self, values: Sequence[float], label: str) -> None:
+        from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+
+        self.axes.set_xlabel(self.text(label))
+        if min(values) > 0 and max(values) > 30 * min(values):
+            self.axes.set_xscale("log")
+            self.axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+            self.axes.xaxis.set_minor_formatter(NullFormatter())
+        elif label == "n":
+            self.axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        self.axes.grid(alpha=0.25)
+
+
+class Panel(NamedTuple):
+    title: str
+    draw: Callable[[Pen], None]
+    main: bool = True  # it is drawn when all must share one Axes
+
+
+class Chart(NamedTuple):
+    subject: str  # heads its part of a page
+    title: str
+    panels: list[Panel]
+    shared_legend: bool = True
+    size: tuple[float, float] | None = None  # in inches, for a chart that is one large panel
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        shown = min(len(self.panels), MAX_PANELS)
+        columns = 2 if shown == 4 else min(3, shown)
+        return math.ceil(shown / columns), columns
+
+    @property
+    def inches(self) -> tuple[float, float]:
+        rows, columns = self.grid
+        return self.size or (max(5.5, 3.7 * columns) + 2.0 * self.shared_legend, max(4.0, 2.8 * rows + 0.5))
+
+
+def check_plot(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise unknown("suffix for --plot", path.suffix, SUFFIXES)
+    require("matplotlib", "plot", "plotting")
+
+
+@cache
+def _figure_class() -> Any:
+    class Figure(require("matplotlib.figure", "plot", "plotting").Figure):  # type: ignore[misc]
+        def _repr_png_(self) -> bytes:
+            """A notebook shows a plain Figure only after pyplot has been loaded."""
+            return encode(self, "png")
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            return object.__new__, (type(self).__base__,), self.__getstate__()
+
+    return Figure
+
+
+def draw(charts: Sequence[Chart]) -> Any:
+    """One above another."""
+    kept: list[Chart] = []
+    for chart in charts:
+        if sum(len(earlier.panels) for earlier in kept) < MAX_PANELS:
+            kept.append(chart)
+    widths, heights = zip(*(chart.inches for chart in kept), strict=True)
+    figure, lettering = (
+        _figure_class()(figsize=(max(widths), sum(heights)), layout="constrained"),
+        Lettering(),
+    )
+    parts = figure.subfigures(len(kept), height_ratios=heights) if len(kept) > 1 else [figure]
+    for part, chart in zip(parts, kept, strict=True):
+        _draw_chart(part, chart, max(widths), lettering)
+    lettering.finish(figure)
+    if len(kept) < len(charts):
+        warn_all(
+            [f"the figure has room for {len(kept)} of {len(charts)} charts: the HTML format shows them all."]
+        )
+    return figure
+
+
+def _draw_chart(figure: Any, chart: Chart, width: float, lettering: Lettering) -> None:
+    (rows, columns), looks = chart.grid, dict[str, Any]()
+    cut = f" (the first {MAX_PANELS} of {len(chart.panels)} panels)" * (len(chart.panels) > MAX_PANELS)
+    if chart.title + cut:
+        figure.suptitle(_wrapped(lettering(chart.title + cut), width), x=0.01, ha="left", fontsize=10.5)
+    for place, panel in enumerate(chart.panels[:MAX_PANELS], 1):
+        axes = figure.add_subplot(rows, columns, place)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8.5)
+        _draw_panel(
+            panel, Pen(axes, lettering, looks if chart.shared_legend else {}), (width - 2) / columns - 0.4
+        )
+        if not chart.shared_legend:
+            _legend(axes)
+    if chart.shared_legend and looks:
+        names = [textwrap.fill(name, 30, max_lines=3) for name in looks]
+        per_column = int(chart.inches[1] * 5) - 3
+        options = {
+            "frameon": False,
+            "fontsize": 8.5,
+            "handlelength": 2.5,
+            "ncols": math.ceil(len(names) / per_column),
+        }
+        figure.legend(looks.values(), names, loc="outside right center", **options)
+
+
+def _draw_panel(panel: Panel, pen: Pen, inches: float) -> None:
+    panel.draw(pen)
+    pen.axes.set_title(_wrapped(pen.text(panel.title), inches), fontsize=9.5)
+    for label in pen.axes.xaxis.label, pen.axes.yaxis.label:
+        label.set_fontsize(9)
+
+
+def _wrapped(title: str, inches: float) -> str:
+    return textwrap.fill(
+        title, max(20, int(inches * CHARACTERS_PER_INCH)), max_lines=4, break_on_hyphens=False
+    )
+
+
+def _legend(axes: Any) -> None:
+    if lines := [line for line in axes.lines if not re.fullmatch(r"_child\d+", line.get_label())]:
+        axes.legend(
+            lines, [line.get_label() for line in lines], frameon=False, fontsize=8.5, handlelength=2.5
+        )
+
+
+def draw_on(charts: Sequence[Chart], ax: Any) -> Any:
+    given, lettering, looks = np.ravel(np.array(ax, dtype=object)).tolist(), Lettering(), dict[str, Any]()
+    if not given or not all(hasattr(axes, "fill_between") for axes in given):
+        raise GpustatError(f"ax must be a Matplotlib Axes, or several, not {ax!r}.")
+    if len(given) > 1:
+        pairs = list(zip((panel for chart in charts for panel in chart.panels), given, strict=False))
+        for panel, axes in pairs:
+            _draw_panel(panel, Pen(axes, lettering, looks), 3.0)
+    else:
+        alike = [chart for chart in charts if chart.subject == charts[0].subject]
+        if len(alike) > 1 and any(chart.size for chart in alike):
+            raise GpustatError(
+                f"this result has {len(alike)} heat maps: give an Axes for each, or select() one setting."
+            )
+        shown = [(chart, panel) for chart in alike for panel in chart.panels if panel.main]
+        for chart, panel in shown:
+            prefix = f"{chart.title}: " * (len(alike) > 1) + f"{panel.title}: " * (len(shown) > 1)
+            panel.draw(Pen(given[0], lettering, looks, prefix))
+        given[0].set_title(
+            _wrapped(lettering(shown[0][1].title if len(shown) == 1 else charts[0].subject), 4.0)
+        )
+    for axes in given:
+        _legend(axes)
+        lettering.finish(axes)
+    return given[0].figure.figure
+
+
+def encode(figure: Any, format: str) -> bytes:
+    figure.savefig(
+        file := io.BytesIO(),
+        format=format,
+        dpi=130,
+        **({"metadata": {"Date": None}} if format == "svg" else {}),
+    )
+    if format != "svg":
+        return file.getvalue()
+    # Its ids are random unless rcParams says otherwise, and the same figure should give the same file.
+    ids: dict[bytes, bytes] = {}
+    pattern = rb'(?<=["#])(?:[mpC]|image)[0-9a-f]{10}\b'
+    return re.sub(pattern, lambda found: ids.setdefault(found[0], b"id%d" % len(ids)), file.getvalue())

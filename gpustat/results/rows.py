@@ -1,0 +1,186 @@
+"""The fields of each kind of row. A row is a plain dict."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
+
+from gpustat.stats.statistic import StatisticFields
+
+AnyRow: TypeAlias = Mapping[str, Any]
+
+
+class CriticalSetting(StatisticFields):
+    censoring: str | None
+    n: int
+    level: float
+    tail: str  # the side of the value on which the test rejects
+    tails: int
+    sidedness: str  # one-sided, two-sided or omnibus
+
+
+class CriticalRow(CriticalSetting):
+    value: float
+    se: float | None  # None, like the interval and reps, under the normal approximation
+    ci_low: float | None
+    ci_high: float | None
+    too_few_failures: float
+    reps: int | None
+
+
+class _Alternative(StatisticFields):
+    censoring: str | None
+    alt: str
+    family: str
+    theta: float | None
+    alpha: float
+    alternative: str
+    sidedness: str
+
+
+class PowerSetting(_Alternative):
+    n: int
+
+
+class _Power(TypedDict):
+    power: float
+    se: float
+    power_nonrandomised: float
+    too_few_failures: float
+    reps: int
+
+
+class PowerRow(PowerSetting, _Power):
+    pass
+
+
+class SampleSizeRow(_Alternative, _Power):
+    n: int | None
+    target_power: float
+    reached: bool
+
+
+class EfficiencyRow(TypedDict):
+    test: str
+    parameters: str
+    form: str
+    family: str
+    sigma0: float
+    pae: float
+    reference: str
+    pae_ratio: float | None
+    relative_efficiency: float | None
+    rate: float  # the null deviation is sigma0 * n^rate
+    best_pae: float
+    share_of_best: float
+    digits: int  # decimals of pae that the method supports
+
+
+class Verdict(TypedDict):
+    statistic: float
+    critical_value: float
+    tail: str
+    critical_low: float | None
+    critical_high: float | None
+    pvalue: float
+    pvalue_se: float | None
+    reject: bool
+    verdict: str
+    reps: int | None
+    note: str
+    rounding: str | None  # the convention under which the times were spread
+    step: float | None
+
+
+class Estimates(TypedDict):
+    mean_life: float
+    mean_life_low: float
+    mean_life_high: float
+    weibull_shape: float | None
+    weibull_shape_low: float | None
+    weibull_shape_high: float | None
+
+
+class TestRow(StatisticFields, Verdict, Estimates):
+    group: NotRequired[str]
+    n: int
+    events: int
+    alternative: str
+    alpha: float
+    sidedness: str
+
+
+class StudyCriticalRow(CriticalRow):
+    kind: Literal["critical_values"]
+
+
+class StudyPowerRow(PowerRow):
+    kind: Literal["power"]
+
+
+class StudyEfficiencyRow(EfficiencyRow):
+    kind: Literal["efficiency"]
+
+
+StudyRow: TypeAlias = StudyCriticalRow | StudyPowerRow | StudyEfficiencyRow
+
+
+class RankingRow(TypedDict):
+    rank: int
+    setting: str
+    sidedness: str
+    test: str
+    cases: int
+    mean_power: float
+    se: float
+    worst_shortfall: float
+    worst_at: str | None
+
+
+class ReproductionRow(TypedDict):
+    test: str
+    paper: str
+    kind: str
+    censored: bool
+    table: str | None
+    data: str | None
+    family: str | None
+    theta: float | None
+    n: int | None
+    level: float | None
+    alpha: float | None
+    estimator: str | None
+    censoring: str | None
+    se: float | None
+    printed: str
+    published: float
+    computed: float
+    difference: float
+    tolerance: float
+    agrees: bool
+
+
+class CatalogueRow(TypedDict):
+    kind: str
+    name: str
+    summary: str
+    parameters: NotRequired[str]
+    rejects: NotRequired[str]
+    censored: NotRequired[str]
+    origin: NotRequired[str]
+    group: NotRequired[str]
+
+
+class BackendRow(TypedDict):
+    backend: str
+    available: bool
+    detail: str
+    threads: int | None
+    fix: str | None
+
+
+class SelftestRow(TypedDict):
+    backend: str
+    check: str | None
+    status: str
+    error: float | None
+    ns_per_draw: float | None
+    detail: str | None

@@ -1,0 +1,163 @@
+"""A study's report, and its plan."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, cast
+
+from gpustat.arrays import Floats
+from gpustat.results.critical import critical_charts, critical_tables
+from gpustat.results.efficiency import efficiency_charts, efficiency_tables
+from gpustat.results.figures import Chart
+from gpustat.results.power import peers, power_tables
+from gpustat.results.power_charts import power_charts
+from gpustat.results.result import Result
+from gpustat.results.rows import PowerRow, RankingRow, StudyRow
+from gpustat.results.table import Table, estimate, grouped, listing, setting, significant
+
+LISTED_CELLS = 2_000  # of a plan, in the formats that people read
+
+
+class _OfStudy(Result):
+    labels = ("test", "alt")
+
+    def _replications(self) -> str:
+        """A table may have its own."""
+        fewest, most = self.meta.get("reps_range") or [self.meta["reps"]] * 2
+        return f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
+
+
+@dataclass(frozen=True, repr=False)
+class StudyResult(_OfStudy, kind="study"):
+    """What `run_study` and `study_report` return. Index it by a test or an alternative."""
+
+    rows: list[StudyRow]
+    has_paper_layout = True
+
+    def _of_kind(self, kind: str) -> list[Any]:
+        return [row for row in self.rows if row["kind"] == kind]
+
+    @property
+    def power(self) -> float | Floats:
+        """The power, or an array with that of each row that has one."""
+        return cast("float | Floats", self._column("power", self._of_kind("power")))
+
+    def tables(self, layout: str) -> list[Table]:
+        return [
+            *critical_tables(self._of_kind("critical_values")),
+            *efficiency_tables(self._of_kind("efficiency"), layout),
+            *power_tables(self._of_kind("power"), layout),
+            *self.summary_tables(),
+        ]
+
+    def summary_tables(self) -> list[Table]:
+        return [_ranking(part) for part in grouped(self.meta["ranking"], ["setting", "sidedness"])]
+
+    def charts(self) -> list[Chart]:
+        return [
+            *power_charts(self._of_kind("power")),
+            *critical_charts(self._of_kind("critical_values")),
+            *efficiency_charts(self._of_kind("efficiency")),
+        ]
+
+    def provenance(self) -> list[str]:
+        partial = f"Partial study: {self.meta['cells_done']:,} of {self.meta['cells']:,} cells are done."
+        return [partial] * (not self.meta["complete"]) + super().provenance()
+
+
+def rank_tests(rows: Sequence[PowerRow]) -> Iterator[RankingRow]:
+    """Within each setting and class of sidedness, by mean power over the cases that all those tests have."""
+    classed = [{**row, "peers": peers(row["sidedness"])} for row in rows]
+    # An omnibus test is the same whichever alternative was asked for.
+    classed = [
+        {**row, "alternative": "two-sided"} if row["sidedness"] == "omnibus" else row for row in classed
+    ]
+    for part in grouped(classed, ("form", "censoring", "alternative", "alpha", "peers")):
+        first: dict[str, Any] = part[0]
+        varying = [key for key in ("estimator", "method") if len({row[key] for row in part}) > 1]
+        entrants: dict[str, dict[Any, Any]] = {
+            ", ".join(str(own[0][key]) for key in ("test", *varying)): {
+                (row["alt"], row["n"]): row for row in own
+            }
+            for own in grouped(part, ("test", *varying))
+        }
+        cases = [
+            case for case in next(iter(entrants.values())) if all(case in own for own in entrants.values())
+        ]
+        best = {case: max(own[case]["power"] for own in entrants.values()) for case in cases}
+        means = {
+            name: sum(own[case]["power"] for case in cases) / len(cases)
+            for name, own in entrants.items()
+            if cases
+        }
+        for name in sorted(means, key=lambda name: -means[name]):
+            own = entrants[name]
+            shortfall, (alt, n) = max((best[case] - own[case]["power"], case) for case in cases)
+            yield {
+                "rank": 1 + sum(mean > means[name] for mean in means.values()),
+                "setting": setting(
+                    first, without=varying + ["alternative"] * (first["alternative"] == "two-sided")
+                ),
+                "sidedness": first["peers"],
+                "test": name,
+                "cases": len(cases),
+                "mean_power": means[name],
+                # The cases share nulls and uniforms, so their errors are not taken to cancel.
+                "se": sum(own[case]["se"] for case in cases) / len(cases),
+                "worst_shortfall": shortfall,
+                "worst_at": f"{alt}, n = {n}" if shortfall else None,
+            }
+
+
+def _ranking(lines: Sequence[RankingRow]) -> Table:
+    error = max(line["se"] for line in lines)  # so that a column has one number of digits
+    sides = lines[0].get("sidedness", "not recorded")
+    return Table(
+        "Ranking by mean power, "
+        f"{'sidedness not recorded' if sides == 'not recorded' else f'{sides} tests'}: {lines[0]['setting']}",
+        ["rank", "test", "mean power", "worst shortfall", "where"],
+        [
+            [
+                significant(line["rank"]),
+                line["test"],
+                estimate(line["mean_power"], error, show_error=False),
+                estimate(line["worst_shortfall"], error, show_error=False),
+                line["worst_at"] or "-",
+            ]
+            for line in lines
+        ],
+        [
+            f"Over the {lines[0]['cases']} combinations of alternative and n that all these tests share. "
+            "A shortfall is the power lost against the best of them there."
+        ],
+        stub=2,
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class StudyPlan(_OfStudy, kind="study-plan"):
+    """What `plan_study` returns."""
+
+    def tables(self, layout: str) -> list[Table]:
+        meta = self.meta
+        shown = [
+            {**row, "level": row["alpha"]} if row["kind"] == "power" else row
+            for row in self.rows[:LISTED_CELLS]
+        ]
+        notes = [f"The first {LISTED_CELLS:,} are listed; --format csv lists all."] * (
+            len(self.rows) > LISTED_CELLS
+        )
+        notes.append(
+            f"{meta['cells']:,} cells, {meta['cells_stored']:,} of them stored. The rest take "
+            f"{meta['simulations']:,} simulations, an estimated {_duration(meta['estimated_seconds'])} "
+            "in one process here."
+        )
+        keys = ["kind", "test", "alt", "n", "level", "form", "censoring", "method", "stored"]
+        return [listing("Cells of the study (nothing was run)", shown, keys, notes)]
+
+
+def _duration(seconds: float) -> str:
+    if seconds > 5400:
+        return f"{seconds / 3600:.1f} hours"
+    if seconds > 120:
+        return f"{seconds / 60:.0f} minutes"
+    return f"{seconds:.{int(seconds < 10)}f} seconds"

@@ -1,0 +1,29 @@
+"""Rows that show one test at several values of a parameter."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gpustat.results.rows import AnyRow
+
+
+class Sweep(NamedTuple):
+    name: str  # the test's, with any parameters that stay fixed
+    parameter: str
+    values: dict[str, float]  # by the test's label
+
+
+def find_sweeps(rows: Sequence[AnyRow]) -> list[Sweep]:
+    """The tests that appear at three or more values of exactly one parameter."""
+    variants: dict[str, dict[str, dict[str, str]]] = {}
+    for label, text in {row["test"]: row["parameters"] for row in rows if row["parameters"]}.items():
+        name = re.sub(r":([^:]*=[^:]*|[-+.\deE]+)$", "", label)
+        variants.setdefault(name, {})[label] = dict(item.split("=") for item in text.split(","))
+    sweeps = []
+    for name, labelled in variants.items():
+        first = next(iter(labelled.values()))
+        varying = [key for key in first if len({own.get(key) for own in labelled.values()}) > 1]
+        if len(varying) == 1 and all(varying[0] in own for own in labelled.values()):
+            values = {label: float(own[varying[0]]) for label, own in labelled.items()}
+            sweeps += [Sweep(name, varying[0], values)] * (len(set(values.values())) > 2)
+    return sweeps

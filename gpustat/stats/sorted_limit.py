@@ -1,0 +1,188 @@
+"""The large-sample law of a function of the sorted sample, found by calling the function.
+
+Exponential order statistics are sums of independent spacings. So the variance follows from how the
+statistic responds to each spacing, and an alternative's drift from how it changes their means. The
+responses are measured on the quantiles of the exponential, at several n, and extrapolated in n.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+import tracemalloc
+from functools import cache
+
+import numpy as np
+
+from gpustat.arrays import HOST, Floats
+from gpustat.errors import NotApplicable
+from gpustat.stats.asymptotics import Score
+from gpustat.stats.declare import SortedTest, SpacingsLimit
+from gpustat.stats.evaluate import evaluate_statistics
+from gpustat.stats.moments import Samples
+from gpustat.stats.statistic import Statistic
+
+SIZES, SIZES_FOR_PAIRS = (2**11, 2**12, 2**13, 2**14, 2**15), (128, 192, 256, 384, 512, 768)
+# A counting statistic moves in jumps, so its spacings must change by this much. Two steps extrapolate to 0.
+LARGE_STEP, SMALL_STEP = 0.1, 1e-4
+TERMS = 4  # polynomials that describe the response within a block of spacings
+
+
+def _quantiles(n: int) -> Floats:
+    return -np.log1p(-(np.arange(n) + 0.5) / n)
+
+
+def _log_hazard_slope(score: Score, x: Floats) -> Floats:
+    """h(x) - E[h(x + E)], by which an alternative shrinks the spacings at x (Efron and Johnstone 1990)."""
+    u = np.arange(-3.4, 3.8, 0.1)
+    s = np.exp(u - np.exp(-u))
+    weights = 0.1 * (1 + np.exp(-u)) * s * np.exp(-s)
+    return np.asarray(score(x) - sum(w * score(x + shift) for shift, w in zip(s, weights, strict=True)))
+
+
+class DeclaredLimit:
+    def __init__(self, limit: SpacingsLimit) -> None:
+        self.rate, self.sigma0, self.response = limit
+
+    def pitman(self, score: Score) -> float:
+        x = np.exp(np.arange(-30, 4, 0.05))
+        drift = np.sum(self.response(-np.expm1(-x)) * _log_hazard_slope(score, x) * x * np.exp(-x)) * 0.05
+        return -float(drift) / self.sigma0
+
+
+class SortedLimit:
+    def __init__(self, test: SortedTest, form: str) -> None:
+        self.statistic, self.label = Statistic(test, form), test.label
+        self.sizes = (
+            SIZES_FOR_PAIRS if test.degree > 1 or (not test.built_in and self._visits_pairs()) else SIZES
+        )
+        self.steps = self._choose_steps(self.sizes[0])
+        self.response = cache(self._response)
+        self._check_regular()
+        spreads = np.array([np.linalg.norm(self.response(n)) for n in self.sizes])
+        slope = math.log(spreads[-1] / spreads[-2]) / math.log(self.sizes[-1] / self.sizes[-2])
+        self.rate = round(2 * slope) / 2
+        if abs(slope - self.rate) > 0.05:
+            raise NotApplicable(
+                f"{self.label} has a null deviation that is no whole or half power of n, so its limit is not "
+                "found."
+            )
+        self.error = 0.0  # the largest relative one that the extrapolations suggest
+        self.sigma0 = math.sqrt(self._extrapolated(spreads**2 / np.power(self.sizes, 2 * self.rate)))
+
+    def pitman(self, score: Score) -> float:
+        drifts = [
+            -self.response(n) @ _log_hazard_slope(score, _quantiles(n)) / n ** (self.rate + 0.5)
+            for n in self.sizes
+        ]
+        return self._extrapolated(np.array(drifts) / self.sigma0, floor=1.0)
+
+    def _extrapolated(self, values: Floats, floor: float = 0.0) -> float:
+        """The errors are powers of ln n, over n."""
+        n = np.array(self.sizes, dtype=float)
+        powers = (
+            (0, 1, 2) if self.steps == (SMALL_STEP,) else (1,)
+        )  # more terms would magnify a count's jumps
+        design = np.stack([np.ones_like(n), *(np.log(n) ** k / n for k in powers)], axis=1)
+        late, early = (
+            np.linalg.lstsq(design[part], values[part])[0][0] for part in (slice(1, None), slice(-1))
+        )
+        self.error = max(self.error, abs(late - early) / max(abs(late), floor))
+        return float(late)
+
+    def _values(self, spacings: Floats) -> Floats:
+        rows = max(1, 2**17 // spacings.shape[1] if self.sizes is SIZES else 1)
+        parts = (Samples(np.cumsum(spacings[k : k + rows], axis=1)) for k in range(0, len(spacings), rows))
+        return np.concatenate([evaluate_statistics(HOST, [self.statistic], part)[0] for part in parts])
+
+    def _visits_pairs(self) -> bool:
+        """Whether its memory or time grows as n^2, which rules out the larger sizes."""
+        sample, started, watched = (
+            Samples(_quantiles(1024)[None]),
+            time.process_time(),
+            tracemalloc.is_tracing(),
+        )
+        tracemalloc.start()
+        tracemalloc.reset_peak()
+        before = tracemalloc.get_traced_memory()[0]
+        evaluate_statistics(HOST, [self.statistic], sample)
+        peak = tracemalloc.get_traced_memory()[1] - before
+        if not watched:
+            tracemalloc.stop()
+        return peak > 2**19 or time.process_time() - started > 0.01
+
+    def _slopes(self, n: int, directions: Floats, steps: tuple[float, ...]) -> Floats:
+        """The derivatives along relative changes of the spacings."""
+        spacings = np.diff(_quantiles(n), prepend=0)
+        slopes = [
+            (
+                self._values(spacings * (1 + step * directions))
+                - self._values(spacings * (1 - step * directions))
+            )
+            / (2 * step)
+            for step in steps
+        ]
+        return slopes[0] if len(steps) == 1 else (4 * slopes[0] - slopes[1]) / 3
+
+    def _choose_steps(self, n: int) -> tuple[float, ...]:
+        directions = np.cos(np.outer([2.0, 5.0, 9.0], np.arange(n) / n))
+        fine, finer = (self._slopes(n, directions, (step,)) for step in (SMALL_STEP, SMALL_STEP / 3))
+        smooth = np.abs(fine - finer).max() < 1e-6 * np.abs(fine).max()
+        return (SMALL_STEP,) if smooth else (LARGE_STEP, 2 * LARGE_STEP)
+
+    def _response(self, n: int) -> Floats:
+        """The derivative in the log of each spacing. Blocks halve towards the ends, and round any jump."""
+        edges = {
+            0,
+            n,
+            n // 2,
+            *(edge for k in range(2, n.bit_length() - 2) for edge in (n >> k, n - (n >> k))),
+        }
+        blocks = list(zip(sorted(edges), sorted(edges)[1:], strict=False))
+        response, budget = np.zeros(n), 150
+        while blocks:
+            unsettled = []
+            for start, stop in blocks:
+                size = stop - start
+                basis = np.linalg.qr(np.vander(np.linspace(-1, 1, size), min(TERMS, size), increasing=True))[
+                    0
+                ].T
+                directions = np.zeros((len(basis), n))
+                directions[:, start:stop] = basis * math.sqrt(size)
+                coefficients = self._slopes(n, directions, self.steps) / math.sqrt(size)
+                response[start:stop] = coefficients @ basis
+                unsettled.append((np.sum(coefficients[2:] ** 2) * (size > TERMS), start, stop))
+            budget -= len(blocks)
+            worst = [
+                (a, b)
+                for energy, a, b in unsettled
+                if budget > 0 and energy > self._tolerance * (response @ response)
+            ]
+            blocks = [half for a, b in worst for half in ((a, (a + b) // 2), ((a + b) // 2, b))]
+        return response
+
+    @property
+    def _tolerance(self) -> float:
+        return 2e-6 if self.sizes is SIZES else 2e-4
+
+    def _check_regular(self) -> None:
+        """The responses must explain all but a vanishing share of the variance on real samples."""
+        unexplained = []
+        for n in self.sizes[0], self.sizes[-2]:
+            response = self.response(n)
+            if not (np.all(np.isfinite(response)) and response.any()):
+                raise NotApplicable(
+                    f"{self.label} does not respond smoothly to the sample, so its limit is not found."
+                )
+            if np.max(response**2) > 20 / n**0.8 * (response @ response):
+                raise NotApplicable(f"{self.label} rests on a few extreme times, so it has no normal limit.")
+            gaps = np.random.default_rng(0).exponential(size=(150, n))
+            values = self._values(gaps / np.arange(n, 0, -1))
+            with np.errstate(all="ignore"):
+                unexplained.append(1 - np.corrcoef(values, gaps @ response)[0, 1] ** 2)
+        if not unexplained[1] < min(0.2, max(2e-3, 0.75 * unexplained[0])):
+            raise NotApplicable(
+                f"{self.label} is not close to a mean over the sample, as with a maximum or a function of "
+                "single spacings, so no normal limit can be derived for it: `gpustat power` compares any "
+                "tests."
+            )

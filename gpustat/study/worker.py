@@ -1,0 +1,65 @@
+"""What a Dask worker does with a bundle of chunks. It only computes, and never touches the folder."""
+
+import pickle
+import time
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+from gpustat.backends.base import Backend
+from gpustat.backends.select import select_backend
+from gpustat.engine.runner import Engine, Task
+from gpustat.engine.summaries import Probe
+from gpustat.study.chunks import items
+
+
+class Order(NamedTuple):
+    """A task whose sampling and statistics are pickled apart, so that a worker knows them again."""
+
+    sampling: bytes
+    probes: list[tuple[bytes, list[Probe]]]
+    replications: int
+    first: int
+
+
+class Report(NamedTuple):
+    summaries: list[list[Any]]  # for each order
+    seconds: float
+    backend: str
+    passed_over: str
+    warning: str
+
+
+_unpickled = lru_cache(maxsize=4096)(pickle.loads)  # one object for each test keeps its traces and tables
+
+
+@cache
+def _backend(choices: tuple[Any, ...], own_tests: tuple[tuple[bytes, bytes], ...]) -> Backend:
+    name, threads, batch = choices
+    return select_backend(name, threads, batch, [(_unpickled(a), _unpickled(b)) for a, b in own_tests])
+
+
+def compute(choices: tuple[Any, ...], seed: int, orders: list[Order]) -> Report:
+    tasks = [
+        Task(
+            _unpickled(order.sampling),
+            {_unpickled(s): probes for s, probes in order.probes},
+            order.replications,
+            order.first,
+        )
+        for order in orders
+    ]
+    backend = _backend(choices, ())
+    if backend.on_gpu:  # a user's test may not run there
+        own = {
+            s: order.sampling
+            for order in orders
+            for s, _ in order.probes
+            if (found := _unpickled(s)) and not found.test.built_in
+        }
+        backend = _backend(choices, tuple(own.items()))
+    started = time.perf_counter()
+    found = [
+        [summaries[item] for item in items(task)]
+        for task, summaries in Engine(backend, seed).execute(tasks, lambda _: None)
+    ]
+    return Report(found, time.perf_counter() - started, backend.name, backend.why, backend.warning)

@@ -1,0 +1,180 @@
+"""A user's own Python: loading it from a file, and saying where it went wrong."""
+
+import hashlib
+import inspect
+import re
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from numbers import Real
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from gpustat.errors import GpustatError
+from gpustat.files import note_input
+
+_MODULE = "gpustat_user_test"
+_helpers: dict[str, bytes] = {}  # modules that users' files imported from beside them, with their source
+_folders: set[str] = set()  # that were put on the path for them
+
+
+class Reference(NamedTuple):
+    """What mine.py:NAME:s=2 says."""
+
+    path: Path
+    name: str | None
+    parameters: str
+
+    @classmethod
+    def parse(cls, spec: str, folder: Path) -> "Reference | None":
+        found = re.fullmatch(r"(.+\.py)(?::([^:,]*)(?:[:,](.*))?)?", spec)
+        return cls(folder / Path(found[1]).expanduser(), found[2], found[3] or "") if found else None
+
+
+def is_installed(file: str) -> bool:
+    """Whether a file belongs to Python or a package, and not to the user."""
+    path = Path(file)
+    roots = Path(__file__).parent, Path(inspect.__file__).parent
+    return not {"site-packages", "dist-packages"}.isdisjoint(path.parts) or any(
+        map(path.is_relative_to, roots)
+    )
+
+
+def describe_failure(error: BaseException) -> str:
+    """The exception, with the last line of the user's that it passed through."""
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if not is_installed(f.filename)]
+    frames = [frame for frame in frames if not frame.filename.startswith("<frozen")]
+    if isinstance(error, SyntaxError):
+        return f"{type(error).__name__}: {error.msg} ({error.filename}, line {error.lineno})"
+    place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+    text = f"it called sys.exit({error.code!r})" if isinstance(error, SystemExit) else str(error)
+    return f"{type(error).__name__}: {text}{place}"
+
+
+@contextmanager
+def running(what: str) -> Iterator[None]:
+    """Whatever the user's code raises becomes an error that names it, sys.exit included."""
+    try:
+        yield
+    except (GpustatError, MemoryError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise GpustatError(f"{what} raised {describe_failure(error)}") from error
+
+
+def numeric_defaults(function: Callable[..., Any]) -> dict[str, float]:
+    """The arguments that count as parameters."""
+    return {
+        parameter.name: float(parameter.default)
+        for parameter in inspect.signature(function).parameters.values()
+        if isinstance(parameter.default, Real) and not isinstance(parameter.default, bool)
+    }
+
+
+def as_arguments(function: Callable[..., Any], values: dict[str, float]) -> dict[str, float]:
+    """Whole values stay int where the default is one, so that they can index and count."""
+    accepted = inspect.signature(function).parameters
+    return {
+        name: int(value) if isinstance(accepted[name].default, int) and value % 1 == 0 else value
+        for name, value in values.items()
+    }
+
+
+def load_file(path: Path, kind: str) -> dict[str, Any]:
+    """Run a file, and return its names."""
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise GpustatError(f"cannot read the {kind} file {path}: {error.strerror}.") from None
+    note_input(path)
+    folder = path.resolve().parent
+    module = ModuleType(_MODULE)
+    module.__file__ = str(path.resolve())
+    vars(module)["__source_digest__"] = hashlib.sha256(source).hexdigest()
+    _forget_stale_helpers(folder)
+    _put_on_path(str(folder))
+    # Registered only while it runs: a module that cannot be imported is sent to workers by value.
+    sys.modules[_MODULE] = module
+    before = set(sys.modules)
+    try:
+        exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        raise GpustatError(f"{path} failed to load: {describe_failure(error)}") from error
+    finally:
+        sys.modules.pop(_MODULE, None)
+    for name in set(sys.modules) - before:
+        file = getattr(sys.modules[name], "__file__", None)
+        if file and not is_installed(file) and Path(file).is_relative_to(folder):
+            _helpers[name] = _source(name)
+    for file in imported_files(module.__file__).values():
+        note_input(file)
+    return vars(module)
+
+
+def _source(name: str) -> bytes:
+    try:
+        return Path(str(sys.modules[name].__file__)).read_bytes()
+    except (KeyError, OSError):
+        return b""
+
+
+def _forget_stale_helpers(folder: Path) -> None:
+    """Python would keep a helper as first imported, after an edit or for another folder's file."""
+    files = {name: Path(str(sys.modules[name].__file__)) for name in _helpers if name in sys.modules}
+    edited = [name for name in files if _source(name) != _helpers[name]]
+    if edited or not all(file.is_relative_to(folder) for file in files.values()):
+        for name in edited:  # its bytecode is trusted if the edit kept the size and the second
+            Path(getattr(sys.modules[name], "__cached__", None) or "missing.pyc").unlink(missing_ok=True)
+        for name in files:
+            del sys.modules[name]
+        _helpers.clear()
+
+
+def _put_on_path(folder: str) -> None:
+    """After Python's own folders, but before those of other users' files, whose helpers may share a name."""
+    if folder in _folders or folder not in sys.path:
+        others = [known for known in sys.path if known in _folders and known != folder]
+        sys.path[:] = [*(known for known in sys.path if known not in _folders), folder, *others]
+        _folders.add(folder)
+
+
+def imported_files(file: str) -> dict[str, Path]:
+    """The user's own modules that a file imports, directly or through one another, by name.
+
+    This reads the import statements, so it also finds a constant's module, and a late import.
+    """
+    import ast
+
+    found: dict[str, Path] = {}
+    pending = [(Path(file), "")]
+    while pending:
+        path, package = pending.pop()
+        try:
+            nodes = ast.walk(ast.parse(path.read_bytes()))
+        except (OSError, SyntaxError, ValueError):
+            continue
+        for node in nodes:
+            if not isinstance(node, ast.Import | ast.ImportFrom):
+                continue
+            base: list[str] = []
+            if isinstance(node, ast.ImportFrom):
+                base = package.split(".")[: package.count(".") + 2 - node.level] if node.level else []
+                base += filter(None, [node.module])
+            for alias in node.names:
+                parts = ".".join([*base, alias.name]).split(".")
+                for name in (".".join(parts[: k + 1]) for k in range(len(parts))):
+                    if name not in found and (source := _locate(name, Path(file).parent)):
+                        found[name] = source
+                        pending.append(
+                            (source, name if source.stem == "__init__" else name.rpartition(".")[0])
+                        )
+    return dict(sorted(found.items()))
+
+
+def _locate(name: str, folder: Path) -> Path | None:
+    if file := getattr(sys.modules.get(name), "__file__", None):
+        return Path(file) if file.endswith(".py") and not is_installed(file) else None
+    place = folder.joinpath(*name.split("."))
+    return next((path for path in (place / "__init__.py", place.with_suffix(".py")) if path.is_file()), None)

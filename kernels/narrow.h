@@ -1,0 +1,86 @@
+// float32 arithmetic, for screening. A CPU's vector holds twice as many of these as of doubles.
+#pragma once
+#include "lanes.h"
+
+#if defined(__CUDACC__) || defined(GPUSTAT_HOST_THREADS)
+
+constexpr int HALVES = 1;  // vectors of doubles in one of floats
+typedef float Narrow;
+typedef unsigned NarrowBits;
+typedef Strided<Narrow> NarrowStrip;
+
+INLINE NarrowBits to_bits(Narrow x) { return __float_as_uint(x); }
+INLINE Narrow to_narrow(NarrowBits x) { return __uint_as_float(x); }
+INLINE Narrow narrowed(const Real (&x)[1]) { return (float)x[0]; }
+INLINE Narrow square_root(Narrow x) { return __fsqrt_rn(x); }
+
+#else
+
+constexpr int HALVES = 2;
+typedef float Narrow __attribute__((vector_size(8 * LANES)));
+typedef unsigned NarrowBits __attribute__((vector_size(8 * LANES)));
+typedef Narrow* NarrowStrip;
+
+INLINE NarrowBits to_bits(Narrow x) { return (NarrowBits)x; }
+INLINE Narrow to_narrow(NarrowBits x) { return (Narrow)x; }
+
+INLINE Narrow narrowed(const Real (&x)[2]) {
+#if defined(__AVX512DQ__)
+    return _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(x[0])), _mm512_cvtpd_ps(x[1]), 1);
+#elif defined(__AVX2__)
+    return _mm256_set_m128(_mm256_cvtpd_ps(x[1]), _mm256_cvtpd_ps(x[0]));
+#else
+    return Narrow{(float)x[0][0], (float)x[0][1], (float)x[1][0], (float)x[1][1]};
+#endif
+}
+
+INLINE Narrow square_root(Narrow x) {
+#if defined(__AVX512DQ__)
+    return _mm512_sqrt_ps(x);
+#elif defined(__AVX2__)
+    return _mm256_sqrt_ps(x);
+#endif
+    UNROLL for (int k = 0; k < 2 * LANES; ++k) x[k] = __builtin_sqrtf(x[k]);
+    return x;
+}
+
+#endif
+
+#if defined(GPUSTAT_AVX512)
+INLINE Narrow lesser(Narrow a, Narrow b) { return _mm512_min_ps(a, b); }
+INLINE Narrow greater(Narrow a, Narrow b) { return _mm512_max_ps(a, b); }
+#elif defined(__AVX2__) && !defined(GPUSTAT_HOST_THREADS)
+INLINE Narrow lesser(Narrow a, Narrow b) { return _mm256_min_ps(a, b); }
+INLINE Narrow greater(Narrow a, Narrow b) { return _mm256_max_ps(a, b); }
+#else
+INLINE Narrow lesser(Narrow a, Narrow b) { return a < b ? a : b; }
+INLINE Narrow greater(Narrow a, Narrow b) { return a > b ? a : b; }
+#endif
+
+INLINE Narrow splat(float x) { return x - Narrow{}; }
+INLINE Narrow magnitude(Narrow x) { return to_narrow(to_bits(x) & 0x7FFFFFFFu); }
+
+// Relative errors in units of ROUNDOFF, which tests/test_kernel_functions.py measures.
+constexpr float ROUNDOFF = 0x1p-24f, LOG_ERROR = 5, EXP_ERROR = 4;
+constexpr float LOG2_E = 1.44269504f;
+
+// ln(whole + part) for `whole` 0 or 1, so that a value near 1 keeps its digits. The sum is normal.
+INLINE Narrow log_of_sum(Narrow whole, Narrow part) {
+    const unsigned root_half = 0x3F3504F3u, one = 0x3F800000u;
+    const NarrowBits exponent = (to_bits(whole + part) + (one - root_half)) >> 23;
+    const Narrow k = to_narrow(exponent | 0x4B000000u) - (0x1p23f + 127), scale = to_narrow((254u - exponent) << 23);
+    const Narrow f = part * scale + (whole * scale - 1.0f), s = f / (2.0f + f), z = s * s;
+    const Narrow p = (z * 0.29580046f + 0.39988778f) * z + 0.66666685f;  // as in elementary.h
+    return k * 0.69314718f + (f - s * (f - z * p));
+}
+
+// 2^t for t up to 126. Below 2^-125 it gives that.
+INLINE Narrow power_of_two(Narrow t) {
+    t = greater(splat(-125.0f), t);
+    const Narrow rounded = t + 0x1.8p23f, r = t - (rounded - 0x1.8p23f);
+    Narrow p = r * 0.0013264742f + 0.009671518f;  // minimax fit on |r| <= 1/2
+    p = p * r + 0.055507338f;
+    p = p * r + 0.24022242f;
+    p = p * r + 0.69314698f;
+    return to_narrow(to_bits(p * r + 1.0f) + (to_bits(rounded) << 23));
+}

@@ -1,0 +1,78 @@
+// What generated code may call. gpustat/backends/codegen.py writes that code.
+#pragma once
+#include "elementary.h"
+#include "sort.h"
+
+#ifdef __CUDACC__
+#define ROUTINE __device__ __noinline__
+#else
+#define ROUTINE extern "C"
+#endif
+
+// Truth is 1.0 or 0.0.
+template <class Mask>
+INLINE Real truth(Mask mask) { return mask ? splat(1.0) : Real{}; }
+
+// As in NumPy, these pass a NaN on.
+INLINE Real maximum(Real a, Real b) { return a != a ? a : greater(a, b); }
+INLINE Real minimum(Real a, Real b) { return a != a ? a : lesser(a, b); }
+INLINE Real sign_of(Real x) { return x != x ? x : truth(x > 0.0) - truth(x < 0.0); }
+
+template <unsigned EXPONENT>
+INLINE Real whole_power(Real x) {
+    if constexpr (EXPONENT < 2) {
+        return EXPONENT ? x : splat(1.0);
+    } else {
+        const Real root = whole_power<EXPONENT / 2>(x);
+        return EXPONENT % 2 ? root * root * x : root * root;
+    }
+}
+
+INLINE Real exp_minus_one(Real x) {
+    Real p = splat(1.0 / 6227020800.0);
+    double coefficient = 1.0 / 6227020800.0;
+    UNROLL for (int k = 13; k > 2; --k) p = p * x + (coefficient *= k);  // Taylor's series
+    const auto small = magnitude(x) < 0.35;
+    return small ? p * x * x + x : exponential(x) - 1.0;
+}
+
+INLINE Real log_one_plus(Real x) {
+    const Real sum = 1.0 + x, y = logarithm(sum);
+    return magnitude(x) < 0.5 ? y + (x - (sum - 1.0)) / sum : y;
+}
+
+// sin(x + pi/2) if COSINE. The reduction is exact for the arguments that it is used on.
+template <bool COSINE>
+INLINE Real wave(Real x) {
+    if (any_lane(!(magnitude(x) < 1e6))) return COSINE ? EACH_LANE(cos, x) : EACH_LANE(sin, x);
+    const Real rounded = (x * 0.3183098861837907 + COSINE * 0.5) + ROUNDER, k = (rounded - ROUNDER) - COSINE * 0.5;
+    const Real r = (x - k * 3.1415926534682512) - k * 1.2154201013012384e-10, z = r * r;
+    double coefficient = 1.0 / 51090942171709440000.0;
+    Real p = splat(coefficient);
+    UNROLL for (int j = 21; j > 3; j -= 2) p = p * z + (coefficient *= -j * (j - 1));  // Taylor's series
+    return to_real(to_bits(p * z * r + r) ^ (to_bits(rounded) << 63));
+}
+
+// Replaces each of m queries by the number of the n ordered values that exceed it. Neighbouring
+// queries are usually close, so only a window of the values is compared. `place` remembers where it was.
+OUTLINE void count_above(Strip ordered, i64 n, Strip queries, i64 m, i64& place) {
+    constexpr int BLOCK = LANES == 1 ? 1 : 6;
+    i64 low = place;
+    for (i64 start = 0; start < m; start += BLOCK) {
+        Real query[BLOCK], least = queries[start], most = least;
+        UNROLL for (int k = 0; k < BLOCK; ++k) {
+            query[k] = queries[start + k < m ? start + k : m - 1];
+            least = lesser(least, query[k]);
+            most = greater(most, query[k]);
+        }
+        while (low > 0 && any_lane(ordered[low - 1] > least)) --low;
+        while (low < n && !any_lane(ordered[low] > least)) ++low;
+        if (start == 0) place = low;
+        Bits found[BLOCK] = {};
+        i64 high = low;
+        for (; high < n && any_lane(ordered[high] <= most); ++high)
+            UNROLL for (int k = 0; k < BLOCK; ++k) found[k] = ordered[high] > query[k] ? found[k] + 1ull : found[k];
+        UNROLL for (int k = 0; k < BLOCK; ++k)
+            if (start + k < m) queries[start + k] = to_real(found[k] + (0x4330000000000000ull + (u64)(n - high))) - 0x1p52;
+    }
+}
