@@ -17,6 +17,36 @@ struct Record {
     double zone, index, value, error, failures;
 };
 
+#if defined(__AVX2__) && !defined(GPUSTAT_HOST_THREADS)
+// Takes whole runs of 32 values. Counts those surely above the zone, and calls look(i) for any not
+// surely outside it. Rounding is monotone, so what passes a bound here passes it in exact arithmetic.
+template <class T, class Look>
+INLINE i64 sift_runs(const T* values, const T* errors, i64 count, T side, double low, double high, i64& above, Look look) {
+    typedef T Vector __attribute__((vector_size(32), aligned(4)));
+    constexpr int WIDTH = 32 / sizeof(T);
+    const T floor = (T)low, ceiling = (T)high, endless = (T)__builtin_inf();
+    const auto bits = [](auto mask) -> unsigned {
+        return WIDTH == 8 ? _mm256_movemask_ps((__m256)mask) : _mm256_movemask_pd((__m256d)mask);
+    };
+    i64 i = 0;
+    for (; i + 32 <= count; i += 32) {
+        unsigned over = 0, under = 0;
+        UNROLL for (int k = 0; k < 32; k += WIDTH) {
+            const Vector value = *(const Vector*)(values + i + k) * side;
+            const Vector error = WIDTH == 8 ? *(const Vector*)(errors + i + k) : Vector{};
+            over |= bits((value - error > ceiling) & (value < endless)) << k;
+            under |= bits((value + error < floor) & (value > -endless)) << k;
+        }
+        above += __builtin_popcount(over);
+        for (unsigned near = ~(over | under); near; near &= near - 1) look(i + __builtin_ctz(near));
+    }
+    return i;
+}
+#else
+template <class... Any>
+INLINE i64 sift_runs(const Any&...) { return 0; }
+#endif
+
 // Looks at replications start, start + step ... Calls above(place, count) and keep(record).
 template <bool BY_FAILURES, class T, class Above, class Keep>
 INLINE void sift_columns(const Zone* zones, i64 which, const T* table, i64 pitch, i64 start, i64 step, Above above,
@@ -27,7 +57,7 @@ INLINE void sift_columns(const Zone* zones, i64 which, const T* table, i64 pitch
     const double endless = 1.7976931348623157e308;
     double low = bounds[0], high = bounds[1];
     i64 count = 0;
-    for (i64 i = start; i < zone.count; i += step) {
+    const auto look = [&](i64 i) {
         double value = zone.side * values[i];
         const double error = sizeof(T) == 4 ? others[i] : 0.0;
         const i64 failures = BY_FAILURES ? (i64)others[i] : 0, column = failures - zone.fewest;
@@ -36,14 +66,16 @@ INLINE void sift_columns(const Zone* zones, i64 which, const T* table, i64 pitch
             high = bounds[2 * column + 1];
             if (failures < zone.least) {
                 if (low < -endless) keep(Record{(double)which, (double)i, low, 0.0, (double)failures});
-                continue;
+                return;
             }
         }
         const bool over = (value - error > high) & (value <= endless), under = (value + error < low) & (value >= -endless);
         if (BY_FAILURES) above(zone.above_at + column, (i64)over);
         else count += over;
         if (!(over | under)) keep(Record{(double)which, (double)i, value, error, (double)failures});
-    }
+    };
+    if (!BY_FAILURES) start += sift_runs(values, others, zone.count, (T)zone.side, low, high, count, look);
+    for (i64 i = start; i < zone.count; i += step) look(i);
     above(zone.above_at, count);
 }
 

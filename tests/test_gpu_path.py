@@ -92,7 +92,7 @@ def test_running_out_of_memory_shrinks_batches(name, monkeypatch):
 
 
 def test_no_memory_for_one_sample_is_an_error(monkeypatch):
-    FakeCupy(largest_allocation=10_000).install(monkeypatch)
+    FakeCupy(largest_allocation=50_000).install(monkeypatch)
     with pytest.raises(gpustat.GpustatError, match="no memory for even one sample"):
         values(backend="cuda", n=500)
 

@@ -115,7 +115,7 @@ class Backend:
     threads: int = 1
     batch: int | None = None  # replications at a time, if the user chose
     piece_work: float = 1e8  # between two summaries, in the units of Task.cost
-    piece_values: int = 2**21
+    piece_values: int = 5 * 2**20
     why: str = ""  # what `auto` passed over
     warning: str = ""  # if that is worth mending
     notes: dict[str, None] = field(default_factory=dict)  # each said once

@@ -76,6 +76,10 @@ class FusedBackend(Backend, ABC):
     ) -> None:
         """`shape` has the number of zones, and the most replications in one."""
 
+    def screening_table(self, rows: int, count: int) -> Array:
+        """Good until this thread asks for another."""
+        return self.device.xp.empty((rows, count), dtype=np.float32)
+
     @cached_property
     def mistraced(self) -> dict[Statistic, bool]:
         """For each of the user's tests that was tried, whether its routine disagreed with its array code."""
@@ -193,7 +197,7 @@ class FusedSimulator(Simulator):
         return self.backend.launcher(self.entry, self._plan(View("count_only", True), 0), self.sampling)
 
     def screen(self, first: int, count: int) -> Values:
-        out = self.backend.device.xp.empty((2 * len(self.rows), count), dtype=np.float32)
+        out = self.backend.screening_table(2 * len(self.rows), count)
         for launch in self._screens or ():
             launch(Call(first, count, out))
         return Values(out, self.rows, screened=True)

@@ -2,6 +2,7 @@
 
 import ctypes
 import struct
+import threading
 from collections.abc import Mapping
 
 import numpy as np
@@ -26,9 +27,15 @@ class NativeBackend(FusedBackend):
     def __init__(self, threads: int) -> None:
         self.compiler = shared_compiler()
         self.library = self.compiler.kernel("COMPLETE")
+        self.kept = threading.local()
         self.lanes = self.library.lanes()
         detail = f"fused kernel, {self.compiler.name}, {self.lanes} vector lanes"
         super().__init__("native", HOST, detail, host_memory(), threads)
+
+    def screening_table(self, rows: int, count: int) -> Array:
+        if len(getattr(self.kept, "table", ())) < rows * count:  # fresh pages would cost a tenth of the run
+            self.kept.table = np.empty(rows * count, dtype=np.float32)
+        return self.kept.table[: rows * count].reshape(rows, count)
 
     def identify(self, sources: Mapping[str, str]) -> Mapping[str, int]:
         return self.compiler.routines(sources)

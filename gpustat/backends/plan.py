@@ -63,6 +63,18 @@ class Program:
     def size(self) -> int:
         return FIRST_PASS + 3 * len(self.passes) + len(self.steps)
 
+    def ordered_steps(self) -> list[tuple[int, int, int, float, float]]:
+        """By depth, so that neighbours do not wait on one another."""
+        depths: dict[int, int] = {}
+        for (operation, a, b, *_), register in self.steps.items():
+            depths[register] = 1 + max(depths.get(a, 0), 0 if operation == OUTPUT else depths.get(b, 0))
+        order = sorted(self.steps, key=lambda step: depths[self.steps[step]])
+        moved = {self.steps[step]: place for place, step in enumerate(order, self.size - len(order))}
+        return [
+            (operation, moved.get(a, a), b if operation == OUTPUT else moved.get(b, b), x, y)
+            for operation, a, b, x, y in order
+        ]
+
     def _emit(self, operation: int, a: int, b: int = ONE, x: float = 0.0, y: float = 0.0) -> int:
         return self.steps.setdefault((operation, a, b, x, y), self.size)
 
@@ -125,7 +137,7 @@ def make_plan(
         *(WEIGHTINGS.index(view.weighting), view.normalise),
         len(program.passes),
         place(b"".join(PASS.pack(*sweep, sweep in program.higher) for sweep in program.passes)),
-        *(len(program.steps), place(b"".join(STEP.pack(*step) for step in program.steps))),
+        *(len(program.steps), place(b"".join(STEP.pack(*step) for step in program.ordered_steps()))),
         *(program.size, failures_row),
     )
     constants = [x for step in program.steps for x in step[3:]] + [

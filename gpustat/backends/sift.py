@@ -85,7 +85,7 @@ def pack_zones(zones: Sequence[Zone]) -> tuple[Floats, list[int]]:
 def unpack_records(counts: NDArray[np.int64], starts: list[int], records: Floats) -> list[Sifted]:
     if np.any(records[1:, 0] < records[:-1, 0]):  # a GPU's threads write in any order
         records = records[np.argsort(records[:, 0])]
-    zone, places, values, errors, failures = np.ascontiguousarray(records.T)
+    zone, places, values, errors, failures = records.T
     places, failures = places.astype(np.int64), failures.astype(np.int64)
     edges = np.searchsorted(zone, np.arange(len(starts))).tolist()
     return [

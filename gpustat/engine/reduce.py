@@ -7,6 +7,7 @@ sends the rest to the host. Under screening, only those are then computed again 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,15 +74,16 @@ class Watch:
             if 0 <= last < len(self.values):
                 self.high = min(self.high, tie_range(float(np.partition(self.highs, last)[last]))[1])
 
-    @property
-    def in_doubt(self) -> NDArray[np.bool_]:
-        return (self.highs >= self.low) & (self.lows <= self.high)
+    @cached_property
+    def in_doubt(self) -> NDArray[np.intp]:
+        """Among the values of the last look."""
+        return np.flatnonzero((self.highs >= self.low) & (self.lows <= self.high))
 
     def settle(self, exact: Floats) -> None:
         """Replace the screened values that were in doubt."""
         doubted, exact = self.in_doubt, self.probe.side * exact
-        checked = ~self.broken[doubted]
-        if not np.all(np.abs(exact - self.values[doubted])[checked] <= self.sifted.errors[doubted][checked]):
+        held = np.abs(exact - self.values[doubted]) <= self.sifted.errors[doubted]
+        if not np.all(held | self.broken[doubted]):
             raise BoundViolated
         self.values[doubted] = exact
         self.broken[doubted] = ~np.isfinite(exact)
@@ -129,7 +131,7 @@ def summarise(
             _look(simulator, values, narrowing, size)
             size *= GROWTH
         _look(simulator, values, watches, count)
-        redone = _settle(simulator, first, watches) if screen else 0
+        redone = _settle(simulator, first, count, watches) if screen else 0
         summaries.update({(watch.statistic, watch.probe): watch.summary(count) for watch in watches})
     return summaries, redone
 
@@ -143,9 +145,12 @@ def _look(simulator: Simulator, values: Values, watches: list[Watch], count: int
             watch.take(sifted, count)
 
 
-def _settle(simulator: Simulator, first: int, watches: list[Watch]) -> int:
+def _settle(simulator: Simulator, first: int, count: int, watches: list[Watch]) -> int:
     doubted = [watch.sifted.places[watch.in_doubt] for watch in watches]
-    offsets = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *doubted]))
+    wanted = np.zeros(count, dtype=bool)
+    for places in doubted:
+        wanted[places] = True
+    offsets = np.flatnonzero(wanted)
     if len(offsets):
         exact = simulator.backend.device.download(simulator.redo(first, offsets).table)
         for watch, places in zip(watches, doubted, strict=True):

@@ -118,9 +118,10 @@ class Engine:
         if backend.batch:
             return backend.batch
         slowness = 1 if all(backend.fuses(s, task.sampling.n) for s in task.statistics) else 6
-        pieces = max(
-            task.work * slowness / min(backend.piece_work, fair_share), task.count / self._affordable(task)
-        )
+        work = task.work * slowness
+        # In one piece, a quantile's window is as narrow as its interval, and far less is left to the host.
+        most = work if work < 3 * backend.piece_work else backend.piece_work
+        pieces = max(work / min(most, fair_share), task.count / self._affordable(task))
         # The kernel does a whole vector of replications for the price of one.
         return math.ceil(task.count / math.ceil(pieces) / backend.lanes) * backend.lanes
 

@@ -13,7 +13,7 @@ from gpustat.jobs.run import check_reps
 from gpustat.laws.censoring import EXACT_UNDER_TTT, CensoringSpec
 from gpustat.laws.law import Law
 from gpustat.laws.sampling import Sampling
-from gpustat.results.power import KM_CAVEAT
+from gpustat.results.rows import KM_CAVEAT
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import applicable, skipping_note
 from gpustat.stats.statistic import Statistic

@@ -1,25 +1,5 @@
-"""Results: one module for each kind, with its tables and figures. Importing a kind registers it."""
+"""Results: one module for each kind, with its tables and figures. A job loads only its own."""
 
-from gpustat.results.critical import CriticalValuesResult
-from gpustat.results.efficiency import EfficiencyResult
-from gpustat.results.exponentiality import ExponentialityResult
-from gpustat.results.listings import BackendInfo, Catalogue, SelftestResult
-from gpustat.results.power import PowerResult, SampleSizeResult
-from gpustat.results.reproduction import ReproductionResult
-from gpustat.results.result import Result
-from gpustat.results.study import StudyPlan, StudyResult
+import lazy_loader
 
-__all__ = [
-    "BackendInfo",
-    "Catalogue",
-    "CriticalValuesResult",
-    "EfficiencyResult",
-    "ExponentialityResult",
-    "PowerResult",
-    "ReproductionResult",
-    "Result",
-    "SampleSizeResult",
-    "SelftestResult",
-    "StudyPlan",
-    "StudyResult",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -11,13 +11,9 @@ from gpustat.results.figures import Chart
 from gpustat.results.paper import tests_across
 from gpustat.results.power_charts import power_charts
 from gpustat.results.result import Result
-from gpustat.results.rows import AnyRow, PowerRow, SampleSizeRow
+from gpustat.results.rows import KM_CAVEAT, AnyRow, PowerRow, SampleSizeRow
 from gpustat.results.table import SETTING_KEYS, Table, cell, estimate, grouped, pivot, setting
 
-KM_CAVEAT = (
-    "power under method km takes the censoring law as known. `gpustat test` does not know it, and can have "
-    "far less power: to plan a real experiment, use --method ttt."
-)
 UNLIKE_CAVEAT = (
     "A one-sided test has an edge over an omnibus one: --alternative two-sided compares like with like."
 )

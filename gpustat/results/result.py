@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from gpustat import parsing
+from gpustat import parsing, results
 from gpustat.errors import GpustatError, require, unknown
 from gpustat.files import check_apart, write_output
 from gpustat.options import LAYOUTS, Format, Layout
@@ -52,9 +52,8 @@ class Result:
     kind: str
     rows: list[Any]
     meta: dict[str, Any]
-    inputs: list[Path] = field(
-        default_factory=list, compare=False, kw_only=True
-    )  # no output may replace them
+    # No output may replace these.
+    inputs: list[Path] = field(default_factory=list, compare=False, kw_only=True)
 
     labels: ClassVar[tuple[str, ...]] = ("test",)  # the columns that indexing looks in
     has_paper_layout: ClassVar[bool] = False
@@ -65,7 +64,11 @@ class Result:
             cls._classes[kind] = cls
 
     def __new__(cls, kind: str = "", *_: object, **__: object) -> Any:
-        return object.__new__(cls._classes.get(kind, cls) if cls is Result else cls)
+        if cls is not Result:
+            return object.__new__(cls)
+        for name in dir(results):  # loading a kind registers it
+            getattr(results, name)
+        return object.__new__(cls._classes.get(kind, cls))
 
     # What each kind provides.
 

@@ -7,6 +7,11 @@ from gpustat.stats.statistic import StatisticFields
 
 AnyRow: TypeAlias = Mapping[str, Any]
 
+KM_CAVEAT = (
+    "power under method km takes the censoring law as known. `gpustat test` does not know it, and can have "
+    "far less power: to plan a real experiment, use --method ttt."
+)
+
 
 class CriticalSetting(StatisticFields):
     censoring: str | None

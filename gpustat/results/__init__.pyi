@@ -1,0 +1,12 @@
+from .critical import CriticalValuesResult as CriticalValuesResult
+from .efficiency import EfficiencyResult as EfficiencyResult
+from .exponentiality import ExponentialityResult as ExponentialityResult
+from .listings import BackendInfo as BackendInfo
+from .listings import Catalogue as Catalogue
+from .listings import SelftestResult as SelftestResult
+from .power import PowerResult as PowerResult
+from .power import SampleSizeResult as SampleSizeResult
+from .reproduction import ReproductionResult as ReproductionResult
+from .result import Result as Result
+from .study import StudyPlan as StudyPlan
+from .study import StudyResult as StudyResult
