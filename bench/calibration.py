@@ -1,87 +1,185 @@
-"""How often gpustat.exponentiality_test rejects truly exponential data at the 5% level.
-
-The data sets come from NumPy's own generator, and each is tested with its own seed.
-"""
+"""How often gpustat.exponentiality_test rejects at the 5% level. Each data set has its own seed."""
 
 import argparse
-import itertools
 import math
 import multiprocessing
 import warnings
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from designs import Design
 from harness import show, show_machine
-from scipy.optimize import brentq
 
 import gpustat
 
-TESTS = ("rnbu-mgf", "rnbul", "nrbu", "odl", "nbrul", "combined")
-Case = tuple[str, float, str, int, float, int]  # censoring, fraction, method, n, mean, data sets
+REPS = 399
+COMBINED = ("nrbu", "odl", "nbrul")  # the default verdict, without the cost of its other two rows
+OTHER_TESTS = ("gini", "cox-oakes", "ks", "ad", "proschan-pyke", "entropy")
 
 
-def censoring_times(kind: str, fraction: float, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For unit exponential lifetimes x, one data set a row."""
-    if kind == "exponential":
-        return rng.exponential((1 - fraction) / fraction, x.shape)
-    if kind == "uniform":
-        return rng.uniform(0, brentq(lambda b: -math.expm1(-b) / b - fraction, 1e-6, 1e6), x.shape)
-    if kind == "type2":
-        return np.sort(x)[:, [round(x.shape[1] * (1 - fraction)) - 1]]
-    return np.full(x.shape, -math.log(fraction) if kind == "type1" else np.inf)
+class Case(NamedTuple):
+    design: Design
+    data_sets: int
+    method: str = "ttt"
+    tests: tuple[str, ...] | None = COMBINED
+    reps: int = REPS
 
 
-def rejection_rates(numbered: tuple[int, Case]) -> np.ndarray:
-    index, (kind, fraction, method, n, mean, count) = numbered
-    rng = np.random.default_rng(index)
-    x = rng.exponential(size=(count, n))
-    limit = censoring_times(kind, fraction, x, rng)
-    rejected = np.zeros(len(TESTS))
+class Rates(NamedTuple):
+    """In percent. A data set that is refused for too few failures is not rejected."""
+
+    rows: np.ndarray  # each test, then the combined row
+    declared: float  # the combined row, had the rounding been declared
+    ageing: float  # the last row's verdict names ageing
+
+
+def measure(case: Case) -> Rates:
     warnings.simplefilter("ignore", gpustat.GpustatWarning)
-    for times, events in zip(mean * np.minimum(x, limit), x <= limit, strict=True):
-        if events.sum() >= 3:  # a data set with fewer is refused, which is no rejection
-            seed = int(rng.integers(2**62))
-            result = gpustat.exponentiality_test(times, events, method=method, reps=399, seed=seed, threads=1)
-            rejected += [row["reject"] for row in result.rows]
-    return rejected / count
-
-
-def cases(count: int) -> Iterator[Case]:
-    schemes = list(itertools.product(("exponential", "uniform", "type1", "type2"), (0.2, 0.5)))
-    for method, listed in (("ttt", [("none", 0.0), *schemes]), ("km", schemes)):
-        for (kind, fraction), n, mean in itertools.product(listed, (20, 100), (0.01, 1000.0)):
-            yield kind, fraction, method, n, mean, count if method == "ttt" else count // 4
-
-
-def main(methods: list[str], count: int) -> None:
-    show_machine()
-    numbered = [(index, case) for index, case in enumerate(cases(count)) if case[2] in methods]
-    listed = [case for _, case in numbered]
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        rates = dict(zip(listed, pool.map(rejection_rates, numbered, chunksize=1), strict=True))
-    columns = [f"n = {n}, mean {mean}" for n in (20, 100) for mean in (0.01, 1000)]
-    for (method, size), part in itertools.groupby(listed, lambda case: (case[2], case[5])):
-        rows = [
-            [
-                f"{kind}, {fraction:.0%}" if fraction else "complete",
-                *(
-                    f"{r[-1]:.1f} ({r[:-1].min():.1f}–{r[:-1].max():.1f})"
-                    for r in (100 * rates[case] for case in four)
-                ),
-            ]
-            for (kind, fraction), four in itertools.groupby(part, lambda case: case[:2])
-        ]
-        error = 100 * math.sqrt(0.05 * 0.95 / size)
-        show(
-            f"{method}: percent rejected of {size:,} data sets (standard error {error:.2f})",
-            ["censoring", *columns],
-            rows,
+    design, rng = case.design, np.random.default_rng(zlib.crc32(repr(case.design).encode()))
+    rows, declared, ageing = np.zeros(1), 0, 0
+    for _ in range(case.data_sets):
+        times, events, entry = design.draw(rng)
+        if events.sum() < 3 or not times[events].any():
+            continue
+        unit = 10 ** rng.uniform(-2, 3)
+        result = gpustat.exponentiality_test(
+            times * unit,
+            events,
+            entry=entry * unit if design.entry else None,
+            test=case.tests,
+            combined=case.tests != OTHER_TESTS,
+            method="km" if case.method == "km" else None,
+            reps=case.reps,
+            rng=rng,
+            threads=1,
         )
+        last, [report] = result.rows[-1], result.meta["rounding"] or [{"pvalues": {}}]
+        rows = rows + [row["reject"] for row in result.rows]
+        # With no survivor, inspection is rounding up.
+        convention = "up" if design.rounding == "inspection" and events.all() else design.rounding
+        declared += report["pvalues"].get(convention, last["pvalue"]) <= 0.05
+        ageing += last["verdict"] == "evidence of ageing"
+    scale = 100 / case.data_sets
+    return Rates(scale * rows, scale * declared, scale * ageing)
+
+
+def with_range(rates: Rates) -> str:
+    return f"{rates.rows[-1]:.1f} ({rates.rows[:-1].min():.1f}–{rates.rows[:-1].max():.1f})"
+
+
+class Section(NamedTuple):
+    title: str
+    header: list[str]
+    lines: dict[str, list[Case]]
+    cell: Callable[[Rates], str] = with_range
+
+
+def censoring(count: int) -> Iterator[Section]:
+    kinds = ("exponential", "uniform", "type I", "stops within 10%", "three stops", "type II", "progressive")
+    columns = [
+        (20, 0.02),
+        (20, 0.05),
+        (20, 0.15),
+        (20, 0.5),
+        (100, 0.02),
+        (100, 0.5),
+        (100, 0.8),
+        (400, 0.95),
+    ]
+    lines = {kind: [Case(Design(n, kind, share), count) for n, share in columns] for kind in kinds}
+    header = ["censoring", *(f"{share:.0%} of {n}" for n, share in columns)]
+    yield Section("Right censoring, combined row", header, lines, lambda rates: f"{rates.rows[-1]:.1f}")
+
+
+def entry(count: int) -> Iterator[Section]:
+    columns = [(n, latest) for n in (20, 100) for latest in (0.5, 3)]
+    schemes = {"none": 0.0, "exponential": 0.3, "type I": 0.5, "one age": 0.5}
+    lines = {
+        kind: [Case(Design(n, kind, share, entry=latest), count) for n, latest in columns]
+        for kind, share in schemes.items()
+    }
+    yield Section("Delayed entry", ["censoring", *(f"n = {n}, to {age} lives" for n, age in columns)], lines)
+
+
+def rounding(count: int) -> Iterator[Section]:
+    counts = {20: count // 2, 100: count // 4, 1_000: count // 8, 10_000: count // 20}
+    schemes = [("none", c) for c in ("up", "nearest", "down")]
+    schemes += [("exponential", c) for c in ("up", "nearest", "down", "inspection")]
+    schemes += [("type I", c) for c in ("up", "nearest", "down")]
+    lines = {
+        f"{convention}, {kind}, {step:.0%}": [
+            Case(Design(n, kind, 0.3, convention, step), sets) for n, sets in counts.items()
+        ]
+        for kind, convention in schemes
+        for step in (0.01, 0.1, 0.5)
+    }
+    header = ["rounding, censoring, step", *(f"n = {n:,}" for n in counts)]
+    yield Section(
+        "Rounding, not declared / declared", header, lines, lambda r: f"{r.rows[-1]:.1f} / {r.declared:.1f}"
+    )
+
+
+def rounding_by_test(count: int) -> Iterator[Section]:
+    lines = {
+        f"{convention}, {step:.0%}": [
+            Case(Design(n, rounding=convention, step=step), sets, tests=OTHER_TESTS)
+            for n, sets in ((30, count // 2), (500, count // 4))
+        ]
+        for convention in ("up", "down")
+        for step in (0.01, 0.05, 0.25)
+    }
+    title = f"Rounding not declared: {' / '.join(OTHER_TESTS)}"
+    yield Section(
+        title,
+        ["rounding, step", "n = 30", "n = 500"],
+        lines,
+        lambda r: " / ".join(f"{x:.1f}" for x in r.rows),
+    )
+
+
+def direction(count: int) -> Iterator[Section]:
+    lines = {
+        f"Weibull {shape}": [Case(Design(n, shape=shape), 2 * count, tests=None, reps=3999) for n in (10, 20)]
+        for shape in (0.5, 1, 1.5)
+    }
+    yield Section(
+        "Called ageing by default", ["lifetimes", "n = 10", "n = 20"], lines, lambda r: f"{r.ageing:.1f}"
+    )
+
+
+def km(count: int) -> Iterator[Section]:
+    columns = [(n, share) for n in (20, 100) for share in (0.2, 0.5)]
+    lines = {
+        kind: [Case(Design(n, kind, share), count // 3, "km", None) for n, share in columns]
+        for kind in ("exponential", "uniform", "type I", "type II")
+    }
+    yield Section("Method km", ["censoring", *(f"{share:.0%} of {n}" for n, share in columns)], lines)
+
+
+PARTS = {part.__name__: part for part in (direction, censoring, entry, rounding, rounding_by_test, km)}
+
+
+def main(parts: Sequence[str], count: int) -> None:
+    show_machine()
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        for section in (section for part in parts for section in PARTS[part](count)):
+            cases = [case for line in section.lines.values() for case in line]
+            rates = dict(zip(cases, pool.map(measure, cases, chunksize=1), strict=True))
+            errors = ", ".join(
+                f"{100 * math.sqrt(0.05 * 0.95 / sets):.2f} ({sets:,} data sets)"
+                for sets in dict.fromkeys(case.data_sets for case in cases)
+            )
+            rows = [
+                [name, *(section.cell(rates[case]) for case in line)] for name, line in section.lines.items()
+            ]
+            show(f"{section.title}: percent, with standard error {errors}", section.header, rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=8000, help="for each case; km takes a quarter")
-    parser.add_argument("methods", nargs="*", default=["ttt", "km"])
+    parser.add_argument("--data-sets", type=int, default=3200, help="for a cell; costly ones take fewer")
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
     options = parser.parse_args()
-    main(options.methods, options.data_sets)
+    main(options.parts, options.data_sets)

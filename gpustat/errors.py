@@ -35,9 +35,8 @@ def warn_all(messages: Iterable[str]) -> list[str]:
     """Issue each distinct message once, and return them for the result to keep."""
     distinct = list(dict.fromkeys(messages))
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
-        "gpustat."
-    ):  # to the user's own line
+    # To the user's own line.
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpustat."):
         frame, level = frame.f_back, level + 1
     for message in distinct:
         warnings.warn(message, GpustatWarning, stacklevel=level)

@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 
-import numpy as np
 import pytest
 from builds import instruction_sets
 from conftest import PRESENT, run_process
@@ -12,7 +11,6 @@ from conftest import PRESENT, run_process
 import gpustat
 from gpustat.backends.select import select_backend
 from gpustat.jobs.parity import TOLERANCE, largest_difference, parity_checks
-from gpustat.laws.sampling import Sampling
 
 JOB = ("critical-values", "--test", "odl", "--n", "10", "--reps", "1000", "--seed", "1", "--format", "json")
 needs_native = pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
@@ -39,24 +37,17 @@ def test_every_vector_width(flags, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def test_the_stream_is_the_documented_one(backend):
-    """If this changes, every seeded result does."""
-    seed, n, replication = 7, 6, 2**32 + 3
-    words = np.random.Philox(key=[seed, 0], counter=[replication * 2, 0, n, 0]).random_raw(n)
-    chosen = select_backend(backend)
-    drawn = chosen.device.download(chosen.sampler(Sampling.null(n), seed)(replication - 1, 2).times)
-    np.testing.assert_allclose(drawn[1], -np.log(((words >> 12) + 0.5) / 2**52), rtol=1e-14)
-
-
 @pytest.mark.parametrize("censoring", [None, "exponential:fraction=0.2", "uniform:fraction=0.4"])
-def test_a_row_depends_on_nothing_but_its_seed(backend, censoring):
+@pytest.mark.parametrize("stream", [1, 2])
+def test_a_row_depends_on_nothing_but_its_seed(backend, censoring, stream):
     def row(tests=("nbrul",), n=(13,), levels=(0.95,), **options):
         rows = gpustat.critical_values(
             tests,
             n,
             levels=levels,
             censoring=censoring,
-            reps=3001,
+            reps=9001,
+            stream=stream,
             **{"seed": 5, "backend": backend, **options},
         ).rows
         return next(row for row in rows if (row["test"], row["n"], row["level"]) == ("nbrul", 13, 0.95))

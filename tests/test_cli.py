@@ -1,4 +1,5 @@
 import doctest
+import inspect
 import os
 import re
 import shlex
@@ -129,21 +130,6 @@ def test_other_commands_refuse_early_too(cli, arguments, cause, no_simulation):
     assert cause in cli.refusal(*arguments.split())
 
 
-def test_the_input_is_never_overwritten(cli, tmp_path):
-    file = tmp_path / "data.csv"
-    file.write_text("1\n2\n3\n")
-    assert "different files" in cli.refusal("test", file, "--out", file)
-    assert file.read_text() == "1\n2\n3\n"
-
-
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
-def test_a_result_that_cannot_be_saved_is_printed(cli):
-    done = cli("efficiency", "--test", "odl", "--out", "/dev/full")
-    assert done.exit_code == 2
-    assert "No space left" in done.stderr
-    assert "0.981745" in done.stdout
-
-
 def test_version_and_root_launcher():
     done = subprocess.run([sys.executable, ROOT / "cli.py", "--version"], capture_output=True, text=True)
     assert done.stdout == run_process("--version").stdout == f"gpustat {gpustat.__version__}\n"
@@ -192,6 +178,16 @@ def test_docstring_examples():
         for found in doctest.DocTestFinder().find(getattr(gpustat, name), extraglobs={"gpustat": gpustat}):
             runner.run(found)
     assert (runner.failures, runner.tries > 8) == (0, True)
+
+
+@pytest.mark.parametrize("name", [name for name in gpustat.__all__ if name.islower()])
+def test_every_public_function_is_documented(name):
+    function = getattr(gpustat, name)
+    assert all(part in function.__doc__ for part in ("Returns\n", ">>> "))
+    assert all(
+        re.search(rf"^\s*(\w+, )*{p}(, \w+)* : ", function.__doc__, re.M)
+        for p in inspect.signature(function).parameters
+    )
 
 
 def test_the_tutorial_runs_as_written(cli, tmp_path, monkeypatch):

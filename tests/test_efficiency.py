@@ -1,6 +1,8 @@
 import math
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import gpustat
 
@@ -50,3 +52,73 @@ def test_a_tail_that_is_almost_too_heavy():
 def test_refusals(test, family, cause):
     with pytest.raises(gpustat.GpustatError, match=cause):
         gpustat.efficiency(test, family)
+
+
+@gpustat.pairwise_test(rejects="lower")
+def distance(x, y, xp):
+    return xp.abs(x - y) - 1
+
+
+@gpustat.sorted_test(rejects="lower")
+def laplace(x, xp):
+    return xp.mean(xp.exp(-x / xp.mean(x, axis=-1, keepdims=True)), axis=-1)
+
+
+@pytest.mark.parametrize("test", ["gini", "epps-pulley", "hp-nbue", distance, laplace])
+def test_tests_that_share_ginis_efficiency(test):
+    found = gpustat.efficiency(test, ["weibull", "lfr", "makeham"]).pae
+    assert found == pytest.approx([3**0.5 * math.log(2), 3**0.5 / 2, 3**0.5 / 6], abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("test", "family"), [("cox-oakes", "weibull"), ("moran", "gamma"), ("greenwood", "lfr")]
+)
+def test_a_score_test_is_the_best_possible(test, family):
+    [row] = gpustat.efficiency(test, family).rows
+    best = {"weibull": math.pi / 6**0.5, "gamma": math.sqrt(math.pi**2 / 6 - 1), "lfr": 1}[family]
+    assert (row["pae"], row["best_pae"], row["share_of_best"]) == pytest.approx((best, best, 1), abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("test", "variance"),
+    [
+        ("hp-nbu", 5 / 432),
+        ("hp-dmrl", 1 / 210),
+        ("rossberg", 52 / 1125),
+        ("kochar", 1),
+        ("pietra", 2 / math.e - 5 / math.e**2),
+    ],
+)
+def test_null_variances_known_in_closed_form(test, variance):
+    assert gpustat.efficiency(test, "lfr")["sigma0"] == pytest.approx(math.sqrt(variance), rel=2e-4)
+
+
+def test_every_limit_against_simulation():
+    """At n = 200 a limit holds only to within terms of order n^-1/2, which a tenth allows for."""
+    n, rows = 200, gpustat.efficiency("classical,rivals", "weibull").rows
+    table = gpustat.critical_values(
+        [row["test"] for row in rows if row["sidedness"] == "one-sided"],
+        n,
+        levels=[0.25, 0.75],
+        reps=4000,
+        seed=1,
+    )
+    for row in (row for row in rows if row["sidedness"] == "one-sided"):
+        spread = np.ptp(table[row["test"]].value) / (2 * stats.norm.ppf(0.75))
+        assert spread == pytest.approx(row["sigma0"] * n ** row["rate"], rel=0.1), row["test"]
+
+
+def test_the_users_own_families():
+    def density(x, theta=0.0):
+        return (1 + theta * x) * np.exp(-x - theta * x * x / 2)
+
+    found = gpustat.efficiency("nrbu", [density, "scipy:weibull_min:c=1", lambda x: x - x * x / 2]).pae
+    assert found == pytest.approx(gpustat.efficiency("nrbu", ["lfr", "weibull"]).pae[[0, 1, 0]], abs=1e-5)
+
+
+def test_a_study_takes_efficiency_tables(tmp_path):
+    table = {"test": ["odl", "gini"], "alt": ["weibull", "lfr"]}
+    gpustat.run_study({"efficiency": [table]}, tmp_path)
+    assert gpustat.study_report(tmp_path).rows == [
+        {"kind": "efficiency", **row} for row in gpustat.efficiency(**table).rows
+    ]

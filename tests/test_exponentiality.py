@@ -86,7 +86,7 @@ def test_the_level_holds_when_the_experiment_stops_at_a_fixed_time():
         ]
     )
     error = math.sqrt(0.05 * 0.95 * (1 / runs + 1 / 100_000))
-    assert 0.035 + 3 * error < np.mean(values > critical[group]) < 0.065 - 3 * error
+    assert 0.045 - 3 * error < np.mean(values > critical[group]) < 0.055 + 3 * error
 
 
 @pytest.mark.parametrize(

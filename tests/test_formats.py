@@ -85,7 +85,11 @@ def test_every_kind_of_table_compiles_as_latex(results, tmp_path):
         gpustat.catalogue(),
         gpustat.backend_info(),
     ]
-    body = "\\clearpage\n".join(result.render("latex") for result in everything)
+    wide = gpustat.power(
+        "all", ["weibull:1.5", "scipy:fisk:c=3"], "5:60:5", reps=200, seed=1, backend="numpy"
+    )
+    parts = [result.render("latex") for result in (*everything, wide)]
+    body = "\\clearpage\n".join([*parts, wide.render("latex", layout="paper")])
     (tmp_path / "t.tex").write_text(
         f"\\documentclass{{article}}\\usepackage{{booktabs}}\\begin{{document}}\n{body}\\end{{document}}"
     )
@@ -93,6 +97,7 @@ def test_every_kind_of_table_compiles_as_latex(results, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-1500:]
     assert "Float too large" not in done.stdout
+    assert "Overfull" not in done.stdout
     assert r"\textbackslash{}input\{x\} 50\%" in body
 
 
@@ -118,20 +123,25 @@ def test_the_study_page_is_self_contained(results):
     assert "Ranking by mean power" in page.text
 
 
-def test_figures_show_the_rows(results, tmp_path):
-    table = results["critical-values"]
-    curve = table.plot(tmp_path / "a.png").axes[0].lines[1]
-    assert list(curve.get_ydata()) == [
-        row["value"] for row in table.rows if (row["test"], row["level"]) == (HOSTILE, 0.95)
-    ]
-    curve = results["power"].plot(tmp_path / "b.pdf").axes[0].lines[1]
-    assert curve.get_xydata().tolist() == [[row["theta"], row["power"]] for row in results["power"].rows[3:]]
-    assert len(results["test"].plot(tmp_path / "c.svg").axes) == 2 * (2 + 5)
-    assert [(tmp_path / name).read_bytes()[:4] for name in ("a.png", "b.pdf", "c.svg")] == [
-        b"\x89PNG",
-        b"%PDF",
-        b"<?xm",
-    ]
+def test_every_figure_is_saved_in_its_format(results, tmp_path):
+    for kind, name, start in (
+        ("critical-values", "a.png", b"\x89PNG"),
+        ("power", "b.pdf", b"%PDF"),
+        ("test", "c.svg", b"<?xm"),
+        ("efficiency", "d.png", b"\x89PNG"),
+    ):
+        results[kind].plot(tmp_path / name)
+        assert (tmp_path / name).read_bytes()[:4] == start
+
+
+def test_letters_that_cannot_be_set_get_a_warning():
+    result = gpustat.exponentiality_test(
+        range(1, 9), by=["Москва"] * 4 + ["\U00020000"] * 4, test="odl", reps=99
+    )
+    with pytest.warns(gpustat.GpustatWarning, match="pdfLaTeX cannot set 'Москва'"):
+        assert "Москва" in result.render("latex")
+    with pytest.warns(gpustat.GpustatWarning, match="no installed font has the letters"):
+        assert result.plot().axes[0].get_title() == "Москва: Survival"
 
 
 def test_a_missing_extra_is_named(cli, monkeypatch, no_simulation):

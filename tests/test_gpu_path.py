@@ -67,6 +67,10 @@ def test_auto_takes_cuda_and_selftest_passes(monkeypatch):
     assert select_backend("auto").name == "cuda"
     result = gpustat.selftest(backend="cuda")
     assert {row["status"] for row in result.rows} == {"ok"}
+    versions, card, agreement = str(result).splitlines()[-3:]
+    assert versions.startswith(f"gpustat {gpustat.__version__}, Python")
+    assert "host threads, compute capability 8.0, 2 multiprocessors" in card
+    assert re.match(r"cuda: agrees with NumPy .* ns a draw", agreement)
 
 
 def test_selftest_notices_a_wrong_kernel(monkeypatch, cli):
@@ -92,9 +96,12 @@ def test_running_out_of_memory_shrinks_batches(name, monkeypatch):
 
 
 def test_no_memory_for_one_sample_is_an_error(monkeypatch):
-    FakeCupy(largest_allocation=50_000).install(monkeypatch)
+    fake = FakeCupy().install(monkeypatch)
+    chosen = select_backend("cuda")
+    monkeypatch.setattr("gpustat.jobs.run.select_backend", lambda *_: chosen)
+    fake.largest_allocation = 200
     with pytest.raises(gpustat.GpustatError, match="no memory for even one sample"):
-        values(backend="cuda", n=500)
+        values(backend="cuda")
 
 
 def test_batches_follow_free_memory_and_the_watchdog(monkeypatch):
@@ -117,14 +124,68 @@ def test_what_crosses_to_the_host_grows_far_more_slowly_than_the_replications(mo
     assert downloaded[1] < min(5 * downloaded[0], reps / 8)
 
 
+def test_samples_stay_on_chip_and_launches_fit_the_card(monkeypatch):
+    fake = FakeCupy().install(monkeypatch)
+    values(backend="cuda", n=50)
+    screened = [launch for launch in fake.launches if launch.entry == "simulate_screened"]
+    assert {(launch.threads, launch.shared_bytes) for launch in screened} == {(2 * 512, 128 * 52 * 4)}
+    assert len(fake.compiled) == 3
+
+
+def test_ttt_with_the_classical_tests_takes_few_launches(monkeypatch):
+    fake = FakeCupy().install(monkeypatch)
+    job = {"test": "classical", "n": 20, "censoring": "exponential:fraction=0.3", "reps": 1000}
+    np.testing.assert_allclose(values(backend="cuda", **job), values(backend="numpy", **job), rtol=1e-9)
+    assert len(fake.launches) < 10
+
+
+@pytest.mark.parametrize(
+    ("version", "options", "cause"),
+    [
+        ("14.0.1", {}, "14.1 or later is needed"),
+        (
+            "14.1.0",
+            {"capability": (7, 0)},
+            r'cannot compile .* pip uninstall cupy-cuda13x, then pip install ".\[cuda12\]"',
+        ),
+    ],
+)
+def test_an_installation_that_cannot_work_is_refused_with_the_fix(version, options, cause, monkeypatch):
+    FakeCupy(**options).install(monkeypatch).__version__ = version
+    with pytest.raises(gpustat.GpustatError, match=cause):
+        select_backend("cuda")
+    assert FakeCupy(capability=(7, 0), toolkit=12090).install(monkeypatch)
+    assert select_backend("auto").name == "cuda"
+
+
+def test_a_users_test_that_fails_on_the_device_falls_back_or_names_the_fix(monkeypatch):
+    @gpustat.sorted_test
+    def on_host_only(x, xp):
+        if xp is not np:
+            raise TypeError("Implicit conversion to a NumPy array is not allowed")
+        return x[:, 0] / x[:, -1]
+
+    FakeCupy().install(monkeypatch)
+    with pytest.warns(
+        gpustat.GpustatWarning, match="slower back end native: test on_host_only does not run on the GPU"
+    ):
+        assert values(test=on_host_only) == values(test=on_host_only, backend="numpy")
+    with pytest.raises(gpustat.GpustatError, match="from the `xp` argument"):
+        values(test=on_host_only, backend="cuda")
+
+
 SANITIZED = """
 import pytest
 from fake_cupy import FakeCupy
+from test_tracing import TESTS
 from gpustat.backends.select import select_backend
-from gpustat.jobs.parity import TOLERANCE, largest_difference, parity_checks
+from gpustat.jobs.parity import TOLERANCE, Check, largest_difference, parity_checks
+from gpustat.laws.sampling import Sampling
+from gpustat.stats.statistic import Statistic
 FakeCupy(flags=FLAGS).install(pytest.MonkeyPatch())
+own = Check("", Sampling.null(9), [Statistic(test) for test in TESTS])
 for name in ("native", "cuda"):
-    for check in parity_checks():
+    for check in (*parity_checks(), own):
         assert largest_difference(select_backend(name), select_backend("numpy"), check) < TOLERANCE
 print("clean")
 """

@@ -60,6 +60,38 @@ def test_log_over_its_whole_range(library):
     np.testing.assert_equal(applied(library.apply_log, edges), [0, -np.inf, np.nan, np.inf, np.nan, np.nan])
 
 
+@pytest.mark.parametrize("name", ["expm1", "log1p", "sin", "cos"])
+def test_the_functions_of_generated_code(library, name):
+    rng = np.random.default_rng(5)
+    x = np.concatenate([rng.uniform(-1, 1, 10**5), 10 ** rng.uniform(-300, 2.8, 10**5), [0, 1e7, np.nan]])
+    with np.errstate(over="ignore"):
+        expected = getattr(np, name)(x)
+    found = applied(getattr(library, f"apply_{name}"), x)
+    np.testing.assert_allclose(found, expected, rtol=2e-15, atol=1e-15 * (name in ("sin", "cos")))
+
+
+def floats_between(low, high, step):
+    return np.arange(*np.array([low, high], dtype=np.float32).view(np.int32), step, dtype=np.int32).view(
+        np.float32
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "ranges"),
+    [
+        ("log", [(0.5, 2, 1), (2e-38, 1e38, 997)]),
+        ("log1p", [(-0.125, -0.5, 1), (-1e-17, -0.125, 331)]),
+        ("exp2", [(0.25, 0.5, 1), (-0.25, -0.5, 1), (1e-30, 126, 499), (-1e-30, -125, 499)]),
+    ],
+)
+def test_float32_functions_are_within_the_errors_that_screening_assumes(library, name, ranges):
+    for x in (floats_between(*span) for span in ranges):
+        found = x[: len(x) // 16 * 16].copy()
+        exact = getattr(np, name)(found.astype(float))
+        allowed = getattr(library, f"narrow_{name}")(pointer(found), ctypes.c_int64(len(found)))
+        assert np.all(np.abs(found - exact) <= allowed * 2.0**-24 * np.abs(exact))
+
+
 def test_philox_against_numpy(library):
     rng = np.random.default_rng(3)
     awkward = np.array([1, 2**32 - 1, 2**32, 2**63, 2**64 - 1], dtype=np.uint64)

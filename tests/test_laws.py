@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import gpustat
 from gpustat.arrays import HOST
@@ -22,27 +22,46 @@ HAZARDS = {
     **{f"makeham:{t}": lambda x, t=t: x + t * (x + np.expm1(-x)) for t in (0.01, 2, 500)},
     **{f"pareto:{t}": lambda x, t=t: -np.log1p(-t * x) / t for t in (0.1, 0.5)},
     **{f"lognormal:{s}": lambda x, s=s: -stats.lognorm.logsf(x, s) for s in (0.2, 3)},
+    "halfnormal": lambda x: (
+        -np.log1p(-special.erf(x / 2**0.5)) * (x < 1) - stats.halfnorm.logsf(x) * (x >= 1)
+    ),
+    "invgamma:1.5": lambda x: -stats.invgamma.logsf(x, 1.5),
+    **{f"chen:{t}": lambda x, t=t: 2 * np.expm1(x**t) for t in (0.5, 1.5)},
+    "gompertz:2": lambda x: np.expm1(x) / 2,
+    "dhillon:1.5": lambda x: np.log1p(x) ** 2.5,
+    "lomax:0.5": lambda x: 2 * np.log1p(x / 2),
 }
 
 
-def draw(backend, alt, censoring=None, n=25, count=8000):
+def draw(backend, alt, censoring=None, n=25, count=8000, stream=1):
     chosen = select_backend(backend)
-    samples = chosen.sampler(Sampling.alternative(resolve_law(alt), n, parse_censoring(censoring)), 3)(
-        0, count
-    )
+    samples = chosen.sampler(
+        Sampling.alternative(resolve_law(alt), n, parse_censoring(censoring), stream), 3
+    )(0, count)
     return [None if array is None else chosen.device.download(array) for array in samples]
 
 
+@pytest.mark.parametrize("stream", [1, 2])
 @pytest.mark.parametrize("alt", HAZARDS)
-def test_each_sampler_against_its_distribution_function(alt, backend):
-    times, _ = draw(backend, alt)
+def test_each_sampler_against_its_distribution_function(alt, stream, backend):
+    times, _ = draw(backend, alt, stream=stream)
     assert stats.kstest(HAZARDS[alt](times.ravel()), "expon").pvalue > 1e-3
 
 
-@pytest.mark.parametrize("theta", [1, 4])
-def test_pareto_with_mass_against_its_upper_end(theta, backend):
-    times, _ = draw(backend, f"pareto:{theta}")
-    assert stats.kstest(times.ravel(), stats.genpareto(-theta).cdf).pvalue > 1e-3
+@pytest.mark.parametrize(
+    ("alt", "law"),
+    [
+        ("pareto:1", stats.genpareto(-1)),
+        ("pareto:4", stats.genpareto(-4)),
+        ("uniform", stats.uniform()),
+        ("power:2", stats.powerlaw(0.5)),
+        ("power:0.4", stats.powerlaw(2.5)),
+        ("scipy:fisk:c=3", stats.fisk(3)),
+    ],
+)
+def test_laws_that_scipy_also_has(alt, law, backend):
+    times, _ = draw(backend, alt)
+    assert stats.kstest(times.ravel(), law.cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("alt", HAZARDS)
@@ -66,6 +85,8 @@ def test_censored_share_is_the_one_asked_for(alt, kind, backend):
     [
         ("exponential:scale=2", "exponential:rate=0.25", lambda t: np.exp(-0.75 * t)),
         ("weibull:2", "exponential:rate=0.25", lambda t: np.exp(-t * t - 0.25 * t)),
+        ("weibull:2", "scipy:weibull_min:c=3", lambda t: np.exp(-t * t - t**3)),
+        ("weibull:2", lambda rng, size: rng.rayleigh(size=size), lambda t: np.exp(-1.5 * t * t)),
         ("weibull:2", "uniform:upper=3", lambda t: np.exp(-t * t) * (1 - t / 3)),
     ],
 )
@@ -111,3 +132,42 @@ def test_a_discrete_law_keeps_its_atoms():
 def test_bad_laws(alt, cause, no_simulation):
     with pytest.raises(gpustat.GpustatError, match=cause):
         gpustat.power("odl", alt, 10)
+
+
+@pytest.mark.parametrize("alt", ["weibull:2", lambda rng, size: rng.weibull(2, size)])
+def test_progressive_censoring_has_independent_exponential_spacings(alt, backend):
+    """Balakrishnan and Aggarwala (2000), on the scale of the cumulative hazard."""
+    times, events = draw(backend, alt, "progressive:removals=0/3/0/1/5", n=14)
+    assert np.all(events == [1, 1, 0, 0, 0, 1, 1, 0, 1, 0, 0, 0, 0, 0])
+    spacings = np.diff(times[:, events[0] == 1] ** 2, prepend=0) * [14, 13, 9, 8, 6]
+    assert all(stats.kstest(column, "expon").pvalue > 1e-3 for column in spacings.T)
+    assert np.abs(np.corrcoef(spacings.T) - np.eye(5)).max() < 4.5 / math.sqrt(len(times))
+
+
+def test_a_progressive_scheme_sets_n(cli):
+    scheme = "--censoring", "progressive:removals=0/0/3/0/5", "--reps", 1000
+    assert {row["n"] for row in cli.json("critical-values", *scheme)["rows"]} == {13}
+    assert "13" in cli.refusal("power", "--alt", "lfr:1", "--n", 20, *scheme)
+
+
+def test_a_users_law_from_a_file_is_called_only_at_the_n_asked_for(cli, tmp_path):
+    (tmp_path / "laws.py").write_text(
+        "def ray(rng, size):\n    assert size[-1] == 7\n    return rng.rayleigh(size=size)\n"
+    )
+    law, common = (
+        f"{tmp_path}/laws.py:ray",
+        ("power", "--test", "gini", "--n", 7, "--seed", 1, "--reps", 20_000),
+    )
+    own, named = cli.json(*common, "--alt", law, "--alt", "weibull:2", "--censoring", f"{law},fraction=0.2")[
+        "rows"
+    ]
+    assert abs(own["power"] - named["power"]) < 4 * math.hypot(own["se"], named["se"])
+
+
+def test_ranges_of_a_parameter(cli):
+    rows = cli.json(
+        "power", "--test", "odl:s=0.5:1.5:0.5", "--alt", "weibull:1.2:1.6:0.2", "--n", 5, "--reps", 200
+    )["rows"]
+    assert [(row["test"], row["theta"]) for row in rows] == [
+        (f"odl:s={s}", theta) for s in (0.5, 1, 1.5) for theta in (1.2, 1.4, 1.6)
+    ]

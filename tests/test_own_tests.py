@@ -139,3 +139,55 @@ def test_warnings_fit_the_kind(test, form, expected):
         values(test, form=form)
     assert len(caught) == len(expected)
     assert all(phrase in str(warning.message) for phrase, warning in zip(expected, caught, strict=True))
+
+
+def test_a_kernel_under_km_has_the_kaplan_meier_masses(backend):
+    options = {"censoring": "uniform:fraction=0.3", "method": "km"}
+    assert values(as_kernel, backend=backend, **options) == pytest.approx(values("nrbu", **options), rel=1e-9)
+
+
+def test_a_kernel_of_three_observations(backend):
+    triple = gpustat.pairwise_test(lambda x, y, z, xp: x * y * y * xp.exp(-z) - 1)
+    product = gpustat.moment_test(lambda m: m(1) * m(2) * m(0, 1) - 1)
+    for options in ({}, {"estimator": "u"}, {"censoring": "type1:fraction=0.2", "method": "km"}):
+        assert values(triple, backend=backend, **options) == pytest.approx(
+            values(product, **options), rel=1e-9
+        )
+
+
+def test_a_sorted_test_that_asks_for_events_gets_the_censored_sample(backend):
+    @gpustat.sorted_test
+    def early_failures(x, events, xp):
+        return xp.sum(events[:, :2], axis=-1) + x[:, 0] / x[:, -1]
+
+    assert gpustat.statistic(early_failures, [8, 1, 2, 4], [1, 0, 1, 1]) == pytest.approx(1 + 1 / 8)
+    options = {"censoring": "exponential:fraction=0.3"}
+    assert values(early_failures, backend=backend, **options) == pytest.approx(
+        values(early_failures, backend="numpy", **options)
+    )
+    assert gpustat.critical_values([early_failures, "ks"], 9, levels=0.9, reps=100, **options)[
+        "method"
+    ].tolist() == ["km", "ttt"]
+
+
+def test_a_least_n():
+    fourth = gpustat.sorted_test(min_n=4)(lambda x: x[:, 3] / x[:, -1])
+    result = gpustat.power(fourth, "weibull:2", 6, censoring="exponential:fraction=0.3", reps=4000, seed=1)
+    assert result["too_few_failures"] > 0.2
+    with pytest.raises(gpustat.GpustatError, match="at least 4"):
+        gpustat.critical_values(fourth, 3)
+
+
+@pytest.mark.parametrize(
+    ("rejects", "tails"),
+    [
+        ("Upper", ["upper"]),
+        (" LOWER", ["lower"]),
+        ("omnibus-lower", ["lower"]),
+        ("two-sided", ["lower", "upper"]),
+    ],
+)
+def test_each_way_to_reject(rejects, tails):
+    test = gpustat.moment_test(rejects=rejects)(lambda m: 2 - m(2))
+    assert [row["tail"] for row in gpustat.critical_values(test, 9, levels=0.9, reps=500).rows] == tails
+    assert gpustat.exponentiality_test("customer_arrivals", test=test, reps=500).reject == ("upper" in tails)

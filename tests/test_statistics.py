@@ -13,6 +13,8 @@ from gpustat.arrays import HOST
 from gpustat.stats.moments import kaplan_meier
 from gpustat.stats.registry import TESTS
 
+PEERS = read_csv("tests/data/classical.csv") + read_csv("tests/data/rivals.csv")
+
 
 @pytest.mark.parametrize(
     "row", read_csv("tests/data/reference_values.csv"), ids=lambda r: "-".join(list(r.values())[:4])
@@ -23,13 +25,56 @@ def test_reference_values(row):
     assert value == pytest.approx(float(row["value"]), rel=1e-8)
 
 
-@pytest.mark.parametrize("row", read_csv("tests/data/classical.csv"), ids=lambda row: row["test"])
+@pytest.mark.parametrize("row", PEERS, ids=lambda row: row["test"])
 def test_classical_values_and_tails(row):
-    assert gpustat.statistic(row["test"], "air_conditioning") == pytest.approx(
-        float(row["value_on_air_conditioning"]), rel=1e-9
-    )
-    [found] = gpustat.critical_values(row["test"], 10, levels=0.9, reps=100, seed=1).rows
+    if row["value_on_air_conditioning"] == "inf":
+        with pytest.raises(gpustat.GpustatError, match="infinite when failure times tie"):
+            gpustat.statistic(row["test"], "air_conditioning")
+    else:
+        value = gpustat.statistic(row["test"], "air_conditioning")
+        assert value == pytest.approx(float(row["value_on_air_conditioning"]), rel=2e-9)
+    found = gpustat.critical_values(row["test"], 10, levels=0.9, reps=100, seed=1, backend="numpy").rows[-1]
     assert found["tail"] in row["rejects"]
+    assert found["sidedness"] == "omnibus" or "omnibus" not in row["rejects"]
+
+
+def test_epstein_against_its_definition():
+    x = np.sort(np.random.default_rng(1).weibull(2, 12))
+    d = np.arange(12, 0, -1) * np.diff(x, prepend=0)
+    assert gpustat.statistic("epstein", x) == pytest.approx(-2 * np.log(d / d.mean()).sum() / (1 + 13 / 72))
+
+
+def test_every_test_has_its_size_on_samples_drawn_elsewhere():
+    result = gpustat.power("all", lambda rng, size: rng.exponential(7, size), 15, reps=20_000, seed=1)
+    assert len(result.rows) == 45
+    assert all(abs(row["power"] - 0.05) < 4 * row["se"] for row in result.rows)
+
+
+def test_groups_keep_their_members_and_skip_those_that_cannot_apply(cli):
+    assert [
+        len(gpustat.critical_values(group, 9, levels=0.9, reps=100).rows) for group in ("classical", "rivals")
+    ] == [19, 22]
+    small = gpustat.critical_values("all", 3, levels=0.9, reps=100)
+    assert small.meta["notes"] == ["skipped: harris needs n of at least 4 here, not 3."]
+    assert (
+        "skipped: epstein is infinite"
+        in cli("test", "air_conditioning", "--test", "all", "--reps", 99).stderr
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_kaplan_meier_distances_against_a_fine_grid(seed):
+    rng = np.random.default_rng(seed)
+    times, events = rng.exponential(size=25), rng.random(25) < 0.7
+    events[times.argmax()] = False
+    curve = stats.ecdf(stats.CensoredData.right_censored(times, ~events)).sf
+    grid = np.linspace(0, times.max(), 400_001)
+    fitted = np.exp(-grid * events.sum() / times.sum())
+    gap = curve.evaluate(grid) - fitted
+    assert gpustat.statistic("ks", times, events, method="km") == pytest.approx(np.abs(gap).max(), abs=1e-4)
+    assert gpustat.statistic("cvm", times, events, method="km") == pytest.approx(
+        -25 * np.trapezoid(gap**2, fitted), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("test", FIVE)

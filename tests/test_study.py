@@ -4,7 +4,7 @@ import tomllib
 from collections import Counter
 
 import pytest
-from conftest import ROOT
+from conftest import ROOT, run_process
 
 import gpustat
 from gpustat.engine.runner import Engine
@@ -106,6 +106,89 @@ def test_a_changed_test_or_reps_is_computed_afresh(tmp_path):
     assert more == gpustat.run_study(file, tmp_path / "fresher", reps=900).rows
     (tmp_path / "mine.py").unlink()
     assert gpustat.study_report(tmp_path / "out").rows == more
+
+
+@pytest.mark.parametrize("module", ["limits", "helpers.limits"])
+def test_an_edited_constant_that_a_test_imports_is_noticed(tmp_path, module):
+    (tmp_path / "helpers").mkdir()
+    (tmp_path / "s.toml").write_text(
+        'seed = 1\nreps = 2000\n[[critical_values]]\ntest = "m.py:own"\nn = 200\nlevels = 0.99\n'
+    )
+    (tmp_path / "m.py").write_text(
+        f"import gpustat\nfrom {module} import CAP\n@gpustat.sorted_test\ndef own(x, xp):\n"
+        "    return xp.minimum(x[:, -1] / x.mean(axis=-1), CAP)\n"
+    )
+    for cap in (8, 7.5):
+        (tmp_path / f"{module.replace('.', '/')}.py").write_text(f"CAP = {cap}\n")
+        done = run_process("study", "run", tmp_path / "s.toml", "--out", tmp_path / "out", "--format", "json")
+        assert json.loads(done.stdout)["rows"][0]["value"] == cap
+
+
+def test_a_damaged_record_of_an_unseeded_study_keeps_its_seed(tmp_path, simulated):
+    study, record = {"reps": 500, "power": [POWER]}, tmp_path / "study.json"
+    first = gpustat.run_study(study, tmp_path)
+    whole = json.loads(record.read_text())
+    simulated.clear()
+    for text in (record.read_text()[:40], "[]", *(json.dumps({**whole, key: None}) for key in whole)):
+        record.write_text(text)
+        if json.dumps({**whole, "format": None}) != text:
+            with pytest.raises(gpustat.GpustatError, match="is damaged"):
+                gpustat.study_report(tmp_path)
+        again = gpustat.run_study(study, tmp_path)
+        assert (again.meta["seed"], again.rows, simulated) == (first.meta["seed"], first.rows, [])
+
+
+def test_an_edited_seed_cannot_relabel_the_rows(tmp_path, cli):
+    gpustat.run_study(STUDY, tmp_path)
+    record = json.loads((tmp_path / "study.json").read_text())
+    (tmp_path / "study.json").write_text(json.dumps({**record, "seed": 2}))
+    assert "says seed 2 and stream 1, but the results beside it were made with seed 1" in cli.refusal(
+        "study", "report", tmp_path
+    )
+
+
+def test_the_footer_has_the_replications_that_were_run(tmp_path):
+    own = {**STUDY, "critical_values": [{**CRITICAL, "reps": 700}]}
+    assert str(gpustat.run_study(own, tmp_path)).endswith("seed 1, 700 to 2,000 replications\n")
+    assert str(gpustat.run_study({**own, "power": []}, tmp_path)).endswith("seed 1, 700 replications\n")
+
+
+def test_another_study_in_the_folder_warns_even_when_quiet(tmp_path, cli):
+    gpustat.run_study(STUDY, tmp_path / "out")
+    (tmp_path / "other.toml").write_text("reps = 500\n" + GOOD)
+    assert (
+        "warning: this replaces"
+        in cli("study", "run", tmp_path / "other.toml", "--out", tmp_path / "out", "--quiet").stderr
+    )
+    assert json.loads((tmp_path / "out/study.json").read_text())["replaced_definitions"] == [STUDY]
+
+
+def test_the_ranking_sets_like_beside_like(tmp_path):
+    table = {
+        "test": ["gini", "cvm", "ks"],
+        "alt": "weibull:2",
+        "n": 10,
+        "alternative": ["ageing", "two-sided"],
+    }
+    ranking = gpustat.run_study({"seed": 1, "reps": 2000, "power": [table]}, tmp_path).meta["ranking"]
+    assert sorted((line["sidedness"], line["test"]) for line in ranking) == [
+        ("one-sided", "gini"),
+        *(("two-sided and omnibus", test) for test in ("cvm", "gini", "ks")),
+    ]
+
+
+def test_chunks_of_any_length_resume_one_another(tmp_path, monkeypatch):
+    monkeypatch.setattr("gpustat.study.chunks.CHUNK_REPS", 100)
+    monkeypatch.setattr("gpustat.study.chunks.Pace.bundle_work", 1.0)
+    rows = gpustat.run_study(STUDY, tmp_path).rows
+    short = sorted(tmp_path.glob("chunks/*"))
+    for path in [*short[::7], *tmp_path.glob("rows/*")]:
+        path.unlink()
+    monkeypatch.setattr("gpustat.study.chunks.Pace.bundle_work", 1e12)
+    resumed, fast = gpustat.run_study(STUDY, tmp_path), gpustat.run_study(STUDY, tmp_path / "fast")
+    assert resumed.rows == fast.rows == rows
+    assert resumed.meta["runs"][-1]["chunks_computed"] <= len(short[::7])
+    assert (len(short), fast.meta["runs"][-1]["chunks_computed"]) == (120, 6)
 
 
 def test_a_changed_closure_is_noticed(tmp_path):

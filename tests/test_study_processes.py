@@ -5,12 +5,11 @@ import os
 import resource
 import signal
 import subprocess
-import time
 from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
-from conftest import GPUSTAT, heed_ctrl_c, run_process
+from conftest import GPUSTAT, heed_ctrl_c, run_process, wait_for
 
 import gpustat
 from gpustat.study.cluster import local_client, worker_environments
@@ -67,14 +66,6 @@ def finish(study, out, *more):
 @pytest.fixture(scope="module")
 def undisturbed(study, tmp_path_factory):
     return finish(study, tmp_path_factory.mktemp("undisturbed"))
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
 
 
 @contextmanager

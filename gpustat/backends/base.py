@@ -43,8 +43,6 @@ class Values(NamedTuple):
 class Simulator:
     """Statistics of any run of replications of one sampling, in array code."""
 
-    can_screen = False
-
     def __init__(
         self, backend: Backend, sampling: Sampling, statistics: Sequence[Statistic], seed: int
     ) -> None:
@@ -57,6 +55,10 @@ class Simulator:
         values = self.allocate(count)
         self.fill_by_arrays(values.table, list(self.rows), first)
         return values
+
+    @property
+    def can_screen(self) -> bool:
+        return False
 
     def screen(self, first: int, count: int) -> Values:
         raise NotImplementedError

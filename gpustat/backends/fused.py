@@ -178,8 +178,11 @@ class FusedSimulator(Simulator):
         }
         self.routines: dict[View, Routines] = {}
         self.lock = threading.Lock()
-        plain = not (sampling.censoring or sampling.uses_python or self.traced or self.unfused)
-        self.can_screen = plain and sampling.n <= MAX_SCREENED_N and self._screens is not None
+
+    @property
+    def can_screen(self) -> bool:
+        plain = not (self.sampling.censoring or self.sampling.uses_python or self.traced or self.unfused)
+        return plain and self.sampling.n <= MAX_SCREENED_N and self._screens is not None
 
     def _plan(self, view: View, last_row: int) -> Plan:
         formulas = {self.rows[s]: s.formula(self.sampling.n) for s in self.moments.get(view, ())}

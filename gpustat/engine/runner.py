@@ -109,7 +109,9 @@ class Engine:
     ) -> Iterator[Callable[[], tuple[_Run, int, Summaries, float]]]:
         for task in tasks:
             simulator = self.backend.simulator(task.sampling, task.statistics, self.seed)
-            run = _Run(task, simulator, self.screening and simulator.can_screen)
+            run = _Run(
+                task, simulator, self.screening and task.count >= LEAST_SCREENED and simulator.can_screen
+            )
             for span in self._spans(task, task.first, task.count, self._longest_piece(task, fair_share)):
                 yield partial(self._timed, run, *span)
 

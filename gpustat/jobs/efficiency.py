@@ -83,7 +83,7 @@ class EfficiencyTable:
         return table
 
     def _checked(self, test: LifetimeTest) -> LifetimeTest:
-        if not test.is_directional:
+        if test.rejects.startswith("omnibus"):
             raise NotApplicable(
                 f"{test.label} is an omnibus test, which looks in no one direction, so it has no Pitman "
                 "efficiency: `gpustat power` compares it with other tests by simulation."
@@ -116,6 +116,7 @@ class EfficiencyTable:
                         "rate": limit.rate,
                         "best_pae": best,
                         "share_of_best": pae / best,
+                        "sidedness": "one-sided" if test.is_directional else "two-sided",
                         "digits": 6 if isinstance(test, MomentTest) else 4,
                     }
                 )
@@ -123,8 +124,9 @@ class EfficiencyTable:
 
     def _efficiencies(self, test: LifetimeTest) -> tuple[LifetimeTest, Limit, list[float]]:
         limit = find_limit(test, self.form)
-        [side] = Statistic(test, self.form).sides("ageing")
-        efficiencies = [side * limit.pitman(direction.score) for direction in self.directions]
+        sides = Statistic(test, self.form).sides("ageing")
+        drifts = [limit.pitman(direction.score) for direction in self.directions]
+        efficiencies = [max(side * drift for side in sides) for drift in drifts]
         if isinstance(limit, SortedLimit) and limit.error > 2e-4:
             self.warnings.append(
                 f"{test.label} settles slowly as n grows, so its figures are good to only about "

@@ -15,7 +15,7 @@ from gpustat.laws.law import Law
 from gpustat.laws.sampling import Sampling
 from gpustat.results.rows import KM_CAVEAT
 from gpustat.stats.declare import LifetimeTest
-from gpustat.stats.registry import applicable, skipping_note
+from gpustat.stats.registry import applicable, skipping_notes
 from gpustat.stats.statistic import Statistic
 from gpustat.stats.vetting import vet, weakness
 
@@ -109,7 +109,7 @@ class Grid:
 
     def _usable(self, sizes: Sequence[int]) -> Iterator[tuple[Statistic, list[int]]]:
         """Each statistic with the sizes that it can have. Only a member of a group may lack some."""
-        first_refusal, any_usable = None, False
+        refusals, any_usable = list[NotApplicable](), False
         for statistic in self.statistics:
             usable, refusal = [], None
             for n in sizes:
@@ -120,11 +120,12 @@ class Grid:
                     if not statistic.test.in_group:
                         raise
                     refusal = refusal or error
-            self.notes += [skipping_note(refusal)] if refusal else []
-            first_refusal, any_usable = first_refusal or refusal, any_usable or bool(usable)
+            refusals += filter(None, [refusal])
+            any_usable |= bool(usable)
             yield statistic, usable
-        if first_refusal and not any_usable:
-            raise first_refusal
+        if refusals and not any_usable:
+            raise refusals[0]
+        self.notes += skipping_notes(refusals)
 
 
 def check_cell_count(count: int) -> None:

@@ -169,7 +169,8 @@ class Group:
                 test=test,
                 pvalues=pvalues,
             )
-        return GroupResult(self.name, self.data, rows, nulls, None, report)
+        spread = self.rounding.spread(used) if (used := _cautious(headline)) else None
+        return GroupResult(self.name, self.data, rows, nulls, None, report, spread)
 
     def _shape(self, convention: str | None) -> Estimate | None:
         units = self.rounding.spread(convention) if convention else self.units

@@ -1,5 +1,6 @@
 """Which column holds what, where the user has not said. If that is not clear, say which option settles it."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -75,7 +76,10 @@ def find_time(free: Sequence[Column], status: Column | None, alone: bool) -> Col
 def _has_rival(column: Column, filled: Sequence[Column]) -> bool:
     """Whether the lifetimes may well be elsewhere: in other numbers, in dates, or in text such as "12 h"."""
     others = [other for other in filled if other is not column]
-    dates = sum(other.kind == "date" for other in others)
+    dated = [other for other in others if other.kind == "date"]
+    if any(_is_span(column, *pair) for pair in itertools.combinations(dated[:6], 2)):
+        return False
+    dates = len(dated)
     if column.kind == "duration" and dates and column.numbers.max() < 24:  # it may be the time of day
         return True
     timely = names.TIME | names.TIME_UNITS
@@ -91,6 +95,18 @@ def _has_rival(column: Column, filled: Sequence[Column]) -> bool:
         if not (names.names_survivors(other.name) or names.mentions(other.name, names.OF_COUNTS))
     )
     return spelled or lifelike or dates > 1 or (dates == 1 and column.variation < LIFELIKE_VARIATION)
+
+
+def _is_span(column: Column, one: Column, other: Column) -> bool:
+    """Whether it is the time between two dates, in any unit."""
+    order = possible_orders(cell for dates in (one, other) for cell in dates.distinct[:200])[0]
+    days = np.array([[day_number(cell, order) for cell in c.cells[:200]] for c in (one, other)], dtype=float)
+    spans, values = np.abs(days[1] - days[0]), column.values[:200]
+    known = ~np.isnan(spans + values)
+    if known.sum() < 5 or not values[known].sum() > 0:
+        return False
+    unit = spans[known].sum() / values[known].sum()
+    return bool(np.abs(values * unit - spans)[known].max() < 0.02 * spans[known].max())
 
 
 def _no_time(
@@ -112,7 +128,9 @@ def _no_time(
         )
     likely = [c for c in tied if names.is_time_like(c.name)]
     likely = likely or [c for c in measured if beside_status(c) and names.is_time_like(c.name)]
-    likely = likely or [c for c in measured if re.search("time|dur", c.name.casefold())]
+    likely = likely or [
+        c for c in measured if c.kind == "duration" or re.search("time|dur", c.name.casefold())
+    ]
     rest = [
         column.label for column in measured or [c for c in filled if not c.is_label] if column not in likely
     ]

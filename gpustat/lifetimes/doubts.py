@@ -185,20 +185,25 @@ def _bound(reading: Reading, low: Column, high: Column, by_name: bool) -> str | 
         or names.mentions(low.name, frozenset({"inspected"}))
     )
     timely = names.is_time_like(other.name)
-    if (
-        by_name
-    ):  # many a covariate exceeds the time, so only a name can show that the time is itself the start
+    # Many a covariate exceeds the time, so only a name can show that the time is itself the start.
+    if by_name:
         related = named or (
             other is high and names.mentions(high.name, names.LEAVING) and timely and crossings >= 1
         )
     else:
         telling = 1 if timely else max(2 + math.log(len(reading.unused)), min(25, 0.08 * len(low.cells)))
-        related = other is low and in_order == 1 and not other.is_index and crossings >= telling
+        # Every unit has an entry. A time that only some have is that of a relapse or the like.
+        whole = not other.is_index and other.blank.mean() < 0.1
+        related = other is low and in_order == 1 and whole and crossings >= telling
     own_status = evidence.partner(other, [low, high], _statuses(reading))
     if not related or (own_status not in (None, reading.roles.get("event")) and not (entering or bounds)):
         return None
     equal, failed = low.values == high.values, reading.failed
     inspected = failed is not None and not failed.all() and equal[~failed].all() and not equal[failed].any()
+    if named and not (entering or bounds) and equal.mean() > 0.1:  # few units leave as they enter
+        if len(_statuses(reading)) > 1:
+            return None
+        bounds = True
     override = f"If {other.title} is nothing of the kind, --entry none says so."
     if (
         bounds
@@ -244,6 +249,8 @@ def repeated_units(reading: Reading) -> str | None:
         classes = [
             c for c in unused * ("unit" not in given) if names.is_named(c.name, names.CLASSES - {"type"})
         ]
+        if evidence.has_traits(unit, unused):
+            classes = []
         if any(
             evidence.tell_rows_apart(unit, *more, *([by] if by else []))
             for more in ([], *([c] for c in finer + classes))

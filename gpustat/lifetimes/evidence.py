@@ -119,6 +119,13 @@ def acts_as_id(column: Column, others: Sequence[Column], times: Floats, failed: 
     return serial or (len(traits) > 1 and any(distinct / 3 < len(trait.distinct) for trait in traits))
 
 
+def has_traits(unit: Column, others: Sequence[Column]) -> bool:
+    """Whether rows with one label share a value, such as an age, that varies much among the labels."""
+    units = rows_by_value(unit)
+    varied = [c for c in others if c is not unit and len(c.distinct) > max(3, len(units) / 8)]
+    return len(units) < 0.8 * len(unit.cells) and any(_follows(column, units) for column in varied)
+
+
 def _follows(column: Column, units: list[list[int]]) -> bool:
     return all(column.cells[row] == column.cells[unit[0]] for unit in units for row in unit)
 

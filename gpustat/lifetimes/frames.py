@@ -22,9 +22,7 @@ def is_frame(value: Any) -> bool:
 def as_cell(value: Any) -> str:
     if isinstance(value, float):
         return "" if value != value else repr(float(value)).removesuffix(".0")
-    if (
-        isinstance(value, dt.datetime) and value.year == 1900
-    ):  # how Excel keeps 30:00 in a cell that shows h:mm
+    if isinstance(value, dt.datetime) and value.year == 1900:  # Excel's 30:00, in a cell that shows h:mm
         value = value - _EXCEL_ZERO
     if isinstance(value, dt.timedelta) and value >= dt.timedelta(0):
         minutes, seconds = divmod(value.total_seconds(), 60)

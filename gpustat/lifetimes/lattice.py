@@ -45,9 +45,8 @@ def find_lattice(units: Units) -> Lattice | None:
     """That of the failures: survivors may have been seen at any time."""
     distinct = np.unique(units.failure_times)
     step, finest = common_step(distinct), common_step(np.unique(units.exit))
-    if (
-        step and finest and (finest / step) ** len(distinct) > 1e-3
-    ):  # a few failures may share a factor by chance
+    # A few failures may share a factor by chance.
+    if step and finest and (finest / step) ** len(distinct) > 1e-3:
         step = finest
     if has_heavy_ties(units) and len(distinct) >= 4:
         if step and np.all(np.round(distinct / step) % 2 == 1) and len(distinct) >= 6:

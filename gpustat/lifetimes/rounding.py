@@ -186,13 +186,10 @@ class _Cells:
         return Units.merged(entry, times, units.failed[row], count)
 
     def _shares(self, row: Counts, count: Counts) -> Floats:
-        """Where each place lies among those of its step and status. Rows that differ in entry are
-        interleaved.
-        """
+        """Where each place lies among those of its step and status. Different entries are interleaved."""
         units = self.units
-        cell = np.cumsum((units.exit != np.roll(units.exit, 1)) | (units.failed != np.roll(units.failed, 1)))[
-            row
-        ]
+        opens = (units.exit != np.roll(units.exit, 1)) | (units.failed != np.roll(units.failed, 1))
+        cell = np.cumsum(opens)[row]
         order = np.lexsort((np.arange(len(row)) * 0.6180339887498949 % 1 * units.is_delayed, cell))
         totals = np.bincount(cell, count)
         shares = np.empty(len(row))

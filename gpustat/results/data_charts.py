@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 
 
 def data_panels(
-    group: str | None, units: Units, mean: float, nulls: Sequence[tuple[TestRow, Floats]]
+    group: str | None, units: Units, tested: Units, mean: float, nulls: Sequence[tuple[TestRow, Floats]]
 ) -> Iterator[Panel]:
     prefix = "" if group is None else f"{group}: "
     yield Panel(prefix + "Survival", partial(_survival, units, mean))
-    yield Panel(prefix + "Scaled total time on test", partial(_total_time_on_test, units), main=False)
+    yield Panel(prefix + "Total time on test", partial(_total_time_on_test, tested), main=False)
     for row, null in nulls:
         if len(null):
             yield Panel(
@@ -74,7 +74,6 @@ def _null_distribution(row: TestRow, null: Floats, pen: Pen) -> None:
     else:  # drawn to scale, it would flatten the histogram
         edge, marker = (high + reach / 9, ">") if observed > high else (low - reach / 9, "<")
         axes.plot(edge, axes.get_ylim()[1] / 2, marker, color=COLOURS[1], label=f"observed {observed:.3g}")
-    axes.set(
-        xlabel="statistic under the null", yticks=[], ylim=(0, 1.3 * axes.get_ylim()[1])
-    )  # room for the legend
+    headroom = 1.3 * axes.get_ylim()[1]  # for the legend
+    axes.set(xlabel="statistic under the null", yticks=[], ylim=(0, headroom))
     axes.locator_params(axis="x", nbins=4)

@@ -53,7 +53,9 @@ def _scale_note(rows: Sequence[AnyRow]) -> str:
 def efficiency_tables(rows: Sequence[EfficiencyRow], layout: str) -> list[Table]:
     tables = []
     for part in grouped(rows, ["form", "reference"]):
-        first, title = part[0], f"Pitman efficiency of one-sided tests: {setting(part[0])}"
+        either_way = ", ".join({row["test"]: 0 for row in part if row.get("sidedness") == "two-sided"})
+        sides = "one-sided tests" + f" (but {either_way}: two-sided)" * bool(either_way)
+        first, title = part[0], f"Pitman efficiency of {sides}: {setting(part[0])}"
         best = {row["family"]: row["best_pae"] for row in part if "best_pae" in row}
         bests = [
             f"The best possible: {', '.join(f'{pae:.4f} along {name}' for name, pae in best.items())}."

@@ -21,6 +21,7 @@ from gpustat.results.text import as_text
 
 if TYPE_CHECKING:
     from gpustat.lifetimes.sample import Lifetimes
+    from gpustat.lifetimes.units import Units
 
 GROUPS_TO_PLOT = MAX_PANELS // 3  # each has two panels of data, and at least one of a null
 ADVICE = {
@@ -45,6 +46,7 @@ class GroupResult(NamedTuple):
     nulls: list[Floats]  # simulated values for each test's row
     combined_null: Floats | None = None
     rounding: RoundingReport | None = None
+    spread: Units | None = None  # the times as they were tested, if not as given
 
 
 @dataclass(frozen=True, repr=False)
@@ -161,6 +163,7 @@ class ExponentialityResult(Result, kind="test"):
             for panel in data_panels(
                 part.group,
                 part.data.units,
+                part.spread or part.data.units,
                 part.rows[0]["mean_life"],
                 [
                     pair

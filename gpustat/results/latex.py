@@ -62,7 +62,8 @@ def escape(text: str, room: float = TEXT_WIDTH / 2) -> str:
         if all(map(_character, word)):
             words.append(plain)
         else:  # only the Unicode engines define \Umathchar
-            native = joint.join(c if not c.isascii() else str(_character(c)) for c in word)
+            between = joint * (9 * len(word) > room)  # a break would stop Arabic letters from joining
+            native = between.join(c if not c.isascii() else str(_character(c)) for c in word)
             words.append(rf"\ifdefined\Umathchar {native}\else {plain}\fi{{}}")
     return " ".join(words)
 
@@ -179,9 +180,7 @@ def as_latex(tables: Sequence[Table], footer: Sequence[str]) -> str:
         for page in _pages(part, wraps)
     ]
     for count, found in enumerate(floats, 1):
-        lines += (
-            [*found, r"\clearpage"] if count % 12 == 0 else found
-        )  # LaTeX holds only so many unplaced tables
+        lines += found + [r"\clearpage"] * (count % 12 == 0)  # LaTeX holds only so many unplaced tables
     text = "\n".join(lines) + "\n"
     if foreign := re.search(r"\\Umathchar (.*?)\\else", text):
         warn_all(

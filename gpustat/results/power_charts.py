@@ -1,6 +1,4 @@
-"""Figures of power: against n, a family's parameter or a test's; or a heat map where curves would be too
-many.
-"""
+"""Figures of power: curves against n or a parameter, or a heat map where they would be too many."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -69,9 +67,8 @@ def _curves(rows: Rows, title: str, name: Namer) -> Chart:
 def _draw_curve(pen: Pen, name: str, rows: Rows, x: Sequence[float]) -> object:
     order = np.argsort(x)
     power, error = np.array([(row["power"], row["se"]) for row in rows])[order].T
-    band = (
-        (power - 2 * error, power + 2 * error) if error.max() > 0.004 else ()
-    )  # else it would hide under the line
+    # A narrower band would hide under the line.
+    band = (power - 2 * error, power + 2 * error) if error.max() > 0.004 else ()
     return pen.curve(name, np.array(x)[order], power, *band)
 
 

@@ -75,6 +75,7 @@ class EfficiencyRow(TypedDict):
     relative_efficiency: float | None
     rate: float  # the null deviation is sigma0 * n^rate
     best_pae: float
+    sidedness: str
     share_of_best: float
     digits: int  # decimals of pae that the method supports
 

@@ -133,8 +133,7 @@ class SortedTest(LifetimeTest):
     # What ties do to a function of single spacings: they "distort" it, or make it "infinite".
     ties: str = ""
     limit: SpacingsLimit | None = None
-    # For a count, which moves in jumps: a kernel, with the test's parameters, that has its influence
-    # function.
+    # If it has jumps or kinks: a kernel, with the test's parameters, that has its influence function.
     kernel: Function | None = None
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import TypeAlias, TypeVar
@@ -59,13 +60,20 @@ def applicable(
             refusals.append(refusal)
     if refusals and not found:
         raise refusals[0]
-    notes += map(skipping_note, refusals)
+    notes += skipping_notes(refusals)
     return found
 
 
-def skipping_note(refusal: NotApplicable) -> str:
-    """The cause, without the advice that follows it."""
-    return f"skipped: {str(refusal).partition(': ')[0].rstrip('.')}."
+def skipping_notes(refusals: Iterable[NotApplicable]) -> list[str]:
+    """Each cause once, without the advice that follows it. A refusal starts with the test's name."""
+    alike: dict[str, list[str]] = {}
+    for refusal in refusals:
+        name, _, cause = str(refusal).partition(": ")[0].rstrip(".").partition(" ")
+        alike.setdefault(cause, []).append(name)
+    return [
+        f"skipped: {first} {cause}." + f" Likewise {', '.join(others)}." * bool(others)
+        for cause, (first, *others) in alike.items()
+    ]
 
 
 def _split(item: object) -> list[object]:
@@ -84,11 +92,15 @@ def resolve_test(spec: object, folder: Path = Path()) -> LifetimeTest:
         raise _undeclared(getattr(spec, "__name__", repr(spec)))
     spec = spec.strip()
     if reference := usercode.Reference.parse(spec, folder):
-        test, text = _load(reference.path, reference.name), reference.parameters
-    else:
-        name, _, text = spec.partition(":")
-        test = TESTS[parsing.choice(name, "test", TESTS)]
-    return replace(test(**parsing.parameters(text, test.name, list(test.parameters))), label=spec)
+        return _as_written(_load(reference.path, reference.name), reference.parameters, spec)
+    name, _, text = spec.partition(":")
+    return _as_written(TESTS[parsing.choice(name, "test", TESTS)], text, spec)
+
+
+@lru_cache(maxsize=1024)
+def _as_written(test: LifetimeTest, parameters: str, label: str) -> LifetimeTest:
+    """One object for one spelling, so that a script's next call finds its traces and tables."""
+    return replace(test(**parsing.parameters(parameters, test.name, list(test.parameters))), label=label)
 
 
 def _undeclared(name: str) -> GpustatError:

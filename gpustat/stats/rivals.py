@@ -138,13 +138,7 @@ def ahsanullah(y: Array, device: Device) -> Array:
     return (2 * apart + n * own - doubled) / n**3
 
 
-def _rossberg_kernel(x: Array, y: Array, z: Array) -> Array:
-    """The fourth observation has no influence under the null, so it is integrated out."""
-    low, high = np.minimum(x, y), np.maximum(x, y)
-    return np.exp(np.minimum(low, z) - np.clip(z, low, high)) - np.exp(-low)
-
-
-@rival("rossberg", "Volkova 2010", min_n=3, degree=2, kernel=_rossberg_kernel)
+@rival("rossberg", "Volkova 2010", min_n=3, degree=2, kernel=lambda x, y: (3 * x - 0.5) * np.exp(-2 * x))
 def rossberg(y: Array, device: Device) -> Array:
     """Compares the law of the median less the least of three with that of the least of two."""
     i, n = ranks(device, y)
@@ -165,7 +159,7 @@ def lorenz(y: Array, device: Device, p: float = 0.5) -> Array:
     return device.row_sums(y * device.xp.astype(i <= n * p + 1e-9, device.xp.float64)) / n
 
 
-@rival("pietra", "Pietra's index; Gail & Gastwirth 1978", rejects="lower")
+@rival("pietra", "Pietra's index; Gail & Gastwirth 1978", rejects="lower", kernel=lambda x, y: abs(x - 1) / 2)
 def pietra(y: Array, device: Device) -> Array:
     """Half the mean absolute deviation."""
     return device.row_sums(device.xp.abs(y - 1)) / (2 * y.shape[-1])

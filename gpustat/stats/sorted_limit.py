@@ -80,9 +80,8 @@ class SortedLimit:
     def _extrapolated(self, values: Floats, floor: float = 0.0) -> float:
         """The errors are powers of ln n, over n."""
         n = np.array(self.sizes, dtype=float)
-        powers = (
-            (0, 1, 2) if self.steps == (SMALL_STEP,) else (1,)
-        )  # more terms would magnify a count's jumps
+        # More terms would magnify a count's jumps.
+        powers = (0, 1, 2) if self.steps == (SMALL_STEP,) else (1,)
         design = np.stack([np.ones_like(n), *(np.log(n) ** k / n for k in powers)], axis=1)
         late, early = (
             np.linalg.lstsq(design[part], values[part])[0][0] for part in (slice(1, None), slice(-1))

@@ -44,9 +44,9 @@ def weakness(statistic: Statistic) -> str | None:
 @lru_cache(maxsize=1024)
 def _check_rows(statistic: Statistic, n: int) -> None:
     x, label = (
-        trial_samples(n, rows=9 if n == 8 else 8),
+        trial_samples(n, rows=9 if n == 8 else 8),  # square would hide a wrong axis
         statistic.test.label,
-    )  # square would hide a wrong axis
+    )
     events = (np.arange(x.size).reshape(x.shape) % 3 != 1) * 1.0
 
     def values(rows: slice) -> Floats:

@@ -107,12 +107,14 @@ def remote_client(scheduler: Any) -> Iterator[Any]:
 @contextmanager
 def _quietly() -> Iterator[None]:
     """Dask logs a lost connection with tracebacks, and the run says it in a line."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
+    handlers = [
+        handler for name in ("distributed", "tornado") for handler in logging.getLogger(name).handlers
+    ]
+    levels = [handler.level for handler in handlers]
+    for handler in handlers:
+        handler.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+        for handler, level in zip(handlers, levels, strict=True):
+            handler.setLevel(level)

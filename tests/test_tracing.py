@@ -1,0 +1,85 @@
+"""Users' sorted and pairwise tests, as generated code."""
+
+import numpy as np
+import pytest
+from conftest import PRESENT
+from scipy import special
+
+import gpustat
+from gpustat.backends.routines import routine_for
+from gpustat.backends.select import select_backend
+from gpustat.jobs.parity import TOLERANCE, Check, largest_difference
+from gpustat.laws.censoring import parse_censoring
+from gpustat.laws.sampling import Sampling
+from gpustat.stats.registry import resolve_tests
+from gpustat.stats.statistic import Statistic
+
+pytestmark = pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
+
+TRACEABLE = {
+    "ranks": lambda x: (x * np.arange(1, x.shape[1] + 1)).sum(axis=1),
+    "spacings": lambda x: np.diff(x, axis=-1, prepend=0).max(axis=-1),
+    "cumulative": lambda x, xp: xp.min(xp.cumulative_sum(x, axis=-1) / x[:, -1:], axis=-1),
+    "pairs": lambda x, xp: xp.mean(xp.astype(x[:, :, None] > 2 * x[:, None, :], xp.float64), axis=(1, 2)),
+    "product": lambda x: x @ np.linspace(0, 1, x.shape[1]),
+    "reversed": lambda x: np.std(x[:, ::-1] - x, axis=1, ddof=1),
+    "median": lambda x: np.median(x, axis=-1),
+    "chosen": lambda x: np.where(x > 1, np.log1p(x), np.sin(x) ** 3).mean(axis=-1),
+    "sorted again": lambda x: np.sort(np.abs(x - 1), axis=-1)[:, 1],
+    "special": lambda x: np.sum(special.erf(x) * x**1.3, axis=-1),
+}
+TESTS = [gpustat.sorted_test(name=name)(function) for name, function in TRACEABLE.items()]
+TESTS.append(gpustat.pairwise_test(name="kernel")(lambda x, y, xp: xp.exp(-xp.abs(x - y)) * (x > y / 2)))
+
+
+@pytest.mark.parametrize("censoring", [None, "uniform:fraction=0.3"])
+@pytest.mark.parametrize("name", [name for name in ("native", "cuda") if name in PRESENT])
+def test_traces_match_array_code(name, censoring):
+    backend, statistics = (
+        select_backend(name),
+        [Statistic(t, method="ttt" if censoring else "complete") for t in TESTS],
+    )
+    for n in (7, 38):
+        check = Check("", Sampling.null(n, parse_censoring(censoring)), statistics)
+        assert largest_difference(backend, select_backend("numpy"), check) < TOLERANCE
+    assert not backend.notes
+
+
+def test_every_built_in_test_is_fused():
+    backend = select_backend("native")
+    assert all(backend.fuses(Statistic(test), n) for test in resolve_tests("all") for n in (4, 50, 700))
+
+
+def with_a_hidden_change(x):
+    y = x + 0
+    first = y[:, :1]
+    first *= 5
+    return y.sum(axis=-1) * x[:, 1]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: np.array([row[1] if row[0] > 0.1 else row[2] for row in x]),
+        lambda x: sum(x[:, k] * k for k in range(x.shape[1])),
+        lambda x: np.fft.rfft(x).real[:, 1],
+        with_a_hidden_change,
+    ],
+)
+def test_what_cannot_be_traced_runs_as_array_code_and_says_so(function):
+    test = gpustat.sorted_test(function)
+    fused, plain = (
+        gpustat.critical_values(test, 9, reps=999, seed=1, backend=name) for name in ("native", "numpy")
+    )
+    assert fused.value == pytest.approx(plain.value, rel=1e-9)
+    assert "runs as array code, not in the kernel" in fused.meta["notes"][0]
+
+
+def test_one_compilation_serves_every_n_and_parameter_and_holds_nothing_of_the_users():
+    @gpustat.pairwise_test(name='"; system("x"); //')
+    def secret(x, y, xp, width=1.2345):
+        return xp.exp(-width * x * y) - 0.98765
+
+    sources = {routine_for(Statistic(secret(width=w)), n).source for w in (1.2345, 7.5) for n in (5, 60)}
+    assert len(sources) == 1
+    assert not any(text in next(iter(sources)) for text in ("system", "secret", "width", "2345", "98765"))
