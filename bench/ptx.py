@@ -8,7 +8,6 @@ import operator
 import re
 import struct
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -25,11 +24,13 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "shr": operator.rshift,
     "min": min,
     "max": max,
-    "div": operator.truediv,
+    "div": lambda a, b: a // b if isinstance(a, int) else a / b if b else math.inf,
     "sqrt": math.sqrt,
+    "abs": abs,
+    "rem": operator.mod,
     "rcp": lambda a: 1 / a,
     "mad": lambda a, b, c: a * b + c,
-    "fma": lambda a, b, c: float(Fraction(a) * Fraction(b) + Fraction(c)),
+    "fma": lambda a, b, c: float(np.longdouble(a) * b + c),
 }
 COPIES = ("mov", "cvta", "selp", "ld", "st")  # these use no FP64 unit, whatever their type
 
@@ -37,17 +38,17 @@ COPIES = ("mov", "cvta", "selp", "ld", "st")  # these use no FP64 unit, whatever
 def decoded(bits: int, kind: str) -> Any:
     if kind == "f64":
         return struct.unpack("d", struct.pack("Q", bits % 2**64))[0]
+    if kind == "f32":
+        return struct.unpack("f", struct.pack("I", bits % 2**32))[0]
     width = 1 if kind == "pred" else int(kind[1:])
     bits %= 1 << width
     return bits - (1 << width) if kind[0] == "s" and bits >> (width - 1) else bits
 
 
-def encoded(value: Any) -> int:
-    return (
-        int(struct.unpack("Q", struct.pack("d", value))[0])
-        if isinstance(value, float)
-        else int(value) % 2**64
-    )
+def encoded(value: Any, kind: str) -> int:
+    if not isinstance(value, float):
+        return int(value) % 2**64
+    return int(np.float32(value).view(np.uint32) if kind == "f32" else np.float64(value).view(np.uint64))
 
 
 class Thread:
@@ -55,7 +56,7 @@ class Thread:
 
     def __init__(self, ptx: str, entry: str) -> None:
         self.entry, self.fp64 = entry, 0
-        self.memory: dict[int, int] = {}
+        self.memory = bytearray(8)
         self.labels: dict[str, int] = {}
         self.code: list[tuple[str, list[str], list[str]]] = []
         for line in ptx.partition(f".entry {entry}(")[2].partition("\n{")[2].partition("\n}")[0].splitlines():
@@ -65,15 +66,14 @@ class Thread:
                 self.code.append((found[1], found[2].split("."), found[3].split(", ")))
 
     def place(self, values: np.ndarray) -> int:
-        address = 8 * (len(self.memory) + 1)
-        self.memory.update({address + 8 * k: word for k, word in enumerate(values.view(np.uint64).tolist())})
-        return address
+        self.memory += values.tobytes()
+        return len(self.memory) - values.nbytes
 
-    def read(self, address: int) -> float:
-        return float(decoded(self.memory[address], "f64"))
+    def read(self, address: int, kind: str) -> Any:
+        return decoded(int.from_bytes(self.memory[address : address + 8], "little"), kind)
 
     def run(self, *arguments: int) -> None:
-        self.registers = {"%tid.x": 0, "%ctaid.x": 0, "%ntid.x": 1}
+        self.registers = {"%tid.x": 0, "%ctaid.x": 0, "%ntid.x": 1, "%nctaid.x": 1}
         self.registers |= {f"[{self.entry}_param_{k}]": value for k, value in enumerate(arguments)}
         position = 0
         while True:
@@ -86,25 +86,28 @@ class Thread:
             if name == "bra":
                 position = self.labels[operands[0]]
             elif name == "st":
-                self.memory[self._address(operands[0])] = self._bits(operands[1])
+                address, size = self._address(operands[0]), int(modifiers[-1][1:]) // 8
+                self.memory[address : address + size] = self._bits(operands[1]).to_bytes(8, "little")[:size]
             else:
                 self.fp64 += "f64" in modifiers and name not in COPIES
-                self.registers[operands[0]] = encoded(self._compute(name, modifiers, operands[1:]))
+                self.registers[operands[0]] = encoded(
+                    self._compute(name, modifiers, operands[1:]), modifiers[-1 - (name == "cvt")]
+                )
 
     def _bits(self, operand: str) -> int:
-        if operand[0] in "%[":
+        if operand[0] in "%[t":  # t is the shared tile, which is not used
             return self.registers.get(operand, 0)  # the compiler may copy a register that it never set
-        return int(operand[2:], 16) if operand.startswith("0d") else int(operand)
+        return int(operand[2:], 16) if operand.startswith(("0d", "0f")) else int(operand) % 2**64
 
     def _address(self, operand: str) -> int:
         address = sum(map(self._bits, operand[1:-1].split("+"))) % 2**64
-        if address not in self.memory:
+        if not 0 < address < len(self.memory):
             raise IndexError(f"{self.entry} reached outside its buffers")
         return address
 
     def _compute(self, name: str, modifiers: list[str], sources: list[str]) -> Any:
-        if name == "ld" and modifiers[0] == "global":
-            return self.memory[self._address(sources[0])]
+        if name == "ld" and modifiers[0] != "param":
+            return self.read(self._address(sources[0]), f"u{modifiers[-1][1:]}")
         if name == "selp":
             return self._bits(sources[0 if self._bits(sources[2]) % 2 else 1])
         if name in COPIES:
@@ -112,7 +115,7 @@ class Thread:
         kind = modifiers[-1]
         values = [decoded(self._bits(source), kind) for source in sources]
         if name == "cvt":
-            return float(values[0]) if modifiers[-2] == "f64" else values[0]
+            return float(values[0]) if modifiers[-2][0] == "f" else values[0]
         if name == "setp":
             unordered = len(modifiers[0]) == 3 and any(map(math.isnan, values))
             return unordered or OPERATIONS[modifiers[0][:2]](*values)

@@ -1,4 +1,6 @@
-"""Whole-process time against SciPy at its best batch size. A GPU is included if there is one."""
+"""Whole-process time against SciPy at its best batch size, and against Numba. A GPU is included if there is
+one.
+"""
 
 import argparse
 import sys
@@ -45,9 +47,9 @@ def best_batch(workload: str) -> int:
     )
 
 
-def check_agreement(found: Run, theirs: Run) -> None:
+def check_agreement(found: Run, figures: list[float]) -> None:
     """A ratio means nothing unless both sides computed the same thing."""
-    for row, figure in zip(found.json()["rows"], theirs.json(), strict=True):
+    for row, figure in zip(found.json()["rows"], figures, strict=True):
         if abs(row.get("value", row.get("power")) - figure) > 5 * 2**0.5 * row["se"]:
             sys.exit(f"the peer has {figure} for {row}")
 
@@ -61,16 +63,30 @@ def against_scipy(workloads: list[str], backends: list[str], scale: float, repea
         scipy = sys.executable, FOLDER / "peer.py", workload, reps, best_batch(workload)
         theirs, *found = fastest(repeats, scipy, *(ours(arguments, reps, name) for name in used))
         for name, run in zip(used, found, strict=True):
-            check_agreement(run, theirs)
+            check_agreement(run, theirs.json())
             figures = f"{theirs.seconds:.2f}", f"{run.seconds:.2f}", f"{theirs.seconds / run.seconds:.1f}×"
             rows.append([title, f"{reps:,}", name, *figures, f"{run.megabytes / theirs.megabytes:.2f}"])
     header = ["workload", "replications", "back end", "SciPy s", "gpustat s", "speed-up", "memory ratio"]
     show("Against scipy.stats.monte_carlo_test", header, rows)
 
 
+def against_numba(scale: float, repeats: int) -> None:
+    rows = []
+    for test, reps in (("odl", int(3e7 * scale)), ("baringhaus-henze", int(3e6 * scale))):
+        arguments = "critical-values", "--test", test, "--n", "50"
+        streams = [ours(arguments, reps, "native", "--stream", stream) for stream in (1, 2)]
+        theirs, *found = fastest(repeats, (sys.executable, FOLDER / "numba_peer.py", test, reps), *streams)
+        seconds = theirs.seconds - theirs.json()["compiling"]
+        for stream, run in enumerate(found, 1):
+            check_agreement(run, theirs.json()["figures"])
+            figures = f"{seconds:.2f}", f"{run.seconds:.2f}", f"{seconds / run.seconds:.1f}×"
+            rows.append([f"{test}, n = 50", f"{reps:,}", stream, *figures])
+    show("Against Numba", ["workload", "replications", "stream", "Numba s", "gpustat s", "speed-up"], rows)
+
+
 def threads_and_start_up(scale: float, repeats: int) -> None:
     rows = []
-    for reps in (1e7 * scale, 1e8 * scale):
+    for reps in (3e7 * scale,):
         one, two = fastest(repeats, *(ours(ODL, reps, "native", "--threads", count) for count in (1, 2)))
         rows.append(
             [
@@ -104,4 +120,5 @@ if __name__ == "__main__":
     present = [row["backend"] for row in gpustat.backend_info().rows if row["available"]]
     against_scipy(options.workloads, present, options.scale, options.repeats)
     if options.workloads == list(WORKLOADS):
+        against_numba(options.scale, options.repeats)
         threads_and_start_up(options.scale, options.repeats)

@@ -1,12 +1,11 @@
-// The first stages of the fused kernel alone, to show what the random numbers cost.
-#include "replication.h"
+// The first stage of the fused kernel alone, to show what the random numbers cost.
+#include "random.h"
 
-extern "C" double run_stage(const Plan* plan, i64 count, Real* scratch, int with_logarithm) {
+extern "C" double run_stage(const Plan* plan, i64 count, Real* scratch) {
     Bits replication = {};
     for (int k = 0; k < LANES; ++k) replication[k] = k;
     for (i64 i = 0; i < count; i += LANES, replication += (u64)LANES) {
-        if (with_logarithm) draw_lifetimes(*plan, replication, scratch);
-        else draw_uniforms(*plan, LIFETIMES, replication, scratch);
+        draw_uniforms(*plan, LIFETIMES, replication, 0, plan->n, scratch);
         asm volatile("" : : "r"(scratch) : "memory");  // or the compiler could skip all but the last
     }
     return scratch[0][0];

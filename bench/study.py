@@ -20,7 +20,7 @@ def run(folder: Path, alternatives: int, *options: object) -> Run:
 
 def main(folder: Path) -> None:
     rows = []
-    for alternatives, repeats in ((20, 3), (200, 1)):
+    for alternatives, repeats in ((20, 2), (200, 1)):
         best = min(run(folder, alternatives) for _ in range(repeats))
         found = best.json()
         outside = 1 - found["meta"]["runs"][-1]["simulating_seconds"] / best.seconds
@@ -29,9 +29,9 @@ def main(folder: Path) -> None:
         )
     show("In process, 100,000 replications", ["cells", "seconds", "outside simulation", "peak MB"], rows)
     ways = {
-        "in process, one thread": run(folder, 100, "--threads", 1),
-        "one worker": run(folder, 100, "--threads", 1, "--workers", 1),
-        "two workers": run(folder, 100, "--threads", 1, "--workers", 2),
+        "in process, one thread": run(folder, 40, "--threads", 1),
+        "one worker": run(folder, 40, "--threads", 1, "--workers", 1),
+        "two workers": run(folder, 40, "--threads", 1, "--workers", 2),
     }
     first = next(iter(ways.values()))
     if any(way.json()["rows"] != first.json()["rows"] for way in ways.values()):
@@ -40,7 +40,7 @@ def main(folder: Path) -> None:
         [name, f"{way.seconds:.1f}", f"{ways['one worker'].seconds / way.seconds:.2f}×"]
         for name, way in ways.items()
     ]
-    show("5,000 cells, single-threaded workers", ["run", "seconds", "against one worker"], rows)
+    show("2,000 cells, single-threaded workers", ["run", "seconds", "against one worker"], rows)
 
 
 if __name__ == "__main__":

@@ -203,7 +203,7 @@ def test_a_changed_closure_is_noticed(tmp_path):
 
 def test_a_partial_study_reports_in_every_format(tmp_path, cli):
     whole = gpustat.run_study(STUDY, tmp_path).rows
-    for kept in (3, 0):
+    for kept in (1, 0):
         for path in sorted(tmp_path.glob("rows/*"))[kept:]:
             path.unlink()
         found = cli.json("study", "report", tmp_path)
@@ -252,7 +252,7 @@ def test_dry_run_writes_nothing_and_knows_what_is_stored(tmp_path, cli):
 
 
 def test_the_full_example_covers_every_test():
-    plan = gpustat.plan_study(tomllib.loads(example_text("full")), reps=200)
+    plan = gpustat.plan_study(tomllib.loads(example_text("full")), reps=500)
     assert {row["test"] for row in plan.rows} >= {
         row["name"] for row in gpustat.catalogue().rows if row["kind"] == "test"
     }

@@ -132,7 +132,7 @@ class StoredRunner:
     seed: int
     execute: Execute
     progress: Progress
-    on_backend: Callable[[str], None]  # hears of that of each chunk
+    on_chunk: Callable[[str], None]  # given its back end
     chunks_computed: int = 0
 
     def run(self, tasks: Sequence[Task], title: str) -> Iterator[tuple[Task, Summaries]]:
@@ -192,7 +192,7 @@ class StoredRunner:
             "backend": backend,
             "summaries": {_key(*item): encode(summary) for item, summary in summaries.items()},
         }
-        self.on_backend(backend)
+        self.on_chunk(backend)
         self.store.write_chunk(self._name(task, part.first, part.count), content)
         self.chunks_computed += 1
 

@@ -6,7 +6,7 @@ import os
 import platform
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -29,7 +29,7 @@ from gpustat.study.chunks import Execute, LocalExecutor, StoredRunner
 from gpustat.study.manifest import Manifest, as_stored, earlier_run, write_manifest
 from gpustat.study.report import assemble
 from gpustat.study.spec import Source, Study, cell_key, efficiency_key, load_study
-from gpustat.study.store import Store
+from gpustat.study.store import RowWriter, Store
 
 MAX_WORKERS = 256
 
@@ -100,23 +100,27 @@ def run_study(
         if origin:
             log.info("%s of %s cells are stored", f"{len(cells) - len(todo):,}", f"{len(cells):,}")
 
-        def note_backend(name: str) -> None:
-            if name not in record["backends"]:
-                record["backends"].append(name)
+        writer = RowWriter(store, engine.seed, loaded.stream)
+
+        def on_chunk(backend: str) -> None:
+            writer.add({})  # so that a long simulation holds no finished row back
+            if backend not in record["backends"]:
+                record["backends"].append(backend)
                 record["backend"] = ", ".join(record["backends"])
                 write_manifest(store, manifest)
 
         errors: list[CellFailed] = []
-        with _executor(engine, run, count, scheduler, needed=bool(todo)) as (execute, cautions):
+        with (
+            _executor(engine, run, count, scheduler, needed=bool(todo)) as (execute, cautions),
+            closing(writer),
+        ):
             write_manifest(store, manifest)
-            runner = StoredRunner(store, engine.seed, execute, Progress(progress), note_backend)
+            runner = StoredRunner(store, engine.seed, execute, Progress(progress), on_chunk)
             for finished in Planner(todo).fill(runner):
                 errors += [row for row in finished.values() if isinstance(row, CellFailed)]
-                if fresh := {
-                    todo[c]: {"kind": c.kind, **row} for c, row in finished.items() if isinstance(row, dict)
-                }:
-                    store.write_rows(fresh, engine.seed, loaded.stream)
-                    rows.update(fresh)
+                fresh = {todo[c]: {"kind": c.kind, **r} for c, r in finished.items() if isinstance(r, dict)}
+                writer.add(fresh)
+                rows.update(fresh)
         record.update(
             chunks_computed=runner.chunks_computed,
             seconds=round(time.perf_counter() - started, 3),

@@ -10,10 +10,11 @@ import base64
 import hashlib
 import json
 import os
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -170,3 +171,26 @@ class Store:
                 f"cannot write in {self.folder}: {error.strerror}. What was finished is kept: "
                 "fix that, and the same command resumes."
             ) from None
+
+
+class RowWriter:
+    """Rows that come in a rush share a file. Any that are lost in a crash are made again from the chunks."""
+
+    PAUSE = 0.1  # seconds
+
+    def __init__(self, store: Store, seed: int, stream: int) -> None:
+        self.write, self.waiting, self.due = (
+            partial(store.write_rows, seed=seed, stream=stream),
+            dict[str, Any](),
+            0.0,
+        )
+
+    def add(self, rows: dict[str, Any]) -> None:
+        self.waiting |= rows
+        if time.monotonic() > self.due:
+            self.close()
+
+    def close(self) -> None:
+        if rows := self.waiting:
+            self.waiting, self.due = {}, time.monotonic() + self.PAUSE
+            self.write(rows)
