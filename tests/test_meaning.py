@@ -47,6 +47,7 @@ def summary(cli, table, *options):
 RIGHT = 16, 11, LIFE.sum() / 11
 LATE = 16, 11, (LIFE - ENTRY).sum() / 11
 BULK = np.where(FAILED, 12, 400)
+MONTHS_IN_DAYS = 31 + sum((dt.date(2021, 1, 1) - dt.date(2019, k % 12 + 1, 1)).days for k in range(16))
 OTHER_END = {"rfs_days": LIFE, "recurred": FAILED * 1}
 # The table, the options given at first, the cause named, and what following the suggestion must give.
 ASKED = {
@@ -92,6 +93,33 @@ ASKED = {
         "'patient' repeats",
         RIGHT,
     ),
+    "dates as months": (
+        {
+            "from": [f"2019-{k % 12 + 1:02}" for k in range(16)],
+            "to": ["2021-01"] * 15 + ["2021-02"],
+            "load": RPM,
+        },
+        "",
+        "seem to be dates",
+        (16, 16, MONTHS_IN_DAYS / 16),
+    ),
+    "dates as digits": (
+        {
+            "dx": [f"{d:%Y%m%d}" for d in BEGAN],
+            "fu": [f"{d:%Y%m%d}" for d in ENDED],
+            "rpm": RPM,
+            "dead": FAILED * 1,
+        },
+        "",
+        "seem to be dates",
+        RIGHT,
+    ),
+    "a part for failures only": (
+        {"cycles": LIFE, "replaced": where(FAILED, np.resize(["belt", "pump"], 16), "-")},
+        "",
+        "blank in some rows",
+        RIGHT,
+    ),
     "a named entry": ({"enter": ENTRY, **PLAIN}, "", "delayed entry", LATE),
     "an entry known only by its values": ({"odometer": ENTRY, **PLAIN}, "", "delayed entry", LATE),
     "large counts": (
@@ -133,6 +161,16 @@ NOT_COVERED = {
         "--unit none",
     ),
     "intervals": ({"lower": ENTRY, "upper": LIFE}, "Interval censoring with visits", "--entry none"),
+    "a last inspection": (
+        {"last_ok": ENTRY, "upper": LIFE},
+        "Interval censoring with visits",
+        "--entry none",
+    ),
+    "the only status is another time's": (
+        {"upper": LIFE, "t_death": LIFE + 50 * FAILED, "death": np.arange(16) % 2},
+        "may not be that of",
+        "--event",
+    ),
     "fractional weights": (
         {**PLAIN, "iptw": np.linspace(0.3, 2.9, 16)},
         "fractional weights",
@@ -149,10 +187,12 @@ NOT_COVERED = {
 @pytest.mark.parametrize("kind", NOT_COVERED)
 def test_a_refusal_names_its_cause_and_can_be_overridden(cli, kind):
     columns, cause, override = NOT_COVERED[kind]
-    given = ["--time", "upper"] * (kind == "intervals")
+    given = ["--time", "upper"] * ("upper" in columns)
     refusal = cli.refusal("test", "-", *given, stdin=csv(columns))
     assert (cause in refusal, override in refusal) == (True, True)
-    assert summary(cli, csv(columns), *given, *override.split())[0] == 16
+    assert (
+        summary(cli, csv(columns), *given, *override.split(), *["death"] * (override == "--event"))[0] == 16
+    )
 
 
 @pytest.mark.parametrize("name", ["runout", "survived", "is_alive", "suspended"])
@@ -178,7 +218,7 @@ def test_a_status_named_for_the_survivors_is_never_taken_for_failures(cli, name)
         (
             {
                 "a": [f"{d:%d/%m/%Y}" for d in BEGAN],
-                "b": [f"{d:%d/%m/%Y}" for d in ENDED],
+                "b": [f"{d:%d.%m.%Y}" for d in ENDED],
                 "event": FAILED * 1,
             },
             "--start a --end b",

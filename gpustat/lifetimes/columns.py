@@ -9,7 +9,7 @@ import numpy as np
 
 from gpustat.errors import GpustatError, unknown
 from gpustat.lifetimes import names
-from gpustat.lifetimes.dates import day_number, possible_orders
+from gpustat.lifetimes.dates import day_number, is_compact_date, possible_orders
 from gpustat.lifetimes.profile import Column
 from gpustat.lifetimes.status import failure_values, spelled_out
 
@@ -85,16 +85,23 @@ def _has_rival(column: Column, filled: Sequence[Column]) -> bool:
     timely = names.TIME | names.TIME_UNITS
     if names.is_named(column.name, timely, names.OF_LIFE):
         return False
-    spelled = any(
-        other.kind == "text" and names.is_time_like(other.name) and other.distinct[0][:1].isdigit()
-        for other in others
-    )
+    spelled = any(map(_has_units, others))
     lifelike = any(
         is_measured(other) and not other.is_index and other.variation > LIFELIKE_VARIATION
         for other in others
         if not (names.names_survivors(other.name) or names.mentions(other.name, names.OF_COUNTS))
     )
     return spelled or lifelike or dates > 1 or (dates == 1 and column.variation < LIFELIKE_VARIATION)
+
+
+def _has_units(column: Column) -> bool:
+    """Whether it holds text such as "412 h"."""
+    if column.kind != "text" or not column.distinct[0][:1].isdigit():
+        return False
+    timely = names.TIME_UNITS | names.UNITS
+    return names.is_time_like(column.name) or all(
+        names.mentions(re.sub(r"\d", " ", cell), timely) for cell in column.distinct[:20]
+    )
 
 
 def _is_span(column: Column, one: Column, other: Column) -> bool:
@@ -119,6 +126,13 @@ def _no_time(
     def beside_status(column: Column) -> bool:
         return status is not None and abs(column.index - status.index) == 1
 
+    if spelled := next(filter(_has_units, filled), None):
+        return GpustatError(
+            f"{spelled.title} holds text such as {spelled.distinct[0]!r}. If those are the times, make them "
+            "plain numbers in one unit. If not, name the times with --time."
+        )
+    if len(compact := [c for c in measured if all(map(is_compact_date, c.distinct))]) > 1:
+        dates, measured = dates + compact, [column for column in measured if column not in compact]
     spans = _date_advice([column for column in dates if column.kind == "date"] or dates)
     if len(dates) == 1 and not measured:
         return GpustatError(
@@ -143,6 +157,12 @@ def _no_time(
         return GpustatError(f"the times seem to be dates: {spans}.{other}")
     advice = f"add {choices}" if likely else "name it with --time"
     advice += f"; {'the other candidates are' if likely else 'it may be'} {', '.join(rest)}" * bool(rest)
+    if len(measured) == 2 and status is None and any(column.blank.any() for column in measured):
+        first, second = sorted(measured, key=lambda column: names.names_survivors(column.name))
+        advice += (
+            f". But if one has the failures and one the survivors, add --time {first.option} "
+            f"--censored-times {second.option}, or the reverse"
+        )
     if filled and not filled[0].sheet.header:
         advice += " (with --event for a status), or add --block if every number is a time"
     return GpustatError(

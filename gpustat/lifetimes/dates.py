@@ -12,13 +12,15 @@ from gpustat.errors import GpustatError
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _CLOCK = r"(?:[T ,:]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d*)?))? ?([ap]m)? ?(?:z|utc|([-+]\d\d):?(\d\d)?)?)?"
-# Each has three parts, then the clock's.
+# Each has three parts, then the clock's. A month with no day is read as its first.
 _FORMS = {
     order: re.compile(pattern + _CLOCK, re.I)
     for order, pattern in {
         "ymd": r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)",
         "either": r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)",
         "dmy": rf"(\d\d?)\.?[- /]?({_MONTH})[- /]?(\d{{4}}|\d\d)",
+        "ym": r"(\d{4})[-/](0[1-9]|1[0-2])()",
+        "my": rf"(0?[1-9]|1[0-2]|{_MONTH})[-/ ]((?:19|20)\d\d)()",
         "mdy": rf"({_MONTH})[- ](\d\d?),?[- ](\d{{4}})",
     }.items()
 }
@@ -74,7 +76,7 @@ def day_number(cell: str, order: str) -> float | None:
     clock = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
     offset = int(zone or 0) * 60 + int(f"{(zone or '+')[0]}{zone_minutes or 0}")
     try:
-        days = (dt.date(year, month, int(parts["d"])) - dt.date(1970, 1, 1)).days
+        days = (dt.date(year, month, int(parts.get("d", 1))) - dt.date(1970, 1, 1)).days
     except ValueError:
         return None
     return days + ((clock * 60 + int(minute or 0) - offset) * 60 + float(second or 0)) / 86400

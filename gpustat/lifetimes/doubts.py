@@ -112,11 +112,13 @@ def _statuses(reading: Reading) -> list[Column]:
 def wrong_status(reading: Reading) -> str | None:
     """There are several times and several statuses, and nothing ties these two together."""
     time, status, statuses = reading.time, reading.roles.get("event"), _statuses(reading)
-    if not (time and status) or {"time", "event"} <= reading.given.keys() or len(statuses) < 2:
+    if not (time and status) or {"time", "event"} <= reading.given.keys():
         return None
     times = [time, *_rival_times(reading)]
     partners = {column: evidence.partner(column, times, statuses) for column in times}
     if len(times) == 1 or partners[time] is status:
+        return None
+    if len(statuses) == 1 and not ("time" in reading.given and status in partners.values()):
         return None
     if "time" in reading.given:
         partners = {time: partners[time]}
@@ -178,6 +180,7 @@ def _bound(reading: Reading, low: Column, high: Column, by_name: bool) -> str | 
     if names.mentions(low.name, frozenset({"age"})) and "age" not in high.name.casefold() and crossings < 1:
         entering = False  # an age in years, beside a time in days
     bounds = all(names.mentions(column.name, names.BOUNDS) for column in (low, high))
+    bounds |= "last" in names.words(low.name) and names.mentions(low.name, names.SEEN_WELL)
     named = (
         entering
         or bounds
@@ -335,7 +338,14 @@ def status_under_another_name(reading: Reading) -> str | None:
     others = [column for column in reading.unused if not column.is_label and column.distinct]
     for column in others:
         of_failure = names.mentions(column.name, names.FAILURE | names.CAUSES)
-        if column.blank.any() and (of_failure or column.kind == "date"):
+        # A few words that repeat, for some units only, may name what failed.
+        for_some = (
+            column.kind == "text"
+            and 0.1 < column.blank.mean() < 0.9
+            and 3 * len(column.levels) <= np.count_nonzero(~column.blank)
+            and not names.mentions(column.name, names.CLASSES | names.REMARKS)
+        )
+        if column.blank.any() and (of_failure or for_some or column.kind == "date"):
             return (
                 f"{column.title} is blank in some rows, which may be the survivors. If so, add --event "
                 f"{column.option} --blank censored. If every time is a failure, add --event none."

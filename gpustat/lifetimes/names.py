@@ -47,22 +47,26 @@ WELL = _set(
 )
 FAILURES_COUNTED = _set("deaths failures events fail failed fails dead died returns claims")
 OF_COUNTS = MAYBE_COUNT | _set(
-    "of in state no total pieces pcs items parts cases devices specimens size anzahl"
+    "of in state no total pieces pcs items parts cases devices specimens size anzahl vehicles cars drives "
+    "machines pumps patients subjects people"
 )
 WEIGHTS = _set("weight weights wt wts wgt w ipw iptw ipcw pweight sw")
-CAUSES = _set("cause causes reason reasons mode disposition condition fate why endpoint ending removal")
+CAUSES = _set("cause causes reason reasons mode disposition condition fate why endpoint ending removal exit")
 ENTERING = ENTRY | _set(
     "entered begin initial t0 trunc truncation truncated enrol enroll enrolled enrolment enrollment "
     "recruitment baseline from first joined"
 )
 LEAVING = _set("stop tstop end exit final until")
+# After "last", these date an inspection.
+SEEN_WELL = _set("ok good seen check checked negative working alive")
 BOUNDS = _set("lower upper lo hi low high left right l r lb ub bound inspected inspection visit")
 # A value under these names one unit, for certain; or perhaps a record.
 SUBJECTS = _set("serial sn subject subj subjid usubjid patient patid pid participant person vin")
 UNITS_NAMED = SUBJECTS | _set(
     "id identifier unit system machine engine device asset equipment vehicle specimen animal individual case "
-    "customer component item"
+    "customer component item tag"
 )
+REMARKS = _set("note notes comment comments remark remarks operator technician")
 # These put units into classes, and so repeat.
 CLASSES = COVARIATES | _set(
     "center centre hospital clinic inst institution study trial family litter pair block stratum strata "

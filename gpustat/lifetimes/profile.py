@@ -62,7 +62,8 @@ class Column:
     def kind(self) -> str:
         """That of most of its first values: number, duration, date, text or empty."""
         head = self.distinct[:200]
-        for kind, test in (("number", is_number_like), ("duration", is_duration), ("date", is_date)):
+        # Dates first, as 31.12.2020 is also like a number.
+        for kind, test in (("date", is_date), ("number", is_number_like), ("duration", is_duration)):
             if head and 2 * sum(map(test, head)) >= len(head):
                 return kind
         return "text" if head else "empty"
