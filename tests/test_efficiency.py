@@ -122,3 +122,10 @@ def test_a_study_takes_efficiency_tables(tmp_path):
     assert gpustat.study_report(tmp_path).rows == [
         {"kind": "efficiency", **row} for row in gpustat.efficiency(**table).rows
     ]
+
+
+def test_a_statistic_with_jumps_is_approximate_and_says_so():
+    above_mean = gpustat.sorted_test(lambda x: np.mean(x > x.mean(axis=1, keepdims=True), axis=1))
+    with pytest.warns(gpustat.GpustatWarning, match="good to only about"):
+        [row] = gpustat.efficiency(above_mean, "lfr").rows
+    assert row["sigma0"] == pytest.approx(math.sqrt(1 / math.e - 2 / math.e**2), rel=0.02)

@@ -174,6 +174,10 @@ def test_a_least_n():
     fourth = gpustat.sorted_test(min_n=4)(lambda x: x[:, 3] / x[:, -1])
     result = gpustat.power(fourth, "weibull:2", 6, censoring="exponential:fraction=0.3", reps=4000, seed=1)
     assert result["too_few_failures"] > 0.2
+    with pytest.raises(gpustat.GpustatError, match=r"number of failures.*as in min_n=4"):
+        gpustat.power(
+            gpustat.sorted_test(fourth.function), "lfr:1", 6, censoring="exponential:fraction=0.3", reps=400
+        )
     with pytest.raises(gpustat.GpustatError, match="at least 4"):
         gpustat.critical_values(fourth, 3)
 

@@ -98,7 +98,11 @@ def read_lifetimes(
 def _check_together(named: set[str], block: bool, filtered: bool) -> None:
     if block and (named or filtered):
         raise GpustatError("--block reads every number as a time, so no column can be named with it.")
-    if ("start" in named) != ("end" in named) or {"start", "time"} <= named:
+    if ("start" in named) != ("end" in named):
+        raise GpustatError(
+            "--start and --end go together. For an age at which observation began, use --entry."
+        )
+    if {"start", "time"} <= named:
         raise GpustatError(
             "the time is either --time, or the span from --start to --end: give one or the other."
         )

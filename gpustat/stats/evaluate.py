@@ -119,7 +119,20 @@ def _checked(device: Device, test: LifetimeTest, *arrays: Array, **more: Array) 
     xp = device.xp
     shape = arrays[0].shape if len(arrays) > 1 else arrays[0].shape[:1]
     copy = partial(xp.asarray, copy=True)  # other tests read the same samples
-    value = test.apply(device, *map(copy, arrays), **{name: copy(array) for name, array in more.items()})
+    try:
+        value = test.apply(device, *map(copy, arrays), **{name: copy(array) for name, array in more.items()})
+    except GpustatError as error:
+        n = arrays[0].shape[-1]
+        if (
+            len(arrays) > 1
+            or n >= 30
+            or not isinstance(error.__cause__, IndexError | ValueError | ArithmeticError)
+        ):
+            raise
+        raise GpustatError(
+            f"{error}, on samples of size {n}. Under ttt, a sample's size is its number of failures. If the "
+            f"test needs more, declare that, as in min_n={n + 1}."
+        ) from error.__cause__
     if getattr(value, "shape", None) != shape:
         found = f"shape {value.shape}" if hasattr(value, "shape") else f"a {type(value).__name__}"
         hint = "work elementwise" if len(arrays) > 1 else "each row is a sample, so reduce with axis=-1"

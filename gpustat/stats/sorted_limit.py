@@ -173,7 +173,8 @@ class SortedLimit:
                 raise NotApplicable(
                     f"{self.label} does not respond smoothly to the sample, so its limit is not found."
                 )
-            if np.max(response**2) > 20 / n**0.8 * (response @ response):
+            most = 20 / n**0.8 if self.steps == (SMALL_STEP,) else 0.3  # a jump's response is noisy
+            if np.max(response**2) > most * (response @ response):
                 raise NotApplicable(f"{self.label} rests on a few extreme times, so it has no normal limit.")
             gaps = np.random.default_rng(0).exponential(size=(150, n))
             values = self._values(gaps / np.arange(n, 0, -1))
