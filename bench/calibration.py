@@ -97,14 +97,14 @@ def entry(count: int) -> Iterator[Section]:
     columns = [(n, latest) for n in (20, 100) for latest in (0.5, 3)]
     schemes = {"none": 0.0, "exponential": 0.3, "type I": 0.5, "one age": 0.5}
     lines = {
-        kind: [Case(Design(n, kind, share, entry=latest), count) for n, latest in columns]
+        kind: [Case(Design(n, kind, share, entry=latest), count // 2) for n, latest in columns]
         for kind, share in schemes.items()
     }
     yield Section("Delayed entry", ["censoring", *(f"n = {n}, to {age} lives" for n, age in columns)], lines)
 
 
 def rounding(count: int) -> Iterator[Section]:
-    counts = {20: count // 2, 100: count // 4, 1_000: count // 8, 10_000: count // 20}
+    counts = {20: count // 3, 100: count // 4, 1_000: count // 10, 10_000: count // 32}
     schemes = [("none", c) for c in ("up", "nearest", "down")]
     schemes += [("exponential", c) for c in ("up", "nearest", "down", "inspection")]
     schemes += [("type I", c) for c in ("up", "nearest", "down")]
@@ -141,7 +141,7 @@ def rounding_by_test(count: int) -> Iterator[Section]:
 
 def direction(count: int) -> Iterator[Section]:
     lines = {
-        f"Weibull {shape}": [Case(Design(n, shape=shape), 2 * count, tests=None, reps=3999) for n in (10, 20)]
+        f"Weibull {shape}": [Case(Design(n, shape=shape), count, tests=None, reps=3999) for n in (10, 20)]
         for shape in (0.5, 1, 1.5)
     }
     yield Section(
@@ -152,7 +152,7 @@ def direction(count: int) -> Iterator[Section]:
 def km(count: int) -> Iterator[Section]:
     columns = [(n, share) for n in (20, 100) for share in (0.2, 0.5)]
     lines = {
-        kind: [Case(Design(n, kind, share), count // 3, "km", None) for n, share in columns]
+        kind: [Case(Design(n, kind, share), count // 4, "km", None) for n, share in columns]
         for kind in ("exponential", "uniform", "type I", "type II")
     }
     yield Section("Method km", ["censoring", *(f"{share:.0%} of {n}" for n, share in columns)], lines)

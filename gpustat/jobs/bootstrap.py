@@ -30,7 +30,7 @@ def ttt_bootstrap(units: Units, stream: int) -> Sampling:
 
 
 def _limits_of_failures(units: Units, entry: Floats) -> Floats:
-    """From the reverse Kaplan-Meier estimate beyond each failure, with what is left on the largest time.
+    """From the reverse Kaplan-Meier estimate beyond each failure, with what is left at the end.
 
     Under delayed entry, watching may end at an age or after a span. The one that the survivors
     agree on more closely is used.
@@ -45,7 +45,9 @@ def _limits_of_failures(units: Units, entry: Floats) -> Floats:
     # Evenly spread quantiles stand in for random ones, so that the design needs no seed.
     quantiles = (np.arange(len(times)) * 0.6180339887498949 + 0.5) % 1
     reached = cumulative[np.searchsorted(stops, times * (1 - 1e-10))] - np.log1p(-quantiles)
-    return np.asarray(origin + np.append(stops, units.exit[-1])[np.searchsorted(cumulative[1:], reached)])
+    # If the last unit failed, watching had not ended. Stopping there would make the test conservative.
+    end = units.exit[-1] + units.mean_life * bool(units.failed[-1])
+    return np.asarray(origin + np.append(stops, end)[np.searchsorted(cumulative[1:], reached)])
 
 
 def km_bootstrap(units: Units, stream: int) -> Sampling:
