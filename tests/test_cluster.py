@@ -5,11 +5,18 @@ import os
 import subprocess
 import sys
 from contextlib import ExitStack
+from unittest.mock import Mock
 
 import pytest
 from conftest import GPUSTAT, PRESENT, wait_for
 
 import gpustat
+from gpustat.engine.runner import Task
+from gpustat.laws.sampling import Sampling
+from gpustat.stats.papers import odl
+from gpustat.stats.statistic import Statistic
+from gpustat.study.chunks import Backlog, Chunk
+from gpustat.study.dispatch import DaskExecutor
 
 STUDY = (
     'seed = 1\nreps = 400_000\n[[power]]\ntest = ["odl", "gini"]\nalt = "weibull:1.1:1.6:0.1"\nn = [20, 40]\n'
@@ -111,3 +118,16 @@ def test_the_parent_of_local_workers_opens_no_gpu(tmp_path, monkeypatch):
     monkeypatch.setattr("gpustat.backends.select.check_installed", lambda: None)
     study = {"reps": 500, "critical_values": [{"test": "odl", "n": 5}]}
     assert gpustat.run_study(study, tmp_path, workers=1).meta["complete"]
+
+
+def test_the_backlog_grows_as_workers_join():
+    client = Mock(status="running", submit=lambda *_, **__: Mock())
+    task = Task(Sampling.null(50), {Statistic(odl): []}, 10**10)
+    executor, backlog, queued = DaskExecutor(client, 1, ()), Backlog([Chunk(task, task)]), []
+    executor.pace.record([Chunk(task, task)], seconds=1000)
+    for workers in (1, 5):
+        client.nthreads.return_value = dict.fromkeys(map(str, range(workers)), 1)
+        executor._poll()
+        executor._top_up(backlog)
+        queued.append(len(executor.running))
+    assert queued[1] == 5 * queued[0] > 5

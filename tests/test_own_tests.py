@@ -195,3 +195,14 @@ def test_each_way_to_reject(rejects, tails):
     test = gpustat.moment_test(rejects=rejects)(lambda m: 2 - m(2))
     assert [row["tail"] for row in gpustat.critical_values(test, 9, levels=0.9, reps=500).rows] == tails
     assert gpustat.exponentiality_test("customer_arrivals", test=test, reps=500).reject == ("upper" in tails)
+
+
+def test_a_variable_that_changes_between_calls_is_read_again(tmp_path):
+    cap = 0.0
+    capped = gpustat.sorted_test(lambda x, xp: xp.minimum(x[:, -1] / xp.mean(x, axis=-1), cap))
+    shifted = gpustat.moment_test(lambda m: m(2) - cap)
+    table = {"test": capped, "n": 12, "levels": 0.9999, "reps": 100_000}
+    for cap in (7.0, 6.9):
+        assert gpustat.critical_values(**table, seed=1).value == cap
+        assert gpustat.run_study({"seed": 1, "critical_values": [table]}, tmp_path)["value"] == cap
+        assert gpustat.statistic(shifted, [1, 1, 1]) == pytest.approx(1 - cap)

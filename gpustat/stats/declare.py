@@ -38,6 +38,7 @@ class LifetimeTest:
     degree: int = 1  # 2 if it visits every pair, 3 if every triple
     built_in: bool = False
     in_group: bool = False  # it came with a group such as `all`, and is skipped where it cannot apply
+    in_job: bool = False  # it is one job's own copy
 
     def __call__(self, **values: float) -> Self:
         for name in values.keys() - self.parameters.keys():

@@ -87,12 +87,13 @@ def _split(item: object) -> list[object]:
 
 def resolve_test(spec: object, folder: Path = Path()) -> LifetimeTest:
     if isinstance(spec, LifetimeTest):
-        return spec
+        # A user's function may read a variable that has changed, so no job reuses what another made of it.
+        return spec if spec.built_in or spec.in_job else replace(spec, in_job=True)
     if not isinstance(spec, str):
         raise _undeclared(getattr(spec, "__name__", repr(spec)))
     spec = spec.strip()
     if reference := usercode.Reference.parse(spec, folder):
-        return _as_written(_load(reference.path, reference.name), reference.parameters, spec)
+        return _as_written(resolve_test(_load(reference.path, reference.name)), reference.parameters, spec)
     name, _, text = spec.partition(":")
     return _as_written(TESTS[parsing.choice(name, "test", TESTS)], text, spec)
 
