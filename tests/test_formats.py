@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import gpustat
+from gpustat.results.latex import escape
 from gpustat.results.table import estimate
 
 HOSTILE = "=1+1 <script>x</script> | \\input{x} 50% $a_b^c$ & #~ [é λ 中]\x1b[31m"
@@ -98,6 +99,7 @@ def test_every_kind_of_table_compiles_as_latex(results, tmp_path):
     assert done.returncode == 0, done.stdout[-1500:]
     assert "Float too large" not in done.stdout
     assert "Overfull" not in done.stdout
+    assert "-{}-method" in escape("--method")
     assert r"\textbackslash{}input\{x\} 50\%" in body
 
 

@@ -20,6 +20,7 @@ _SPECIAL = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    "\0": "{}",  # keeps two hyphens from becoming a dash
     '"': "''",
     "–": "--",
     "—": "---",
@@ -54,7 +55,7 @@ def escape(text: str, room: float = TEXT_WIDTH / 2) -> str:
         maths = re.sub(r"[eE]([-+]?\d+)", lambda found: rf"\times10^{{{int(found[1])}}}", text)
         maths = re.sub(r" (?=\()|(?<=,) ", r"\\ ", maths)
         return rf"$\mathbf{{{maths}}}$" if isinstance(text, Best) else f"${maths}$"
-    text = unicodedata.normalize("NFC", printable(text))
+    text = unicodedata.normalize("NFC", printable(text)).replace("--", "-\0-")
     words = []
     for word in text.split(" "):
         joint = r"\allowbreak{}" if _width(word) > room else ""
