@@ -109,9 +109,7 @@ class Engine:
     ) -> Iterator[Callable[[], tuple[_Run, int, Summaries, float]]]:
         for task in tasks:
             simulator = self.backend.simulator(task.sampling, task.statistics, self.seed)
-            run = _Run(
-                task, simulator, self.screening and task.count >= LEAST_SCREENED and simulator.can_screen
-            )
+            run = _Run(task, simulator, self.screening)
             for span in self._spans(task, task.first, task.count, self._longest_piece(task, fair_share)):
                 yield partial(self._timed, run, *span)
 
@@ -150,7 +148,7 @@ class Engine:
             isinstance(p, Leading) and first < p.limit for asked in task.probes.values() for p in asked
         )
         try:
-            screen = run.screens and not kept and count >= LEAST_SCREENED
+            screen = run.screens and not kept and count >= LEAST_SCREENED and run.simulator.can_screen
             summaries, redone = summarise(run.simulator, task.probes, first, count, screen)
             run.screens &= redone <= MOST_IN_DOUBT * count
             return summaries

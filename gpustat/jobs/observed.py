@@ -79,7 +79,7 @@ def check_failures(units: Units) -> None:
         )
     if units.failure_times[-1] == 0:
         raise GpustatError("every failure is at time 0, so there is nothing to test.")
-    if units.time_on_test()[-1] == 0:
+    if units.time_on_test[-1] == 0:
         raise GpustatError("no unit was under observation before the last failure: check the entries.")
 
 
@@ -113,7 +113,7 @@ def observe(chosen: Statistic, rounding: Rounding) -> dict[str | None, float]:
     distorted = bool(ties and rounding.lattice and tied >= max(10, units.failures / 20))
     if distorted or rounding.matters(sensitive=takes_logs or bool(ties)):
         return {name: _value(chosen, rounding.spread(name, bool(ties))) for name in rounding.conventions}
-    if takes_logs and (units.failure_times[0] == 0 or units.time_on_test()[0] == 0):
+    if takes_logs and (units.failure_times[0] == 0 or units.time_on_test[0] == 0):
         raise NotApplicable(
             f"{test.label} is infinite with a failure at time 0, so it cannot use this data: choose another "
             "test."

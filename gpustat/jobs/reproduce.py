@@ -125,11 +125,8 @@ def _published(kind: str) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-_test = cache(resolve_test)  # one object for each test, so that its cells share their simulations
-
-
 def _cell(figure: dict[str, str], censoring: CensoringSpec, reps: int, stream: int) -> Cell:
-    test, sizes = _test(figure["test"]), [int(figure["n"])]
+    test, sizes = resolve_test(figure["test"]), [int(figure["n"])]
     scheme = censoring if figure["censored"] == "1" else None
     estimator = "v" if scheme else TABLE_ESTIMATORS.get(test.name, "v")
     grid = Grid.of([test], scheme, reps, form="published", estimator=estimator, stream=stream)
@@ -141,7 +138,7 @@ def _cell(figure: dict[str, str], censoring: CensoringSpec, reps: int, stream: i
 
 
 def _compare(kind: str, figure: dict[str, str], simulated: Mapping[str, Any] | None) -> ReproductionRow:
-    test, published = _test(figure["test"]), float(figure["value"])
+    test, published = resolve_test(figure["test"]), float(figure["value"])
     last_digit = 10.0 ** int(Decimal(figure["value"]).as_tuple().exponent)
     details: dict[str, Any] = {**figure, **(simulated or {})}
     censored = figure.get("censored") == "1"

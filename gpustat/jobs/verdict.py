@@ -149,7 +149,8 @@ class Group:
         nulls: list[Floats],
     ) -> GroupResult:
         headline = combined or outcomes[0]
-        summary = self._estimates(list(headline), _cautious(headline))
+        used = _cautious(headline)
+        summary = self._estimates(list(headline), used)
         rows = [
             self._row(c.statistic, found, c.reps if nulls else None, summary)
             for c, found in zip(self.comparisons, outcomes, strict=True)
@@ -169,7 +170,7 @@ class Group:
                 test=test,
                 pvalues=pvalues,
             )
-        spread = self.rounding.spread(used) if (used := _cautious(headline)) else None
+        spread = self.rounding.spread(used) if used else None
         return GroupResult(self.name, self.data, rows, nulls, None, report, spread)
 
     def _shape(self, convention: str | None) -> Estimate | None:

@@ -98,9 +98,8 @@ def _has_units(column: Column) -> bool:
     """Whether it holds text such as "412 h"."""
     if column.kind != "text" or not column.distinct[0][:1].isdigit():
         return False
-    timely = names.TIME_UNITS | names.UNITS
     return names.is_time_like(column.name) or all(
-        names.mentions(re.sub(r"\d", " ", cell), timely) for cell in column.distinct[:20]
+        names.mentions(re.sub(r"\d", " ", cell), names.UNITS) for cell in column.distinct[:20]
     )
 
 

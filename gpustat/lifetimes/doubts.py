@@ -110,7 +110,7 @@ def _statuses(reading: Reading) -> list[Column]:
 
 
 def wrong_status(reading: Reading) -> str | None:
-    """There are several times and several statuses, and nothing ties these two together."""
+    """There are several times, and the status may be that of another."""
     time, status, statuses = reading.time, reading.roles.get("event"), _statuses(reading)
     if not (time and status) or {"time", "event"} <= reading.given.keys():
         return None

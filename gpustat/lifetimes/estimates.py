@@ -56,6 +56,6 @@ def weibull_shape(units: Units, alpha: float) -> Estimate | None:
 
 def leanings(units: Units, shape: Estimate | None) -> set[str]:
     """Which way the data points, by the Weibull shape and by the area under the total time on test."""
-    totals = units.time_on_test()
+    totals = units.time_on_test
     found = {"ageing" if np.mean(totals[:-1]) > totals[-1] / 2 else "improving"}
     return found | {"ageing" if shape.value > 1 else "improving"} if shape else found

@@ -15,7 +15,7 @@ from gpustat.lifetimes.cells import read_numbers, read_times
 from gpustat.lifetimes.dates import is_compact_date, possible_orders, read_dates, read_durations
 from gpustat.lifetimes.layout import list_rows
 from gpustat.lifetimes.profile import Column
-from gpustat.lifetimes.reading import Reading
+from gpustat.lifetimes.reading import Reading, flag
 from gpustat.lifetimes.sample import Lifetimes, check_counts, check_times
 from gpustat.lifetimes.units import Counts, Flags
 from gpustat.parsing import MAX_N
@@ -102,9 +102,7 @@ class Extraction:
         reading, column = self.reading, self.roles.get("event")
         if column is None:
             if option := next((name for name in ("event_value", "blank") if name in reading.given), None):
-                raise GpustatError(
-                    f"--{option.replace('_', '-')} needs a status column: name it with --event."
-                )
+                raise GpustatError(f"{flag(option)} needs a status column: name it with --event.")
             if reading.lacks_status:
                 warn_all(self._possible_statuses())
             return None

@@ -73,6 +73,7 @@ class Units:
         gone = np.append(0, np.cumsum(self.count))[np.searchsorted(self.exit, ages)]
         return np.asarray(entered - gone)
 
+    @cached_property
     def time_on_test(self) -> Floats:
         """Up to each failure, in units of the largest time."""
         ages = np.unique(np.concatenate([[0], self.entry, self.exit]))
@@ -81,7 +82,7 @@ class Units:
 
     def ttt_sample(self) -> Floats:
         """The complete sample that has the same gaps in total time on test."""
-        return np.cumsum(np.diff(self.time_on_test(), prepend=0) / np.arange(self.failures, 0, -1))
+        return np.cumsum(np.diff(self.time_on_test, prepend=0) / np.arange(self.failures, 0, -1))
 
     def hazards(self, of_failure: bool = True) -> tuple[Floats, Floats]:
         """The ages at which units fail, or else are censored, and the share of those at risk that do."""

@@ -52,7 +52,7 @@ def _survival(units: Units, mean: float, pen: Pen) -> None:
 
 
 def _total_time_on_test(units: Units, pen: Pen) -> None:
-    total = units.time_on_test()
+    total = units.time_on_test
     pen.curve(
         "data (above: ageing)", np.linspace(0, 1, len(total) + 1), np.append(0, total / total[-1]), marker=""
     )

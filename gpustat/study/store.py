@@ -179,11 +179,9 @@ class RowWriter:
     PAUSE = 0.1  # seconds
 
     def __init__(self, store: Store, seed: int, stream: int) -> None:
-        self.write, self.waiting, self.due = (
-            partial(store.write_rows, seed=seed, stream=stream),
-            dict[str, Any](),
-            0.0,
-        )
+        self.write = partial(store.write_rows, seed=seed, stream=stream)
+        self.waiting: dict[str, Any] = {}
+        self.due = 0.0
 
     def add(self, rows: dict[str, Any]) -> None:
         self.waiting |= rows
