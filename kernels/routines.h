@@ -1,4 +1,4 @@
-// What generated code may call. gpustat/backends/codegen.py writes that code.
+// What generated code may call. gpustat/tracing/codegen.py writes that code.
 #pragma once
 #include "elementary.h"
 #include "sort.h"

@@ -6,13 +6,13 @@ from conftest import PRESENT
 from scipy import special
 
 import gpustat
-from gpustat.backends.routines import routine_for
 from gpustat.backends.select import select_backend
 from gpustat.jobs.parity import TOLERANCE, Check, largest_difference
 from gpustat.laws.censoring import parse_censoring
 from gpustat.laws.sampling import Sampling
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import Statistic
+from gpustat.tracing.routines import routine_for
 
 pytestmark = pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
 

@@ -88,7 +88,7 @@ class FusedBackend(Backend, ABC):
     def fuses(self, statistic: Statistic, n: int) -> bool:
         if isinstance(statistic.test, MomentTest):
             return True
-        from gpustat.backends.routines import obstacle
+        from gpustat.tracing.routines import obstacle
 
         label = statistic.test.label
         if n > self.max_traced_n:
@@ -250,9 +250,9 @@ class FusedSimulator(Simulator):
         return call._replace(routines=ready)
 
     def _prepare(self, view: View, sizes: set[int]) -> Routines:
-        from gpustat.backends.codegen import Routine
-        from gpustat.backends.routines import pack_schedule, routine_for
-        from gpustat.stats.trace import Untraceable
+        from gpustat.tracing.array import Untraceable
+        from gpustat.tracing.codegen import Routine
+        from gpustat.tracing.routines import pack_schedule, routine_for
 
         schedule: dict[int, list[tuple[Routine, int]]] = {m: [] for m in sorted(sizes)}
         for statistic in self.traced[view]:

@@ -18,7 +18,7 @@ ROWS = 5  # what the first axis claims to be
 MAX_TABLE = 2**22
 _DTYPES = {"b": np.dtype(bool), "i": np.dtype(np.int64), "f": np.dtype(np.float64)}
 
-# Elementwise operations by the kind of their result. backends/codegen.py has the code for each.
+# Elementwise operations by the kind of their result. tracing/codegen.py has the code for each.
 COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
 COMPARISONS |= {"logical_and", "logical_or", "logical_xor", "logical_not"}
 ARITHMETIC = {"add", "subtract", "multiply", "negative", "absolute", "maximum", "minimum", "sign"}
@@ -67,7 +67,7 @@ _REWRITES: dict[str, Callable[..., Any]] = {
     "heaviside": lambda x, at_zero: np.where(x == 0, at_zero, (x > 0) * 1.0),
     "vecdot": lambda a, b: (a * b).sum(axis=-1),
 }
-# Filled by trace_functions.py: what each of NumPy's functions does with traced arrays.
+# Filled by functions.py: what each of NumPy's functions does with traced arrays.
 NUMPY_FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpustat.arrays import Device
-from gpustat.stats.trace import NUMPY_FUNCTIONS, ROWS, Traced, common_kind, elementwise, lift, refuse
+from gpustat.tracing.array import NUMPY_FUNCTIONS, ROWS, Traced, common_kind, elementwise, lift, refuse
 
 Function = Callable[..., Any]
 

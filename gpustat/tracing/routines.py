@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.backends.codegen import Routine, generate
 from gpustat.stats.evaluate import apply_test, apply_to_censored
 from gpustat.stats.statistic import Statistic
-from gpustat.stats.trace import Untraceable, lift
-from gpustat.stats.trace_functions import TRACING, traced_input
+from gpustat.tracing.array import Untraceable, lift
+from gpustat.tracing.codegen import Routine, generate
+from gpustat.tracing.functions import TRACING, traced_input
 
 # For each sample size, each routine with its row of the output.
 Schedule = Mapping[int, list[tuple[Routine, int]]]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.stats.trace import FUNCTIONS, Traced, refuse
+from gpustat.tracing.array import FUNCTIONS, Traced, refuse
 
 _OPERATORS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
 _RELATIONS = {
