@@ -51,7 +51,8 @@ class Design(NamedTuple):
         if self.censoring == "progressive":
             return _progressive(life, failures)
         if self.censoring in STOPS:
-            return _scale(self.censoring, self.fraction) * rng.choice(STOPS[self.censoring], self.n)
+            stops = rng.choice(STOPS[self.censoring], self.n)
+            return np.asarray(_scale(self.censoring, self.fraction) * stops)
         return np.full(self.n, np.inf)
 
 
