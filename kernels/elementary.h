@@ -78,5 +78,5 @@ INLINE Real logarithm(Real x) {
     Real y = log_of_normal(tiny ? x * 0x1p100 : huge ? x * 0x1p-100 : x, shift);
     y = x < infinity() ? y : x;
     y = x == 0.0 ? -infinity() : y;
-    return x < 0.0 ? to_real(Bits{} + 0x7FF8000000000000ull) : y;
+    return x < 0.0 ? not_a_number() : y;
 }

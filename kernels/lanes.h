@@ -152,6 +152,7 @@ INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
 INLINE Real splat(double x) { return x - Real{}; }
 INLINE Real magnitude(Real x) { return to_real(to_bits(x) & 0x7FFFFFFFFFFFFFFFull); }
 INLINE Real infinity() { return to_real(Bits{} + 0x7FF0000000000000ull); }
+INLINE Real not_a_number() { return to_real(Bits{} + 0x7FF8000000000000ull); }
 
 // Both return b if either is NaN, as the x86 instructions do.
 #if defined(__AVX512DQ__) && !defined(GPUSTAT_HOST_THREADS)

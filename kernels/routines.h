@@ -18,13 +18,67 @@ INLINE Real maximum(Real a, Real b) { return a != a ? a : greater(a, b); }
 INLINE Real minimum(Real a, Real b) { return a != a ? a : lesser(a, b); }
 INLINE Real sign_of(Real x) { return x != x ? x : truth(x > 0.0) - truth(x < 0.0); }
 
+// a * b, rounded before it is used. A compiler would otherwise fuse it with a sum that follows.
+INLINE Real rounded_product(Real a, Real b) {
+#ifdef __CUDACC__
+    return __dmul_rn(a, b);
+#else
+    Real product = a * b;
+#if defined(__x86_64__)
+    asm("" : "+x"(product));
+#elif defined(__aarch64__)
+    asm("" : "+w"(product));
+#else
+    asm("" : "+m"(product));
+#endif
+    return product;
+#endif
+}
+
+INLINE Real with_sign_of(Real x, Real sign) {
+    return to_real(to_bits(magnitude(x)) | (to_bits(sign) & 0x8000000000000000ull));
+}
+
+// a % b, as in Python and NumPy: it has the sign of b.
+INLINE Real floor_remainder(Real a, Real b) {
+    const Real rest = EACH_LANE(fmod, a, b);
+    return rest == 0.0 ? with_sign_of(rest, b) : (rest < 0.0) != (b < 0.0) ? rest + b : rest;
+}
+
+// a // b. It agrees with a % b, which floor(a / b) does not always do: 1 // 0.1 is 9.
+INLINE Real floor_divide(Real a, Real b) {
+    const Real rest = EACH_LANE(fmod, a, b);
+    const Real quotient = (a - rest) / b - truth((rest != 0.0) & ((rest < 0.0) != (b < 0.0)));
+    const Real below = EACH_LANE(floor, quotient), nearest = below + truth(quotient - below > 0.5);
+    return b == 0.0 ? a / b : with_sign_of(nearest, a / b);
+}
+
+// x^p for a p that is not whole. Of negative x, only minus infinity has one.
+INLINE Real fractional_power(Real x, Real p) {
+    return exponential(logarithm(x == -infinity() ? infinity() : x) * p);
+}
+
+// The C library and SciPy differ only at minus infinity.
+INLINE Real log_gamma(Real x) { return x == -infinity() ? x : EACH_LANE(lgamma, x); }
+
+// The sorting network would lose a NaN, so each goes through it as infinity.
+OUTLINE void sort_nan_last(Strip x, i64 n) {
+    Real numbers = {};
+    for (i64 i = 0; i < n; ++i) {
+        numbers += truth(x[i] == x[i]);
+        x[i] = x[i] == x[i] ? x[i] : infinity();
+    }
+    sort(x, n);
+    for (i64 i = 0; i < n; ++i) x[i] = numbers > (double)i ? x[i] : not_a_number();
+}
+
 template <unsigned EXPONENT>
 INLINE Real whole_power(Real x) {
     if constexpr (EXPONENT < 2) {
         return EXPONENT ? x : splat(1.0);
     } else {
         const Real root = whole_power<EXPONENT / 2>(x);
-        return EXPONENT % 2 ? root * root * x : root * root;
+        return EXPONENT % 2 ? rounded_product(root * root, x) : rounded_product(root, root);
     }
 }
 

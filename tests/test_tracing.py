@@ -16,6 +16,11 @@ from gpustat.tracing.routines import routine_for
 
 pytestmark = pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
 
+
+def first_of(x):
+    return np.asarray(x)[:, 0]
+
+
 TRACEABLE = {
     "ranks": lambda x: (x * np.arange(1, x.shape[1] + 1)).sum(axis=1),
     "spacings": lambda x: np.diff(x, axis=-1, prepend=0).max(axis=-1),
@@ -27,6 +32,14 @@ TRACEABLE = {
     "chosen": lambda x: np.where(x > 1, np.log1p(x), np.sin(x) ** 3).mean(axis=-1),
     "sorted again": lambda x: np.sort(np.abs(x - 1), axis=-1)[:, 1],
     "special": lambda x: np.sum(special.erf(x) * x**1.3, axis=-1),
+    "converted": lambda x: np.asarray(x)[:, 0] + np.array(x, dtype=float)[:, 1] + np.zeros(len(x)),
+    "converted by a helper": lambda x: first_of(x),
+    "cells": lambda x: np.sum(x // 0.25 + x % 0.3 + np.round(x, 1) + x.round(), axis=1),
+    "stacked": lambda x: (
+        np.stack([x[:, 0], x[:, 1] / 2]).max(axis=0) + np.stack([x, -x], axis=2).max(axis=(1, 2))
+    ),
+    "padded": lambda x: np.diff(np.pad(x, ((0, 0), (1, 0))), axis=1).max(axis=1),
+    "SciPy": lambda x: np.sum(special.ndtr(x) + special.expit(x) + special.xlogy(x > 1, x), axis=1),
 }
 TESTS = [gpustat.sorted_test(name=name)(function) for name, function in TRACEABLE.items()]
 TESTS.append(gpustat.pairwise_test(name="kernel")(lambda x, y, xp: xp.exp(-xp.abs(x - y)) * (x > y / 2)))
@@ -57,22 +70,44 @@ def with_a_hidden_change(x):
     return y.sum(axis=-1) * x[:, 1]
 
 
+def with_a_long_loop(x):
+    total = x[:, 0]
+    for _ in range(3000):
+        total = total * 0.999 + x[:, 1]
+    return total
+
+
+def with_a_caught_refusal(x):
+    try:
+        return np.fft.rfft(x).real[:, 1]
+    except Exception:
+        return x[:, 0]
+
+
 @pytest.mark.parametrize(
-    "function",
+    ("function", "cause"),
     [
-        lambda x: np.array([row[1] if row[0] > 0.1 else row[2] for row in x]),
-        lambda x: sum(x[:, k] * k for k in range(x.shape[1])),
-        lambda x: np.fft.rfft(x).real[:, 1],
-        with_a_hidden_change,
+        (lambda x: np.array([row[1] if row[0] > 0.1 else row[2] for row in x]), "a loop over the rows"),
+        (lambda x: sum(x[:, k] * k for k in range(x.shape[1])), "a Python loop over the sample"),
+        (with_a_long_loop, "a long Python loop"),
+        (with_a_caught_refusal, "numpy.rfft"),
+        (with_a_hidden_change, "a change to an array through a view of it"),
+        (lambda x: np.floor(np.log2((x > 0.1).sum(axis=1))) + x[:, 0], "the last bit of log"),
+        (lambda x: (np.sum((x > 1) * 0.1, axis=1) > 0.3) + x[:, 0], "the last bit of a sum"),
+        (lambda x: np.sum((x > 1).astype(np.int8) * 100, axis=1, dtype=np.int8), "the type int8"),
+        (lambda x: np.exp(x > 1).sum(axis=1), "the type float16"),
+        (lambda x: (x > 0.1).sum(axis=1) ** 25 % 7, "integers that may pass 2^53"),
     ],
 )
-def test_what_cannot_be_traced_runs_as_array_code_and_says_so(function):
+def test_what_cannot_be_traced_runs_as_array_code_and_says_why(function, cause):
     test = gpustat.sorted_test(function)
     fused, plain = (
         gpustat.critical_values(test, 9, reps=999, seed=1, backend=name) for name in ("native", "numpy")
     )
     assert fused.value == pytest.approx(plain.value, rel=1e-9)
-    assert "runs as array code, not in the kernel" in fused.meta["notes"][0]
+    [note] = fused.meta["notes"]
+    assert "runs as array code, not in the kernel" in note
+    assert cause in note
 
 
 def test_one_compilation_serves_every_n_and_parameter_and_holds_nothing_of_the_users():

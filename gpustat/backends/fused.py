@@ -250,7 +250,7 @@ class FusedSimulator(Simulator):
         return call._replace(routines=ready)
 
     def _prepare(self, view: View, sizes: set[int]) -> Routines:
-        from gpustat.tracing.array import Untraceable
+        from gpustat.tracing.graph import Untraceable
         from gpustat.tracing.codegen import Routine
         from gpustat.tracing.routines import pack_schedule, routine_for
 

@@ -8,55 +8,22 @@ from __future__ import annotations
 
 import hashlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.tracing.array import FUNCTIONS, Traced, refuse
+from gpustat.tracing.array import Pick
+from gpustat.tracing.graph import LONG_LOOP, Node, refuse
+from gpustat.tracing.operations import CODE, LIBRARY_FUNCTIONS
 
-_OPERATORS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
-_RELATIONS = {
-    "less": "<",
-    "less_equal": "<=",
-    "greater": ">",
-    "greater_equal": ">=",
-    "equal": "==",
-    "not_equal": "!=",
-}
-_LIBRARY = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arcsinh": "asinh", "arctanh": "atanh"}
-_LIBRARY |= {"gammaln": "lgamma"}
-CODE = {
-    **{name: f"EACH_LANE({_LIBRARY.get(name, name)}, {{0}})" for name in FUNCTIONS},
-    **{name: f"{{0}} {sign} {{1}}" for name, sign in _OPERATORS.items()},
-    **{name: f"truth({{0}} {sign} {{1}})" for name, sign in _RELATIONS.items()},
-    "logical_and": "truth(({0} != 0.0) & ({1} != 0.0))",
-    "logical_or": "truth(({0} != 0.0) | ({1} != 0.0))",
-    "logical_xor": "truth(({0} != 0.0) ^ ({1} != 0.0))",
-    "logical_not": "truth({0} == 0.0)",
-    "where": "{0} != 0.0 ? {1} : {2}",
-    "same": "{0}",
-    "negative": "-{0}",
-    "absolute": "magnitude({0})",
-    "sign": "sign_of({0})",
-    "maximum": "maximum({0}, {1})",
-    "minimum": "minimum({0}, {1})",
-    "sqrt": "square_root({0})",
-    "exp": "exponential({0})",
-    "expm1": "exp_minus_one({0})",
-    "log": "logarithm({0})",
-    "log1p": "log_one_plus({0})",
-    "sin": "wave<false>({0})",
-    "cos": "wave<true>({0})",
-    "whole_power": "whole_power<{detail:d}>({0})",
-    "power": "EACH_LANE(pow, {0}, {1})",
-    "arctan2": "EACH_LANE(atan2, {0}, {1})",
-    "hypot": "EACH_LANE(hypot, {0}, {1})",
-}
 _STARTS = {"add": "Real{}", "multiply": "splat(1.0)", "maximum": "-infinity()", "minimum": "infinity()"}
+_RUNNING_STARTS = {**_STARTS, "add": "splat(-0.0)"}  # a running sum begins with its first term, even -0.0
+_MAY_GIVE_MINUS_ZERO = ("negative", "multiply", "trunc", "floor_divide", "remainder")
 _PARAMETERS = "Strip first, Strip second, const double* __restrict__ c, Strip work"
+_COSTLY = {*LIBRARY_FUNCTIONS, "divide", "sqrt", "floor_divide", "remainder"} - {"whole_power"}
 _STORED = ("scan", "sort", "concatenate")
 MAX_LINES = 4_000  # a Python loop over the sample would unroll into more, and differently for each n
 
@@ -84,8 +51,9 @@ class _Index(NamedTuple):
 _Place = tuple[_Index | None, ...]  # None along an axis where the array does not vary
 
 
-def generate(result: Traced) -> Routine:
-    writer = _Writer()
+def generate(result: Node, exact: Set[Node]) -> Routine:
+    """The `exact` nodes are rounded as NumPy rounds them. Others may take short cuts: see exactness.py."""
+    writer = _Writer(exact)
     value = writer.value(result, ())
     body = "\n".join(["", *writer.root.lines, f"return {value};"]).replace("\n", "\n    ")
     name = "routine_" + hashlib.sha256(body.encode()).hexdigest()[:20]
@@ -98,7 +66,8 @@ def generate(result: Traced) -> Routine:
 class _Writer:
     """Each value is computed in the outermost loop that knows its indices, and only once."""
 
-    def __init__(self) -> None:
+    def __init__(self, exact: Set[Node]) -> None:
+        self.exact = exact
         self.root = _Scope()
         self.numbers: list[float] = []
         self.tables: list[Floats] = []
@@ -109,7 +78,7 @@ class _Writer:
 
     def define(self, scope: _Scope, declaration: str, text: str) -> str:
         if (serial := next(self.serial)) > MAX_LINES:
-            refuse("a long Python loop")
+            refuse(LONG_LOOP)
         scope.lines.append(f"{declaration} v{serial} = {text};")
         self.work += scope.trips
         return f"v{serial}"
@@ -142,7 +111,7 @@ class _Writer:
             (index.scope for index in place if index), key=lambda scope: scope.depth, default=self.root
         )
 
-    def value(self, node: Traced, place: _Place) -> str:
+    def value(self, node: Node, place: _Place) -> str:
         place = tuple(index if varies else None for index, varies in zip(place, node.varies, strict=True))
         key = (id(node), *(index and index.text for index in place))
         if key not in self.known:
@@ -156,41 +125,33 @@ class _Writer:
         return self.known[key]
 
     @staticmethod
-    def worth_storing(node: Traced, scope: _Scope) -> bool:
+    def worth_storing(node: Node, scope: _Scope) -> bool:
         """Whether a row of values would otherwise be computed more than once."""
         if node.operation in ("input", "table", "counts"):
             return False
-        costly = node.operation in FUNCTIONS or node.operation == "reduce"
+        costly = node.operation in _COSTLY or node.operation == "reduce"
         return scope.depth > 1 or (costly and node.uses > 1)
 
-    def picked(self, view: Traced, place: _Place) -> _Place:
-        indices: list[_Index | None] = []
-        for (axis, *how), varies in zip(view.detail, view.operands[0].varies, strict=True):
-            index = None if axis is None else place[axis]
-            if not varies:
-                indices.append(None)
-            elif index is None:
-                indices.append(_Index(self.integer(how[0]), self.root))
-            elif len(how) == 2:
-                step = {1: "", -1: "-"}[how[1]] if abs(how[1]) == 1 else f"{self.integer(how[1])} * "
-                indices.append(index._replace(text=f"({self.integer(how[0])} + {step}{index.text})"))
-            else:
-                indices.append(
-                    index._replace(text=f"(i64){self.table(how[0])}[{index.text}]") if how else index
-                )
-        return tuple(indices)
+    def picked(self, view: Node, place: _Place) -> _Place:
+        """The place in the viewed array that this place in the view stands for."""
+        picks = zip(view.detail, view.operands[0].varies, strict=True)
+        return tuple(self.picked_index(pick, place) if varies else None for pick, varies in picks)
 
-    def compute(self, node: Traced, place: _Place) -> str:
-        scope = self.innermost(place)
+    def picked_index(self, pick: Pick, place: _Place) -> _Index:
+        index = None if pick.axis is None else place[pick.axis]
+        if index is None:
+            return _Index(self.integer(pick.start or 0), self.root)
+        if pick.places is not None:
+            return _Index(f"(i64){self.table(pick.places)}[{index.text}]", index.scope)
+        if pick.start is None:
+            return index
+        step = {1: "", -1: "-"}[pick.step] if abs(pick.step) == 1 else f"{self.integer(pick.step)} * "
+        return _Index(f"({self.integer(pick.start)} + {step}{index.text})", index.scope)
+
+    def compute(self, node: Node, place: _Place) -> str:
         if node.operation == "reduce":
-            name, axis, earlier = node.detail
-            total, [operand] = self.define(scope, "Real", _STARTS[name]), node.operands
-            with self.loop(
-                scope, operand.sizes[axis], place[0].text if earlier and place[0] else None
-            ) as index:
-                term = self.value(operand, (*place[:axis], index, *place[axis:]))
-                index.scope.lines.append(f"{total} = {CODE[name].format(total, term)};")
-            return total
+            return self.total(node, place)
+        scope = self.innermost(place)
         indices = [index.text for index in place if index]
         if node.operation == "input":
             text = f"{node.detail}[{indices[0]}]"
@@ -198,14 +159,46 @@ class _Writer:
             text = f"{self.counted(node, place[:-1])}[{indices[-1]}]"
         elif node.operation == "table":
             text = f"splat({self.table_entry(node, indices) if indices else self.number(node.detail[0])})"
+        elif indices and self.may_use_reciprocal(node):
+            dividend, divisor = node.operands
+            reciprocal = self.define(self.root, "const Real", f"splat({self.number(1 / divisor.detail[0])})")
+            text = f"{self.value(dividend, place)} * {reciprocal}"
         else:
-            text = CODE[node.operation].format(
-                *(self.value(x, place) for x in node.operands), detail=node.detail
-            )
-            self.work += 10 * scope.trips * (node.operation in FUNCTIONS)
+            text = self.code(node, node.operation, [self.value(operand, place) for operand in node.operands])
+            if node.operation in _COSTLY:
+                self.work += 10 * scope.trips
         return self.define(scope, "const Real", text)
 
-    def table_entry(self, node: Traced, indices: list[str]) -> str:
+    def may_use_reciprocal(self, node: Node) -> bool:
+        """In a loop, dividing by a number costs several times as much as multiplying."""
+        if node.operation != "divide" or node in self.exact:
+            return False
+        divisor = node.operands[1]
+        is_number = divisor.operation == "table" and not any(divisor.varies)
+        return is_number and bool(1e-300 < abs(divisor.detail[0]) < 1e300)
+
+    def code(self, node: Node, operation: str, operands: list[str]) -> str:
+        """The C++ for one operation of this node."""
+        if operation == "multiply" and node in self.exact:
+            text = "rounded_product({}, {})".format(*operands)
+        else:
+            text = CODE[operation].format(*operands, detail=node.detail)
+        if node.kind == "i" and operation in _MAY_GIVE_MINUS_ZERO:
+            return f"({text}) + 0.0"  # an integer has no -0, and -0.0 + 0.0 is 0.0
+        return text
+
+    def total(self, node: Node, place: _Place) -> str:
+        operation, axis, earlier = node.detail
+        [operand] = node.operands
+        scope = self.innermost(place)
+        total = self.define(scope, "Real", _STARTS[operation])
+        limit = place[0].text if earlier and place[0] else None
+        with self.loop(scope, operand.sizes[axis], limit) as index:
+            term = self.value(operand, (*place[:axis], index, *place[axis:]))
+            index.scope.lines.append(f"{total} = {self.code(node, operation, [total, term])};")
+        return total
+
+    def table_entry(self, node: Node, indices: list[str]) -> str:
         flat, sizes = indices[0], list(itertools.compress(node.sizes, node.varies))
         for index, size in zip(indices[1:], sizes[1:], strict=True):
             flat = f"({flat}) * {self.integer(size)} + {index}"
@@ -213,7 +206,7 @@ class _Writer:
             self.known[key] = self.table(node.detail)
         return f"{self.known[key]}[{flat}]"
 
-    def stored(self, node: Traced) -> str:
+    def stored(self, node: Node) -> str:
         """A strip with the node's values along its one varying axis."""
         if node.operation == "input":
             return str(node.detail)
@@ -221,7 +214,9 @@ class _Writer:
             return self.known[key]
         size = node.sizes[node.varies.index(True)] if any(node.varies) else node.sizes[-1]
         strip = self.strip(size)
-        running = self.define(self.root, "Real", _STARTS[node.detail]) if node.operation == "scan" else None
+        running = None
+        if node.operation == "scan":
+            running = self.define(self.root, "Real", _RUNNING_STARTS[node.detail])
         start = 0
         for part in node.operands if node.operation in _STORED else [node]:
             offset = f"{self.integer(start)} + " if node.operation == "concatenate" else ""
@@ -230,15 +225,15 @@ class _Writer:
                 own = part is node and node.operation != "view"
                 value = self.compute(part, place) if own else self.value(part, place)
                 if running:
-                    value = f"{running} = {CODE[node.detail].format(running, value)}"
+                    value = f"{running} = {self.code(node, node.detail, [running, value])}"
                 index.scope.lines.append(f"{strip}[{offset}{index.text}] = {value};")
             start += part.sizes[0]
         if node.operation == "sort":
-            self.root.lines.append(f"sort({strip}, {self.integer(size)});")
+            self.root.lines.append(f"sort_nan_last({strip}, {self.integer(size)});")
         self.known[key] = strip
         return strip
 
-    def counted(self, node: Traced, outer: _Place) -> str:
+    def counted(self, node: Node, outer: _Place) -> str:
         """A strip with the counts for one row of queries."""
         if (key := (id(node), "counted", *(index and index.text for index in outer))) not in self.known:
             (queries, ordered), scope = node.operands, self.innermost(outer)

@@ -1,206 +1,357 @@
-"""NumPy's functions on traced arrays, and the Device that a traced test runs on."""
+"""NumPy's functions on traced arrays. Each follows NumPy's own steps, so that ties fall the same way."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
-from gpustat.arrays import Device
-from gpustat.tracing.array import NUMPY_FUNCTIONS, ROWS, Traced, common_kind, elementwise, lift, refuse
+from gpustat.tracing.array import FUNCTIONS, ROWS, Pick, Traced, elementwise, lift, stand_in
+from gpustat.tracing.graph import kind_of, refuse
+from gpustat.tracing.ufuncs import accumulate, along_sample, reduce, sum_of_products, where
 
 Function = Callable[..., Any]
+Implementation = TypeVar("Implementation", bound=Function)
 
 
-def implements(*functions: Any) -> Callable[[Function], Function]:
-    def register(implementation: Function) -> Function:
-        NUMPY_FUNCTIONS.update(dict.fromkeys(functions, implementation))
+def implements(*functions: Any) -> Callable[[Implementation], Implementation]:
+    def register(implementation: Implementation) -> Implementation:
+        FUNCTIONS.update(dict.fromkeys(functions, implementation))
         return implementation
 
     return register
 
 
-def _reduction(name: str) -> Function:
-    return lambda x, axis=None, dtype=None, keepdims=False: x.reduce(name, axis, dtype, keepdims)
+# Shapes, types and constants
 
-
-def _scan(name: str, initial: float) -> Function:
-    def scan(x: Traced, axis: Any = None, dtype: Any = None, include_initial: bool = False) -> Traced:
-        found = x.scan(name, axis, dtype)
-        return _concatenate([np.full((1, 1), initial), found], axis) if include_initial else found
-
-    return scan
-
-
-def _along(x: Traced, axis: Any, item: Any) -> Traced:
-    return x[(*[slice(None)] * (x.axis(axis) + 1), item)]
-
-
-implements(np.sum)(_reduction("add"))
-implements(np.prod)(_reduction("multiply"))
-implements(np.max, np.amax)(_reduction("maximum"))
-implements(np.min, np.amin)(_reduction("minimum"))
-implements(np.cumsum, np.cumulative_sum)(_scan("add", 0.0))
-implements(np.cumprod, np.cumulative_prod)(_scan("multiply", 1.0))
-implements(np.any)(
-    lambda x, axis=None, keepdims=False: x.astype(bool).reduce("maximum", axis, None, keepdims)
-)
-implements(np.all)(
-    lambda x, axis=None, keepdims=False: x.astype(bool).reduce("minimum", axis, None, keepdims)
-)
-implements(np.count_nonzero)(
-    lambda x, axis=None, keepdims=False: x.astype(bool).reduce("add", axis, None, keepdims)
-)
-implements(np.ptp)(lambda x, axis=None: np.max(x, axis) - np.min(x, axis))
-implements(np.shape)(lambda x: x.shape)
-implements(np.ndim)(lambda x: x.ndim)
+implements(np.shape)(lambda a: a.shape)
+implements(np.ndim)(lambda a: a.ndim)
 implements(np.astype)(Traced.astype)
 implements(np.copy)(Traced.copy)
-implements(np.zeros_like)(lambda x, dtype=None: _full_like(x, 0, dtype))
-implements(np.ones_like)(lambda x, dtype=None: _full_like(x, 1, dtype))
-implements(np.take)(lambda x, indices, axis=None: _along(x, axis, indices))
-implements(np.flip)(lambda x, axis=None: _along(x, axis, slice(None, None, -1)))
-implements(np.squeeze)(lambda x, axis=None: _along(x, axis, 0))
-implements(np.roll)(
-    lambda x, shift, axis=None: _along(x, axis, np.roll(np.arange(x.sizes[x.axis(axis)]), shift))
-)
-implements(np.sort)(lambda x, axis=-1, **_: x.along_sample("sort", axis))
-implements(np.hstack)(lambda arrays: _concatenate(arrays, 1))
-implements(np.append)(lambda x, values, axis=None: _concatenate([x, values], axis))
-implements(np.triu)(lambda x, k=0: np.where(np.triu(np.ones(_square(x), dtype=bool), k), x, _full_like(x, 0)))
-implements(np.tril)(lambda x, k=0: np.where(np.tril(np.ones(_square(x), dtype=bool), k), x, _full_like(x, 0)))
-implements(np.median)(lambda x, axis=None, keepdims=False: _quantile(x, 0.5, axis, keepdims))
-implements(np.percentile)(lambda x, q, axis=None, keepdims=False: _quantile(x, q / 100, axis, keepdims))
-
-
-def _square(x: Traced) -> tuple[int, ...]:
-    return x.sizes if x.ndim == 3 else refuse("a triangle across replications")
 
 
 @implements(np.full_like)
-def _full_like(x: Traced, fill_value: Any, dtype: Any = None) -> Traced:
-    return lift(np.asarray(fill_value, dtype=dtype or x.dtype), x.ndim).stretched(x.sizes)
+def _full_like(a: Traced, fill_value: Any, dtype: Any = None) -> Traced:
+    values = np.asarray(fill_value, dtype=a.dtype if dtype is None else dtype)
+    kind_of(values.dtype)
+    return lift(values, a.ndim).stretched(a.sizes)
+
+
+implements(np.zeros_like)(lambda a, dtype=None: _full_like(a, 0, dtype))
+implements(np.ones_like)(lambda a, dtype=None: _full_like(a, 1, dtype))
 
 
 @implements(np.broadcast_to)
-def _broadcast_to(x: Traced, shape: tuple[int, ...]) -> Traced:
-    return x.stretched(shape[1:]) if shape[0] == ROWS else refuse("broadcasting across replications")
+def _broadcast_to(array: Traced, shape: tuple[int, ...]) -> Traced:
+    if shape[0] != ROWS:
+        refuse("broadcasting across replications")
+    return array.stretched(shape[1:])
 
 
 @implements(np.expand_dims)
-def _expand_dims(x: Traced, axis: int) -> Traced:
-    return x[(*[slice(None)] * (axis % (x.ndim + 1)), None)]
+def _expand_dims(a: Traced, axis: int) -> Traced:
+    return a[(*[slice(None)] * (axis % (a.ndim + 1)), None)]
+
+
+@implements(np.transpose)
+def _transpose(a: Traced, axes: Sequence[int] | None = None) -> Traced:
+    if not axes or axes[0] % a.ndim != 0:
+        refuse("an operation across replications")
+    order = [a.axis(axis) for axis in axes[1:]]
+    picks = [Pick(order.index(own)) for own in range(len(a.sizes))]
+    return a.view_by(picks, [a.sizes[own] for own in order], [a.node.varies[own] for own in order])
 
 
 @implements(np.swapaxes)
-def _swapaxes(x: Traced, first: int, second: int) -> Traced:
-    order = list(range(x.ndim - 1))
-    order[x.axis(first)], order[x.axis(second)] = x.axis(second), x.axis(first)
-    sizes, varies = [x.sizes[k] for k in order], [x.varies[k] for k in order]
-    return Traced("view", [x], sizes, varies, x.kind, [(k,) for k in order])
+def _swapaxes(a: Traced, axis1: int, axis2: int) -> Traced:
+    axes = list(range(a.ndim))
+    axes[axis1], axes[axis2] = axes[axis2], axes[axis1]
+    return _transpose(a, axes)
 
 
 @implements(np.reshape)
-def _reshape(x: Traced, shape: Any) -> Traced:
+def _reshape(a: Traced, shape: Any) -> Traced:
     """Only adds or drops axes of length 1."""
-    wanted = np.empty(x.shape, dtype=[]).reshape(shape).shape
-    if wanted[0] != ROWS or [size for size in wanted if size != 1] != [size for size in x.shape if size != 1]:
+    wanted = np.empty(a.shape, dtype=[]).reshape(shape).shape
+    if wanted[0] != ROWS or [size for size in wanted if size != 1] != [size for size in a.shape if size != 1]:
         refuse("a reshape that moves values between axes")
-    bare = x[tuple(0 if size == 1 else slice(None) for size in x.shape)]
+    bare = a[tuple(0 if size == 1 else slice(None) for size in a.shape)]
     return bare[tuple(None if size == 1 else slice(None) for size in wanted)]
 
 
-setattr(Traced, "reshape", lambda x, *shape: _reshape(x, shape[0] if len(shape) == 1 else shape))  # noqa: B010
+# Picking values
 
 
-@implements(np.mean)
-def _mean(x: Traced, axis: Any = None, dtype: Any = None, keepdims: bool = False) -> Any:
-    return x.reduce("add", axis, dtype, keepdims) / _count(x, axis)
+def _along(x: Traced, axis: Any, item: Any) -> Traced:
+    """x[..., item, ...] with the item at this axis."""
+    return x[(*[slice(None)] * (x.axis(axis) + 1), item)]
+
+
+def _places(x: Traced, axis: Any) -> Any:
+    return np.arange(x.sizes[x.axis(axis)])
+
+
+implements(np.where)(where)
+implements(np.flip)(lambda m, axis=None: _along(m, axis, slice(None, None, -1)))
+implements(np.take)(lambda a, indices, axis=None: _along(a, axis, np.take(_places(a, axis), indices)).copy())
+implements(np.roll)(lambda a, shift, axis=None: _along(a, axis, np.roll(_places(a, axis), shift)))
+implements(np.triu)(lambda m, k=0: _triangle(np.triu, m, k))
+implements(np.tril)(lambda m, k=0: _triangle(np.tril, m, k))
+
+
+@implements(np.squeeze)
+def _squeeze(a: Traced, axis: Any = None) -> Traced:
+    if a.sizes[a.axis(axis)] != 1:
+        refuse("squeezing an axis whose length is not 1")
+    return _along(a, axis, 0)
+
+
+def _triangle(triangle: Function, x: Traced, k: int) -> Traced:
+    if x.ndim != 3:
+        refuse("a triangle across replications")
+    return where(triangle(np.ones(x.sizes, dtype=bool), k), x, _full_like(x, 0))
+
+
+@implements(np.clip)
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, min: Any = None, max: Any = None) -> Any:
+    clipped = a.copy() if isinstance(a, Traced) else a
+    for bound, limit in ((a_min, np.maximum), (min, np.maximum), (a_max, np.minimum), (max, np.minimum)):
+        if bound is not None:
+            clipped = limit(clipped, bound)
+    return clipped
+
+
+@implements(np.round, np.around)
+def _round(a: Traced, decimals: int = 0) -> Any:
+    if a.kind == "i" and decimals >= 0:
+        return a.stretched(a.sizes)  # a view, since some versions of NumPy return the array itself
+    if a.kind != "f" or abs(decimals) > 22:  # larger powers of ten are not exact
+        refuse(f"rounding {a.dtype} values to {decimals} decimals")
+    scale = 10.0 ** abs(decimals)
+    return np.rint(a * scale) / scale if decimals >= 0 else np.rint(a / scale) * scale
+
+
+# Joining
+
+
+@implements(np.concatenate)
+def _concatenate(arrays: Sequence[Any], axis: Any = 0) -> Traced:
+    kind = kind_of(np.result_type(*(stand_in(_as_array(array)) for array in arrays)))
+    return along_sample("concatenate", [lift(array, 2) for array in arrays], axis, kind)
+
+
+implements(np.hstack)(lambda tup: _concatenate(tup, axis=1))
+implements(np.append)(lambda arr, values, axis=None: _concatenate([arr, values], axis))
+
+
+def _as_array(value: Any) -> Any:
+    return value if isinstance(value, Traced) else np.asarray(value)
+
+
+@implements(np.column_stack)
+def _column_stack(tup: Sequence[Any]) -> Traced:
+    return _concatenate([part[:, None] if np.ndim(part) == 1 else part for part in tup], axis=1)
+
+
+@implements(np.stack)
+def _stack(arrays: Sequence[Any], axis: int = 0) -> Traced | _StackedFirst:
+    ndim = np.ndim(arrays[0]) + 1
+    if axis % ndim == 0:
+        return _StackedFirst(np.stack(arrays, axis=1))
+    layers = [np.expand_dims(array, axis) for array in arrays]
+    if ndim == 2:
+        return _concatenate(layers, axis=1)
+    shape = [1] * ndim
+    shape[axis] = len(layers)
+    layer_numbers = np.arange(len(layers)).reshape(shape)
+    stacked = lift(layers[0], ndim)
+    for number, layer in enumerate(layers):
+        stacked = where(layer_numbers == number, layer, stacked)
+    return stacked
+
+
+class _StackedFirst:
+    """np.stack([a, b]) puts a new axis before the replications. It can be traced if a total takes it away."""
+
+    TOTALS = ("sum", "prod", "mean", "max", "min", "amax", "amin", "any", "all", "var", "std", "median")
+
+    def __init__(self, stacked_second: Any) -> None:
+        self.stacked_second = stacked_second
+
+    def total(self, name: str, axis: Any = None) -> Any:
+        if name not in self.TOTALS or axis != 0:
+            refuse("a stack whose first axis is not the replications")
+        return getattr(np, name)(self.stacked_second, axis=1)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.TOTALS:
+            self.total(name)
+        return partial(self.total, name)
+
+    def __array_function__(self, function: Any, _: Any, arguments: Any, keywords: Any) -> Any:
+        return self.total(function.__name__, *arguments[1:], **keywords)
+
+
+@implements(np.pad)
+def _pad(array: Traced, pad_width: Any, mode: str = "constant", constant_values: Any = 0) -> Traced:
+    widths = np.broadcast_to(pad_width, (array.ndim, 2))
+    if array.ndim != 2 or widths[0].any():
+        refuse("padding along any axis but the sample's")
+    if mode in ("edge", "reflect", "symmetric", "wrap"):
+        return array[:, np.pad(_places(array, 1), widths[1], mode)]  # type: ignore[call-overload]
+    if mode != "constant":
+        refuse(f"padding in the mode {mode}")
+    fills = np.broadcast_to(constant_values, (2, 2))[1]
+    before, after = (
+        np.full((1, width), fill, array.dtype) for width, fill in zip(widths[1], fills, strict=True)
+    )
+    return _concatenate([before, array, after], axis=1)
+
+
+@implements(np.diff)
+def _diff(a: Traced, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
+    if n == 0:
+        return a
+    if prepend is not None or append is not None:
+        a = _concatenate([part for part in (prepend, a, append) if part is not None], axis)
+    difference: Function = np.not_equal if a.kind == "b" else np.subtract
+    for _ in range(n):
+        a = difference(_along(a, axis, slice(1, None)), _along(a, axis, slice(None, -1)))
+    return a
+
+
+# Totals
+
+implements(np.sum)(
+    lambda a, axis=None, dtype=None, *, keepdims=False: reduce("add", a, axis, dtype, keepdims)
+)
+implements(np.prod)(
+    lambda a, axis=None, dtype=None, *, keepdims=False: reduce("multiply", a, axis, dtype, keepdims)
+)
+implements(np.max, np.amax)(
+    lambda a, axis=None, *, keepdims=False: reduce("maximum", a, axis, None, keepdims)
+)
+implements(np.min, np.amin)(
+    lambda a, axis=None, *, keepdims=False: reduce("minimum", a, axis, None, keepdims)
+)
+implements(np.ptp)(lambda a, axis=None: np.max(a, axis) - np.min(a, axis))
+
+
+@implements(np.count_nonzero)
+def _count_nonzero(a: Traced, axis: Any = None, *, keepdims: bool = False) -> Traced:
+    return reduce("add", a.astype(bool), axis, keepdims=keepdims)
+
+
+@implements(np.any)
+def _any(a: Traced, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return _count_nonzero(a, axis, keepdims=keepdims) > 0
+
+
+@implements(np.all)
+def _all(a: Traced, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return _count_nonzero(a, axis, keepdims=keepdims) == _count(a, axis)
+
+
+def _running_total(
+    name: str, x: Traced, axis: Any = None, dtype: Any = None, *, include_initial: bool = False
+) -> Traced:
+    totals = accumulate(name, x, axis, dtype)
+    if not include_initial:
+        return totals
+    initial = np.full((1, 1), getattr(np, name).identity, totals.dtype)
+    return _concatenate([initial, totals], axis)
+
+
+implements(np.cumsum, np.cumulative_sum)(partial(_running_total, "add"))
+implements(np.cumprod, np.cumulative_prod)(partial(_running_total, "multiply"))
 
 
 def _count(x: Traced, axis: Any) -> int:
     return math.prod(x.sizes[x.axis(each)] for each in (axis if isinstance(axis, tuple) else [axis]))
 
 
+@implements(np.mean)
+def _mean(a: Traced, axis: Any = None, dtype: Any = float, *, keepdims: bool = False) -> Any:
+    if np.dtype(dtype) != np.float64:
+        refuse(f"a mean of type {np.dtype(dtype)}")
+    return reduce("add", a, axis, float, keepdims) / _count(a, axis)
+
+
 @implements(np.average)
-def _average(x: Traced, axis: Any = None, weights: Any = None) -> Any:
+def _average(a: Traced, axis: Any = None, weights: Any = None) -> Any:
     if weights is None:
-        return _mean(x, axis)
-    return np.sum(x * weights, axis) / np.sum(_full_like(x, 1.0, float) * weights, axis)
+        return _mean(a, axis)
+    weights = _as_array(weights).astype(float)
+    if weights.ndim == 1:  # they run along the axis, which need not be the last
+        weights = weights.reshape(-1, *[1] * (len(a.sizes) - 1 - a.axis(axis)))
+        total_weight = weights.sum()
+    else:
+        total_weight = weights.sum(axis=axis)
+    return reduce("add", a * weights, axis) / total_weight
 
 
 @implements(np.var)
 def _variance(
-    x: Traced, axis: Any = None, ddof: float = 0, correction: float = 0, keepdims: bool = False
+    a: Traced, axis: Any = None, *, ddof: float = 0, correction: float = 0, keepdims: bool = False
 ) -> Any:
-    squares = (x - _mean(x, axis, keepdims=True)) ** 2
-    return squares.reduce("add", axis, None, keepdims) / (_count(x, axis) - ddof - correction)
+    squares = (a - _mean(a, axis, keepdims=True)) ** 2
+    return reduce("add", squares, axis, None, keepdims) / max(_count(a, axis) - ddof - correction, 0)
 
 
 implements(np.std)(lambda *arguments, **keywords: np.sqrt(_variance(*arguments, **keywords)))
 
 
-@implements(np.quantile)
-def _quantile(x: Traced, q: float, axis: Any = None, keepdims: bool = False) -> Any:
-    ordered, place = x.along_sample("sort", axis), float(q) * (x.sizes[0] - 1)
-    low, high = ordered[:, math.floor(place)], ordered[:, math.ceil(place)]
-    found = low + (high - low) * (place % 1)
-    return found[:, None] if keepdims else found
-
-
-@implements(np.where)
-def _where(condition: Any, chosen: Any, other: Any) -> Traced:
-    found = elementwise("where", condition, chosen, other)
-    found.kind = common_kind(found.operands[1:])
-    return found
-
-
-@implements(np.clip)
-def _clip(x: Any, a_min: Any = None, a_max: Any = None, min: Any = None, max: Any = None) -> Any:
-    for bound, limit in ((a_min, np.maximum), (min, np.maximum), (a_max, np.minimum), (max, np.minimum)):
-        x = x if bound is None else limit(x, bound)
-    return x
-
-
-@implements(np.concatenate)
-def _concatenate(arrays: Any, axis: Any = 0) -> Traced:
-    first, *others = (lift(array, 2) for array in arrays)
-    return first.along_sample("concatenate", axis, others=others)
-
-
-@implements(np.diff)
-def _diff(x: Traced, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
-    if prepend is not None or append is not None:
-        x = _concatenate([part for part in (prepend, x, append) if part is not None], axis)
-    for _ in range(n):
-        x = _along(x, axis, slice(1, None)) - _along(x, axis, slice(None, -1))
-    return x
-
-
 @implements(np.dot)
-def _dot(x: Any, weights: Any) -> Any:
-    if not isinstance(x, Traced) or isinstance(weights, Traced) or np.ndim(weights) not in (1, 2):
+def _dot(a: Any, b: Any) -> Any:
+    if not isinstance(a, Traced) or isinstance(b, Traced) or np.ndim(b) not in (1, 2) or a.ndim < 2:
         refuse("a matrix product across replications")
-    return np.sum(x * weights if np.ndim(weights) == 1 else x[..., None, :] * np.transpose(weights), axis=-1)
+    if np.ndim(b) == 1:
+        return sum_of_products(a, np.asarray(b))
+    return sum_of_products(a[..., None, :], np.transpose(b))
 
 
-class _Namespace:
-    """NumPy, whose functions hand traced arrays back to us; but asarray would not."""
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(np, name)
-
-    @staticmethod
-    def asarray(x: Any, dtype: Any = None, **options: Any) -> Any:
-        if isinstance(x, Traced):
-            return x if dtype is None else x.astype(dtype)
-        return np.asarray(x, dtype, **options)
+# Order statistics
 
 
-TRACING = Device(_Namespace(), np.asarray, block=0, traces=True)
+@implements(np.sort)
+def _sort(a: Traced, axis: int = -1, kind: Any = None, *, stable: Any = None) -> Traced:
+    """Equal values cannot be told apart, so every kind of sort gives the same."""
+    return along_sample("sort", [a], axis, a.kind)
 
 
-def traced_input(name: str, n: int) -> Traced:
-    return Traced("input", [], [n], [True], detail=name)
+def _unless_any_nan(value: Any, ordered: Traced, keepdims: bool) -> Any:
+    """A sort puts NaN last, and then NumPy's median and quantiles are NaN."""
+    last = ordered[:, -1]
+    value = where(np.isnan(last), last, value)
+    return value[:, None] if keepdims else value
+
+
+@implements(np.median)
+def _median(a: Traced, axis: Any = None, *, keepdims: bool = False) -> Any:
+    ordered = _sort(a, axis).astype(float, copy=False)
+    n = ordered.sizes[0]
+    return _unless_any_nan((ordered[:, (n - 1) // 2] + ordered[:, n // 2]) / 2, ordered, keepdims)
+
+
+@implements(np.quantile)
+def _quantile(a: Traced, q: float, axis: Any = None, *, keepdims: bool = False) -> Any:
+    if a.kind == "b" or not (isinstance(q, float) and 0 <= q <= 1):
+        refuse("a quantile of booleans, or at anything but one float")
+    ordered = _sort(a, axis)
+    last = ordered.sizes[0] - 1
+    place = last * q
+    below = math.floor(place)
+    above = min(below + 1, last)
+    # NumPy steps from the nearer of the two neighbours.
+    share = place - below
+    start, step = (below, share) if share < 0.5 else (above, -(1 - share))
+    value = ordered[:, start] + elementwise("subtract", ordered[:, above], ordered[:, below]) * step
+    return _unless_any_nan(value, ordered, keepdims)
+
+
+@implements(np.percentile)
+def _percentile(a: Traced, q: float, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return _quantile(a, q / 100, axis, keepdims=keepdims)

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from gpustat.arrays import Floats
 from gpustat.stats.evaluate import apply_test, apply_to_censored
 from gpustat.stats.statistic import Statistic
-from gpustat.tracing.array import Untraceable, lift
+from gpustat.tracing.array import lift, traced_input
 from gpustat.tracing.codegen import Routine, generate
-from gpustat.tracing.functions import TRACING, traced_input
+from gpustat.tracing.exactness import nodes_to_round_as_numpy
+from gpustat.tracing.graph import LONG_LOOP, Untraceable
+from gpustat.tracing.namespace import TRACING, with_tracing_numpy
 
 # For each sample size, each routine with its row of the output.
 Schedule = Mapping[int, list[tuple[Routine, int]]]
@@ -25,18 +29,30 @@ def routine_for(statistic: Statistic, n: int) -> Routine:
 
 @lru_cache(maxsize=2048)
 def _trace(statistic: Statistic, n: int) -> Routine:
-    first, second = traced_input("first", n), traced_input("second", n)  # see kernels/replication.h
     try:
         with np.errstate(all="ignore"):
-            if statistic.method == "km":
-                result = apply_to_censored(TRACING, statistic, first, second)
-            else:
-                sample = second if statistic.view.normalise else first
-                result = apply_test(TRACING, statistic.test, sample, statistic.estimator)
-            return generate(lift(result, 1))
+            result = lift(_run_on_traced_arrays(statistic, n), 1).node
+            # Our own tests allow a margin at every comparison, so no last bit can matter to them.
+            exact = set() if statistic.test.built_in else nodes_to_round_as_numpy(result)
+            return generate(result, exact)
     except Exception as error:  # array code will run it, or say what is wrong with it
         cause = error.__cause__ or error
-        raise Untraceable(str(cause) if isinstance(cause, Untraceable) else f"({cause})") from None
+        if isinstance(cause, RecursionError):
+            raise Untraceable(LONG_LOOP) from None
+        raise Untraceable(f"an option or a step that the tracer lacks ({cause})") from None
+
+
+def _run_on_traced_arrays(statistic: Statistic, n: int) -> Any:
+    """kernels/replication.h says what a routine's two inputs are."""
+    first, second = traced_input("first", n), traced_input("second", n)
+    test = statistic.test
+    if not test.built_in:
+        test = replace(test, function=with_tracing_numpy(test.function))
+    if statistic.method != "km":
+        return apply_test(TRACING, test, second if statistic.view.normalise else first, statistic.estimator)
+    # This changes no value, but shows exactness.py that the events are whole numbers.
+    events = second if test.built_in else second.astype(bool).astype(float)
+    return apply_to_censored(TRACING, replace(statistic, test=test), first, events)
 
 
 @lru_cache(maxsize=1024)
