@@ -123,7 +123,7 @@ def test_the_parent_of_local_workers_opens_no_gpu(tmp_path, monkeypatch):
 def test_the_backlog_grows_as_workers_join():
     client = Mock(status="running", submit=lambda *_, **__: Mock())
     task = Task(Sampling.null(50), {Statistic(odl): []}, 10**10)
-    executor, backlog, queued = DaskExecutor(client, 1, ()), Backlog([Chunk(task, task)]), []
+    executor, backlog, queued = DaskExecutor(client, 1, (), print), Backlog([Chunk(task, task)]), []
     executor.pace.record([Chunk(task, task)], seconds=1000)
     for workers in (1, 5):
         client.nthreads.return_value = dict.fromkeys(map(str, range(workers)), 1)

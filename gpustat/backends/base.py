@@ -15,6 +15,7 @@ from gpustat.backends.draw import ArraySampler
 from gpustat.backends.sift import Sifted, Zone, sift_array
 from gpustat.errors import GpustatError, log
 from gpustat.laws.sampling import Sampling
+from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic
@@ -60,6 +61,11 @@ class Simulator:
     def can_screen(self) -> bool:
         return False
 
+    @property
+    def gave_doubtful_values(self) -> bool:
+        """Whether values that it has already given may be wrong, so that all must be simulated again."""
+        return False
+
     def screen(self, first: int, count: int) -> Values:
         raise NotImplementedError
 
@@ -80,6 +86,9 @@ class Simulator:
 
     def fill_by_arrays(self, table: Array, statistics: Sequence[Statistic], first: int) -> None:
         device, censoring, count = self.backend.device, self.sampling.censoring, table.shape[1]
+        statistics = [
+            s for s in statistics if s.test not in self.backend.left_to_numpy
+        ]  # audit.py fills those
         draw = self.backend.sampler(self.sampling, self.seed)
         hidden = censoring.follow_up.hidden_exposure if censoring and censoring.follow_up else None
         hidden = None if hidden is None else device.upload(hidden)
@@ -121,6 +130,9 @@ class Backend:
     why: str = ""  # what `auto` passed over
     warning: str = ""  # if that is worth mending
     notes: dict[str, None] = field(default_factory=dict)  # each said once
+    # What audit.py has found of users' tests: those that differ from NumPy here, and the routines that agree.
+    left_to_numpy: set[LifetimeTest] = field(default_factory=set)
+    tried_routines: set[tuple[Statistic, int]] = field(default_factory=set)
 
     lanes = 1
     on_gpu = False
@@ -129,6 +141,16 @@ class Backend:
         return ArraySampler(self.device, sampling, seed)
 
     def simulator(self, sampling: Sampling, statistics: Sequence[Statistic], seed: int) -> Simulator:
+        if self.name == "numpy" or not any(statistic.test.is_users_array_code for statistic in statistics):
+            return self.unaudited_simulator(sampling, statistics, seed)
+        from gpustat.backends.audit import AuditedSimulator
+
+        return AuditedSimulator(self, sampling, statistics, seed)
+
+    def unaudited_simulator(
+        self, sampling: Sampling, statistics: Sequence[Statistic], seed: int
+    ) -> Simulator:
+        """One whose values of users' tests are not compared with NumPy's."""
         return Simulator(self, sampling, statistics, seed)
 
     def fuses(self, statistic: Statistic, n: int) -> bool:

@@ -80,14 +80,11 @@ class FusedBackend(Backend, ABC):
         """Good until this thread asks for another."""
         return self.device.xp.empty((rows, count), dtype=np.float32)
 
-    @cached_property
-    def mistraced(self) -> dict[Statistic, bool]:
-        """For each of the user's tests that was tried, whether its routine disagreed with its array code."""
-        return {}
-
     def fuses(self, statistic: Statistic, n: int) -> bool:
         if isinstance(statistic.test, MomentTest):
             return True
+        if statistic.test in self.left_to_numpy:
+            return False
         from gpustat.tracing.routines import obstacle
 
         label = statistic.test.label
@@ -97,28 +94,14 @@ class FusedBackend(Backend, ABC):
             self.note(
                 f"{label} runs as array code, not in the kernel: it uses {found}, which cannot be traced"
             )
-        elif self.mistraced.get(statistic):
-            self.note(f"{label} runs as array code, not in the kernel: its trace gave other values")
         else:
             return True
         return False
 
-    def simulator(self, sampling: Sampling, statistics: Sequence[Statistic], seed: int) -> Simulator:
-        for statistic in statistics:
-            own = not (statistic.test.built_in or isinstance(statistic.test, MomentTest))
-            if own and statistic not in self.mistraced and self.fuses(statistic, sampling.n):
-                self.mistraced[statistic] = not self._matches_array_code(sampling, statistic)
+    def unaudited_simulator(
+        self, sampling: Sampling, statistics: Sequence[Statistic], seed: int
+    ) -> Simulator:
         return FusedSimulator(self, sampling, statistics, seed)
-
-    def _matches_array_code(self, sampling: Sampling, statistic: Statistic) -> bool:
-        """A trace cannot see everything, such as a change to an array through another name for it."""
-        count = 16 if sampling.n**statistic.test.degree < 10**5 else 2
-        found = self.device.download(FusedSimulator(self, sampling, [statistic], 0)(0, count).table)
-        wanted = Simulator(Backend("", HOST, "", self.memory), sampling, [statistic], 0)(0, count).table
-        defined = wanted[-1] >= statistic.least_n if statistic.method == "ttt" else np.full(count, True)
-        found, wanted = found[0, defined], wanted[0, defined]
-        scale = np.abs(wanted[np.isfinite(wanted)]).max(initial=0)
-        return np.allclose(found, wanted, rtol=0, atol=1e-8 * scale, equal_nan=True)
 
     def sampler(self, sampling: Sampling, seed: int) -> Callable[[int, int], Samples]:
         if sampling.uses_python:
@@ -250,15 +233,19 @@ class FusedSimulator(Simulator):
         return call._replace(routines=ready)
 
     def _prepare(self, view: View, sizes: set[int]) -> Routines:
-        from gpustat.tracing.graph import Untraceable
         from gpustat.tracing.codegen import Routine
+        from gpustat.tracing.graph import Untraceable
         from gpustat.tracing.routines import pack_schedule, routine_for
 
         schedule: dict[int, list[tuple[Routine, int]]] = {m: [] for m in sorted(sizes)}
         for statistic in self.traced[view]:
             try:
                 found = {m: routine_for(statistic, m) for m in schedule if m >= statistic.least_n}
-            except Untraceable:  # at some number of failures only
+            except Untraceable as error:  # at some number of failures only
+                self.backend.note(
+                    f"{statistic.test.label} runs as array code, not in the kernel: with some numbers of "
+                    f"failures it uses {error}, which cannot be traced"
+                )
                 self.unfused.append(statistic)
                 continue
             for m, routine in found.items():

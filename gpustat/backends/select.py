@@ -13,7 +13,6 @@ from gpustat.backends.native import NativeBackend
 from gpustat.errors import GpustatError
 from gpustat.laws.sampling import Sampling
 from gpustat.options import BACKENDS
-from gpustat.stats.declare import MomentTest
 from gpustat.stats.statistic import Statistic
 
 MAX_THREADS = 1024
@@ -74,7 +73,7 @@ def _try_users_tests(backend: Backend, workload: Workload) -> None:
     tried = set()
     for statistic, sampling in workload:
         test = statistic.test
-        if test.built_in or isinstance(test, MomentTest):
+        if not test.is_users_array_code:
             continue
         if (case := (statistic, backend.fuses(statistic, sampling.n))) in tried:
             continue

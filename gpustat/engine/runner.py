@@ -99,6 +99,7 @@ class Engine:
                 self.backend.note(
                     "a float32 error bound did not hold, so float64 is used; please report this"
                 )
+            if run.violated or run.simulator.gave_doubtful_values:
                 yield from self.execute([run.task], lambda _: None)
             else:
                 yield run.task, total.total()

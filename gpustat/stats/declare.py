@@ -68,6 +68,11 @@ class LifetimeTest:
         return self.rejects in ("upper", "lower")
 
     @property
+    def is_users_array_code(self) -> bool:
+        """Whether it is a user's sorted or pairwise test. What those mean is what NumPy makes of them."""
+        return not (self.built_in or isinstance(self, MomentTest))
+
+    @property
     def has_km(self) -> bool:
         """Whether it has a version for raw censored samples."""
         return True

@@ -30,7 +30,7 @@ def vet(statistic: Statistic, n: int, counted: str = "n") -> list[str]:
     """Raise if the statistic cannot be computed at this size; return any warnings."""
     statistic.check_size(n, counted)
     test = statistic.test
-    if not test.built_in and not isinstance(test, MomentTest):
+    if test.is_users_array_code:
         _check_rows(statistic, max(min(n, 200 if test.degree < 3 else 20), statistic.least_n))
     return _cautions(test, statistic.form)
 

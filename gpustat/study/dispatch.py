@@ -102,9 +102,9 @@ class _Bundle:
 
 
 class DaskExecutor:
-    def __init__(self, client: Any, seed: int, choices: tuple[Any, ...]) -> None:
-        """`choices` are the back end, threads and batch, for each worker to open."""
-        self.client, self.seed, self.choices = client, seed, choices
+    def __init__(self, client: Any, seed: int, choices: tuple[Any, ...], note: Callable[[str], None]) -> None:
+        """`choices` are the back end, threads and batch, for each worker to open. `note` gets their notes."""
+        self.client, self.seed, self.choices, self.note = client, seed, choices, note
         self.pace, self.errand = Pace(), _errand()
         self.threads: dict[str, int] = {}  # of each worker, by address
         self.faults: dict[str, str] = {}
@@ -211,6 +211,8 @@ class DaskExecutor:
         if isinstance(answer, bytes):
             report: Report = pickle.loads(answer)
             self._note_backend(worker, report)
+            for note in report.notes:
+                self.note(note)
             return report
         is_new = address not in self.faults
         self.faults[address] = f"{worker} failed: {answer.rstrip('.')}."

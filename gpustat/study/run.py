@@ -272,5 +272,6 @@ def _executor(
         else cluster.remote_client(scheduler)
     )
     with opened as client:
-        executor = DaskExecutor(client, engine.seed, (run.backend, threads, engine.backend.batch))
+        choices = run.backend, threads, engine.backend.batch
+        executor = DaskExecutor(client, engine.seed, choices, engine.backend.note)
         yield executor, executor.warnings

@@ -27,6 +27,7 @@ class Report(NamedTuple):
     backend: str
     passed_over: str
     warning: str
+    notes: list[str]
 
 
 _unpickled = lru_cache(maxsize=4096)(pickle.loads)  # one object for each test keeps its traces and tables
@@ -62,4 +63,5 @@ def compute(choices: tuple[Any, ...], seed: int, orders: list[Order]) -> Report:
         [summaries[item] for item in items(task)]
         for task, summaries in Engine(backend, seed).execute(tasks, lambda _: None)
     ]
-    return Report(found, time.perf_counter() - started, backend.name, backend.why, backend.warning)
+    seconds = time.perf_counter() - started
+    return Report(found, seconds, backend.name, backend.why, backend.warning, list(backend.notes))

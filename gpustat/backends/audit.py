@@ -1,0 +1,174 @@
+"""Compare a back end's values of a user's test with NumPy's, which define what the test means.
+
+The tracer refuses what it knows that it cannot match, but it cannot see everything. Nor do two back ends
+draw a sample to the same last bit, which decides a test that compares, say, a total with its own parts.
+So there are two comparisons:
+
+- Each routine is tried at each sample size that occurs, on lifetimes of many shapes. Those reach the
+  branches that exponential samples seldom take.
+- The first replications of each piece of the job are simulated again by NumPy.
+
+A test that fails either is drawn and computed by NumPy from then on, so every back end gives one table.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gpustat.arrays import HOST, Floats
+from gpustat.backends.base import Backend, Simulator, Values
+from gpustat.errors import GpustatError
+from gpustat.laws.law import Law
+from gpustat.laws.sampling import Sampling
+from gpustat.stats.statistic import Statistic
+
+# As shares of a value's size plus the statistic's spread. Cancellation may carry a few samples past the
+# first, as in the logarithm of a tiny spacing, but none may pass the second.
+USUAL_GAP, LARGEST_GAP = 1e-8, 1e-4
+
+# A trial of one size takes about this many operations, or a few milliseconds of NumPy's time.
+TRIAL_WORK, MOST_TRIAL_SAMPLES = 2**21, 2048
+LEAST_REPEATED_VALUES = 2**13
+
+DIFFERED = (
+    "its values differed from NumPy's, as they do when rounding decides a tie. A margin, as in "
+    "a > b + 1e-9, would make it faster, and the same on every machine"
+)
+
+
+def _varied_lifetimes(rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
+    """Weibull samples, each with its own shape between 0.6 and 4."""
+    shapes = np.exp(rng.uniform(math.log(0.6), math.log(4), (size[0], 1)))
+    return np.asarray(rng.exponential(size=size) ** (1 / shapes))
+
+
+VARIED = Law("varied", "varied lifetimes", "varied", sampler=_varied_lifetimes)
+
+
+def replications_to_repeat(first: int, count: int, values_each: int) -> int:
+    """One in 200, and fewer in a long job: about 3 sqrt(R) of its R replications in all.
+
+    A fault that escapes so many is rare enough to move a level by about its Monte Carlo error or less.
+    """
+    falling_share = 3 * (math.sqrt(first + count) - math.sqrt(first))
+    share = math.ceil(min(count / 200, falling_share))
+    # A short job would otherwise have only a handful.
+    return max(share, min(count, LEAST_REPEATED_VALUES // values_each)) if first == 0 else share
+
+
+def values_agree(found: Floats, wanted: Floats, spread: float) -> bool:
+    """NaN and infinity must match exactly."""
+    finite = np.isfinite(wanted)
+    if not np.array_equal(found[~finite], wanted[~finite], equal_nan=True):
+        return False
+    gaps = np.abs(found[finite] - wanted[finite])
+    scale = np.abs(wanted[finite]) + spread
+    unusual = np.count_nonzero(gaps > USUAL_GAP * scale)
+    return bool(np.all(gaps <= LARGEST_GAP * scale) and unusual <= 1 + len(gaps) // 10)
+
+
+def _spread(values: Floats) -> float:
+    """The median distance from the median, which a few wild values cannot inflate."""
+    finite = np.sort(values[np.isfinite(values)])
+    if len(finite) == 0:
+        return 0.0
+    middle = len(finite) // 2
+    return float(np.sort(np.abs(finite - finite[middle]))[middle])
+
+
+class AuditedSimulator(Simulator):
+    """The back end's own simulator, with NumPy's beside it."""
+
+    def __init__(
+        self, backend: Backend, sampling: Sampling, statistics: Sequence[Statistic], seed: int
+    ) -> None:
+        super().__init__(backend, sampling, statistics, seed)
+        self.host = Backend("numpy", HOST, "", backend.memory, backend.threads)
+        self.own = [statistic for statistic in statistics if statistic.test.is_users_array_code]
+        self.fast = backend.unaudited_simulator(sampling, statistics, seed)
+        self.trusted_once: set[Statistic] = set()
+
+    @property
+    def gave_doubtful_values(self) -> bool:
+        return any(statistic.test in self.backend.left_to_numpy for statistic in self.trusted_once)
+
+    def __call__(self, first: int, count: int) -> Values:
+        values = self.fast(first, count)
+        self._try_routines(values)
+        values_each = self.sampling.n ** max(statistic.test.degree for statistic in self.own)
+        repeated = replications_to_repeat(first, count, values_each)
+        self._compare(self._trusted(), self.sampling, self.seed, first, values, repeated)
+
+        trusted = self._trusted()
+        self.trusted_once.update(trusted)
+        if others := [statistic for statistic in self.own if statistic not in trusted]:
+            table = self.host.simulator(self.sampling, others, self.seed)(first, count).table
+            for row, statistic in enumerate(others):
+                values.table[self.rows[statistic], :] = self.backend.device.upload(table[row])
+        return values
+
+    def _trusted(self) -> list[Statistic]:
+        return [statistic for statistic in self.own if statistic.test not in self.backend.left_to_numpy]
+
+    def _try_routines(self, values: Values) -> None:
+        """Under ttt a routine sees the failures as a complete sample, so each number of them is a size."""
+        by_failures = [s.on_complete_data for s in self._trusted() if s.method == "ttt"]
+        others = [s for s in self._trusted() if s.method != "ttt"]
+        if others:
+            self._try_size(others, replace(self.sampling, law=VARIED), values.table.shape[1])
+        if by_failures:
+            occurrences = self.backend.count_failures(values, self.sampling.n)
+            for failures in np.flatnonzero(occurrences).tolist():
+                self._try_size(by_failures, Sampling(VARIED, failures), int(occurrences[failures]))
+
+    def _try_size(self, statistics: list[Statistic], sampling: Sampling, occurrences: int) -> None:
+        backend, n = self.backend, sampling.n
+        untried = [s for s in statistics if n >= s.least_n and (s, n) not in backend.tried_routines]
+        untried = [statistic for statistic in untried if backend.fuses(statistic, n)]
+        if not untried:
+            return
+        from gpustat.tracing.routines import routine_for
+
+        # Another thread may now go on without waiting. If this trial fails, its task is done again.
+        backend.tried_routines.update((statistic, n) for statistic in untried)
+        work = max(routine_for(statistic, n).work for statistic in untried)
+        count = max(1, min(int(TRIAL_WORK / work), MOST_TRIAL_SAMPLES, 64 + occurrences))
+        values = backend.unaudited_simulator(sampling, untried, 0)(0, count)
+        self._compare(untried, sampling, 0, 0, values, count)
+
+    def _compare(
+        self,
+        statistics: list[Statistic],
+        sampling: Sampling,
+        seed: int,
+        first: int,
+        values: Values,
+        count: int,
+    ) -> None:
+        """The first `count` of the values, which begin at replication `first`."""
+        if not statistics:
+            return
+        shown = self.backend.device.download(values.table[:, : max(count, min(256, values.table.shape[1]))])
+        for statistic in statistics:
+            found = shown[values.rows[statistic]]
+            defined = np.full(len(found), True)
+            if statistic.method == "ttt":
+                defined = shown[values.failures_row] >= statistic.least_n
+            try:
+                wanted = self.host.simulator(sampling, [statistic], seed)(first, count).table[0]
+            except GpustatError:  # if that happens on the job's own samples too, NumPy's run will say so
+                self._leave_to_numpy(statistic, f"at n = {sampling.n} it raised an error on some samples")
+                continue
+            compared = defined[:count]
+            if not values_agree(found[:count][compared], wanted[compared], _spread(found[defined])):
+                self._leave_to_numpy(statistic, f"at n = {sampling.n} {DIFFERED}")
+
+    def _leave_to_numpy(self, statistic: Statistic, reason: str) -> None:
+        test = statistic.test
+        if test not in self.backend.left_to_numpy:
+            self.backend.left_to_numpy.add(test)
+            self.backend.note(f"{test.label} runs as array code, not in the kernel, and on the CPU: {reason}")
