@@ -77,13 +77,14 @@ EXACT += [
     "zeros_like",
     "ones_like",
 ]
-OPERATORS = ["+", "-", "*", "/", "//", "%", "<", "<=", ">", ">=", "==", "!=", "&", "|", "^"]
+OPERATORS = ["+", "-", "*", "/", "//", "%", "<", "<=", ">", ">=", "==", "!="]
 
 ELEMENTWISE = [
     *(f"near(np.{name}({{a}}))" for name in LIBRARY),
     *(f"near(special.{name}({{a}}))" for name in ("erf", "erfc", "gammaln", "ndtr", "expit")),
     *(f"np.{name}({{a}})" for name in EXACT),
     *(f"({{a}} {sign} {right})" for sign in OPERATORS for right in ("{a}", "{c}")),
+    *(f"(({{a}} > {{c}}) {sign} ({{a}} < 1))" for sign in "&|^+*"),
     *(f"({{c}} {sign} {{a}})" for sign in ("-", "/", "//", "%")),
     *(f"np.{name}({{a}}, {{a}})" for name in ("maximum", "minimum", "heaviside")),
     *(f"np.logical_{name}({{a}}, {{a}})" for name in ("and", "or", "xor")),

@@ -102,6 +102,7 @@ def test_from_a_file_with_parameters(cli, tmp_path):
         (gpustat.moment_test(lambda m: m(-1)), "needs 0 <= k"),
         (gpustat.moment_test(lambda m: m(1) - 1), "is constant"),
         (gpustat.moment_test(lambda m: m(0, -2)), "not finite"),
+        (gpustat.moment_test(lambda m: sum(m(0, k / 100) for k in range(1500))), "a long Python loop"),
         (lambda x: x, "is not a test"),
         (
             [gpustat.moment_test(lambda m: m(2) - 2), gpustat.moment_test(lambda m: m(3) - 6)],

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from gpustat.errors import GpustatError
+
+# Formulas are walked by recursion, and Python allows about twice this many calls within one another.
+MAX_DEPTH = 450
 
 
 class Moment(NamedTuple):
@@ -32,6 +35,20 @@ class Expression:
     operation: str  # constant, moment, add, multiply, reciprocal, log or exp
     operands: tuple[Expression, ...] = ()
     value: Any = None
+    depth: int = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "depth", 1 + max((operand.depth for operand in self.operands), default=0))
+        if self.depth > MAX_DEPTH:
+            raise GpustatError(
+                f"a long Python loop in a moment test chains over {MAX_DEPTH} operations: use fewer terms."
+            )
+
+    def __repr__(self) -> str:
+        """Study folders know a formula by this text. It is a dataclass's, with fewer nested calls."""
+        texts = [operand.__repr__() for operand in self.operands]
+        operands = f"{texts[0]}," if len(texts) == 1 else ", ".join(texts)
+        return f"Expression(operation={self.operation!r}, operands=({operands}), value={self.value!r})"
 
     def __add__(self, other: Expression | float) -> Expression:
         return Expression("add", (self, lift(other)))
