@@ -320,3 +320,38 @@ def test_a_folder_in_format_1_opens_and_only_its_wrong_cell_is_computed_again(tm
     assert all(task.sampling.censoring.kind == "type1" for task in simulated)
     [fresh] = gpustat.power("gini", "weibull:2", 5, censoring="type1:time=1.2", reps=400, seed=1).rows
     assert corrected == {"kind": "power", **fresh} != report.rows[-1]
+
+
+@pytest.fixture
+def study_of_0_2(tmp_path):
+    shutil.copytree(ROOT / "tests/data/study-0.2-own-tests", tmp_path, dirs_exist_ok=True)
+    return tmp_path / "study.toml"
+
+
+def test_own_tests_that_0_2_compiled_are_warned_of_and_computed_again(study_of_0_2, simulated):
+    folder, right = study_of_0_2.with_name("native"), gpustat.study_report(study_of_0_2.with_name("numpy"))
+    with pytest.warns(
+        gpustat.GpustatWarning, match="the cells of mine.py:share, mine.py:square may be wrong"
+    ):
+        before = gpustat.study_report(folder)
+    assert before.meta["complete"]
+    assert "may be wrong" in before.meta["warnings"][-1]
+    assert before.value[1] < 0.7 * right.value[1]
+    assert gpustat.plan_study(study_of_0_2, folder)["stored"].tolist() == [False] * 2 + [True] * 4
+
+    simulated.clear()
+    gpustat.run_study(study_of_0_2, folder)
+    assert {statistic.test.name for task in simulated for statistic in task.statistics} == {"share"}
+    after = gpustat.study_report(folder)
+    assert after.value == pytest.approx(right.value, rel=1e-12)
+    assert after.rows[2:] == before.rows[2:]
+    assert not any("may be wrong" in warning for warning in after.meta["warnings"])
+
+
+def test_own_tests_that_0_2_ran_on_numpy_are_kept(study_of_0_2, simulated):
+    folder = study_of_0_2.with_name("numpy")
+    before = gpustat.study_report(folder)
+    assert not any("may be wrong" in warning for warning in before.meta["warnings"])
+    for _ in range(2):
+        assert gpustat.run_study(study_of_0_2, folder).rows == before.rows
+    assert simulated == []

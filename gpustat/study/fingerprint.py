@@ -28,11 +28,17 @@ def digest(seed: int, *parts: object) -> str:
 
 
 @lru_cache(maxsize=4096)
-def statistic_key(statistic: Statistic | None) -> str:
+def statistic_key(statistic: Statistic | None, as_before_0_3: bool = False) -> str:
+    """Version 0.2 could miscompile a user's test, so what it stored of one must not be found again."""
     if statistic is None:
         return "sample"
-    test, variant = statistic.test, f"{statistic.form} {statistic.estimator} {statistic.method}"
-    return f"{test.spec} {fingerprint(test)} {variant}" + " pivoted" * statistic.pivoted
+    test = statistic.test
+    words = [test.spec, fingerprint(test), statistic.form, statistic.estimator, statistic.method]
+    if statistic.pivoted:
+        words.append("pivoted")
+    if test.is_users_array_code and not as_before_0_3:
+        words.append("audited")
+    return " ".join(words)
 
 
 def helper_files(function: Callable[..., Any]) -> dict[str, Path]:

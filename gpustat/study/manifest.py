@@ -12,6 +12,7 @@ FORMAT_NAME, FORMAT_VERSION = "gpustat-study", 1
 
 
 class Manifest(TypedDict):
+    written_by: NotRequired[str]  # the version, from 0.3 on
     title: str
     seed: int
     reps: int

@@ -18,6 +18,7 @@ from gpustat.jobs.planner import Planner
 from gpustat.jobs.run import RunOptions, tell_notes
 from gpustat.results import StudyPlan
 from gpustat.study.manifest import earlier_run
+from gpustat.study.outdated import sound_keys
 from gpustat.study.spec import Source, Study, cell_key, efficiency_key, load_study
 from gpustat.study.store import Store
 
@@ -50,12 +51,15 @@ def make_plan(source: Source, out: str | os.PathLike[str] | None, reps: object, 
     """Its rows are a PlanRows."""
     study = load_study(source, reps, run)
     engine, seed, stored = run.open_engine(study.seed or 0, workload(study.cells)), study.seed, set[str]()
-    if out is not None and (origin := earlier_run(store := Store(out))[1]):
+    store = None if out is None else Store(out)
+    earlier, origin = earlier_run(store) if store else (None, None)
+    sound = sound_keys(earlier)
+    if store and origin:
         seed, stored = study.continues(origin, store.folder), set(store.read_rows())
     cells, flags, seen = list[Cell](), bytearray(), set[int]()
     with engine.progress.stage("listing", len(study.cells)) as advance:
         for count, cell in enumerate(study.cells, 1):
-            if (short := int((key := cell_key(seed or 0, cell))[:15], 16)) not in seen:
+            if (short := int((key := cell_key(seed or 0, cell, sound))[:15], 16)) not in seen:
                 seen.add(short)
                 cells.append(cell)
                 flags.append(key in stored)

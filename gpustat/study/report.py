@@ -15,6 +15,7 @@ from gpustat.results.study import rank_tests
 from gpustat.stats.registry import TESTS
 from gpustat.stats.statistic import Statistic
 from gpustat.study.manifest import Manifest, read_manifest
+from gpustat.study.outdated import outdated_warnings
 from gpustat.study.store import Store
 
 
@@ -54,19 +55,10 @@ def study_report(folder: str | os.PathLike[str]) -> StudyResult:
             f"partial study: {len(report.rows):,} of {report.meta['cells']:,} cells are done; run it again "
             "to finish."
         )
-    if outdated := sum(_is_outdated(stored[key]) for key in manifest["cells"] if key in stored):
-        cautions.append(
-            f"the powers under ttt with type I or uniform censoring ({outdated:,} cells) are from version "
-            "0.1, whose rule had a size of up to 7%. Running the study again corrects just those."
-        )
-        report.meta["warnings"].append(cautions[-1])
-    warn_all(cautions)
+    outdated = outdated_warnings(manifest, [stored[key] for key in manifest["cells"] if key in stored])
+    report.meta["warnings"] += outdated
+    warn_all([*cautions, *outdated])
     return report
-
-
-def _is_outdated(row: Mapping[str, Any]) -> bool:
-    plain_rule = row["kind"] == "power" and row["method"] == "ttt" and "sidedness" not in row
-    return plain_rule and row["censoring"].lower().startswith(("type1", "uniform"))
 
 
 def _upgraded(row: dict[str, Any]) -> Any:

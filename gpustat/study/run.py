@@ -27,6 +27,7 @@ from gpustat.options import BACKENDS, BackendName, Stream
 from gpustat.results import StudyPlan, StudyResult
 from gpustat.study.chunks import Execute, LocalExecutor, StoredRunner
 from gpustat.study.manifest import Manifest, as_stored, earlier_run, write_manifest
+from gpustat.study.outdated import sound_keys
 from gpustat.study.report import assemble
 from gpustat.study.spec import Source, Study, cell_key, efficiency_key, load_study
 from gpustat.study.store import RowWriter, Store
@@ -92,7 +93,7 @@ def run_study(
         earlier, origin = earlier_run(store)
         engine.seed = _settle_seed(loaded, origin, store)
         rows = store.read_rows()
-        cells = _keyed_cells(loaded, engine.seed, rows, store)
+        cells = _keyed_cells(loaded, engine.seed, rows, store, sound_keys(earlier))
         todo = {cell: key for key, cell in cells.items() if cell and key not in rows}
         record = _run_record(str(run.backend) if on_cluster else engine.backend.name, count, scheduler)
         manifest = _new_manifest(loaded, engine.seed, list(cells), earlier)
@@ -193,13 +194,15 @@ def _settle_seed(study: Study, origin: tuple[int, int] | None, store: Store) -> 
     return draw_seed() if study.seed is None else study.seed
 
 
-def _keyed_cells(study: Study, seed: int, rows: dict[str, Any], store: Store) -> dict[str, Cell | None]:
+def _keyed_cells(
+    study: Study, seed: int, rows: dict[str, Any], store: Store, sound: set[str]
+) -> dict[str, Cell | None]:
     """Each distinct cell by its key, in the file's order. Efficiencies, computed here, have no Cell."""
     keyed: dict[str, Cell | None] = {}
     done = 0
     for position, table in [*study.efficiencies, (len(study.cells), None)]:
         for cell in study.cells[done:position]:
-            keyed.setdefault(cell_key(seed, cell), cell)
+            keyed.setdefault(cell_key(seed, cell, sound), cell)
         done = position
         if table:
             if f"{(key := efficiency_key(table))}-0" not in rows:
@@ -227,6 +230,7 @@ def _new_manifest(study: Study, seed: int, cells: list[str], earlier: Manifest |
                 ]
             )
     return {
+        "written_by": gpustat.__version__,
         "title": study.title,
         "seed": seed,
         "reps": study.reps,

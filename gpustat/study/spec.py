@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -74,11 +74,16 @@ class Study:
         return seed
 
 
-def cell_key(seed: int, cell: Cell) -> str:
-    """Changes with anything that the cell's row depends on."""
+def cell_key(seed: int, cell: Cell, sound_keys: Container[str] = ()) -> str:
+    """Changes with anything that the cell's row depends on. outdated.py explains `sound_keys`."""
     *described, _ = cell.describe().values()
     null = [cell.null.key] if isinstance(cell, PowerCell) and cell.statistic.pivoted else []
-    return digest(seed, statistic_key(cell.statistic), cell.sampling.key, cell.reps, *described, *null)
+    setting = cell.sampling.key, cell.reps, *described, *null
+    if cell.statistic.test.is_users_array_code:
+        earlier_key = digest(seed, statistic_key(cell.statistic, as_before_0_3=True), *setting)
+        if earlier_key in sound_keys:
+            return earlier_key
+    return digest(seed, statistic_key(cell.statistic), *setting)
 
 
 def efficiency_key(table: EfficiencyTable) -> str:
