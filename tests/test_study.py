@@ -336,14 +336,14 @@ def test_own_tests_that_0_2_compiled_are_warned_of_and_computed_again(study_of_0
         before = gpustat.study_report(folder)
     assert before.meta["complete"]
     assert "may be wrong" in before.meta["warnings"][-1]
-    assert before.value[1] < 0.7 * right.value[1]
+    assert before["value"][1] < 0.7 * right["value"][1]
     assert gpustat.plan_study(study_of_0_2, folder)["stored"].tolist() == [False] * 2 + [True] * 4
 
     simulated.clear()
     gpustat.run_study(study_of_0_2, folder)
     assert {statistic.test.name for task in simulated for statistic in task.statistics} == {"share"}
     after = gpustat.study_report(folder)
-    assert after.value == pytest.approx(right.value, rel=1e-12)
+    assert after["value"] == pytest.approx(right["value"], rel=1e-12)
     assert after.rows[2:] == before.rows[2:]
     assert not any("may be wrong" in warning for warning in after.meta["warnings"])
 
