@@ -5,7 +5,7 @@ import os
 import resource
 import signal
 import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 import psutil
 import pytest
@@ -198,3 +198,33 @@ def test_each_worker_gets_its_own_gpu(monkeypatch):
     assert worker_environments(2, "auto") == [{"CUDA_VISIBLE_DEVICES": "2"}, {"CUDA_VISIBLE_DEVICES": "5"}]
     with pytest.raises(gpustat.GpustatError, match="there are 3"):
         worker_environments(4, "auto")
+
+
+@pytest.mark.parametrize("interrupted", [True, False])
+def test_a_time_out_in_closing_the_workers_hides_neither_ctrl_c_nor_a_result(interrupted, monkeypatch):
+    import distributed
+
+    close = distributed.Nanny.close
+
+    async def slow_to_die(nanny, **options):
+        await close(nanny, **{**options, "timeout": 5})
+        raise TimeoutError
+
+    expected = pytest.raises(KeyboardInterrupt) if interrupted else nullcontext()
+    with expected, local_client([{}]) as client:
+        worker = psutil.Process(*client.run(os.getpid).values())
+        monkeypatch.setattr(distributed.Nanny, "close", slow_to_die)
+        if interrupted:
+            raise KeyboardInterrupt
+    wait_for(lambda: not worker.is_running())
+
+
+def test_ctrl_c_while_the_workers_start(study, tmp_path):
+    arguments = [*GPUSTAT, *map(str, command(study, tmp_path / "out", "--workers", 2, "--reps", "1e9"))]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(arguments, start_new_session=True, preexec_fn=heed_ctrl_c, **pipes) as process:
+        wait_for(lambda: len(psutil.Process(process.pid).children()) >= 3)
+        os.killpg(process.pid, signal.SIGINT)
+        errors = process.communicate(timeout=60)[1]
+    assert (process.returncode, errors.splitlines()[-1]) == (130, "interrupted")
+    assert "Traceback" not in errors

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -63,24 +64,55 @@ def local_client(environments: Sequence[dict[str, str]]) -> Iterator[Any]:
         "silence_logs": logging.CRITICAL,
         "preload": [IGNORE_CTRL_C],
     }
-    with (
-        dask.config.set(settings),
-        distributed.SpecCluster(
-            scheduler={"cls": distributed.Scheduler, "options": {**private, "port": 0}},
-            workers={
-                k: {"cls": distributed.Nanny, "options": {**worker, "env": env}}
-                for k, env in enumerate(environments)
-            },
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    nannies = {
+        number: {"cls": distributed.Nanny, "options": {**worker, "env": environment}}
+        for number, environment in enumerate(environments)
+    }
+    scheduler = {"cls": distributed.Scheduler, "options": {**private, "port": 0}}
+    cluster = client = None
+    with dask.config.set(settings):
         try:
+            with _ctrl_c_held_back():
+                cluster = distributed.SpecCluster(nannies, scheduler, silence_logs=logging.CRITICAL)
+                client = distributed.Client(cluster, set_as_default=False)
             yield client
         except BaseException:
-            for nanny in list(cluster.workers.values()):  # a graceful close would wait for its task
-                cluster.sync(nanny.close, timeout=0.1)
+            if cluster is not None:
+                _stop_workers(cluster)
             raise
+        finally:
+            _close(client, cluster)
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """A worker that is still starting would answer Ctrl-C with a traceback, so it inherits this block."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _stop_workers(cluster: Any) -> None:
+    """At once: a graceful close would wait for each one's task."""
+    for nanny in list(cluster.workers.values()):
+        with _quietly(), suppress(Exception):  # it times out if the killed worker is slow to die
+            cluster.sync(nanny.close, timeout=0.1)
+
+
+def _close(client: Any, cluster: Any) -> None:
+    """On a busy machine this can time out, which must not take the place of a result or of Ctrl-C."""
+    for opened in (client, cluster):
+        if opened is not None:
+            with _quietly(), suppress(Exception):
+                opened.close()
 
 
 @contextmanager
