@@ -10,8 +10,6 @@ from gpustat.errors import GpustatError
 from gpustat.lifetimes.delimited import Grid, Line
 from gpustat.lifetimes.sample import check_size
 
-_EXCEL_ZERO = dt.datetime(1899, 12, 31)
-
 
 def is_frame(value: Any) -> bool:
     """From pandas, polars or Arrow; a structured array; or a dict of columns."""
@@ -22,8 +20,9 @@ def is_frame(value: Any) -> bool:
 def as_cell(value: Any) -> str:
     if isinstance(value, float):
         return "" if value != value else repr(float(value)).removesuffix(".0")
-    if isinstance(value, dt.datetime) and value.year == 1900:  # Excel's 30:00, in a cell that shows h:mm
-        value = value - _EXCEL_ZERO
+    if isinstance(value, dt.datetime) and value.year == 1900:
+        # What pandas makes of Excel's 30:00 in a cell that shows h:mm. Excel counts a 29 February 1900.
+        value = value - dt.datetime(1899, 12, 31 if value.month < 3 else 30)
     if isinstance(value, dt.timedelta) and value >= dt.timedelta(0):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")

@@ -1,21 +1,18 @@
 """From a path, an open file, standard input or a frame to rows of text cells."""
 
 import codecs
-import io
 import os
 import re
 import sys
-import warnings
 from pathlib import Path
 from typing import Any
 
-from gpustat.errors import GpustatError, require, unknown
+from gpustat.errors import GpustatError
 from gpustat.files import note_input
 from gpustat.lifetimes import foreign
-from gpustat.lifetimes.cells import is_number_like
-from gpustat.lifetimes.delimited import Grid, Line, split_text
-from gpustat.lifetimes.frames import as_cell, frame_grid, is_frame
-from gpustat.lifetimes.sample import check_size
+from gpustat.lifetimes.delimited import Grid, split_text
+from gpustat.lifetimes.frames import frame_grid, is_frame
+from gpustat.lifetimes.workbook import read_workbook
 
 MAX_BYTES = 256 * 2**20
 _MARKS = (
@@ -49,7 +46,7 @@ def read_grid(
     if isinstance(data, str):
         data, encoding = data.encode(errors="replace"), "utf-8"
     if data.startswith(b"PK\x03\x04"):
-        return _workbook(data, sheet)
+        return read_workbook(data, sheet)
     if sheet is not None and not data.startswith(b"\xd0\xcf\x11\xe0"):
         raise GpustatError("--sheet is for .xlsx files, and this is not one.")
     if grid := foreign.read_binary(data, encoding):
@@ -107,41 +104,3 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
     if encoding:
         raise GpustatError(f"this is not {encoding} text: check its --encoding, or save it as CSV.")
     raise GpustatError("this is not text, nor any other format that can be read: save it as CSV.")
-
-
-def _workbook(data: bytes, sheet: str | None) -> Grid:
-    openpyxl = require("openpyxl", "excel", "reading .xlsx")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            titles = [page.title for page in book.worksheets]
-            if sheet is not None:
-                numbered = {str(number): title for number, title in enumerate(titles, 1)}
-                wanted = {**numbered, **{title.casefold(): title for title in titles}}.get(sheet.casefold())
-                if wanted is None:
-                    raise unknown("sheet", sheet, titles)
-                titles = [wanted]
-            sheets = {title: _sheet_lines(book[title]) for title in titles}
-    except GpustatError:
-        raise
-    except Exception as error:  # a damaged workbook fails in many ways
-        raise GpustatError(
-            f"cannot read it as .xlsx ({type(error).__name__}): save it again, or as CSV."
-        ) from error
-    filled = [t for t in titles if sum(any(map(is_number_like, line.cells)) for line in sheets[t][:200]) > 1]
-    if len(filled) > 1:
-        raise GpustatError(f"several sheets hold numbers ({', '.join(filled)}): choose one with --sheet.")
-    title = (filled or titles)[0]
-    return Grid(sheets[title], f"Excel sheet {title!r}", "cells")
-
-
-def _sheet_lines(page: Any) -> list[Line]:
-    page.reset_dimensions()  # some writers record the wrong size
-    lines = []
-    for number, row in enumerate(page.iter_rows(values_only=True), 1):
-        cells = list(map(as_cell, row))
-        if any(cells):
-            lines.append(Line(number, cells))
-            check_size(len(lines) - 100)
-    return lines

@@ -1,0 +1,133 @@
+"""Excel workbooks."""
+
+import datetime as dt
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from gpustat.errors import GpustatError, require, unknown
+from gpustat.lifetimes.cells import is_number_like
+from gpustat.lifetimes.delimited import Grid, Line
+from gpustat.lifetimes.frames import as_cell
+from gpustat.lifetimes.sample import check_size
+
+# Excel holds a date or a duration as a number of days, and only the cell's format tells them apart.
+# Past 1970, a number that shows only its time of day is taken as a date: as a duration it would be 70 years.
+FIRST_TIMESTAMP = 25_569
+DAYS_OF_1900 = 367
+
+
+def read_workbook(data: bytes, sheet: str | None) -> Grid:
+    openpyxl = require("openpyxl", "excel", "reading .xlsx")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            titles = [page.title for page in book.worksheets]
+            if sheet is not None:
+                titles = [_named_sheet(sheet, titles)]
+            sheets = {title: _sheet_lines(book[title]) for title in titles}
+    except (GpustatError, MemoryError):
+        raise
+    except Exception as error:  # a damaged workbook fails in many ways
+        raise GpustatError(
+            f"cannot read it as .xlsx ({type(error).__name__}): save it again, or as CSV."
+        ) from error
+    filled = [title for title in titles if _holds_numbers(sheets[title])]
+    if len(filled) > 1:
+        raise GpustatError(f"several sheets hold numbers ({', '.join(filled)}): choose one with --sheet.")
+    title = (filled or titles)[0]
+    return Grid(sheets[title], f"Excel sheet {title!r}", "cells")
+
+
+def _named_sheet(sheet: str, titles: list[str]) -> str:
+    """By its title in any letter case, or else by its position from 1."""
+    by_position = {str(number): title for number, title in enumerate(titles, 1)}
+    by_title = {title.casefold(): title for title in titles}
+    found = (by_position | by_title).get(sheet.casefold())
+    if found is None:
+        raise unknown("sheet", sheet, titles)
+    return found
+
+
+def _holds_numbers(lines: list[Line]) -> bool:
+    return sum(any(map(is_number_like, line.cells)) for line in lines[:200]) > 1
+
+
+def _sheet_lines(page: Any) -> list[Line]:
+    lines = []
+    for number, cells in _filled_rows(page):
+        lines.append(Line(number, [cells.get(column, "") for column in range(1, max(cells) + 1)]))
+        check_size(len(lines) - 100)
+    return lines
+
+
+def _filled_rows(page: Any) -> Iterator[tuple[int, dict[int, str]]]:
+    """Each row's number, and its cells by their column.
+
+    openpyxl's public reader turns durations into dates, which cannot be undone, and pads every row out to
+    its last formatted cell. So this takes the numbers from the parser beneath it.
+    """
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    @cache
+    def number_format(style: int) -> str:
+        try:
+            return str(ReadOnlyCell(page, 1, 1, None, style_id=style or 0).number_format)
+        except IndexError:  # some writers leave the styles out
+            return "General"
+
+    with page._get_source() as source:
+        for number, row in WorkSheetParser(source, page._shared_strings, data_only=True).parse():
+            cells = {}
+            for cell in row:
+                value = cell["value"]
+                if value is not None and cell["data_type"] == "n":
+                    value = _as_shown(value, number_format(cell["style_id"]), page.parent.epoch)
+                if text := as_cell(value):
+                    cells[cell["column"]] = text
+            if cells:
+                yield number, cells
+
+
+def _as_shown(days: float, number_format: str, epoch: dt.datetime) -> Any:
+    """A number, a duration or a date, by its format."""
+    from openpyxl.utils.datetime import from_excel
+
+    meaning = _meaning(number_format)
+    if meaning == "number":
+        return days
+    is_duration = {
+        "elapsed": True,
+        "clock": days < FIRST_TIMESTAMP,
+        "date and clock": days < DAYS_OF_1900 and epoch.year < 1904,
+        "date": days < 1,
+    }[meaning]
+    try:
+        if is_duration:
+            return dt.timedelta(milliseconds=round(days * 86_400_000))
+        return str(from_excel(days, epoch))
+    except (OverflowError, ValueError):
+        return "#VALUE!"
+
+
+@cache
+def _meaning(number_format: str) -> str:
+    """For example, [h]:mm is "elapsed", and h:mm and d "days" h:mm are "clock"."""
+    from openpyxl.styles.numbers import is_date_format
+
+    # The first section is for positive numbers. Quoted and escaped characters are only shown.
+    codes = re.sub(r'"[^"]*"|[\\_].', "", number_format.split(";")[0]).lower()
+    if re.search(r"\[(h+|m+|s+)\]", codes):
+        return "elapsed"
+    if not is_date_format(number_format):
+        return "number"
+    codes = re.sub(r"\[[^\]]*\]|am/pm|a/p", "", codes)
+    if not re.search("[hs]", codes):
+        return "date"
+    without_minutes = re.sub(r"h+\W*m+|m+\W*s+", "", codes)  # any other m is a month
+    return "date and clock" if re.search("[ym]", without_minutes) else "clock"
