@@ -122,6 +122,11 @@ def test_variants_that_a_test_lacks(no_simulation):
         values(gpustat.sorted_test(lambda x: x[:, 0]), censoring="type1:fraction=0.2", method="km")
 
 
+@gpustat.sorted_test
+def early_share(x, change=91.9):
+    return np.mean(x < change, axis=1) + x[:, 0] / x[:, -1]
+
+
 @pytest.mark.parametrize(
     ("test", "form", "expected"),
     [
@@ -132,6 +137,22 @@ def test_variants_that_a_test_lacks(no_simulation):
         (gpustat.pairwise_test(lambda x, y: x * y), "invariant", ["not zero under the null"]),
         (as_moments, "published", ["not scale free"]),
         (as_function, "invariant", ["not scale free"]),
+        (early_share, "invariant", ["reads change=91.9 in units of the mean"]),
+        (early_share(change=3e7), "invariant", ["reads change=30000000 in units of the mean"]),
+        (early_share(change=1e-6), "published", ["depends on the unit of time"]),
+        (
+            gpustat.sorted_test(lambda x: np.minimum(x[:, -1], 500) / x[:, 0]),
+            "invariant",
+            ["any time or rate"],
+        ),
+        (
+            gpustat.pairwise_test(lambda x, y, t=91.9: (x - y) * (x < t)),
+            "invariant",
+            ["reads t=91.9 in units"],
+        ),
+        (gpustat.pairwise_test(lambda x, y: (x > 365) * (y - 1)), "invariant", ["any time or rate"]),
+        (gpustat.sorted_test(lambda x, k=25: x[:, -1] / (k * x[:, 1] + 1e-12)), "invariant", []),
+        (gpustat.sorted_test(lambda x: x.prod(axis=1) ** (1 / x.shape[1]) / x.mean(axis=1)), "invariant", []),
     ],
 )
 def test_warnings_fit_the_kind(test, form, expected):

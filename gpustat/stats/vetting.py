@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from gpustat import parsing
 from gpustat.arrays import HOST, Floats
 from gpustat.errors import GpustatError
 from gpustat.stats.asymptotics import MomentLimit
@@ -103,13 +104,46 @@ def _oddities(test: LifetimeTest, form: str) -> Iterator[str]:
             f"it is not zero under the null (about {centre:.3g} for the unit exponential); "
             "simulated tables stay valid, but check the formula"
         )
-    if form == "invariant" and isinstance(test, MomentTest | PairwiseTest):
-        return  # these are expected to rely on the division by the mean
-    with suppress(GpustatError):  # the function may not be defined at this size
-        x = trial_samples(max(30, test.min_n))
-        if not np.allclose(_values(test, x), _values(test, 3 * x), rtol=1e-7, atol=1e-12):
-            yield "it is not scale free, so " + (
-                "its samples are divided by their mean first"
-                if form == "invariant"
-                else "its published form depends on the unit of time; prefer --form invariant"
-            )
+    yield from _scale_oddities(test, form)
+
+
+def _scale_oddities(test: LifetimeTest, form: str) -> Iterator[str]:
+    x = trial_samples(max(30, test.min_n))
+    try:
+        values = _values(test, x)
+    except GpustatError:  # the function may not be defined at this size
+        return
+    # Moment tests and kernels are expected to rely on the division by the mean. But a parameter far from 1,
+    # or a kernel that does nothing to times near 1, suggests that its author had the data's unit in mind.
+    expects_division = isinstance(test, MomentTest | PairwiseTest) and form == "invariant"
+    far_from_one = any(value and not 0.02 <= abs(value) <= 10 for value in test.parameters.values())
+    if expects_division and not far_from_one and np.ptp(values) > 0:
+        return
+    if _is_scale_free(test, x, values):
+        return
+    if form != "invariant":
+        yield (
+            "it is not scale free, so its published form depends on the unit of time; prefer --form invariant"
+        )
+        return
+    numbers = parsing.spelled(test.parameters) or "any time or rate written in it"
+    yield (
+        f"it is not scale free, so its samples are divided by their mean first. It therefore reads {numbers} "
+        "in units of the mean, and not in the data's own unit"
+    )
+
+
+def _is_scale_free(test: LifetimeTest, x: Floats, values: Floats) -> bool:
+    """A change point at 91.9 shows only in times of about that size, so many units are tried."""
+    sizes = [abs(value) for value in test.parameters.values() if 1e-9 < abs(value) < 1e9]
+    scales = [3.0, *4.0 ** np.arange(-5, 16), *sizes, *(1 / size for size in sizes)]
+    for scale in scales:
+        with suppress(GpustatError):
+            scaled = _values(test, scale * x)
+            # A product may overflow in a large unit, and a guard such as 1e-12 may show in a small one.
+            tolerance = 1e-7 if scale == 3 else 1e-4
+            overflowed = ~np.isfinite(scaled) & (scale > 3)
+            same = np.isclose(scaled, values, rtol=tolerance, atol=tolerance * np.std(values) + 1e-12)
+            if not np.all(same | overflowed):
+                return False
+    return True
