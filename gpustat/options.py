@@ -61,8 +61,8 @@ OPTIONS = {
     "n": Option(
         "Sample sizes, as in 5:50:5,59; a range includes its end.", "int, str or a list", "SIZES", True
     ),
-    "levels": Option("The quantiles to tabulate.", "float, str or a list", "LIST", True),
-    "alpha": Option("The level of the test.", "float, str or a list", "LIST", True),
+    "levels": Option("The quantiles to tabulate: 0.95 for a 5% test.", "float, str or a list", "LIST", True),
+    "alpha": Option("The size of the test: 0.05 for a 5% test.", "float, str or a list", "LIST", True),
     "target_power": Option("Find the n that has this power.", "float", "P"),
     "max_n": Option("Where the search for n gives up.", "int", "N"),
     "form": Option("invariant, or published (raw times; depends on the unit).", _one_of(Form), "FORM"),

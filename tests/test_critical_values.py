@@ -97,3 +97,36 @@ def test_normal_approximation_meets_the_simulation_at_large_n():
     [simulated] = gpustat.critical_values("nrbu", 4000, levels=0.95, reps=20_000, seed=1).rows
     assert normal["value"] == pytest.approx(1.644854 * 0.245327 / math.sqrt(4000), rel=1e-5)
     assert abs(normal["value"] - simulated["value"]) < 4 * simulated["se"] + 1 / 4000  # the bias is O(1/n)
+
+
+def test_alpha_is_one_less_the_level(cli, tmp_path):
+    job = ("critical-values", "--test", "odl,gini", "--n", 9, "--reps", 999, "--seed", 1)
+    rows = cli.json(*job, "--levels", "0.95,0.93")["rows"]
+    assert cli.json(*job, "--alpha", "0.05,0.07")["rows"] == rows
+    table = {"test": "odl,gini", "n": 9, "alpha": [0.05, 0.07], "reps": 999}
+    assert gpustat.critical_values(**table, seed=1).rows == rows
+    study = gpustat.run_study({"seed": 1, "critical_values": [table]}, tmp_path)
+    assert study.rows == [{"kind": "critical_values", **row} for row in rows]
+    assert "give only one" in cli.refusal(*job, "--alpha", 0.05, "--levels", 0.95)
+
+
+@pytest.mark.parametrize(
+    ("command", "fix"),
+    [
+        ("critical-values --n 9 --levels 0.05", "use --alpha 0.05 or --levels 0.95"),
+        ("critical-values --n 9 --levels 0.05 --approx normal", "use --alpha 0.05 or --levels 0.95"),
+        ("critical-values --n 9 --alpha 0.95", "use --alpha 0.05 or --levels 0.95"),
+        ("power --alt gamma:2 --n 9 --alpha 0.95", "use --alpha 0.05."),
+        ("test air_conditioning --alpha 0.95", "use --alpha 0.05."),
+    ],
+)
+def test_a_test_that_rejects_most_samples_brings_a_warning(cli, command, fix):
+    done = cli(*command.split(), "--test", "odl", "--reps", 999)
+    assert (
+        f"gives a test of size 95%, which rejects most exponential samples. For a 5% test, {fix}"
+        in done.stderr
+    )
+    assert (
+        "size"
+        not in cli(*command.replace("0.05", "0.5").replace("0.95", "0.5").split(), "--reps", 999).stderr
+    )

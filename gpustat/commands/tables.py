@@ -12,7 +12,7 @@ from gpustat.errors import GpustatError
 SETTING = f"{VARIANT} censoring method alternative=ageing"
 
 
-@takes("test n=5:50:5 levels=0.9,0.95,0.99", SETTING, "approx reps=1e6", RUN, "format out plot quiet")
+@takes("test n=5:50:5 levels=0.9,0.95,0.99 alpha", SETTING, "approx reps=1e6", RUN, "format out plot quiet")
 def critical_values(**options: Any) -> None:
     """Simulate critical values, each with its standard error."""
     with session(options) as output:

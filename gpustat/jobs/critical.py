@@ -7,7 +7,7 @@ from gpustat import parsing
 from gpustat.errors import warn_all
 from gpustat.jobs import normal
 from gpustat.jobs.cells import CriticalCell
-from gpustat.jobs.grids import DEFAULT_LEVELS, Grid, check_cells, workload
+from gpustat.jobs.grids import Grid, check_cells, parse_levels, workload
 from gpustat.jobs.planner import compute_rows
 from gpustat.jobs.rows import failure_warnings
 from gpustat.jobs.run import Rng, RunOptions, job, parse_approximation, tell_notes
@@ -24,7 +24,8 @@ def critical_values(
     test: TestSpec | Iterable[TestSpec] | None = None,
     n: int | str | Iterable[int | str] | None = None,
     *,
-    levels: float | str | Iterable[float | str] = DEFAULT_LEVELS,
+    levels: float | str | Iterable[float | str] | None = None,
+    alpha: float | str | Iterable[float | str] | None = None,
     form: Form = "invariant",
     estimator: Estimator = "v",
     censoring: Any = None,
@@ -44,6 +45,11 @@ def critical_values(
 
     The value is the order statistic of rank ceil(level (reps + 1)), counted from the end opposite
     to the row's `tail`, with its distribution-free 95% interval.
+
+    Parameters
+    ----------
+    alpha : float, str or a list
+        In place of `levels`, the sizes of the test: alpha=0.05 is levels=0.95.
 
     Returns
     -------
@@ -69,7 +75,7 @@ def critical_values(
         alternative=parse_alternative(alternative),
         stream=run.stream_number,
     )
-    cells = grid.critical_cells(grid.sizes(n, "5:50:5"), parsing.probabilities(levels, "a level"))
+    cells = grid.critical_cells(grid.sizes(n, "5:50:5"), parse_levels(levels, alpha))
     cautions, notes = check_cells(cells, simulated=not approximate), tell_notes(notes + grid.notes)
     if approximate:
         rows = [_normal_row(cell) for cell in cells]

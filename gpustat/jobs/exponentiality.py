@@ -14,7 +14,15 @@ from gpustat.errors import GpustatError, warn_all
 from gpustat.files import note_input
 from gpustat.jobs import normal
 from gpustat.jobs.planner import TaskList
-from gpustat.jobs.run import Rng, RunOptions, check_reps, job, parse_approximation, tell_notes
+from gpustat.jobs.run import (
+    Rng,
+    RunOptions,
+    check_reps,
+    job,
+    large_size_warnings,
+    parse_approximation,
+    tell_notes,
+)
 from gpustat.jobs.verdict import Group, Request
 from gpustat.laws.sampling import Sampling
 from gpustat.lifetimes.convert import as_lifetimes
@@ -126,7 +134,7 @@ def exponentiality_test(
         rounding=parse_rounding("none" if rounding is None and published else rounding),
         stream=run.stream_number,
     )
-    groups, cautions = [], []
+    groups, cautions = [], large_size_warnings(request.alpha)
     for name, part in sample.split().items():
         prefix = "" if name is None else f"group {name}: "
         try:

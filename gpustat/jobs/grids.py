@@ -9,7 +9,7 @@ from functools import partial
 from gpustat import parsing
 from gpustat.errors import GpustatError, NotApplicable
 from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
-from gpustat.jobs.run import check_reps
+from gpustat.jobs.run import check_reps, exact, large_size_warnings
 from gpustat.laws.censoring import EXACT_UNDER_TTT, CensoringSpec
 from gpustat.laws.law import Law
 from gpustat.laws.sampling import Sampling
@@ -128,6 +128,16 @@ class Grid:
         self.notes += skipping_notes(refusals)
 
 
+def parse_levels(levels: object, alpha: object) -> list[float]:
+    """The quantiles of a table, given as such or as the sizes of the test."""
+    if alpha is None:
+        return parsing.probabilities(DEFAULT_LEVELS if levels is None else levels, "a level")
+    if levels is not None:
+        raise GpustatError("levels and alpha say the same thing (alpha 0.05 is level 0.95): give only one.")
+    complements = [float(1 - exact(size)) for size in parsing.probabilities(alpha, "alpha")]
+    return parsing.probabilities(complements, "1 - alpha")
+
+
 def check_cell_count(count: int) -> None:
     if count > MAX_CELLS:
         raise GpustatError(f"that is {count:,} cells, and the limit is {MAX_CELLS:,}: split the job.")
@@ -135,6 +145,17 @@ def check_cell_count(count: int) -> None:
 
 def workload(cells: Iterable[Cell]) -> Iterator[tuple[Statistic, Sampling]]:
     return ((cell.statistic, cell.sampling) for cell in cells)
+
+
+def _level_warnings(level: float) -> list[str]:
+    if level >= 0.5:
+        return []
+    size = float(1 - exact(level))
+    return [
+        f"level {level:g} gives a test of size {100 * size:g}%, which rejects most exponential samples. "
+        f"For a {100 * level:g}% test, use --alpha {level:g} or --levels {size:g}, whichever tail it rejects "
+        "in."
+    ]
 
 
 def check_cells(cells: Iterable[Cell], *, simulated: bool = True) -> list[str]:
@@ -150,6 +171,9 @@ def check_cells(cells: Iterable[Cell], *, simulated: bool = True) -> list[str]:
         if simulated:
             what = f"level {cell.level}" if isinstance(cell, CriticalCell) else f"alpha {cell.alpha}"
             check_reps(cell.reps, cell.quantiles[0].tail, what)
+        warnings += (
+            _level_warnings(cell.level) if isinstance(cell, CriticalCell) else large_size_warnings(cell.alpha)
+        )
         if isinstance(cell, PowerCell) and cell.statistic.method == "km":
             warnings.append(KM_CAVEAT)
     for statistic, used in sizes.items():

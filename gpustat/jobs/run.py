@@ -153,6 +153,17 @@ def check_reps(reps: int, tail: Fraction, what: str) -> None:
         )
 
 
+def large_size_warnings(alpha: float) -> list[str]:
+    """A confidence level is easily given in place of alpha."""
+    if alpha <= 0.5:
+        return []
+    meant = float(1 - exact(alpha))
+    return [
+        f"alpha {alpha:g} gives a test of size {100 * alpha:g}%, which rejects most exponential samples. "
+        f"For a {100 * meant:g}% test, use --alpha {meant:g}."
+    ]
+
+
 def parse_approximation(value: object) -> bool:
     """Whether to use the normal approximation."""
     return value is not None and parsing.choice(value, "approximation", ("none", "normal")) == "normal"

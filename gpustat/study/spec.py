@@ -39,7 +39,7 @@ EXAMPLES = Path(__file__).parent / "examples"
 DEFAULT_REPS = 100_000
 _SHARED_KEYS = ("test", "parameters", "n", "form", "estimator", "censoring", "method", "alternative", "reps")
 KEYS = {
-    "critical_values": (*_SHARED_KEYS, "levels"),
+    "critical_values": (*_SHARED_KEYS, "levels", "alpha"),
     "power": (*_SHARED_KEYS, "alt", "alpha"),
     "efficiency": ("test", "parameters", "alt", "form", "reference"),
 }
@@ -239,7 +239,10 @@ class _Section:
             levels = self.read("alpha", partial(parsing.probabilities, what="alpha"), 0.05)
         else:
             laws = [None]
-            levels = self.read("levels", partial(parsing.probabilities, what="a level"), grids.DEFAULT_LEVELS)
+            if "alpha" in self.table:
+                levels = self.read("alpha", partial(grids.parse_levels, self.table.get("levels")))
+            else:
+                levels = self.read("levels", partial(grids.parse_levels, alpha=None), grids.DEFAULT_LEVELS)
         axes = (
             self.choices("form", FORMS, "invariant"),
             self.choices("estimator", ESTIMATORS, "v"),
