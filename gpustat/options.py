@@ -83,8 +83,8 @@ OPTIONS = {
         "Relative efficiencies compare with it. Default: the first.", "str or declared test", "TEST"
     ),
     "rounding": Option(
-        "How the times were recorded: up, nearest, down, inspection or none, with an optional :step=H. "
-        "Default: the answer that is valid under all of them.",
+        "How the times were recorded: up, nearest, down, inspection or none, with an optional :step=H, and "
+        "entry=exact or entry=rounded. Default: the answer that is valid under all of them.",
         _one_of(Convention) + " or str",
         "HOW",
     ),

@@ -13,6 +13,7 @@ from gpustat.errors import GpustatError, NotApplicable
 from gpustat.lifetimes.convert import as_lifetimes
 from gpustat.lifetimes.lattice import has_heavy_ties
 from gpustat.lifetimes.rounding import Rounding, parse_rounding
+from gpustat.lifetimes.spreading import Recording
 from gpustat.lifetimes.units import Units
 from gpustat.options import Convention, Estimator, Form, Method, documented
 from gpustat.parsing import MAX_N
@@ -53,6 +54,8 @@ def statistic(
         How many units share each row.
     rounding : {'up', 'nearest', 'down', 'inspection'} or str, optional
         Spread the times as recorded that way, with an optional :step=H. By default they stay as given.
+        If entries may have been rounded too, add entry=exact or entry=rounded; the value is otherwise
+        the less extreme of the two.
 
     Returns
     -------
@@ -67,8 +70,10 @@ def statistic(
     check_failures(data.units)
     chosen = choose_statistic(resolve_test(test), data.units, form, estimator, method)
     vet_on(chosen, data.units)
-    [value] = observe(chosen, Rounding(data, parse_rounding(rounding or "none"))).values()
-    return value
+    values = observe(chosen, Rounding(data, parse_rounding(rounding or "none")))
+    # If the entries may be exact or rounded, the value that is least suggestive of ageing.
+    side = chosen.sides("ageing")[-1]
+    return min(values.values(), key=lambda value: side * value)
 
 
 def check_failures(units: Units) -> None:
@@ -100,8 +105,8 @@ def vet_on(chosen: Statistic, units: Units) -> list[str]:
     return vet(chosen, units.failures, "failures") if chosen.method == "ttt" else vet(chosen, units.n)
 
 
-def observe(chosen: Statistic, rounding: Rounding) -> dict[str | None, float]:
-    """The statistic under each convention that must be allowed for; under None if the times stay as given."""
+def observe(chosen: Statistic, rounding: Rounding) -> dict[Recording | None, float]:
+    """The statistic under each recording that must be allowed for; under None if the times stay as given."""
     test, units = chosen.test, rounding.units
     takes_logs, ties = (test.takes_logs, test.ties) if isinstance(test, SortedTest) else (False, "")
     tied = units.failures - len(np.unique(units.failure_times))
@@ -112,7 +117,7 @@ def observe(chosen: Statistic, rounding: Rounding) -> dict[str | None, float]:
         )
     distorted = bool(ties and rounding.lattice and tied >= max(10, units.failures / 20))
     if distorted or rounding.matters(sensitive=takes_logs or bool(ties)):
-        return {name: _value(chosen, rounding.spread(name, bool(ties))) for name in rounding.conventions}
+        return {each: _value(chosen, rounding.spread(each, bool(ties))) for each in rounding.recordings}
     if takes_logs and (units.failure_times[0] == 0 or units.time_on_test[0] == 0):
         raise NotApplicable(
             f"{test.label} is infinite with a failure at time 0, so it cannot use this data: choose another "
@@ -142,11 +147,23 @@ def _value(chosen: Statistic, units: Units) -> float:
     )
 
 
-def weaknesses(rounding: Rounding, spread: bool) -> Iterator[str]:
+def weaknesses(rounding: Rounding, spread: bool, one_sided: bool) -> Iterator[str]:
     units, declared = rounding.units, rounding.declared
     if units.failures < FEW_FAILURES:
         yield f"few failures (only {units.failures}): power is low, so failing to reject says little."
-    if has_heavy_ties(units) and not declared.step:
+    if spread and rounding.entries_are_too_coarse(one_sided):
+        yield (
+            "the verdict and the intervals are unreliable if the entries were rounded: with this many units, "
+            "it matters where the entries lay within their steps. Give finer entries, or if they are exact, "
+            f"say so with --rounding {declared.convention or 'HOW'}:entry=exact."
+        )
+    if rounding.lattice and rounding.lattice.is_mixed:
+        yield (
+            f"mixed precision: about {rounding.lattice.share:.0%} of the failure times were recorded to "
+            f"steps of {rounding.lattice.step:g}, and the others more finely. All are taken as rounded to "
+            "that step."
+        )
+    elif has_heavy_ties(units) and not declared.step:
         distinct = len(np.unique(units.failure_times))
         ties = f"heavy ties: {units.failures:,} failures share {distinct:,} distinct times."
         if rounding.lattice:

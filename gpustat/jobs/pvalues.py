@@ -16,6 +16,7 @@ from gpustat.engine.summaries import Exceedances, Probe, Summaries
 from gpustat.jobs import normal
 from gpustat.jobs.rows import unless_overflowed
 from gpustat.laws.sampling import Sampling
+from gpustat.lifetimes.spreading import Recording
 from gpustat.stats.statistic import LOWER, Statistic
 
 
@@ -26,14 +27,18 @@ class Outcome(NamedTuple):
     critical: dict[int, float]  # by side
 
 
-Outcomes = dict[str | None, Outcome]  # by the convention of rounding, or under None for times as given
+Outcomes = dict[Recording | None, Outcome]  # by how the times were rounded; under None if they stay as given
 
 
 class Comparison:
     """One test's statistic on a data set, to be set against its null."""
 
     def __init__(
-        self, statistic: Statistic, observed: Mapping[str | None, float], alternative: str, alpha: Fraction
+        self,
+        statistic: Statistic,
+        observed: Mapping[Recording | None, float],
+        alternative: str,
+        alpha: Fraction,
     ) -> None:
         self.statistic, self.observed = statistic, observed
         self.sides = statistic.sides(alternative)
@@ -86,9 +91,9 @@ class Comparison:
 
     def _outcomes(self, tails: dict[int, list[float]], critical: dict[int, float]) -> Outcomes:
         outcomes = {}
-        for k, (convention, value) in enumerate(self.observed.items()):
+        for k, (recording, value) in enumerate(self.observed.items()):
             side = min(tails, key=lambda side: tails[side][k])
-            outcomes[convention] = Outcome(value, min(1.0, len(tails) * tails[side][k]), side, critical)
+            outcomes[recording] = Outcome(value, min(1.0, len(tails) * tails[side][k]), side, critical)
         return outcomes
 
 
@@ -111,18 +116,18 @@ def combine(
             reaching[order] = size - 1 - np.searchsorted(oriented[order], _less_slack(oriented[order]))
             sides.append((comparison, side, _less_slack(oriented), oriented, reaching))
     outcomes = {}
-    for convention in max(
+    for recording in max(
         (comparison.observed for comparison in comparisons), key=lambda seen: (None not in seen, len(seen))
     ):
         smallest, own = np.full(size - 1, size), size
         for comparison, side, lowered, oriented, reaching in sides:
-            place = list(comparison.observed).index(convention) if convention in comparison.observed else 0
+            place = list(comparison.observed).index(recording) if recording in comparison.observed else 0
             score, tails = side * comparison.scores[place], len(comparison.sides)
             smallest = np.minimum(smallest, tails * (reaching + (score >= lowered)))
             own = min(own, tails * (1 + int(np.count_nonzero(oriented >= _less_slack(score)))))
         allowed = math.floor(alpha * size)
         critical = int(np.partition(np.append(smallest, own), allowed)[allowed]) / size
-        outcomes[convention] = Outcome(
+        outcomes[recording] = Outcome(
             own / size, (1 + int(np.count_nonzero(smallest <= own))) / size, LOWER, {LOWER: critical}
         )
     return outcomes, smallest / size

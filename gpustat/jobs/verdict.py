@@ -20,6 +20,8 @@ from gpustat.lifetimes import estimates
 from gpustat.lifetimes.estimates import Estimate
 from gpustat.lifetimes.rounding import Declaration, Rounding
 from gpustat.lifetimes.sample import Lifetimes
+from gpustat.lifetimes.spreading import Recording
+from gpustat.lifetimes.units import Units
 from gpustat.results.exponentiality import GroupResult, RoundingReport
 from gpustat.results.rows import TestRow
 from gpustat.stats.declare import LifetimeTest
@@ -68,7 +70,8 @@ class Group:
             )
         self.spread = any(None not in comparison.observed for comparison in self.comparisons)
         self.warnings += observed.method_cautions(statistics)
-        self.weaknesses = list(observed.weaknesses(self.rounding, self.spread))
+        one_sided = all(statistic.sidedness(request.alternative) == "one-sided" for statistic in statistics)
+        self.weaknesses = list(observed.weaknesses(self.rounding, self.spread, one_sided))
         if request.rounding.convention not in (None, "none") and not self.spread:
             cause = (
                 f"the step of {self.rounding.lattice.step:g} is negligible"
@@ -157,39 +160,47 @@ class Group:
         ]
         if combined:
             rows.append(self._combined_row(rows[0], combined, combined_reps))
-        report = None
-        if self.rounding.lattice and self.spread:
-            shown = combined or next(found for found in outcomes if None not in found)
-            test = "combined" if combined else rows[outcomes.index(shown)]["test"]
-            pvalues = {str(name): outcome.pvalue for name, outcome in shown.items() if name}
-            declared = self.request.rounding.convention is not None
-            report = RoundingReport(
-                group=self.name,
-                step=self.rounding.lattice.step,
-                declared=declared,
-                test=test,
-                pvalues=pvalues,
-            )
         spread = self.rounding.spread(used) if used else None
+        report = self._rounding_report(outcomes, combined) if self.spread else None
         return GroupResult(self.name, self.data, rows, nulls, None, report, spread)
 
-    def _shape(self, convention: str | None) -> Estimate | None:
-        units = self.rounding.spread(convention) if convention else self.units
+    def _rounding_report(self, outcomes: list[Outcomes], combined: Outcomes | None) -> RoundingReport:
+        """How one p-value depends on it: the combined row's, or else the first that it affects."""
+        assert self.rounding.lattice is not None
+        shown = combined or next(found for found in outcomes if None not in found)
+        by_convention: dict[str, float] = {}
+        by_entry: dict[str, float] = {}
+        for recording, outcome in shown.items():
+            if recording is not None:
+                entry = "exact" if recording.entries == "exact" else "rounded"
+                for largest, name in ((by_convention, recording.convention), (by_entry, entry)):
+                    largest[name] = max(largest.get(name, 0.0), outcome.pvalue)
+        return RoundingReport(
+            group=self.name,
+            step=self.rounding.lattice.step,
+            declared=self.request.rounding.convention is not None,
+            test="combined" if combined else self.comparisons[outcomes.index(shown)].statistic.test.label,
+            pvalues=by_convention,
+            entry_pvalues=by_entry if len(by_entry) > 1 else {},
+        )
+
+    def _as_tested(self, recording: Recording | None) -> Units:
+        return self.rounding.spread(recording) if recording else self.units
+
+    def _shape(self, recording: Recording | None) -> Estimate | None:
+        units = self._as_tested(recording)
         if units.failure_times[0] == 0 and self.rounding.lattice:  # a Weibull law cannot fail at exactly 0
-            units = self.rounding.spread(self.rounding.conventions[0])
+            units = self.rounding.spread(self.rounding.recordings[0])
         return estimates.weibull_shape(units, self.request.alpha)
 
-    def _estimates(self, conventions: list[str | None], used: str | None) -> dict[str, float | None]:
-        """Where the rounding is not known, an interval spans those of all the conventions."""
-        lives = {
-            name: estimates.mean_life(self.rounding.spread(name) if name else self.units, self.request.alpha)
-            for name in conventions
-        }
+    def _estimates(
+        self, recordings: list[Recording | None], used: Recording | None
+    ) -> dict[str, float | None]:
+        """Where the rounding is not known, an interval spans those of all the recordings."""
+        lives = {each: estimates.mean_life(self._as_tested(each), self.request.alpha) for each in recordings}
+        shapes = {each: self.shape(each) for each in recordings}
         summary: dict[str, float | None] = {}
-        for key, found in (
-            ("mean_life", lives),
-            ("weibull_shape", {name: self.shape(name) for name in conventions}),
-        ):
+        for key, found in (("mean_life", lives), ("weibull_shape", shapes)):
             own, known = found[used], [estimate for estimate in found.values() if estimate]
             summary[key] = own.value if own else None
             summary[f"{key}_low"] = min(estimate.low for estimate in known) if own else None
@@ -199,8 +210,8 @@ class Group:
     def _row(
         self, statistic: Statistic, outcomes: Outcomes, reps: int | None, summary: dict[str, float | None]
     ) -> TestRow:
-        request, convention = self.request, _cautious(outcomes)
-        outcome, directional = outcomes[convention], statistic.test.is_directional
+        request = self.request
+        outcome, directional = outcomes[_cautious(outcomes)], statistic.test.is_directional
         sought = request.alternative if directional else "two-sided"
         seen = "ageing" if (outcome.side,) == statistic.sides("ageing") else "improving"
         notes = []
@@ -244,15 +255,15 @@ class Group:
     def _verdict(
         self, outcomes: Outcomes, reps: int | None, sought: str, seen: str, notes: list[str]
     ) -> dict[str, object]:
-        convention = _cautious(outcomes)
-        value, pvalue, side, critical = outcomes[convention]
+        recording = _cautious(outcomes)
+        value, pvalue, side, critical = outcomes[recording]
         reject = pvalue <= self.request.alpha
         if reject and len({outcome.side for outcome in outcomes.values()}) > 1:
             notes = [*notes, "its direction depends on the rounding"]
             seen = "two-sided"
         if reject and seen != "two-sided":
-            units = self.rounding.spread(convention) if convention else self.units
-            if estimates.leanings(units, self.shape(convention)) != {seen}:
+            leanings = estimates.leanings(self._as_tested(recording), self.shape(recording))
+            if leanings != {seen}:
                 notes, seen = [*notes, "the data leans the other way"], "two-sided"
         return {
             "statistic": value,
@@ -266,13 +277,13 @@ class Group:
             "verdict": f"evidence {FINDINGS[seen]}" if reject else f"no evidence {FINDINGS[sought]}",
             "reps": reps,
             "note": "; ".join(notes),
-            "rounding": convention,
-            "step": self.rounding.lattice.step if convention and self.rounding.lattice else None,
+            "rounding": recording.convention if recording else None,
+            "step": self.rounding.lattice.step if recording and self.rounding.lattice else None,
         }
 
 
-def _cautious(outcomes: Outcomes) -> str | None:
-    """The convention with the largest p-value; at a tie, the one whose statistic is least extreme."""
+def _cautious(outcomes: Outcomes) -> Recording | None:
+    """The recording with the largest p-value; at a tie, the one whose statistic is least extreme."""
     return max(
         outcomes, key=lambda name: (outcomes[name].pvalue, -outcomes[name].side * outcomes[name].statistic)
     )

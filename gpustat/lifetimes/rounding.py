@@ -1,203 +1,208 @@
-"""Spread rounded times over the steps that they stand for. docs/methods.md has the method."""
+"""How a data set's times may have been rounded: what the user declares, and what the data leaves open."""
 
 from __future__ import annotations
 
 import math
-import zlib
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple, get_args
 
 import numpy as np
 
 from gpustat import parsing
-from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
-from gpustat.lifetimes.lattice import Lattice, common_step, declared_lattice, find_lattice
+from gpustat.lifetimes.lattice import Lattice, common_step, declared_lattice, find_lattice, heaped_lattice
 from gpustat.lifetimes.sample import Lifetimes
-from gpustat.lifetimes.units import Counts, Flags, Units
+from gpustat.lifetimes.spreading import REACH, Recording, spread_times
+from gpustat.lifetimes.units import Flags, Units
 from gpustat.options import Convention
 
-# How far below a recorded time its step begins, in steps.
-REACH = {"up": 1.0, "inspection": 1.0, "nearest": 0.5, "down": 0.0}
 # Rounding is negligible while step * sqrt(failures) / (mean time observed) is below this.
 NEGLIGIBLE = 0.08
+# In standard errors. Such a bias could raise a 5% level to about 6%.
+TOLERATED_BIAS = 0.1
 
 
 class Declaration(NamedTuple):
-    convention: str | None = None  # None: not known
+    """What --rounding says. None is for what it leaves unsaid."""
+
+    convention: str | None = None
     step: float | None = None
+    entry: str | None = None  # exact or rounded
 
 
 def parse_rounding(value: object) -> Declaration:
+    """As in "up", "up:step=7" or "down:step=7,entry=exact"."""
     if value is None:
         return Declaration()
     name, _, text = value.partition(":") if isinstance(value, str) else (value, "", "")
     convention = parsing.choice(name, "rounding", get_args(Convention))
-    step = parsing.parameters(text, f"rounding {convention}", [] if convention == "none" else ["step"]).get(
-        "step"
-    )
+    entry, numbers = None, []
+    for item in text.split(","):
+        key, _, word = item.partition("=")
+        if key.strip() == "entry" and convention != "none":
+            entry = parsing.choice(word, "rounding of the entries", ("exact", "rounded"))
+        else:
+            numbers.append(item)
+    names = [] if convention == "none" else ["step", "entry"]
+    step = parsing.parameters(",".join(numbers), f"rounding {convention}", names).get("step")
     if step is not None and step <= 0:
         raise GpustatError(f"the step of the rounding must be greater than 0, not {step:g}.")
-    return Declaration(convention, step)
+    return Declaration(convention, step, entry)
 
 
 class Rounding:
-    """A data set's step, and the conventions under which it may have been recorded."""
+    """A data set's step, and each way in which it may have been recorded."""
 
     def __init__(self, data: Lifetimes, declared: Declaration) -> None:
-        self.units, self.declared = data.units, declared
+        self.data, self.units, self.declared = data, data.units, declared
         self.spread = cache(self._spread)
-        self.lattice, self.conventions = None, list[str]()
+        self.lattice: Lattice | None = None
+        self.recordings: list[Recording] = []
         if declared.convention == "none":
             return
-        present = np.full(len(data.times), True) if data.counts is None else data.counts > 0
-        failed = data.events & present
-        if declared.step:
-            self.lattice = declared_lattice(declared.step, data.times[failed])
-            if np.any(misfit := failed & ~self.lattice.fits(data.times)):
-                row, found = int(misfit.argmax()), common_step(data.times[failed])
-                fix = f"the failure times fit step={found:g}" if found else "the failure times fit no step"
-                raise GpustatError(
-                    f"{data.where(row)}: the time {data.times[row]:g} is not a multiple of the step "
-                    f"{declared.step:g}. Correct the row or the step, or leave the step out: {fix}."
-                )
-        else:
-            self.lattice = find_lattice(self.units)
-        # Nothing is rounded up to 0, but a survivor may be inspected there.
-        zero = {"up": present & (data.times == 0), "inspection": failed & (data.times == 0)}
-        if declared.convention in zero and zero[declared.convention].any():
-            raise GpustatError(
-                f"{data.where(int(zero[declared.convention].argmax()))}: a time of 0 cannot have been "
-                "rounded up. Correct it, or use --rounding nearest or --rounding down."
-            )
-        if declared.convention:
-            self.conventions = [declared.convention]
-        elif self.lattice and self.lattice.centred:
-            self.conventions = ["nearest"]
-        else:
-            possible = [name for name in REACH if name not in zero or not zero[name].any()]
-            self.conventions = [
-                name for name in possible if name != "inspection" or not self.units.is_complete
-            ]
+        self.lattice = self._declared_lattice(declared.step) if declared.step else self._found_lattice()
+        self.recordings = [
+            recording for convention in self._conventions() for recording in self._recordings(convention)
+        ]
 
     def matters(self, sensitive: bool) -> bool:
         """A `sensitive` test takes logarithms, or looks at single spacings."""
-        units = self.units
         if self.lattice is None:
             return False
-        if sensitive and units.failure_times[0] == 0:
+        if sensitive and self.units.failure_times[0] == 0:
             return True
-        size = self.lattice.step * math.sqrt(units.failures) * units.n
-        return size >= NEGLIGIBLE / (2 if sensitive else 1) * units.mean_life * units.failures
+        return self._effect(self.lattice) >= NEGLIGIBLE / (2 if sensitive else 1)
 
-    def _spread(self, convention: str, scattered: bool = False) -> Units:
-        """Evenly; or `scattered` by chance, for a test that would notice even spacings."""
-        assert self.lattice is not None
-        return _Cells.of(self.units, self.lattice, convention).spread(scattered)
+    def entries_are_too_coarse(self, one_sided: bool) -> bool:
+        """Whether the verdict may hang on where rounded entries lie within their steps.
 
+        They are spread as if they came evenly. Where their number climbs or falls over several steps they did
+        not, and each unit of that change may be misplaced by a quarter of a step.
+        """
+        units, lattice = self.units, self.lattice
+        entries = {recording.entries for recording in self.recordings}
+        if lattice is None or entries == {"exact"} or units.entry.max() > 10**6 * lattice.step:
+            return False
+        at_zero, *later = np.bincount(np.round(units.entry / lattice.step).astype(np.int64), units.count)
+        changes = np.diff([*later, 0])
+        sustained = np.minimum(abs(changes[:-1]), abs(changes[1:])) * (changes[:-1] * changes[1:] > 0)
+        misplaced = abs(np.sum(sustained * np.sign(changes[1:])))
+        if len(later) <= 2:  # then nothing shows how they came
+            misplaced = sum(later)
+        elif "rounded" in entries and not one_sided and at_zero > 1.5 * later[0]:
+            # Some entries of 0 are new units and some are not. The truth then lies between two recordings,
+            # which covers one tail only.
+            misplaced += later[0]
+        error_of_time_on_test = units.mean_life * math.sqrt(units.failures)
+        return bool(misplaced * lattice.step / 4 > TOLERATED_BIAS * error_of_time_on_test)
 
-@dataclass
-class _Cells:
-    """Each row's time lies between `low` and `high`. They are equal for a time that is exact."""
-
-    units: Units
-    entry: Floats
-    low: Floats
-    high: Floats
-    last: Flags  # rows in the step during which the experiment stopped, if it is not known when
-
-    @classmethod
-    def of(cls, units: Units, lattice: Lattice, convention: str) -> _Cells:
-        step, times, survivors = lattice.step, units.exit, units.exit[~units.failed]
-        reach = step * (0.5 if lattice.centred else REACH[convention])
-
-        def begin(recorded: Floats) -> Floats:
-            return np.asarray((recorded if lattice.centred else np.round(recorded / step) * step) - reach)
-
-        stopped = len(survivors) > 0 and survivors[0] == survivors[-1] > begin(units.failure_times[-1:])[0]
-        rounded = convention != "inspection" and bool(lattice.fits(survivors).all())
-        last = (times == times[-1]) & (stopped and rounded and units.failure_times[-1] == survivors[0])
-        moved = units.failed | last | (rounded and not stopped)
-        low, high = np.where(moved, begin(times), times), np.where(moved, begin(times) + step, times)
-        if stopped and not last.any():
-            high = np.minimum(high, survivors[0])
-        entry, entries = units.entry, np.unique(units.entry)
-        if convention != "inspection" and units.is_delayed and _shares_step(entries, lattice):
-            entry = np.where(entry > 0, np.maximum(begin(entry), 0) / 2 + (begin(entry) + step) / 2, 0)
-            return cls(units, entry, np.maximum(low, 0), high, last)
-        low = np.minimum(np.maximum(low, entry), high)
-        return cls(
-            units, entry, np.maximum(low, np.where(high < entry, entry, 0)), np.maximum(high, entry), last
-        )
-
-    def fit_rate(self) -> float:
-        """Of leaving observation, by the EM algorithm."""
-        count, width = self.units.count, np.where(self.last, 0, self.high - self.low)
-        leaving = count[(width > 0) | (self.units.failed & ~self.last)].sum()
-        known = np.sum(count * (self.low - self.entry))
-        # Rows of one width share a term.
-        widths, which = np.unique(
-            width.round(12 - math.floor(math.log10(self.high.max()))), return_inverse=True
-        )
-        sharing, widths = np.bincount(which, count)[widths > 0], widths[widths > 0]
-        if not (leaving and known + sharing @ widths / 2 > 0):
-            raise GpustatError(
-                "the failures all lie within one step of the rounding, so their ages cannot be compared. "
-                "If the times are exact, add --rounding none."
-            )
-        rate = leaving / (known + sharing @ widths / 2)
-        for _ in range(200):
-            scaled = np.minimum(rate * widths, 50)
-            share = np.where(scaled < 1e-4, 0.5 - scaled / 12, 1 / scaled - 1 / np.expm1(scaled))
-            rate, before = (
-                leaving / max(known + sharing @ (widths * share), leaving * widths.max(initial=0) / 50),
-                rate,
-            )
-            if abs(rate - before) < 1e-13 * rate:
-                break
-        return float(rate)
-
-    def spread(self, scattered: bool) -> Units:
-        units, rate = self.units, self.fit_rate()
-        # A few dozen places stand in for a step's survivors, however many they are.
-        in_step = np.searchsorted(units.failure_times, units.exit, "right") - np.searchsorted(
-            units.failure_times, units.exit
-        )
-        places = np.where(units.failed, units.count, np.minimum(units.count, 32 + 4 * in_step))
-        places = np.where(~units.failed & ((self.high == self.low) | self.last), 1, places)
-        row = np.repeat(np.arange(len(places)), places)
-        rank = np.arange(len(row)) - (np.cumsum(places) - places)[row]
-        before, after = (np.floor((rank + k) * (units.count / places)[row] + 0.5) for k in (0, 1))
-        count = (after - before).astype(np.int64)
-        share = self._shares(row, count)
-        generator = np.random.default_rng(zlib.crc32(units.count.tobytes())) if scattered else None
-        if generator:
-            share = np.where(units.failed[row], generator.random(len(row)), share)
-        low, entry = self.low[row], self.entry[row]
-        times = low - np.log1p(share * np.expm1(-rate * (self.high[row] - low))) / rate
-        if (last := self.last[row]).any():
-            # These failures are spaced as the fitted rate would have them, so that they favour neither side.
-            failing, at_risk = last & units.failed[row], count[last].sum()
-            gaps = generator.exponential(size=failing.sum()) if generator else 1.0
-            times[failing] = low[last].min() + np.cumsum(gaps / (at_risk - np.arange(failing.sum()))) / rate
-            times[last & ~failing] = times[failing].max()
-        entry = np.where(entry > times, (np.minimum(low, times) + times) / 2, entry)
-        return Units.merged(entry, times, units.failed[row], count)
-
-    def _shares(self, row: Counts, count: Counts) -> Floats:
-        """Where each place lies among those of its step and status. Different entries are interleaved."""
+    def _effect(self, lattice: Lattice) -> float:
+        """Roughly, how many standard errors the rounding could move a statistic."""
         units = self.units
-        opens = (units.exit != np.roll(units.exit, 1)) | (units.failed != np.roll(units.failed, 1))
-        cell = np.cumsum(opens)[row]
-        order = np.lexsort((np.arange(len(row)) * 0.6180339887498949 % 1 * units.is_delayed, cell))
-        totals = np.bincount(cell, count)
-        shares = np.empty(len(row))
-        shares[order] = np.cumsum(count[order]) - count[order] / 2
-        return np.asarray((shares - (np.cumsum(totals) - totals)[cell]) / totals[cell])
+        time_observed = units.mean_life * units.failures / units.n
+        typical_step = lattice.step * lattice.share
+        return typical_step * math.sqrt(units.failures) / time_observed if time_observed else math.inf
 
+    def _spread(self, recording: Recording, scattered: bool = False) -> Units:
+        assert self.lattice is not None
+        return spread_times(self.units, self.lattice, recording, scattered)
 
-def _shares_step(entries: Floats, lattice: Lattice) -> bool:
-    """Whether the entries seem to have been rounded as the exits were, and not to be a few exact ages."""
-    steps = np.round(entries / lattice.step).astype(np.int64)
-    return bool(lattice.fits(entries).all() and np.any(np.diff(steps[steps > 0]) == 1))
+    def _present(self) -> Flags:
+        """The rows that stand for at least one unit."""
+        return np.full(len(self.data.times), True) if self.data.counts is None else self.data.counts > 0
+
+    def _declared_lattice(self, step: float) -> Lattice:
+        data = self.data
+        failed = data.events & self._present()
+        lattice = declared_lattice(step, data.times[failed])
+        misfit = failed & ~lattice.fits(data.times)
+        if misfit.any():
+            row, found = int(misfit.argmax()), common_step(data.times[failed])
+            fix = f"the failure times fit step={found:g}" if found else "the failure times fit no step"
+            raise GpustatError(
+                f"{data.where(row)}: the time {data.times[row]:g} is not a multiple of the step "
+                f"{step:g}. Correct the row or the step, or leave the step out: {fix}."
+            )
+        return lattice
+
+    def _found_lattice(self) -> Lattice | None:
+        """The step that all the failures fit, unless enough of them were recorded to a longer one."""
+        finest = find_lattice(self.units)
+        heaped = heaped_lattice(self.units.failure_times, finest)
+        return heaped if heaped and self._effect(heaped) >= NEGLIGIBLE else finest
+
+    def _conventions(self) -> list[str]:
+        declared = self.declared.convention
+        if declared:
+            if (impossible := self._impossible_zeros(declared)).any():
+                raise GpustatError(
+                    f"{self.data.where(int(impossible.argmax()))}: a time of 0 cannot have been "
+                    "rounded up. Correct it, or use --rounding nearest or --rounding down."
+                )
+            return [declared]
+        if self.lattice and self.lattice.centred:
+            return ["nearest"]
+        possible = [name for name in REACH if not self._impossible_zeros(name).any()]
+        # With no survivors, inspection is the same as rounding up.
+        return [name for name in possible if name != "inspection" or not self.units.is_complete]
+
+    def _impossible_zeros(self, convention: str) -> Flags:
+        """Nothing is rounded up to 0. But a survivor may be inspected there, and a finer time may be 0."""
+        zero: Flags = self._present() & (self.data.times == 0)
+        if convention in ("nearest", "down") or (self.lattice and self.lattice.is_mixed):
+            return np.zeros_like(zero)
+        return zero & self.data.events if convention == "inspection" else zero
+
+    def _recordings(self, convention: str) -> list[Recording]:
+        """Ages on whole steps look the same whether they are exact or rounded, so both are allowed for."""
+        exact = [Recording(convention)]
+        rounded = [Recording(convention, "rounded but 0")]
+        if convention in ("nearest", "down") and not self.units.entry.all():
+            rounded.append(Recording(convention, "rounded"))
+        if self.declared.entry == "rounded":
+            self._check_entries_fit()
+            return rounded
+        # A unit that is followed by inspections enters at one.
+        if self.declared.entry == "exact" or convention == "inspection" or not self._entries_look_rounded():
+            return exact
+        return rounded if convention == "up" and self._fail_within_their_entry_step() else exact + rounded
+
+    def _check_entries_fit(self) -> None:
+        data, lattice = self.data, self.lattice
+        if data.entry is None:
+            raise GpustatError("the rounding says entry=rounded, but there are no entries: give --entry.")
+        if (
+            lattice
+            and not lattice.is_mixed
+            and (misfit := ~lattice.fits(data.entry) & (data.entry > 0)).any()
+        ):
+            row = int(misfit.argmax())
+            raise GpustatError(
+                f"{data.where(row)}: the entry {data.entry[row]:g} is not a multiple of the step "
+                f"{lattice.step:g}, so it was not rounded to it. Correct the row, or say entry=exact."
+            )
+
+    def _entries_look_rounded(self) -> bool:
+        """Not if they are off the steps, or are a few chosen ages such as 12 and 24."""
+        late = self.units.entry[self.units.entry > 0]
+        if self.lattice is None or len(late) == 0:
+            return False
+        fit = self.lattice.fits(late)
+        if self.lattice.is_mixed:
+            return bool(fit.any())
+        steps = np.round(late / self.lattice.step + 0.5 * self.lattice.centred).astype(np.int64)
+        return bool(fit.all() and np.gcd.reduce(steps) == 1)
+
+    def _fail_within_their_entry_step(self) -> bool:
+        """A time that is rounded up lies past an exact entry. So such failures show that entries are rounded.
+
+        Rounded entries give about half as many of them as of failures one step later. Far fewer may be slips.
+        """
+        assert self.lattice is not None
+        units = self.units
+        if self.lattice.is_mixed:
+            return False
+        steps_lasted = np.round((units.exit - units.entry) / self.lattice.step)
+        late_failures = units.count * (units.failed & (units.entry > 0))
+        at_once, one_step_later = (late_failures[steps_lasted == steps].sum() for steps in (0, 1))
+        return bool(at_once >= max(2, one_step_later / 5))

@@ -37,6 +37,7 @@ class RoundingReport(TypedDict):
     declared: bool
     test: str
     pvalues: dict[str, float]  # of that test, by convention
+    entry_pvalues: dict[str, float]  # with the entries exact, and rounded; empty unless both are possible
 
 
 class GroupResult(NamedTuple):
@@ -211,7 +212,10 @@ def _table(rows: Sequence[TestRow], rounding: RoundingReport | None) -> Table:
         notes.append(
             "The combined statistic is the smallest p-value, calibrated on the same simulated samples."
         )
-    notes += [_rounding_note(rounding, first["alpha"])] if rounding else []
+    if rounding:
+        notes.append(_rounding_note(rounding, first["alpha"]))
+        if rounding.get("entry_pvalues"):
+            notes.append(_entry_note(rounding))
     notes += _estimates(first) if first.get("mean_life") else []
     group = f", group {first['group']}" if "group" in first else ""
     sides = f"{first['sidedness']} tests" if first.get("sidedness") and "sidedness" not in mixed else "tests"
@@ -232,6 +236,16 @@ def _rounding_note(report: RoundingReport, alpha: float) -> str:
         f"The times are rounded to steps of {step}. These p-values hold however that was done. Declaring it "
         f"with --rounding {'could change' if changes else 'would not change'} the verdict: the "
         f"{report['test']} p-value would be {each}."
+    )
+
+
+def _entry_note(report: RoundingReport) -> str:
+    exact, rounded = report["entry_pvalues"]["exact"], report["entry_pvalues"]["rounded"]
+    convention = next(iter(report["pvalues"])) if report["declared"] else "HOW"
+    return (
+        f"The entries may be exact or rounded, and these p-values hold either way. The {report['test']} "
+        f"p-value would be {exact:.2g} with --rounding {convention}:entry=exact, and {rounded:.2g} with "
+        "entry=rounded."
     )
 
 

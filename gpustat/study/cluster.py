@@ -127,7 +127,8 @@ def remote_client(scheduler: Any) -> Iterator[Any]:
             client = distributed.Client(scheduler, timeout=10, set_as_default=False)
         except Exception as error:  # something else may be listening there
             raise GpustatError(
-                f"cannot reach a Dask scheduler at {scheduler} ({error}): check the address, as in tcp://HOST:8786."
+                f"cannot reach a Dask scheduler at {scheduler} ({error}): check the address, as in "
+                "tcp://HOST:8786."
             ) from None
         try:
             yield client
