@@ -149,3 +149,21 @@ def test_letters_that_cannot_be_set_get_a_warning():
 def test_a_missing_extra_is_named(cli, monkeypatch, no_simulation):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert '".[plot]"' in cli.refusal("critical-values", "--plot", "figure.png")
+
+
+@pytest.mark.parametrize(("stream", "cited"), [(1, {"seed": "7"}), (2, {"seed": "7", "stream": "2"})])
+def test_csv_has_what_is_needed_to_make_the_table_again(stream, cited):
+    table = gpustat.critical_values("odl", 9, levels=0.9, reps=99, seed=7, stream=stream)
+    [row] = csv.DictReader(io.StringIO(table.render("csv")))
+    assert {key: value for key, value in row.items() if key not in table.columns} == cited
+
+
+def test_a_figures_alt_text_stays_text():
+    label, images = 'a" onerror="alert(1)', []
+    test = gpustat.sorted_test(name=label)(lambda x, k=0: x[:, k])
+    page = gpustat.power([test(k=k) for k in range(3)], "gamma:2", 9, reps=199).render("html")
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: images.append(dict(attributes)) if tag == "img" else None
+    parser.feed(page)
+    assert {tuple(image) for image in images} == {("alt", "src")}
+    assert any(label in image["alt"] for image in images)

@@ -238,3 +238,27 @@ def test_all_nine_data_sets_run_by_name(cli):
     names = [row["name"] for row in gpustat.catalogue().rows if row["kind"] == "dataset"]
     sizes = [cli.json("test", name, "--reps", 99)["rows"][0]["n"] for name in names]
     assert sizes == [29, 59, 30, 25, 43, 40, 81, 50, 51]
+
+
+@pytest.mark.parametrize(
+    ("end", "hours"),
+    [
+        ("2020-03-01 12:30 am", 0.5),
+        ("2020-03-01 1:30 AM", 1.5),
+        ("2020-03-01 12:30 pm", 12.5),
+        ("2020-03-01 11:30 pm", 23.5),
+        ("2020-03-01T12:30:36", 12.51),
+        ("2020-03-01T12:00+05:30", 6.5),
+        ("2020-03-01T12:00-05:30", 17.5),
+        ("2 Mar 20", 24),
+        ("Mar 3, 2020", 48),
+        ("20200304", 72),
+        ("2020-04", 31 * 24),
+        ("1 Mar 68", 17_532 * 24),  # 2068, with 12 leap days between
+    ],
+)
+def test_a_date_and_its_clock(end, hours):
+    table = {"from": ["2020-03-01"], "to": [end]}
+    assert gpustat.read_lifetimes(table, start="from", end="to", event="none").times == pytest.approx(
+        [hours / 24]
+    )

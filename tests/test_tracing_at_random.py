@@ -48,9 +48,9 @@ def hangs_on_last_bits(source, x, wanted):
     def near(values):
         if values.dtype.kind != "f":
             return values
-        # A sum that cancels to 0 in one order may not in another.
-        residue = rng.choice([0, 1e-16, -1e-16])
-        return values * (1 + 1e-14 * rng.uniform(-1, 1, values.shape)) + residue
+        values = values * (1 + 1e-14 * rng.uniform(-1, 1, values.shape))
+        # What cancels to 0 in one order of summation leaves a residue in another.
+        return np.where(abs(values) < 1e-14, rng.choice([0, 1e-15, -1e-15]), values)
 
     return np.any([~is_close(evaluate(source, x, near=near), wanted, 1e-10) for _ in range(24)], axis=0)
 
