@@ -133,12 +133,11 @@ class AuditedSimulator(Simulator):
             return
         from gpustat.tracing.routines import routine_for
 
-        # Another thread may now go on without waiting. If this trial fails, its task is done again.
-        backend.tried_routines.update((statistic, n) for statistic in untried)
         work = max(routine_for(statistic, n).work for statistic in untried)
         count = max(1, min(int(TRIAL_WORK / work), MOST_TRIAL_SAMPLES, 64 + occurrences))
         values = backend.unaudited_simulator(sampling, untried, 0)(0, count)
         self._compare(untried, sampling, 0, 0, values, count)
+        backend.tried_routines.update((statistic, n) for statistic in untried)
 
     def _compare(
         self,
