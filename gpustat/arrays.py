@@ -23,6 +23,7 @@ class Device:
     block: int  # elements in a working array: the cache's worth on a CPU, far more on a GPU
     handle: Any = None
     traces: bool = False  # its arrays only record what is done to them
+    numpy_stand_in: Any = None  # on a GPU, the module to try where a user's test says `np`
 
     def upload(self, values: Any) -> Array:
         return self.xp.asarray(values, device=self.handle)

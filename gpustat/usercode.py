@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Real
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from gpustat.errors import GpustatError
@@ -80,6 +80,35 @@ def as_arguments(function: Callable[..., Any], values: dict[str, float]) -> dict
         name: int(value) if isinstance(accepted[name].default, int) and value % 1 == 0 else value
         for name, value in values.items()
     }
+
+
+def with_numpy_replaced(
+    function: Any, stand_in: Any, modules: dict[int, dict[str, Any]] | None = None
+) -> Any:
+    """A copy of a user's function, in a copy of its module where `np` is the stand-in.
+
+    The user's other functions that the module names are copied likewise. `modules` has the copies so far.
+    """
+    import numpy as np
+
+    if not isinstance(function, FunctionType) or is_installed(function.__code__.co_filename):
+        return function
+    modules = {} if modules is None else modules
+    original = function.__globals__
+    if id(original) not in modules:
+        names = modules[id(original)] = dict(original)
+        for name, value in list(names.items()):
+            if value is np:
+                names[name] = stand_in
+            elif value is np.asarray or value is np.array:  # from numpy import asarray
+                names[name] = getattr(stand_in, value.__name__)
+            else:
+                names[name] = with_numpy_replaced(value, stand_in, modules)
+    code, closure = function.__code__, function.__closure__
+    copy = FunctionType(code, modules[id(original)], function.__name__, function.__defaults__, closure)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    copy.__dict__.update(function.__dict__)
+    return copy
 
 
 def load_file(path: Path, kind: str) -> dict[str, Any]:

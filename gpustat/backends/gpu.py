@@ -98,7 +98,8 @@ class CupyBackend(Backend):
             free += pool.free_bytes()
             if pool.get_limit():
                 free = min(free, pool.get_limit() - pool.used_bytes())
-            device = Device(xp, self.cupy.asnumpy, block=max(1, min(2**24, free // (16 * LIVE_ARRAYS))))
+            block = max(1, min(2**24, free // (16 * LIVE_ARRAYS)))
+            device = Device(xp, self.cupy.asnumpy, block, numpy_stand_in=self.cupy)
             super().__init__(name, device, card.name, free // 2, piece_work=1e8 * card.multiprocessors)
             self.piece_values = max(1, min(2**25, self.memory // 64))
             self.trial_launch()

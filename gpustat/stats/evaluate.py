@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -113,14 +114,31 @@ def _kernel_sum(device: Device, test: PairwiseTest, y: Array, mass: Array | None
     return total if distinct else total + sum_on_diagonal(device, y, kernel, mass)
 
 
+def _on_copies(device: Device, test: LifetimeTest, arrays: Sequence[Array], more: dict[str, Array]) -> Array:
+    """A user's test may overwrite its input, and other tests read the same samples."""
+
+    def attempt(version: LifetimeTest) -> Array:
+        copy = partial(device.xp.asarray, copy=True)
+        return version.apply(
+            device, *map(copy, arrays), **{name: copy(array) for name, array in more.items()}
+        )
+
+    try:
+        return attempt(test)
+    except GpustatError as error:
+        if device.numpy_stand_in is None or not isinstance(error.__cause__, TypeError):
+            raise
+    # CuPy will not mix its arrays with NumPy's, as in x * np.arange(n). It has the same functions, though.
+    return attempt(replace(test, function=usercode.with_numpy_replaced(test.function, device.numpy_stand_in)))
+
+
 def _checked(device: Device, test: LifetimeTest, *arrays: Array, **more: Array) -> Array:
     if test.built_in:
         return test.apply(device, *arrays, **more)
     xp = device.xp
     shape = arrays[0].shape if len(arrays) > 1 else arrays[0].shape[:1]
-    copy = partial(xp.asarray, copy=True)  # other tests read the same samples
     try:
-        value = test.apply(device, *map(copy, arrays), **{name: copy(array) for name, array in more.items()})
+        value = _on_copies(device, test, arrays, more)
     except GpustatError as error:
         n = arrays[0].shape[-1]
         if (

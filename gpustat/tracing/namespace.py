@@ -8,12 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from types import FunctionType
 from typing import Any
 
 import numpy as np
 
-from gpustat import usercode
 from gpustat.arrays import Device
 from gpustat.tracing import functions  # noqa: F401 (importing it fills array.FUNCTIONS)
 from gpustat.tracing.array import Traced
@@ -37,34 +35,3 @@ class _Namespace:
 
 NUMPY = _Namespace()
 TRACING = Device(NUMPY, np.asarray, block=0, traces=True)
-_STAND_INS = {
-    id(np): NUMPY,
-    id(np.asarray): NUMPY.asarray,
-    id(np.asanyarray): NUMPY.asanyarray,
-    id(np.array): NUMPY.array,
-}
-
-
-def with_tracing_numpy(function: Any, modules: dict[int, dict[str, Any]] | None = None) -> Any:
-    """A copy of a user's function, in a copy of its module where `np` is the stand-in.
-
-    The user's other functions that the module names are copied likewise. `modules` has the copies so far.
-    """
-    if not isinstance(function, FunctionType) or usercode.is_installed(function.__code__.co_filename):
-        return function
-    modules = {} if modules is None else modules
-    original = function.__globals__
-    if id(original) not in modules:
-        names = modules[id(original)] = dict(original)
-        for name, value in list(names.items()):
-            names[name] = _STAND_INS.get(id(value)) or with_tracing_numpy(value, modules)
-    copy = FunctionType(
-        function.__code__,
-        modules[id(original)],
-        function.__name__,
-        function.__defaults__,
-        function.__closure__,
-    )
-    copy.__kwdefaults__ = function.__kwdefaults__
-    copy.__dict__.update(function.__dict__)
-    return copy

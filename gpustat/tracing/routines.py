@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpustat import usercode
 from gpustat.arrays import Floats
 from gpustat.stats.evaluate import apply_test, apply_to_censored
 from gpustat.stats.statistic import Statistic
@@ -16,7 +17,7 @@ from gpustat.tracing.array import lift, traced_input
 from gpustat.tracing.codegen import Routine, generate
 from gpustat.tracing.exactness import nodes_to_round_as_numpy
 from gpustat.tracing.graph import LONG_LOOP, Untraceable
-from gpustat.tracing.namespace import TRACING, with_tracing_numpy
+from gpustat.tracing.namespace import NUMPY, TRACING
 
 # For each sample size, each routine with its row of the output.
 Schedule = Mapping[int, list[tuple[Routine, int]]]
@@ -47,7 +48,7 @@ def _run_on_traced_arrays(statistic: Statistic, n: int) -> Any:
     first, second = traced_input("first", n), traced_input("second", n)
     test = statistic.test
     if not test.built_in:
-        test = replace(test, function=with_tracing_numpy(test.function))
+        test = replace(test, function=usercode.with_numpy_replaced(test.function, NUMPY))
     if statistic.method != "km":
         return apply_test(TRACING, test, second if statistic.view.normalise else first, statistic.estimator)
     # This changes no value, but shows exactness.py that the events are whole numbers.
