@@ -14,6 +14,7 @@ from scipy import integrate, optimize, stats
 
 import gpustat
 from gpustat import Lifetimes, exponentiality_test
+from gpustat.arrays import HOST
 from gpustat.engine import pivot
 from gpustat.engine.quantiles import Quantile, Window, order_ranks
 from gpustat.jobs import bootstrap, pvalues, rows
@@ -22,6 +23,7 @@ from gpustat.laws.censoring import parse_censoring
 from gpustat.laws.follow_up import FollowUp
 from gpustat.laws.resolve import resolve_law
 from gpustat.lifetimes import estimates
+from gpustat.stats.moments import ttt_transform
 from gpustat.stats.registry import TESTS
 from gpustat.stats.statistic import Statistic
 
@@ -86,6 +88,32 @@ def test_a_two_sided_combined_row_doubles_each_rank():
     outcome, smallest = combined([0.5], [[1, 2, 3, 4]], "two-sided")
     assert smallest * 5 == approx([4, 5, 4, 2])  # the middle sample's 6 is capped
     assert (outcome.statistic, outcome.pvalue) == (2 / 5, 2 / 5)
+
+
+def test_the_default_verdict_is_the_combined_row_of_three_tests():
+    result = exponentiality_test(SAMPLE, **{**QUICK, "test": None})
+    three = [
+        np.append(result[name].null_distribution, result[name].statistic) for name in ("nrbu", "odl", "nbrul")
+    ]
+    smallest = stats.rankdata(np.negative(three), axis=1).min(axis=0) / 200
+    assert (result.statistic, result.pvalue) == approx((smallest[-1], np.mean(smallest <= smallest[-1])))
+    assert result.null_distribution == approx(smallest[:-1])
+    assert ["not in the combined row" in row["note"] for row in result.rows] == [True] * 2 + [False] * 4
+
+
+@pytest.mark.parametrize(
+    ("power", "test", "verdict"),
+    [
+        (0.2, "nrbu", "evidence of ageing"),
+        (4, "nrbu", "evidence of improving with age"),
+        (0.2, "gini", "evidence of ageing"),
+        (0.2, "ks", "evidence against exponentiality"),
+        (1, "nrbu", "no evidence against exponentiality"),
+    ],
+)
+def test_the_words_of_a_two_sided_verdict(power, test, verdict):
+    times = stats.expon.ppf(np.arange(0.5, 12) / 12) ** power
+    assert exponentiality_test(times, alternative="two-sided", **{**QUICK, "test": test}).verdict == verdict
 
 
 @pytest.mark.parametrize(
@@ -191,6 +219,46 @@ def test_under_delayed_entry_limits_are_spans_or_ages_as_the_survivors_are():
     assert watched(same_age) == [(0, 7), (0, 7), (1, 7), (2, 7), (3, 7)]
 
 
+def test_spans_follow_their_own_reverse_kaplan_meier_estimate():
+    """In spans, units fail at 1, 2 and 3, and leave at 4, 4 and 5. So 2 in 3 are watched for 4."""
+    data = units([11, 22, 33, 44, 54, 65], [1, 1, 1, 0, 0, 0], [10, 20, 30, 40, 50, 60])
+    assert watched(data) == [(10, 14), (20, 24), (30, 35), (40, 44), (50, 54), (60, 65)]
+
+
+def test_a_failure_may_be_watched_until_a_survivor_that_ties_with_it():
+    """At 2 the failure goes first, and then 3 of 4 leave. The quantiles are 0.5, 0.118 and 0.736."""
+    data = units([0.5, 1, 2, 2, 2, 2, 8], [1, 1, 1, 0, 0, 0, 0])
+    assert [limit for _, limit in watched(data)] == [2, 2, 2, 2, 2, 2, 8]
+
+
+def test_a_survivor_that_was_never_watched_is_left_out():
+    assert len(watched(units([1, 2, 3, 4, 5], [1, 1, 1, 0, 0], [0, 0, 0, 4, 0]))) == 4
+
+
+def test_who_is_at_risk_at_0_and_at_an_entry():
+    """One of the 3 new units fails at 0. At 2, a unit that enters and fails there is one of 3 at risk."""
+    ages, shares = units([0, 2, 3, 5, 6], [1, 1, 1, 0, 1], [0, 2, 0, 0, 4]).hazards()
+    assert (*ages, *shares) == approx((0, 2, 3, 6, 1 / 3, 1 / 3, 1 / 2, 1))
+
+
+def test_the_ttt_transform_of_simulated_samples_counts_no_time_before_entry():
+    """The samples of the two examples above, as array code sees them."""
+    times, events = np.array([[1.0, 2, 3, 3, 6]]), np.array([[1.0, 0, 1, 0, 1]])
+    assert ttt_transform(HOST, times, events)[events > 0] == approx(np.cumsum([5 / 3, 7 / 2, 3]))
+    design = FollowUp.of(np.array([0.0, 0.5, 2]), np.full(3, 9.0), np.ones(3, dtype=int))
+    found = ttt_transform(HOST, np.array([[1.0, 3, 6]]), np.ones((1, 3)), design.hidden_exposure)
+    assert found[0] == approx(np.cumsum([1.5 / 3, 3 / 2, 3]))
+
+
+def test_a_censored_data_sets_critical_value_is_on_the_scale_of_its_statistic():
+    """Every simulated sample that cannot be tested counts as below it."""
+    job = {**QUICK, "alternative": "two-sided", "alpha": 0.2}
+    result = exponentiality_test(np.arange(1.0, 21) ** 1.5, np.arange(20) % 4 != 1, **job)
+    null, [row] = np.sort(result.null_distribution), result.rows
+    assert (len(null), row["critical_low"], row["critical_high"]) == approx((199, null[19], null[179]))
+    assert row["pvalue"] == 2 * (1 + np.sum(null >= row["statistic"])) / 200
+
+
 def test_a_crowd_is_drawn_only_as_far_as_its_failures():
     """Of 10^6 units that expect 0.01 failures, over 3 fail once in 2 * 10^9, and over 2 too often."""
     design = FollowUp.of(np.zeros(2), np.array([1e-8, 1.0]), np.array([10**6, 2]))
@@ -217,6 +285,13 @@ def test_a_pivot_is_the_normal_score_in_a_coarse_table():
     assert table.inverse(found[[1, 2]]) == approx(np.array([[4.5, 6.5], [45, 70]]))
 
 
+@pytest.mark.parametrize("failures", [17, 21, 300])
+def test_between_its_tables_a_pivot_follows_a_cubic(failures):
+    weights = pivot._interpolation(3, failures)
+    assert sum(weight * node**3 for node, weight in weights.items()) == approx(failures**3)
+    assert sorted(node < failures for node in weights) == [False, False, True, True]
+
+
 @pytest.mark.parametrize("failures", [5, 21, 300])
 def test_a_pivots_table_has_the_quantiles_for_its_number_of_failures(failures):
     """n times the least of n exponentials, over their total, has the beta distribution (1, n - 1)."""
@@ -226,10 +301,19 @@ def test_a_pivots_table_has_the_quantiles_for_its_number_of_failures(failures):
     assert stats.beta.cdf(knots, 1, failures - 1) == approx([0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99], abs=0.02)
 
 
+def test_two_crowds_each_start_their_own_order():
+    design = FollowUp.of(np.zeros(2), np.array([1e-8, 1e-9]), np.array([10**6, 10**7]))
+    assert 1 / design.gaps[0] == approx(
+        [10**7 - k for k in range(3)] + [10**6 - k for k in range(3)], rel=1e-12
+    )
+
+
 def test_too_few_failures_is_the_binomial_chance_of_two_or_less():
     job = {"censoring": "type1:fraction=0.5", "method": "ttt", "reps": 4000, "seed": 1, "backend": "numpy"}
-    found = gpustat.critical_values("nrbu", 6, levels=0.95, **job)["too_few_failures"]
-    assert found == approx(22 / 64, abs=4 * math.sqrt(0.25 / 4000))
+    table = gpustat.critical_values("nrbu", 6, levels=0.95, **job)
+    assert table["too_few_failures"] == approx(22 / 64, abs=4 * math.sqrt(0.25 / 4000))
+    assert f"up to {100 * table['too_few_failures']:.3g}% of samples" in table.meta["warnings"][-1]
+    assert gpustat.critical_values("nrbu", 6, levels=0.95, **{**job, "method": "km"})["too_few_failures"] == 0
 
 
 def test_km_masses_and_efrons_rule():
@@ -287,6 +371,18 @@ def test_type_2_rounds_to_the_nearest_count(n, fraction, failures):
     assert (
         parse_censoring(f"type2:fraction={fraction}").solve(resolve_law("exponential"), n).value == failures
     )
+
+
+@pytest.mark.parametrize(
+    ("scheme", "share"),
+    [
+        ("uniform:upper=2", (1 - E**-2) / 2),
+        ("gamma:2", 1 / 4),  # two waits in a row, each shorter than what is left of the life
+        ("gamma:2,scale=3", 1 / 16),
+    ],
+)
+def test_the_share_of_exponential_lifetimes_that_a_scheme_censors(scheme, share):
+    assert parse_censoring(scheme).as_fraction(resolve_law("exponential"), 10).value == round(share, 4)
 
 
 def test_the_null_of_a_ttt_power_has_the_alternatives_censored_share():
@@ -374,6 +470,9 @@ def test_the_efficiency_of_the_second_moment():
         (2, 1, 1, 1), rel=1e-5
     )
     assert (gamma["pae"], gamma["best_pae"]) == approx((0.5, math.sqrt(math.pi**2 / 6 - 1)), rel=1e-5)
+    # On raw times the influence is 2 - x^2, with the variance 24 - 4, and it meets the score in 6.
+    [raw] = gpustat.efficiency(test, "lfr", form="published").rows
+    assert (raw["sigma0"], raw["pae"], raw["best_pae"]) == approx((20**0.5, 6 / 20**0.5, 2**0.5), rel=1e-5)
     gini = gpustat.efficiency([test, "gini"], "lfr").rows[1]
     assert (gini["pae_ratio"], gini["relative_efficiency"]) == approx((math.sqrt(3) / 2, 3 / 4), rel=1e-3)
 
@@ -385,3 +484,9 @@ def test_the_normal_approximation():
     result = exponentiality_test([1, 2, 3, 6], test=test, approx="normal", rounding="none")
     assert (result.statistic, result.pvalue) == approx((2 - 50 / 36, stats.norm.sf(2 - 50 / 36)))
     assert result.rows[0]["critical_value"] == approx(stats.norm.isf(0.05))
+    # With a survivor, the sample is the ttt transform of the four failures: 5, 9, 12, 18 in all.
+    y = np.cumsum([5 / 4, 4 / 3, 3 / 2, 6])
+    result = exponentiality_test(
+        [1, 2, 3, 6, 6], [1, 1, 1, 1, 0], test=test, approx="normal", rounding="none"
+    )
+    assert result.pvalue == approx(stats.norm.sf(2 - np.mean(y**2) / y.mean() ** 2))

@@ -7,7 +7,14 @@ from scipy import integrate, optimize, stats
 
 import gpustat
 from gpustat import Lifetimes, exponentiality_test
-from gpustat.lifetimes.lattice import Lattice, common_step, declared_lattice, find_lattice, heaped_lattice
+from gpustat.lifetimes.lattice import (
+    Lattice,
+    _heaping,
+    common_step,
+    declared_lattice,
+    find_lattice,
+    heaped_lattice,
+)
 from gpustat.lifetimes.rounding import Rounding, parse_rounding
 from gpustat.lifetimes.spreading import Recording
 
@@ -51,6 +58,27 @@ def quantiles(cells, shares, rate):
 def test_the_times_of_a_cell_go_to_its_quantiles(how, times, cells):
     expected = quantiles(cells, [1 / 4, 3 / 4, 1 / 2, 1 / 2], best_rate(cells))
     assert spread(times, how=f"{how}:step=2").exit == approx(expected)
+
+
+def test_the_middles_of_steps_stand_for_those_steps():
+    middles = np.array([1, 3, 5, 7, 9, 13] * 2)
+    assert spread(middles).exit == approx(spread(middles + 1, how="up").exit)
+
+
+@pytest.mark.parametrize("unit", [0.3, 7])
+@pytest.mark.parametrize(
+    ("times", "events", "entry", "how"),
+    [
+        ([2, 3, 3, 4, 6, 6], [1, 1, 0, 1, 1, 0], [1, 3, 2, 1, 0, 5], "up:entry=rounded"),
+        ([1, 2, 4, 4, 4, 4, 4], [1, 1, 1, 1, 0, 0, 0], None, "nearest"),
+        ([1, 1, 2, 3, 5, 8, 0.37, 0.81, 1.5, 2.93, 4.19, 6.07], None, None, "down"),
+        ([1, 1, 2, 3, 5, 8, 0.37, 0.81, 1.5, 2.93, 4.19, 6.07], None, None, "up"),
+    ],
+)
+def test_spreading_is_the_same_in_any_unit(times, events, entry, how, unit):
+    plain = spread(times, events, how, entry=entry)
+    scaled = spread(np.multiply(times, unit), events, how, entry=entry and np.multiply(entry, unit))
+    assert (*scaled.exit, *scaled.entry) == approx((*plain.exit * unit, *plain.entry * unit))
 
 
 def test_rounded_survivors_are_spread_like_failures():
@@ -134,6 +162,30 @@ def test_undeclared_rounding_takes_the_largest_p_value_and_the_widest_intervals(
         assert getattr(result, interval) == (lowest[0], highest[1])
 
 
+def test_a_failure_at_0_is_spread_for_logarithms_and_for_the_shape_however_fine_the_step():
+    times = [0, 1001, 2500, 4000, 9000]
+    found = rounding(times, how="down")
+    assert (found.matters(False), found.matters(True)) == (False, True)
+    shape = stats.weibull_min.fit(np.add(times, 0.5), floc=0)[0]
+    assert exponentiality_test(times, rounding="down", **QUICK).weibull_shape == approx(shape, rel=1e-3)
+
+
+def test_a_combined_row_takes_each_recording_in_turn():
+    """Only cox-oakes finds this step large enough to matter, so nrbu has one value for them all."""
+    times, job = (
+        45 + np.array([-44, -40, -30, -22, -9, 3, 20, 41, 81]),
+        {**QUICK, "test": ["nrbu", "cox-oakes"]},
+    )
+    result = exponentiality_test(times, combined=True, **job)
+    assert [row["rounding"] for row in result.rows] == [None, "up", "up"]
+    each = {
+        how: exponentiality_test(times, combined=True, rounding=how, **job).pvalue
+        for how in ("up", "nearest", "down")
+    }
+    assert result.meta["rounding"][0]["pvalues"] == each
+    assert each["up"] > each["down"]
+
+
 def test_the_step():
     assert common_step(np.array([0.6, 1.5, 2.1])) == 0.3
     assert common_step(np.array([1, np.pi, np.e])) is None
@@ -180,6 +232,14 @@ def test_rounded_entries_are_spread_too():
     assert stay == approx(*quantiles([(0, found.exit[1] - 2)], 0.5, rate))
 
 
+def test_survivors_whose_exit_is_exact_still_have_their_entries_spread():
+    found = spread(
+        [1, 2, 3, 9.5], [1, 1, 1, 0], "up:step=1,entry=rounded", entry=[0, 0, 0, 4], counts=[1, 1, 1, 2]
+    )
+    rate = best_rate([(0, 1), (1, 2), (2, 3)], exposure=2 * 6)
+    assert sorted(4 - found.entry[3:]) == approx(quantiles([(0, 1)] * 2, [0.25, 0.75], rate))
+
+
 def test_an_entry_that_was_rounded_down_to_0_may_stand_for_its_step_or_for_a_new_unit():
     found = rounding([1, 2, 4], how="down:step=1,entry=rounded", entry=[0, 1, 0])
     new, late = (found.spread(recording).entry for recording in found.recordings)
@@ -202,11 +262,13 @@ def test_an_entry_that_was_rounded_down_to_0_may_stand_for_its_step_or_for_a_new
             [1, 4, 5, 3],
             ["rounded but 0"],
         ),  # two fail in their entry's step, which exact entries rule out
+        ("up", [3, 4, 2, 3], ["rounded but 0"]),
         ("up", [1, 4, 2, 3], ["exact", "rounded but 0"]),  # one may be a slip
     ],
 )
 def test_the_entries_that_are_allowed_for(how, entry, expected):
-    assert [each.entries for each in rounding([3, 4, 5, 8], how=how, entry=entry).recordings] == expected
+    found = rounding(np.multiply([3, 4, 5, 8], 0.5), how=how, entry=np.multiply(entry, 0.5))
+    assert [each.entries for each in found.recordings] == expected
 
 
 def late_entrants(n, exact, convention, step=0.25):
@@ -248,6 +310,8 @@ def test_the_output_says_what_declaring_the_entries_would_change():
         ([0, 400, 400, 400], True, False),
         ([0, 400, 400, 200], True, True),  # 200 quarter steps, against a standard error of 4 sqrt(1000)
         ([0, 400, 400, 20], True, False),
+        ([0, 400, 400, 46], True, False),  # the border is at a tenth of 4 sqrt(846), or 46.5 quarter steps
+        ([0, 400, 400, 47], True, True),
         ([0, 400, 400], True, True),
         ([900, 400, 400, 400], True, False),
         ([900, 400, 400, 400], False, True),
@@ -255,9 +319,9 @@ def test_the_output_says_what_declaring_the_entries_would_change():
     ],
 )
 def test_entries_that_did_not_come_evenly_make_a_large_sample_unreliable(counts, one_sided, unreliable):
-    entry = np.arange(len(counts), dtype=float)
+    entry = np.arange(len(counts)) / 2
     job = {**QUICK, "alternative": "ageing" if one_sided else "two-sided", "reps": 39}
-    result = exponentiality_test(entry + 4, entry=entry, count=counts, rounding="down:step=1", **job)
+    result = exponentiality_test(entry + 2, entry=entry, count=counts, rounding="down:step=0.5", **job)
     assert any("unreliable if the entries" in warning for warning in result.meta["warnings"]) == unreliable
 
 
@@ -291,6 +355,13 @@ def test_under_nearest_a_time_on_the_border_stays():
     assert not np.isin(found[found != 1.5], MIXED).any()
 
 
+def test_the_evidence_for_a_heap_is_a_binomial_likelihood_ratio():
+    """Six times are whole. Beside them are 0.9, 2.1, and 0.1 counted twice, so chance would give two."""
+    times = np.array([0, 0, 1, 1, 2, 3, 0.1, 0.9, 2.1, 0.5, 1.4, 2.6])
+    evidence = stats.binom.logpmf(6, 12, 6 / 12) - stats.binom.logpmf(6, 12, 2 / 12)
+    assert _heaping(times, 1.0, 0.1) == approx((evidence, (6 - 2) / (12 - 2)))
+
+
 def test_mixed_precision_is_named():
     """6 of 12 are whole, and the crowd at 1 counts as one: (5/11 - 1/100) / (99/100) is 45%."""
     warnings = exponentiality_test(MIXED, **QUICK).meta["warnings"]
@@ -304,6 +375,8 @@ def test_mixed_precision_is_named():
         (np.multiply(MIXED, 0.37), 0.37),
         ([1, 1, 2, 3, 5, 8, *np.random.default_rng(1).exponential(3, 20)], 1),
         ([float(f"{x:.2g}") for x in np.random.default_rng(1).exponential(5, 1000)], 1),
+        ([50, 150, 250, 350, 400, 900, *np.random.default_rng(1).exponential(300, 20)], 50),
+        ([0.37, 0.37, 0.74, 0.74, 1.85, *np.random.default_rng(1).exponential(1, 9)], 0.37),
         ([100] * 30 + [98.13, 99.71, 101.27, 102.09], None),  # one batch
         (np.floor(np.random.default_rng(1).exponential(2, 20_000)), None),  # many zeros, by nature
         (np.rint(np.random.default_rng(1).normal(20, 1.5, 20_000)), None),
