@@ -1,4 +1,4 @@
-"""Registers, spills and a lower bound on the FP64 instructions a draw, for each kernel. Needs no GPU.
+"""Registers, spills, occupancy and a lower bound on the FP64 instructions a draw. Needs no GPU.
 
 The count comes from running the kernel's PTX for one thread, at two sample sizes. The machine code
 has more, since it expands each division into several. It is not a timing.
@@ -10,13 +10,18 @@ import numpy as np
 from harness import show
 from ptx import Thread
 
-from gpustat.backends.cuda import compile_offline, cuda_source
+from gpustat.backends.cuda import compile_offline, cuda_source, thread_needs
+from gpustat.backends.fused import Routines
+from gpustat.backends.occupancy import choose_layout, published_limits
 from gpustat.backends.plan import make_plan
 from gpustat.backends.select import select_backend
 from gpustat.jobs.grids import Grid
 from gpustat.laws.censoring import parse_censoring
 from gpustat.laws.sampling import Sampling
+from gpustat.stats.declare import MomentTest
 from gpustat.stats.papers import odl
+from gpustat.stats.registry import resolve_tests
+from gpustat.tracing.routines import routine_for
 
 ARCHITECTURES = ("sm_75", "sm_80", "sm_89", "sm_90", "sm_120")
 # Each kernel's work here: odl, under this censoring.
@@ -24,6 +29,15 @@ KERNELS = {
     "simulate_screened": None,
     "simulate_complete": None,
     "simulate_censored": "exponential:fraction=0.2",
+}
+SIZES = (10, 50, 200)
+LAUNCHES = {
+    "odl, float32": ("simulate_screened", "odl"),
+    "odl, float64": ("simulate_complete", "odl"),
+    "odl, censored": ("simulate_censored", "odl"),
+    "gini (generated)": ("simulate_complete", "gini"),
+    "baringhaus-henze (generated)": ("simulate_complete", "baringhaus-henze"),
+    "ad, censored (generated)": ("simulate_censored", "ad"),
 }
 
 
@@ -40,23 +54,54 @@ def fp64_instructions(ptx: str, kernel: str, n: int) -> int:
     return thread.fp64
 
 
+def registers_and_spills(source: str, kernel: str, architecture: str) -> tuple[int, int]:
+    report = compile_offline(source, architecture)[1]
+    found = re.search(rf"for {kernel}\s.*?(\d+) bytes spill stores.*?Used (\d+) registers", report, re.S)
+    assert found is not None
+    return int(found[2]), int(found[1])
+
+
+def resources(architecture: str) -> list[str]:
+    cells = []
+    for kernel in KERNELS:
+        source = cuda_source(kernel)
+        registers, spilled = registers_and_spills(source, kernel, architecture)
+        # ptx.py follows no calls.
+        ptx = compile_offline(source.replace("__noinline__", "__forceinline__"), architecture)[0]
+        each = (fp64_instructions(ptx, kernel, 96) - fp64_instructions(ptx, kernel, 32)) / 64
+        cells.append(f"{registers} / {spilled} / {each:.0f}")
+    return cells
+
+
+def occupancy(architecture: str, kernel: str, test: str, sizes: tuple[int, ...]) -> str:
+    """The threads that a launch keeps on each multiprocessor. A star marks samples in shared memory."""
+    limits = published_limits(divmod(int(architecture.removeprefix("sm_")), 10))
+    scheme = parse_censoring(KERNELS[kernel])
+    [statistic] = Grid.of(resolve_tests(test), scheme, 1).statistics
+    routines = None
+    if not isinstance(statistic.test, MomentTest):
+        routine = routine_for(statistic, max(sizes))
+        routines = Routines(None, {routine.name: routine.source}, frozenset(), routine.space, routine.work)
+    registers, _ = registers_and_spills(
+        cuda_source(kernel, routines.sources if routines else None), kernel, architecture
+    )
+    layouts = []
+    for n in sizes:
+        sampling = Sampling.null(n, scheme)
+        needs = thread_needs(kernel, make_plan(sampling, 1, statistic.view, {}), sampling, routines)
+        layouts.append(choose_layout(limits, registers, needs.sample_bytes))
+    return " / ".join(f"{layout.resident_threads}{'*' if layout.on_chip else ''}" for layout in layouts)
+
+
 def main() -> None:
-    rows: dict[str, list[str]] = {}
-    for architecture in ARCHITECTURES:
-        rows[architecture] = []
-        for kernel in KERNELS:
-            source = cuda_source(kernel)
-            report = compile_offline(source, architecture)[1]
-            # ptx.py follows no calls.
-            ptx = compile_offline(source.replace("__noinline__", "__forceinline__"), architecture)[0]
-            found = re.search(
-                rf"for {kernel}\s.*?(\d+) bytes spill stores.*?Used (\d+) registers", report, re.S
-            )
-            assert found is not None
-            each = (fp64_instructions(ptx, kernel, 96) - fp64_instructions(ptx, kernel, 32)) / 64
-            rows[architecture].append(f"{found[2]} / {found[1]} / {each:.0f}")
     title = "Registers / bytes spilled / FP64 instructions a draw in the PTX, a lower bound"
-    show(title, ["architecture", *KERNELS], [[name, *cells] for name, cells in rows.items()])
+    show(title, ["architecture", *KERNELS], [[name, *resources(name)] for name in ARCHITECTURES])
+    rows = [
+        [work, *(occupancy(name, kernel, test, SIZES) for name in ARCHITECTURES)]
+        for work, (kernel, test) in LAUNCHES.items()
+    ]
+    title = f"Threads on a multiprocessor at n = {' / '.join(map(str, SIZES))}"
+    show(title, ["work", *ARCHITECTURES], rows)
 
 
 if __name__ == "__main__":

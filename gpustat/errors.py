@@ -22,6 +22,13 @@ class GpustatWarning(UserWarning):
     """An answer that needs care."""
 
 
+def is_out_of_memory(error: BaseException) -> bool:
+    """CuPy's pool raises a MemoryError. The driver's own failures, and Thrust's, come as RuntimeErrors."""
+    signs = "cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY"
+    from_driver = isinstance(error, RuntimeError) and any(sign in str(error) for sign in signs)
+    return isinstance(error, MemoryError) or from_driver
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> GpustatError:
     from difflib import get_close_matches
 

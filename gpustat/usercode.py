@@ -12,7 +12,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from gpustat.errors import GpustatError
+from gpustat.errors import GpustatError, is_out_of_memory
 from gpustat.files import note_input
 
 _MODULE = "gpustat_user_test"
@@ -58,9 +58,9 @@ def running(what: str) -> Iterator[None]:
     """Whatever the user's code raises becomes an error that names it, sys.exit included."""
     try:
         yield
-    except (GpustatError, MemoryError):
-        raise
     except (Exception, SystemExit) as error:
+        if isinstance(error, GpustatError) or is_out_of_memory(error):
+            raise
         raise GpustatError(f"{what} raised {describe_failure(error)}") from error
 
 

@@ -79,6 +79,7 @@ class Namespace:
 
 class FakeCupy:
     __version__ = "14.1.0"
+    out_of_memory = OutOfMemoryError
 
     def __init__(
         self, free=2**30, largest_allocation=2**40, flags=("-O1",), capability=(8, 0), toolkit=13000
@@ -91,7 +92,7 @@ class FakeCupy:
             getDevice=lambda: 0,
             getDeviceCount=lambda: 2,
             getDeviceProperties=lambda device: {"name": b"host threads"},
-            deviceGetAttribute=lambda attribute, device: attributes[attribute],
+            deviceGetAttribute=lambda attribute, device: attributes.get(attribute, 0),
             driverGetVersion=lambda: 13000,
             runtimeGetVersion=lambda: toolkit,
         )
@@ -112,7 +113,7 @@ class FakeCupy:
     def _empty(self, shape, dtype, device=None):
         if 8 * np.prod(shape) > self.largest_allocation:
             self.refused += 1
-            raise OutOfMemoryError
+            raise self.out_of_memory
         return np.full(shape, np.nan, dtype=dtype)  # so that reading what was never written shows
 
     def asnumpy(self, array):
@@ -122,7 +123,9 @@ class FakeCupy:
     def RawModule(self, *, code, options):
         def get_function(entry):
             source = f'#include "host_threads.h"\n{code}\nLAUNCHER({entry})\n'
-            return partial(self._launch, entry, build(source, *self.flags))
+            kernel = partial(self._launch, entry, build(source, *self.flags))
+            kernel.num_regs = 128
+            return kernel
 
         assert options == cuda.NVRTC_OPTIONS
         self.compiled.add(code)

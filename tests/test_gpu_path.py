@@ -89,10 +89,52 @@ def test_auto_passes_over_a_gpu_whose_trial_launch_fails(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["cuda", "cupy"])
-def test_running_out_of_memory_shrinks_batches(name, monkeypatch):
+@pytest.mark.parametrize(
+    "error",
+    [
+        MemoryError(),
+        RuntimeError("cudaErrorMemoryAllocation: out of memory"),
+        RuntimeError("CUDA_ERROR_OUT_OF_MEMORY"),
+    ],
+)
+def test_running_out_of_memory_shrinks_batches(name, error, monkeypatch):
     fake = FakeCupy(largest_allocation=100_000).install(monkeypatch)
+    fake.out_of_memory = error
     np.testing.assert_allclose(values(backend=name), values(backend="numpy"), rtol=1e-9)
     assert 0 < fake.refused < 12  # the smaller size is remembered
+
+
+def test_another_error_of_the_driver_is_not_taken_for_lack_of_memory(monkeypatch):
+    fake = FakeCupy(largest_allocation=100_000).install(monkeypatch)
+    fake.out_of_memory = RuntimeError("cudaErrorIllegalAddress")
+    with pytest.raises(RuntimeError, match="IllegalAddress"):
+        values(backend="cuda")
+
+
+@pytest.mark.parametrize("name", ["cuda", "cupy"])
+def test_cupy_14_0_runs_without_its_faulty_sort(name, monkeypatch):
+    fake = FakeCupy().install(monkeypatch)
+    fake.__version__ = "14.0.1"
+    fake.xp.sort = fake.xp.argsort = lambda *_, **__: pytest.fail("CuPy's sort was used")
+
+    @gpustat.sorted_test
+    def untraceable(x, xp):
+        assert xp is np or not isinstance(x, np.ndarray)
+        return np.fft.rfft(x).real[:, 1]
+
+    job = {**JOB, "test": ["odl", "hp-nbu", untraceable], "censoring": "uniform:fraction=0.2", "reps": 2000}
+    result = gpustat.critical_values(**job, backend=name)
+    np.testing.assert_allclose(result.value, values(**job, backend="numpy"), rtol=1e-9)
+    assert any("array code sorts on the CPU" in note for note in result.meta["notes"])
+    assert gpustat.critical_values(**{**JOB, "test": "odl,gini"}, backend="cuda").meta["notes"] == []
+
+
+def test_on_a_t4_censored_samples_leave_the_chip_so_that_it_fills(monkeypatch):
+    fake = FakeCupy(capability=(7, 5)).install(monkeypatch)
+    job = {"n": 50, "censoring": "uniform:fraction=0.2"}
+    np.testing.assert_allclose(values(backend="cuda", **job), values(backend="numpy", **job), rtol=1e-9)
+    censored = [launch for launch in fake.launches if launch.entry == "simulate_censored"]
+    assert {(launch.threads, launch.shared_bytes) for launch in censored} == {(2 * 512, 0)}
 
 
 def test_no_memory_for_one_sample_is_an_error(monkeypatch):
@@ -142,7 +184,7 @@ def test_ttt_with_the_classical_tests_takes_few_launches(monkeypatch):
 @pytest.mark.parametrize(
     ("version", "options", "cause"),
     [
-        ("14.0.1", {}, "14.1 or later is needed"),
+        ("13.6.0", {}, "14.0 or later is needed"),
         (
             "14.1.0",
             {"capability": (7, 0)},

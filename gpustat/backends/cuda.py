@@ -3,14 +3,16 @@
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpustat.arrays import HOST, Array, Floats
 from gpustat.backends.base import Backend, Unavailable
-from gpustat.backends.fused import Call, FusedBackend, Launch, kernel_folder
+from gpustat.backends.fused import Call, FusedBackend, Launch, Routines, kernel_folder
 from gpustat.backends.gpu import CupyBackend
+from gpustat.backends.occupancy import WARP, choose_layout
 from gpustat.backends.plan import Plan
 from gpustat.laws.sampling import Sampling
 from gpustat.stats.papers import odl
@@ -19,8 +21,6 @@ from gpustat.stats.statistic import Statistic
 NVRTC_OPTIONS = ("-std=c++17",)
 BY_THREAD = ("simulate_complete", "simulate_censored", "simulate_samples")
 ENTRIES = (*BY_THREAD, *(f"{entry}_by_warp" for entry in BY_THREAD), "simulate_screened", "sift")
-WARP, THREADS_PER_BLOCK = 32, 128
-THREADS_PER_MULTIPROCESSOR = 512  # what these kernels' registers leave room for on every card
 # With one thread a sample, longer samples would leave the device idle and one launch too long.
 MAX_N_BY_THREAD = 1024
 # Values touched in one launch, for each multiprocessor: an estimated tenth of a second on a display GPU.
@@ -36,7 +36,7 @@ def cuda_source(entry: str, routines: Mapping[str, str] | None = None) -> str:
         if file in seen:
             return ""
         seen.add(file)
-        text = (kernel_folder() / file).read_text().replace("#pragma once\n", "")
+        text = (kernel_folder() / file).read_text(encoding="utf-8").replace("#pragma once\n", "")
         return re.sub(r'#include "(.+)"', lambda found: paste(found[1]), text)
 
     parts = [f"#define {entry.upper()}"]
@@ -64,6 +64,38 @@ def compile_offline(source: str, architecture: str) -> tuple[str, str, bytes]:
         raise RuntimeError(nvrtc.getProgramLog(program)) from error
     finally:
         nvrtc.destroyProgram(program)
+
+
+class ThreadNeeds(NamedTuple):
+    team: int  # threads that share a sample
+    sample_bytes: int  # that could be in shared memory
+    scratch_values: int  # in global memory, were the sample there too
+    work: float  # values that a replication touches
+
+
+def thread_needs(entry: str, plan: Plan, sampling: Sampling, routines: Routines | None) -> ThreadNeeds:
+    n = sampling.n
+    # Each thread's run of the sample, as kernels/team.h lays it out.
+    if n <= MAX_N_BY_THREAD:
+        team, run = 1, math.ceil(n / 4) * 4
+    else:
+        team, run = WARP, max(64, 1 << (math.ceil(n / WARP) - 1).bit_length())
+
+    if team > 1:
+        sample_bytes = 0
+    elif entry == "simulate_screened":
+        sample_bytes = 4 * run
+    else:
+        sample_bytes = 16 * run if sampling.censoring or routines else 8 * run  # these keep a second row
+
+    scratch_values = 2 * run + plan.registers
+    work: float = n * (2 + plan.sweeps) + plan.registers
+    if sampling.needs_sort:
+        work += n * math.log2(n) ** 2 / (24 if team == 1 else 4)
+    if routines:
+        scratch_values += routines.space
+        work += routines.work / 8
+    return ThreadNeeds(team, sample_bytes, scratch_values, work)
 
 
 class CudaBackend(CupyBackend, FusedBackend):
@@ -96,56 +128,50 @@ class CudaBackend(CupyBackend, FusedBackend):
         return {name: place for place, name in enumerate(sources)}
 
     def launcher(self, entry: str, plan: Plan, sampling: Sampling) -> Launch:
-        n, words, card = sampling.n, self.cupy.asarray(plan.words), self.card
-        team = WARP if n > MAX_N_BY_THREAD else 1
-        # Each thread's share of the sample, as kernels/team.h lays it out.
-        run = (n + 3) // 4 * 4 if team == 1 else max(64, 1 << (-(-n // WARP) - 1).bit_length())
-        sorting = math.log2(n) ** 2 / (24 if team == 1 else 4) * sampling.needs_sort
+        return partial(self._launch, entry, plan, self.cupy.asarray(plan.words), sampling)
 
-        def launch(call: Call) -> None:
-            routines = call.routines
-            if entry == "simulate_screened":
-                sample_bytes, length = 4 * run, 2 * run + plan.registers
-            else:
-                sample_bytes = 8 * run * (2 if sampling.censoring or routines else 1)
-                length = 2 * run + plan.registers + (routines.space if routines else 0)
-            fitting = card.shared_bytes // sample_bytes // WARP * WARP if team == 1 else 0
-            block = min(THREADS_PER_BLOCK, fitting or THREADS_PER_BLOCK)
-            work = n * (2 + plan.sweeps + sorting) + plan.registers + (routines.work / 8 if routines else 0)
-            step = max(1, int(LAUNCH_WORK * card.multiprocessors / work))
-            threads = min(card.multiprocessors * THREADS_PER_MULTIPROCESSOR, self.memory // (16 * length))
-            block = min(block, max(WARP, threads // WARP * WARP))
-            blocks = max(1, min(threads // block, -(-min(step, call.items) * team // block)))
-            space = self.cupy.empty(blocks * block * length, dtype=np.float64)
-            kernel = self.kernel(entry + "_by_warp" * (team > 1), routines.sources if routines else None)
-            arrays = (
-                NULL if call.chosen is None else self.cupy.asarray(call.chosen),
-                np.int64(call.scatter),
-                NULL if call.given is None else call.given,
-                routines.table if routines else NULL,
-                space,
-                np.int64(fitting > 0),
-                # A kernel sees only a view's first address, hence the pitch.
-                call.out[:, call.column :],
-                np.int64(call.out.shape[1]),
-            )
-            for start in range(0, call.items, step):  # queued: nothing here waits for the device
-                span = np.uint64(call.first), np.int64(start), np.int64(min(start + step, call.items))
-                kernel(
-                    (blocks,),
-                    (block,),
-                    (words, *span, *arrays),
-                    shared_mem=block * sample_bytes * (fitting > 0),
-                )
+    def _launch(self, entry: str, plan: Plan, words: Array, sampling: Sampling, call: Call) -> None:
+        routines, card = call.routines, self.card
+        needs = thread_needs(entry, plan, sampling, routines)
+        name = entry if needs.team == 1 else f"{entry}_by_warp"
+        kernel = self.kernel(name, routines.sources if routines else None)
+        layout = choose_layout(card.limits, kernel.num_regs, needs.sample_bytes)
 
-        return launch
+        items_a_launch = max(1, int(LAUNCH_WORK * card.multiprocessors / needs.work))
+        # As many threads as the card holds at once, if there is work and scratch space for them.
+        threads = min(
+            card.multiprocessors * layout.resident_threads, self.memory // (16 * needs.scratch_values)
+        )
+        block = min(layout.block, max(WARP, threads // WARP * WARP))
+        blocks_with_work = math.ceil(min(items_a_launch, call.items) * needs.team / block)
+        blocks = max(1, min(threads // block, blocks_with_work))
+
+        arrays = (
+            NULL if call.chosen is None else self.cupy.asarray(call.chosen),
+            np.int64(call.scatter),
+            NULL if call.given is None else call.given,
+            routines.table if routines else NULL,
+            self.cupy.empty(blocks * block * needs.scratch_values, dtype=np.float64),
+            np.int64(layout.on_chip),
+            # A kernel sees only a view's first address, hence the pitch.
+            call.out[:, call.column :],
+            np.int64(call.out.shape[1]),
+        )
+        shared_bytes = block * needs.sample_bytes if layout.on_chip else 0
+        for start in range(0, call.items, items_a_launch):  # queued: nothing here waits for the device
+            stop = min(start + items_a_launch, call.items)
+            span = np.uint64(call.first), np.int64(start), np.int64(stop)
+            kernel((blocks,), (block,), (words, *span, *arrays), shared_mem=shared_bytes)
 
     def run_sift(
         self, zones: Floats, shape: tuple[int, int], table: Array, counts: Array, records: Array
     ) -> None:
         count, longest = shape
-        resident = self.card.multiprocessors * THREADS_PER_MULTIPROCESSOR
-        grid = -(-min(longest, max(resident // count, longest // 256)) // THREADS_PER_BLOCK), count
+        kernel = self.kernel("sift")
+        layout = choose_layout(self.card.limits, kernel.num_regs, 0)
+        resident = self.card.multiprocessors * layout.resident_threads
+        threads_a_zone = min(longest, max(resident // count, longest // 256))
+        grid = math.ceil(threads_a_zone / layout.block), count
         arguments = (
             self.cupy.asarray(zones),
             table,
@@ -154,4 +180,4 @@ class CudaBackend(CupyBackend, FusedBackend):
             records,
             np.int64(len(records)),
         )
-        self.kernel("sift")(grid, (THREADS_PER_BLOCK,), arguments)
+        kernel(grid, (layout.block,), arguments)

@@ -3,28 +3,41 @@
 import ctypes
 import re
 import sys
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpustat.arrays import HOST, Device
-from gpustat.backends.base import LIVE_ARRAYS, Backend, Unavailable
+from gpustat.arrays import HOST, Array, Device
+from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Unavailable
+from gpustat.backends.occupancy import Limits, published_limits
 from gpustat.backends.uniforms import Blocks, philox_words
+from gpustat.laws.sampling import Sampling
+from gpustat.stats.statistic import Statistic
 
+LEAST_CUPY = (14, 0)
 # Before it, a sort that runs out of memory returns wrong values with no error (cupy/cupy#9894).
-LEAST_CUPY = (14, 1)
+CUPY_THAT_SORTS_SAFELY = (14, 1)
 # CUDA 13 compiles for nothing older.
 LEAST_CAPABILITY_OF_CUDA_13 = (7, 5)
 # Numbers of cudaDeviceAttr.
-SHARED_BYTES, MULTIPROCESSORS, CAPABILITY_MAJOR, CAPABILITY_MINOR = 8, 16, 75, 76
+MULTIPROCESSORS, CAPABILITY_MAJOR, CAPABILITY_MINOR = 16, 75, 76
+LIMIT_ATTRIBUTES = {
+    "threads": 39,
+    "blocks": 106,
+    "registers": 82,
+    "shared_bytes": 81,
+    "shared_bytes_a_block": 8,
+    "reserved_bytes_a_block": 111,
+}
 
 
 class Card(NamedTuple):
     name: str
     capability: tuple[int, int]
     multiprocessors: int
-    shared_bytes: int  # for one block
+    limits: Limits  # of each multiprocessor
     driver: int  # the latest CUDA version that it serves, as in 12040
 
 
@@ -76,12 +89,32 @@ def count_gpus() -> int:
 
 def _describe_card(runtime: Any) -> Card:
     device = runtime.getDevice()
-    major, minor, multiprocessors, shared = (
+    major, minor, multiprocessors = (
         runtime.deviceGetAttribute(attribute, device)
-        for attribute in (CAPABILITY_MAJOR, CAPABILITY_MINOR, MULTIPROCESSORS, SHARED_BYTES)
+        for attribute in (CAPABILITY_MAJOR, CAPABILITY_MINOR, MULTIPROCESSORS)
+    )
+    reported = {name: runtime.deviceGetAttribute(number, device) for name, number in LIMIT_ATTRIBUTES.items()}
+    limits = published_limits((major, minor))._replace(
+        **{name: limit for name, limit in reported.items() if limit}
     )
     name = runtime.getDeviceProperties(device)["name"].decode()
-    return Card(name, (major, minor), multiprocessors, shared, runtime.driverGetVersion())
+    return Card(name, (major, minor), multiprocessors, limits, runtime.driverGetVersion())
+
+
+class _SortingOnHost:
+    """CuPy's array-API namespace, with NumPy's sorts in place of its own."""
+
+    def __init__(self, xp: Any, download: Callable[[Array], Any]) -> None:
+        self._xp, self._download = xp, download
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._xp, name)
+
+    def sort(self, x: Array, axis: int = -1) -> Array:
+        return self._xp.asarray(np.sort(self._download(x), axis=axis))
+
+    def argsort(self, x: Array, axis: int = -1) -> Array:
+        return self._xp.asarray(np.argsort(self._download(x), axis=axis, kind="stable"))
 
 
 class CupyBackend(Backend):
@@ -98,6 +131,8 @@ class CupyBackend(Backend):
             free += pool.free_bytes()
             if pool.get_limit():
                 free = min(free, pool.get_limit() - pool.used_bytes())
+            if not self.sorts_safely:
+                xp = _SortingOnHost(xp, self.cupy.asnumpy)
             block = max(1, min(2**24, free // (16 * LIVE_ARRAYS)))
             device = Device(xp, self.cupy.asnumpy, block, numpy_stand_in=self.cupy)
             super().__init__(name, device, card.name, free // 2, piece_work=1e8 * card.multiprocessors)
@@ -110,10 +145,31 @@ class CupyBackend(Backend):
             fix = f"check nvidia-smi; then {install_advice(card)}"
             raise Unavailable(reason, fix, broken="NoDevice" not in reason) from error
 
+    @property
+    def cupy_version(self) -> tuple[int, ...]:
+        return tuple(map(int, re.findall(r"\d+", self.cupy.__version__)[:2]))
+
+    @property
+    def sorts_safely(self) -> bool:
+        return self.cupy_version >= CUPY_THAT_SORTS_SAFELY
+
+    def simulator(self, sampling: Sampling, statistics: Sequence[Statistic], seed: int) -> Simulator:
+        if not self.sorts_safely:
+            self._keep_from_faulty_sort([s for s in statistics if not self.fuses(s, sampling.n)])
+        return super().simulator(sampling, statistics, seed)
+
+    def _keep_from_faulty_sort(self, as_array_code: Sequence[Statistic]) -> None:
+        """Our array code sorts through `xp`. A user's can reach CuPy's sort otherwise, as by a median."""
+        self.left_to_numpy.update(s.test for s in as_array_code if s.test.is_users_array_code)
+        if as_array_code:
+            self.note(
+                f"CuPy {self.cupy.__version__} can sort wrongly when memory runs out, so array code sorts on "
+                "the CPU, and your own runs there. CuPy 14.1 would be faster"
+            )
+
     def _check_versions(self) -> None:
-        version = self.cupy.__version__
-        if tuple(map(int, re.findall(r"\d+", version)[:2])) < LEAST_CUPY:
-            reason = f"CuPy {version} can sort wrongly when memory runs out, so 14.1 or later is needed"
+        if self.cupy_version < LEAST_CUPY:
+            reason = f"CuPy {self.cupy.__version__} is too old: 14.0 or later is needed"
             raise Unavailable(reason, install_advice(self.card), broken=True)
         if (
             self.card.capability < LEAST_CAPABILITY_OF_CUDA_13

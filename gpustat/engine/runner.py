@@ -14,7 +14,7 @@ from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator
 from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.reduce import BoundViolated, summarise
 from gpustat.engine.summaries import Accumulator, Leading, Probes, Summaries, merge
-from gpustat.errors import GpustatError
+from gpustat.errors import GpustatError, is_out_of_memory
 from gpustat.laws.sampling import Sampling
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.statistic import Statistic
@@ -156,7 +156,9 @@ class Engine:
         except BoundViolated:
             run.violated, run.screens = True, False
             return self._piece(run, first, count)
-        except MemoryError:  # CuPy's OutOfMemoryError is one
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
             if count == 1:
                 raise GpustatError(
                     f"back end {self.backend.name} has no memory for even one sample of n = "
