@@ -51,6 +51,11 @@ def whole(value: Any, what: str, least: int, most: int) -> int:
     return int(parsed)
 
 
+def int_if_whole(value: Any) -> Any:
+    """R has no literal integers to speak of, so its 2 arrives as 2.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def probability(value: Any, what: str) -> float:
     parsed = number(value, what)
     if not 0 < parsed < 1:

@@ -76,7 +76,7 @@ class RunOptions:
             return None if self.seed is None else parse_seed(self.seed)
         if self.seed is not None:
             raise GpustatError("seed and rng say the same thing: give only one of them.")
-        if isinstance(self.rng, Integral):
+        if isinstance(parsing.int_if_whole(self.rng), Integral):
             return parse_seed(self.rng)
         try:
             return int(np.random.default_rng(self.rng).integers(2**53))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gpustat import parsing
 from gpustat.errors import GpustatError, unknown
 from gpustat.lifetimes import names
 from gpustat.lifetimes.dates import day_number, is_compact_date, possible_orders
@@ -19,6 +20,7 @@ LIFELIKE_VARIATION = 0.45
 
 def named_column(columns: Sequence[Column], asked: object, option: str) -> Column:
     """The column with this name, or at this position from 1."""
+    asked = parsing.int_if_whole(asked)
     if not isinstance(asked, str | int | np.integer):
         raise GpustatError(
             f"with a table, {option} names one of its columns, and cannot be a {type(asked).__name__}."

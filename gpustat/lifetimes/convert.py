@@ -11,7 +11,7 @@ import numpy as np
 
 from gpustat.arrays import Floats
 from gpustat.errors import GpustatError, warn_all
-from gpustat.lifetimes import names
+from gpustat.lifetimes import from_r, names
 from gpustat.lifetimes.cells import is_missing, read_times
 from gpustat.lifetimes.datasets import is_dataset, load_dataset
 from gpustat.lifetimes.frames import is_frame
@@ -35,6 +35,9 @@ def as_lifetimes(
         _refuse_events(events)
         flags, values = sorted(times.dtype.names, key=lambda field: times.dtype[field].kind != "b")
         data = Lifetimes(_numbers(times[values], "times")[0], times[flags])
+    elif _is_surv_matrix(times) and not named:
+        _refuse_events(events)
+        data = _from_surv_matrix(times, entry)
     elif _is_table(times) and (named or not _is_one_column(times)):
         return read_lifetimes(times, time=time, event=events, **others)
     elif time is not None:
@@ -66,6 +69,28 @@ def _is_survival_array(value: Any) -> bool:
         and len(fields) == 2
         and [value.dtype[name].kind for name in fields].count("b") == 1
     )
+
+
+def _is_surv_matrix(value: Any) -> bool:
+    """As R's Surv makes: columns for the time and the status, with the entry before them if there is one."""
+    if type(value) is not np.ndarray or value.dtype.kind not in "iuf" or value.shape[1:] not in ((2,), (3,)):
+        return False
+    status = value[:, -1]
+    return bool(from_r.surv_types()) or bool(
+        np.all(np.isin(status, (0, 1, from_r.INTEGER_NA)) | np.isnan(status))
+    )
+
+
+def _from_surv_matrix(matrix: Any, entry: Any) -> Lifetimes:
+    for kind in set(from_r.surv_types()) - {"right", "counting"}:
+        raise GpustatError(
+            f"only right-censored data can be tested, and this Surv object has the type {kind}."
+        )
+    *entries, times, status = matrix.T
+    if entries and entry is not None:
+        raise GpustatError("a matrix of three columns has its own entries, in the first: leave entry out.")
+    data = _from_arrays(times, status)
+    return replace(data, entry=_numbers(entries[0], "entry")[0]) if entries else data
 
 
 def _refuse_events(events: Any) -> None:
@@ -113,16 +138,19 @@ def _vector(values: Any, name: str) -> Any:
         values = list(islice(values, MAX_N + 1))
     if hasattr(values, "__len__") and getattr(values, "ndim", 1) != 0:
         check_size(len(values))
+        values = from_r.with_missing_values(values)
     try:
         array = np.asarray(values.get() if hasattr(values, "__cuda_array_interface__") else values)
     except (TypeError, ValueError) as error:
         raise GpustatError(f"{name} must be a flat sequence: {error}") from None
+    if array.dtype.kind == "i" and np.any(missing := array == from_r.INTEGER_NA):
+        array = np.where(missing, np.nan, array)
     if _is_one_column(array):
         return array[:, 0]
     if array.ndim != 1:
         raise GpustatError(
             f"{name} must be one-dimensional, such as a list or one column of a table, not of "
-            f"shape {array.shape}."
+            f"shape {array.shape}. A matrix of times needs a last column of 0 and 1, for the status."
         )
     return array
 

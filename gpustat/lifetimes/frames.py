@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpustat.errors import GpustatError
+from gpustat.lifetimes import from_r
 from gpustat.lifetimes.delimited import Grid, Line
 from gpustat.lifetimes.sample import check_size
 
@@ -20,6 +21,8 @@ def is_frame(value: Any) -> bool:
 def as_cell(value: Any) -> str:
     if isinstance(value, float):
         return "" if value != value else repr(float(value)).removesuffix(".0")
+    if isinstance(value, int | np.integer) and value == from_r.INTEGER_NA:
+        return ""
     if isinstance(value, dt.datetime) and value.year == 1900:
         # What pandas makes of Excel's 30:00 in a cell that shows h:mm. Excel counts a 29 February 1900.
         value = value - dt.datetime(1899, 12, 31 if value.month < 3 else 30)
@@ -58,9 +61,8 @@ def frame_grid(frame: Any, format: str) -> Grid:
     else:
         labels = frame.dtype.names if isinstance(frame, np.ndarray) else getattr(frame, "column_names", None)
         named = [(name, frame[name]) for name in labels or getattr(frame, "columns", frame)]
-    return columns_grid(
-        [str(name) for name, _ in named], [column_cells(column) for _, column in named], format
-    )
+    columns = [column_cells(from_r.with_missing_values(column, str(name))) for name, column in named]
+    return columns_grid([str(name) for name, _ in named], columns, format)
 
 
 def columns_grid(header: list[str], columns: Sequence[list[str]], format: str) -> Grid:

@@ -79,7 +79,7 @@ def read_lifetimes(
     try:
         grid = read_grid(
             path,
-            sheet=None if sheet is None else str(sheet),
+            sheet=None if sheet is None else str(parsing.int_if_whole(sheet)),
             encoding=encoding,
             decimal=given.get("decimal"),
             by_column=several or (time is not None and given.get("decimal") != ","),

@@ -115,16 +115,21 @@ class Result:
         for key, value in values.items():
             if key not in self.columns:
                 raise unknown("column", key, self.columns)
-            wanted = str(value) if key == "group" else getattr(value, "label", value)
+            wanted = self._group_label(value) if key == "group" else getattr(value, "label", value)
             if not (kept := [row for row in rows if row.get(key) == wanted]):
                 raise unknown(key, value, dict.fromkeys(str(row.get(key)) for row in rows))
             rows = kept
         return replace(self, rows=rows)
 
+    def _group_label(self, value: object) -> str:
+        """A group that is labelled 2 answers to 2.0, which is what R's 2 is."""
+        is_label = any(row.get("group") == str(value) for row in self.rows)
+        return str(value if is_label else parsing.int_if_whole(value))
+
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, tuple):
             return self[key[0]][key[1:]] if key else self
-        name = str(getattr(key, "label", key))
+        name = self._group_label(getattr(key, "label", key))
         for column in self.labels:
             if any(row.get(column) == name for row in self.rows):
                 return self.select(**{column: name})
