@@ -77,16 +77,35 @@ def _philox(device: Device, blocks: Blocks, c0: Array, c3: Array) -> list[Array]
 
 def _sfc64_words(device: Device, replications: Blocks) -> Array:
     """Doty-Humphrey's SFC64, stepped for every segment of every replication at once."""
-    xp, segments = device.xp, -(-replications.n // SEGMENT)
-    item = xp.astype(device.arange(0, replications.size * segments), xp.uint64)
-    a, b, c, _ = _philox(
-        device, replications, item // segments + (replications.first + 1), item % segments + 1
-    )
+    xp = device.xp
+    a, b, c = _sfc64_seeds(device, replications)
     words = []
     for counter in range(1, min(replications.n, SEGMENT) + 1):
-        words.append(a + b + counter)
-        a, b, c = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + words[-1]
-    return xp.stack(words, axis=1)
+        # The word is a + b + counter. Then a = b ^ (b >> 11), b = 9c, and c = (c rotated by 24) + the word.
+        # Most steps work in place, since new arrays would cost more than the arithmetic.
+        word = a
+        word += b
+        word += counter
+        words.append(word)
+        a = b >> 11
+        a ^= b
+        b = c * 9
+        rotated = c >> 40
+        c <<= 24
+        c |= rotated
+        c += word
+    # A row for each word is quick to write, and one transposition is quicker than many strided copies.
+    return xp.reshape(xp.stack(words).T, (-1,))
+
+
+def _sfc64_seeds(device: Device, replications: Blocks) -> list[Array]:
+    """The first three words of a Philox block, for each segment of each replication."""
+    xp, segments = device.xp, -(-replications.n // SEGMENT)
+    if xp is np and segments < replications.size:  # NumPy's own Philox is far faster, but costs to start
+        blocks = [philox_words(device, replications._replace(last_word=k + 1)) for k in range(segments)]
+        return list(np.stack(blocks, axis=1).reshape(-1, 4).T[:3].copy())
+    item = xp.astype(device.arange(0, replications.size * segments), xp.uint64)
+    return _philox(device, replications, item // segments + (replications.first + 1), item % segments + 1)[:3]
 
 
 @lru_cache(maxsize=256)
