@@ -121,7 +121,7 @@ def reproduce(
 
 @cache
 def _published(kind: str) -> list[dict[str, str]]:
-    with (DATA_FOLDER / "published" / f"{FILES[kind]}.csv").open(newline="") as file:
+    with (DATA_FOLDER / "published" / f"{FILES[kind]}.csv").open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 

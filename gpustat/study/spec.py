@@ -97,7 +97,7 @@ def efficiency_key(table: EfficiencyTable) -> str:
 
 def example_text(name: str) -> str:
     names = sorted(path.stem for path in EXAMPLES.glob("*.toml"))
-    return (EXAMPLES / f"{parsing.choice(name, 'example', names)}.toml").read_text()
+    return (EXAMPLES / f"{parsing.choice(name, 'example', names)}.toml").read_text(encoding="utf-8")
 
 
 @contextmanager
