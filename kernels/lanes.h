@@ -19,6 +19,12 @@ typedef long long i64;
 #define UNROLL _Pragma("GCC unroll 16")
 #endif
 
+#ifdef _WIN32
+#define EXPORT extern "C" __declspec(dllexport)
+#else
+#define EXPORT extern "C" __attribute__((visibility("default")))
+#endif
+
 #if defined(__CUDACC__) || defined(GPUSTAT_HOST_THREADS)
 
 constexpr int LANES = 1;
@@ -58,8 +64,11 @@ constexpr int LANES = 4;
 #else
 constexpr int LANES = 2;
 #endif
-#ifdef __AVX2__
+#if defined(__AVX2__)
 #include <immintrin.h>
+#elif defined(__aarch64__)
+#define GPUSTAT_NEON
+#include <arm_neon.h>
 #endif
 
 constexpr int INTERLEAVE = 2;  // Philox blocks in flight: one alone leaves the multiplier idle
@@ -97,6 +106,8 @@ INLINE Real square_root(Real x) {
     return _mm512_sqrt_pd(x);
 #elif defined(__AVX2__)
     return _mm256_sqrt_pd(x);
+#elif defined(GPUSTAT_NEON)
+    return vsqrtq_f64(x);
 #endif
     UNROLL for (int k = 0; k < LANES; ++k) x[k] = __builtin_sqrt(x[k]);
     return x;
@@ -135,15 +146,12 @@ INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
     low = (Bits)_mm256_blend_epi32((__m256i)bottom, _mm256_shuffle_epi32((__m256i)middle, 0xB1), 0xAA);
 }
 #else
-INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
-    u64 upper[2], lower[2];
-    UNROLL for (int k = 0; k < 2; ++k) {
-        const unsigned __int128 product = (unsigned __int128)m * x[k];
-        upper[k] = (u64)(product >> 64);
-        lower[k] = (u64)product;
-    }
-    high = Bits{upper[0], upper[1]};
-    low = Bits{lower[0], lower[1]};
+// Two lanes are not worth it: the scalar multiplier does each in two instructions. See philox().
+#define GPUSTAT_SCALAR_PRODUCTS
+INLINE void multiply_wide(u64 m, u64 x, u64& high, u64& low) {
+    const unsigned __int128 product = (unsigned __int128)m * x;
+    high = (u64)(product >> 64);
+    low = (u64)product;
 }
 #endif
 
@@ -154,7 +162,7 @@ INLINE Real magnitude(Real x) { return to_real(to_bits(x) & 0x7FFFFFFFFFFFFFFFul
 INLINE Real infinity() { return to_real(Bits{} + 0x7FF0000000000000ull); }
 INLINE Real not_a_number() { return to_real(Bits{} + 0x7FF8000000000000ull); }
 
-// Both return b if either is NaN, as the x86 instructions do.
+// Both pass on a NaN in b. One in a gives b on x86 and NaN on NEON, so no caller may rely on it.
 #if defined(__AVX512DQ__) && !defined(GPUSTAT_HOST_THREADS)
 #define GPUSTAT_AVX512
 INLINE Real lesser(Real a, Real b) { return _mm512_min_pd(a, b); }
@@ -162,6 +170,9 @@ INLINE Real greater(Real a, Real b) { return _mm512_max_pd(a, b); }
 #elif defined(__AVX2__) && !defined(GPUSTAT_HOST_THREADS)
 INLINE Real lesser(Real a, Real b) { return _mm256_min_pd(a, b); }
 INLINE Real greater(Real a, Real b) { return _mm256_max_pd(a, b); }
+#elif defined(GPUSTAT_NEON)
+INLINE Real lesser(Real a, Real b) { return vminq_f64(a, b); }
+INLINE Real greater(Real a, Real b) { return vmaxq_f64(a, b); }
 #else
 INLINE Real lesser(Real a, Real b) { return a < b ? a : b; }
 INLINE Real greater(Real a, Real b) { return a > b ? a : b; }

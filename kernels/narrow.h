@@ -29,6 +29,8 @@ INLINE Narrow narrowed(const Real (&x)[2]) {
     return _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(x[0])), _mm512_cvtpd_ps(x[1]), 1);
 #elif defined(__AVX2__)
     return _mm256_set_m128(_mm256_cvtpd_ps(x[1]), _mm256_cvtpd_ps(x[0]));
+#elif defined(GPUSTAT_NEON)
+    return vcvt_high_f32_f64(vcvt_f32_f64(x[0]), x[1]);
 #else
     return Narrow{(float)x[0][0], (float)x[0][1], (float)x[1][0], (float)x[1][1]};
 #endif
@@ -39,6 +41,8 @@ INLINE Narrow square_root(Narrow x) {
     return _mm512_sqrt_ps(x);
 #elif defined(__AVX2__)
     return _mm256_sqrt_ps(x);
+#elif defined(GPUSTAT_NEON)
+    return vsqrtq_f32(x);
 #endif
     UNROLL for (int k = 0; k < 2 * LANES; ++k) x[k] = __builtin_sqrtf(x[k]);
     return x;
@@ -52,6 +56,9 @@ INLINE Narrow greater(Narrow a, Narrow b) { return _mm512_max_ps(a, b); }
 #elif defined(__AVX2__) && !defined(GPUSTAT_HOST_THREADS)
 INLINE Narrow lesser(Narrow a, Narrow b) { return _mm256_min_ps(a, b); }
 INLINE Narrow greater(Narrow a, Narrow b) { return _mm256_max_ps(a, b); }
+#elif defined(GPUSTAT_NEON)
+INLINE Narrow lesser(Narrow a, Narrow b) { return vminq_f32(a, b); }
+INLINE Narrow greater(Narrow a, Narrow b) { return vmaxq_f32(a, b); }
 #else
 INLINE Narrow lesser(Narrow a, Narrow b) { return a < b ? a : b; }
 INLINE Narrow greater(Narrow a, Narrow b) { return a > b ? a : b; }

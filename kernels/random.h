@@ -7,12 +7,12 @@ enum Substream : u64 { LIFETIMES, CENSORING_TIMES };
 
 constexpr i64 SEGMENT = 64;  // draws from one seeding of SFC64, so that a warp can share a sample
 
-template <int BLOCKS>
-INLINE void philox(Bits (&counters)[BLOCKS][4], u64 key0, u64 key1) {
+template <class Word, int BLOCKS>
+INLINE void philox_rounds(Word (&counters)[BLOCKS][4], u64 key0, u64 key1) {
     UNROLL for (int round = 0; round < 10; ++round) {
         UNROLL for (int b = 0; b < BLOCKS; ++b) {
-            Bits(&c)[4] = counters[b];
-            Bits high0, low0, high1, low1;
+            Word(&c)[4] = counters[b];
+            Word high0, low0, high1, low1;
             multiply_wide(0xD2E7470EE14C6C93ull, c[0], high0, low0);
             multiply_wide(0xCA5A826395121157ull, c[2], high1, low1);
             c[0] = high1 ^ c[1] ^ key0;
@@ -23,6 +23,22 @@ INLINE void philox(Bits (&counters)[BLOCKS][4], u64 key0, u64 key1) {
         key0 += 0x9E3779B97F4A7C15ull;
         key1 += 0xBB67AE8584CAA73Bull;
     }
+}
+
+template <int BLOCKS>
+INLINE void philox(Bits (&counters)[BLOCKS][4], u64 key0, u64 key1) {
+#ifdef GPUSTAT_SCALAR_PRODUCTS
+    // Each lane stays in scalar registers for all ten rounds. Going back to a vector after each
+    // product would take as many instructions as the rounds themselves.
+    UNROLL for (int b = 0; b < BLOCKS; ++b) {
+        u64 lanes[LANES][4];
+        UNROLL for (int k = 0; k < 4 * LANES; ++k) lanes[k / 4][k % 4] = counters[b][k % 4][k / 4];
+        philox_rounds(lanes, key0, key1);
+        UNROLL for (int word = 0; word < 4; ++word) counters[b][word] = Bits{lanes[0][word], lanes[1][word]};
+    }
+#else
+    philox_rounds(counters, key0, key1);
+#endif
 }
 
 // An odd multiple of 2^-53, so never 0 or 1.

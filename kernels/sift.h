@@ -17,34 +17,64 @@ struct Record {
     double zone, index, value, error, failures;
 };
 
-#if defined(__AVX2__) && !defined(GPUSTAT_HOST_THREADS)
+#if defined(__CUDACC__) || defined(GPUSTAT_HOST_THREADS)
+template <class... Any>
+INLINE i64 sift_runs(const Any&...) { return 0; }
+#else
+
+// Gathers the lanes of several masks into the 32 bits of a number, with add(mask, its first bit).
+#ifdef __AVX2__
+constexpr int SIFT_BYTES = 32;
+
+template <class Mask>
+struct MaskBits {
+    unsigned bits = 0;
+    METHOD void add(Mask mask, int first) {
+        bits |= (unsigned)(sizeof(mask[0]) == 4 ? _mm256_movemask_ps((__m256)mask) : _mm256_movemask_pd((__m256d)mask)) << first;
+    }
+    METHOD unsigned all() const { return bits; }
+};
+#else
+constexpr int SIFT_BYTES = 16;
+
+// NEON has no instruction for that. So each lane keeps its own bits, and they meet only at the end.
+template <class Mask>
+struct MaskBits {
+    static constexpr int WIDTH = sizeof(Mask) / sizeof(Mask{}[0]);
+    Mask bits = {};
+    METHOD void add(Mask mask, int first) {
+        Mask own = {};
+        UNROLL for (int k = 0; k < WIDTH; ++k) own[k] = 1u << (first + k);
+        bits |= mask & own;
+    }
+    METHOD unsigned all() const {
+        unsigned found = 0;
+        UNROLL for (int k = 0; k < WIDTH; ++k) found |= (unsigned)bits[k];
+        return found;
+    }
+};
+#endif
+
 // Takes whole runs of 32 values. Counts those surely above the zone, and calls look(i) for any not
 // surely outside it. Rounding is monotone, so what passes a bound here passes it in exact arithmetic.
 template <class T, class Look>
 INLINE i64 sift_runs(const T* values, const T* errors, i64 count, T side, double low, double high, i64& above, Look look) {
-    typedef T Vector __attribute__((vector_size(32), aligned(4)));
-    constexpr int WIDTH = 32 / sizeof(T);
+    typedef T Vector __attribute__((vector_size(SIFT_BYTES), aligned(4)));
     const T floor = (T)low, ceiling = (T)high, endless = (T)__builtin_inf();
-    const auto bits = [](auto mask) -> unsigned {
-        return WIDTH == 8 ? _mm256_movemask_ps((__m256)mask) : _mm256_movemask_pd((__m256d)mask);
-    };
     i64 i = 0;
     for (; i + 32 <= count; i += 32) {
-        unsigned over = 0, under = 0;
-        UNROLL for (int k = 0; k < 32; k += WIDTH) {
+        MaskBits<decltype(Vector{} > floor)> over, under;
+        UNROLL for (int k = 0; k < 32; k += SIFT_BYTES / sizeof(T)) {
             const Vector value = *(const Vector*)(values + i + k) * side;
-            const Vector error = WIDTH == 8 ? *(const Vector*)(errors + i + k) : Vector{};
-            over |= bits((value - error > ceiling) & (value < endless)) << k;
-            under |= bits((value + error < floor) & (value > -endless)) << k;
+            const Vector error = sizeof(T) == 4 ? *(const Vector*)(errors + i + k) : Vector{};
+            over.add((value - error > ceiling) & (value < endless), k);
+            under.add((value + error < floor) & (value > -endless), k);
         }
-        above += __builtin_popcount(over);
-        for (unsigned near = ~(over | under); near; near &= near - 1) look(i + __builtin_ctz(near));
+        above += __builtin_popcount(over.all());
+        for (unsigned near = ~(over.all() | under.all()); near; near &= near - 1) look(i + __builtin_ctz(near));
     }
     return i;
 }
-#else
-template <class... Any>
-INLINE i64 sift_runs(const Any&...) { return 0; }
 #endif
 
 // Looks at replications start, start + step ... Calls above(place, count) and keep(record).
