@@ -2,16 +2,13 @@
 
 import ctypes
 import math
-import subprocess
-import tempfile
-from pathlib import Path
+import zlib
 from typing import Any
 
 import numpy as np
 from harness import FOLDER, best_seconds, show, show_machine
 
-from gpustat.backends.compiler import compile_flags, find_compiler
-from gpustat.backends.fused import kernel_folder
+from gpustat.backends.compiler import working_compiler
 from gpustat.backends.plan import make_plan
 from gpustat.backends.select import select_backend
 from gpustat.jobs.grids import Grid
@@ -58,13 +55,9 @@ def cost(
 
 def main() -> None:
     show_machine()
-    with tempfile.TemporaryDirectory() as folder:
-        built = str(Path(folder, "stages.so"))
-        subprocess.run(
-            [*find_compiler(), *compile_flags(), f"-I{kernel_folder()}", FOLDER / "stages.cpp", "-o", built],
-            check=True,
-        )
-        library = ctypes.CDLL(built)
+    source = (FOLDER / "stages.cpp").read_text()
+    name = f"stages{zlib.crc32(source.encode())}"  # the cache knows a library by its name
+    library = working_compiler().load([name], lambda _: source, "stages")[name]
     jobs: dict[str, dict[str, Any]] = {
         "odl": {},
         "the five tests": {"test": "papers"},

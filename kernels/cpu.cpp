@@ -32,7 +32,7 @@ INLINE Bits offsets(const Batch& batch, i64 item) {
 }
 
 #define ENTRY_POINT(name, body)                                                                          \
-    extern "C" void name(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real* space) {  \
+    EXPORT void name(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real* space) {      \
         const Solo team{plan->n};                                                                        \
         const Scratch scratch{space, space + team.capacity(), space + 2 * team.capacity()};              \
         for (i64 i = 0; i < batch->count; i += LANES)                                                    \
@@ -50,7 +50,7 @@ ENTRY_POINT(simulate_samples, sample_values)
 
 ENTRY_POINT(simulate_complete, complete_statistics)
 
-extern "C" void simulate_screened(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real* space) {
+EXPORT void simulate_screened(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real* space) {
     const i64 capacity = Solo{plan->n}.capacity();
     for (i64 i = 0; i < batch->count; i += 2 * LANES) {
         const Bits replication[2] = {offsets(*batch, i) + batch->first, offsets(*batch, i + LANES) + batch->first};
@@ -60,8 +60,8 @@ extern "C" void simulate_screened(const Plan* __restrict__ plan, const Batch* __
 }
 
 // counts[0] is the number of records found, of which at most `room` are written.
-extern "C" void sift(const Zone* zones, i64 zone_count, const void* table, i64 pitch, i64* __restrict__ counts,
-                     Record* __restrict__ records, i64 room) {
+EXPORT void sift(const Zone* zones, i64 zone_count, const void* table, i64 pitch, i64* __restrict__ counts,
+                 Record* __restrict__ records, i64 room) {
     i64 found = 0;
     for (i64 z = 0; z < zone_count; ++z)
         sift_zone(zones, z, table, pitch, 0, 1, [=](i64 place, i64 count) { counts[place] += count; },
@@ -69,5 +69,5 @@ extern "C" void sift(const Zone* zones, i64 zone_count, const void* table, i64 p
     counts[0] = found;
 }
 
-extern "C" int lanes() { return LANES; }
+EXPORT int lanes() { return LANES; }
 #endif

@@ -6,7 +6,7 @@
 #ifdef __CUDACC__
 #define ROUTINE __device__ __noinline__
 #else
-#define ROUTINE extern "C"
+#define ROUTINE EXPORT
 #endif
 
 // Truth is 1.0 or 0.0.

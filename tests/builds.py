@@ -9,9 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from gpustat.backends.base import Unavailable
-from gpustat.backends.compiler import FLAGS, find_compiler
 from gpustat.backends.fused import kernel_folder
+from gpustat.backends.toolchains import FLAGS, system_compiler
 
 HARNESS = Path(__file__).parent / "harness"
 
@@ -27,16 +26,25 @@ def instruction_sets():
 
 
 def compiler():
-    try:
-        return find_compiler()
-    except Unavailable:
-        pytest.skip("no C++ compiler")
+    return system_compiler() or pytest.skip("no system C++ compiler")
 
 
 @cache
 def build(source, *flags):
     with tempfile.TemporaryDirectory() as folder:
         library, folders = f"{folder}/harness.so", [f"-I{kernel_folder()}", f"-I{HARNESS}"]
-        command = [*compiler(), *FLAGS, *flags, *folders, "-pthread", "-xc++", "-", "-o", library]
+        command = [
+            *compiler(),
+            *FLAGS,
+            "-shared",
+            "-fPIC",
+            *flags,
+            *folders,
+            "-pthread",
+            "-xc++",
+            "-",
+            "-o",
+            library,
+        ]
         subprocess.run(command, input=source, text=True, check=True)
         return ctypes.CDLL(library)

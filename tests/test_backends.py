@@ -72,8 +72,9 @@ def test_power_does_not_depend_on_batch_or_back_end(backend):
 
 
 @without_gpu
-def test_with_no_compiler_auto_runs_on_numpy_and_says_why():
-    environment = {**os.environ, "CXX": "", "PATH": ""}
+def test_with_no_compiler_auto_runs_on_numpy_and_says_why(tmp_path):
+    (tmp_path / "ziglang.py").touch()  # hides the wheel
+    environment = {**os.environ, "CXX": "", "PATH": "", "PYTHONPATH": str(tmp_path)}
     done = run_process(*JOB, env=environment)
     assert json.loads(done.stdout)["meta"]["backend"] == "numpy"
     assert "no C++ compiler" in done.stderr

@@ -31,6 +31,9 @@ class Unavailable(GpustatError):
         super().__init__(reason, fix, broken)
         self.reason, self.fix, self.broken = reason, fix, broken
 
+    def __str__(self) -> str:
+        return f"{self.reason}. To fix it, {self.fix}."
+
 
 class Values(NamedTuple):
     """A table on the device, with a column for each replication."""

@@ -4,8 +4,8 @@ import ctypes
 import hashlib
 import os
 import platform
-import shlex
 import shutil
+import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -14,23 +14,10 @@ from pathlib import Path
 
 from gpustat.backends.base import Unavailable
 from gpustat.backends.fused import kernel_folder
+from gpustat.backends.toolchains import LIBRARY, SOURCE, Toolchain, advice, find_toolchains
 from gpustat.errors import log
 
-FLAGS = ("-std=c++17", "-O2", "-fno-math-errno", "-ffp-contract=fast", "-shared", "-fPIC")
-FIX = "install g++ or clang++ (Debian: apt install g++; macOS: xcode-select --install), or point CXX at one"
-
-
-def find_compiler() -> list[str]:
-    chosen = shlex.split(os.environ.get("CXX", ""))
-    for name in chosen[:1] or ("c++", "g++", "clang++"):
-        if path := shutil.which(name):
-            return [path, *chosen[1:]]
-    raise Unavailable(f"CXX names {chosen[0]}, which was not found" if chosen else "no C++ compiler", FIX)
-
-
-def compile_flags() -> list[str]:
-    native = "-march=native" if platform.machine().lower() in ("x86_64", "amd64") else "-mcpu=native"
-    return [*FLAGS, *shlex.split(os.environ.get("GPUSTAT_CXXFLAGS", native))]
+SUFFIX = ".dll" if sys.platform == "win32" else ".so"
 
 
 def cache_folder() -> Path:
@@ -52,11 +39,11 @@ def _processor() -> str:
 class Compiler:
     """A symbol's library is cached under a name that has the symbol, the compiler and the kernel's source."""
 
-    def __init__(self) -> None:
-        self.command = [*find_compiler(), *compile_flags()]
-        self.name = Path(self.command[0]).name
-        binary = os.stat(self.command[0])
-        key = hashlib.sha256(repr((self.command, binary.st_size, binary.st_mtime_ns, _processor())).encode())
+    def __init__(self, toolchain: Toolchain) -> None:
+        self.toolchain, self.name = toolchain, toolchain.name
+        commands = toolchain.commands(kernel_folder())
+        binary = os.stat(commands[0][0])
+        key = hashlib.sha256(repr((commands, binary.st_size, binary.st_mtime_ns, _processor())).encode())
         for source in sorted(kernel_folder().iterdir()):
             key.update(source.read_bytes() if source.is_file() else b"")
         self.key = key.hexdigest()[:20]
@@ -66,7 +53,7 @@ class Compiler:
     def kernel(self, part: str) -> ctypes.CDLL:
         """The COMPLETE or the CENSORED entry points."""
         source = f'#define {part}\n#include "cpu.cpp"\n'
-        return self._load([part], lambda _: source, "the CPU kernel")[part]
+        return self.load([part], lambda _: source, "the CPU kernel")[part]
 
     def routines(self, sources: Mapping[str, str]) -> dict[str, int]:
         """The address of each generated function."""
@@ -74,14 +61,13 @@ class Compiler:
         def joined(names: Sequence[str]) -> str:
             return "\n".join(['#include "routines.h"', *(sources[name] for name in names)])
 
-        libraries = self._load(list(sources), joined, "tests for the CPU kernel")
+        libraries = self.load(list(sources), joined, "tests for the CPU kernel")
         return {
             name: ctypes.cast(getattr(libraries[name], name), ctypes.c_void_p).value or 0 for name in sources
         }
 
-    def _load(
-        self, names: list[str], source: Callable[[list[str]], str], what: str
-    ) -> dict[str, ctypes.CDLL]:
+    def load(self, names: list[str], source: Callable[[list[str]], str], what: str) -> dict[str, ctypes.CDLL]:
+        """The library of each name. Any that are not cached are built from source(their names)."""
         with self.lock:
             if any(name not in self.loaded for name in names):
                 self._find_cached(names)
@@ -92,51 +78,109 @@ class Compiler:
 
     def _find_cached(self, names: list[str]) -> None:
         with suppress(OSError):
-            for cached in cache_folder().glob(f"{self.key}-*.so"):
+            for cached in cache_folder().glob(f"{self.key}-*{SUFFIX}"):
                 _, name, checksum = cached.stem.split("-", 2)
                 # Loading a truncated library would crash the process, so the name carries a checksum.
                 if name in names and name not in self.loaded and checksum == _checksum(cached):
                     self.loaded[name] = ctypes.CDLL(str(cached))
 
     def _build_somewhere(self, source: str, names: list[str]) -> ctypes.CDLL:
-        import tempfile
-
         with suppress(OSError):
             cache_folder().mkdir(parents=True, exist_ok=True)
             return self._build(source, names, cache_folder())
         try:
-            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-                return self._build(source, names, Path(scratch))
+            return self._build(source, names, _folder_of_this_process())
         except OSError as error:
             raise Unavailable(
                 f"the kernel could not be built ({error})", "point GPUSTAT_CACHE_DIR at a writable folder"
             ) from None
 
     def _build(self, source: str, names: list[str], folder: Path) -> ctypes.CDLL:
-        import subprocess
         import tempfile
 
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            text, built, link = (Path(scratch, name) for name in ("kernel.cpp", "kernel.so", "link"))
-            text.write_text(source)
-            arguments = [*self.command, f"-I{kernel_folder()}", str(text), "-o", str(built)]
-            run = subprocess.run(arguments, capture_output=True, text=True, errors="replace")
-            if run.returncode or not built.exists():
-                lines = [line for line in run.stderr.splitlines() if "error" in line] or ["no output"]
-                raise Unavailable(
-                    f"{self.name} failed to compile the kernel: {lines[0][:200]}", FIX, broken=True
-                )
+        with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
+            built = self._compile(source, Path(scratch).absolute())
             checksum = _checksum(built)
-            for name in names:  # so that a later job finds each, whatever others it asks for
-                try:
-                    os.link(built, link)
-                except OSError:
-                    shutil.copy(built, link)
-                cached = link.replace(folder / f"{self.key}-{name}-{checksum}.so")
-            return ctypes.CDLL(str(cached))
+            # Under each name, so that a later job finds each, whatever others it asks for.
+            cached = [folder.absolute() / f"{self.key}-{name}-{checksum}{SUFFIX}" for name in names]
+            for path in cached:
+                _publish(built, path)
+        # Only now: Windows would not let the scratch folder go while its library was loaded.
+        return ctypes.CDLL(str(cached[0]))
+
+    def _compile(self, source: str, scratch: Path) -> Path:
+        import subprocess
+
+        for name, text in {SOURCE: source, **self.toolchain.extra_files}.items():
+            (scratch / name).write_text(text, encoding="utf-8")
+        # zig would keep a cache in the home folder, which may not be writable.
+        environment = {
+            **os.environ,
+            "ZIG_GLOBAL_CACHE_DIR": str(scratch),
+            "ZIG_LOCAL_CACHE_DIR": str(scratch),
+        }
+        for command in self.toolchain.commands(kernel_folder()):
+            try:
+                run = subprocess.run(
+                    command,
+                    cwd=scratch,
+                    env=environment,
+                    input="",
+                    capture_output=True,
+                    text=True,
+                    errors="replace",
+                )
+            except OSError as error:
+                raise Unavailable(
+                    f"{self.name} could not be started ({error})", advice(), broken=True
+                ) from None
+            if run.returncode:
+                break
+        if run.returncode or not (scratch / LIBRARY).exists():
+            lines = [line for line in run.stderr.splitlines() if "error" in line] or ["no output"]
+            raise Unavailable(
+                f"{self.name} failed to compile the kernel: {lines[0][:200]}", advice(), broken=True
+            )
+        return scratch / LIBRARY
 
 
-shared_compiler = cache(Compiler)
+@cache
+def working_compiler() -> Compiler:
+    """The first that builds the kernel. On macOS, for one, `c++` exists even with no compiler behind it."""
+    failures = []
+    for toolchain in find_toolchains():
+        compiler = Compiler(toolchain)
+        try:
+            compiler.kernel("COMPLETE")
+            return compiler
+        except Unavailable as failure:
+            failures.append(failure)
+    raise failures[-1]
+
+
+@cache
+def _folder_of_this_process() -> Path:
+    import atexit
+    import tempfile
+
+    folder = tempfile.mkdtemp(prefix="gpustat-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _publish(built: Path, cached: Path) -> None:
+    """Other processes see the whole file or none."""
+    link = built.with_name("link")
+    try:
+        os.link(built, link)
+    except OSError:
+        shutil.copy(built, link)
+    try:
+        link.replace(cached)
+    except PermissionError:  # on Windows, another process has just built and loaded the same
+        if _checksum(cached) != _checksum(built):
+            raise
+        link.unlink()
 
 
 def _checksum(path: Path) -> str:

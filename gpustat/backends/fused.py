@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpustat.arrays import HOST, Array, Floats
-from gpustat.backends.base import Backend, Simulator, Values
+from gpustat.backends.base import Backend, Simulator, Unavailable, Values
 from gpustat.backends.draw import ArraySampler
 from gpustat.backends.plan import Plan, make_plan
 from gpustat.backends.sift import RECORD_WORDS, Sifted, Zone, pack_zones, unpack_records
@@ -251,8 +251,14 @@ class FusedSimulator(Simulator):
             for m, routine in found.items():
                 schedule[m].append((routine, self.rows[statistic]))
         sources = dict(sorted({r.name: r.source for items in schedule.values() for r, _ in items}.items()))
+        try:
+            identities = self.backend.identify(sources)
+        except Unavailable as failure:
+            self.backend.note(f"all but moment tests run as array code, not in the kernel: {failure}")
+            self.unfused += self.traced[view]
+            schedule, sources, identities = {m: [] for m in schedule}, {}, {}
         return Routines(
-            self.backend.device.upload(pack_schedule(schedule, self.backend.identify(sources))),
+            self.backend.device.upload(pack_schedule(schedule, identities)),
             sources,
             frozenset(sizes),
             max((routine.space for items in schedule.values() for routine, _ in items), default=0),

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpustat.arrays import HOST, Array, Floats
 from gpustat.backends.base import host_memory
-from gpustat.backends.compiler import shared_compiler
+from gpustat.backends.compiler import working_compiler
 from gpustat.backends.fused import Call, FusedBackend, Launch
 from gpustat.backends.plan import Plan
 from gpustat.laws.sampling import Sampling
@@ -25,7 +25,7 @@ def _address(array: Array | None) -> int:
 
 class NativeBackend(FusedBackend):
     def __init__(self, threads: int) -> None:
-        self.compiler = shared_compiler()
+        self.compiler = working_compiler()
         self.library = self.compiler.kernel("COMPLETE")
         self.kept = threading.local()
         self.lanes = self.library.lanes()

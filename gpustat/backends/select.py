@@ -63,7 +63,7 @@ def select_backend(
     backend.batch = size
     backend.why = "; ".join(f"{name}: {error.reason}" for name, error in passed_over.items())
     if costly := [error for name, error in passed_over.items() if error.broken or name == "native"]:
-        causes = " ".join(f"{error.reason}. To fix it, {error.fix}." for error in costly)
+        causes = " ".join(map(str, costly))
         backend.warning = f"running on the slower back end {backend.name}: {causes}"
     return backend
 
