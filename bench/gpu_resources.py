@@ -74,7 +74,7 @@ def resources(architecture: str) -> list[str]:
 
 
 def occupancy(architecture: str, kernel: str, test: str, sizes: tuple[int, ...]) -> str:
-    """The threads that a launch keeps on each multiprocessor. A star marks samples in shared memory."""
+    """The threads that a launch keeps on each multiprocessor. A dagger marks samples in shared memory."""
     limits = published_limits(divmod(int(architecture.removeprefix("sm_")), 10))
     scheme = parse_censoring(KERNELS[kernel])
     [statistic] = Grid.of(resolve_tests(test), scheme, 1).statistics
@@ -90,7 +90,7 @@ def occupancy(architecture: str, kernel: str, test: str, sizes: tuple[int, ...])
         sampling = Sampling.null(n, scheme)
         needs = thread_needs(kernel, make_plan(sampling, 1, statistic.view, {}), sampling, routines)
         layouts.append(choose_layout(limits, registers, needs.sample_bytes))
-    return " / ".join(f"{layout.resident_threads}{'*' if layout.on_chip else ''}" for layout in layouts)
+    return " / ".join(f"{layout.resident_threads}{'†' if layout.on_chip else ''}" for layout in layouts)
 
 
 def main() -> None:

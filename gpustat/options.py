@@ -95,7 +95,9 @@ OPTIONS = {
         "In place of seed. An int is the seed; a Generator draws one.", "int or numpy.random.Generator"
     ),
     "stream": Option(
-        "The random stream. 2 is faster, and gives a seed other digits than 1.", _one_of(Stream), "1|2"
+        "The random stream. 2 is faster except on numpy, and gives a seed other digits than 1.",
+        _one_of(Stream),
+        "1|2",
     ),
     "backend": Option("auto, cuda, cupy, native or numpy.", _one_of(BackendName), "NAME"),
     "threads": Option("CPU threads. Default: every core.", "int", "N"),
