@@ -10,9 +10,9 @@ from .jobs.power import power as power
 from .jobs.power import sample_size as sample_size
 from .jobs.reproduce import reproduce as reproduce
 from .jobs.selftest import selftest as selftest
-from .lifetimes.datasets import load_dataset as load_dataset
-from .lifetimes.reader import read_lifetimes as read_lifetimes
 from .lifetimes.sample import Lifetimes as Lifetimes
+from .reading.datasets import load_dataset as load_dataset
+from .reading.reader import read_lifetimes as read_lifetimes
 from .results import CriticalValuesResult as CriticalValuesResult
 from .results import EfficiencyResult as EfficiencyResult
 from .results import ExponentialityResult as ExponentialityResult

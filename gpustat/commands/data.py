@@ -30,7 +30,7 @@ def examine(
     **options: Any,
 ) -> None:
     """Test whether your own lifetimes are exponential."""
-    from gpustat.lifetimes.datasets import is_dataset, read_dataset
+    from gpustat.reading.datasets import is_dataset, read_dataset
 
     with session(options) as output:
         reading = {name: options.pop(name) for name in READING.split() if name in options}

@@ -6,8 +6,8 @@ from gpustat.backends.select import open_backend, usable_cores
 from gpustat.jobs.run import plain_meta
 from gpustat.laws.censoring import SCHEMES
 from gpustat.laws.families import FAMILIES
-from gpustat.lifetimes.datasets import DATASETS
 from gpustat.options import BACKENDS
+from gpustat.reading.datasets import DATASETS
 from gpustat.results import BackendInfo, Catalogue
 from gpustat.results.rows import BackendRow, CatalogueRow
 from gpustat.stats.registry import GROUPS

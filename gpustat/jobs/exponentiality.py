@@ -25,7 +25,6 @@ from gpustat.jobs.run import (
 )
 from gpustat.jobs.verdict import Group, Request
 from gpustat.laws.sampling import Sampling
-from gpustat.lifetimes.convert import as_lifetimes
 from gpustat.lifetimes.rounding import parse_rounding
 from gpustat.options import (
     FORMS,
@@ -38,6 +37,7 @@ from gpustat.options import (
     Method,
     Stream,
 )
+from gpustat.reading.arrays import as_lifetimes
 from gpustat.results import ExponentialityResult
 from gpustat.results.exponentiality import GROUPS_TO_PLOT, GroupResult
 from gpustat.stats.registry import TestSpec, applicable, resolve_tests

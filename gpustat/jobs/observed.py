@@ -10,13 +10,13 @@ import numpy as np
 
 from gpustat.arrays import HOST
 from gpustat.errors import GpustatError, NotApplicable
-from gpustat.lifetimes.convert import as_lifetimes
 from gpustat.lifetimes.lattice import has_heavy_ties
 from gpustat.lifetimes.rounding import Rounding, parse_rounding
 from gpustat.lifetimes.spreading import Recording
 from gpustat.lifetimes.units import Units
 from gpustat.options import Convention, Estimator, Form, Method, documented
 from gpustat.parsing import MAX_N
+from gpustat.reading.arrays import as_lifetimes
 from gpustat.stats.declare import LifetimeTest, SortedTest
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples

@@ -18,8 +18,8 @@ from gpustat.jobs.run import Rng, RunOptions, check_reps, job
 from gpustat.laws.censoring import CensoringSpec, parse_censoring
 from gpustat.laws.families import FAMILIES
 from gpustat.laws.resolve import resolve_law
-from gpustat.lifetimes.datasets import DATA_FOLDER, load_dataset
 from gpustat.options import BackendName, Stream
+from gpustat.reading.datasets import DATA_FOLDER, load_dataset
 from gpustat.results import ReproductionResult
 from gpustat.results.rows import ReproductionRow
 from gpustat.results.table import grouped

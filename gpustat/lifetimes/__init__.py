@@ -1,1 +1,1 @@
-"""A user's data: from a file or a Python object to checked lifetimes."""
+"""A data set once it is read: its sample, its rounding and its estimates."""

@@ -129,7 +129,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     if data.isascii() and b"\0" not in data:
         text = data.decode()
     else:
-        from gpustat.lifetimes.source import decode
+        from gpustat.reading.formats.source import decode
 
         with _at("it is not TOML"):
             text = decode(data, None)[0]

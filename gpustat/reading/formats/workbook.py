@@ -9,10 +9,10 @@ from functools import cache
 from typing import Any
 
 from gpustat.errors import GpustatError, require, unknown
-from gpustat.lifetimes.cells import is_number_like
-from gpustat.lifetimes.delimited import Grid, Line
-from gpustat.lifetimes.frames import as_cell
 from gpustat.lifetimes.sample import check_size
+from gpustat.reading.cells import is_number_like
+from gpustat.reading.formats.delimited import Grid, Line
+from gpustat.reading.formats.frames import as_cell
 
 # Excel holds a date or a duration as a number of days, and only the cell's format tells them apart.
 # Past 1970, a number that shows only its time of day is taken as a date: as a duration it would be 70 years.

@@ -9,10 +9,10 @@ from typing import Any
 
 from gpustat.errors import GpustatError
 from gpustat.files import note_input
-from gpustat.lifetimes import foreign
-from gpustat.lifetimes.delimited import Grid, split_text
-from gpustat.lifetimes.frames import frame_grid, is_frame
-from gpustat.lifetimes.workbook import read_workbook
+from gpustat.reading.formats import foreign
+from gpustat.reading.formats.delimited import Grid, split_text
+from gpustat.reading.formats.frames import frame_grid, is_frame
+from gpustat.reading.formats.workbook import read_workbook
 
 MAX_BYTES = 256 * 2**20
 _MARKS = (

@@ -5,8 +5,8 @@ import re
 from typing import NamedTuple
 
 from gpustat.errors import GpustatError
-from gpustat.lifetimes.cells import is_missing, is_number_like, is_spreadsheet_error
 from gpustat.lifetimes.sample import check_size
+from gpustat.reading.cells import is_missing, is_number_like, is_spreadsheet_error
 
 FORMATS = {"\t": "tab-separated", ";": "semicolon-separated", "|": "bar-separated", ",": "comma-separated"}
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F) if chr(code - 0xFEE0) not in '",;|'}

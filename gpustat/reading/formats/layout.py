@@ -5,12 +5,12 @@ from collections import Counter
 from dataclasses import dataclass
 
 from gpustat.errors import GpustatError, warn_all
-from gpustat.lifetimes.block import is_block
-from gpustat.lifetimes.cells import is_number_like, is_text
-from gpustat.lifetimes.dates import is_date, is_duration
-from gpustat.lifetimes.delimited import Grid, Line, is_comment
-from gpustat.lifetimes.header import find_header
 from gpustat.lifetimes.sample import check_size
+from gpustat.reading.cells import is_number_like, is_text
+from gpustat.reading.dates import is_date, is_duration
+from gpustat.reading.formats.block import is_block
+from gpustat.reading.formats.delimited import Grid, Line, is_comment
+from gpustat.reading.formats.header import find_header
 
 _RULE = re.compile(r"[-=_:+]{3,}|```\w*|")
 _SENTENCE = re.compile(r" (in|of|to|for|from|between|the) |:$|\(", re.I)

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from gpustat import parsing
-from gpustat.lifetimes.reader import read_lifetimes
 from gpustat.lifetimes.sample import Lifetimes
+from gpustat.reading.reader import read_lifetimes
 
 DATA_FOLDER = Path(__file__).resolve().parents[1] / "data"
 

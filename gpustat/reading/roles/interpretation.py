@@ -10,18 +10,18 @@ import numpy as np
 
 from gpustat import parsing
 from gpustat.errors import GpustatError
-from gpustat.lifetimes import names
-from gpustat.lifetimes.columns import find_count, find_status, find_time, named_column, named_statuses
-from gpustat.lifetimes.layout import Sheet
-from gpustat.lifetimes.profile import Column
-from gpustat.lifetimes.status import (
+from gpustat.lifetimes.units import Flags
+from gpustat.reading import names
+from gpustat.reading.column import Column
+from gpustat.reading.formats.layout import Sheet
+from gpustat.reading.roles.columns import find_count, find_status, find_time, named_column, named_statuses
+from gpustat.reading.status import (
     failure_values,
     has_other_censoring,
     looks_like_status,
     normalised,
     parts_of,
 )
-from gpustat.lifetimes.units import Flags
 
 ROLES = ("time", "event", "count", "by", "entry", "start", "end", "censored_times", "censored_counts", "unit")
 

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
-from gpustat.lifetimes import names
-from gpustat.lifetimes.cells import is_missing, is_number_like, is_row_index, is_text
-from gpustat.lifetimes.delimited import Line, is_comment
+from gpustat.reading import names
+from gpustat.reading.cells import is_missing, is_number_like, is_row_index, is_text
+from gpustat.reading.formats.delimited import Line, is_comment
 
 
 def find_header(

@@ -5,16 +5,16 @@ from typing import Any, Literal, get_args
 
 from gpustat import parsing
 from gpustat.errors import GpustatError
-from gpustat.lifetimes.columns import named_column
-from gpustat.lifetimes.doubts import raise_doubts
-from gpustat.lifetimes.extract import Extraction
-from gpustat.lifetimes.layout import Sheet, find_sheet
-from gpustat.lifetimes.profile import Column
-from gpustat.lifetimes.reading import ROLES, Reading, is_none
 from gpustat.lifetimes.sample import Lifetimes
-from gpustat.lifetimes.source import describe_source, read_grid
-from gpustat.lifetimes.status import normalised, parts_of
 from gpustat.options import Blank, documented
+from gpustat.reading.checks.doubts import raise_doubts
+from gpustat.reading.column import Column
+from gpustat.reading.extract import Extraction
+from gpustat.reading.formats.layout import Sheet, find_sheet
+from gpustat.reading.formats.source import describe_source, read_grid
+from gpustat.reading.roles.columns import named_column
+from gpustat.reading.roles.interpretation import ROLES, Reading, is_none
+from gpustat.reading.status import normalised, parts_of
 
 ColumnName = str | int | None
 

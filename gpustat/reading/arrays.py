@@ -11,15 +11,15 @@ import numpy as np
 
 from gpustat.arrays import Floats
 from gpustat.errors import GpustatError, warn_all
-from gpustat.lifetimes import from_r, names
-from gpustat.lifetimes.cells import is_missing, read_times
-from gpustat.lifetimes.datasets import is_dataset, load_dataset
-from gpustat.lifetimes.frames import is_frame
-from gpustat.lifetimes.reader import read_lifetimes
 from gpustat.lifetimes.sample import Lifetimes, check_size
-from gpustat.lifetimes.status import failure_values, levels_of, normalised
 from gpustat.lifetimes.units import Flags
 from gpustat.parsing import MAX_N
+from gpustat.reading import from_r, names
+from gpustat.reading.cells import is_missing, read_times
+from gpustat.reading.datasets import is_dataset, load_dataset
+from gpustat.reading.formats.frames import is_frame
+from gpustat.reading.reader import read_lifetimes
+from gpustat.reading.status import failure_values, levels_of, normalised
 
 ONE_DAY = dt.timedelta(days=1)
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from gpustat import parsing
 from gpustat.errors import GpustatError, unknown
-from gpustat.lifetimes import names
-from gpustat.lifetimes.dates import day_number, is_compact_date, possible_orders
-from gpustat.lifetimes.profile import Column
-from gpustat.lifetimes.status import failure_values, spelled_out
+from gpustat.reading import names
+from gpustat.reading.column import Column
+from gpustat.reading.dates import day_number, is_compact_date, possible_orders
+from gpustat.reading.status import failure_values, spelled_out
 
 # Below this, a column varies too little to rival a lifetime.
 LIFELIKE_VARIATION = 0.45

@@ -10,15 +10,15 @@ import numpy as np
 
 from gpustat.arrays import Floats
 from gpustat.errors import GpustatError, warn_all
-from gpustat.lifetimes import names
-from gpustat.lifetimes.cells import read_numbers, read_times
-from gpustat.lifetimes.dates import is_compact_date, possible_orders, read_dates, read_durations
-from gpustat.lifetimes.layout import list_rows
-from gpustat.lifetimes.profile import Column
-from gpustat.lifetimes.reading import Reading, flag
 from gpustat.lifetimes.sample import Lifetimes, check_counts, check_times
 from gpustat.lifetimes.units import Counts, Flags
 from gpustat.parsing import MAX_N
+from gpustat.reading import names
+from gpustat.reading.cells import read_numbers, read_times
+from gpustat.reading.column import Column
+from gpustat.reading.dates import is_compact_date, possible_orders, read_dates, read_durations
+from gpustat.reading.formats.layout import list_rows
+from gpustat.reading.roles.interpretation import Reading, flag
 
 Rows = Counts  # positions in the sheet
 

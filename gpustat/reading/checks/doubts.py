@@ -12,13 +12,14 @@ from collections.abc import Callable
 import numpy as np
 
 from gpustat.errors import GpustatError
-from gpustat.lifetimes import evidence, names
-from gpustat.lifetimes.columns import is_measured, maybe_status
-from gpustat.lifetimes.layout import list_rows
-from gpustat.lifetimes.profile import Column
-from gpustat.lifetimes.reading import Reading
-from gpustat.lifetimes.status import SURVIVING, has_other_censoring
 from gpustat.lifetimes.units import Flags
+from gpustat.reading import names
+from gpustat.reading.checks import evidence
+from gpustat.reading.column import Column
+from gpustat.reading.formats.layout import list_rows
+from gpustat.reading.roles.columns import is_measured, maybe_status
+from gpustat.reading.roles.interpretation import Reading
+from gpustat.reading.status import SURVIVING, has_other_censoring
 
 
 def _unclaimed(reading: Reading) -> list[Column]:

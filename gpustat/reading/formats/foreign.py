@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from gpustat.errors import GpustatError, require
-from gpustat.lifetimes.delimited import Grid
-from gpustat.lifetimes.frames import as_cell, column_cells, columns_grid, frame_grid
+from gpustat.reading.formats.delimited import Grid
+from gpustat.reading.formats.frames import as_cell, column_cells, columns_grid, frame_grid
 
 # How each starts, and the function of pyreadstat that reads it.
 _STATISTICAL = {

@@ -3,8 +3,8 @@
 import re
 from itertools import pairwise
 
-from gpustat.lifetimes.cells import is_number_like, is_row_index
-from gpustat.lifetimes.delimited import Line
+from gpustat.reading.cells import is_number_like, is_row_index
+from gpustat.reading.formats.delimited import Line
 
 
 def is_block(lines: list[Line]) -> bool:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gpustat.errors import GpustatError
-from gpustat.lifetimes import from_r
-from gpustat.lifetimes.delimited import Grid, Line
 from gpustat.lifetimes.sample import check_size
+from gpustat.reading import from_r
+from gpustat.reading.formats.delimited import Grid, Line
 
 
 def is_frame(value: Any) -> bool:

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.lifetimes import names
-from gpustat.lifetimes.profile import Column
 from gpustat.lifetimes.units import Flags
+from gpustat.reading import names
+from gpustat.reading.column import Column
 
 # Between common units of time and distance.
 CONVERSIONS = np.array(

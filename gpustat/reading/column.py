@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.lifetimes import names
-from gpustat.lifetimes.cells import is_missing, is_number_like, parse_number
-from gpustat.lifetimes.dates import hours, is_date, is_duration
-from gpustat.lifetimes.layout import Sheet
-from gpustat.lifetimes.status import failure_values, levels_of, looks_like_status, normalised
 from gpustat.lifetimes.units import Flags
+from gpustat.reading import names
+from gpustat.reading.cells import is_missing, is_number_like, parse_number
+from gpustat.reading.dates import hours, is_date, is_duration
+from gpustat.reading.formats.layout import Sheet
+from gpustat.reading.status import failure_values, levels_of, looks_like_status, normalised
 
 
 class Column:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from gpustat.lifetimes import names
+from gpustat.reading import names
 
 FAILURE_WORDS = {"f", "fail", "failed", "failure", "d", "dead", "death", "died", "deceased", "event", "exact"}
 FAILURE_WORDS |= {"observed", "uncensored", "not censored"}

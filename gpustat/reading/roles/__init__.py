@@ -1,0 +1,1 @@
+"""Find which column holds what, where the user has not said."""
