@@ -20,7 +20,7 @@ from gpustat.backends.toolchains import FLAGS, FREESTANDING
 from gpustat.jobs.grids import Grid
 from gpustat.laws.censoring import parse_censoring
 from gpustat.laws.sampling import Sampling
-from gpustat.stats.papers import odl
+from gpustat.stats.builtin.papers import odl
 
 N, REPLICATIONS, SIFTED = 50, 16, 2048
 

@@ -18,8 +18,8 @@ from gpustat.backends.select import select_backend
 from gpustat.jobs.grids import Grid
 from gpustat.laws.censoring import parse_censoring
 from gpustat.laws.sampling import Sampling
+from gpustat.stats.builtin.papers import odl
 from gpustat.stats.declare import MomentTest
-from gpustat.stats.papers import odl
 from gpustat.stats.registry import resolve_tests
 from gpustat.tracing.routines import routine_for
 

@@ -13,7 +13,7 @@ from conftest import GPUSTAT, PRESENT, wait_for
 import gpustat
 from gpustat.engine.runner import Task
 from gpustat.laws.sampling import Sampling
-from gpustat.stats.papers import odl
+from gpustat.stats.builtin.papers import odl
 from gpustat.stats.statistic import Statistic
 from gpustat.study.chunks import Backlog, Chunk
 from gpustat.study.dispatch import DaskExecutor

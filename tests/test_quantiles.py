@@ -12,7 +12,7 @@ from gpustat.engine.quantiles import Quantile, Window, order_ranks
 from gpustat.engine.reduce import summarise
 from gpustat.engine.summaries import Exceedances
 from gpustat.laws.sampling import Sampling
-from gpustat.stats.papers import odl
+from gpustat.stats.builtin.papers import odl
 from gpustat.stats.statistic import Statistic
 
 TAILS = [Fraction(1, 2), Fraction(1, 20), Fraction(1, 1000), Fraction(99, 100)]

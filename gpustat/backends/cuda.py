@@ -15,7 +15,7 @@ from gpustat.backends.gpu import CupyBackend
 from gpustat.backends.occupancy import WARP, choose_layout
 from gpustat.backends.plan import Plan
 from gpustat.laws.sampling import Sampling
-from gpustat.stats.papers import odl
+from gpustat.stats.builtin.papers import odl
 from gpustat.stats.statistic import Statistic
 
 NVRTC_OPTIONS = ("-std=c++17",)

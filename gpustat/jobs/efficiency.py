@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from gpustat import parsing
+from gpustat.asymptotics.limits import KernelLimit, Limit, MomentLimit, best_efficiency
+from gpustat.asymptotics.scores import Direction, resolve_directions
+from gpustat.asymptotics.sorted_limit import DeclaredLimit, SortedLimit
 from gpustat.errors import NotApplicable, warn_all
 from gpustat.jobs.run import job, plain_meta, tell_notes
-from gpustat.laws.scores import Direction, resolve_directions
+from gpustat.jobs.vetting import vet
 from gpustat.options import FORMS, Form
 from gpustat.results import EfficiencyResult
 from gpustat.results.rows import EfficiencyRow
-from gpustat.stats.asymptotics import KernelLimit, Limit, MomentLimit, best_efficiency
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest, SortedTest, declarer
 from gpustat.stats.registry import TestSpec, applicable, resolve_test, resolve_tests
-from gpustat.stats.sorted_limit import DeclaredLimit, SortedLimit
 from gpustat.stats.statistic import Statistic
-from gpustat.stats.vetting import vet
 
 DEFAULT_FAMILIES = ("weibull", "lfr", "makeham", "gamma")
 

@@ -10,6 +10,7 @@ from gpustat import parsing
 from gpustat.errors import GpustatError, NotApplicable
 from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
 from gpustat.jobs.run import check_reps, exact, large_size_warnings
+from gpustat.jobs.vetting import vet, weakness
 from gpustat.laws.censoring import EXACT_UNDER_TTT, CensoringSpec
 from gpustat.laws.law import Law
 from gpustat.laws.sampling import Sampling
@@ -17,7 +18,6 @@ from gpustat.results.rows import KM_CAVEAT
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import applicable, skipping_notes
 from gpustat.stats.statistic import Statistic
-from gpustat.stats.vetting import vet, weakness
 
 DEFAULT_LEVELS = (0.9, 0.95, 0.99)
 MAX_CELLS = 1_000_000

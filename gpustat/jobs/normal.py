@@ -3,8 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
+from gpustat.asymptotics.limits import MomentLimit
 from gpustat.errors import GpustatError, NotApplicable
-from gpustat.stats.asymptotics import MomentLimit
 from gpustat.stats.declare import LifetimeTest, MomentTest
 from gpustat.stats.statistic import Statistic
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpustat.arrays import HOST
 from gpustat.errors import GpustatError, NotApplicable
+from gpustat.jobs.vetting import vet
 from gpustat.lifetimes.lattice import has_heavy_ties
 from gpustat.lifetimes.rounding import Rounding, parse_rounding
 from gpustat.lifetimes.spreading import Recording
@@ -22,7 +23,6 @@ from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
 from gpustat.stats.registry import TestSpec, resolve_test
 from gpustat.stats.statistic import MIN_FAILURES, Statistic
-from gpustat.stats.vetting import vet
 
 FEW_FAILURES = 10
 

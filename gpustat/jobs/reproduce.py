@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any, cast
 
 from gpustat import parsing
+from gpustat.asymptotics.limits import MomentLimit
 from gpustat.errors import GpustatError
 from gpustat.jobs.cells import Cell
 from gpustat.jobs.grids import Grid
@@ -23,9 +24,8 @@ from gpustat.reading.datasets import DATA_FOLDER, load_dataset
 from gpustat.results import ReproductionResult
 from gpustat.results.rows import ReproductionRow
 from gpustat.results.table import grouped
-from gpustat.stats.asymptotics import MomentLimit
+from gpustat.stats.builtin.papers import PAPER_TESTS
 from gpustat.stats.declare import MomentTest
-from gpustat.stats.papers import PAPER_TESTS
 from gpustat.stats.registry import resolve_test
 
 # No paper states its censoring. This one comes nearest to two of them.

@@ -20,7 +20,7 @@ from gpustat.laws.censoring import parse_censoring
 from gpustat.options import BACKENDS, BackendName
 from gpustat.results import SelftestResult
 from gpustat.results.rows import SelftestRow
-from gpustat.stats.papers import odl
+from gpustat.stats.builtin.papers import odl
 
 SPEED_CASES = {
     "speed, complete": (None, 1),

@@ -15,6 +15,7 @@ from gpustat.errors import GpustatError
 from gpustat.jobs import bootstrap, observed
 from gpustat.jobs.pvalues import Comparison, Outcomes, combine
 from gpustat.jobs.run import exact
+from gpustat.jobs.vetting import weakness
 from gpustat.laws.sampling import Sampling
 from gpustat.lifetimes import estimates
 from gpustat.lifetimes.estimates import Estimate
@@ -27,7 +28,6 @@ from gpustat.results.rows import TestRow
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import applicable
 from gpustat.stats.statistic import LOWER, TAIL_NAMES, UPPER, Statistic
-from gpustat.stats.vetting import weakness
 
 # The other two of the five also reject very dispersed samples, which are the opposite of ageing.
 MONOTONE_TESTS = ("nrbu", "odl", "nbrul")

@@ -9,8 +9,8 @@ import numpy as np
 
 from gpustat import parsing
 from gpustat.arrays import HOST, Floats
+from gpustat.asymptotics.limits import MomentLimit
 from gpustat.errors import GpustatError
-from gpustat.stats.asymptotics import MomentLimit
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples

@@ -15,8 +15,8 @@ from functools import cache
 import numpy as np
 
 from gpustat.arrays import HOST, Floats
+from gpustat.asymptotics.limits import Score
 from gpustat.errors import NotApplicable
-from gpustat.stats.asymptotics import Score
 from gpustat.stats.declare import SortedTest, SpacingsLimit
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples

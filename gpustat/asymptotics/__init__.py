@@ -1,0 +1,1 @@
+"""Large-sample theory: a statistic's normal limit, and its efficiency along a family of distributions."""
