@@ -9,10 +9,9 @@ from typing import TypeAlias, TypeVar
 
 from gpustat import parsing, usercode
 from gpustat.errors import GpustatError, NotApplicable, unknown
+from gpustat.stats.builtin.groups import CLASSICAL_TESTS, RIVAL_TESTS
 from gpustat.stats.builtin.papers import PAPER_TESTS
-from gpustat.stats.classical import CLASSICAL_TESTS
 from gpustat.stats.declare import LifetimeTest
-from gpustat.stats.rivals import RIVAL_TESTS
 
 TestSpec: TypeAlias = str | LifetimeTest
 T = TypeVar("T")
