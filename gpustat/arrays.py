@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = Any  # an array of any array-API library
 Floats: TypeAlias = NDArray[np.float64]
+Counts: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
 
 # Values this close, relative to their size, are equal: rounding must not decide a comparison.
 TIE_TOLERANCE = 1e-10

@@ -10,11 +10,11 @@ import numpy as np
 
 from gpustat import parsing, usercode
 from gpustat.arrays import Floats
+from gpustat.asymptotics.limits import Score
 from gpustat.errors import GpustatError
 from gpustat.laws.families import FAMILIES
 from gpustat.laws.resolve import find_in_file, is_distribution, scipy_family
 
-Score = Callable[[Floats], Floats]
 LogDensity = Callable[[float, Floats], Floats]  # of the parameter and the lifetimes
 
 _X = np.exp(np.arange(-40, 4.4, 0.05))

@@ -10,13 +10,10 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpustat.arrays import TIE_TOLERANCE, Floats
+from gpustat.arrays import TIE_TOLERANCE, Counts, Floats
 from gpustat.engine.quantiles import Quantile
 from gpustat.stats.statistic import Statistic
-
-Counts: TypeAlias = NDArray[np.int64]
 
 
 class Overflow(NamedTuple):

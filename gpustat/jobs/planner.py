@@ -14,9 +14,10 @@ from typing import TypeAlias, overload
 
 import numpy as np
 
+from gpustat.arrays import Counts
 from gpustat.engine.quantiles import Quantile
 from gpustat.engine.runner import Runner, Task
-from gpustat.engine.summaries import Counts, Exceedances, FailureCounts, Overflow, Probe, Summaries
+from gpustat.engine.summaries import Exceedances, FailureCounts, Overflow, Probe, Summaries
 from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
 from gpustat.jobs.rows import (
     NEVER,

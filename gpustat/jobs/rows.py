@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from gpustat.arrays import Counts
 from gpustat.engine.quantiles import Quantile, Window
-from gpustat.engine.summaries import Counts, Exceedances, Overflow
+from gpustat.engine.summaries import Exceedances, Overflow
 from gpustat.errors import GpustatError
 from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
 from gpustat.laws.sampling import Sampling

@@ -6,11 +6,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpustat.arrays import Floats
-
-Counts = NDArray[np.int64]
+from gpustat.arrays import Counts, Floats
 
 
 def search_table(*rows: Floats) -> Floats:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpustat.arrays import Floats
-from gpustat.lifetimes.units import Flags, Units
+from gpustat.arrays import Flags, Floats
+from gpustat.lifetimes.units import Units
 
 MAX_STEPS = 10**7  # in the largest time; a finer step never matters
 

@@ -9,11 +9,12 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from gpustat import parsing
+from gpustat.arrays import Flags
 from gpustat.errors import GpustatError
 from gpustat.lifetimes.lattice import Lattice, common_step, declared_lattice, find_lattice, heaped_lattice
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.lifetimes.spreading import REACH, Recording, spread_times
-from gpustat.lifetimes.units import Flags, Units
+from gpustat.lifetimes.units import Units
 from gpustat.options import Convention
 
 # Rounding is negligible while step * sqrt(failures) / (mean time observed) is below this.

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from gpustat.arrays import Floats
+from gpustat.arrays import Counts, Flags, Floats
 from gpustat.errors import GpustatError
-from gpustat.lifetimes.units import Counts, Flags, Units
+from gpustat.lifetimes.units import Units
 from gpustat.parsing import MAX_N
 
 MAX_GROUPS = 1_000

@@ -13,10 +13,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gpustat.arrays import Floats
+from gpustat.arrays import Counts, Flags, Floats
 from gpustat.errors import GpustatError
 from gpustat.lifetimes.lattice import Lattice
-from gpustat.lifetimes.units import Counts, Flags, Units
+from gpustat.lifetimes.units import Units
 
 # How far below a recorded time its step begins, in steps.
 REACH = {"up": 1.0, "inspection": 1.0, "nearest": 0.5, "down": 0.0}

@@ -4,15 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpustat.arrays import TIE_TOLERANCE, Floats
-
-Flags: TypeAlias = NDArray[np.bool_]
-Counts: TypeAlias = NDArray[np.int64]
+from gpustat.arrays import TIE_TOLERANCE, Counts, Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
