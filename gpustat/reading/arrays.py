@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from gpustat.arrays import Floats
+from gpustat.arrays import Flags, Floats
 from gpustat.errors import GpustatError, warn_all
 from gpustat.lifetimes.sample import Lifetimes, check_size
-from gpustat.lifetimes.units import Flags
 from gpustat.parsing import MAX_N
 from gpustat.reading import from_r, names
 from gpustat.reading.cells import is_missing, read_times

@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gpustat.arrays import Floats
+from gpustat.arrays import Flags, Floats
 from gpustat.errors import GpustatError
-from gpustat.lifetimes.units import Flags
 
 _MISSING = {"na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "missing"}
 _MISSING |= {"", ".", "-", "--", "–", "—", "?"}

@@ -1,40 +1,51 @@
-"""What a column's values show."""
+"""One column of a table: its cells, their type, and what its values show."""
 
 from __future__ import annotations
 
 import re
 import shlex
+import unicodedata
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from gpustat.arrays import Floats
-from gpustat.lifetimes.units import Flags
+from gpustat import parsing
+from gpustat.arrays import Flags, Floats
+from gpustat.errors import GpustatError, unknown
 from gpustat.reading import names
 from gpustat.reading.cells import is_missing, is_number_like, parse_number
 from gpustat.reading.dates import hours, is_date, is_duration
-from gpustat.reading.formats.layout import Sheet
 from gpustat.reading.status import failure_values, levels_of, looks_like_status, normalised
+from gpustat.reading.table import Table
+
+MOST_STATUS_LEVELS = 8  # failure, survival, and a few causes
 
 
 class Column:
-    def __init__(self, sheet: Sheet, index: int) -> None:
-        self.sheet, self.index = sheet, index
-        self.name, self.title = sheet.name(index), sheet.title(index)
+    def __init__(self, table: Table, index: int) -> None:
+        self.table, self.index = table, index
+        self.name = table.header[index] if table.header else ""
+
+    @property
+    def title(self) -> str:
+        """How a message names it."""
+        return f"column {self.name!r}" if self.name else f"column {self.index + 1}"
 
     @property
     def label(self) -> str:
+        """How a list of columns names it."""
         return self.name or str(self.index + 1)
 
     @property
     def option(self) -> str:
         """How to name this column in a shell."""
-        plain = self.name and (self.sheet.header or []).count(self.name) == 1 and self.name.isprintable()
+        plain = self.name and (self.table.header or []).count(self.name) == 1 and self.name.isprintable()
         return shlex.quote(self.name) if plain and not self.name.startswith("-") else str(self.index + 1)
 
     @cached_property
     def cells(self) -> list[str]:
-        return self.sheet.column(self.index)
+        return self.table.cells(self.index)
 
     @cached_property
     def distinct(self) -> list[str]:
@@ -48,6 +59,7 @@ class Column:
 
     @cached_property
     def levels(self) -> list[str]:
+        """Its different values, whatever their letter case or spelling as numbers."""
         return levels_of(map(normalised, self.distinct))
 
     @property
@@ -56,6 +68,7 @@ class Column:
         return ", ".join(level[:20] for level in self.levels[:6]) + more or "nothing"
 
     def has_at_most(self, levels: int) -> bool:
+        # The first test spares a long column of numbers from being normalised.
         return len(self.distinct) <= 5 * levels and 0 < len(self.levels) <= levels
 
     @cached_property
@@ -68,10 +81,14 @@ class Column:
                 return kind
         return "text" if head else "empty"
 
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in ("number", "duration")
+
     @cached_property
     def values(self) -> Floats:
         """As evidence only: NaN where a cell is not a number or a duration."""
-        if self.kind not in ("number", "duration"):
+        if not self.is_numeric:
             return np.full(len(self.cells), np.nan)
         try:
             return np.array(self.cells, dtype=float)
@@ -114,7 +131,7 @@ class Column:
     @property
     def is_label(self) -> bool:
         """Whether it names rows or units, whatever its values."""
-        unnamed_first = self.index == 0 and not self.name and (self.sheet.header is not None or self.is_index)
+        unnamed_first = self.index == 0 and not self.name and (self.table.header is not None or self.is_index)
         return (
             unnamed_first
             or names.is_named(self.name, names.ROW_NAMES, frozenset("0"))
@@ -135,12 +152,63 @@ class Column:
     @property
     def may_be_status(self) -> bool:
         """Whether it has the values of one, and no covariate's name."""
-        if not self.has_at_most(8) or names.is_named(self.name, names.COVARIATES):
+        if not self.has_at_most(MOST_STATUS_LEVELS) or names.is_named(self.name, names.COVARIATES):
             return False
         return (
             looks_like_status(self.levels) or failure_values(self.name, self.levels, chosen=False) is not None
         )
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether it could hold lifetimes, for all that its name and type say."""
+        if not self.is_numeric or self.is_coded or self.is_calendar or self.is_label:
+            return False
+        something_else = names.FAILURE | names.CENSORING | names.COUNT | names.COVARIATES
+        return not names.is_named(self.name, something_else, frozenset("0"))
+
+    @property
+    def has_units(self) -> bool:
+        """Whether it holds text such as "412 h"."""
+        if self.kind != "text" or not self.distinct[0][:1].isdigit():
+            return False
+        without_digits = (re.sub(r"\d", " ", cell) for cell in self.distinct[:20])
+        return names.is_time_like(self.name) or all(
+            names.mentions(text, names.UNITS) for text in without_digits
+        )
+
     def is_among(self, levels: set[str]) -> Flags:
         chosen = {cell for cell in self.distinct if normalised(cell) in levels}
         return np.array([cell in chosen for cell in self.cells], dtype=bool)
+
+
+def columns_of(table: Table) -> list[Column]:
+    return [Column(table, index) for index in range(table.width)]
+
+
+def labels_of(columns: Sequence[Column]) -> str:
+    return ", ".join(column.label for column in columns)
+
+
+def named_column(columns: Sequence[Column], asked: object, option: str) -> Column:
+    """The column with this name, or at this position from 1."""
+    asked = parsing.int_if_whole(asked)
+    if not isinstance(asked, str | int | np.integer):
+        raise GpustatError(
+            f"with a table, {option} names one of its columns, and cannot be a {type(asked).__name__}."
+        )
+    text = str(asked).strip()
+    # The name as it is written; then in any letter case; then with any punctuation.
+    for spelling in (str, _in_any_case, names.words):
+        found = [column for column in columns if column.name and spelling(column.name) == spelling(text)]
+        if len(found) > 1:
+            raise GpustatError(f"several columns are called {text!r}: give {option} a position, from 1.")
+        if found:
+            return found[0]
+    if text.isdecimal() and len(text) < 9 and 1 <= int(text) <= len(columns):
+        return columns[int(text) - 1]
+    known = [column.name for column in columns if column.name]
+    raise unknown(f"column for {option}:", text, [*known, f"a position from 1 to {len(columns)}"])
+
+
+def _in_any_case(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()

@@ -10,27 +10,37 @@ from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
-_CLOCK = r"(?:[T ,:]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d*)?))? ?([ap]m)? ?(?:z|utc|([-+]\d\d):?(\d\d)?)?)?"
-# Each has three parts, then the clock's. A month with no day is read as its first.
-_FORMS = {
-    order: re.compile(pattern + _CLOCK, re.I)
-    for order, pattern in {
-        "ymd": r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)",
-        "either": r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)",
-        "dmy": rf"(\d\d?)\.?[- /]?({_MONTH})[- /]?(\d{{4}}|\d\d)",
-        "ym": r"(\d{4})[-/](0[1-9]|1[0-2])()",
-        "my": rf"(0?[1-9]|1[0-2]|{_MONTH})[-/ ]((?:19|20)\d\d)()",
-        "mdy": rf"({_MONTH})[- ](\d\d?),?[- ](\d{{4}})",
-    }.items()
-}
-_COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])" + _CLOCK)
+_MONTH_NAME = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_CLOCK = (
+    r"(?:[T ,:]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d*)?))? ?(?P<half>[ap]m)? ?"
+    r"(?:z|utc|(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?)?"
+)
+
+
+def _form(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern + _CLOCK, re.I)
+
+
+# A lenient parser would take 12.5 or "may" for a date, and read 13/04 whichever order was declared. So the
+# forms are spelled out here, and the standard library does the calendar.
+_EITHER_ORDER = _form(rf"(?P<first>\d\d?)[-/.] ?(?P<middle>\d\d?)[-/.] ?{_YEAR}")  # 03/04/2020
+_FORMS = (
+    _form(r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"),  # 2020-04-03
+    _EITHER_ORDER,
+    _form(rf"(?P<day>\d\d?)\.?[- /]?(?P<month>{_MONTH_NAME})[- /]?{_YEAR}"),  # 3 Apr 2020
+    _form(r"(?P<year>\d{4})[-/](?P<month>0[1-9]|1[0-2])"),  # 2020-04
+    _form(rf"(?P<month>0?[1-9]|1[0-2]|{_MONTH_NAME})[-/ ](?P<year>(?:19|20)\d\d)"),  # Apr 2020
+    _form(rf"(?P<month>{_MONTH_NAME})[- ](?P<day>\d\d?),?[- ](?P<year>\d{{4}})"),  # Apr 3, 2020
+)
+# 20200403, which is a date only where one is expected.
+_COMPACT = _form(r"(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>0[1-9]|[12]\d|3[01])")
 _DURATION = re.compile(r"(?:(\d+) ?d(?:ays?)?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 Where = Callable[[int], str]
 
 
 def is_date(cell: str) -> bool:
-    return any(form.fullmatch(cell) for form in _FORMS.values())
+    return any(form.fullmatch(cell) for form in _FORMS)
 
 
 def is_compact_date(cell: str) -> bool:
@@ -63,28 +73,45 @@ def read_durations(cells: Sequence[str], where: Where) -> Floats:
 
 
 def day_number(cell: str, order: str) -> float | None:
-    """Days since 1970. `order` settles 03/04/2020."""
-    for own, form in (*_FORMS.items(), ("ymd", _COMPACT)):
+    """Days since 1970, or None if it is no date. `order` settles 03/04/2020: it is "dmy" or "mdy"."""
+    for form in (*_FORMS, _COMPACT):
         if found := form.fullmatch(cell):
-            parts = dict(zip(order if own == "either" else own, found.groups(), strict=False))
-            break
-    else:
-        return None
-    year = int(parts["y"]) + (0 if len(parts["y"]) == 4 else 1900 if parts["y"] > "68" else 2000)
-    month = int(parts["m"]) if parts["m"].isdigit() else _MONTHS.index(parts["m"][:3].lower()) + 1
-    hour, minute, second, half, zone, zone_minutes = found.groups()[3:]
-    clock = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
-    offset = int(zone or 0) * 60 + int(f"{(zone or '+')[0]}{zone_minutes or 0}")
-    try:
-        days = (dt.date(year, month, int(parts.get("d", 1))) - dt.date(1970, 1, 1)).days
-    except ValueError:
-        return None
-    return days + ((clock * 60 + int(minute or 0) - offset) * 60 + float(second or 0)) / 86400
+            parts = found.groupdict()
+            try:
+                since_1970 = _calendar_date(parts, order) - dt.date(1970, 1, 1) + _time_of_day(parts)
+            except ValueError:  # such as 31 April
+                return None
+            return since_1970 / dt.timedelta(days=1)
+    return None
+
+
+def _calendar_date(parts: dict[str, str], order: str) -> dt.date:
+    """A month with no day is read as its first."""
+    day, month = parts.get("day", "1"), parts.get("month", "")
+    if "first" in parts:
+        day, month = (
+            (parts["first"], parts["middle"]) if order == "dmy" else (parts["middle"], parts["first"])
+        )
+    # Two digits mean a year from 1969 to 2068.
+    year = int(parts["year"]) if len(parts["year"]) == 4 else dt.datetime.strptime(parts["year"], "%y").year
+    return dt.date(year, int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1, int(day))
+
+
+def _time_of_day(parts: dict[str, str]) -> dt.timedelta:
+    """In UTC, if it names a zone."""
+    if parts["hour"] is None:
+        return dt.timedelta()
+    hour = int(parts["hour"])
+    if parts["half"]:  # 12:30 am is 0:30, and 12:30 pm is 12:30
+        hour = hour % 12 + (12 if parts["half"].lower() == "pm" else 0)
+    local = dt.timedelta(hours=hour, minutes=int(parts["minute"]), seconds=float(parts["second"] or 0))
+    ahead = dt.timedelta(hours=int(parts["zone_hours"] or 0), minutes=int(parts["zone_minutes"] or 0))
+    return local + ahead if parts["sign"] == "-" else local - ahead
 
 
 def possible_orders(cells: Iterable[str]) -> list[str]:
     """Those that read every date. Just one, if it makes no difference."""
-    unsure = [cell for cell in set(cells) if _FORMS["either"].fullmatch(cell)]
+    unsure = [cell for cell in set(cells) if _EITHER_ORDER.fullmatch(cell)]
     readings = {order: [day_number(cell, order) for cell in unsure] for order in ("dmy", "mdy")}
     valid = [order for order, days in readings.items() if None not in days]
     if readings["dmy"] == readings["mdy"] or not valid:  # then reading them names the row at fault

@@ -1,97 +1,117 @@
-"""From a settled reading of a table to its lifetimes, with notes on how they were read."""
+"""From a settled interpretation of a table to its lifetimes, with notes on how they were read."""
 
 from __future__ import annotations
 
 import unicodedata
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from gpustat.arrays import Floats
+from gpustat.arrays import Counts, Flags, Floats
 from gpustat.errors import GpustatError, warn_all
 from gpustat.lifetimes.sample import Lifetimes, check_counts, check_times
-from gpustat.lifetimes.units import Counts, Flags
 from gpustat.parsing import MAX_N
 from gpustat.reading import names
 from gpustat.reading.cells import read_numbers, read_times
 from gpustat.reading.column import Column
 from gpustat.reading.dates import is_compact_date, possible_orders, read_dates, read_durations
-from gpustat.reading.formats.layout import list_rows
-from gpustat.reading.roles.interpretation import Reading, flag
+from gpustat.reading.roles.interpretation import Interpretation
 
-Rows = Counts  # positions in the sheet
+Rows = Counts  # places in the table, from 0
 
 
-class Extraction:
-    def __init__(self, reading: Reading, decimal: str | None, delimiter: str) -> None:
-        self.reading, self.roles, self.notes = reading, reading.roles, reading.sheet.notes
-        self.decimal, self.delimiter = decimal, delimiter
-        self.numbers = np.array([row.number for row in reading.sheet.rows])
+def extract_lifetimes(reading: Interpretation, source: Path | None) -> Lifetimes:
+    return _Extraction(reading).lifetimes(source)
+
+
+class _Part(NamedTuple):
+    """Some rows, and the column that has their times."""
+
+    column: Column
+    rows: Rows
+    are_survivors: bool = False
+
+
+class _Extraction:
+    def __init__(self, reading: Interpretation) -> None:
+        self.reading, self.roles, self.table = reading, reading.roles, reading.table
+        self.main = self.roles.get("time") or self.roles["end"]
+        self.second = self.roles.get("censored_times")
+        self.decimal = reading.options.decimal or ("." if self.table.is_typed else None)
+        self.notes = self.table.notes
 
     def where(self, rows: Rows) -> Callable[[int], str]:
-        return lambda index: f"row {self.numbers[rows[index]]}"
+        """How a message names the k-th of these rows."""
+        return lambda index: f"row {self.table.row_numbers[rows[index]]}"
 
     def note(self, line: str) -> None:
-        self.notes += [line] * (line not in self.notes)
+        if line not in self.notes:
+            self.notes.append(line)
 
     def lifetimes(self, source: Path | None) -> Lifetimes:
-        roles, failed = self.roles, self._status()
-        main, second = roles.get("time") or roles["end"], roles.get("censored_times")
-        rows = self._complete_rows(main, second, failed)
-        # Each part is a column of times, its rows, and whether they are all survivors.
-        parts = [(main, rows, False)]
-        if second and failed is None:  # two lists, side by side
-            parts = [(main, rows[~main.blank[rows]], False), (second, rows[~second.blank[rows]], True)]
-        elif second and failed is not None:
-            own = ~failed[rows] & ~second.blank[rows]
-            parts = [(main, rows[~own], False), (second, rows[own], True)]
-        elif "censored_counts" in roles:
-            parts.append((main, rows, True))
-        times, events, counts = [], [], []
-        for column, own_rows, survivors in (part for part in parts if len(part[1])):
-            values, marked = self._ages(column, own_rows, "time")
-            if failed is not None and np.any(clash := marked & failed[own_rows]):
-                raise GpustatError(f"{self.where(own_rows)(int(clash.argmax()))} is marked + but has failed.")
-            times.append(values)
-            events.append((~marked if failed is None else failed[own_rows]) & (not survivors))
-            counts.append(self._counts(own_rows, survivors))
-        rows, events_found, count = (
-            np.concatenate([part[1] for part in parts]),
-            np.concatenate(events),
-            np.concatenate(counts),
+        failed = self._status()
+        parts = [part for part in self._parts(self._complete_rows(failed), failed) if len(part.rows)]
+        rows = np.concatenate([part.rows for part in parts])
+        times, events, counts = map(
+            np.concatenate, zip(*(self._read(part, failed) for part in parts), strict=True)
         )
-        self._describe(main, second, failed is None and not events_found.all())
-        entry = self._ages(roles["entry"], rows, "entry")[0] if "entry" in roles else None
-        groups = np.array(self._groups(roles["by"]))[rows] if "by" in roles else None
-        unused = [column.label for column in self.reading.unused]
-        self.notes += [f"columns not used: {', '.join(unused)}"] * bool(unused)
-        # Released code expects a time for each unit, so the rows are repeated wherever they can be.
-        in_bulk = count.sum() > MAX_N
-        kept = np.repeat(np.arange(len(rows)), count > 0 if in_bulk else count)
+        self._describe(has_marked_times=failed is None and not events.all())
+        entry = self._ages(self.roles["entry"], rows, "entry")[0] if "entry" in self.roles else None
+        groups = np.array(self._groups(self.roles["by"]))[rows] if "by" in self.roles else None
+        unused = [column.label for column in self.reading.all_columns if self.reading.is_unused(column)]
+        if unused:
+            self.note(f"columns not used: {', '.join(unused)}")
+
+        # Released code expects a time for each unit, so the rows are repeated unless there are too many.
+        in_bulk = counts.sum() > MAX_N
+        kept = np.flatnonzero(counts) if in_bulk else np.repeat(np.arange(len(rows)), counts)
         return Lifetimes(
-            np.concatenate(times)[kept],
-            events_found[kept],
-            None if groups is None else groups[kept],
-            self.notes,
-            None if entry is None else entry[kept],
-            count[kept] if in_bulk else None,
-            unused,
-            self.numbers[rows[kept]],
-            source,
+            times[kept],
+            events[kept],
+            groups=None if groups is None else groups[kept],
+            notes=self.notes,
+            entry=None if entry is None else entry[kept],
+            counts=counts[kept] if in_bulk else None,
+            unused_columns=unused,
+            row_numbers=self.table.row_numbers[rows[kept]],
+            source=source,
         )
 
-    def _describe(self, main: Column, second: Column | None, has_survivors: bool) -> None:
+    def _parts(self, rows: Rows, failed: Flags | None) -> list[_Part]:
+        main, second = self.main, self.second
+        if second and failed is None:  # two lists, side by side
+            return [_Part(main, rows[~main.blank[rows]]), _Part(second, rows[~second.blank[rows]], True)]
+        if second and failed is not None:
+            in_second = ~failed[rows] & ~second.blank[rows]
+            return [_Part(main, rows[~in_second]), _Part(second, rows[in_second], True)]
+        if "censored_counts" in self.roles:  # each row of a life table has failures and survivors
+            return [_Part(main, rows), _Part(main, rows, True)]
+        return [_Part(main, rows)]
+
+    def _read(self, part: _Part, failed: Flags | None) -> tuple[Floats, Flags, Counts]:
+        """Its times, events and counts."""
+        times, marked = self._ages(part.column, part.rows, "time")
+        events = ~marked if failed is None else failed[part.rows]
+        if np.any(clash := marked & events):
+            raise GpustatError(f"{self.where(part.rows)(int(clash.argmax()))} is marked + but has failed.")
+        if part.are_survivors:
+            events = np.full(len(times), False)
+        return times, events, self._counts(part.rows, part.are_survivors)
+
+    def _describe(self, has_marked_times: bool) -> None:
+        """Note which column is which, ahead of the note on the status."""
         roles, lines = self.roles, []
         if "start" in roles:
-            lines.append(f"times: from {roles['start'].title} to {main.title}")
-        elif not self.reading.sheet.block:
-            lines.append(f"times: {main.title}")
-        if second:
-            lines.append(f"survivors' times: {second.title}")
+            lines.append(f"times: from {roles['start'].title} to {self.main.title}")
+        elif not self.table.is_block:
+            lines.append(f"times: {self.main.title}")
+        if self.second:
+            lines.append(f"survivors' times: {self.second.title}")
         elif "event" not in roles and "censored_counts" not in roles:
             lines.append(
-                "status: " + ("+ marks a censored time" if has_survivors else "none; all are failures")
+                "status: + marks a censored time" if has_marked_times else "status: none; all are failures"
             )
         titles = {"entry": "entry", "count": "counts", "censored_counts": "survivors' counts"}
         lines += [f"{title}: {roles[role].title}" for role, title in titles.items() if role in roles]
@@ -99,10 +119,12 @@ class Extraction:
         self.notes[place:place] = lines
 
     def _status(self) -> Flags | None:
-        reading, column = self.reading, self.roles.get("event")
+        """Which rows failed, or None if there is no status column."""
+        reading, column, options = self.reading, self.reading.status, self.reading.options
         if column is None:
-            if option := next((name for name in ("event_value", "blank") if name in reading.given), None):
-                raise GpustatError(f"{flag(option)} needs a status column: name it with --event.")
+            for option, value in (("--event-value", options.event_value), ("--blank", options.blank)):
+                if value is not None:
+                    raise GpustatError(f"{option} needs a status column: name it with --event.")
             if reading.lacks_status:
                 warn_all(self._possible_statuses())
             return None
@@ -113,18 +135,20 @@ class Extraction:
                 f"conventions differ. Add {option} --event-value V, where V marks a failure; "
                 "or --event none if every time is one."
             )
-        failed, censored = (
-            ["blank"] * (reading.blank == meaning and bool(column.blank.any()))
-            + [level for level in column.levels if (level in failures) == (meaning == "failure")]
-            for meaning in ("failure", "censored")
+        failing = self._listed(column, [level for level in column.levels if level in failures], "failure")
+        censored = self._listed(
+            column, [level for level in column.levels if level not in failures], "censored"
         )
-        shown = (
-            ", ".join(levels[:10]) + ", ..." * (len(levels) > 10) or "none" for levels in (failed, censored)
-        )
-        self.note("status: {}; failure = {}; censored = {}".format(column.title, *shown))
-        if "event_value" not in reading.given and column.levels == ["0", "1"] and failures == {"1"}:
+        self.note(f"status: {column.title}; failure = {failing}; censored = {censored}")
+        if options.event_value is None and column.levels == ["0", "1"] and failures == {"1"}:
             self.note(f"1 = failure is assumed; if 0 marks a failure, add {option} --event-value 0")
         return reading.failed
+
+    def _listed(self, column: Column, levels: list[str], meaning: str) -> str:
+        """The levels of the status that have one meaning, for a note."""
+        if self.reading.blank_means == meaning and column.blank.any():
+            levels = ["blank", *levels]
+        return ", ".join([*levels[:10], "..."] if len(levels) > 10 else levels) or "none"
 
     def _possible_statuses(self) -> list[str]:
         return [
@@ -135,21 +159,28 @@ class Extraction:
             and 2 <= len(set(column.cells)) <= min(3, len(column.cells) - 1)
         ]
 
-    def _complete_rows(self, main: Column, second: Column | None, failed: Flags | None) -> Rows:
-        gaps = {main: main.blank}
-        if second:  # a failure's time must be in the main column
-            gaps[main] = main.blank & (second.blank | (False if failed is None else failed))
+    def _gaps(self, failed: Flags | None) -> dict[Column, Flags]:
+        """For each column in use, the rows in which it lacks a value that is needed."""
+        gaps = {self.main: self.main.blank}
+        if self.second:  # a survivor's time may be in either column, but a failure's must be in the main one
+            needs_main = self.second.blank if failed is None else self.second.blank | failed
+            gaps[self.main] = self.main.blank & needs_main
         for role, column in self.roles.items():
-            if role == "by":
+            if role == "by":  # a group may well be called "none" or "-"
                 gaps[column] = np.isin(column.cells, ("", "NA", "NaN", "#N/A"))
-            elif role not in ("time", "end", "censored_times", "unit"):
-                own = self.reading.status_missing if role == "event" else column.blank
-                gaps[column] = own | gaps.get(column, False)
+            elif role == "event":  # its column may be the end too
+                gaps[column] = self.reading.status_missing | gaps.get(column, False)
+            elif role in ("start", "entry", "count", "censored_counts"):
+                gaps[column] = column.blank
+        return gaps
+
+    def _complete_rows(self, failed: Flags | None) -> Rows:
+        gaps = self._gaps(failed)
         missing = np.logical_or.reduce(list(gaps.values()))
         if missing.any():
-            listed, first = list_rows(self.numbers[missing].tolist()), int(missing.argmax())
-            if not self.reading.given.get("drop_missing"):
-                column = next(column for column, gap in gaps.items() if gap[first])
+            listed = self.table.name_rows(missing)
+            if not self.reading.options.drop_missing:
+                column = next(column for column, gap in gaps.items() if gap[missing.argmax()])
                 raise GpustatError(
                     f"{listed}: a value is missing in {column.title}. "
                     "Fill it in, or add --drop-missing to leave such rows out."
@@ -160,32 +191,35 @@ class Extraction:
         return np.flatnonzero(~missing)
 
     def _ages(self, column: Column, rows: Rows, what: str) -> tuple[Floats, Flags]:
-        """Also which are marked as censored. Under --start, a date is turned into an age."""
+        """A column of times or entries, and which are marked as censored."""
         start = self.roles.get("start")
         if start is None and column.kind == "date":
             raise GpustatError(
                 f"{column.title} holds dates, and a time is the span between two: use --start and --end."
             )
         values, marked = self._values(column, rows, what)
-        if start and (
-            column is self.roles["end"]
-            or self._is_dated(column)
-            or (what == "time" and not self._is_dated(start))
-        ):
-            if self._is_dated(start) != self._is_dated(column):
-                raise GpustatError(
-                    f"of {start.title} and {column.title}, only one holds dates: name two that do."
-                )
-            # A day's number leaves room for no finer digits than these.
-            values = np.round(values - self._values(start, rows, "start")[0], 10)
-            values = np.maximum(values, 0) if what == "entry" else values
-            if np.any(early := values < 0):
-                raise GpustatError(
-                    f"{self.where(rows)(int(early.argmax()))}: {column.title} is before {start.title}. "
-                    "Correct the row, or check --start and --end."
-                )
+        # Beside dates, a plain number is an age already. So is any entry that is not a date.
+        is_moment = column is self.main or self._is_dated(column)
+        if start and (is_moment or (what == "time" and not self._is_dated(start))):
+            values = self._since(start, column, values, rows, what)
         check_times(values, self.where(rows), what)
         return values, marked
+
+    def _since(self, start: Column, column: Column, moments: Floats, rows: Rows, what: str) -> Floats:
+        if self._is_dated(start) != self._is_dated(column):
+            raise GpustatError(
+                f"of {start.title} and {column.title}, only one holds dates: name two that do."
+            )
+        # A day's number leaves room for no finer digits than these.
+        ages = np.round(moments - self._values(start, rows, "start")[0], 10)
+        if what == "entry":  # a unit that was installed after watching began was watched from new
+            return np.maximum(ages, 0)
+        if np.any(early := ages < 0):
+            raise GpustatError(
+                f"{self.where(rows)(int(early.argmax()))}: {column.title} is before {start.title}. "
+                "Correct the row, or check --start and --end."
+            )
+        return ages
 
     def _is_dated(self, column: Column) -> bool:
         return column.kind == "date" or ("start" in self.roles and all(map(is_compact_date, column.distinct)))
@@ -199,14 +233,14 @@ class Extraction:
             self.note("times written as h:mm:ss are in hours")
             marked = np.array([cell.endswith("+") for cell in cells], dtype=bool)
             return read_durations([cell.removesuffix("+") for cell in cells], where), marked
-        values, marked, decimal = read_times(cells, where, self.decimal, self.delimiter, what)
+        values, marked, decimal = read_times(cells, where, self.decimal, self.table.delimiter, what)
         if decimal == ",":
             self.note("numbers have a decimal comma")
         return values, marked
 
     def _date_order(self) -> str:
-        if "dates" in self.reading.given:
-            return str(self.reading.given["dates"])
+        if self.reading.options.dates:
+            return self.reading.options.dates
         cells = [cell for column in self.roles.values() if column.kind == "date" for cell in column.distinct]
         if len(orders := possible_orders(cells)) > 1:
             raise GpustatError(
@@ -221,7 +255,8 @@ class Extraction:
             return np.ones(len(rows), dtype=np.int64)
         cells = [column.cells[row] for row in rows.tolist()]
         return check_counts(
-            read_numbers(cells, self.where(rows), "count", self.decimal, self.delimiter)[0], self.where(rows)
+            read_numbers(cells, self.where(rows), "count", self.decimal, self.table.delimiter)[0],
+            self.where(rows),
         )
 
     def _groups(self, column: Column) -> list[str]:
@@ -231,6 +266,8 @@ class Extraction:
             cell: spelling.setdefault(" ".join(unicodedata.normalize("NFKC", cell).casefold().split()), cell)
             for cell in dict.fromkeys(column.cells)
         }
-        merged = "; labels that differ only in letter case are one group" * (len(spelling) < len(label))
+        merged = (
+            "; labels that differ only in letter case are one group" if len(spelling) < len(label) else ""
+        )
         self.note(f"groups: {column.title}{merged}")
         return [label[cell] for cell in column.cells]

@@ -1,4 +1,4 @@
-"""What a column's name says about it. A name is only a hint: doubts.py weighs it with the values."""
+"""What a column's name says about it. A name is only a hint: the checks weigh it with the values."""
 
 import re
 import unicodedata
@@ -13,6 +13,7 @@ TIME_UNITS = _set(
     "seconds minutes hours hrs hour days day weeks week months month years cycles miles "
     "mileage km kilometers kilometres survival"
 )
+TIME_OR_UNIT = TIME | TIME_UNITS
 UNITS = TIME_UNITS | _set("s sec min h hr d wk mo y yr yrs mi")
 # 1 or true under these means a failure.
 FAILURE = _set("event events status delta death dead died failed failure fail observed")
@@ -76,6 +77,7 @@ CLASSES = COVARIATES | _set(
 
 
 def words(name: str) -> list[str]:
+    """["time", "to", "failure"], for timeToFailure or TIME_TO_FAILURE."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W_]+", spaced.casefold())
 
@@ -95,14 +97,12 @@ def mentions_censoring(name: str) -> bool:
 
 
 def is_known(name: str) -> bool:
-    return mentions(name, TIME | TIME_UNITS) or is_named(name, FAILURE | CENSORING | COUNT)
+    return mentions(name, TIME_OR_UNIT) or is_named(name, FAILURE | CENSORING | COUNT)
 
 
 def is_time_like(name: str) -> bool:
     """Also where words run together, as in rectime."""
-    return mentions(name, TIME | TIME_UNITS) or bool(
-        re.search(r"time|dur|days?\d|^ttf|^ttr", name.casefold())
-    )
+    return mentions(name, TIME_OR_UNIT) or bool(re.search(r"time|dur|days?\d|^ttf|^ttr", name.casefold()))
 
 
 def names_survivors(name: str) -> bool:

@@ -1,22 +1,26 @@
 """Read lifetimes from a table, and record how it was read."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Literal, get_args
 
 from gpustat import parsing
 from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.options import Blank, documented
-from gpustat.reading.checks.doubts import raise_doubts
-from gpustat.reading.column import Column
-from gpustat.reading.extract import Extraction
-from gpustat.reading.formats.layout import Sheet, find_sheet
-from gpustat.reading.formats.source import describe_source, read_grid
-from gpustat.reading.roles.columns import named_column
-from gpustat.reading.roles.interpretation import ROLES, Reading, is_none
-from gpustat.reading.status import normalised, parts_of
+from gpustat.reading import names
+from gpustat.reading.checks.order import OF_UNUSED_COLUMNS, make_checks
+from gpustat.reading.extract import extract_lifetimes
+from gpustat.reading.formats.source import describe_source, open_table
+from gpustat.reading.options import ReadOptions
+from gpustat.reading.roles.interpretation import Interpretation
+from gpustat.reading.table import PREVIEW_ROWS, Table
+from gpustat.reading.where import keep_rows
 
 ColumnName = str | int | None
+
+# In cells. To check the first takes a second or two, and the second would take minutes and gigabytes.
+LARGE_TABLE, MOST_CELLS_TO_SEARCH = 2_000_000, 50_000_000
 
 
 @documented
@@ -66,83 +70,77 @@ def read_lifetimes(
     >>> pumps.times, pumps.events, pumps.unused_columns
     (array([410., 977.,  35.]), array([ True, False,  True]), ['site'])
     """
-    given = {name: value for name, value in locals().items() if value is not None}
-    for name, choices in (("decimal", (".", ",")), ("blank", get_args(Blank)), ("dates", ("dmy", "mdy"))):
-        if name in given:
-            given[name] = parsing.choice(
-                given[name], "decimal mark" if name == "decimal" else f"value of --{name}", choices
-            )
-    named = {role for role in ROLES if role in given and not is_none(given[role])}
-    _check_together(named, block, where is not None)
-    several = bool(named - {"time"}) or where is not None
+    columns = {
+        "time": time,
+        "event": event,
+        "count": count,
+        "by": by,
+        "entry": entry,
+        "start": start,
+        "end": end,
+        "censored_times": censored_times,
+        "censored_counts": censored_counts,
+        "unit": unit,
+    }
+    options = ReadOptions(
+        columns={role: name for role, name in columns.items() if name is not None},
+        event_value=event_value,
+        decimal=None if decimal is None else parsing.choice(decimal, "decimal mark", (".", ",")),
+        blank=None if blank is None else parsing.choice(blank, "value of --blank", get_args(Blank)),
+        dates=None if dates is None else parsing.choice(dates, "value of --dates", ("dmy", "mdy")),
+        where=where,
+        block=block,
+        drop_missing=drop_missing,
+        sheet=None if sheet is None else str(parsing.int_if_whole(sheet)),
+        encoding=encoding,
+    )
     title, file = describe_source(path)
     try:
-        grid = read_grid(
-            path,
-            sheet=None if sheet is None else str(parsing.int_if_whole(sheet)),
-            encoding=encoding,
-            decimal=given.get("decimal"),
-            by_column=several or (time is not None and given.get("decimal") != ","),
-        )
-        found = find_sheet(grid, block=block, columns_named=several or time is not None)
-        shape = "a block of numbers" if found.block else "with a header" if found.header else "no header"
-        found.notes.insert(0, f"read {title}: {grid.format}, {shape}")
-        reading = Reading(found, given, set() if where is None else _keep_rows(found, where))
-        raise_doubts(reading)
-        mark = given.get("decimal", "." if grid.delimiter == "columns" else None)
-        return Extraction(reading, mark, grid.delimiter).lifetimes(file.absolute() if file else None)
+        reading = _interpret(open_table(path, options), options, title)
+        make_checks(reading)
+        return extract_lifetimes(reading, file.absolute() if file else None)
     except GpustatError as error:
         raise GpustatError(f"{title}: {error}") from None
-
-
-def _check_together(named: set[str], block: bool, filtered: bool) -> None:
-    if block and (named or filtered):
-        raise GpustatError("--block reads every number as a time, so no column can be named with it.")
-    if ("start" in named) != ("end" in named):
+    except MemoryError:
         raise GpustatError(
-            "--start and --end go together. For an age at which observation began, use --entry."
-        )
-    if {"start", "time"} <= named:
-        raise GpustatError(
-            "the time is either --time, or the span from --start to --end: give one or the other."
-        )
-    if "censored_counts" in named and (
-        "count" not in named or not named.isdisjoint({"event", "censored_times"})
-    ):
-        raise GpustatError("--censored-counts goes with --count, for the failures, and with no other status.")
+            f"{title}: out of memory while reading it: keep only the columns needed."
+        ) from None
 
 
-def _keep_rows(sheet: Sheet, where: Any) -> set[int]:
-    """Values given for one column are alternatives. Returns the columns that were used."""
-    columns, wanted = [Column(sheet, index) for index in range(sheet.width)], dict[Column, list[str]]()
-    if isinstance(where, Mapping):
-        conditions = [
-            (name, str(value)) for name, values in where.items() for value in parsing.listed(values)
-        ]
-    else:
-        conditions = [_condition(text) for text in parsing.listed(where)]
-    for name, value in conditions:
-        wanted.setdefault(named_column(columns, name, "--where"), []).append(value)
-    kept = [True] * len(sheet.rows)
-    for column, values in wanted.items():
-        answers = {cell: set(parts_of(normalised(cell))) for cell in set(column.cells)}
-        for value in values:
-            if not any(normalised(value) in own for own in answers.values()):
-                raise GpustatError(
-                    f"--where: {value!r} never occurs in {column.title}: it has {column.shown}."
-                )
-        matching = {cell for cell, own in answers.items() if not own.isdisjoint(map(normalised, values))}
-        kept = [so_far and cell in matching for so_far, cell in zip(kept, column.cells, strict=True)]
-    if not any(kept):
-        raise GpustatError("no row meets every --where.")
-    described = " and ".join(f"{column.label} is {' or '.join(values)}" for column, values in wanted.items())
-    sheet.notes.append(f"kept {sum(kept):,} of {len(kept):,} rows, where {described}")
-    sheet.rows = [row for row, keep in zip(sheet.rows, kept, strict=True) if keep]
-    return {column.index for column in wanted}
+def _interpret(table: Table, options: ReadOptions, title: str) -> Interpretation:
+    shape = "a block of numbers" if table.is_block else "with a header" if table.header else "no header"
+    table.notes.insert(0, f"read {title}: {table.format}, {shape}")
+    filtering: set[int] = set()
+    if options.where is not None:
+        table, filtering = keep_rows(table, options.where)
+    return Interpretation(table, options, filtering, _columns_to_pass_over(table, options, filtering))
 
 
-def _condition(text: object) -> tuple[str, str]:
-    name, equals, value = str(text).partition("=")
-    if not equals or name.endswith(("<", ">", "!")):
-        raise GpustatError(f"write --where as COL=VALUE, not {text!r}.")
-    return name, value.removeprefix("=").strip()
+def _columns_to_pass_over(table: Table, options: ReadOptions, filtering: set[int]) -> set[int]:
+    """In a large table whose time and status are named, the others are checked by their first rows alone."""
+    cells = table.length * table.width
+    if cells <= LARGE_TABLE or table.length <= PREVIEW_ROWS:
+        return set()
+    if not (options.settles("event") and (options.settles("time") or options.settles("start"))):
+        if table.is_typed and cells > MOST_CELLS_TO_SEARCH:
+            raise GpustatError(
+                f"it has {table.length:,} rows of {table.width:,} columns, which is too much to search: name "
+                "the columns with --time and --event, and only those are loaded."
+            )
+        return set()
+
+    # The value that marks a failure need not occur in the first rows.
+    preview = Interpretation(
+        table.with_rows(slice(PREVIEW_ROWS)), replace(options, event_value=None), filtering
+    )
+    make_checks(preview, OF_UNUSED_COLUMNS)
+    # A unit's rows may lie far apart, so labels are checked in full; and so are the classes that they lie in.
+    labels = [column for column in preview.unused if names.names_units(column.name)]
+    if labels and not options.settles("unit"):
+        labels += [column for column in preview.unused if names.is_named(column.name, names.CLASSES)]
+    passed_over = {
+        column.index for column in preview.unused if options.settles("unit") or column not in labels
+    }
+    if passed_over:
+        table.notes.append(f"only the first {PREVIEW_ROWS:,} rows of the unused columns were checked")
+    return passed_over

@@ -1,18 +1,17 @@
-"""How two columns stand to each other: the evidence that doubts.py weighs."""
+"""How two columns stand to each other: the evidence that several checks weigh."""
 
 from __future__ import annotations
 
 import re
-import shlex
-from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.lifetimes.units import Flags
 from gpustat.reading import names
 from gpustat.reading.column import Column
+from gpustat.reading.roles.interpretation import Interpretation
 
 # Between common units of time and distance.
 CONVERSIONS = np.array(
@@ -31,12 +30,16 @@ def share_in_order(low: Column, high: Column) -> float:
     a, b = paired(low, high)
     if len(a) < 3 or np.all(a == b) or a.min() < 0:
         return 0.0
-    finite = np.isfinite(b) & np.isfinite(a)
-    ratio = b[finite].sum() / (a[finite].sum() or 1)
-    converted = np.any(np.abs(CONVERSIONS / (ratio or 1) - 1) < 0.03) and np.allclose(
-        a[finite] * ratio, b[finite], 0.03, ratio
-    )
-    return 0.0 if converted else float(np.mean(a <= b))
+    return 0.0 if _is_in_another_unit(a, b) else float(np.mean(a <= b))
+
+
+def _is_in_another_unit(a: Floats, b: Floats) -> bool:
+    """As years are to days, to within 3% and their rounding."""
+    finite = np.isfinite(a) & np.isfinite(b)
+    a, b = a[finite], b[finite]
+    ratio = b.sum() / (a.sum() or 1)
+    is_known_ratio = np.any(np.abs(CONVERSIONS / (ratio or 1) - 1) < 0.03)
+    return bool(is_known_ratio and np.allclose(a * ratio, b, rtol=0.03, atol=ratio))
 
 
 def crossings_by_chance(low: Column, high: Column) -> float:
@@ -74,71 +77,20 @@ def partner(time: Column, times: Sequence[Column], statuses: Sequence[Column]) -
     return places[time.index + steps[0]] if steps else None
 
 
-def rows_by_value(column: Column) -> list[list[int]]:
-    rows: dict[str, list[int]] = {}
-    for row in np.flatnonzero(~column.blank).tolist():
-        rows.setdefault(column.cells[row], []).append(row)
-    return list(rows.values())
-
-
-def tell_rows_apart(*columns: Column) -> bool:
-    keys = [
-        key
-        for key, blank in zip(zip(*(c.cells for c in columns), strict=True), columns[0].blank, strict=True)
-        if not blank
-    ]
+def tell_rows_apart(first: Column, *others: Column) -> bool:
+    """Whether no two rows agree in all these columns. Rows that are blank in the first do not count."""
+    rows = zip(first.cells, *(column.cells for column in others), strict=True)
+    keys = list(compress(rows, ~first.blank))
     return len(set(keys)) == len(keys)
 
 
-def are_repairs(units: list[list[int]], times: Floats, failed: Flags | None) -> bool:
-    """Whether units fail at rising ages, and are then seen working at a last one."""
-    repeated = [sorted(rows, key=times.__getitem__) for rows in units if len(rows) > 1]
-    if failed is None or len(repeated) < 3:
-        return False
-    return all(failed[rows[:-1]].all() and not failed[rows[-1]] for rows in repeated)
+def unclaimed(reading: Interpretation) -> list[Column]:
+    """The unused columns, and a status that was only inferred."""
+    if reading.status and not reading.options.settles("event"):
+        return [*reading.unused, reading.status]
+    return reading.unused
 
 
-def acts_as_id(column: Column, others: Sequence[Column], times: Floats, failed: Flags | None) -> bool:
-    """Whether a column with no telling name behaves like a unit's label that repeats."""
-    rows, distinct = len(column.cells), len(column.distinct)
-    if not (column.kind == "text" or column.is_whole) or not max(3, rows / 25) <= distinct <= 0.8 * rows:
-        return False
-    units = rows_by_value(column)
-    if are_repairs(units, times, failed):
-        return True
-    together = all(unit[-1] - unit[0] == len(unit) - 1 for unit in units)
-    if distinct < 6 or not (together or len({len(unit) for unit in units}) == 1):
-        return False
-    serial = (
-        column.kind == "text"
-        and all(re.search(r"\d\d", cell) for cell in column.distinct)
-        and distinct >= rows / 10
-    )
-    # What describes a unit is the same in all its rows.
-    traits = [c for c in others if c is not column and len(c.distinct) > 1 and _follows(c, units)]
-    return serial or (len(traits) > 1 and any(distinct / 3 < len(trait.distinct) for trait in traits))
-
-
-def has_traits(unit: Column, others: Sequence[Column]) -> bool:
-    """Whether rows with one label share a value, such as an age, that varies much among the labels."""
-    units = rows_by_value(unit)
-    varied = [c for c in others if c is not unit and len(c.distinct) > max(3, len(units) / 8)]
-    return len(units) < 0.8 * len(unit.cells) and any(_follows(column, units) for column in varied)
-
-
-def _follows(column: Column, units: list[list[int]]) -> bool:
-    return all(column.cells[row] == column.cells[unit[0]] for unit in units for row in unit)
-
-
-def one_row_each(unit: Column, others: Sequence[Column]) -> str | None:
-    """A COL=VALUE that keeps exactly one row of each unit."""
-    for column in others:
-        values = [
-            value for value, count in Counter(column.cells).items() if value and count == len(unit.distinct)
-        ]
-        for value in values[:1]:
-            if len({u for u, cell in zip(unit.cells, column.cells, strict=True) if cell == value}) == len(
-                unit.distinct
-            ):
-                return shlex.quote(f"{column.label}={value}")
-    return None
+def possible_statuses(reading: Interpretation) -> list[Column]:
+    """The status, and the unused columns that could be one."""
+    return [c for c in reading.columns if c is reading.status or (reading.is_unused(c) and c.may_be_status)]

@@ -5,13 +5,17 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gpustat.errors import GpustatError, require
-from gpustat.reading.formats.delimited import Grid
-from gpustat.reading.formats.frames import as_cell, column_cells, columns_grid, frame_grid
+from gpustat.lifetimes.sample import check_size
+from gpustat.parsing import MAX_N
+from gpustat.reading.formats.frames import as_cell, column_cells, typed_table
+from gpustat.reading.table import PREVIEW_ROWS, Table
 
 # How each starts, and the function of pyreadstat that reads it.
 _STATISTICAL = {
@@ -44,50 +48,89 @@ def _reading(format: str) -> Iterator[None]:
         ) from error
 
 
-def read_binary(data: bytes, encoding: str | None) -> Grid | None:
-    """None if it may be text."""
+def refuse_unreadable(data: bytes) -> None:
     for start, what in _UNREADABLE.items():
         if re.match(start, data):
             raise GpustatError(f"this is {what}.")
-    if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:4096]):
-        parquet = require("pyarrow.parquet", "formats", "reading a Parquet file")
+
+
+def is_parquet(start: bytes) -> bool:
+    """Text may begin with a column called PAR1 too, but has no zero bytes."""
+    return start.startswith(b"PAR1") and b"\0" in start[:4096]
+
+
+def read_parquet(source: Path | bytes) -> Table:
+    """Its footer has the size and the names, and each column can be read alone."""
+    parquet = require("pyarrow.parquet", "formats", "reading a Parquet file")
+    with _reading("Parquet"):
+        file = parquet.ParquetFile(source if isinstance(source, Path) else io.BytesIO(source))
+        header = file.schema_arrow.names
+
+    @cache
+    def first_rows() -> Any:
+        return next(file.iter_batches(PREVIEW_ROWS, use_threads=False))
+
+    def load(index: int, count: int) -> list[str]:
         with _reading("Parquet"):
-            return frame_grid(parquet.ParquetFile(io.BytesIO(data)).read(use_threads=False), "Parquet")
-    for format, (start, function) in _STATISTICAL.items():
-        if re.match(start, data):
-            return _read_statistical(data, format, function, encoding)
-    return None
+            if count <= PREVIEW_ROWS and len(first_rows()) >= count:
+                return column_cells(first_rows().column(index)[:count])
+            # A name may occur twice, and a dot in one may also pick a part of another column.
+            name = header[index]
+            found = file.read([name], use_threads=False)
+            same_name = found.schema.get_all_field_indices(name)
+            return column_cells(found.column(same_name[header[:index].count(name)])[:count])
+
+    return typed_table(header, file.metadata.num_rows, load, "Parquet")
 
 
-def _read_statistical(data: bytes, format: str, function: str, encoding: str | None) -> Grid:
-    read = getattr(require("pyreadstat", "formats", f"reading a {format} file"), function)
+def read_statistical(data: bytes, encoding: str | None) -> Table | None:
+    """None if it is not from Stata, SAS or SPSS."""
+    format = next((name for name, (start, _) in _STATISTICAL.items() if re.match(start, data)), None)
+    if format is None:
+        return None
+    read = getattr(require("pyreadstat", "formats", f"reading a {format} file"), _STATISTICAL[format][1])
     with _reading(format), tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "data")).write_bytes(data)
-        table, about = read(str(path), output_format="dict", encoding=encoding)
-        columns = []
-        for name, values in table.items():
-            narrow = about.readstat_variable_types.get(name) == "float"
-            cells = column_cells(
-                np.array(values, dtype=np.float32) if narrow and _all_numbers(values) else values
-            )
-            # Labels say what a status code means. They are shown as in 1:dead.
-            labels = {
-                as_cell(code): label for code, label in about.variable_value_labels.get(name, {}).items()
-            }
-            labelled = set(cells) - {""} <= labels.keys()
-            columns.append([f"{cell}:{labels[cell]}" if cell and labelled else cell for cell in cells])
-        return columns_grid(list(table), columns, format)
+        path = Path(folder, "data")
+        path.write_bytes(data)
+        _, about = read(str(path), metadataonly=True, output_format="dict", encoding=encoding)
+        check_size(about.number_rows or 0)
+        columns, about = read(str(path), row_limit=MAX_N + 1, output_format="dict", encoding=encoding)
+    header = list(columns)
+
+    def load(index: int, count: int) -> list[str]:
+        name = header[index]
+        values = columns[name][:count]
+        if about.readstat_variable_types.get(name) == "float" and _all_numbers(values):
+            values = np.array(values, dtype=np.float32)
+        return _labelled(column_cells(values), about.variable_value_labels.get(name, {}))
+
+    return typed_table(header, len(columns[header[0]]) if header else 0, load, format)
+
+
+def _labelled(cells: list[str], value_labels: dict[object, str]) -> list[str]:
+    """Labels say what a status code means. If every code has one, they are shown as in 1:dead."""
+    labels = {as_cell(code): label for code, label in value_labels.items()}
+    if not set(cells) - {""} <= labels.keys():
+        return cells
+    return [f"{cell}:{labels[cell]}" if cell else "" for cell in cells]
 
 
 def _all_numbers(values: list[object]) -> bool:
     return all(value is None or isinstance(value, float | np.floating) for value in values)
 
 
-def read_arff(text: str) -> Grid:
+def is_arff(text: str) -> bool:
+    """Comments, and then @relation."""
+    return re.match(r"(?:\s*+%[^\n]*+)*+\s*@relation\b", text[:100_000], re.I) is not None
+
+
+def read_arff(text: str) -> Table:
     arff = require("arff", "formats", "reading an ARFF file")
     with _reading("ARFF"):
         found = arff.loads(text)
-    header = [name for name, _ in found["attributes"]]
-    return columns_grid(
-        header, [[as_cell(row[k]) for row in found["data"]] for k in range(len(header))], "ARFF"
-    )
+    rows = found["data"]
+
+    def load(index: int, count: int) -> list[str]:
+        return [as_cell(row[index]) for row in rows[:count]]
+
+    return typed_table([name for name, _ in found["attributes"]], len(rows), load, "ARFF")

@@ -1,4 +1,4 @@
-"""Data frames and typed values, as the cells that the reader works on."""
+"""Data frames and other typed columns. Their values become text only when a column is used."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import check_size
 from gpustat.reading import from_r
-from gpustat.reading.formats.delimited import Grid, Line
+from gpustat.reading.table import LoadColumn, Table
 
 
 def is_frame(value: Any) -> bool:
@@ -18,10 +18,68 @@ def is_frame(value: Any) -> bool:
     return structured or isinstance(value, Mapping) or hasattr(type(value), "columns")
 
 
+def frame_table(frame: Any) -> Table:
+    if hasattr(frame, "collect") and not hasattr(frame, "shape"):
+        raise GpustatError("it is a lazy frame: pass frame.collect().")
+    named = _named_columns(frame)
+    header = [str(name) for name, _ in named]
+    columns = [_sliceable(column) for _, column in named]
+    if len({len(column) for column in columns}) > 1:
+        raise GpustatError("its columns differ in length.")
+
+    def load(index: int, count: int) -> list[str]:
+        column = from_r.with_missing_values(columns[index], header[index])
+        return column_cells(column.iloc[:count] if hasattr(column, "iloc") else column[:count])
+
+    return typed_table(header, len(columns[0]) if columns else 0, load, "columns")
+
+
+def typed_table(header: Sequence[str], length: int, load: LoadColumn, format: str) -> Table:
+    check_size(length)
+    if not (header and length):
+        raise GpustatError("there are no rows in it.")
+    places = np.arange(length)
+    return Table(list(header), len(header), load, places, places + 1, format, is_typed=True)
+
+
+def _named_columns(frame: Any) -> list[tuple[Any, Any]]:
+    if not hasattr(frame, "iloc"):
+        labels = frame.dtype.names if isinstance(frame, np.ndarray) else getattr(frame, "column_names", None)
+        return [(name, frame[name]) for name in labels or getattr(frame, "columns", frame)]
+    columns = [(name, frame.iloc[:, index]) for index, name in enumerate(frame.columns)]
+    # A pandas index that has a name, such as an id, is a column too.
+    return columns + [(name, frame.index.get_level_values(name)) for name in frame.index.names if name]
+
+
+def _sliceable(column: Any) -> Any:
+    if isinstance(column, str) or not hasattr(column, "__iter__") or getattr(column, "ndim", 1) != 1:
+        raise GpustatError("each column must be a flat sequence.")
+    is_array = hasattr(column, "dtype") or hasattr(column, "to_pylist")
+    return column if is_array or isinstance(column, list) else list(column)
+
+
+def column_cells(column: Any) -> list[str]:
+    if hasattr(column, "to_pylist"):
+        values = column.to_pylist()
+    elif isinstance(column, np.ndarray) and column.dtype.kind in "mM":
+        values = column.astype(f"{column.dtype.kind}8[us]").tolist()
+    else:
+        values = list(column)
+    if str(getattr(column, "dtype", getattr(column, "type", ""))).lower() in ("float32", "float"):
+        values = list(map(_as_written, values))
+    return list(map(as_cell, values))
+
+
+def _as_written(value: Any) -> Any:
+    """A float32's 0.1 must stay 0.1, and not become 0.100000001, so that its step can be found."""
+    return float(str(np.float32(value))) if isinstance(value, float | np.floating) else value
+
+
 def as_cell(value: Any) -> str:
+    """The text that a file would have for this value. It is empty if the value is missing."""
     if isinstance(value, float):
         return "" if value != value else repr(float(value)).removesuffix(".0")
-    if isinstance(value, int | np.integer) and value == from_r.INTEGER_NA:
+    if value is None or (isinstance(value, int | np.integer) and value == from_r.INTEGER_NA):
         return ""
     if isinstance(value, dt.datetime) and value.year == 1900:
         # What pandas makes of Excel's 30:00 in a cell that shows h:mm. Excel counts a 29 February 1900.
@@ -30,44 +88,4 @@ def as_cell(value: Any) -> str:
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    return "" if value is None or text in ("<NA>", "NaT") else text.strip()
-
-
-def column_cells(column: Any) -> list[str]:
-    if hasattr(column, "to_pylist"):
-        values = column.to_pylist()
-    elif isinstance(column, np.ndarray) and column.dtype.kind in "mM":
-        values = column.astype(f"{column.dtype.kind}8[us]").tolist()
-    elif isinstance(column, str) or not hasattr(column, "__iter__") or getattr(column, "ndim", 1) != 1:
-        raise GpustatError("each column must be a flat sequence.")
-    else:
-        values = list(column)
-    narrow = str(getattr(column, "dtype", getattr(column, "type", ""))).lower() in ("float32", "float")
-    if narrow:  # so that 0.1 stays 0.1, and its step can be found
-        values = [
-            float(str(np.float32(value))) if isinstance(value, float | np.floating) else value
-            for value in values
-        ]
-    return list(map(as_cell, values))
-
-
-def frame_grid(frame: Any, format: str) -> Grid:
-    if hasattr(frame, "collect") and not hasattr(frame, "shape"):
-        raise GpustatError("it is a lazy frame: pass frame.collect().")
-    if hasattr(frame, "iloc"):
-        named = [(name, frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
-        if any(frame.index.names):  # such as an id
-            named += [(name, frame.index.get_level_values(name)) for name in frame.index.names if name]
-    else:
-        labels = frame.dtype.names if isinstance(frame, np.ndarray) else getattr(frame, "column_names", None)
-        named = [(name, frame[name]) for name in labels or getattr(frame, "columns", frame)]
-    columns = [column_cells(from_r.with_missing_values(column, str(name))) for name, column in named]
-    return columns_grid([str(name) for name, _ in named], columns, format)
-
-
-def columns_grid(header: list[str], columns: Sequence[list[str]], format: str) -> Grid:
-    if len({len(column) for column in columns}) > 1:
-        raise GpustatError("its columns differ in length.")
-    check_size(len(columns[0]) if columns else 0)
-    rows = (Line(number, list(cells)) for number, cells in enumerate(zip(*columns, strict=True), 1))
-    return Grid([Line(0, header), *rows], format, "columns")
+    return "" if text in ("<NA>", "NaT") else text.strip()

@@ -1,104 +1,173 @@
-"""Tell a table's header from the titles above it and the data below."""
+"""Tell a table's header from the titles above it and the data below.
+
+The columns that mostly hold numbers are the guide. A line with numbers in them is data, and of the lines
+above the data, the one that best names them is the header.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
 
 from gpustat.reading import names
 from gpustat.reading.cells import is_missing, is_number_like, is_row_index, is_text
-from gpustat.reading.formats.delimited import Line, is_comment
+from gpustat.reading.formats.page import SPACES, Line
+
+_LINKING_WORDS = frozenset({"to", "until", "between", "of"})
 
 
 def find_header(
-    lines: list[Line], data: list[Line], delimiter: str, is_value: Callable[[str], bool]
+    lines: list[Line], data: list[Line], delimiter: str | None, is_value: Callable[[str], bool]
 ) -> tuple[Line | None, int]:
-    """The header if there is one, and the number of the first row of data."""
-    sample = [line.cells for line in data[:1000] if any(map(is_value, line.cells))]
-    width = max((count, size) for size, count in Counter(map(len, sample)).items())[1]
-    tally = Counter(index for cells in sample for index, cell in enumerate(cells) if is_value(cell))
-    numeric = [index for index, count in tally.items() if 2 * count > len(sample)] or list(tally)
+    """The header if there is one, and the number of the first row of data.
 
-    def under_numbers(line: Line) -> list[str]:
-        return [line.cells[index] for index in numeric if index < len(line.cells)]
+    `data` is `lines` without the comments, and `is_value` says which cells count as numbers.
+    """
+    body = _Body(data, delimiter, is_value)
+    opening = _first_data_line(lines, body)
+    above = lines[:opening]
+    candidates = [candidate for line in above if (candidate := _as_candidate(line, body))]
+    candidates = _below_the_last_gap(candidates, lines)
 
-    def is_data(line: Line) -> bool:
-        cells = under_numbers(line)
-        return not (
-            is_comment(line.cells[0])
-            or all(map(is_missing, cells))
-            or any(is_text(c) and not is_value(c) for c in cells)
-        )
-
-    # Settings such as "Units,12" may stand above a header and look like data.
-    opening = next((k for k, line in enumerate(lines) if is_data(line)), len(lines))
-    for k, line in enumerate(lines[:30]):
-        if k > opening and not is_data(line) and any(map(names.is_known, under_numbers(line))):
-            if all(any(map(is_text, above.cells)) for above in lines[:k]) and line.cells != lines[0].cells:
-                opening = next((j for j in range(k, len(lines)) if is_data(lines[j])), len(lines))
-            break
-    first_data = lines[opening].number if opening < len(lines) else lines[-1].number + 1
-    candidates = []
-    for line in lines[:opening]:
-        cells = _header_cells(line, delimiter, width, sample)
-        if not cells or max(numeric) >= len(cells) + (delimiter != " " and len(cells) > 1):
-            continue
-        header = line._replace(cells=cells)
-        if all(map(is_missing, under_numbers(header))):
-            continue
-        known, comment = any(map(names.is_known, under_numbers(header))), is_comment(line.cells[0])
-        # A cell that recurs below, such as "Failed", shows a row of data with a mistyped number.
-        recurs = any(
-            cell and cell in row[k : k + 1]
-            for k, cell in enumerate(cells)
-            for row in sample[:200]
-            if row != cells
-        )
-        if known or not (comment or recurs or any(map(is_number_like, cells))):
-            has_number = any(is_number_like(word) for cell in under_numbers(header) for word in cell.split())
-            candidates.append(
-                ((len(cells) >= width, known, not comment, not has_number, line.number), header)
-            )
-    # An empty row sets a title apart from the header below it.
-    numbers = {line.number for line in lines if line.text != '""'}
-    gaps = [header.number for _, header in candidates if header.number - 1 not in numbers]
-    candidates = [candidate for candidate in candidates if candidate[1].number >= max(gaps, default=0)]
     if not candidates:
-        # A row with a gap or a number in it is data, however mistyped its other cells are.
-        damaged = [
-            line.number
-            for line in lines[:opening]
-            if all(map(is_missing, under_numbers(line) or ["title"]))
-            or (len(line.cells) == width > 1 and 2 * sum(map(is_number_like, line.cells)) >= width)
-        ]
+        first_data = lines[opening].number if opening < len(lines) else lines[-1].number + 1
+        damaged = [line.number for line in above if _is_damaged_data(line, body)]
         return None, min([first_data, *damaged])
-    header = max(candidates, key=lambda candidate: candidate[0])[1]
-    below = [line for line in lines[:opening] if line.number > header.number]
-    return header, (below[0] if below and _is_units(below[0].cells) else header).number + 1
+
+    header = max(candidates, key=lambda candidate: candidate.merit).header
+    following = next((line for line in above if line.number > header.number), None)
+    last_heading = following if following and _is_row_of_units(following.cells) else header
+    return header, last_heading.number + 1
 
 
-def _is_units(cells: list[str]) -> bool:
-    named = [cell for cell in cells if cell not in ("", "-")]
-    return (bool(named) or len(cells) > 1) and all(
-        re.fullmatch(r"[(\[]\D*[)\]]", c) or names.is_named(c, names.UNITS) for c in named
-    )
+class _Body:
+    """What the first rows of data look like."""
+
+    def __init__(self, data: list[Line], delimiter: str | None, is_value: Callable[[str], bool]) -> None:
+        self.delimiter = delimiter
+        self.is_value = is_value
+        self.rows = [line.cells for line in data[:1000] if any(map(is_value, line.cells))]
+        widths = Counter(map(len, self.rows))
+        self.width = max(widths, key=lambda width: (widths[width], width))
+        values_in = Counter(
+            index for cells in self.rows for index, cell in enumerate(cells) if is_value(cell)
+        )
+        mostly_values = [index for index, count in values_in.items() if 2 * count > len(self.rows)]
+        self.numeric_columns = mostly_values or list(values_in)
+
+    def over_numbers(self, line: Line) -> list[str]:
+        """The line's cells in the numeric columns."""
+        return [line.cells[index] for index in self.numeric_columns if index < len(line.cells)]
+
+    def is_data(self, line: Line) -> bool:
+        cells = self.over_numbers(line)
+        if line.is_comment or all(map(is_missing, cells)):
+            return False
+        return not any(is_text(cell) and not self.is_value(cell) for cell in cells)
+
+    def has_known_name(self, line: Line) -> bool:
+        return any(map(names.is_known, self.over_numbers(line)))
+
+    def repeats_a_cell_of(self, cells: list[str]) -> bool:
+        """A cell that recurs below, such as "Failed", shows a row of data with a mistyped number."""
+        others = [row for row in self.rows[:200] if row != cells]
+        return any(cell and cell == below for row in others for cell, below in zip(cells, row, strict=False))
 
 
-def _header_cells(line: Line, delimiter: str, width: int, sample: list[list[str]]) -> list[str] | None:
+def _first_data_line(lines: list[Line], body: _Body) -> int:
+    """Its place among the lines, or their number if there is none."""
+
+    def first_from(start: int) -> int:
+        return next((place for place in range(start, len(lines)) if body.is_data(lines[place])), len(lines))
+
+    opening = first_from(0)
+    # Settings such as "Units,12" may stand above a header and look like data.
+    for place in range(opening + 1, min(30, len(lines))):
+        line = lines[place]
+        if not body.is_data(line) and body.has_known_name(line):
+            only_settings_above = all(any(map(is_text, above.cells)) for above in lines[:place])
+            is_repeated_header = line.cells == lines[0].cells
+            return first_from(place) if only_settings_above and not is_repeated_header else opening
+    return opening
+
+
+class _Candidate(NamedTuple):
+    header: Line
+    merit: tuple[bool, bool, bool, bool, int]  # the earlier points count for more
+
+
+def _as_candidate(line: Line, body: _Body) -> _Candidate | None:
+    cells = _header_cells(line, body)
+    if not cells:
+        return None
+    # A delimited header may lack its last cell, which was empty.
+    reach = len(cells) + (1 if body.delimiter != SPACES and len(cells) > 1 else 0)
+    header = line._replace(cells=cells)
+    headings = body.over_numbers(header)
+    if max(body.numeric_columns) >= reach or all(map(is_missing, headings)):
+        return None
+
+    known = body.has_known_name(header)
+    if not known and (line.is_comment or body.repeats_a_cell_of(cells) or any(map(is_number_like, cells))):
+        return None
+    names_every_column = len(cells) >= body.width
+    has_no_number = not any(is_number_like(word) for heading in headings for word in heading.split())
+    return _Candidate(header, (names_every_column, known, not line.is_comment, has_no_number, line.number))
+
+
+def _below_the_last_gap(candidates: list[_Candidate], lines: list[Line]) -> list[_Candidate]:
+    """An empty row sets a title apart from the header below it."""
+    filled = {line.number for line in lines if line.text != '""'}
+    numbers = [candidate.header.number for candidate in candidates]
+    first = max((number for number in numbers if number - 1 not in filled), default=0)
+    return [candidate for candidate in candidates if candidate.header.number >= first]
+
+
+def _is_damaged_data(line: Line, body: _Body) -> bool:
+    """A row with a gap or a number in it is data, however mistyped its other cells are."""
+    cells = body.over_numbers(line)
+    if cells and all(map(is_missing, cells)):
+        return True
+    return len(line.cells) == body.width > 1 and 2 * sum(map(is_number_like, line.cells)) >= body.width
+
+
+def _is_row_of_units(cells: list[str]) -> bool:
+    """As in "(h), -" or "hours, km"."""
+    filled = [cell for cell in cells if cell not in ("", "-")]
+    if not filled:
+        return len(cells) > 1
+    return all(re.fullmatch(r"[(\[]\D*[)\]]", cell) or names.is_named(cell, names.UNITS) for cell in filled)
+
+
+def _header_cells(line: Line, body: _Body) -> list[str] | None:
+    """The names that a line would give the columns, or None if it cannot be a header."""
     cells = list(line.cells)
-    if is_comment(cells[0]) and not (cells[0] == "#" and len(cells) == width):  # as numpy.savetxt writes it
-        cells[0] = cells[0].lstrip("# ")
-        cells = cells if cells[0] else cells[1:]
-    if delimiter == " " and len(cells) > width:
-        aligned = re.split(r"\s{2,}|\t", line.text.lstrip("# "))
-        if width == 1 and any(names.is_named(cell, names.FAILURE | names.CENSORING) for cell in cells[-1:]):
-            if names.mentions(line.text, frozenset({"to", "until", "between", "of"})):
-                cells = [line.text]  # one name, as in "time to failure"
-        else:
-            cells = [line.text.strip('"')] if width == 1 else aligned if len(aligned) == width else cells
-        if len(cells) > width and not names.is_known(cells[0]):
+    is_column_called_hash = cells[0] == "#" and len(cells) == body.width
+    if line.is_comment and not is_column_called_hash:  # numpy.savetxt writes its header as a comment
+        first = cells[0].lstrip("# ")
+        cells = [first, *cells[1:]] if first else cells[1:]
+
+    if body.delimiter == SPACES and len(cells) > body.width:
+        cells = _rejoined(cells, line.text, body.width)
+        if len(cells) > body.width and not names.is_known(cells[0]):
             return None
-    first = [row[0] for row in sample]
-    row_names = not any(map(is_number_like, first)) or is_row_index(first)
-    if len(cells) == width - 1 and row_names and len(set(first)) == len(first) and cells and cells[0]:
+
+    if len(cells) == body.width - 1 and cells and cells[0] and _starts_with_row_names(body):
         return ["", *cells]  # R's write.table leaves the row names without a heading
     return cells
+
+
+def _rejoined(words: list[str], text: str, width: int) -> list[str]:
+    """More words than columns: some names may have a space in them."""
+    if width > 1:
+        aligned = re.split(r"\s{2,}|\t", text.lstrip("# "))
+        return aligned if len(aligned) == width else words
+    if not names.is_named(words[-1], names.FAILURE | names.CENSORING):
+        return [text.strip('"')]
+    # "time to failure" is one name, but "time status" is two.
+    return [text] if names.mentions(text, _LINKING_WORDS) else words
+
+
+def _starts_with_row_names(body: _Body) -> bool:
+    first = [row[0] for row in body.rows]
+    return len(set(first)) == len(first) and (is_row_index(first) or not any(map(is_number_like, first)))

@@ -1,18 +1,23 @@
-"""From a path, an open file, standard input or a frame to rows of text cells."""
+"""From a path, an open file, standard input or a frame to a table."""
 
 import codecs
 import os
-import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gpustat.errors import GpustatError
 from gpustat.files import note_input
+from gpustat.lifetimes.sample import check_size
 from gpustat.reading.formats import foreign
-from gpustat.reading.formats.delimited import Grid, split_text
-from gpustat.reading.formats.frames import frame_grid, is_frame
+from gpustat.reading.formats.delimited import split_text
+from gpustat.reading.formats.frames import frame_table, is_frame
+from gpustat.reading.formats.layout import block_table, find_table
+from gpustat.reading.formats.page import Line, Page
 from gpustat.reading.formats.workbook import read_workbook
+from gpustat.reading.options import ReadOptions
+from gpustat.reading.table import Table
 
 MAX_BYTES = 256 * 2**20
 _MARKS = (
@@ -37,31 +42,60 @@ def describe_source(source: Any) -> tuple[str, Path | None]:
     return (name, Path(name)) if isinstance(name, str) else ("the open file", None)
 
 
-def read_grid(
-    source: Any, *, sheet: str | None, encoding: str | None, decimal: str | None, by_column: bool
-) -> Grid:
-    if is_frame(source):
-        return frame_grid(source, "columns")
-    data = _read_all(source)
+def open_table(source: Any, options: ReadOptions) -> Table:
+    """A file's format is told by its first bytes, and not by its name."""
+    found = frame_table(source) if is_frame(source) else _open_file(source, options)
+    if isinstance(found, Page):
+        return find_table(found, block=options.block, columns_named=options.names_a_column)
+    if not options.block:
+        return found
+    check_size(found.length * found.width)
+    columns = [found.cells(index) for index in range(found.width)]
+    rows = [Line(number, list(cells)) for number, cells in enumerate(zip(*columns, strict=True), 1)]
+    return replace(block_table(rows, found.format), is_typed=True)
+
+
+def _open_file(source: Any, options: ReadOptions) -> Page | Table:
+    _, path = describe_source(source)
+    if path:
+        note_input(path)
+    if path and options.sheet is None and _is_parquet_on_disk(source, path):
+        return foreign.read_parquet(path)  # only some of its columns will be read, so it may be of any size
+
+    data, encoding = _read_all(source), options.encoding
     if isinstance(data, str):
         data, encoding = data.encode(errors="replace"), "utf-8"
     if data.startswith(b"PK\x03\x04"):
-        return read_workbook(data, sheet)
-    if sheet is not None and not data.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_workbook(data, options.sheet)
+    foreign.refuse_unreadable(data)
+    if options.sheet is not None:
         raise GpustatError("--sheet is for .xlsx files, and this is not one.")
-    if grid := foreign.read_binary(data, encoding):
-        return grid
+    if foreign.is_parquet(data):
+        return foreign.read_parquet(data)
+    if table := foreign.read_statistical(data, encoding):
+        return table
+
     text, used = decode(data, encoding)
-    if re.match(r"(?:\s*+%[^\n]*+)*+\s*@relation\b", text[:100_000], re.I):
+    if foreign.is_arff(text):
         return foreign.read_arff(text)
-    grid = split_text(text, decimal, by_column)
-    return grid if used == "utf-8" else grid._replace(format=f"{grid.format}, {used}")
+    page = split_text(text, options.decimal, options.needs_several_columns)
+    return page if used == "utf-8" else page._replace(format=f"{page.format}, {used}")
+
+
+def _is_parquet_on_disk(source: Any, path: Path) -> bool:
+    if hasattr(source, "read") or str(source) == "-":
+        return False
+    try:
+        if not path.is_file():  # a pipe can be read only once
+            return False
+        with path.open("rb") as file:
+            return foreign.is_parquet(file.read(4096))
+    except (OSError, ValueError):  # reading it in earnest will say why
+        return False
 
 
 def _read_all(source: Any) -> bytes | str:
     _, path = describe_source(source)
-    if path:
-        note_input(path)
     try:
         if hasattr(source, "read"):
             data: bytes | str = source.read(MAX_BYTES + 1)

@@ -6,41 +6,46 @@ import re
 import warnings
 from collections.abc import Iterator
 from functools import cache
+from itertools import islice
 from typing import Any
 
 from gpustat.errors import GpustatError, require, unknown
 from gpustat.lifetimes.sample import check_size
 from gpustat.reading.cells import is_number_like
-from gpustat.reading.formats.delimited import Grid, Line
 from gpustat.reading.formats.frames import as_cell
+from gpustat.reading.formats.page import Line, Page
 
 # Excel holds a date or a duration as a number of days, and only the cell's format tells them apart.
 # Past 1970, a number that shows only its time of day is taken as a date: as a duration it would be 70 years.
 FIRST_TIMESTAMP = 25_569
 DAYS_OF_1900 = 367
 
+LONGEST_GAP = 100  # of empty columns
+MAX_CELLS = 50_000_000
 
-def read_workbook(data: bytes, sheet: str | None) -> Grid:
+
+def read_workbook(data: bytes, sheet: str | None) -> Page:
     openpyxl = require("openpyxl", "excel", "reading .xlsx")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             titles = [page.title for page in book.worksheets]
-            if sheet is not None:
-                titles = [_named_sheet(sheet, titles)]
-            sheets = {title: _sheet_lines(book[title]) for title in titles}
+            title = _sheet_with_numbers(book, titles) if sheet is None else _named_sheet(sheet, titles)
+            return Page(_sheet_lines(book[title]), f"Excel sheet {title!r}", None)
     except (GpustatError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook fails in many ways
         raise GpustatError(
             f"cannot read it as .xlsx ({type(error).__name__}): save it again, or as CSV."
         ) from error
-    filled = [title for title in titles if _holds_numbers(sheets[title])]
+
+
+def _sheet_with_numbers(book: Any, titles: list[str]) -> str:
+    filled = [title for title in titles if _holds_numbers(book[title])]
     if len(filled) > 1:
         raise GpustatError(f"several sheets hold numbers ({', '.join(filled)}): choose one with --sheet.")
-    title = (filled or titles)[0]
-    return Grid(sheets[title], f"Excel sheet {title!r}", "cells")
+    return (filled or titles)[0]
 
 
 def _named_sheet(sheet: str, titles: list[str]) -> str:
@@ -53,16 +58,36 @@ def _named_sheet(sheet: str, titles: list[str]) -> str:
     return found
 
 
-def _holds_numbers(lines: list[Line]) -> bool:
-    return sum(any(map(is_number_like, line.cells)) for line in lines[:200]) > 1
+def _holds_numbers(page: Any) -> bool:
+    first_rows = islice(_filled_rows(page), 200)
+    return sum(any(map(is_number_like, cells.values())) for _, cells in first_rows) > 1
 
 
 def _sheet_lines(page: Any) -> list[Line]:
+    rows = []
+    for row in _filled_rows(page):
+        rows.append(row)
+        check_size(len(rows) - 100)  # a few may be titles
+    place = _column_places({column for _, cells in rows for column in cells})
+    if sum(place[max(cells)] + 1 for _, cells in rows) > MAX_CELLS:
+        raise GpustatError(f"its rows span more than {MAX_CELLS:,} cells: keep only the columns needed.")
     lines = []
-    for number, cells in _filled_rows(page):
-        lines.append(Line(number, [cells.get(column, "") for column in range(1, max(cells) + 1)]))
-        check_size(len(lines) - 100)
+    for number, cells in rows:
+        line = [""] * (place[max(cells)] + 1)
+        for column, text in cells.items():
+            line[place[column]] = text
+        lines.append(Line(number, line))
     return lines
+
+
+def _column_places(filled: set[int]) -> dict[int, int]:
+    """Each column keeps its place, from 0. A stray cell far to the right adds no columns of blanks."""
+    places, previous, skipped = {}, 0, 0
+    for column in sorted(filled):
+        if column - previous > LONGEST_GAP:
+            skipped += column - previous - 1
+        places[column], previous = column - 1 - skipped, column
+    return places
 
 
 def _filled_rows(page: Any) -> Iterator[tuple[int, dict[int, str]]]:

@@ -1,0 +1,172 @@
+"""Another column may bound the time: as the age at entry, or as the other end of an interval.
+
+To ignore an entry makes exponential lifetimes look as if they aged. But many an innocent covariate is below
+the time too, so the order of the values is weighed with the columns' names.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from gpustat.reading import names
+from gpustat.reading.checks import evidence
+from gpustat.reading.column import Column
+from gpustat.reading.roles.interpretation import Interpretation
+
+# Few units leave as they enter. If more rows than this share have equal values, neither is an entry.
+MOST_EQUAL = 0.1
+
+
+def named_entry_or_interval(reading: Interpretation) -> str | None:
+    """Another column bounds the time, and is named as an entry, the start of a span, or an inspection."""
+    for pair in _ordered_pairs(reading):
+        if pair.is_related_by_name and (refusal := pair.refusal()):
+            return refusal
+    if reading.options.settles("time") or reading.options.settles("start"):
+        return None
+    for column in _possible_bounds(reading):
+        if names.is_named(column.name, names.ENTRY, names.TIME):
+            return (
+                f"{column.title} suggests delayed entry or interval censoring. For delayed entry, name it "
+                "with --entry. If every time runs from 0, name the times with --time."
+            )
+    return None
+
+
+def unnamed_entry(reading: Interpretation) -> str | None:
+    """Another column is never above the time, though by chance it often would be."""
+    for pair in _ordered_pairs(reading):
+        if pair.is_related_by_values and (refusal := pair.refusal()):
+            return refusal
+    return None
+
+
+def _possible_bounds(reading: Interpretation) -> list[Column]:
+    if reading.options.settles("entry"):
+        return []
+    numeric = [column for column in reading.unused if column.is_numeric]
+    return [c for c in numeric if not (c.is_label or c.is_calendar or names.is_named(c.name, names.CLASSES))]
+
+
+def _ordered_pairs(reading: Interpretation) -> list["_Pair"]:
+    """The time with each column that is nearly always below it, or nearly always above."""
+    time = reading.time
+    if time is None:
+        return []
+    pairs: list[_Pair] = []
+    for other in _possible_bounds(reading):
+        if not other.is_coded or names.is_named(other.name, names.ENTRY):
+            pairs += _Pair(reading, other, time), _Pair(reading, time, other)
+    return [pair for pair in pairs if pair.share_in_order >= 0.95 and pair.low.numbers.any()]
+
+
+class _Pair:
+    """The time and another column, as the lower and the higher."""
+
+    def __init__(self, reading: Interpretation, low: Column, high: Column) -> None:
+        self.reading, self.low, self.high = reading, low, high
+        self.other = low if high is reading.time else high
+        self.share_in_order = evidence.share_in_order(low, high)
+
+    @cached_property
+    def crossings_by_chance(self) -> float:
+        return evidence.crossings_by_chance(self.low, self.high)
+
+    @property
+    def is_named_as_entry(self) -> bool:
+        """As "start" or "age_at_entry"."""
+        low, high = self.low.name, self.high.name
+        if "age" in names.words(low) and "age" not in high.casefold() and self.crossings_by_chance < 1:
+            return False  # an age at entry in years, beside a time in days
+        return names.mentions(low, names.ENTERING) or "entry" in low.casefold()
+
+    @property
+    def is_named_as_interval(self) -> bool:
+        """As "lower" and "upper", or "last seen working"."""
+        both_are_bounds = all(names.mentions(column.name, names.BOUNDS) for column in (self.low, self.high))
+        is_last_inspection = "last" in names.words(self.low.name) and names.mentions(
+            self.low.name, names.SEEN_WELL
+        )
+        return both_are_bounds or is_last_inspection
+
+    @property
+    def is_plainly_named(self) -> bool:
+        return self.is_named_as_entry or self.is_named_as_interval
+
+    @property
+    def is_vaguely_named(self) -> bool:
+        """As "time" and "time2": they belong together, but may be an entry, an interval or two endpoints."""
+        if self.is_plainly_named:
+            return False
+        return evidence.are_siblings(self.low, self.high) or "inspected" in names.words(self.low.name)
+
+    @property
+    def is_related_by_name(self) -> bool:
+        if self.is_plainly_named or self.is_vaguely_named:
+            return True
+        # Many a covariate exceeds the time, so only a name such as "stop_time" shows that the time is a
+        # start.
+        name = self.high.name
+        is_an_end = (
+            self.other is self.high and names.mentions(name, names.LEAVING) and names.is_time_like(name)
+        )
+        return is_an_end and self.crossings_by_chance >= 1
+
+    @property
+    def is_related_by_values(self) -> bool:
+        # Every unit has an entry. A time that only some have is that of a relapse or the like.
+        is_for_every_unit = not self.other.is_index and self.other.blank.mean() < 0.1
+        if self.other is not self.low or self.share_in_order < 1 or not is_for_every_unit:
+            return False
+        if names.is_time_like(self.other.name):
+            return self.crossings_by_chance >= 1
+        # With no hint in the name, more proof is needed the more columns and rows there are to tempt chance.
+        needed = max(2 + math.log(len(self.reading.unused)), min(25, 0.08 * len(self.low.cells)))
+        return self.crossings_by_chance >= needed
+
+    @property
+    def are_often_equal(self) -> bool:
+        return bool(np.mean(self.low.values == self.high.values) > MOST_EQUAL)
+
+    @property
+    def are_two_endpoints(self) -> bool:
+        """As the times to relapse and to death, each with a status of its own."""
+        if self.is_plainly_named:
+            return False
+        statuses = evidence.possible_statuses(self.reading)
+        own_status = evidence.partner(self.other, [self.low, self.high], statuses)
+        if own_status not in (None, self.reading.status):
+            return True
+        return self.is_vaguely_named and self.are_often_equal and len(statuses) > 1
+
+    @property
+    def bound_an_interval(self) -> bool:
+        if "trunc" in self.low.name.casefold():
+            return False
+        if self.is_named_as_interval or names.mentions(self.low.name, names.BOUNDS - names.ENTRY):
+            return True
+        if np.isinf(self.high.values).any() or (self.is_vaguely_named and self.are_often_equal):
+            return True
+        # A failure lies between two inspections, and a survivor has the last one twice.
+        failed, equal = self.reading.failed, self.low.values == self.high.values
+        return failed is not None and not failed.all() and np.array_equal(equal, ~failed)
+
+    def refusal(self) -> str | None:
+        """For a pair that is known to be related."""
+        low, high = self.low, self.high
+        if self.are_two_endpoints:
+            return None
+        override = f"If {self.other.title} is nothing of the kind, --entry none says so."
+        if self.bound_an_interval:
+            return (
+                f"{low.title} and {high.title} look like the bounds of interval-censored times. Interval "
+                f"censoring with visits of their own for each unit is not covered. {override}"
+            )
+        if self.are_often_equal and not (self.is_plainly_named or self.is_vaguely_named):
+            return None  # another endpoint, which ends with this one
+        return (
+            f"{low.title} is never above {high.title}, so it looks like a delayed entry (left truncation), "
+            f"or the start of start-stop times. If it is, add --time {high.option} --entry {low.option}. "
+            f"{override}"
+        )

@@ -1,0 +1,170 @@
+"""One unit may have several rows, for its endpoints, visits or repairs. Such rows are not independent."""
+
+import re
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpustat.arrays import Flags, Floats
+from gpustat.reading import names
+from gpustat.reading.checks.evidence import tell_rows_apart
+from gpustat.reading.column import Column
+from gpustat.reading.roles.interpretation import Interpretation
+
+Rows = list[int]  # those of one unit
+
+
+def repeated_units(reading: Interpretation) -> str | None:
+    time = reading.time_or_end
+    if not time:
+        return None
+    for label in _possible_labels(reading, time):
+        if _is_unique_within_something(label, reading):
+            continue
+        units = _rows_by_value(label)
+        # One value throughout may be a unit of measure. Or it is one system, which is fine if the times are
+        # the gaps between its failures, and not if they rise like its age.
+        if len(units) == 1 and (label.name.casefold() == "unit" or not np.all(np.diff(time.values) > 0)):
+            continue
+        if not _are_spans_of_one_life(reading, units):
+            return _refusal(reading, label, units, time)
+    return None
+
+
+def _named_labels(reading: Interpretation) -> list[Column]:
+    return [column for column in reading.unused if names.names_units(column.name) and column.distinct]
+
+
+def _possible_labels(reading: Interpretation, time: Column) -> list[Column]:
+    """The columns that may name the units."""
+    if reading.options.settles("unit"):
+        return [reading.roles["unit"]] if "unit" in reading.roles else []
+    if "count" in reading.roles:  # then a row is no one unit
+        return []
+    named = _named_labels(reading)
+    if any(names.mentions(column.name, names.SUBJECTS) and tell_rows_apart(column) for column in named):
+        return []
+    # A label stands near the front of a table.
+    others = [c for c in reading.unused[:3] if c not in named and not names.mentions(c.name, names.CLASSES)]
+    return named + [column for column in others if _acts_as_label(column, reading, time)]
+
+
+def _is_unique_within_something(label: Column, reading: Interpretation) -> bool:
+    """Alone, or together with one more column: devices may be numbered within a system, or a class."""
+    groups = [reading.roles["by"]] if "by" in reading.roles else []
+    if tell_rows_apart(label, *groups):
+        return True
+    if reading.options.settles("unit"):
+        return False
+    others = [
+        column for column in _named_labels(reading) if column is not label and not tell_rows_apart(column)
+    ]
+    if not _has_traits(label, reading.unused):
+        others += [
+            column for column in reading.unused if names.is_named(column.name, names.CLASSES - {"type"})
+        ]
+    return any(tell_rows_apart(label, other, *groups) for other in others)
+
+
+def _rows_by_value(column: Column) -> list[Rows]:
+    rows: dict[str, Rows] = {}
+    for row in np.flatnonzero(~column.blank).tolist():
+        rows.setdefault(column.cells[row], []).append(row)
+    return list(rows.values())
+
+
+def _acts_as_label(column: Column, reading: Interpretation, time: Column) -> bool:
+    """Whether a column with no telling name behaves like a unit's label that repeats."""
+    rows, distinct = len(column.cells), len(column.distinct)
+    if not (column.kind == "text" or column.is_whole) or not max(3, rows / 25) <= distinct <= 0.8 * rows:
+        return False
+    units = _rows_by_value(column)
+    if _are_repairs(units, time.values, reading.failed):
+        return True
+    if distinct < 6 or not _are_laid_out_by_unit(units):
+        return False
+    if (
+        column.kind == "text"
+        and distinct >= rows / 10
+        and all(re.search(r"\d\d", cell) for cell in column.distinct)
+    ):
+        return True  # serial numbers
+    # What describes a unit, such as its age, is the same in all its rows.
+    varying = [other for other in reading.columns if other is not column and len(other.distinct) > 1]
+    traits = [other for other in varying if _is_constant_within(other, units)]
+    return len(traits) > 1 and any(len(trait.distinct) > distinct / 3 for trait in traits)
+
+
+def _are_laid_out_by_unit(units: list[Rows]) -> bool:
+    """Each unit's rows are together, or each has as many."""
+    together = all(rows[-1] - rows[0] == len(rows) - 1 for rows in units)
+    return together or len({len(rows) for rows in units}) == 1
+
+
+def _has_traits(label: Column, others: Sequence[Column]) -> bool:
+    """Whether rows with one label share a value, such as an age, that varies much among the labels."""
+    units = _rows_by_value(label)
+    if len(units) >= 0.8 * len(label.cells):
+        return False
+    varied = [
+        other for other in others if other is not label and len(other.distinct) > max(3, len(units) / 8)
+    ]
+    return any(_is_constant_within(column, units) for column in varied)
+
+
+def _is_constant_within(column: Column, units: list[Rows]) -> bool:
+    return all(column.cells[row] == column.cells[rows[0]] for rows in units for row in rows)
+
+
+def _are_repairs(units: list[Rows], times: Floats, failed: Flags | None) -> bool:
+    """Whether units fail at rising ages, and are then seen working at a last one."""
+    repeated = [sorted(rows, key=times.__getitem__) for rows in units if len(rows) > 1]
+    if failed is None or len(repeated) < 3:
+        return False
+    return all(failed[rows[:-1]].all() and not failed[rows[-1]] for rows in repeated)
+
+
+def _are_spans_of_one_life(reading: Interpretation, units: list[Rows]) -> bool:
+    """Start-stop rows that do not overlap, with a failure in the last at most, count each moment once."""
+    entry, time, failed = reading.roles.get("entry"), reading.time, reading.failed
+    if not (entry and time) or failed is None:
+        return False
+    for rows in units:
+        in_order = sorted(rows, key=time.values.__getitem__)
+        earlier, later = in_order[:-1], in_order[1:]
+        if failed[earlier].any() or not np.all(time.values[earlier] <= entry.values[later]):
+            return False
+    return True
+
+
+def _refusal(reading: Interpretation, label: Column, units: list[Rows], time: Column) -> str:
+    rows = sum(map(len, units))
+    finding = f"{label.title} repeats: {len(units):,} units have {rows:,} rows, which are not independent."
+    override = "If every row is a different unit, --unit none says so."
+    repaired = len(units) == 1 or _are_repairs(units, time.values, reading.failed) or "entry" in reading.roles
+    if not repaired and (condition := _keeps_one_row_each(label, reading.unused)):
+        return (
+            f"{finding} They may be several endpoints or visits: keep one row of each, as with "
+            f"--where {condition}. {override}"
+        )
+    return (
+        f"{finding} Repairs of one system, and other recurrent events, are not covered: give each unit one "
+        f"row. {override}"
+    )
+
+
+def _keeps_one_row_each(label: Column, columns: Sequence[Column]) -> str | None:
+    """A COL=VALUE that keeps exactly one row of each unit."""
+    units = len(label.distinct)
+    for column in columns:
+        value = next(
+            (value for value, count in Counter(column.cells).items() if value and count == units), None
+        )
+        if column is label or value is None:
+            continue
+        kept = {unit for unit, cell in zip(label.cells, column.cells, strict=True) if cell == value}
+        if len(kept) == units:
+            return shlex.quote(f"{column.label}={value}")
+    return None

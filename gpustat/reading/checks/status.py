@@ -1,0 +1,173 @@
+"""The status may be another column than it seems, or mean the opposite, or not be right censoring at all."""
+
+import numpy as np
+
+from gpustat.reading import names
+from gpustat.reading.checks import evidence
+from gpustat.reading.column import MOST_STATUS_LEVELS, Column, labels_of
+from gpustat.reading.roles.event import may_be_status
+from gpustat.reading.roles.interpretation import Interpretation
+from gpustat.reading.status import SURVIVING, has_other_censoring
+
+# Under these names, a column says why a unit left, which need not be that it failed.
+_REASONS_FOR_LEAVING = names.CAUSES - {"cause", "causes", "mode", "condition"}
+
+
+def left_or_interval_status(reading: Interpretation) -> str | None:
+    """A status says "left" or "interval"."""
+    if reading.status:
+        suspects = [reading.status]
+    elif reading.options.settles("event"):
+        suspects = []
+    else:
+        suspects = [column for column in reading.unused if _speaks_of_censoring(column)]
+    for column in suspects:
+        is_truncation = "trunc" in column.name.casefold()
+        if (
+            column.has_at_most(MOST_STATUS_LEVELS)
+            and has_other_censoring(column.levels)
+            and not is_truncation
+        ):
+            return f"{column.title} has left- or interval-censored rows; only right censoring is covered."
+    return None
+
+
+def _speaks_of_censoring(column: Column) -> bool:
+    """ "left" alone may be a side of the body."""
+    if not column.has_at_most(MOST_STATUS_LEVELS):
+        return False
+    return names.mentions_censoring(column.name) or has_other_censoring(set(column.levels) - {"left"})
+
+
+def status_of_another_time(reading: Interpretation) -> str | None:
+    """There are several endpoints, such as relapse and death, and the status may be that of the wrong one."""
+    time, status = reading.time, reading.status
+    time_named, status_named = reading.options.settles("time"), reading.options.settles("event")
+    if not (time and status) or (time_named and status_named):
+        return None
+    times, statuses = [time, *_other_endpoints(reading, time)], evidence.possible_statuses(reading)
+    own_status = {column: evidence.partner(column, times, statuses) for column in times}
+    if len(times) == 1 or own_status[time] is status:
+        return None
+    # A lone status is in doubt only if the user chose a time, and it belongs to another.
+    if len(statuses) == 1 and not (time_named and status in own_status.values()):
+        return None
+
+    pairs = [(column, own) for column, own in own_status.items() if own]
+    if time_named:
+        pairs = [(column, own) for column, own in pairs if column is time]
+    elif status_named:
+        pairs = [(column, own) for column, own in pairs if own is status]
+    options = " or ".join(f"--time {column.option} --event {own.option}" for column, own in pairs)
+    return (
+        f"there are several times ({labels_of(times)}) and statuses, and {status.title} may not be that of "
+        f"{time.title}. Name both, with {options or '--time and --event'}."
+    )
+
+
+def _other_endpoints(reading: Interpretation, time: Column) -> list[Column]:
+    """Other times that never cross this one. They are equal to it wherever neither event occurred."""
+
+    def never_crosses(column: Column) -> bool:
+        return max(evidence.share_in_order(column, time), evidence.share_in_order(time, column)) == 1
+
+    in_order = [column for column in reading.unused if column.is_measured and never_crosses(column)]
+    return [
+        column
+        for column in in_order
+        if names.is_time_like(column.name) or evidence.share_equal(column, time) > 0.2
+    ]
+
+
+def status_under_another_name(reading: Interpretation) -> str | None:
+    """With no status, a cause, a reason for removal or a date of failure may be one."""
+    if not reading.lacks_status:
+        return None
+    others = [column for column in reading.unused if not column.is_label and column.distinct]
+    for column in others:
+        if _may_be_blank_for_survivors(column):
+            return (
+                f"{column.title} is blank in some rows, which may be the survivors. If so, add --event "
+                f"{column.option} --blank censored. If every time is a failure, add --event none."
+            )
+        if not column.has_at_most(30) or names.is_named(column.name, names.CLASSES):
+            continue
+        if _may_name_survivors(column, is_only_other=len(others) == 1) or _marks_the_stop(
+            column, reading.time
+        ):
+            return may_be_status([column], "may be a status")
+    return None
+
+
+def _may_be_blank_for_survivors(column: Column) -> bool:
+    if not column.blank.any():
+        return False
+    if column.kind == "date" or names.mentions(column.name, names.FAILURE | names.CAUSES):
+        return True
+    # A few words that repeat, for some units only, may name the part that failed.
+    words_repeat = column.kind == "text" and 3 * len(column.levels) <= np.count_nonzero(~column.blank)
+    for_some_units = 0.1 < column.blank.mean() < 0.9
+    return bool(
+        words_repeat and for_some_units and not names.mentions(column.name, names.CLASSES | names.REMARKS)
+    )
+
+
+def _may_name_survivors(column: Column, is_only_other: bool) -> bool:
+    """By words such as "in service", by a name such as "reason", or by codes of causes with 0 for none."""
+    if column.kind == "text" and any(map(SURVIVING.search, column.levels)):
+        return True
+    if names.mentions(column.name, _REASONS_FOR_LEAVING) and not names.mentions(column.name, names.FAILURE):
+        return True
+    codes_from_zero = column.is_whole and column.numbers.min() == 0 and column.numbers.max() <= 9
+    suggestive = names.mentions(column.name, names.CAUSES) or (is_only_other and len(column.levels) <= 5)
+    return bool(codes_from_zero and suggestive)
+
+
+def _marks_the_stop(column: Column, time: Column | None) -> bool:
+    """Whether one of its few values is that of just those rows which share the largest time."""
+    if not time or not len(time.numbers) or len(column.levels) > len(column.cells) / 3:
+        return False
+    last = np.flatnonzero(time.values == time.numbers.max()).tolist()
+    values = {column.cells[row] for row in last}
+    return 2 < len(last) < len(column.cells) and len(values) == 1 and column.cells.count(*values) == len(last)
+
+
+def blank_status(reading: Interpretation) -> str | None:
+    """A status that is filled in for one kind of unit only. Dropping the blanks would drop the other kind."""
+    column = reading.status
+    if not column or reading.blank_means or not column.blank.any():
+        return None
+    if reading.failed is None:
+        has_both_kinds = len(column.levels) > 1 and column.may_be_status
+        marks_survivors = names.means_surviving(column.name)
+    else:
+        failed = reading.failed[~column.blank]
+        has_both_kinds = bool(failed.any() and not failed.all())
+        marks_survivors = not failed.any()
+    if has_both_kinds:
+        return None
+    meaning, who = ("failure", "failures") if marks_survivors else ("censored", "survivors")
+    return (
+        f"{column.title} is blank in {reading.table.name_rows(column.blank)}, and marks no {who} otherwise. "
+        f"If the blanks are the {who}, add --blank {meaning}. If nothing is known of them, --blank missing "
+        "says so."
+    )
+
+
+def inverted_status(reading: Interpretation) -> str | None:
+    """Many "failures" and no survivor share the largest time, as survivors do when a test is stopped."""
+    time, column, failed = reading.time, reading.status, reading.failed
+    if not (time and column and column.is_coded and len(time.numbers)):
+        return None
+    if failed is None or failed.all() or reading.options.event_value is not None:
+        return None
+    last = time.values == time.numbers.max()
+    # Rounding ties failures too, so this tie must stand out from the others.
+    next_largest_tie = np.unique(time.values[~last], return_counts=True)[1].max(initial=1)
+    if failed[last].all() and last.sum() >= max(3, 2 * next_largest_tie + 1, failed.sum() / 2):
+        return (
+            f"{last.sum()} rows share the largest time and would all be failures, but that is how survivors "
+            f"look. Say which value of {column.title} ({column.shown}) marks a failure: --event "
+            f"{column.option} --event-value V."
+        )
+    return None

@@ -1,0 +1,67 @@
+"""What the user has said about a table."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from gpustat.errors import GpustatError
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The arguments of `read_lifetimes`, checked. None is for what was left unsaid."""
+
+    # For each role that the user has spoken of, such as "time" or "event": a column, or "none".
+    columns: dict[str, Any] = field(default_factory=dict)
+    event_value: Any = None
+    blank: str | None = None
+    dates: str | None = None
+    where: Any = None
+    block: bool = False
+    drop_missing: bool = False
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        named = set(self.named_columns)
+        if self.block and (named or self.where is not None):
+            raise GpustatError("--block reads every number as a time, so no column can be named with it.")
+        if ("start" in named) != ("end" in named):
+            raise GpustatError(
+                "--start and --end go together. For an age at which observation began, use --entry."
+            )
+        if {"start", "time"} <= named:
+            raise GpustatError(
+                "the time is either --time, or the span from --start to --end: give one or the other."
+            )
+        if "censored_counts" in named and ("count" not in named or named & {"event", "censored_times"}):
+            raise GpustatError(
+                "--censored-counts goes with --count, for the failures, and with no other status."
+            )
+
+    def settles(self, role: str) -> bool:
+        """Whether the user has named this role's column, or said that there is none."""
+        return role in self.columns
+
+    @property
+    def named_columns(self) -> dict[str, Any]:
+        """Without the roles that were set to "none". There is always a time, so there that is a name."""
+        return {role: name for role, name in self.columns.items() if role == "time" or not _is_none(name)}
+
+    @property
+    def names_a_column(self) -> bool:
+        return bool(self.named_columns) or self.where is not None
+
+    @property
+    def needs_several_columns(self) -> bool:
+        """Whether a line such as 12,5 must be two cells. With a decimal comma, --time alone allows one."""
+        others = set(self.named_columns) - {"time"}
+        return bool(others) or self.where is not None or (self.settles("time") and self.decimal != ",")
+
+
+def _is_none(name: object) -> bool:
+    return isinstance(name, str) and name.lower() == "none"

@@ -1,0 +1,59 @@
+"""Which column holds the status."""
+
+from collections.abc import Sequence
+
+from gpustat.errors import GpustatError
+from gpustat.reading import names
+from gpustat.reading.column import MOST_STATUS_LEVELS, Column
+from gpustat.reading.status import failure_values, spelled_out
+
+
+def named_statuses(free: Sequence[Column]) -> list[Column]:
+    """Those whose name or words say that they are one, with the plainest names first."""
+    few_levels = [column for column in free if column.has_at_most(MOST_STATUS_LEVELS)]
+    called_so = [column for column in free if names.is_named(column.name, names.STATUS, names.STATUS_FILLERS)]
+    found = [column for column in called_so if not column.is_calendar]
+    found += [column for column in few_levels if names.mentions_censoring(column.name)]
+    found += [column for column in few_levels if failure_values("", column.levels, chosen=False) is not None]
+    return list(dict.fromkeys(found))
+
+
+def find_status(free: Sequence[Column], *, times_are_marked: bool) -> Column | None:
+    """If the times show their own censoring, as 12+ does, a mere look-alike is no cause to stop."""
+    if found := named_statuses(free):
+        if len(found) == 1 or _say_the_same(found):
+            return found[0]
+        choices = " or ".join(f"--event {column.option}" for column in found)
+        raise GpustatError(f"more than one column may hold the status: add {choices}.")
+    if not times_are_marked and (suspects := list(filter(_looks_like_status, free))):
+        raise GpustatError(may_be_status(suspects, "looks like a status"))
+    return None
+
+
+def may_be_status(suspects: Sequence[Column], finding: str) -> str:
+    described = " or ".join(f"{column.title} (values {column.shown})" for column in suspects[:4])
+    option = suspects[0].option if len(suspects) == 1 else "COL"
+    return (
+        f"{described} {finding}. If it is one, add --event {option} --event-value V, "
+        "where V marks a failure (list several as 1,2). If every time is a failure, add --event none."
+    )
+
+
+def _looks_like_status(column: Column) -> bool:
+    if not column.has_at_most(MOST_STATUS_LEVELS):
+        return False
+    mentions_one = names.mentions(column.name, names.STATUS) and not names.is_named(
+        column.name, names.COVARIATES
+    )
+    return column.may_be_status or spelled_out(column.levels) or mentions_one
+
+
+def _say_the_same(statuses: list[Column]) -> bool:
+    """As when one has Failed and Censored, and another has 1 and 0 in the same rows."""
+    readings = set()
+    for column in statuses:
+        failures = failure_values(column.name, column.levels, chosen=False)
+        if failures is None:
+            return False
+        readings.add(column.is_among(failures).tobytes())
+    return len(readings) == 1
