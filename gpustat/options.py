@@ -1,6 +1,7 @@
 """Every option that functions and commands share, declared once: its choices and what it means.
 
-Docstrings and the command line are both made from this table. Nothing heavy may be imported here.
+The docstrings of the functions and the help of the commands both quote this table.
+Nothing heavy may be imported here.
 """
 
 import inspect
@@ -30,7 +31,6 @@ class Option(NamedTuple):
     help: str
     python_type: str
     metavar: str | None = None  # None for a flag
-    repeats: bool = False
     in_python: str = ""  # what more Python accepts
 
 
@@ -49,20 +49,16 @@ OPTIONS = {
         "rivals or all. Default: papers.",
         "str, declared test, or a list of them",
         "TEST",
-        repeats=True,
     ),
     "alt": Option(
         "A lifetime law, as in weibull:2, weibull:1.2:2:0.2, scipy:fisk:c=3 or mine.py:NAME.",
         "str, distribution, callable, or a list of them",
         "LAW",
-        repeats=True,
         in_python="Also a scipy.stats distribution, or a function sampler(rng, size).",
     ),
-    "n": Option(
-        "Sample sizes, as in 5:50:5,59; a range includes its end.", "int, str or a list", "SIZES", True
-    ),
-    "levels": Option("The quantiles to tabulate: 0.95 for a 5% test.", "float, str or a list", "LIST", True),
-    "alpha": Option("The size of the test: 0.05 for a 5% test.", "float, str or a list", "LIST", True),
+    "n": Option("Sample sizes, as in 5:50:5,59; a range includes its end.", "int, str or a list", "SIZES"),
+    "levels": Option("The quantiles to tabulate: 0.95 for a 5% test.", "float, str or a list", "LIST"),
+    "alpha": Option("The size of the test: 0.05 for a 5% test.", "float, str or a list", "LIST"),
     "target_power": Option("Find the n that has this power.", "float", "P"),
     "max_n": Option("Where the search for n gives up.", "int", "N"),
     "form": Option("invariant, or published (raw times; depends on the unit).", _one_of(Form), "FORM"),
@@ -113,7 +109,7 @@ OPTIONS = {
     # How to read a table
     "time": _column("The column of times: a name, or a position from 1."),
     "event": _column("The status column, or none if every time is a failure."),
-    "event_value": Option("The status that marks a failure.", "str, int or a list", "V", repeats=True),
+    "event_value": Option("The status that marks a failure.", "str, int or a list", "V"),
     "blank": Option("What an empty status means: censored, failure or missing.", _one_of(Blank), "WHAT"),
     "censored_times": _column("A second column, with the survivors' times; or none."),
     "censored_counts": _column("In a life table, the column that counts the survivors leaving at each time."),
@@ -123,7 +119,7 @@ OPTIONS = {
     "count": _column("The column that counts the units in a row, or none."),
     "unit": _column("The column that names each unit, or none if every row is another unit."),
     "by": _column("Test each group of this column apart."),
-    "where": Option("Keep only these rows.", "str, list or dict", "COL=VALUE", repeats=True),
+    "where": Option("Keep only these rows.", "str, list or dict", "COL=VALUE"),
     "dates": Option("The order in dates such as 03/04/2020: dmy or mdy.", "{'dmy', 'mdy'}", "ORDER"),
     "block": Option("Every number in the file is a time.", "bool"),
     "drop_missing": Option("Leave out rows with a missing value.", "bool"),

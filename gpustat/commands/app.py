@@ -1,13 +1,12 @@
 """The typer app, and the commands that describe the installation."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import gpustat
-from gpustat.commands import data, study, tables
+from gpustat.commands import data, flags, study, tables
 from gpustat.commands.console import session
-from gpustat.commands.declare import takes
 
 # Plain help: the rich kind would triple the start-up time.
 app = typer.Typer(
@@ -41,25 +40,28 @@ app.add_typer(study.app, name="study")
 
 
 @app.command("list")
-@takes("format out")
-def list_names(**options: Any) -> None:
+def list_names(format: flags.Format = None, out: flags.Out = None) -> None:
     """Name the tests, families, censorings and data sets."""
-    with session(options) as output:
+    with session(format=format, out=out) as output:
         output.write(gpustat.catalogue())
 
 
 @app.command()
-@takes("format out")
-def info(**options: Any) -> None:
+def info(format: flags.Format = None, out: flags.Out = None) -> None:
     """Show which back ends run here, and how to get the rest."""
-    with session(options) as output:
+    with session(format=format, out=out) as output:
         output.write(gpustat.backend_info())
 
 
 @app.command()
-@takes("backend threads format out", backend="Check only this one.")
-def selftest(**options: Any) -> None:
+def selftest(
+    backend: flags.OnlyBackend = None,
+    threads: flags.Threads = None,
+    format: flags.Format = None,
+    out: flags.Out = None,
+) -> None:
     """Check each back end against NumPy and time it. Exits 1 on a failure."""
-    with session(options) as output:
-        output.write(result := gpustat.selftest(**options))
+    with session(format=format, out=out) as output:
+        result = gpustat.selftest(backend=backend, threads=threads)
+        output.write(result)
     raise typer.Exit(0 if result.meta["passed"] else 1)

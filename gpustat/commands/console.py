@@ -29,13 +29,21 @@ def tell(message: object) -> None:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tell("warning: " * (record.levelno > logging.INFO) + record.getMessage())
+        prefix = "warning: " if record.levelno > logging.INFO else ""
+        tell(prefix + record.getMessage())
 
 
 @contextmanager
-def session(options: dict[str, Any]) -> Iterator["Output"]:
-    """Takes the options about output out of `options`, and checks them before the job starts."""
-    handler, quiet = _Notes(), bool(options.pop("quiet", False))
+def session(
+    *,
+    format: str | None = None,
+    layout: str | None = None,
+    out: Path | None = None,
+    plot: Path | None = None,
+    quiet: bool = False,
+) -> Iterator["Output"]:
+    """Checks the options about output before the job starts, and turns its errors into messages."""
+    handler = _Notes()
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     log.addHandler(handler)
     log.propagate = False
@@ -43,9 +51,7 @@ def session(options: dict[str, Any]) -> Iterator["Output"]:
         with warnings.catch_warnings():
             warnings.simplefilter("always", GpustatWarning)
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
-            output = Output(
-                *(options.pop(name, None) for name in ("format", "layout", "out", "plot")), quiet=quiet
-            )
+            output = Output(format, layout, out, plot)
             with watching_inputs(output.check_input):
                 yield output
     except (GpustatError, MemoryError) as error:
@@ -60,7 +66,7 @@ def session(options: dict[str, Any]) -> Iterator["Output"]:
 
 
 class Output:
-    def __init__(self, format: Any, layout: Any, out: Path | None, plot: Path | None, *, quiet: bool) -> None:
+    def __init__(self, format: str | None, layout: str | None, out: Path | None, plot: Path | None) -> None:
         from gpustat.options import LAYOUTS
         from gpustat.parsing import choice
         from gpustat.results.figures import check_plot
@@ -68,7 +74,8 @@ class Output:
 
         self.format: Any = choose_format(format, out)
         self.layout: Any = choice(layout or "long", "layout", LAYOUTS)
-        self.out, self.plot, self.quiet = None if str(out) == "-" else out, plot, quiet
+        self.out = None if str(out) == "-" else out
+        self.plot = plot
         if plot:
             check_plot(plot)
         self.paths = [path for path in (self.out, plot) if path]
@@ -77,7 +84,7 @@ class Output:
         if len({path.resolve() for path in self.paths}) < len(self.paths):
             raise GpustatError("--out and --plot must be different files, or one would be overwritten.")
         if self.out is None:
-            print_out([])
+            print_out([])  # fails now, and not after the job, if standard output is closed
 
     def check_input(self, source: Path) -> None:
         for path in self.paths:

@@ -1,81 +1,183 @@
 """The commands that make a paper's tables."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated
 
 import typer
 
 import gpustat
-from gpustat.commands.console import session
-from gpustat.commands.declare import RUN, VARIANT, takes
+from gpustat.commands import flags
+from gpustat.commands.console import Output, session
 from gpustat.errors import GpustatError
 
-SETTING = f"{VARIANT} censoring method alternative=ageing"
+Families = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="A family: a name, scipy:weibull_min:c=1 or mine.py:NAME. "
+        "Default: weibull, lfr, makeham, gamma.",
+        metavar="FAMILY",
+    ),
+]
+Papers = Annotated[
+    list[str] | None, typer.Argument(help="Whose papers. Default: all five.", metavar="[TEST]...")
+]
 
 
-@takes("test n=5:50:5 levels=0.9,0.95,0.99 alpha", SETTING, "approx reps=1e6", RUN, "format out plot quiet")
-def critical_values(**options: Any) -> None:
+def critical_values(
+    test: flags.Tests = None,
+    n: flags.TableSizes = None,
+    levels: flags.Levels = None,
+    alpha: flags.TableAlphas = None,
+    form: flags.Form = "invariant",
+    estimator: flags.Estimator = "v",
+    censoring: flags.Censoring = None,
+    method: flags.Method = None,
+    alternative: flags.Alternative = "ageing",
+    approx: flags.Approx = None,
+    reps: flags.Reps = "1e6",
+    seed: flags.Seed = None,
+    stream: flags.Stream = 1,
+    backend: flags.Backend = "auto",
+    threads: flags.Threads = None,
+    batch: flags.Batch = None,
+    format: flags.Format = None,
+    out: flags.Out = None,
+    plot: flags.Plot = None,
+    quiet: flags.Quiet = False,
+) -> None:
     """Simulate critical values, each with its standard error."""
-    with session(options) as output:
-        output.write(gpustat.critical_values(**options, progress=not output.quiet))
+    with session(format=format, out=out, plot=plot, quiet=quiet) as output:
+        result = gpustat.critical_values(
+            test,
+            n,
+            levels=levels,
+            alpha=alpha,
+            form=form,
+            estimator=estimator,
+            censoring=censoring,
+            method=method,
+            alternative=alternative,
+            approx=approx,
+            reps=reps,
+            seed=seed,
+            stream=stream,
+            backend=backend,
+            threads=threads,
+            batch=batch,
+            progress=not quiet,
+        )
+        output.write(result)
 
 
-@takes(
-    "alt test n=10,20,30 alpha=0.05 target_power max_n",
-    SETTING,
-    "reps=1e5",
-    RUN,
-    "format layout out plot quiet",
-)
-def power(**options: Any) -> None:
+def power(
+    alt: flags.Alts = None,
+    test: flags.Tests = None,
+    n: flags.PowerSizes = None,
+    alpha: flags.PowerAlphas = None,
+    target_power: flags.TargetPower = None,
+    max_n: flags.MaxN = None,
+    form: flags.Form = "invariant",
+    estimator: flags.Estimator = "v",
+    censoring: flags.Censoring = None,
+    method: flags.Method = None,
+    alternative: flags.Alternative = "ageing",
+    reps: flags.Reps = "1e5",
+    seed: flags.Seed = None,
+    stream: flags.Stream = 1,
+    backend: flags.Backend = "auto",
+    threads: flags.Threads = None,
+    batch: flags.Batch = None,
+    format: flags.Format = None,
+    layout: flags.Layout = None,
+    out: flags.Out = None,
+    plot: flags.Plot = None,
+    quiet: flags.Quiet = False,
+) -> None:
     """Simulate power, or find the n for a wanted power."""
-    with session(options) as output:
-        if "alt" not in options:
+    with session(format=format, layout=layout, out=out, plot=plot, quiet=quiet) as output:
+        if alt is None:
             raise GpustatError("give a lifetime law with --alt, as in --alt weibull:2.")
-        options = {"test": None, **options, "progress": not output.quiet}
-        if "target_power" not in options:
-            if "max_n" in options:
+        job: Callable[..., gpustat.Result]
+        if target_power is None:
+            if max_n is not None:
                 raise GpustatError("--max-n bounds a search: add --target-power, or use --n.")
-            output.write(gpustat.power(**options))
-        elif output.plot:
-            raise GpustatError("--target-power gives one n, so there is nothing to plot: use --n for curves.")
-        elif output.layout != "long":
-            raise GpustatError("--layout is for tables of power: leave it out with --target-power.")
-        elif "n" in options:
-            raise GpustatError(
-                "--target-power finds n itself: leave --n out, and bound the search with --max-n."
-            )
+            job = partial(gpustat.power, test, alt, n)
         else:
-            output.write(gpustat.sample_size(**options))
+            _check_search(output, n)
+            job = partial(gpustat.sample_size, test, alt, target_power)
+            if max_n is not None:
+                job = partial(job, max_n=max_n)
+        result = job(
+            alpha=alpha or 0.05,
+            form=form,
+            estimator=estimator,
+            censoring=censoring,
+            method=method,
+            alternative=alternative,
+            reps=reps,
+            seed=seed,
+            stream=stream,
+            backend=backend,
+            threads=threads,
+            batch=batch,
+            progress=not quiet,
+        )
+        output.write(result)
 
 
-@takes("test form=invariant reference format layout out plot quiet")
+def _check_search(output: Output, n: list[str] | None) -> None:
+    """Refuses the options that make no sense beside --target-power."""
+    if output.plot:
+        raise GpustatError("--target-power gives one n, so there is nothing to plot: use --n for curves.")
+    if output.layout != "long":
+        raise GpustatError("--layout is for tables of power: leave it out with --target-power.")
+    if n is not None:
+        raise GpustatError("--target-power finds n itself: leave --n out, and bound the search with --max-n.")
+
+
 def efficiency(
-    alt: Annotated[
-        list[str] | None,
-        typer.Option(
-            help="A family: a name, scipy:weibull_min:c=1 or mine.py:NAME. Default: weibull, lfr, makeham, "
-            "gamma.",
-            metavar="FAMILY",
-        ),
-    ] = None,
-    **options: Any,
+    alt: Families = None,
+    test: flags.Tests = None,
+    form: flags.Form = "invariant",
+    reference: flags.Reference = None,
+    format: flags.Format = None,
+    layout: flags.Layout = None,
+    out: flags.Out = None,
+    plot: flags.Plot = None,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Derive Pitman efficiencies from the tests' declarations."""
-    with session(options) as output:
-        if alt:
-            options["alt"] = alt
-        output.write(gpustat.efficiency(**options))
+    from gpustat.jobs.efficiency import DEFAULT_FAMILIES
+
+    with session(format=format, layout=layout, out=out, plot=plot, quiet=quiet) as output:
+        output.write(gpustat.efficiency(test, alt or DEFAULT_FAMILIES, form=form, reference=reference))
 
 
-@takes(
-    "censoring=exponential:rate=1 reps=1e6", RUN, "format out quiet", censoring="Assumed for censored tables."
-)
 def reproduce(
-    tests: Annotated[
-        list[str] | None, typer.Argument(help="Whose papers. Default: all five.", metavar="[TEST]...")
-    ] = None,
-    **options: Any,
+    tests: Papers = None,
+    censoring: flags.AssumedCensoring = "exponential:rate=1",
+    reps: flags.Reps = "1e6",
+    seed: flags.Seed = None,
+    stream: flags.Stream = 1,
+    backend: flags.Backend = "auto",
+    threads: flags.Threads = None,
+    batch: flags.Batch = None,
+    format: flags.Format = None,
+    out: flags.Out = None,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Recompute the five papers' figures, and compare."""
-    with session(options) as output:
-        output.write(gpustat.reproduce(tests, **options, progress=not output.quiet))
+    with session(format=format, out=out, quiet=quiet) as output:
+        result = gpustat.reproduce(
+            tests,
+            censoring=censoring,
+            reps=reps,
+            seed=seed,
+            stream=stream,
+            backend=backend,
+            threads=threads,
+            batch=batch,
+            progress=not quiet,
+        )
+        output.write(result)

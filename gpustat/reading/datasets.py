@@ -37,13 +37,13 @@ def is_dataset(name: str) -> bool:
 def read_dataset(name: str, **options: Any) -> Lifetimes:
     """The options are those of `read_lifetimes`."""
     name = parsing.choice(name.replace("-", "_") if isinstance(name, str) else name, "data set", DATASETS)
-    data, (summary, origin) = (
-        read_lifetimes(DATA_FOLDER / "lifetimes" / f"{name}.csv", **options),
-        DATASETS[name],
-    )
-    return replace(
-        data, notes=[f"data set {name}: {summary} ({origin})", *(data.notes[1:] if options else ())]
-    )
+    data = read_lifetimes(DATA_FOLDER / "lifetimes" / f"{name}.csv", **options)
+    summary, origin = DATASETS[name]
+    notes = [f"data set {name}: {summary} ({origin})"]
+    # How the file was read is of interest only if the user had a say in it.
+    if any(value is not None and value is not False for value in options.values()):
+        notes += data.notes[1:]
+    return replace(data, notes=notes)
 
 
 def load_dataset(name: str) -> Lifetimes:
