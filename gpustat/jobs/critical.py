@@ -62,7 +62,11 @@ def critical_values(
     >>> round(table.select(n=20).value, 2)
     0.17
     """
-    run, tests, notes = RunOptions.among(locals()), resolve_tests(test), list[str]()
+    run = RunOptions(
+        seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
+    )
+    tests = resolve_tests(test)
+    notes: list[str] = []
     if approximate := parse_approximation(approx):
         tests = applicable(tests, normal.with_normal_limit, notes)
     grid = Grid.of(

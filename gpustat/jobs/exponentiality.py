@@ -113,7 +113,11 @@ def exponentiality_test(
     >>> result.verdict, result["odl"].pvalue < 0.001, round(result.weibull_shape, 1)
     ('evidence of ageing', True, 6.4)
     """
-    run, tests, notes = RunOptions.among(locals()), resolve_tests(test), list[str]()
+    run = RunOptions(
+        seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
+    )
+    tests = resolve_tests(test)
+    notes: list[str] = []
     sample = as_lifetimes(times, events, by=by, entry=entry, count=count, time=time)
     if sample.source:
         note_input(sample.source)

@@ -1,7 +1,7 @@
 """Power, and the sample size that reaches a wanted power."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -24,17 +24,6 @@ from gpustat.stats.registry import TestSpec, resolve_tests
 from gpustat.stats.statistic import MIN_FAILURES, parse_alternative
 
 Search = Generator[int, bool, int]  # proposes sizes, hears whether each has the power, returns its last
-
-
-def _grid(arguments: Mapping[str, Any], run: RunOptions) -> Grid:
-    return Grid.of(
-        resolve_tests(arguments["test"]),
-        parse_censoring(arguments["censoring"]),
-        parsing.replications(arguments["reps"]),
-        **{name: arguments[name] for name in ("form", "estimator", "method")},
-        alternative=parse_alternative(arguments["alternative"]),
-        stream=run.stream_number,
-    )
 
 
 @job
@@ -75,8 +64,19 @@ def power(
     >>> round(result["gini"].power, 2)
     0.98
     """
-    run = RunOptions.among(locals())
-    grid = _grid(locals(), run)
+    run = RunOptions(
+        seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
+    )
+    grid = Grid.of(
+        resolve_tests(test),
+        parse_censoring(censoring),
+        parsing.replications(reps),
+        form=form,
+        estimator=estimator,
+        method=method,
+        alternative=parse_alternative(alternative),
+        stream=run.stream_number,
+    )
     cells = grid.power_cells(
         resolve_laws(alt), grid.sizes(n, "10,20,30"), parsing.probabilities(alpha, "alpha")
     )
@@ -126,8 +126,19 @@ def sample_size(
     >>> sample_size("odl", "weibull:2", 0.8, rng=1).n
     14
     """
-    run = RunOptions.among(locals())
-    grid = _grid(locals(), run)
+    run = RunOptions(
+        seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
+    )
+    grid = Grid.of(
+        resolve_tests(test),
+        parse_censoring(censoring),
+        parsing.replications(reps),
+        form=form,
+        estimator=estimator,
+        method=method,
+        alternative=parse_alternative(alternative),
+        stream=run.stream_number,
+    )
     target, smallest = parsing.probability(target_power, "the target power"), _least_size(grid.censoring)
     most = parsing.whole(max_n, "max_n", smallest, parsing.MAX_N)
     laws, alphas = resolve_laws(alt), parsing.probabilities(alpha, "alpha")

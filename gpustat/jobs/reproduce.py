@@ -80,7 +80,9 @@ def reproduce(
     >>> odl.select(kind="efficiency")["agrees"].tolist()
     [True, True, True]
     """
-    run = RunOptions.among(locals())
+    run = RunOptions(
+        seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
+    )
     known = [each.name for each in PAPER_TESTS]
     papers = list(
         dict.fromkeys(parsing.choice(name, "paper's test", known) for name in parsing.listed(test or known))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import wraps
 from numbers import Integral
@@ -60,11 +60,6 @@ class RunOptions:
     threads: object = None
     batch: object = None
     progress: bool = False
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> RunOptions:
-        """Give it a public function's locals()."""
-        return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
 
     @property
     def stream_number(self) -> int:

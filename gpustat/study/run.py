@@ -76,7 +76,10 @@ def run_study(
     >>> report.power.shape, report.meta["ranking"][0]["test"]
     ((8,), 'gini')
     """
-    run, started = RunOptions.among(locals()), time.perf_counter()
+    started = time.perf_counter()
+    run = RunOptions(
+        seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
+    )
     if workers is not None and scheduler is not None:
         raise GpustatError("--workers starts a cluster and --scheduler joins one: give only one of them.")
     count = None if workers is None else parsing.whole(workers, "workers", 1, MAX_WORKERS)
@@ -176,7 +179,9 @@ def plan_study(
     >>> plan_study({"power": [{"test": "papers", "alt": "gamma:2", "n": "10:50:10"}]}).meta["cells"]
     25
     """
-    run = RunOptions.among(locals())
+    run = RunOptions(
+        seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
+    )
     from gpustat.study.plan import make_plan
 
     plan = make_plan(study, out, reps, run)
