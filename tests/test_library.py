@@ -50,7 +50,10 @@ def test_a_large_result_shows_itself_briefly():
 
 def test_a_result_can_be_rebuilt_from_its_json():
     result = gpustat.power("odl", "lfr:1", 9, reps=500, rng=1)
-    assert str(gpustat.Result("power", result.rows, result.meta)) == str(result)
+    rebuilt = gpustat.Result("power", result.rows, result.meta)
+    assert (str(rebuilt), repr(rebuilt)) == (str(result), repr(result))
+    assert rebuilt.render("latex", layout="paper") == result.render("latex", layout="paper")
+    assert np.all(rebuilt[result.rows[0]["alt"]].power == result[result.rows[0]["alt"]].power)
 
 
 def python(*arguments, **options):

@@ -13,7 +13,7 @@ from gpustat.results.table import SETTING_KEYS, Table, estimate, full_name, grou
 
 
 @dataclass(frozen=True, repr=False)
-class CriticalValuesResult(Result, kind="critical-values"):
+class CriticalValuesResult(Result):
     """What `critical_values` returns."""
 
     rows: list[CriticalRow]

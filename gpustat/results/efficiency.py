@@ -17,7 +17,7 @@ _POWERS = {-0.5: "sigma0 / sqrt(n)", 0: "sigma0", 0.5: "sigma0 sqrt(n)"}
 
 
 @dataclass(frozen=True, repr=False)
-class EfficiencyResult(Result, kind="efficiency"):
+class EfficiencyResult(Result):
     """What `efficiency` returns. Index it by a test or a family."""
 
     rows: list[EfficiencyRow]

@@ -51,7 +51,7 @@ class GroupResult(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class ExponentialityResult(Result, kind="test"):
+class ExponentialityResult(Result):
     """What `exponentiality_test` returns. Index it by a test, a group or both.
 
     `statistic`, `pvalue`, `reject`, `verdict` and `null_distribution` are those of the combined row,

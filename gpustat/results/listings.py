@@ -19,7 +19,7 @@ _CATALOGUE = {
 
 
 @dataclass(frozen=True, repr=False)
-class Catalogue(Result, kind="list"):
+class Catalogue(Result):
     """What `catalogue` returns. Index it by a name."""
 
     rows: list[CatalogueRow]
@@ -34,7 +34,7 @@ class Catalogue(Result, kind="list"):
 
 
 @dataclass(frozen=True, repr=False)
-class BackendInfo(Result, kind="info"):
+class BackendInfo(Result):
     """What `backend_info` returns. Index it by a back end."""
 
     rows: list[BackendRow]
@@ -51,7 +51,7 @@ class BackendInfo(Result, kind="info"):
 
 
 @dataclass(frozen=True, repr=False)
-class SelftestResult(Result, kind="selftest"):
+class SelftestResult(Result):
     """What `selftest` returns. Index it by a back end."""
 
     rows: list[SelftestRow]

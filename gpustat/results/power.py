@@ -20,7 +20,7 @@ UNLIKE_CAVEAT = (
 
 
 @dataclass(frozen=True, repr=False)
-class PowerResult(Result, kind="power"):
+class PowerResult(Result):
     """What `power` returns. Index it by a test or an alternative."""
 
     rows: list[PowerRow]
@@ -40,7 +40,7 @@ class PowerResult(Result, kind="power"):
 
 
 @dataclass(frozen=True, repr=False)
-class SampleSizeResult(Result, kind="sample-size"):
+class SampleSizeResult(Result):
     """What `sample_size` returns. Index it by a test or an alternative."""
 
     rows: list[SampleSizeRow]

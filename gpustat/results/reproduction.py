@@ -15,7 +15,7 @@ TITLES = {
 
 
 @dataclass(frozen=True, repr=False)
-class ReproductionResult(Result, kind="reproduce"):
+class ReproductionResult(Result):
     """What `reproduce` returns."""
 
     rows: list[ReproductionRow]

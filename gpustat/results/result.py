@@ -26,6 +26,20 @@ if TYPE_CHECKING:
 # What a prompt or a notebook shows of a result. print() and render() show it all.
 SHOWN_ROWS, SHOWN_LINES = 300, 60
 
+CLASS_NAMES = {
+    "critical-values": "CriticalValuesResult",
+    "efficiency": "EfficiencyResult",
+    "info": "BackendInfo",
+    "list": "Catalogue",
+    "power": "PowerResult",
+    "reproduce": "ReproductionResult",
+    "sample-size": "SampleSizeResult",
+    "selftest": "SelftestResult",
+    "study": "StudyResult",
+    "study-plan": "StudyPlan",
+    "test": "ExponentialityResult",
+}
+
 
 @dataclass(frozen=True, repr=False)
 class Result:
@@ -37,7 +51,7 @@ class Result:
     Parameters
     ----------
     kind : str
-        The job, which picks the subclass.
+        The job that made it, as in "power".
     rows : list of dict
     meta : dict
         The version, back end, seed, replications, warnings and notes.
@@ -57,27 +71,34 @@ class Result:
 
     labels: ClassVar[tuple[str, ...]] = ("test",)  # the columns that indexing looks in
     has_paper_layout: ClassVar[bool] = False
-    _classes: ClassVar[dict[str, type[Result]]] = {}
 
-    def __init_subclass__(cls, kind: str | None = None) -> None:
-        if kind:
-            cls._classes[kind] = cls
+    def _of_its_kind(self) -> Result:
+        """A plain Result, built by a user from stored rows, shows itself as its job's own class would."""
+        if type(self) is not Result:
+            return self
+        if self.kind not in CLASS_NAMES:
+            raise unknown("kind of result", self.kind, CLASS_NAMES)
+        own_class: type[Result] = getattr(results, CLASS_NAMES[self.kind])
+        return own_class(self.kind, self.rows, self.meta, inputs=self.inputs)
 
-    def __new__(cls, kind: str = "", *_: object, **__: object) -> Any:
-        if cls is not Result:
-            return object.__new__(cls)
-        for name in dir(results):  # loading a kind registers it
-            getattr(results, name)
-        return object.__new__(cls._classes.get(kind, cls))
+    if not TYPE_CHECKING:  # or mypy would accept any name
+
+        def __getattr__(self, name):
+            """Gives a plain Result the attributes of its kind, such as `power`."""
+            if type(self) is Result and not name.startswith("_") and vars(self).get("kind") in CLASS_NAMES:
+                return getattr(self._of_its_kind(), name)
+            return object.__getattribute__(self, name)
 
     # What each kind provides.
 
     def tables(self, layout: str) -> list[Table]:
         """For people to read, before they take a format."""
-        raise unknown("kind of result", self.kind, self._classes)
+        if type(self) is not Result:
+            raise unknown("kind of result", self.kind, CLASS_NAMES)
+        return self._of_its_kind().tables(layout)
 
     def charts(self) -> list[Chart]:
-        return []
+        return self._of_its_kind().charts() if type(self) is Result else []
 
     def summary_tables(self) -> list[Table]:
         """Those that lead a page."""
@@ -90,7 +111,7 @@ class Result:
             return [f"{made}, normal approximation"]
         if meta["seed"] is None:
             return [made]
-        stream = f", stream {meta['stream_version']}" * (meta["stream_version"] != 1)
+        stream = "" if meta["stream_version"] == 1 else f", stream {meta['stream_version']}"
         return [
             f"{made}, back end {meta['backend']}, seed {meta['seed']}{stream}, {self._replications()} "
             "replications"
@@ -130,14 +151,13 @@ class Result:
         if isinstance(key, tuple):
             return self[key[0]][key[1:]] if key else self
         name = self._group_label(getattr(key, "label", key))
-        for column in self.labels:
+        labels = self._of_its_kind().labels if self.kind in CLASS_NAMES else self.labels
+        for column in labels:
             if any(row.get(column) == name for row in self.rows):
                 return self.select(**{column: name})
         if name in self.columns:
             return self._column(name)
-        known = dict.fromkeys(
-            str(row[column]) for column in self.labels for row in self.rows if column in row
-        )
+        known = dict.fromkeys(str(row[column]) for column in labels for row in self.rows if column in row)
         raise KeyError(str(unknown("label or column", key, known)))
 
     __iter__ = None  # or Python would try the keys 0, 1, 2 ...
@@ -160,7 +180,11 @@ class Result:
 
     def pieces(self, format: str, layout: str) -> Iterator[str]:
         """The text of `render` in parts, so that a long one need not be held whole."""
-        format, layout = formats.choose_format(format, None), parsing.choice(layout, "layout", LAYOUTS)
+        if type(self) is Result and self.kind in CLASS_NAMES:
+            yield from self._of_its_kind().pieces(format, layout)
+            return
+        format = formats.choose_format(format, None)
+        layout = parsing.choice(layout, "layout", LAYOUTS)
         if layout == "paper" and not self.has_paper_layout:
             raise GpustatError(f"a {self.kind} result has only the long layout.")
         if format == "json":
@@ -220,18 +244,19 @@ class Result:
             if room > 8:
                 tables.append(table._replace(body=table.body[: room - 8]))
                 room -= len(table.body) + len(table.notes) + 5
-        cut = tables != whole or len(self.rows) > SHOWN_ROWS
-        return tables, [f"... {len(self.rows):,} rows in all: print() or .to_pandas() shows them."] * cut
+        if tables == whole and len(self.rows) <= SHOWN_ROWS:
+            return tables, []
+        return tables, [f"... {len(self.rows):,} rows in all: print() or .to_pandas() shows them."]
 
     def __str__(self) -> str:
         return self.render()
 
     def __repr__(self) -> str:
         tables, more = self._shortened()
-        return self._as_text(tables) + "".join(more)
+        return self._of_its_kind()._as_text(tables) + "".join(more)
 
     def _repr_html_(self) -> str:
         from gpustat.results.html import as_fragment
 
         tables, more = self._shortened()
-        return as_fragment(tables, [*more, *self.provenance()])
+        return as_fragment(tables, [*more, *self._of_its_kind().provenance()])

@@ -27,7 +27,7 @@ class _OfStudy(Result):
 
 
 @dataclass(frozen=True, repr=False)
-class StudyResult(_OfStudy, kind="study"):
+class StudyResult(_OfStudy):
     """What `run_study` and `study_report` return. Index it by a test or an alternative."""
 
     rows: list[StudyRow]
@@ -134,7 +134,7 @@ def _ranking(lines: Sequence[RankingRow]) -> Table:
 
 
 @dataclass(frozen=True, repr=False)
-class StudyPlan(_OfStudy, kind="study-plan"):
+class StudyPlan(_OfStudy):
     """What `plan_study` returns."""
 
     def tables(self, layout: str) -> list[Table]:
