@@ -42,7 +42,11 @@ class Task:
     def cost(self) -> float:
         """Rough nanoseconds a replication in the kernel, on one core. It never affects results."""
         n, sampling = self.sampling.n, self.sampling
-        each = 2.0 + 3 * (not sampling.law.is_exponential) + 20 * sampling.uses_python
+        each = 2.0  # for one draw, in nanoseconds or so
+        if not sampling.law.is_exponential:
+            each += 3
+        if sampling.uses_python:
+            each += 20
         each += (2 + math.log2(n) / 2) * sampling.needs_sort
         for test in (statistic.test for statistic in self.statistics):
             each += 0.5 if isinstance(test, MomentTest) else 1 + n ** (test.degree - 1) / 2

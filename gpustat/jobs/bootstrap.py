@@ -46,7 +46,7 @@ def _limits_of_failures(units: Units, entry: Floats) -> Floats:
     quantiles = (np.arange(len(times)) * 0.6180339887498949 + 0.5) % 1
     reached = cumulative[np.searchsorted(stops, times * (1 - 1e-10))] - np.log1p(-quantiles)
     # If the last unit failed, watching had not ended. Stopping there would make the test conservative.
-    end = units.exit[-1] + units.mean_life * bool(units.failed[-1])
+    end = units.exit[-1] + units.mean_life if units.failed[-1] else units.exit[-1]
     return np.asarray(origin + np.append(stops, end)[np.searchsorted(cumulative[1:], reached)])
 
 

@@ -137,7 +137,10 @@ def parse_censoring(spec: Any, folder: Path = Path()) -> CensoringSpec | None:
 def _by_law(spec: str, folder: Path) -> CensoringSpec | None:
     """Any lifetime law. With fraction=, its scale is chosen to censor that share."""
     asked = re.search(r"([:,])\s*fraction\s*=([^,]*)(,?)", spec)
-    rest = spec[: asked.start()] + asked[1] * bool(asked[3]) + spec[asked.end() :] if asked else spec
+    rest = spec
+    if asked:
+        separator = asked[1] if asked[3] else ""  # kept only if more parameters follow
+        rest = spec[: asked.start()] + separator + spec[asked.end() :]
     scheme = CensoringSpec(spec, "law", "scale", 1.0, law=resolve_law(rest, folder))
     if not asked:
         return scheme

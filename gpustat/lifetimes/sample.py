@@ -42,7 +42,7 @@ def check_times(times: Floats, where: Callable[[int], str], what: str = "time") 
 def check_counts(counts: Floats, where: Callable[[int], str]) -> Counts:
     if np.any(wrong := ~(counts >= 0) | (counts != np.floor(counts))):
         row = int(wrong.argmax())
-        hint = " Fractional weights are not covered." * bool(counts[row] > 0)
+        hint = " Fractional weights are not covered." if counts[row] > 0 else ""
         raise GpustatError(
             f"{where(row)}: the count {counts[row]:g} is not a whole number of 0 or more.{hint}"
         )

@@ -35,9 +35,9 @@ def critical_tables(rows: Sequence[CriticalRow]) -> list[Table]:
     for part in grouped(rows, ("test", "tails", "tail", *SETTING_KEYS)):
         first = part[0]
         sides = "one side of a two-sided test" if first["tails"] == 2 else first.get("sidedness")
-        note = f"Reject {'above' if first['tail'] == 'upper' else 'below'} the value" + f" ({sides})" * bool(
-            sides
-        )
+        note = f"Reject {'above' if first['tail'] == 'upper' else 'below'} the value"
+        if sides:
+            note += f" ({sides})"
         errors = (
             f" Standard errors in brackets; {reps:,} replications." if (reps := first.get("reps")) else ""
         )
@@ -59,7 +59,7 @@ def critical_charts(rows: Sequence[CriticalRow]) -> list[Chart]:
             f"Critical values: {setting(part[0], without=['method'])}",
             [
                 Panel(
-                    full_name(own[0]) + f", {own[0]['method']}" * bool(own[0]["censoring"]),
+                    full_name(own[0]) + (f", {own[0]['method']}" if own[0]["censoring"] else ""),
                     partial(_curves, own),
                 )
                 for own in grouped(part, ["test", "method"])
@@ -77,7 +77,7 @@ def _curves(rows: Sequence[CriticalRow], pen: Pen) -> None:
             if first["se"] is not None
             else ()
         )
-        name = f"{100 * first['level']:g}%" + f", {first['tail']}" * (first["tails"] == 2)
+        name = f"{100 * first['level']:g}%" + (f", {first['tail']}" if first["tails"] == 2 else "")
         pen.curve(name, [row["n"] for row in curve], [row["value"] for row in curve], *band)
     pen.axes.set_ylabel("critical value")
     pen.x_axis([row["n"] for row in rows], "n")

@@ -54,12 +54,11 @@ def efficiency_tables(rows: Sequence[EfficiencyRow], layout: str) -> list[Table]
     tables = []
     for part in grouped(rows, ["form", "reference"]):
         either_way = ", ".join({row["test"]: 0 for row in part if row.get("sidedness") == "two-sided"})
-        sides = "one-sided tests" + f" (but {either_way}: two-sided)" * bool(either_way)
+        sides = "one-sided tests" + (f" (but {either_way}: two-sided)" if either_way else "")
         first, title = part[0], f"Pitman efficiency of {sides}: {setting(part[0])}"
         best = {row["family"]: row["best_pae"] for row in part if "best_pae" in row}
-        bests = [
-            f"The best possible: {', '.join(f'{pae:.4f} along {name}' for name, pae in best.items())}."
-        ] * bool(best)
+        listed = ", ".join(f"{pae:.4f} along {name}" for name, pae in best.items())
+        bests = [f"The best possible: {listed}."] if best else []
         if layout == "paper":
             tables.append(tests_across(title, part, ["family"], lambda row: row["pae"], 4, bests))
             continue

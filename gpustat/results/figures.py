@@ -138,7 +138,7 @@ def draw(charts: Sequence[Chart]) -> Any:
 
 def _draw_chart(figure: Any, chart: Chart, width: float, lettering: Lettering) -> None:
     (rows, columns), looks = chart.grid, dict[str, Any]()
-    cut = f" (the first {MAX_PANELS} of {len(chart.panels)} panels)" * (len(chart.panels) > MAX_PANELS)
+    cut = f" (the first {MAX_PANELS} of {len(chart.panels)} panels)" if len(chart.panels) > MAX_PANELS else ""
     if chart.title + cut:
         figure.suptitle(_wrapped(lettering(chart.title + cut), width), x=0.01, ha="left", fontsize=10.5)
     for place, panel in enumerate(chart.panels[:MAX_PANELS], 1):
@@ -198,7 +198,9 @@ def draw_on(charts: Sequence[Chart], ax: Any) -> Any:
             )
         shown = [(chart, panel) for chart in alike for panel in chart.panels if panel.main]
         for chart, panel in shown:
-            prefix = f"{chart.title}: " * (len(alike) > 1) + f"{panel.title}: " * (len(shown) > 1)
+            prefix = f"{chart.title}: " if len(alike) > 1 else ""
+            if len(shown) > 1:
+                prefix += f"{panel.title}: "
             panel.draw(Pen(given[0], lettering, looks, prefix))
         given[0].set_title(
             _wrapped(lettering(shown[0][1].title if len(shown) == 1 else charts[0].subject), 4.0)

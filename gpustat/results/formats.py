@@ -52,7 +52,7 @@ def as_json(rows: Sequence[AnyRow], meta: AnyRow) -> Iterator[str]:
     encode = json.JSONEncoder(allow_nan=False).encode
     yield f'{{"meta": {encode(meta)},\n"rows": [\n'
     for start in range(0, len(rows), ROWS_AT_ONCE):
-        yield ",\n" * bool(start) + ",\n".join(map(encode, rows[start : start + ROWS_AT_ONCE]))
+        yield (",\n" if start else "") + ",\n".join(map(encode, rows[start : start + ROWS_AT_ONCE]))
     yield "\n]}\n"
 
 
@@ -74,7 +74,8 @@ def as_csv(rows: Sequence[AnyRow], columns: list[str], meta: AnyRow) -> Iterator
     cited |= {"stream": meta["stream_version"]} if cited and meta["stream_version"] != 1 else {}
     for start in range(0, len(rows) or 1, ROWS_AT_ONCE):
         writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-        writer.writerows([[*columns, *cited]] * (start == 0))
+        if start == 0:
+            writer.writerow([*columns, *cited])
         writer.writerows(
             [*(_spreadsheet_cell(row.get(key)) for key in columns), *cited.values()]
             for row in rows[start : start + ROWS_AT_ONCE]

@@ -63,7 +63,8 @@ def escape(text: str, room: float = TEXT_WIDTH / 2) -> str:
         if all(map(_character, word)):
             words.append(plain)
         else:  # only the Unicode engines define \Umathchar
-            between = joint * (9 * len(word) > room)  # a break would stop Arabic letters from joining
+            # Only if it cannot fit, as a break would stop Arabic letters from joining.
+            between = joint if 9 * len(word) > room else ""
             native = between.join(c if not c.isascii() else str(_character(c)) for c in word)
             words.append(rf"\ifdefined\Umathchar {native}\else {plain}\fi{{}}")
     return " ".join(words)
@@ -153,7 +154,7 @@ def _float(table: Table, wraps: list[float | None], page: range) -> list[str]:
     def line(row: list[str]) -> str:
         return " & ".join(map(boxed, row, wraps, numeric)) + r" \\"
 
-    body = [r"\midrule " * (k == len(table.body) - table.footer) + line(table.body[k]) for k in page]
+    body = [(r"\midrule " if k == len(table.body) - table.footer else "") + line(table.body[k]) for k in page]
     title = table.title.removesuffix(" (continued)") + " (continued)" if page.start else table.title
     return [
         r"\begin{table}[htbp]\sloppy",
@@ -181,7 +182,9 @@ def as_latex(tables: Sequence[Table], footer: Sequence[str]) -> str:
         for page in _pages(part, wraps)
     ]
     for count, found in enumerate(floats, 1):
-        lines += found + [r"\clearpage"] * (count % 12 == 0)  # LaTeX holds only so many unplaced tables
+        lines += found
+        if count % 12 == 0:  # LaTeX holds only so many unplaced tables
+            lines.append(r"\clearpage")
     text = "\n".join(lines) + "\n"
     if foreign := re.search(r"\\Umathchar (.*?)\\else", text):
         warn_all(

@@ -94,4 +94,5 @@ class SelftestResult(Result):
                     if errors
                     else "the reference"
                 )
-            yield f"{rows[0]['backend']}: {agreement}" + f"; ns a draw: {', '.join(speeds)}" * bool(speeds)
+            timing = f"; ns a draw: {', '.join(speeds)}" if speeds else ""
+            yield f"{rows[0]['backend']}: {agreement}{timing}"

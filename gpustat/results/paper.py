@@ -31,5 +31,5 @@ def tests_across(
         return Best(text) if text == best and len(tests) > 1 else Number(text)
 
     body = [[*labels, *(shown(found, test) for test in tests)] for labels, found in lines]
-    marked = ["The best in each row is marked."] * (len(tests) > 1)
+    marked = ["The best in each row is marked."] if len(tests) > 1 else []
     return Table(title, [*down, *tests], body, [" ".join([*marked, *notes])], len(down), summed)

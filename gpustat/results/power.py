@@ -84,8 +84,12 @@ def _with_sidedness(rows: Sequence[Any]) -> list[Any]:
 
 
 def _caveats(rows: Sequence[AnyRow]) -> list[str]:
-    unlike = {"one-sided", "omnibus"} <= {row["sidedness"] for row in rows}
-    return [UNLIKE_CAVEAT] * unlike + [KM_CAVEAT[0].upper() + KM_CAVEAT[1:]] * (rows[0]["method"] == "km")
+    caveats = []
+    if {"one-sided", "omnibus"} <= {row["sidedness"] for row in rows}:
+        caveats.append(UNLIKE_CAVEAT)
+    if rows[0]["method"] == "km":
+        caveats.append(KM_CAVEAT[0].upper() + KM_CAVEAT[1:])
+    return caveats
 
 
 def peers(sidedness: str) -> str:

@@ -20,7 +20,7 @@ def power_charts(rows: Rows) -> list[Chart]:
     for part in grouped(rows, [key for key in SETTING_KEYS if key != "method"]):
         methods, sides = ({row.get(key) for row in part} for key in ("method", "sidedness"))
         title = f"Power of {part[0]['sidedness']} tests" if len(sides) == 1 and all(sides) else "Power"
-        title += f": {setting(part[0], without=['method'] * (len(methods) > 1))}"
+        title += f": {setting(part[0], without=(['method'] if len(methods) > 1 else []))}"
         name = partial(_name, len(methods) > 1, len(sides) > 1)
         sweeps = find_sweeps(part) if len(methods) == 1 else []
         for sweep in sweeps:
@@ -40,8 +40,12 @@ def power_charts(rows: Rows) -> list[Chart]:
 
 
 def _name(with_method: bool, with_sides: bool, row: PowerRow) -> str:
-    sides = row.get("sidedness")
-    return row["test"] + f", {row['method']}" * with_method + f" ({sides})" * bool(with_sides and sides)
+    name = row["test"]
+    if with_method:
+        name += f", {row['method']}"
+    if with_sides and row.get("sidedness"):
+        name += f" ({row['sidedness']})"
+    return name
 
 
 def _curves(rows: Rows, title: str, name: Namer) -> Chart:
@@ -110,7 +114,9 @@ def _heat_maps(tests: list[list[PowerRow]], title: str, name: Namer) -> list[Cha
             some, shown = tests[top : top + MAX_MAP_ROWS], cases[left : left + MAX_MAP_COLUMNS]
             size = max(7.0, 3.6 + 0.24 * len(shown)), 2.3 + 0.19 * len(some)
             panel = Panel("Power in percent", partial(_heat_map, some, shown, name))
-            charts.append(Chart("Power", title + " (continued)" * bool(top or left), [panel], False, size))
+            charts.append(
+                Chart("Power", title + (" (continued)" if top or left else ""), [panel], False, size)
+            )
     return charts
 
 

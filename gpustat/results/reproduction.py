@@ -40,8 +40,11 @@ class ReproductionResult(Result):
                         ]
                         for r in part
                     ],
-                    [f"The paper states no censoring law; {first['censoring']} is assumed."]
-                    * bool(first["censoring"]),
+                    (
+                        [f"The paper states no censoring law; {first['censoring']} is assumed."]
+                        if first["censoring"]
+                        else []
+                    ),
                     len(keys),
                 )
             )
@@ -55,7 +58,8 @@ class ReproductionResult(Result):
 
 
 def _figures(row: AnyRow) -> str:
-    return f"{'censored ' * row['censored']}{TITLES[row['kind']]}"
+    title = TITLES[row["kind"]]
+    return f"censored {title}" if row["censored"] else title
 
 
 def _computed(row: ReproductionRow) -> str:

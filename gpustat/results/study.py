@@ -61,7 +61,7 @@ class StudyResult(_OfStudy):
 
     def provenance(self) -> list[str]:
         partial = f"Partial study: {self.meta['cells_done']:,} of {self.meta['cells']:,} cells are done."
-        return [partial] * (not self.meta["complete"]) + super().provenance()
+        return super().provenance() if self.meta["complete"] else [partial, *super().provenance()]
 
 
 def rank_tests(rows: Sequence[PowerRow]) -> Iterator[RankingRow]:
@@ -95,7 +95,7 @@ def rank_tests(rows: Sequence[PowerRow]) -> Iterator[RankingRow]:
             yield {
                 "rank": 1 + sum(mean > means[name] for mean in means.values()),
                 "setting": setting(
-                    first, without=varying + ["alternative"] * (first["alternative"] == "two-sided")
+                    first, without=varying + (["alternative"] if first["alternative"] == "two-sided" else [])
                 ),
                 "sidedness": first["peers"],
                 "test": name,
@@ -143,9 +143,9 @@ class StudyPlan(_OfStudy):
             {**row, "level": row["alpha"]} if row["kind"] == "power" else row
             for row in self.rows[:LISTED_CELLS]
         ]
-        notes = [f"The first {LISTED_CELLS:,} are listed; --format csv lists all."] * (
-            len(self.rows) > LISTED_CELLS
-        )
+        notes = []
+        if len(self.rows) > LISTED_CELLS:
+            notes.append(f"The first {LISTED_CELLS:,} are listed; --format csv lists all.")
         notes.append(
             f"{meta['cells']:,} cells, {meta['cells_stored']:,} of them stored. The rest take "
             f"{meta['simulations']:,} simulations, an estimated {_duration(meta['estimated_seconds'])} "

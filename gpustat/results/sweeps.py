@@ -25,5 +25,6 @@ def find_sweeps(rows: Sequence[AnyRow]) -> list[Sweep]:
         varying = [key for key in first if len({own.get(key) for own in labelled.values()}) > 1]
         if len(varying) == 1 and all(varying[0] in own for own in labelled.values()):
             values = {label: float(own[varying[0]]) for label, own in labelled.items()}
-            sweeps += [Sweep(name, varying[0], values)] * (len(set(values.values())) > 2)
+            if len(set(values.values())) > 2:  # two points make no curve
+                sweeps.append(Sweep(name, varying[0], values))
     return sweeps

@@ -85,7 +85,7 @@ def pivot(
     ]
     return [
         Table(
-            title + " (continued)" * bool(start),
+            title + (" (continued)" if start else ""),
             [
                 *(key.replace("sidedness", "sides") for key in down),
                 *(part := headings[start : start + MAX_COLUMNS]),

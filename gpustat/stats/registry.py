@@ -70,7 +70,7 @@ def skipping_notes(refusals: Iterable[NotApplicable]) -> list[str]:
         name, _, cause = str(refusal).partition(": ")[0].rstrip(".").partition(" ")
         alike.setdefault(cause, []).append(name)
     return [
-        f"skipped: {first} {cause}." + f" Likewise {', '.join(others)}." * bool(others)
+        f"skipped: {first} {cause}." + (f" Likewise {', '.join(others)}." if others else "")
         for cause, (first, *others) in alike.items()
     ]
 

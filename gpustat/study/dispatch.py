@@ -226,15 +226,14 @@ class DaskExecutor:
         return None
 
     def _give_up(self, addresses: list[str]) -> GpustatError:
-        others = f" So did {len(self.faults) - 1:,} more." * (len(self.faults) > 1)
+        others = f" So did {len(self.faults) - 1:,} more." if len(self.faults) > 1 else ""
         return GpustatError(f"{self.faults[addresses[0]]}{others} {RESUMES}")
 
     def _note_backend(self, worker: str, report: Report) -> None:
         if report.backend in self.backends:
             return
-        self.backends[report.backend] = f"{worker} uses {report.backend}" + f" ({report.passed_over})" * bool(
-            report.passed_over
-        )
+        reason = f" ({report.passed_over})" if report.passed_over else ""
+        self.backends[report.backend] = f"{worker} uses {report.backend}{reason}"
         log.info("%s", self.backends[report.backend])
         if report.warning:
             self.warnings += warn_all([f"{worker} is {report.warning}"])

@@ -64,7 +64,8 @@ def fingerprint(test: LifetimeTest) -> str:
         with suppress(GpustatError), np.errstate(all="ignore"):
             parts += [f"{value:.8e}" for value in apply_test(HOST, test, trial_samples(30))]
         parts += _constants(test.function, set())  # one that bites rarely would not show in those values
-    parts += [f"min_n={test.min_n}"] * (not test.built_in and test.min_n > 2)
+    if not test.built_in and test.min_n > 2:
+        parts.append(f"min_n={test.min_n}")
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
 
 

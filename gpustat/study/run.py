@@ -100,7 +100,8 @@ def run_study(
         todo = {cell: key for key, cell in cells.items() if cell and key not in rows}
         record = _run_record(str(run.backend) if on_cluster else engine.backend.name, count, scheduler)
         manifest = _new_manifest(loaded, engine.seed, list(cells), earlier)
-        manifest["runs"] += [record] * (bool(todo) or not earlier)
+        if todo or not earlier:
+            manifest["runs"].append(record)
         if origin:
             log.info("%s of %s cells are stored", f"{len(cells) - len(todo):,}", f"{len(cells):,}")
 
