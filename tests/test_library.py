@@ -72,7 +72,8 @@ def test_a_figure_shows_without_pyplot():
 def test_falling_back_for_want_of_a_compiler_warns():
     done = python(
         "-c",
-        "import gpustat; gpustat.critical_values('odl', 5, reps=999)",
+        "import sys; sys.modules['ziglang'] = None; import gpustat; gpustat.critical_values('odl', 5, "
+        "reps=999)",
         env={**os.environ, "CXX": "", "PATH": ""},
     )
     assert "<string>:1: GpustatWarning: running on the slower back end numpy: no C++ compiler" in done.stderr
