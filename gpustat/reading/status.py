@@ -62,16 +62,23 @@ def failure_values(name: str, levels: Sequence[str], *, chosen: bool) -> set[str
     if found == {"f"}:
         return found if trusted else None
     if found <= {"0", "1"}:
-        # A legend in the name, as in "status (0 = dead)", overrules the convention.
-        legend = re.search(
-            r"0 ?[=:] ?(dead|death|died|fail|event)|1 ?[=:] ?(alive|cens|susp)", name.casefold()
-        )
-        return {"1"} if trusted and not legend else None
+        return {"1"} if trusted and not _has_reversed_legend(name) else None
     if found <= TRUE_WORDS | FALSE_WORDS:
-        if names.is_named(name, frozenset({"censored", "suspended", "alive"}), frozenset({"is", "right"})):
-            return found & FALSE_WORDS
-        return found & TRUE_WORDS if trusted else None
+        return _yes_or_no_failures(name, found, trusted)
     return None
+
+
+def _has_reversed_legend(name: str) -> bool:
+    """A legend in the name, as in "status (0 = dead)", overrules the convention that 1 is a failure."""
+    legend = r"0 ?[=:] ?(dead|death|died|fail|event)|1 ?[=:] ?(alive|cens|susp)"
+    return re.search(legend, name.casefold()) is not None
+
+
+def _yes_or_no_failures(name: str, found: set[str], trusted: bool) -> set[str] | None:
+    """The name is the question: under "censored", no is a failure, and under "failed", yes is."""
+    if names.is_named(name, frozenset({"censored", "suspended", "alive"}), frozenset({"is", "right"})):
+        return found & FALSE_WORDS
+    return found & TRUE_WORDS if trusted else None
 
 
 def _labelled_failures(name: str, levels: Sequence[str], chosen: bool) -> set[str] | None:

@@ -52,17 +52,24 @@ def status_of_another_time(reading: Interpretation) -> str | None:
     # A lone status is in doubt only if the user chose a time, and it belongs to another.
     if len(statuses) == 1 and not (time_named and status in own_status.values()):
         return None
-
-    pairs = [(column, own) for column, own in own_status.items() if own]
-    if time_named:
-        pairs = [(column, own) for column, own in pairs if column is time]
-    elif status_named:
-        pairs = [(column, own) for column, own in pairs if own is status]
-    options = " or ".join(f"--time {column.option} --event {own.option}" for column, own in pairs)
     return (
         f"there are several times ({labels_of(times)}) and statuses, and {status.title} may not be that of "
-        f"{time.title}. Name both, with {options or '--time and --event'}."
+        f"{time.title}. Name both, with {_pairs_to_name(reading, own_status)}."
     )
+
+
+def _pairs_to_name(reading: Interpretation, own_status: dict[Column, Column | None]) -> str:
+    """The options for each time with its own status, where they agree with what the user has named."""
+    advice = []
+    for time, status in own_status.items():
+        if status is None:
+            continue
+        if reading.options.settles("time") and time is not reading.time:
+            continue
+        if reading.options.settles("event") and status is not reading.status:
+            continue
+        advice.append(f"--time {time.option} --event {status.option}")
+    return " or ".join(advice) or "--time and --event"
 
 
 def _other_endpoints(reading: Interpretation, time: Column) -> list[Column]:

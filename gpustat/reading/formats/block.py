@@ -15,7 +15,10 @@ def is_block(lines: list[Line]) -> bool:
         return False
     if len(rows) == 1 or _ascend([_rough_value(cell) for row in rows for cell in row]):
         return True
+    return _columns_are_one_quantity(rows, width)
 
+
+def _columns_are_one_quantity(rows: list[list[str]], width: int) -> bool:
     columns = [[_rough_value(row[index]) for row in rows if index < len(row)] for index in range(width)]
     full_columns = [column for column in columns if 2 * len(column) > len(rows)]
     if any(map(_holds_codes_or_row_numbers, full_columns)):
