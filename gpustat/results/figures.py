@@ -183,32 +183,41 @@ def _legend(axes: Any) -> None:
 
 
 def draw_on(charts: Sequence[Chart], ax: Any) -> Any:
-    given, lettering, looks = np.ravel(np.array(ax, dtype=object)).tolist(), Lettering(), dict[str, Any]()
+    """On the user's own Axes: one panel on each of several, or all the main curves on one."""
+    given = np.ravel(np.array(ax, dtype=object)).tolist()
     if not given or not all(hasattr(axes, "fill_between") for axes in given):
         raise GpustatError(f"ax must be a Matplotlib Axes, or several, not {ax!r}.")
-    if len(given) > 1:
-        pairs = list(zip((panel for chart in charts for panel in chart.panels), given, strict=False))
-        for panel, axes in pairs:
-            _draw_panel(panel, Pen(axes, lettering, looks), 3.0)
+    lettering = Lettering()
+    looks: dict[str, Any] = {}
+    if len(given) == 1:
+        _draw_together(charts, given[0], lettering)
     else:
-        alike = [chart for chart in charts if chart.subject == charts[0].subject]
-        if len(alike) > 1 and any(chart.size for chart in alike):
-            raise GpustatError(
-                f"this result has {len(alike)} heat maps: give an Axes for each, or select() one setting."
-            )
-        shown = [(chart, panel) for chart in alike for panel in chart.panels if panel.main]
-        for chart, panel in shown:
-            prefix = f"{chart.title}: " if len(alike) > 1 else ""
-            if len(shown) > 1:
-                prefix += f"{panel.title}: "
-            panel.draw(Pen(given[0], lettering, looks, prefix))
-        given[0].set_title(
-            _wrapped(lettering(shown[0][1].title if len(shown) == 1 else charts[0].subject), 4.0)
-        )
+        panels = [panel for chart in charts for panel in chart.panels]
+        for panel, axes in zip(panels, given, strict=False):
+            _draw_panel(panel, Pen(axes, lettering, looks), 3.0)
     for axes in given:
         _legend(axes)
         lettering.finish(axes)
     return given[0].figure.figure
+
+
+def _draw_together(charts: Sequence[Chart], axes: Any, lettering: Lettering) -> None:
+    """Only charts of the first one's subject can share its axes. Their titles move into the legend."""
+    subject = charts[0].subject
+    alike = [chart for chart in charts if chart.subject == subject]
+    if len(alike) > 1 and any(chart.size for chart in alike):
+        raise GpustatError(
+            f"this result has {len(alike)} heat maps: give an Axes for each, or select() one setting."
+        )
+    shown = [(chart, panel) for chart in alike for panel in chart.panels if panel.main]
+    looks: dict[str, Any] = {}
+    for chart, panel in shown:
+        prefix = f"{chart.title}: " if len(alike) > 1 else ""
+        if len(shown) > 1:
+            prefix += f"{panel.title}: "
+        panel.draw(Pen(axes, lettering, looks, prefix))
+    title = shown[0][1].title if len(shown) == 1 else subject
+    axes.set_title(_wrapped(lettering(title), 4.0))
 
 
 def encode(figure: Any, format: str) -> bytes:

@@ -100,33 +100,52 @@ def _letter_width(character: str) -> float:
 
 def _fitted(table: Table) -> Iterator[tuple[Table, list[float | None]]]:
     """Parts that fit the page, each with the width to which a column must wrap, if it must."""
-    numeric, columns = table.numeric_columns(), list(zip(table.header, *table.body, strict=True))
-    natural = [max(map(_width, column)) for column in columns]
-    least = [
-        min(width, max(NARROWEST_TEXT, *map(_width, column[1:] if is_number else [""])))
-        for width, column, is_number in zip(natural, columns, numeric, strict=True)
-    ]
-    stub = list(range(min(table.stub, len(columns) - 1)))
-    parts = [[*stub]]
-    for k in range(len(stub), len(columns)):
-        if len(parts[-1]) > len(stub) and sum(least[j] + GUTTER for j in (*parts[-1], k)) > TEXT_WIDTH:
-            parts.append([*stub])
-        parts[-1].append(k)
-    for number, part in enumerate(parts):
-        widths = {k: least[k] for k in part}
-        wanting = sorted((k for k in part if natural[k] > least[k]), key=natural.__getitem__)
-        for place, k in enumerate(wanting):  # those that need least are served first
-            spare = TEXT_WIDTH - sum(width + GUTTER for width in widths.values())
-            widths[k] = min(natural[k], least[k] + max(0.0, spare) / (len(wanting) - place))
-        yield (
-            table._replace(
-                title=table.title.removesuffix(" (continued)") + " (continued)" if number else table.title,
-                header=[table.header[k] for k in part],
-                body=[[row[k] for k in part] for row in table.body],
-                notes=table.notes if part is parts[-1] else (),
-            ),
-            [widths[k] if widths[k] < natural[k] else None for k in part],
+    natural, least = _column_widths(table)
+    parts = _split_columns(least, table.stub)
+    for part in parts:
+        widths = _share_width(part, natural, least)
+        title = table.title if part is parts[0] else table.title.removesuffix(" (continued)") + " (continued)"
+        piece = table._replace(
+            title=title,
+            header=[table.header[k] for k in part],
+            body=[[row[k] for k in part] for row in table.body],
+            notes=table.notes if part is parts[-1] else (),
         )
+        yield piece, [widths[k] if widths[k] < natural[k] else None for k in part]
+
+
+def _column_widths(table: Table) -> tuple[list[float], list[float]]:
+    """What each column would take unwrapped, and the least that it can take. Numbers never wrap."""
+    natural, least = [], []
+    columns = zip(table.header, *table.body, strict=True)
+    for (heading, *cells), is_number in zip(columns, table.numeric_columns(), strict=True):
+        widest_cell = max(map(_width, cells), default=0.0)
+        natural.append(max(_width(heading), widest_cell))
+        unbreakable = widest_cell if is_number else 0.0
+        least.append(min(natural[-1], max(NARROWEST_TEXT, unbreakable)))
+    return natural, least
+
+
+def _split_columns(least: list[float], stub_columns: int) -> list[list[int]]:
+    """The columns of each part. Every part repeats the stub, the columns that label the rows."""
+    stub = list(range(min(stub_columns, len(least) - 1)))
+    parts = [[*stub]]
+    for column in range(len(stub), len(least)):
+        needed = sum(least[k] + GUTTER for k in (*parts[-1], column))
+        if len(parts[-1]) > len(stub) and needed > TEXT_WIDTH:
+            parts.append([*stub])
+        parts[-1].append(column)
+    return parts
+
+
+def _share_width(part: list[int], natural: list[float], least: list[float]) -> dict[int, float]:
+    """Shares the spare width among the columns that want more. Those that need least are served first."""
+    widths = {k: least[k] for k in part}
+    wanting = sorted((k for k in part if natural[k] > least[k]), key=lambda k: natural[k])
+    for served, k in enumerate(wanting):
+        spare = TEXT_WIDTH - sum(width + GUTTER for width in widths.values())
+        widths[k] = min(natural[k], least[k] + max(0.0, spare) / (len(wanting) - served))
+    return widths
 
 
 def _pages(table: Table, wraps: list[float | None]) -> Iterator[range]:

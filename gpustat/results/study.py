@@ -16,6 +16,9 @@ from gpustat.results.table import Table, estimate, grouped, listing, setting, si
 
 LISTED_CELLS = 2_000  # of a plan, in the formats that people read
 
+Case = tuple[str, int]  # an alternative and a sample size
+RowsByCase = dict[Case, dict[str, Any]]
+
 
 class _OfStudy(Result):
     labels = ("test", "alt")
@@ -65,47 +68,58 @@ class StudyResult(_OfStudy):
 
 
 def rank_tests(rows: Sequence[PowerRow]) -> Iterator[RankingRow]:
-    """Within each setting and class of sidedness, by mean power over the cases that all those tests have."""
-    classed = [{**row, "peers": peers(row["sidedness"])} for row in rows]
-    # An omnibus test is the same whichever alternative was asked for.
-    classed = [
-        {**row, "alternative": "two-sided"} if row["sidedness"] == "omnibus" else row for row in classed
-    ]
-    for part in grouped(classed, ("form", "censoring", "alternative", "alpha", "peers")):
-        first: dict[str, Any] = part[0]
-        varying = [key for key in ("estimator", "method") if len({row[key] for row in part}) > 1]
-        entrants: dict[str, dict[Any, Any]] = {
-            ", ".join(str(own[0][key]) for key in ("test", *varying)): {
-                (row["alt"], row["n"]): row for row in own
-            }
-            for own in grouped(part, ("test", *varying))
+    """Ranks tests by mean power. A test competes only with those of its sidedness, in the same setting."""
+    classed = []
+    for row in rows:
+        # An omnibus test is the same whichever alternative was asked for.
+        alternative = "two-sided" if row["sidedness"] == "omnibus" else row["alternative"]
+        classed.append({**row, "peers": peers(row["sidedness"]), "alternative": alternative})
+    for contest in grouped(classed, ("form", "censoring", "alternative", "alpha", "peers")):
+        yield from _rank_contest(contest)
+
+
+def _rank_contest(rows: list[dict[str, Any]]) -> Iterator[RankingRow]:
+    # If a test was run with two estimators or methods, each is an entrant of its own.
+    varying = [key for key in ("estimator", "method") if len({row[key] for row in rows}) > 1]
+    entrants = _entrants(rows, ["test", *varying])
+    cases = _shared_cases(list(entrants.values()))
+    if not cases:
+        return
+    best = {case: max(own[case]["power"] for own in entrants.values()) for case in cases}
+    means = {name: _mean(own, cases, "power") for name, own in entrants.items()}
+    unnamed = [*varying, "alternative"] if rows[0]["alternative"] == "two-sided" else varying
+
+    for name in sorted(means, key=lambda name: -means[name]):
+        own = entrants[name]
+        shortfall, (alt, n) = max((best[case] - own[case]["power"], case) for case in cases)
+        yield {
+            "rank": 1 + sum(mean > means[name] for mean in means.values()),
+            "setting": setting(rows[0], without=unnamed),
+            "sidedness": rows[0]["peers"],
+            "test": name,
+            "cases": len(cases),
+            "mean_power": means[name],
+            # The cases share nulls and uniforms, so their errors are not taken to cancel.
+            "se": _mean(own, cases, "se"),
+            "worst_shortfall": shortfall,
+            "worst_at": f"{alt}, n = {n}" if shortfall else None,
         }
-        cases = [
-            case for case in next(iter(entrants.values())) if all(case in own for own in entrants.values())
-        ]
-        best = {case: max(own[case]["power"] for own in entrants.values()) for case in cases}
-        means = {
-            name: sum(own[case]["power"] for case in cases) / len(cases)
-            for name, own in entrants.items()
-            if cases
-        }
-        for name in sorted(means, key=lambda name: -means[name]):
-            own = entrants[name]
-            shortfall, (alt, n) = max((best[case] - own[case]["power"], case) for case in cases)
-            yield {
-                "rank": 1 + sum(mean > means[name] for mean in means.values()),
-                "setting": setting(
-                    first, without=varying + (["alternative"] if first["alternative"] == "two-sided" else [])
-                ),
-                "sidedness": first["peers"],
-                "test": name,
-                "cases": len(cases),
-                "mean_power": means[name],
-                # The cases share nulls and uniforms, so their errors are not taken to cancel.
-                "se": sum(own[case]["se"] for case in cases) / len(cases),
-                "worst_shortfall": shortfall,
-                "worst_at": f"{alt}, n = {n}" if shortfall else None,
-            }
+
+
+def _entrants(rows: list[dict[str, Any]], keys: list[str]) -> dict[str, RowsByCase]:
+    entrants = {}
+    for own in grouped(rows, keys):
+        name = ", ".join(str(own[0][key]) for key in keys)
+        entrants[name] = {(row["alt"], row["n"]): row for row in own}
+    return entrants
+
+
+def _shared_cases(entrants: list[RowsByCase]) -> list[Case]:
+    return [case for case in entrants[0] if all(case in own for own in entrants)]
+
+
+def _mean(rows: RowsByCase, cases: list[Case], column: str) -> float:
+    return float(sum(rows[case][column] for case in cases) / len(cases))
 
 
 def _ranking(lines: Sequence[RankingRow]) -> Table:
