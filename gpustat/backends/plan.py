@@ -115,16 +115,7 @@ def make_plan(
         transform = law.transform
         return TRANSFORMS.index(transform.kind), transform.shape, law.scale * stretch, place(transform.table)
 
-    kind, value, count, table, hidden = "none", 0.0, 0, None, None
-    if censoring:
-        kind, value, table = censoring.kind, censoring.value, censoring.table
-        count = len(table) // 2 if table is not None else int(value) if kind == "type2" else 0
-        if sampling.competing_share is not None:
-            kind, value = "competing", sampling.competing_share
-        elif kind == "exponential":
-            value = 1 / value
-        elif censoring.follow_up:
-            table, hidden = censoring.follow_up.ages, censoring.follow_up.hidden_exposure
+    kind, value, count, table, hidden = _censoring_fields(sampling)
     gaps = sampling.gaps if sampling.is_ordered else None
     header = HEADER.pack(
         *(seed, sampling.role, sampling.stream, n),
@@ -140,8 +131,35 @@ def make_plan(
         *(len(program.steps), place(b"".join(STEP.pack(*step) for step in program.ordered_steps()))),
         *(program.size, failures_row),
     )
-    constants = [x for step in program.steps for x in step[3:]] + [
-        x for sweep in program.passes for x in sweep
-    ]
-    fits = all(x == 0 or 1e-12 < abs(x) < 1e12 for x in (*constants, sampling.law.transform.shape))
+    fits = _fits_float32(program, sampling.law)
     return Plan(np.frombuffer(header + body).copy(), program.size, len(program.passes), fits)
+
+
+def _censoring_fields(sampling: Sampling) -> tuple[str, float, int, Floats | None, Floats | None]:
+    """What kernels/plan.h calls the censoring's kind, value, count, table and hidden exposure."""
+    censoring = sampling.censoring
+    if not censoring:
+        return "none", 0.0, 0, None, None
+    count = 0
+    if censoring.table is not None:
+        count = len(censoring.table) // 2
+    elif censoring.kind == "type2":
+        count = int(censoring.value)  # of failures
+
+    if sampling.competing_share is not None:
+        return "competing", sampling.competing_share, count, censoring.table, None
+    if censoring.kind == "exponential":
+        return "exponential", 1 / censoring.value, count, censoring.table, None  # the mean, not the rate
+    if follow_up := censoring.follow_up:
+        return censoring.kind, censoring.value, count, follow_up.ages, follow_up.hidden_exposure
+    return censoring.kind, censoring.value, count, censoring.table, None
+
+
+def _fits_float32(program: Program, law: Law) -> bool:
+    """Screening works in float32, where products of larger or smaller constants could leave the range."""
+    constants = [law.transform.shape]
+    for step in program.steps:
+        constants += step[3:]
+    for sweep in program.passes:
+        constants += sweep
+    return all(x == 0 or 1e-12 < abs(x) < 1e12 for x in constants)

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 from gpustat import parsing
+from gpustat.backends.select import Workload
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError, warn_all
@@ -26,6 +27,7 @@ from gpustat.jobs.run import (
 from gpustat.jobs.verdict import Group, Request
 from gpustat.laws.sampling import Sampling
 from gpustat.lifetimes.rounding import parse_rounding
+from gpustat.lifetimes.sample import Lifetimes
 from gpustat.options import (
     FORMS,
     Alternative,
@@ -121,56 +123,79 @@ def exponentiality_test(
     sample = as_lifetimes(times, events, by=by, entry=entry, count=count, time=time)
     if sample.source:
         note_input(sample.source)
-    if approximate := parse_approximation(approx):
+    approximate = parse_approximation(approx)
+    if approximate:
         if combined:
             raise GpustatError("the combined test is calibrated by simulation: leave --approx out.")
         tests = applicable(tests, normal.with_normal_limit, notes)
-    published = parsing.choice(form, "form", FORMS) == "published"
+    if combined is None:
+        combined = test is None and not approximate
+    if parsing.choice(form, "form", FORMS) == "published" and rounding is None:
+        rounding = "none"  # as the papers take their data
     request = Request(
         tests=tests,
         by_default=test is None,
-        combined=(test is None and not approximate) if combined is None else combined,
+        combined=combined,
         alpha=parsing.probability(alpha, "alpha"),
         alternative=parse_alternative(alternative),
         form=form,
         estimator=estimator,
         method=method,
-        rounding=parse_rounding("none" if rounding is None and published else rounding),
+        rounding=parse_rounding(rounding),
         stream=run.stream_number,
     )
-    groups, cautions = [], large_size_warnings(request.alpha)
-    for name, part in sample.split().items():
-        prefix = "" if name is None else f"group {name}: "
-        try:
-            groups.append(group := Group(name, part, request))
-        except GpustatError as error:
-            raise GpustatError(f"{prefix}{error}") from None
-        cautions += [*group.warnings, *(prefix + weakness for weakness in group.weaknesses)]
-        notes += [prefix + note for note in group.notes]
+    groups, cautions = _make_groups(sample, request, notes)
     replications = _default_reps(groups) if reps is None else parsing.replications(reps)
-    notes, engine = tell_notes(notes), None
+    notes = tell_notes(notes)
+
     if approximate:
+        engine = None
         results = [group.approximated() for group in groups]
         warnings = warn_all([*cautions, normal.WARNING])
     else:
-        tail = min(comparison.tail for group in groups for comparison in group.comparisons)
-        if (replications + 1) * tail < 1:  # no p-value could reach alpha
-            check_reps(replications, tail, f"alpha {request.alpha}")
-        engine = run.start(
-            (group.as_simulated(c), group.nulls[c.statistic.method])
-            for group in groups
-            for c in group.comparisons
-        )
+        _check_alpha_is_reachable(groups, replications, request.alpha)
+        engine = run.start(_workload(groups))
         warnings = warn_all(cautions)
         results = _simulate(engine, groups, replications, request.combined)
-    meta = {
-        **run.describe(engine, replications, warnings, notes),
-        "data": sample.description,
-        "unused_columns": sample.unused_columns,
-        "rounding": [result.rounding for result in results if result.rounding],
-        **({"approx": "normal"} if approximate else {}),
-    }
-    return ExponentialityResult("test", [row for result in results for row in result.rows], meta, results)
+
+    meta = run.describe(engine, replications, warnings, notes)
+    meta["data"] = sample.description
+    meta["unused_columns"] = sample.unused_columns
+    meta["rounding"] = [result.rounding for result in results if result.rounding]
+    if approximate:
+        meta["approx"] = "normal"
+    rows = [row for result in results for row in result.rows]
+    return ExponentialityResult("test", rows, meta, results)
+
+
+def _make_groups(sample: Lifetimes, request: Request, notes: list[str]) -> tuple[list[Group], list[str]]:
+    """One for each label of `by`, or one in all; and their warnings. Their notes are added to `notes`."""
+    groups = []
+    warnings = large_size_warnings(request.alpha)
+    for name, part in sample.split().items():
+        prefix = "" if name is None else f"group {name}: "
+        try:
+            group = Group(name, part, request)
+        except GpustatError as error:
+            raise GpustatError(f"{prefix}{error}") from None
+        groups.append(group)
+        warnings += group.warnings
+        warnings += [prefix + weakness for weakness in group.weaknesses]
+        notes += [prefix + note for note in group.notes]
+    return groups, warnings
+
+
+def _check_alpha_is_reachable(groups: Sequence[Group], reps: int, alpha: float) -> None:
+    """The smallest p-value is 1 / (reps + 1). If that is too large, the test could never reject."""
+    tail = min(comparison.tail for group in groups for comparison in group.comparisons)
+    if (reps + 1) * tail < 1:
+        check_reps(reps, tail, f"alpha {alpha}")
+
+
+def _workload(groups: Sequence[Group]) -> Workload:
+    for group in groups:
+        for comparison in group.comparisons:
+            yield group.as_simulated(comparison), group.nulls[comparison.statistic.method]
 
 
 def _simulate(engine: Engine, groups: Sequence[Group], reps: int, combined: bool) -> list[GroupResult]:

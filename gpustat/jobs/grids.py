@@ -79,14 +79,8 @@ class Grid:
         scheme = self.censoring
         drawn = [{n: Sampling.alternative(law, n, scheme, self.stream) for n in sizes} for law in laws]
         plain = {n: Sampling.null(n, scheme, self.stream) for n in sizes}
-        nulls, pivoted = [plain] * len(laws), False
-        if scheme and scheme.kind not in EXACT_UNDER_TTT and any(s.method == "ttt" for s in self.statistics):
-            # As the bootstrap of `test` does, the null has the same share censored as the data.
-            nulls = [
-                {n: Sampling.null(n, scheme.as_fraction(s.law, n), self.stream) for n, s in each.items()}
-                for each in drawn
-            ]
-            pivoted = True
+        pivoted = self._needs_matched_nulls()
+        nulls = [self._matched_nulls(law, sizes) if pivoted else plain for law in laws]
         cells = []
         for statistic, usable in self._usable(sizes):
             used = replace(statistic, pivoted=True) if pivoted and statistic.method == "ttt" else statistic
@@ -106,6 +100,19 @@ class Grid:
                 for alpha in alphas
             ]
         return cells
+
+    def _needs_matched_nulls(self) -> bool:
+        """Under most censoring, the null of ttt is not exact: it depends on the share that is censored."""
+        if self.censoring is None or self.censoring.kind in EXACT_UNDER_TTT:
+            return False
+        return any(statistic.method == "ttt" for statistic in self.statistics)
+
+    def _matched_nulls(self, law: Law, sizes: Sequence[int]) -> dict[int, Sampling]:
+        """As in the bootstrap of `gpustat test`, they censor the same share as is censored under `law`."""
+        assert self.censoring is not None
+        return {
+            n: Sampling.null(n, self.censoring.as_fraction(law.for_size(n), n), self.stream) for n in sizes
+        }
 
     def _usable(self, sizes: Sequence[int]) -> Iterator[tuple[Statistic, list[int]]]:
         """Each statistic with the sizes that it can have. Only a member of a group may lack some."""

@@ -74,6 +74,11 @@ class Planner:
         """The cells that each simulation finishes."""
         for task, summaries in runner.run(self.failure_tasks(), "failures"):
             self._keep_failures(task, summaries)
+        yield from self._simulate_nulls(runner)
+        yield from self._simulate_alternatives(runner)
+
+    def _simulate_nulls(self, runner: Runner) -> Iterator[Finished]:
+        """Finishes the cells of critical values, and keeps the cutoffs that the cells of power need."""
         for task, summaries in runner.run(self.null_tasks(), "null"):
             self._keep_failures(task, summaries)
             for (statistic, probe), found in summaries.items():
@@ -82,6 +87,9 @@ class Planner:
                     self.cutoffs[task.sampling, statistic, probe] = cutoff
             if cells := self.critical.get((task.sampling, task.count)):
                 yield {cell: _or_failure(self._critical_row, cell) for cell in cells}
+
+    def _simulate_alternatives(self, runner: Runner) -> Iterator[Finished]:
+        """Counts the samples beyond each cutoff. A cell whose null failed is finished at once, as failed."""
         tasks = TaskList()
         rules: dict[PowerCell, list[RejectionRule]] = {}
         for cell in (cell for cells in self.power.values() for cell in cells):

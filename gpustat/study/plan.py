@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, cast, overload
 
+from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import FailureCounts, Leading
 from gpustat.errors import warn_all
@@ -50,22 +51,17 @@ class PlanRows(Sequence[dict[str, Any]]):
 def make_plan(source: Source, out: str | os.PathLike[str] | None, reps: object, run: RunOptions) -> StudyPlan:
     """Its rows are a PlanRows."""
     study = load_study(source, reps, run)
-    engine, seed, stored = run.open_engine(study.seed or 0, workload(study.cells)), study.seed, set[str]()
-    store = None if out is None else Store(out)
-    earlier, origin = earlier_run(store) if store else (None, None)
-    sound = sound_keys(earlier)
-    if store and origin:
-        seed, stored = study.continues(origin, store.folder), set(store.read_rows())
-    cells, flags, seen = list[Cell](), bytearray(), set[int]()
-    with engine.progress.stage("listing", len(study.cells)) as advance:
-        for count, cell in enumerate(study.cells, 1):
-            if (short := int((key := cell_key(seed or 0, cell, sound))[:15], 16)) not in seen:
-                seen.add(short)
-                cells.append(cell)
-                flags.append(key in stored)
-            if count % 4096 == 0:
-                advance(4096)
-    del seen
+    engine = run.open_engine(study.seed or 0, workload(study.cells))
+    seed = study.seed
+    stored: set[str] = set()
+    earlier = None
+    if out is not None:
+        store = Store(out)
+        earlier, origin = earlier_run(store)
+        if origin:
+            seed = study.continues(origin, store.folder)
+            stored = set(store.read_rows())
+    cells, flags = _distinct_cells(study, seed or 0, sound_keys(earlier), stored, engine.progress)
     rows = PlanRows(cells, flags, list(_efficiency_rows(study, stored)))
     simulations, seconds = _estimate(
         Planner(c for c, done in zip(cells, flags, strict=True) if not done), engine
@@ -82,6 +78,26 @@ def make_plan(source: Source, out: str | os.PathLike[str] | None, reps: object, 
         "estimated_seconds": seconds,
     }
     return StudyPlan("study-plan", cast(list[Any], rows), meta)
+
+
+def _distinct_cells(
+    study: Study, seed: int, sound: set[str], stored: set[str], progress: Progress
+) -> tuple[list[Cell], bytearray]:
+    """Each cell once, and whether it is stored. To save memory, a key is remembered by its first 60 bits."""
+    cells = []
+    is_stored = bytearray()
+    seen = set()
+    with progress.stage("listing", len(study.cells)) as advance:
+        for count, cell in enumerate(study.cells, 1):
+            key = cell_key(seed, cell, sound)
+            short_key = int(key[:15], 16)
+            if short_key not in seen:
+                seen.add(short_key)
+                cells.append(cell)
+                is_stored.append(key in stored)
+            if count % 4096 == 0:
+                advance(4096)
+    return cells, is_stored
 
 
 def _efficiency_rows(study: Study, stored: set[str]) -> Iterator[dict[str, Any]]:

@@ -85,13 +85,9 @@ def run_study(
     count = None if workers is None else parsing.whole(workers, "workers", 1, MAX_WORKERS)
     run = replace(run, backend=parsing.choice(backend, "back end", ("auto", *BACKENDS)))
     loaded, store = load_study(study, reps, run), Store(out)
-    # Workers open their own back end. This machine may lack it, and must not take a share of a GPU.
     on_cluster = count is not None or scheduler is not None
-    engine = (
-        replace(run, backend="numpy").open_engine(0)
-        if on_cluster
-        else run.open_engine(0, workload(loaded.cells))
-    )
+    engine = _open_engine(run, loaded, on_cluster)
+
     with store.writing():
         earlier, origin = earlier_run(store)
         engine.seed = _settle_seed(loaded, origin, store)
@@ -105,29 +101,10 @@ def run_study(
         if origin:
             log.info("%s of %s cells are stored", f"{len(cells) - len(todo):,}", f"{len(cells):,}")
 
-        writer = RowWriter(store, engine.seed, loaded.stream)
-
-        def on_chunk(backend: str) -> None:
-            writer.add({})  # so that a long simulation holds no finished row back
-            if backend not in record["backends"]:
-                record["backends"].append(backend)
-                record["backend"] = ", ".join(record["backends"])
-                write_manifest(store, manifest)
-
-        errors: list[CellFailed] = []
-        with (
-            _executor(engine, run, count, scheduler, needed=bool(todo)) as (execute, cautions),
-            closing(writer),
-        ):
-            write_manifest(store, manifest)
-            runner = StoredRunner(store, engine.seed, execute, Progress(progress), on_chunk)
-            for finished in Planner(todo).fill(runner):
-                errors += [row for row in finished.values() if isinstance(row, CellFailed)]
-                fresh = {todo[c]: {"kind": c.kind, **r} for c, r in finished.items() if isinstance(r, dict)}
-                writer.add(fresh)
-                rows.update(fresh)
+        with _executor(engine, run, count, scheduler, needed=bool(todo)) as (execute, cautions):
+            fresh, errors = _compute(todo, execute, store, manifest, record, Progress(progress))
+        rows.update(fresh)
         record.update(
-            chunks_computed=runner.chunks_computed,
             seconds=round(time.perf_counter() - started, 3),
             simulating_seconds=round(engine.busy_seconds / engine.backend.threads, 3) or None,
             warnings=cautions,
@@ -180,13 +157,59 @@ def plan_study(
     >>> plan_study({"power": [{"test": "papers", "alt": "gamma:2", "n": "10:50:10"}]}).meta["cells"]
     25
     """
+    from gpustat.study.plan import make_plan
+
     run = RunOptions(
         seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
     )
-    from gpustat.study.plan import make_plan
-
     plan = make_plan(study, out, reps, run)
     return replace(plan, rows=list(plan.rows))
+
+
+def _compute(
+    todo: dict[Cell, str],
+    execute: Execute,
+    store: Store,
+    manifest: Manifest,
+    record: dict[str, Any],
+    progress: Progress,
+) -> tuple[dict[str, Any], list[CellFailed]]:
+    """Fills the cells and stores each as it is finished. Returns their rows by key, and those that failed.
+
+    `record` is this run's entry in the manifest, and is kept up to date on disk.
+    """
+    rows: dict[str, Any] = {}
+    errors = []
+    with closing(RowWriter(store, manifest["seed"], manifest["stream_version"])) as writer:
+
+        def on_chunk(backend: str) -> None:
+            writer.add({})  # so that a long simulation holds no finished row back
+            if backend not in record["backends"]:
+                record["backends"].append(backend)
+                record["backend"] = ", ".join(record["backends"])
+                write_manifest(store, manifest)
+
+        write_manifest(store, manifest)
+        runner = StoredRunner(store, manifest["seed"], execute, progress, on_chunk)
+        for finished in Planner(todo).fill(runner):
+            fresh = {}
+            for cell, row in finished.items():
+                if isinstance(row, CellFailed):
+                    errors.append(row)
+                else:
+                    fresh[todo[cell]] = {"kind": cell.kind, **row}
+            writer.add(fresh)
+            rows.update(fresh)
+    record["chunks_computed"] = runner.chunks_computed
+    return rows, errors
+
+
+def _open_engine(run: RunOptions, study: Study, on_cluster: bool) -> Engine:
+    """Its seed is set later, once the folder has been read."""
+    if on_cluster:
+        # Workers open their own back end. This machine may lack it, and must not take a share of a GPU.
+        return replace(run, backend="numpy").open_engine(0)
+    return run.open_engine(0, workload(study.cells))
 
 
 def _settle_seed(study: Study, origin: tuple[int, int] | None, store: Store) -> int:
