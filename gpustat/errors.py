@@ -22,6 +22,11 @@ class GpustatWarning(UserWarning):
     """An answer that needs care."""
 
 
+def printable(text: str) -> str:
+    """Control characters in a user's text must not reach the terminal, or break a line."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
 def is_out_of_memory(error: BaseException) -> bool:
     """CuPy's pool raises a MemoryError. The driver's own failures, and Thrust's, come as RuntimeErrors."""
     signs = "cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY"
@@ -29,13 +34,26 @@ def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(error, MemoryError) or from_driver
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> GpustatError:
+def unknown(kind: str, name: object, known: Iterable[str], meant: str | None = None) -> GpustatError:
+    """`meant` is the caller's own guess at what was meant, for when it is no slip of typing."""
+    choices = list(known)
+    guess = meant or mistyped(str(name), choices)
+    hint = f" Did you mean {guess!r}?" if guess else ""
+    return GpustatError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices) or 'none'}.")
+
+
+def mistyped(name: str, choices: list[str]) -> str | None:
+    """The choice that `name` is a slip of typing for. A looser match would offer scale for shape."""
     from difflib import get_close_matches
 
-    choices = list(known)
-    close = get_close_matches(str(name).lower(), choices, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    return GpustatError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices) or 'none'}.")
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    typed = name.lower()
+    close = get_close_matches(typed, by_lower_case, n=1, cutoff=0.75)
+    # In a short name, two swapped letters already fall below the cutoff.
+    close += [choice for choice in by_lower_case if sorted(choice) == sorted(typed)]
+    if len(typed) > 2:
+        close += [choice for choice in by_lower_case if choice.startswith(typed)]
+    return by_lower_case[close[0]] if close else None
 
 
 def warn_all(messages: Iterable[str]) -> list[str]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from gpustat.errors import GpustatError, GpustatWarning, log
+from gpustat.errors import GpustatError, GpustatWarning, log, printable
 from gpustat.files import check_apart, check_writable, watching_inputs
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def tell(message: object) -> None:
     """To standard error, with no control character from a user's text."""
     if sys.stderr:
         with suppress(OSError):  # a full log must not cost the result
-            print("".join(c if c.isprintable() else " " for c in str(message)), file=sys.stderr, flush=True)
+            print(printable(str(message)), file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):
@@ -54,8 +54,11 @@ def session(
             output = Output(format, layout, out, plot)
             with watching_inputs(output.check_input):
                 yield output
-    except (GpustatError, MemoryError) as error:
-        tell(f"error: {error if isinstance(error, GpustatError) else 'out of memory: use fewer --threads.'}")
+    except GpustatError as error:
+        tell(f"error: {error}")
+        raise typer.Exit(BAD_INPUT) from None
+    except MemoryError:
+        tell("error: out of memory: close other programs, or ask for less at a time.")
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         tell("interrupted")

@@ -5,9 +5,8 @@ import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
 
-from gpustat.errors import warn_all
+from gpustat.errors import printable, warn_all
 from gpustat.results.table import Best, Number, Table
-from gpustat.results.text import printable
 
 # What fits an article's page in \footnotesize. Widths are in points.
 LINES_PER_PAGE, TEXT_WIDTH, GUTTER, NARROWEST_TEXT = 38, 340.0, 8.0, 62.0

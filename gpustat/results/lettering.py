@@ -5,8 +5,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from gpustat.errors import warn_all
-from gpustat.results.text import printable
+from gpustat.errors import printable, warn_all
 
 
 @cache

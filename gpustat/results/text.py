@@ -4,12 +4,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
+from gpustat.errors import printable
 from gpustat.results.table import Best, Number, Table
-
-
-def printable(text: str) -> str:
-    """Control characters in a user's text must not reach the terminal, or break a line."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
 def _width(text: str) -> int:
