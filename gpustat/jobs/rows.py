@@ -118,7 +118,8 @@ def _too_few(cell: Cell, failures: Counts | None) -> float:
 
 def failure_warnings(rows: Sequence[CriticalRow | PowerRow]) -> list[str]:
     worst = max(rows, key=lambda row: row["too_few_failures"], default=None)
-    if not (worst and worst["too_few_failures"]):
+    # A smaller share moves a power by less than 0.001. The rows have it all the same.
+    if worst is None or worst["too_few_failures"] < 0.001:
         return []
     return [
         f"up to {100 * worst['too_few_failures']:.3g}% of samples (at n = {worst['n']}) have fewer than "
