@@ -2,9 +2,11 @@
 
 import itertools
 import math
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 from gpustat.errors import GpustatError, unknown
@@ -26,6 +28,37 @@ def comma_separated(value: Any, what: str) -> list[Any]:
     items = [p for item in listed(value) for p in (item.split(",") if isinstance(item, str) else [item])]
     if not items:
         raise GpustatError(f"{what} is empty: give at least one value.")
+    return items
+
+
+def specifications(value: Any, folder: Path) -> list[Any]:
+    """The tests or distributions in one value or several, with lists and ranges written out.
+
+    "odl:s=1:2:1,rnbu-mgf:s=2,lam=0.1" has three. Files are looked for in `folder`.
+    """
+    found = []
+    for item in listed(value):
+        if not isinstance(item, str):
+            found.append(item)
+            continue
+        for text in _split_at_names(item, folder):
+            found += expand_ranges(text)
+    return found
+
+
+def _split_at_names(text: str, folder: Path) -> list[str]:
+    """A comma starts a new item, unless a parameter follows it or it is in the name of a file."""
+    path, suffix, _ = text.partition(".py")
+    in_path = suffix and "," in path and os.path.isfile(folder / os.path.expanduser(path + suffix))
+    kept_whole = len(path) if in_path else 0
+    first, *pieces = text[kept_whole:].split(",")
+    items = [text[:kept_whole] + first]
+    for piece in pieces:
+        is_parameter = re.match(rf"\s*(\w+\s*=|{_NUMBER}\s*(:|$))", piece)
+        if is_parameter and ":" in items[-1]:
+            items[-1] += "," + piece
+        else:
+            items.append(piece)
     return items
 
 

@@ -33,13 +33,7 @@ class Direction(NamedTuple):
 
 
 def resolve_directions(alt: Any, folder: Path = Path()) -> list[Direction]:
-    specs = [
-        spec
-        for item in parsing.listed(alt)
-        for spec in (
-            parsing.comma_separated(item, "alt") if isinstance(item, str) and ":" not in item else [item]
-        )
-    ]
+    specs = parsing.specifications(alt, folder)
     if not specs:
         raise GpustatError("alt is empty: give at least one value.")
     directions: dict[str, Direction] = {}

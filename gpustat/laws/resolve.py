@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,25 +14,26 @@ import numpy as np
 
 from gpustat import parsing, usercode
 from gpustat.arrays import HOST, Floats
-from gpustat.errors import GpustatError, unknown
+from gpustat.errors import GpustatError, mistyped, unknown
 from gpustat.laws.families import FAMILIES
 from gpustat.laws.law import Law, Sampler, digest, member
 from gpustat.laws.transform import Transform, interpolate, table_hazards, tabulate
 
 MAX_SHAPE = 1e6
+# In these, textbooks call the parameter the shape, so weibull:shape=2 is weibull:theta=2.
+THETA_IS_THE_SHAPE = ("weibull", "gamma", "invgamma")
 
 
 def resolve_laws(alt: Any, folder: Path = Path()) -> list[Law]:
     """Files are looked for in `folder`."""
     laws: dict[str, Law] = {}
-    for item in parsing.listed(alt):
-        for spec in parsing.expand_ranges(item) if isinstance(item, str) else [item]:
-            law = resolve_law(spec, folder)
-            label, copy = law.label, 1
-            while not isinstance(spec, str) and laws.get(label, law) != law:  # two lambdas, say
-                copy += 1
-                label = f"{law.label} ({copy})"
-            laws[label] = law.called(label)
+    for spec in parsing.specifications(alt, folder):
+        law = resolve_law(spec, folder)
+        label, copy = law.label, 1
+        while not isinstance(spec, str) and laws.get(label, law) != law:  # two lambdas, say
+            copy += 1
+            label = f"{law.label} ({copy})"
+        laws[label] = law.called(label)
     if not laws:
         raise GpustatError("alt is empty: give at least one, as in weibull:2.")
     return list(laws.values())
@@ -70,9 +72,8 @@ def scipy_family(spec: str) -> tuple[Any, dict[str, float]]:
     kinds = stats.rv_continuous, stats.rv_discrete
     known = [key for key, value in vars(stats).items() if isinstance(value, kinds)]
     if name not in known:
-        from difflib import get_close_matches
-
-        hint = "".join(f" Did you mean {close!r}?" for close in get_close_matches(name, known, n=1))
+        meant = mistyped(name, known)
+        hint = f" Did you mean {meant!r}?" if meant else ""
         raise GpustatError(f"scipy.stats has no distribution {name!r}.{hint} Write it as in scipy:fisk:c=3.")
     family = getattr(stats, name)
     shapes = (family.shapes or "").replace(",", " ").split()
@@ -131,6 +132,8 @@ def _named(spec: str) -> Law:
     name, _, text = spec.partition(":")
     name = parsing.choice(name, "family", [*FAMILIES, "scipy"])
     family = FAMILIES[name]
+    if name in THETA_IS_THE_SHAPE:
+        text = re.sub(r"\bshape(?=\s*=)", "theta", text)
     values = parsing.parameters(text, name, [family.parameter, "scale"] if family.parameter else ["scale"])
     scale = values.get("scale", 1.0)
     if not 1e-100 <= scale <= 1e100:
