@@ -15,7 +15,7 @@ from gpustat.laws.censoring import parse_censoring
 from gpustat.options import Alternative, Approximation, BackendName, Estimator, Form, Method, Stream
 from gpustat.results import CriticalValuesResult
 from gpustat.results.rows import CriticalRow
-from gpustat.stats.registry import TestSpec, applicable, resolve_tests
+from gpustat.stats.registry import TestSpec, applicable, resolve_tests, shown_names
 from gpustat.stats.statistic import parse_alternative
 
 
@@ -84,7 +84,9 @@ def critical_values(
     if approximate:
         rows = [_normal_row(cell) for cell in cells]
         meta = run.describe(None, None, warn_all([*cautions, normal.WARNING]), notes)
-        return CriticalValuesResult("critical-values", rows, {**meta, "approx": "normal"})
+        return CriticalValuesResult(
+            "critical-values", rows, {**meta, **shown_names(tests), "approx": "normal"}
+        )
     if any(cell.statistic.method == "ttt" for cell in cells) and not (
         grid.censoring and grid.censoring.removals
     ):
@@ -96,7 +98,8 @@ def critical_values(
     warnings = warn_all(cautions)
     rows = compute_rows(cells, engine)
     warnings += warn_all(failure_warnings(rows))
-    return CriticalValuesResult("critical-values", rows, run.describe(engine, grid.reps, warnings, notes))
+    meta = run.describe(engine, grid.reps, warnings, notes) | shown_names(tests)
+    return CriticalValuesResult("critical-values", rows, meta)
 
 
 def _normal_row(cell: CriticalCell) -> CriticalRow:

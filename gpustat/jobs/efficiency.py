@@ -19,7 +19,7 @@ from gpustat.options import FORMS, Form
 from gpustat.results import EfficiencyResult
 from gpustat.results.rows import EfficiencyRow
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest, SortedTest, declarer
-from gpustat.stats.registry import TestSpec, applicable, resolve_test, resolve_tests
+from gpustat.stats.registry import TestSpec, applicable, resolve_test, resolve_tests, shown_names
 from gpustat.stats.statistic import Statistic
 
 DEFAULT_FAMILIES = ("weibull", "lfr", "makeham", "gamma")
@@ -61,7 +61,8 @@ def efficiency(
     """
     table = EfficiencyTable.of(resolve_tests(test), alt, form, reference)
     rows = table.rows()
-    return EfficiencyResult("efficiency", rows, plain_meta(warn_all(table.warnings), tell_notes(table.notes)))
+    meta = plain_meta(warn_all(table.warnings), tell_notes(table.notes)) | shown_names(table.named_tests)
+    return EfficiencyResult("efficiency", rows, meta)
 
 
 @dataclass
@@ -81,6 +82,11 @@ class EfficiencyTable:
         table = cls([], resolve_directions(alt, folder), parsing.choice(form, "form", FORMS), baseline)
         table.tests = applicable(tests, table._checked, table.notes)
         return table
+
+    @property
+    def named_tests(self) -> list[LifetimeTest]:
+        """All that its rows name."""
+        return [*self.tests, self.reference] if self.reference else list(self.tests)
 
     def _checked(self, test: LifetimeTest) -> LifetimeTest:
         if test.rejects.startswith("omnibus"):

@@ -42,7 +42,7 @@ from gpustat.options import (
 from gpustat.reading.arrays import as_lifetimes
 from gpustat.results import ExponentialityResult
 from gpustat.results.exponentiality import GROUPS_TO_PLOT, GroupResult
-from gpustat.stats.registry import TestSpec, applicable, resolve_tests
+from gpustat.stats.registry import TestSpec, applicable, resolve_tests, shown_names
 from gpustat.stats.statistic import parse_alternative
 
 # Simulated values kept in memory for each test: of a single group, and of each of several.
@@ -55,6 +55,7 @@ def exponentiality_test(
     events: Any = None,
     *,
     time: str | int | None = None,
+    event: Any = None,
     test: TestSpec | Iterable[TestSpec] | None = None,
     by: Any = None,
     entry: Any = None,
@@ -92,6 +93,8 @@ def exponentiality_test(
     time : str, optional
         If `times` is a frame or a file, its column of times. `events`, `by`, `entry` and `count`
         then name columns too.
+    event : array_like or str, optional
+        The same as `events`, under the name that `read_lifetimes` and the command line use.
     by : array_like or str, optional
         Labels of groups to test apart.
     entry : array_like or str, optional
@@ -120,7 +123,11 @@ def exponentiality_test(
     )
     tests = resolve_tests(test)
     notes: list[str] = []
-    sample = as_lifetimes(times, events, by=by, entry=entry, count=count, time=time)
+    if event is not None and events is not None:
+        raise GpustatError("event and events say the same thing: give only one of them.")
+    sample = as_lifetimes(
+        times, events if event is None else event, by=by, entry=entry, count=count, time=time
+    )
     if sample.source:
         note_input(sample.source)
     approximate = parse_approximation(approx)
@@ -158,7 +165,7 @@ def exponentiality_test(
         warnings = warn_all(cautions)
         results = _simulate(engine, groups, replications, request.combined)
 
-    meta = run.describe(engine, replications, warnings, notes)
+    meta = run.describe(engine, replications, warnings, notes) | shown_names(tests)
     meta["data"] = sample.description
     meta["unused_columns"] = sample.unused_columns
     meta["rounding"] = [result.rounding for result in results if result.rounding]

@@ -20,7 +20,7 @@ from gpustat.options import Alternative, BackendName, Estimator, Form, Method, S
 from gpustat.results import PowerResult, SampleSizeResult
 from gpustat.results.rows import PowerRow, SampleSizeRow
 from gpustat.stats.declare import MAX_N_BY_DEGREE
-from gpustat.stats.registry import TestSpec, resolve_tests
+from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
 from gpustat.stats.statistic import MIN_FAILURES, parse_alternative
 
 Search = Generator[int, bool, int]  # proposes sizes, hears whether each has the power, returns its last
@@ -67,8 +67,9 @@ def power(
     run = RunOptions(
         seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
     )
+    tests = resolve_tests(test)
     grid = Grid.of(
-        resolve_tests(test),
+        tests,
         parse_censoring(censoring),
         parsing.replications(reps),
         form=form,
@@ -85,7 +86,7 @@ def power(
     warnings = warn_all(cautions)
     rows = compute_rows(cells, engine)
     warnings += warn_all(failure_warnings(rows))
-    return PowerResult("power", rows, run.describe(engine, grid.reps, warnings, notes))
+    return PowerResult("power", rows, run.describe(engine, grid.reps, warnings, notes) | shown_names(tests))
 
 
 @job
@@ -129,8 +130,9 @@ def sample_size(
     run = RunOptions(
         seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
     )
+    tests = resolve_tests(test)
     grid = Grid.of(
-        resolve_tests(test),
+        tests,
         parse_censoring(censoring),
         parsing.replications(reps),
         form=form,
@@ -173,9 +175,8 @@ def sample_size(
     ends = [found[start] for start in starts]
     warnings += warn_all([*failure_warnings(ends), *_shortfalls(ends, target)])
     rows = [_size_row(row, target) for row in ends]
-    return SampleSizeResult(
-        "sample-size", rows, {**run.describe(engine, grid.reps, warnings, notes), "max_n": most}
-    )
+    meta = run.describe(engine, grid.reps, warnings, notes) | shown_names(tests)
+    return SampleSizeResult("sample-size", rows, {**meta, "max_n": most})
 
 
 def _size_row(row: PowerRow, target: float) -> SampleSizeRow:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, cast
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypedDict, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
 from gpustat.results.data_charts import data_panels
 from gpustat.results.figures import MAX_PANELS, Chart
-from gpustat.results.result import Result
+from gpustat.results.result import Result, renamed_rows
 from gpustat.results.rows import TestRow
 from gpustat.results.table import Number, Table, estimate, grouped, setting, significant
 from gpustat.results.text import as_text
@@ -140,6 +140,11 @@ class ExponentialityResult(Result):
                 "--approx."
             )
         return values[0] if len(values) == 1 else np.stack([each[: min(map(len, values))] for each in values])
+
+    def _renamed(self, names: dict[str, str]) -> Self:
+        evidence = [part._replace(rows=renamed_rows(part.rows, names)) for part in self.evidence]
+        meta = {**self.meta, "rounding": renamed_rows(self.meta.get("rounding", ()), names)}
+        return replace(self, rows=renamed_rows(self.rows, names), evidence=evidence, meta=meta)
 
     def tables(self, layout: str) -> list[Table]:
         reports = {report["group"]: report for report in self.meta.get("rounding", ())}

@@ -41,6 +41,16 @@ CLASS_NAMES = {
 }
 
 
+def renamed_rows(rows: Sequence[Any], names: dict[str, str]) -> list[Any]:
+    """Copies, with each test's label replaced by its entry in `names`."""
+    copies = [dict(row) for row in rows]
+    for row in copies:
+        for column in ("test", "reference"):
+            if row.get(column) in names:
+                row[column] = names[row[column]]
+    return copies
+
+
 @dataclass(frozen=True, repr=False)
 class Result:
     """Flat rows in the order asked for, and what made them. Each job returns a subclass.
@@ -151,6 +161,9 @@ class Result:
         if isinstance(key, tuple):
             return self[key[0]][key[1:]] if key else self
         name = self._group_label(getattr(key, "label", key))
+        for label, shown in self.meta.get("test_names", {}).items():
+            if name == shown:
+                name = label
         labels = self._of_its_kind().labels if self.kind in CLASS_NAMES else self.labels
         for column in labels:
             if any(row.get(column) == name for row in self.rows):
@@ -191,22 +204,33 @@ class Result:
             yield from formats.as_json(self.rows, self.meta)
         elif format == "csv":
             yield from formats.as_csv(self.rows, self.columns, self.meta)
-        elif format == "markdown":
-            yield as_markdown(self.tables(layout), self.provenance())
-        elif format == "latex":
+        else:
+            yield self._for_people()._document(format, layout)
+
+    def _for_people(self) -> Self:
+        """A copy in which a test that was declared with name= goes by that name, and not by its file."""
+        names = self.meta.get("test_names")
+        return self._renamed(names) if names else self
+
+    def _renamed(self, names: dict[str, str]) -> Self:
+        return replace(self, rows=renamed_rows(self.rows, names))
+
+    def _document(self, format: str, layout: str) -> str:
+        if format == "markdown":
+            return as_markdown(self.tables(layout), self.provenance())
+        if format == "latex":
             from gpustat.results.latex import as_latex
 
-            yield as_latex(self.tables(layout), self.provenance())
-        elif format == "html":
+            return as_latex(self.tables(layout), self.provenance())
+        if format == "html":
             from gpustat.results.html import as_page
 
             title = self.meta.get("title") or f"gpustat {self.kind}"
             about = [*self.provenance(), *self.meta.get("data", ()), *self.meta.get("notes", ())]
-            yield as_page(
+            return as_page(
                 title, about, self.meta["warnings"], self.summary_tables(), self.charts(), self.tables(layout)
             )
-        else:
-            yield self._as_text(self.tables(layout))
+        return self._as_text(self.tables(layout))
 
     def save(
         self, path: str | os.PathLike[str], format: Format | None = None, *, layout: Layout = "long"
@@ -229,7 +253,7 @@ class Result:
         if path is not None:
             figures.check_plot(path := Path(path))
             check_apart(path, self.inputs)
-        if not (charts := self.charts()):
+        if not (charts := self._for_people().charts()):
             raise GpustatError(f"this {self.kind} result has nothing to plot.")
         figure: Figure = figures.draw(charts) if ax is None else figures.draw_on(charts, ax)
         if path is not None:
@@ -239,7 +263,7 @@ class Result:
     def _shortened(self) -> tuple[list[Table], list[str]]:
         """The first tables, and a line that says so if there is more."""
         tables, room = [], SHOWN_LINES
-        whole = replace(self, rows=self.rows[:SHOWN_ROWS]).tables("long")
+        whole = replace(self, rows=self.rows[:SHOWN_ROWS])._for_people().tables("long")
         for table in whole:
             if room > 8:
                 tables.append(table._replace(body=table.body[: room - 8]))

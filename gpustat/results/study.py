@@ -1,8 +1,8 @@
 """A study's report, and its plan."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, cast
+from dataclasses import dataclass, replace
+from typing import Any, Self, cast
 
 from gpustat.arrays import Floats
 from gpustat.results.critical import critical_charts, critical_tables
@@ -10,7 +10,7 @@ from gpustat.results.efficiency import efficiency_charts, efficiency_tables
 from gpustat.results.figures import Chart
 from gpustat.results.power import peers, power_tables
 from gpustat.results.power_charts import power_charts
-from gpustat.results.result import Result
+from gpustat.results.result import Result, renamed_rows
 from gpustat.results.rows import PowerRow, RankingRow, StudyRow
 from gpustat.results.table import Table, estimate, grouped, listing, setting, significant
 
@@ -61,6 +61,14 @@ class StudyResult(_OfStudy):
             *critical_charts(self._of_kind("critical_values")),
             *efficiency_charts(self._of_kind("efficiency")),
         ]
+
+    def _renamed(self, names: dict[str, str]) -> Self:
+        ranking = []
+        for line in self.meta["ranking"]:
+            # An entrant is a label, and then its estimator or method if those vary.
+            label, comma, variant = line["test"].partition(", ")
+            ranking.append({**line, "test": names.get(label, label) + comma + variant})
+        return replace(self, rows=renamed_rows(self.rows, names), meta={**self.meta, "ranking": ranking})
 
     def provenance(self) -> list[str]:
         partial = f"Partial study: {self.meta['cells_done']:,} of {self.meta['cells']:,} cells are done."

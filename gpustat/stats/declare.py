@@ -28,6 +28,7 @@ class LifetimeTest:
     function: Function
     name: str
     label: str  # as the user wrote it
+    has_own_name: bool = False  # it was declared with name=
     parameters: Mapping[str, float]
     given: Mapping[str, float] = field(default_factory=dict)  # the parameters that the user set
     rejects: str = "upper"
@@ -171,7 +172,15 @@ def declarer(
         title = name or str(getattr(function, "__name__", "test"))
         degree: dict[str, Any] = {"degree": _kernel_degree(function, title)} if kind is PairwiseTest else {}
         parameters = usercode.numeric_defaults(function)
-        return kind(function=function, name=title, label=title, parameters=parameters, **options, **degree)
+        return kind(
+            function=function,
+            name=title,
+            label=title,
+            has_own_name=name is not None,
+            parameters=parameters,
+            **options,
+            **degree,
+        )
 
     return declare
 

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache
-from itertools import chain
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
 from gpustat import parsing, usercode
-from gpustat.errors import GpustatError, NotApplicable, unknown
+from gpustat.errors import GpustatError, NotApplicable, mistyped, unknown
 from gpustat.stats.builtin.groups import CLASSICAL_TESTS, RIVAL_TESTS
 from gpustat.stats.builtin.papers import PAPER_TESTS
 from gpustat.stats.declare import LifetimeTest
@@ -27,12 +26,20 @@ GROUPS = {
         ("all", TESTS.values()),
     )
 }
+# What people may type for a test that has a short name here.
+FULL_NAMES = {
+    "anderson-darling": "ad",
+    "cramer-von-mises": "cvm",
+    "kolmogorov-smirnov": "ks",
+    "lilliefors": "ks",
+    "hollander-proschan": "hp-nbu",
+}
 
 
 def resolve_tests(specs: object, folder: Path = Path()) -> list[LifetimeTest]:
     """The tests named by `specs`; None means the five. Files are looked for in `folder`."""
     tests: list[LifetimeTest] = []
-    for spec in chain.from_iterable(map(_split, parsing.listed("papers" if specs is None else specs))):
+    for spec in parsing.specifications("papers" if specs is None else specs, folder):
         group = GROUPS.get(spec.strip().lower()) if isinstance(spec, str) else None
         tests += group or [resolve_test(spec, folder)]
     if not tests:
@@ -75,13 +82,21 @@ def skipping_notes(refusals: Iterable[NotApplicable]) -> list[str]:
     ]
 
 
-def _split(item: object) -> list[object]:
-    """Commas separate names, as in odl,nbrul. After a colon they separate parameters."""
-    if not isinstance(item, str):
-        return [item]
-    if ":" not in item and ".py" not in item:
-        return parsing.comma_separated(item, "test")
-    return list(parsing.expand_ranges(item))
+def shown_names(tests: Iterable[LifetimeTest]) -> dict[str, dict[str, str]]:
+    """For a result's `meta`: what tables and figures call the tests that a file declares with name=.
+
+    The rows keep the label that the user wrote, such as mine.py:f, since programs select by that.
+    """
+    labels: dict[str, set[str]] = {}
+    for test in tests:
+        shown = test.label
+        if test.has_own_name and not test.built_in:
+            shown = f"{test.name}:{parsing.spelled(test.given)}" if test.given else test.name
+        labels.setdefault(shown, set()).add(test.label)
+    # Two tests of one name could not be told apart by it.
+    unique = {alike.pop(): shown for shown, alike in labels.items() if len(alike) == 1}
+    names = {label: shown for label, shown in unique.items() if label != shown and shown != "combined"}
+    return {"test_names": names} if names else {}
 
 
 def resolve_test(spec: object, folder: Path = Path()) -> LifetimeTest:
@@ -94,7 +109,15 @@ def resolve_test(spec: object, folder: Path = Path()) -> LifetimeTest:
     if reference := usercode.Reference.parse(spec, folder):
         return _as_written(resolve_test(_load(reference.path, reference.name)), reference.parameters, spec)
     name, _, text = spec.partition(":")
-    return _as_written(TESTS[parsing.choice(name, "test", TESTS)], text, spec)
+    key = name.strip().lower()
+    if key not in TESTS:
+        raise unknown("test", name, TESTS, meant=_meant(key))
+    return _as_written(TESTS[key], text, spec)
+
+
+def _meant(name: str) -> str | None:
+    full_name = mistyped(name, list(FULL_NAMES))
+    return mistyped(name, [*TESTS, *GROUPS]) or (FULL_NAMES[full_name] if full_name else None)
 
 
 @lru_cache(maxsize=1024)

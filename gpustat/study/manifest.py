@@ -19,6 +19,7 @@ class Manifest(TypedDict):
     stream_version: int
     warnings: list[str]
     notes: NotRequired[list[str]]
+    test_names: NotRequired[dict[str, str]]  # by label, for tests that are declared with name=
     definition: Any
     replaced_definitions: NotRequired[list[Any]]
     runs: list[dict[str, Any]]
@@ -70,6 +71,9 @@ def _fault(found: dict[str, Any]) -> str | None:
     for key, kind in kinds.items():
         if type(found.get(key)) is not kind:
             return f"its key {key!r} is missing or wrong"
+    names = found.get("test_names", {})
+    if not (isinstance(names, dict) and all(isinstance(name, str) for name in names.values())):
+        return "its key 'test_names' is wrong"
     for key, kind in {
         "warnings": str,
         "cells": str,

@@ -94,6 +94,8 @@ def assemble(manifest: Manifest, stored: Mapping[str, Any]) -> StudyResult:
         "complete": len(rows) == len(manifest["cells"]),
         "ranking": list(rank_tests([row for row in rows if row["kind"] == "power" and not _is_null(row)])),
     }
+    if manifest.get("test_names"):
+        meta["test_names"] = manifest["test_names"]
     return StudyResult("study", rows, meta)
 
 

@@ -25,6 +25,7 @@ from gpustat.jobs.rows import CellFailed, failure_warnings
 from gpustat.jobs.run import Rng, RunOptions, draw_seed, job, tell_notes
 from gpustat.options import BACKENDS, BackendName, Stream
 from gpustat.results import StudyPlan, StudyResult
+from gpustat.stats.registry import shown_names
 from gpustat.study.chunks import Execute, LocalExecutor, StoredRunner
 from gpustat.study.manifest import Manifest, as_stored, earlier_run, write_manifest
 from gpustat.study.outdated import sound_keys
@@ -258,7 +259,10 @@ def _new_manifest(study: Study, seed: int, cells: list[str], earlier: Manifest |
                     "brings them back; study.json keeps its definition."
                 ]
             )
+    tests = {cell.statistic.test for cell in study.cells}
+    tests.update(test for _, table in study.efficiencies for test in table.named_tests)
     return {
+        "test_names": shown_names(tests).get("test_names", {}),
         "written_by": gpustat.__version__,
         "title": study.title,
         "seed": seed,
