@@ -17,9 +17,9 @@ from gpustat.backends.fused import kernel_folder
 from gpustat.backends.plan import make_plan
 from gpustat.backends.sift import Zone, pack_zones
 from gpustat.backends.toolchains import FLAGS, FREESTANDING
+from gpustat.distributions.censoring import parse_censoring
+from gpustat.distributions.sampling import Sampling
 from gpustat.jobs.grids import Grid
-from gpustat.laws.censoring import parse_censoring
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.builtin.papers import odl
 
 N, REPLICATIONS, SIFTED = 50, 16, 2048

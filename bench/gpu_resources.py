@@ -15,9 +15,9 @@ from gpustat.backends.fused import Routines
 from gpustat.backends.occupancy import choose_layout, published_limits
 from gpustat.backends.plan import make_plan
 from gpustat.backends.select import select_backend
+from gpustat.distributions.censoring import parse_censoring
+from gpustat.distributions.sampling import Sampling
 from gpustat.jobs.grids import Grid
-from gpustat.laws.censoring import parse_censoring
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.builtin.papers import odl
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.registry import resolve_tests

@@ -11,10 +11,10 @@ from harness import FOLDER, best_seconds, show, show_machine
 from gpustat.backends.compiler import working_compiler
 from gpustat.backends.plan import make_plan
 from gpustat.backends.select import select_backend
+from gpustat.distributions.censoring import parse_censoring
+from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.sampling import Sampling
 from gpustat.jobs.grids import Grid
-from gpustat.laws.censoring import parse_censoring
-from gpustat.laws.resolve import resolve_law
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import View
 

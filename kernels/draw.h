@@ -4,7 +4,7 @@
 #include "random.h"
 #include "team.h"
 
-// As in gpustat/laws/transform.py.
+// As in gpustat/distributions/transform.py.
 constexpr double SMALLEST_LIFETIME = 1e-300, LEAST_HAZARD = 0x1p-53, MOST_HAZARD = 37.0;
 constexpr double TABLE_START = -37.0, TABLE_DENSITY = 16.0;
 constexpr int TABLE_TERMS = 8;

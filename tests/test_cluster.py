@@ -11,8 +11,8 @@ import pytest
 from conftest import GPUSTAT, PRESENT, wait_for
 
 import gpustat
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine.runner import Task
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.builtin.papers import odl
 from gpustat.stats.statistic import Statistic
 from gpustat.study.chunks import Backlog, Chunk

@@ -222,7 +222,7 @@ from fake_cupy import FakeCupy
 from test_tracing import TESTS
 from gpustat.backends.select import select_backend
 from gpustat.jobs.parity import TOLERANCE, Check, largest_difference, parity_checks
-from gpustat.laws.sampling import Sampling
+from gpustat.distributions.sampling import Sampling
 from gpustat.stats.statistic import Statistic
 FakeCupy(flags=FLAGS).install(pytest.MonkeyPatch())
 own = Check("", Sampling.null(9), [Statistic(test) for test in TESTS])

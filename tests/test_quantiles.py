@@ -8,10 +8,10 @@ from scipy import stats
 import gpustat
 from gpustat.backends.base import Simulator, Values
 from gpustat.backends.select import select_backend
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile, Window, order_ranks
 from gpustat.engine.reduce import summarise
 from gpustat.engine.summaries import Exceedances
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.builtin.papers import odl
 from gpustat.stats.statistic import Statistic
 

@@ -7,9 +7,9 @@ from conftest import PRESENT
 import gpustat
 from gpustat.backends.fused import FusedSimulator
 from gpustat.backends.select import select_backend
+from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine import runner
-from gpustat.laws.resolve import resolve_law
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import Statistic
 

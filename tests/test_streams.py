@@ -10,8 +10,8 @@ from scipy import stats
 
 import gpustat
 from gpustat.backends.select import select_backend
-from gpustat.laws.resolve import resolve_law
-from gpustat.laws.sampling import Sampling
+from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.sampling import Sampling
 
 RELEASED = json.loads((ROOT / "tests/data/seeded.json").read_text())
 

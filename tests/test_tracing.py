@@ -7,9 +7,9 @@ from scipy import special
 
 import gpustat
 from gpustat.backends.select import select_backend
+from gpustat.distributions.censoring import parse_censoring
+from gpustat.distributions.sampling import Sampling
 from gpustat.jobs.parity import TOLERANCE, Check, largest_difference
-from gpustat.laws.censoring import parse_censoring
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import Statistic
 from gpustat.tracing.routines import routine_for

@@ -15,8 +15,8 @@ import gpustat
 from gpustat.arrays import HOST
 from gpustat.backends.draw import ArraySampler
 from gpustat.backends.select import select_backend
-from gpustat.laws.law import Law
-from gpustat.laws.sampling import Sampling
+from gpustat.distributions.distribution import Law
+from gpustat.distributions.sampling import Sampling
 from gpustat.stats.statistic import Statistic
 from gpustat.tracing import array, namespace, operations  # noqa: F401 (namespace fills array.FUNCTIONS)
 from gpustat.tracing.routines import obstacle

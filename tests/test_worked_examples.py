@@ -15,13 +15,13 @@ from scipy import integrate, optimize, stats
 import gpustat
 from gpustat import Lifetimes, exponentiality_test
 from gpustat.arrays import HOST
+from gpustat.distributions.censoring import parse_censoring
+from gpustat.distributions.follow_up import FollowUp
+from gpustat.distributions.resolve import resolve_law
 from gpustat.engine import pivot
 from gpustat.engine.quantiles import Quantile, Window, order_ranks
 from gpustat.jobs import bootstrap, pvalues, rows
 from gpustat.jobs.grids import Grid
-from gpustat.laws.censoring import parse_censoring
-from gpustat.laws.follow_up import FollowUp
-from gpustat.laws.resolve import resolve_law
 from gpustat.lifetimes import estimates
 from gpustat.stats.moments import ttt_transform
 from gpustat.stats.registry import TESTS

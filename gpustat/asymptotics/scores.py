@@ -11,9 +11,9 @@ import numpy as np
 from gpustat import parsing, usercode
 from gpustat.arrays import Floats
 from gpustat.asymptotics.limits import Score
+from gpustat.distributions.families import FAMILIES
+from gpustat.distributions.resolve import find_in_file, is_distribution, scipy_family
 from gpustat.errors import GpustatError
-from gpustat.laws.families import FAMILIES
-from gpustat.laws.resolve import find_in_file, is_distribution, scipy_family
 
 LogDensity = Callable[[float, Floats], Floats]  # of the parameter and the lifetimes
 

@@ -21,9 +21,9 @@ import numpy as np
 
 from gpustat.arrays import HOST, Floats
 from gpustat.backends.base import Backend, Simulator, Values
+from gpustat.distributions.distribution import Law
+from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError
-from gpustat.laws.law import Law
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.statistic import Statistic
 
 # As shares of a value's size plus the statistic's spread. Cancellation may carry a few samples past the

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from gpustat.arrays import Array, Device
 from gpustat.backends.draw import ArraySampler
 from gpustat.backends.sift import Sifted, Zone, sift_array
+from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError, log
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples

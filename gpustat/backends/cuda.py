@@ -14,7 +14,7 @@ from gpustat.backends.fused import Call, FusedBackend, Launch, Routines, kernel_
 from gpustat.backends.gpu import CupyBackend
 from gpustat.backends.occupancy import WARP, choose_layout
 from gpustat.backends.plan import Plan
-from gpustat.laws.sampling import Sampling
+from gpustat.distributions.sampling import Sampling
 from gpustat.stats.builtin.papers import odl
 from gpustat.stats.statistic import Statistic
 

@@ -6,15 +6,15 @@ import numpy as np
 
 from gpustat.arrays import HOST, Array, Device, Floats
 from gpustat.backends.uniforms import Blocks, bit_generator, draw_uniforms
-from gpustat.laws.law import Law
-from gpustat.laws.sampling import (
+from gpustat.distributions.distribution import Law
+from gpustat.distributions.sampling import (
     CENSORING_SAMPLER_BLOCKS,
     CENSORING_TIMES,
     LIFETIMES,
     SAMPLER_BLOCKS,
     Sampling,
 )
-from gpustat.laws.transform import LEAST_HAZARD, MOST_HAZARD
+from gpustat.distributions.transform import LEAST_HAZARD, MOST_HAZARD
 from gpustat.stats.moments import Samples
 
 # A user's sampler fills fixed blocks, so that a replication does not depend on the batch.

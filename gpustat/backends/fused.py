@@ -17,7 +17,7 @@ from gpustat.backends.base import Backend, Simulator, Unavailable, Values
 from gpustat.backends.draw import ArraySampler
 from gpustat.backends.plan import Plan, make_plan
 from gpustat.backends.sift import RECORD_WORDS, Sifted, Zone, pack_zones, unpack_records
-from gpustat.laws.sampling import Sampling
+from gpustat.distributions.sampling import Sampling
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic, View

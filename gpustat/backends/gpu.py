@@ -13,7 +13,7 @@ from gpustat.arrays import HOST, Array, Device
 from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Unavailable
 from gpustat.backends.occupancy import Limits, published_limits
 from gpustat.backends.uniforms import Blocks, philox_words
-from gpustat.laws.sampling import Sampling
+from gpustat.distributions.sampling import Sampling
 from gpustat.stats.statistic import Statistic
 
 LEAST_CUPY = (14, 0)

@@ -12,7 +12,7 @@ from gpustat.backends.base import host_memory
 from gpustat.backends.compiler import working_compiler
 from gpustat.backends.fused import Call, FusedBackend, Launch
 from gpustat.backends.plan import Plan
-from gpustat.laws.sampling import Sampling
+from gpustat.distributions.sampling import Sampling
 
 BATCH = struct.Struct("=QqQqQQQq")  # as in kernels/plan.h
 _ALIGNMENT = 64

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.laws.law import Law
-from gpustat.laws.sampling import Sampling
+from gpustat.distributions.distribution import Law
+from gpustat.distributions.sampling import Sampling
 from gpustat.stats.expression import Expression, Moment, moments_in
 from gpustat.stats.statistic import View
 

@@ -10,8 +10,8 @@ from gpustat.arrays import HOST
 from gpustat.backends.base import Backend, Unavailable, host_memory
 from gpustat.backends.gpu import CupyBackend, check_installed
 from gpustat.backends.native import NativeBackend
+from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError
-from gpustat.laws.sampling import Sampling
 from gpustat.options import BACKENDS
 from gpustat.stats.statistic import Statistic
 

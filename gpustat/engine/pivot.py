@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 
 from gpustat.arrays import Floats
 from gpustat.backends.base import Backend
+from gpustat.distributions.distribution import exponential
+from gpustat.distributions.sampling import PIVOT, Sampling
 from gpustat.errors import GpustatError
-from gpustat.laws.law import exponential
-from gpustat.laws.sampling import PIVOT, Sampling
 from gpustat.stats.statistic import Statistic
 
 SHARES = (0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99)

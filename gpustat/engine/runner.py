@@ -11,11 +11,11 @@ from functools import cached_property, partial
 from typing import Protocol, TypeVar
 
 from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.reduce import BoundViolated, summarise
 from gpustat.engine.summaries import Accumulator, Leading, Probes, Summaries, merge
 from gpustat.errors import GpustatError, is_out_of_memory
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.statistic import Statistic
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gpustat.arrays import Floats
+from gpustat.distributions.censoring import Censoring
+from gpustat.distributions.distribution import exponential
+from gpustat.distributions.follow_up import FollowUp
+from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError
-from gpustat.laws.censoring import Censoring
-from gpustat.laws.follow_up import FollowUp
-from gpustat.laws.law import exponential
-from gpustat.laws.sampling import Sampling
 from gpustat.lifetimes.units import Units
 
 

@@ -3,9 +3,9 @@
 from gpustat import parsing
 from gpustat.backends.base import Unavailable
 from gpustat.backends.select import open_backend, usable_cores
+from gpustat.distributions.censoring import SCHEMES
+from gpustat.distributions.families import FAMILIES
 from gpustat.jobs.run import plain_meta
-from gpustat.laws.censoring import SCHEMES
-from gpustat.laws.families import FAMILIES
 from gpustat.options import BACKENDS
 from gpustat.reading.datasets import DATASETS
 from gpustat.results import BackendInfo, Catalogue

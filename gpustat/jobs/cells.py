@@ -7,9 +7,9 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import ClassVar, TypeAlias
 
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile
 from gpustat.jobs.run import exact
-from gpustat.laws.sampling import Sampling
 from gpustat.results.rows import CriticalSetting, PowerSetting
 from gpustat.stats.statistic import TAIL_NAMES, Statistic
 

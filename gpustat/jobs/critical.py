@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from gpustat import parsing
+from gpustat.distributions.censoring import parse_censoring
 from gpustat.errors import warn_all
 from gpustat.jobs import normal
 from gpustat.jobs.cells import CriticalCell
@@ -11,7 +12,6 @@ from gpustat.jobs.grids import Grid, check_cells, parse_levels, workload
 from gpustat.jobs.planner import compute_rows
 from gpustat.jobs.rows import failure_warnings
 from gpustat.jobs.run import Rng, RunOptions, job, parse_approximation, tell_notes
-from gpustat.laws.censoring import parse_censoring
 from gpustat.options import Alternative, Approximation, BackendName, Estimator, Form, Method, Stream
 from gpustat.results import CriticalValuesResult
 from gpustat.results.rows import CriticalRow

@@ -9,6 +9,7 @@ from typing import Any
 
 from gpustat import parsing
 from gpustat.backends.select import Workload
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError, warn_all
@@ -25,7 +26,6 @@ from gpustat.jobs.run import (
     tell_notes,
 )
 from gpustat.jobs.verdict import Group, Request
-from gpustat.laws.sampling import Sampling
 from gpustat.lifetimes.rounding import parse_rounding
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.options import (

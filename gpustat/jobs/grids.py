@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from gpustat import parsing
+from gpustat.distributions.censoring import EXACT_UNDER_TTT, CensoringSpec
+from gpustat.distributions.distribution import Law
+from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError, NotApplicable
 from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
 from gpustat.jobs.run import check_reps, exact, large_size_warnings
 from gpustat.jobs.vetting import vet, weakness
-from gpustat.laws.censoring import EXACT_UNDER_TTT, CensoringSpec
-from gpustat.laws.law import Law
-from gpustat.laws.sampling import Sampling
 from gpustat.results.rows import KM_CAVEAT
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import applicable, skipping_notes

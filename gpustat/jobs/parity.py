@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpustat.backends.base import Backend
+from gpustat.distributions.censoring import Censoring, parse_censoring
+from gpustat.distributions.distribution import exponential
+from gpustat.distributions.follow_up import FollowUp
+from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine.runner import Engine
 from gpustat.jobs.grids import Grid
 from gpustat.jobs.planner import compute_rows
-from gpustat.laws.censoring import Censoring, parse_censoring
-from gpustat.laws.follow_up import FollowUp
-from gpustat.laws.law import exponential
-from gpustat.laws.resolve import resolve_law
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import Statistic
 

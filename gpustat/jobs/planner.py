@@ -15,6 +15,7 @@ from typing import TypeAlias, overload
 import numpy as np
 
 from gpustat.arrays import Counts
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile
 from gpustat.engine.runner import Runner, Task
 from gpustat.engine.summaries import Exceedances, FailureCounts, Overflow, Probe, Summaries
@@ -28,7 +29,6 @@ from gpustat.jobs.rows import (
     power_row,
     unless_overflowed,
 )
-from gpustat.laws.sampling import Sampling
 from gpustat.results.rows import CriticalRow, PowerRow
 from gpustat.stats.statistic import Statistic
 

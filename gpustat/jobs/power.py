@@ -7,6 +7,8 @@ from functools import partial
 from typing import Any
 
 from gpustat import parsing
+from gpustat.distributions.censoring import CensoringSpec, parse_censoring
+from gpustat.distributions.resolve import resolve_laws
 from gpustat.engine.runner import Engine
 from gpustat.errors import GpustatError, warn_all
 from gpustat.jobs.cells import PowerCell
@@ -14,8 +16,6 @@ from gpustat.jobs.grids import Grid, check_cells, workload
 from gpustat.jobs.planner import compute_rows
 from gpustat.jobs.rows import failure_warnings
 from gpustat.jobs.run import Rng, RunOptions, job, tell_notes
-from gpustat.laws.censoring import CensoringSpec, parse_censoring
-from gpustat.laws.resolve import resolve_laws
 from gpustat.options import Alternative, BackendName, Estimator, Form, Method, Stream
 from gpustat.results import PowerResult, SampleSizeResult
 from gpustat.results.rows import PowerRow, SampleSizeRow

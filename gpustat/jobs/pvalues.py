@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpustat.arrays import TIE_TOLERANCE, Floats
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine.pivot import Pivot
 from gpustat.engine.quantiles import Quantile
 from gpustat.engine.summaries import Exceedances, Probe, Summaries
 from gpustat.jobs import normal
 from gpustat.jobs.rows import unless_overflowed
-from gpustat.laws.sampling import Sampling
 from gpustat.lifetimes.spreading import Recording
 from gpustat.stats.statistic import LOWER, Statistic
 

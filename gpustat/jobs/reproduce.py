@@ -10,15 +10,15 @@ from typing import Any, cast
 
 from gpustat import parsing
 from gpustat.asymptotics.limits import MomentLimit
+from gpustat.distributions.censoring import CensoringSpec, parse_censoring
+from gpustat.distributions.families import FAMILIES
+from gpustat.distributions.resolve import resolve_law
 from gpustat.errors import GpustatError
 from gpustat.jobs.cells import Cell
 from gpustat.jobs.grids import Grid
 from gpustat.jobs.observed import statistic
 from gpustat.jobs.planner import compute_rows
 from gpustat.jobs.run import Rng, RunOptions, check_reps, job
-from gpustat.laws.censoring import CensoringSpec, parse_censoring
-from gpustat.laws.families import FAMILIES
-from gpustat.laws.resolve import resolve_law
 from gpustat.options import BackendName, Stream
 from gpustat.reading.datasets import DATA_FOLDER, load_dataset
 from gpustat.results import ReproductionResult

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from gpustat.arrays import Counts
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile, Window
 from gpustat.engine.summaries import Exceedances, Overflow
 from gpustat.errors import GpustatError
 from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
-from gpustat.laws.sampling import Sampling
 from gpustat.results.rows import CriticalRow, PowerRow
 from gpustat.stats.statistic import MIN_FAILURES, Statistic
 

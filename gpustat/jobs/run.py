@@ -16,11 +16,11 @@ import numpy as np
 import gpustat
 from gpustat import parsing
 from gpustat.backends.select import Workload, select_backend
+from gpustat.distributions.sampling import STREAMS
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine
 from gpustat.errors import GpustatError, log, warn_all
 from gpustat.files import watching_inputs
-from gpustat.laws.sampling import STREAMS
 from gpustat.options import documented
 from gpustat.results import Result
 

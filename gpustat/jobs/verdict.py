@@ -9,6 +9,7 @@ from functools import cache
 
 from gpustat.arrays import Floats
 from gpustat.backends.base import Backend
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine.pivot import find_pivots
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError
@@ -16,7 +17,6 @@ from gpustat.jobs import bootstrap, observed
 from gpustat.jobs.pvalues import Comparison, Outcomes, combine
 from gpustat.jobs.run import exact
 from gpustat.jobs.vetting import weakness
-from gpustat.laws.sampling import Sampling
 from gpustat.lifetimes import estimates
 from gpustat.lifetimes.estimates import Estimate
 from gpustat.lifetimes.rounding import Declaration, Rounding

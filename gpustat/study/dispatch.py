@@ -11,9 +11,9 @@ from functools import lru_cache
 from typing import Any
 
 import gpustat
+from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance
 from gpustat.errors import GpustatError, log, warn_all
-from gpustat.laws.sampling import Sampling
 from gpustat.stats.statistic import Statistic
 from gpustat.study.chunks import Backlog, Chunk, Finished, Pace
 from gpustat.study.fingerprint import helper_modules

@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from gpustat.distributions.families import FAMILIES
 from gpustat.errors import GpustatError, warn_all
 from gpustat.files import note_input
 from gpustat.jobs.rows import failure_warnings
 from gpustat.jobs.run import job
-from gpustat.laws.families import FAMILIES
 from gpustat.results import StudyResult
 from gpustat.results.rows import PowerRow
 from gpustat.results.study import rank_tests

@@ -15,15 +15,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from gpustat import parsing
+from gpustat.distributions.censoring import parse_censoring
+from gpustat.distributions.distribution import digest as digest_values
+from gpustat.distributions.resolve import resolve_laws
 from gpustat.engine.progress import Progress
 from gpustat.errors import GpustatError, unknown
 from gpustat.files import note_input
 from gpustat.jobs import grids
 from gpustat.jobs.cells import Cell, PowerCell
 from gpustat.jobs.run import RunOptions, parse_seed, parse_stream
-from gpustat.laws.censoring import parse_censoring
-from gpustat.laws.law import digest as digest_values
-from gpustat.laws.resolve import resolve_laws
 from gpustat.options import ESTIMATORS, FORMS, METHODS
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import resolve_tests

@@ -7,9 +7,9 @@ from scipy import special, stats
 import gpustat
 from gpustat.arrays import HOST
 from gpustat.backends.select import select_backend
-from gpustat.laws.censoring import parse_censoring
-from gpustat.laws.resolve import resolve_law
-from gpustat.laws.sampling import Sampling
+from gpustat.distributions.censoring import parse_censoring
+from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.sampling import Sampling
 
 # Each law's cumulative hazard, written out apart from the package.
 HAZARDS = {

@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.laws.censoring import Censoring, CensoringSpec
-from gpustat.laws.law import Law, exponential
+from gpustat.distributions.censoring import Censoring, CensoringSpec
+from gpustat.distributions.distribution import Law, exponential
 
 # A seed must keep its samples, so any change to them is a new stream. docs/design.md lays them out.
 STREAMS = (1, 2)

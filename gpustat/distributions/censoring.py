@@ -14,11 +14,11 @@ import numpy as np
 
 from gpustat import parsing
 from gpustat.arrays import Floats, bisect
+from gpustat.distributions.distribution import Law
+from gpustat.distributions.families import FAMILIES
+from gpustat.distributions.follow_up import FollowUp, search_table
+from gpustat.distributions.resolve import is_distribution, resolve_law
 from gpustat.errors import GpustatError
-from gpustat.laws.families import FAMILIES
-from gpustat.laws.follow_up import FollowUp, search_table
-from gpustat.laws.law import Law
-from gpustat.laws.resolve import is_distribution, resolve_law
 
 # Each scheme's own parameter, and what it does.
 SCHEMES = {

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.laws.transform import Transform, tabulate
+from gpustat.distributions.transform import Transform, tabulate
 
 
 @dataclass(frozen=True)

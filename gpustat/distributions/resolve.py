@@ -14,10 +14,10 @@ import numpy as np
 
 from gpustat import parsing, usercode
 from gpustat.arrays import HOST, Floats
+from gpustat.distributions.distribution import Law, Sampler, digest, member
+from gpustat.distributions.families import FAMILIES
+from gpustat.distributions.transform import Transform, interpolate, table_hazards, tabulate
 from gpustat.errors import GpustatError, mistyped, unknown
-from gpustat.laws.families import FAMILIES
-from gpustat.laws.law import Law, Sampler, digest, member
-from gpustat.laws.transform import Transform, interpolate, table_hazards, tabulate
 
 MAX_SHAPE = 1e6
 # In these, textbooks call the parameter the shape, so weibull:shape=2 is weibull:theta=2.

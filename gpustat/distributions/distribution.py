@@ -13,9 +13,9 @@ import numpy as np
 
 from gpustat import parsing, usercode
 from gpustat.arrays import HOST, Floats
+from gpustat.distributions.families import FAMILIES
+from gpustat.distributions.transform import SMALLEST_LIFETIME, Transform
 from gpustat.errors import GpustatError
-from gpustat.laws.families import FAMILIES
-from gpustat.laws.transform import SMALLEST_LIFETIME, Transform
 
 Sampler = Callable[["np.random.Generator", tuple[int, ...]], Any]
 
