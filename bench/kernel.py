@@ -12,7 +12,7 @@ from gpustat.backends.compiler import working_compiler
 from gpustat.backends.plan import make_plan
 from gpustat.backends.select import select_backend
 from gpustat.distributions.censoring import parse_censoring
-from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.jobs.grids import Grid
 from gpustat.stats.registry import resolve_tests
@@ -43,7 +43,7 @@ def cost(
 ) -> float:
     """Nanoseconds a draw; NaN for what is never screened."""
     scheme, reps = parse_censoring(censoring), max(8, draws // n // 8 * 8)
-    sampling = Sampling.alternative(resolve_law(alt), n, scheme, stream)
+    sampling = Sampling.alternative(resolve_distribution(alt), n, scheme, stream)
     simulator = select_backend(backend, 1).simulator(
         sampling, Grid.of(resolve_tests(test), scheme, reps).statistics, 1
     )

@@ -51,9 +51,9 @@ OPTIONS = {
         "TEST",
     ),
     "alt": Option(
-        "A lifetime law, as in weibull:2, weibull:1.2:2:0.2, scipy:fisk:c=3 or mine.py:NAME.",
+        "A lifetime distribution, as in weibull:2, weibull:1.2:2:0.2, scipy:fisk:c=3 or mine.py:NAME.",
         "str, distribution, callable, or a list of them",
-        "LAW",
+        "DIST",
         in_python="Also a scipy.stats distribution, or a function sampler(rng, size).",
     ),
     "n": Option("Sample sizes, as in 5:50:5,59; a range includes its end.", "int, str or a list", "SIZES"),
@@ -65,7 +65,7 @@ OPTIONS = {
     "estimator": Option("v (all pairs), u (distinct pairs) or v-n1.", _one_of(Estimator), "NAME"),
     "censoring": Option(
         "exponential, uniform, type1 or type2, as in type1:fraction=0.2; progressive:removals=0/0/3; or any "
-        "lifetime law, as in weibull:2,fraction=0.2.",
+        "lifetime distribution, as in weibull:2,fraction=0.2.",
         "str, distribution or callable",
         "SCHEME",
     ),
@@ -73,7 +73,9 @@ OPTIONS = {
         "For censored data: km (Kaplan-Meier) or ttt (total time on test).", _one_of(Method), "NAME"
     ),
     "alternative": Option("ageing, improving (the dual class) or two-sided.", _one_of(ALTERNATIVES), "SIDE"),
-    "approx": Option("normal: a moment test's large-sample law, and no simulation.", "{'normal'}", "NAME"),
+    "approx": Option(
+        "normal: a moment test's large-sample distribution, and no simulation.", "{'normal'}", "NAME"
+    ),
     "combined": Option("Add one verdict for the tests together. Default: if no test is named.", "bool"),
     "reference": Option(
         "Relative efficiencies compare with it. Default: the first.", "str or declared test", "TEST"

@@ -30,15 +30,15 @@ def test_all_311_published_cells():
 MEAN = gpustat.moment_test(lambda m: m(1) - 1)
 
 
-def test_against_a_known_law(backend):
+def test_against_a_known_distribution(backend):
     for row in gpustat.critical_values(
         MEAN, [2, 25], form="published", reps=2e5, seed=1, backend=backend
     ).rows:
-        law = stats.gamma(row["n"], loc=-1, scale=1 / row["n"])
-        exact = law.ppf(row["level"])
+        distribution = stats.gamma(row["n"], loc=-1, scale=1 / row["n"])
+        exact = distribution.ppf(row["level"])
         assert abs(row["value"] - exact) < 4 * row["se"]
         assert row["se"] == pytest.approx(
-            math.sqrt(row["level"] * (1 - row["level"]) / 2e5) / law.pdf(exact), rel=0.3
+            math.sqrt(row["level"] * (1 - row["level"]) / 2e5) / distribution.pdf(exact), rel=0.3
         )
 
 

@@ -8,10 +8,10 @@ import gpustat
 from gpustat.arrays import HOST
 from gpustat.backends.select import select_backend
 from gpustat.distributions.censoring import parse_censoring
-from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
 
-# Each law's cumulative hazard, written out apart from the package.
+# Each distribution's cumulative hazard, written out apart from the package.
 HAZARDS = {
     "exponential:scale=10": lambda x: x / 10,
     "weibull:0.4": lambda x: x**0.4,
@@ -36,7 +36,7 @@ HAZARDS = {
 def draw(backend, alt, censoring=None, n=25, count=8000, stream=1):
     chosen = select_backend(backend)
     samples = chosen.sampler(
-        Sampling.alternative(resolve_law(alt), n, parse_censoring(censoring), stream), 3
+        Sampling.alternative(resolve_distribution(alt), n, parse_censoring(censoring), stream), 3
     )(0, count)
     return [None if array is None else chosen.device.download(array) for array in samples]
 
@@ -49,7 +49,7 @@ def test_each_sampler_against_its_distribution_function(alt, stream, backend):
 
 
 @pytest.mark.parametrize(
-    ("alt", "law"),
+    ("alt", "distribution"),
     [
         ("pareto:1", stats.genpareto(-1)),
         ("pareto:4", stats.genpareto(-4)),
@@ -59,15 +59,17 @@ def test_each_sampler_against_its_distribution_function(alt, stream, backend):
         ("scipy:fisk:c=3", stats.fisk(3)),
     ],
 )
-def test_laws_that_scipy_also_has(alt, law, backend):
+def test_distributions_that_scipy_also_has(alt, distribution, backend):
     times, _ = draw(backend, alt)
-    assert stats.kstest(times.ravel(), law.cdf).pvalue > 1e-3
+    assert stats.kstest(times.ravel(), distribution.cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("alt", HAZARDS)
 def test_inversion_is_exact_far_into_both_tails(alt):
-    law, hazard = resolve_law(alt), np.geomspace(1e-12, 20, 5000)
-    np.testing.assert_allclose(HAZARDS[alt](law.transform.apply(HOST, hazard, law.scale)), hazard, rtol=1e-9)
+    distribution, hazard = resolve_distribution(alt), np.geomspace(1e-12, 20, 5000)
+    np.testing.assert_allclose(
+        HAZARDS[alt](distribution.transform.apply(HOST, hazard, distribution.scale)), hazard, rtol=1e-9
+    )
 
 
 @pytest.mark.parametrize(
@@ -107,11 +109,11 @@ def test_observed_times_have_the_product_survival(alt, censoring, survival, back
     ],
 )
 def test_scipy_distributions(distribution, fused, backend):
-    assert (resolve_law(distribution).sampler is None) == fused
+    assert (resolve_distribution(distribution).sampler is None) == fused
     assert stats.kstest(draw(backend, distribution)[0].ravel(), distribution.cdf).pvalue > 1e-3
 
 
-def test_a_discrete_law_keeps_its_atoms():
+def test_a_discrete_distribution_keeps_its_atoms():
     times, _ = draw("numpy", stats.geom(0.3))
     assert np.all(times % 1 == 0)
 
@@ -129,7 +131,7 @@ def test_a_discrete_law_keeps_its_atoms():
         (3, "alt must be"),
     ],
 )
-def test_bad_laws(alt, cause, no_simulation):
+def test_bad_distributions(alt, cause, no_simulation):
     with pytest.raises(gpustat.GpustatError, match=cause):
         gpustat.power("odl", alt, 10)
 
@@ -150,17 +152,17 @@ def test_a_progressive_scheme_sets_n(cli):
     assert "13" in cli.refusal("power", "--alt", "lfr:1", "--n", 20, *scheme)
 
 
-def test_a_users_law_from_a_file_is_called_only_at_the_n_asked_for(cli, tmp_path):
+def test_a_users_distribution_from_a_file_is_called_only_at_the_n_asked_for(cli, tmp_path):
     (tmp_path / "laws.py").write_text(
         "def ray(rng, size):\n    assert size[-1] == 7\n    return rng.rayleigh(size=size)\n"
     )
-    law, common = (
-        f"{tmp_path}/laws.py:ray",
+    distribution, common = (
+        f"{tmp_path}/distributions.py:ray",
         ("power", "--test", "gini", "--n", 7, "--seed", 1, "--reps", 20_000),
     )
-    own, named = cli.json(*common, "--alt", law, "--alt", "weibull:2", "--censoring", f"{law},fraction=0.2")[
-        "rows"
-    ]
+    own, named = cli.json(
+        *common, "--alt", distribution, "--alt", "weibull:2", "--censoring", f"{distribution},fraction=0.2"
+    )["rows"]
     assert abs(own["power"] - named["power"]) < 4 * math.hypot(own["se"], named["se"])
 
 

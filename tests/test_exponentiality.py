@@ -33,7 +33,7 @@ def test_the_form_changes_the_conclusion_on_the_air_conditioning_data():
     assert invariant.rows[0]["verdict"] == "no evidence of ageing"
 
 
-def test_p_value_against_a_known_law(backend):
+def test_p_value_against_a_known_distribution(backend):
     mean, x = gpustat.moment_test(lambda m: m(1) - 1), np.linspace(0.5, 2.3, 10)
     upper = stats.gamma.sf(x.sum(), 10)
     for alternative, exact in (("ageing", upper), ("dual", 1 - upper), ("two-sided", 2 * upper)):
@@ -122,7 +122,7 @@ def test_a_two_sided_verdict_names_the_direction():
     assert exponentiality_test(x, test="ad", seed=1).rows[0]["verdict"] == "evidence against exponentiality"
 
 
-def test_the_bootstrap_draws_from_the_fitted_laws(backend):
+def test_the_bootstrap_draws_from_the_fitted_distributions(backend):
     times, events = np.array([1.0, 2, 2, 3, 4, 6]), np.array([1, 1, 0, 0, 1, 1], dtype=bool)
     chosen = select_backend(backend)
     drawn = chosen.sampler(km_bootstrap(gpustat.Lifetimes(times, events).units, 1), 1)(0, 50_000)

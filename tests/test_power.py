@@ -122,5 +122,6 @@ def test_km_power_says_that_it_takes_the_censoring_as_known(cli):
             *search,
         )
         assert all(
-            "censoring law as known" in text and "--method ttt" in text for text in (done.stdout, done.stderr)
+            "censoring distribution as known" in text and "--method ttt" in text
+            for text in (done.stdout, done.stderr)
         )

@@ -7,7 +7,7 @@ from conftest import PRESENT
 import gpustat
 from gpustat.backends.fused import FusedSimulator
 from gpustat.backends.select import select_backend
-from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine import runner
 from gpustat.stats.registry import resolve_tests
@@ -23,7 +23,7 @@ FORMULAS = [
 ]
 TESTS = [*resolve_tests("papers"), *resolve_tests(["nbrul:s=0.9999", "odl:s=0.01", "rnbu-mgf:s=50,lam=0.45"])]
 TESTS += [gpustat.moment_test(name=f"own{k}")(formula) for k, formula in enumerate(FORMULAS)]
-LAWS = [
+DISTRIBUTIONS = [
     "exponential",
     "exponential:scale=1e-6",
     "exponential:scale=300",
@@ -31,7 +31,7 @@ LAWS = [
     "weibull:60",
     "lfr:1e5",
 ]
-LAWS += ["gamma:0.05", "lomax:5", "lognormal:6", "pareto:4"]
+DISTRIBUTIONS += ["gamma:0.05", "lomax:5", "lognormal:6", "pareto:4"]
 
 
 @pytest.fixture(params=[name for name in ("native", "cuda") if name in PRESENT])
@@ -40,12 +40,14 @@ def fused(request):
 
 
 @pytest.mark.parametrize("stream", [1, 2])
-@pytest.mark.parametrize("law", LAWS)
-def test_the_bound_holds_for_every_replication(law, stream, fused):
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+def test_the_bound_holds_for_every_replication(distribution, stream, fused):
     backend = select_backend(fused)
     statistics = [Statistic(test, form) for test in TESTS for form in ("invariant", "published")]
     for n, count in ((2, 20_000), (30, 3_000), (1000, 64)):
-        simulator = backend.simulator(Sampling.alternative(resolve_law(law), n, None, stream), statistics, 1)
+        simulator = backend.simulator(
+            Sampling.alternative(resolve_distribution(distribution), n, None, stream), statistics, 1
+        )
         assert simulator.can_screen
         values, bounds = np.split(backend.device.download(simulator.screen(0, count).table).astype(float), 2)
         with np.errstate(all="ignore"):
@@ -53,7 +55,7 @@ def test_the_bound_holds_for_every_replication(law, stream, fused):
             assert np.all(
                 (np.abs(values - backend.device.download(simulator(0, count).table)) <= bounds)[claimed]
             )
-        assert law != "exponential" or claimed[:10].mean() > 0.99
+        assert distribution != "exponential" or claimed[:10].mean() > 0.99
 
 
 def figures(backend):

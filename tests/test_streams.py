@@ -10,7 +10,7 @@ from scipy import stats
 
 import gpustat
 from gpustat.backends.select import select_backend
-from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
 
 RELEASED = json.loads((ROOT / "tests/data/seeded.json").read_text())
@@ -59,7 +59,7 @@ def test_stream_2_is_independent_of_its_neighbours():
         uniforms(null, 6),
         uniforms(null, 4, first=1),
         uniforms(Sampling.null(n), 5),
-        uniforms(Sampling.alternative(resolve_law("exponential"), n, None, 2), 5),
+        uniforms(Sampling.alternative(resolve_distribution("exponential"), n, None, 2), 5),
     ]
     scores = np.corrcoef(np.hstack([own, *neighbours]).T)[:n] * math.sqrt(count)
     scores = scores[np.triu_indices(n, 1, scores.shape[1])]

@@ -48,7 +48,7 @@ def test_rows_are_those_of_the_commands_however_they_are_chunked(tmp_path, monke
 
 def test_each_null_is_simulated_once_and_tests_share_samples(tmp_path, simulated):
     gpustat.run_study(STUDY, tmp_path)
-    assert Counter(task.sampling.law.family for task in simulated) == {
+    assert Counter(task.sampling.distribution.family for task in simulated) == {
         "exponential": 2,
         "weibull": 2,
         "gamma": 2,
@@ -59,7 +59,7 @@ def test_a_grown_grid_computes_only_what_is_new(tmp_path, simulated):
     gpustat.run_study(STUDY, tmp_path / "grown")
     simulated.clear()
     gpustat.run_study({**STUDY, "power": [{**POWER, "alt": ["lfr:1", *POWER["alt"]]}]}, tmp_path / "grown")
-    assert [task.sampling.law.family for task in simulated] == ["lfr", "lfr"]
+    assert [task.sampling.distribution.family for task in simulated] == ["lfr", "lfr"]
     simulated.clear()
     larger = {**STUDY, "power": [{**POWER, "test": ["nrbu", *POWER["test"]]}]}
     rows = gpustat.run_study(larger, tmp_path / "grown").rows

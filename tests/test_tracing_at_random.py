@@ -15,7 +15,7 @@ import gpustat
 from gpustat.arrays import HOST
 from gpustat.backends.draw import ArraySampler
 from gpustat.backends.select import select_backend
-from gpustat.distributions.distribution import Law
+from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.statistic import Statistic
 from gpustat.tracing import array, namespace, operations  # noqa: F401 (namespace fills array.FUNCTIONS)
@@ -67,7 +67,7 @@ def test_random_statistics_give_numpys_values(name, seed):
     statistics = {source: as_statistic(source) for source in sources}
     faults, compared = [], 0
     for n in (10, int(rng.integers(4, 40))):
-        sampling = Sampling(Law("", "", "", sampler=with_ties), n)
+        sampling = Sampling(Distribution("", "", "", sampler=with_ties), n)
         x = np.sort(ArraySampler(HOST, sampling, seed)(0, SAMPLES).times)
         traced = [source for source, statistic in statistics.items() if backend.fuses(statistic, n)]
         simulator = backend.unaudited_simulator(sampling, [statistics[source] for source in traced], seed)

@@ -17,7 +17,7 @@ from gpustat import Lifetimes, exponentiality_test
 from gpustat.arrays import HOST
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.follow_up import FollowUp
-from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.resolve import resolve_distribution
 from gpustat.engine import pivot
 from gpustat.engine.quantiles import Quantile, Window, order_ranks
 from gpustat.jobs import bootstrap, pvalues, rows
@@ -127,7 +127,7 @@ def test_the_words_of_a_two_sided_verdict(power, test, verdict):
     ],
 )
 def test_the_direction_needs_both_the_shape_and_the_total_time_on_test(times, shape, expected):
-    assert estimates.leanings(units(times), shape and estimates.Estimate(shape, 0, 9)) == expected
+    assert estimates.directions(units(times), shape and estimates.Estimate(shape, 0, 9)) == expected
 
 
 @pytest.mark.parametrize("alpha", [0.01, 0.2])
@@ -141,8 +141,11 @@ def test_the_estimates_with_censoring_entries_and_counts(alpha):
 
     def profile(shape):
         def minus_log_likelihood(log_scale):
-            law = stats.weibull_min(shape, scale=np.exp(log_scale))
-            return -counts @ (np.where(failed, law.logpdf(times), law.logsf(times)) - law.logsf(entry))
+            distribution = stats.weibull_min(shape, scale=np.exp(log_scale))
+            return -counts @ (
+                np.where(failed, distribution.logpdf(times), distribution.logsf(times))
+                - distribution.logsf(entry)
+            )
 
         return -optimize.minimize_scalar(minus_log_likelihood, (1, 3)).fun
 
@@ -342,7 +345,7 @@ def test_the_km_bootstrap_censors_by_the_reverse_estimate():
     """At 2 the failure goes first, so 1 of 4 is censored. At 4 it is 1 of 2."""
     null = bootstrap.km_bootstrap(units([1, 2, 2, 3, 4, 6], [1, 1, 0, 1, 0, 1]), 1)
     cumulative, limits = null.censoring.table.reshape(2, -1)
-    assert (null.n, null.law.scale) == (6, 18 / 4)
+    assert (null.n, null.distribution.scale) == (6, 18 / 4)
     assert (*cumulative[:2], *limits[:3]) == approx((1 / 4, 5 / 8, 2, 4, np.inf))
 
 
@@ -356,9 +359,9 @@ def test_the_km_bootstrap_censors_by_the_reverse_estimate():
     ],
 )
 @pytest.mark.parametrize("shape", [1, 2])
-def test_a_fraction_is_solved_for_each_law(scheme, survival, shape):
-    law = resolve_law(f"weibull:{shape},scale=2")
-    value = parse_censoring(f"{scheme}fraction=0.3").solve(law, 10).value
+def test_a_fraction_is_solved_for_each_distribution(scheme, survival, shape):
+    distribution = resolve_distribution(f"weibull:{shape},scale=2")
+    value = parse_censoring(f"{scheme}fraction=0.3").solve(distribution, 10).value
     density = stats.weibull_min(shape, scale=2).pdf
     failing = integrate.quad(lambda x: density(x) * survival(x, value), 0, 60, points=[value])[0]
     assert failing == approx(0.7, abs=1e-5)
@@ -369,7 +372,8 @@ def test_a_fraction_is_solved_for_each_law(scheme, survival, shape):
 )
 def test_type_2_rounds_to_the_nearest_count(n, fraction, failures):
     assert (
-        parse_censoring(f"type2:fraction={fraction}").solve(resolve_law("exponential"), n).value == failures
+        parse_censoring(f"type2:fraction={fraction}").solve(resolve_distribution("exponential"), n).value
+        == failures
     )
 
 
@@ -382,13 +386,15 @@ def test_type_2_rounds_to_the_nearest_count(n, fraction, failures):
     ],
 )
 def test_the_share_of_exponential_lifetimes_that_a_scheme_censors(scheme, share):
-    assert parse_censoring(scheme).as_fraction(resolve_law("exponential"), 10).value == round(share, 4)
+    assert parse_censoring(scheme).as_fraction(resolve_distribution("exponential"), 10).value == round(
+        share, 4
+    )
 
 
 def test_the_null_of_a_ttt_power_has_the_alternatives_censored_share():
     """Weibull(2) outlives 1.5 with the chance e^-2.25, and the exponential outlives 2.25 as often."""
     grid = Grid.of([TESTS["gini"]], parse_censoring("type1:time=1.5"), 100)
-    [cell] = grid.power_cells([resolve_law("weibull:2")], [10], [0.05])
+    [cell] = grid.power_cells([resolve_distribution("weibull:2")], [10], [0.05])
     assert cell.null.censoring.value == approx(2.25, abs=0.01)
 
 
@@ -446,7 +452,7 @@ def test_ties_at_the_critical_value_are_rejected_in_part():
 
 def test_a_power_and_its_standard_error():
     """At the three thresholds 60, 50 and 45 of 100 are above, and 10, 8 and 0 more are tied."""
-    [cell] = Grid.of([TESTS["odl"]], None, 100).power_cells([resolve_law("weibull:2")], [10], [0.05])
+    [cell] = Grid.of([TESTS["odl"]], None, 100).power_cells([resolve_distribution("weibull:2")], [10], [0.05])
     rule = rows.RejectionRule(None, [rows.Cutoff((1, 2, 3), (0.5, 0.25, 1))])
     row = rows.power_row(cell, [(rule, np.array([[[60], [50], [45]], [[70], [58], [45]]]))], None)
     assert (row["power"], row["power_nonrandomised"]) == (0.52, 0.5)

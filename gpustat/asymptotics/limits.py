@@ -1,4 +1,4 @@
-"""The large-sample law of a moment test or a kernel at the unit exponential, from its declaration."""
+"""The large-sample distribution of a moment test or a kernel under the null, from its declaration."""
 
 import math
 from collections.abc import Callable
@@ -24,7 +24,7 @@ Score = Callable[[Floats], Floats]  # a family's: the derivative of its log dens
 
 
 class Limit(Protocol):
-    """A statistic tends to a normal law with standard deviation sigma0 * n^rate."""
+    """A statistic tends to a normal distribution with standard deviation sigma0 * n^rate."""
 
     rate: float
 

@@ -12,7 +12,7 @@ from gpustat import parsing, usercode
 from gpustat.arrays import Floats
 from gpustat.asymptotics.limits import Score
 from gpustat.distributions.families import FAMILIES
-from gpustat.distributions.resolve import find_in_file, is_distribution, scipy_family
+from gpustat.distributions.resolve import find_in_file, is_scipy_distribution, scipy_family
 from gpustat.errors import GpustatError
 
 LogDensity = Callable[[float, Floats], Floats]  # of the parameter and the lifetimes
@@ -69,8 +69,8 @@ def _direction(spec: Any, folder: Path) -> Direction:
 
 
 def _from_function(function: Any, label: str, text: str = "") -> Direction:
-    if is_distribution(function) or not callable(function):
-        raise GpustatError(f"{label} is not a family of laws. Give {FORMS}.")
+    if is_scipy_distribution(function) or not callable(function):
+        raise GpustatError(f"{label} is not a family of distributions. Give {FORMS}.")
     defaults = usercode.numeric_defaults(function)
     required = len(inspect.signature(function).parameters) - len(defaults)
     values = {**defaults, **parsing.parameters(text, label, list(defaults))}
@@ -86,8 +86,8 @@ def _from_function(function: Any, label: str, text: str = "") -> Direction:
         arguments = {**values, varied: theta}
         if required:
             return np.asarray(np.log(function(x, **arguments)))
-        law = function(**arguments)
-        return np.asarray(law.logpdf(x))
+        distribution = function(**arguments)
+        return np.asarray(distribution.logpdf(x))
 
     return _differentiated(log_density, values[varied], label)
 

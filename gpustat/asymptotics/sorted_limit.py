@@ -1,4 +1,4 @@
-"""The large-sample law of a function of the sorted sample, found by calling the function.
+"""The large-sample distribution of a function of the sorted sample, found by calling the function.
 
 Exponential order statistics are sums of independent spacings. So the variance follows from how the
 statistic responds to each spacing, and an alternative's drift from how it changes their means. The
@@ -64,8 +64,8 @@ class SortedLimit:
         self.rate = round(2 * slope) / 2
         if abs(slope - self.rate) > 0.05:
             raise NotApplicable(
-                f"{self.label} has a null deviation that is no whole or half power of n, so its limit is not "
-                "found."
+                f"{self.label} has a null standard deviation that is no whole or half power of n, so its "
+                "limit is not found."
             )
         self.error = 0.0  # the largest relative one that the extrapolations suggest
         self.sigma0 = math.sqrt(self._extrapolated(spreads**2 / np.power(self.sizes, 2 * self.rate)))

@@ -21,7 +21,7 @@ import numpy as np
 
 from gpustat.arrays import HOST, Floats
 from gpustat.backends.base import Backend, Simulator, Values
-from gpustat.distributions.distribution import Law
+from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError
 from gpustat.stats.statistic import Statistic
@@ -46,7 +46,7 @@ def _varied_lifetimes(rng: np.random.Generator, size: tuple[int, ...]) -> Floats
     return np.asarray(rng.exponential(size=size) ** (1 / shapes))
 
 
-VARIED = Law("varied", "varied lifetimes", "varied", sampler=_varied_lifetimes)
+VARIED = Distribution("varied", "varied lifetimes", "varied", sampler=_varied_lifetimes)
 
 
 def replications_to_repeat(first: int, count: int, values_each: int) -> int:
@@ -119,7 +119,7 @@ class AuditedSimulator(Simulator):
         by_failures = [s.on_complete_data for s in self._trusted() if s.method == "ttt"]
         others = [s for s in self._trusted() if s.method != "ttt"]
         if others:
-            self._try_size(others, replace(self.sampling, law=VARIED), values.table.shape[1])
+            self._try_size(others, replace(self.sampling, distribution=VARIED), values.table.shape[1])
         if by_failures:
             occurrences = self.backend.count_failures(values, self.sampling.n)
             for failures in np.flatnonzero(occurrences).tolist():

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpustat.arrays import HOST, Array, Device, Floats
 from gpustat.backends.uniforms import Blocks, bit_generator, draw_uniforms
-from gpustat.distributions.distribution import Law
+from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import (
     CENSORING_SAMPLER_BLOCKS,
     CENSORING_TIMES,
@@ -28,8 +28,10 @@ class ArraySampler:
         self.target, self.sampling, self.seed = device, sampling, seed
         self.device = HOST if sampling.uses_python else device
         self.gaps = self.device.upload(sampling.gaps) if sampling.is_ordered else None
-        self.law_table = cache(
-            lambda law: None if (t := law.transform.table) is None else self.device.upload(t)
+        self.distribution_table = cache(
+            lambda distribution: (
+                None if (t := distribution.transform.table) is None else self.device.upload(t)
+            )
         )
 
     def __call__(self, first: int, count: int) -> Samples:
@@ -42,7 +44,7 @@ class ArraySampler:
         xp, censoring = self.device.xp, self.sampling.censoring
         if (share := self.sampling.competing_share) is not None:
             return self._competing(share, first, count)
-        x = self._from_law(self.sampling.law, LIFETIMES, first, count)
+        x = self._from_distribution(self.sampling.distribution, LIFETIMES, first, count)
         if censoring is None:
             return Samples(x)
         if censoring.removals:
@@ -74,22 +76,24 @@ class ArraySampler:
         replications = Blocks(self.seed, self.sampling.role, substream, self.sampling.n, first, count)
         return draw_uniforms(self.device, replications, self.sampling.stream)
 
-    def _from_law(self, law: Law, substream: int, first: int, count: int) -> Array:
+    def _from_distribution(self, distribution: Distribution, substream: int, first: int, count: int) -> Array:
         xp, sampling = self.device.xp, self.sampling
-        if law.sampler is None:
+        if distribution.sampler is None:
             hazard = xp.log(self._uniforms(substream, first, count))
             hazard *= -1.0
             if self.gaps is not None and substream == LIFETIMES:
                 hazard = self._accumulated(hazard * self.gaps[0, :], self.gaps[1, :])
-                if law.transform.kind in ("power", "table"):
+                if distribution.transform.kind in ("power", "table"):
                     hazard = xp.clip(hazard, LEAST_HAZARD, MOST_HAZARD)
-            return law.transform.apply(self.device, hazard, law.scale, self.law_table(law))
+            return distribution.transform.apply(
+                self.device, hazard, distribution.scale, self.distribution_table(distribution)
+            )
         rows = max(1, DRAWS_PER_SAMPLER_BLOCK // sampling.n)
         base = SAMPLER_BLOCKS if substream == LIFETIMES else CENSORING_SAMPLER_BLOCKS
         parts = []
         for block in range(first // rows, (first + count - 1) // rows + 1):
             start = Blocks(self.seed, sampling.role, base + block, sampling.n, 0, 0, sampling.stream - 1)
-            parts.append(law.sample(np.random.Generator(bit_generator(start)), (rows, sampling.n)))
+            parts.append(distribution.sample(np.random.Generator(bit_generator(start)), (rows, sampling.n)))
         return np.concatenate(parts)[first % rows :][:count]
 
     def _accumulated(self, steps: Array, keep: Array) -> Array:
@@ -106,8 +110,11 @@ class ArraySampler:
     def _censoring_times(self, first: int, count: int) -> Array:
         xp, censoring = self.device.xp, self.sampling.censoring
         assert censoring is not None
-        if censoring.law:
-            return self._from_law(censoring.law, CENSORING_TIMES, first, count) * censoring.value
+        if censoring.distribution:
+            return (
+                self._from_distribution(censoring.distribution, CENSORING_TIMES, first, count)
+                * censoring.value
+            )
         u = self._uniforms(CENSORING_TIMES, first, count)
         if censoring.table is None:
             return u * censoring.value if censoring.kind == "uniform" else xp.log(u) * (-1 / censoring.value)
@@ -120,7 +127,7 @@ class ArraySampler:
         # The smaller of the two is u / share where u < share, and (1 - u) / (1 - share) elsewhere.
         rescaled = xp.minimum(u * (1 / share), (1 - u) * (1 / (1 - share)))
         gaps = xp.log(xp.minimum(rescaled, xp.full_like(u[:1, :1], 1 - 2.0**-53)))
-        gaps *= (share - 1) * self.sampling.law.scale / self.device.arange(n, 0, -1, real=True)
+        gaps *= (share - 1) * self.sampling.distribution.scale / self.device.arange(n, 0, -1, real=True)
         return Samples(xp.cumulative_sum(gaps, axis=-1), xp.astype(u >= share, xp.float64))
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.distributions.distribution import Law
+from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.expression import Expression, Moment, moments_in
 from gpustat.stats.statistic import View
@@ -111,16 +111,27 @@ def make_plan(
         body.extend(bytes(-len(body) % 8))
         return offset
 
-    def law_fields(law: Law, stretch: float = 1.0) -> tuple[int, float, float, int]:
-        transform = law.transform
-        return TRANSFORMS.index(transform.kind), transform.shape, law.scale * stretch, place(transform.table)
+    def distribution_fields(
+        distribution: Distribution, stretch: float = 1.0
+    ) -> tuple[int, float, float, int]:
+        transform = distribution.transform
+        return (
+            TRANSFORMS.index(transform.kind),
+            transform.shape,
+            distribution.scale * stretch,
+            place(transform.table),
+        )
 
     kind, value, count, table, hidden = _censoring_fields(sampling)
     gaps = sampling.gaps if sampling.is_ordered else None
     header = HEADER.pack(
         *(seed, sampling.role, sampling.stream, n),
-        *law_fields(sampling.law),
-        *(law_fields(censoring.law, value) if censoring and censoring.law else (0, 0, 0, 0)),
+        *distribution_fields(sampling.distribution),
+        *(
+            distribution_fields(censoring.distribution, value)
+            if censoring and censoring.distribution
+            else (0, 0, 0, 0)
+        ),
         *(CENSORINGS.index(kind), value, count, place(table)),
         place(None if gaps is None else gaps.tobytes() + gaps[0].astype(np.float32).tobytes()),
         place(1 / np.arange(n, 0.0, -1) if censoring else None),
@@ -131,7 +142,7 @@ def make_plan(
         *(len(program.steps), place(b"".join(STEP.pack(*step) for step in program.ordered_steps()))),
         *(program.size, failures_row),
     )
-    fits = _fits_float32(program, sampling.law)
+    fits = _fits_float32(program, sampling.distribution)
     return Plan(np.frombuffer(header + body).copy(), program.size, len(program.passes), fits)
 
 
@@ -155,9 +166,9 @@ def _censoring_fields(sampling: Sampling) -> tuple[str, float, int, Floats | Non
     return censoring.kind, censoring.value, count, censoring.table, None
 
 
-def _fits_float32(program: Program, law: Law) -> bool:
+def _fits_float32(program: Program, distribution: Distribution) -> bool:
     """Screening works in float32, where products of larger or smaller constants could leave the range."""
-    constants = [law.transform.shape]
+    constants = [distribution.transform.shape]
     for step in program.steps:
         constants += step[3:]
     for sweep in program.passes:

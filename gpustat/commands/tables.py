@@ -97,7 +97,7 @@ def power(
     """Simulate power, or find the n for a wanted power."""
     with session(format=format, layout=layout, out=out, plot=plot, quiet=quiet) as output:
         if alt is None:
-            raise GpustatError("give a lifetime law with --alt, as in --alt weibull:2.")
+            raise GpustatError("give a lifetime distribution with --alt, as in --alt weibull:2.")
         job: Callable[..., gpustat.Result]
         if target_power is None:
             if max_n is not None:

@@ -1,1 +1,1 @@
-"""What is simulated: lifetime laws and censoring."""
+"""What is simulated: lifetime distributions and censoring."""

@@ -14,10 +14,10 @@ import numpy as np
 
 from gpustat import parsing
 from gpustat.arrays import Floats, bisect
-from gpustat.distributions.distribution import Law
+from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.follow_up import FollowUp, search_table
-from gpustat.distributions.resolve import is_distribution, resolve_law
+from gpustat.distributions.resolve import is_scipy_distribution, resolve_distribution
 from gpustat.errors import GpustatError
 
 # Each scheme's own parameter, and what it does.
@@ -40,7 +40,7 @@ class Censoring:
     value: float = 0.0
     table: Floats | None = field(default=None, compare=False, repr=False)
     removals: tuple[int, ...] = ()
-    law: Law | None = None  # its times are multiplied by `value`
+    distribution: Distribution | None = None  # its times are multiplied by `value`
     follow_up: FollowUp | None = None
 
     @classmethod
@@ -54,7 +54,7 @@ class Censoring:
     def key(self) -> str:
         """Names it in a study's folder."""
         detail = "/".join(map(str, self.removals)) or repr(self.value)
-        return f"{self.kind}:{detail}" + (f":{self.law.key}" if self.law else "")
+        return f"{self.kind}:{detail}" + (f":{self.distribution.key}" if self.distribution else "")
 
 
 @dataclass(frozen=True)
@@ -66,14 +66,14 @@ class CensoringSpec:
     parameter: str
     value: float
     removals: tuple[int, ...] = ()
-    law: Law | None = None
+    distribution: Distribution | None = None
 
     @property
     def fixed_size(self) -> int | None:
         """The only n that the scheme fits, if there is one."""
         return len(self.removals) + sum(self.removals) or None
 
-    def solve(self, law: Law, n: int) -> Censoring:
+    def solve(self, distribution: Distribution, n: int) -> Censoring:
         if self.removals:
             if n != self.fixed_size:
                 raise GpustatError(
@@ -82,9 +82,13 @@ class CensoringSpec:
                 )
             return Censoring(self.kind, removals=self.removals)
         if self.kind != "type2":
-            own = self.law.for_size(n) if self.law else None
-            value = _solve(self.kind, law, self.value, own) if self.parameter == "fraction" else self.value
-            return Censoring(self.kind, value, law=own)
+            own = self.distribution.for_size(n) if self.distribution else None
+            value = (
+                _solve(self.kind, distribution, self.value, own)
+                if self.parameter == "fraction"
+                else self.value
+            )
+            return Censoring(self.kind, value, distribution=own)
         failures = (
             math.floor(n * (1 - self.value) + 0.5 + 1e-9) if self.parameter == "fraction" else self.value
         )
@@ -92,11 +96,13 @@ class CensoringSpec:
             raise GpustatError(f"{self.label} means {failures:g} failures, but n = {n} allows 1 to {n}.")
         return Censoring("type2", float(failures))
 
-    def as_fraction(self, law: Law, n: int) -> CensoringSpec:
-        """The same kind of scheme, censoring as large a share of any law as this one does of `law`."""
+    def as_fraction(self, distribution: Distribution, n: int) -> CensoringSpec:
+        """The same kind of scheme, set by the share that this one censors under `distribution`."""
         if self.parameter == "fraction":
             return self
-        share = _censored_share(self.kind, law, self.law.for_size(n) if self.law else None)(self.value)
+        share = _censored_share(
+            self.kind, distribution, self.distribution.for_size(n) if self.distribution else None
+        )(self.value)
         return replace(self, parameter="fraction", value=min(max(round(share, 4), 1e-4), 1 - 1e-4))
 
 
@@ -104,9 +110,9 @@ def parse_censoring(spec: Any, folder: Path = Path()) -> CensoringSpec | None:
     """None, "none" and a fraction of 0 all mean complete data. Files are looked for in `folder`."""
     if spec is None or (isinstance(spec, str) and spec.strip().lower() == "none"):
         return None
-    if is_distribution(spec) or callable(spec):
-        law = resolve_law(spec)
-        return CensoringSpec(law.label, "law", "scale", 1.0, law=law)
+    if is_scipy_distribution(spec) or callable(spec):
+        distribution = resolve_distribution(spec)
+        return CensoringSpec(distribution.label, "law", "scale", 1.0, distribution=distribution)
     if not isinstance(spec, str):
         raise GpustatError(f'censoring must be text such as "exponential:fraction=0.2", not {spec!r}.')
     spec = spec.strip()
@@ -115,7 +121,7 @@ def parse_censoring(spec: Any, folder: Path = Path()) -> CensoringSpec | None:
         "law" if ".py" in spec else parsing.choice(name, "censoring", {**SCHEMES, **FAMILIES, "scipy": None})
     )
     if kind not in SCHEMES:
-        return _by_law(spec, folder)
+        return _by_distribution(spec, folder)
     if kind == "progressive":
         return _progressive(spec, text)
     own = SCHEMES[kind][0]
@@ -134,14 +140,14 @@ def parse_censoring(spec: Any, folder: Path = Path()) -> CensoringSpec | None:
     return CensoringSpec(spec, kind, parameter, value)
 
 
-def _by_law(spec: str, folder: Path) -> CensoringSpec | None:
-    """Any lifetime law. With fraction=, its scale is chosen to censor that share."""
+def _by_distribution(spec: str, folder: Path) -> CensoringSpec | None:
+    """Any lifetime distribution. With fraction=, its scale is chosen to censor that share."""
     asked = re.search(r"([:,])\s*fraction\s*=([^,]*)(,?)", spec)
     rest = spec
     if asked:
         separator = asked[1] if asked[3] else ""  # kept only if more parameters follow
         rest = spec[: asked.start()] + separator + spec[asked.end() :]
-    scheme = CensoringSpec(spec, "law", "scale", 1.0, law=resolve_law(rest, folder))
+    scheme = CensoringSpec(spec, "law", "scale", 1.0, distribution=resolve_distribution(rest, folder))
     if not asked:
         return scheme
     if parsing.number(asked[2], "the censored fraction") == 0:
@@ -161,9 +167,11 @@ def _progressive(spec: str, text: str) -> CensoringSpec:
     return CensoringSpec(spec, "progressive", "removals", 0.0, removals)
 
 
-def _censored_share(kind: str, law: Law, own: Law | None) -> Callable[[float], float]:
+def _censored_share(
+    kind: str, distribution: Distribution, own: Distribution | None
+) -> Callable[[float], float]:
     """As a function of the scale of the censoring times."""
-    x, weights = law.quadrature()
+    x, weights = distribution.quadrature()
     limits, masses = own.quadrature() if own else (x, weights)
     below = np.cumsum(masses) - masses / 2
 
@@ -179,12 +187,12 @@ def _censored_share(kind: str, law: Law, own: Law | None) -> Callable[[float], f
 
 
 @lru_cache(maxsize=1024)
-def _solve(kind: str, law: Law, fraction: float, own: Law | None) -> float:
+def _solve(kind: str, distribution: Distribution, fraction: float, own: Distribution | None) -> float:
     if kind == "type1":
-        return float(law.outlived_by(fraction))
-    if kind == "exponential" and law.is_exponential:
-        return fraction / (1 - fraction) / law.scale
-    share = _censored_share(kind, law, own)
+        return float(distribution.outlived_by(fraction))
+    if kind == "exponential" and distribution.is_exponential:
+        return fraction / (1 - fraction) / distribution.scale
+    share = _censored_share(kind, distribution, own)
     scale = math.exp(bisect(lambda log_scale: share(math.exp(log_scale)) > fraction, -700.0, 700.0, 55))
     # Rounded, so that every machine draws the same samples and finds the same stored chunks.
     return float(f"{1 / scale if kind == 'exponential' else scale:.9g}")

@@ -1,4 +1,4 @@
-"""A lifetime law: a transform of unit exponentials, or a user's sampler."""
+"""A lifetime distribution: a transform of unit exponentials, or a user's sampler."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ Sampler = Callable[["np.random.Generator", tuple[int, ...]], Any]
 
 
 @dataclass(frozen=True)
-class Law:
+class Distribution:
     key: str  # names its samples in a study's folder
     label: str = field(compare=False)
     family: str = field(compare=False)
@@ -35,7 +35,7 @@ class Law:
     def is_exponential(self) -> bool:
         return self.sampler is None and self.transform.kind == "identity"
 
-    def called(self, label: str) -> Law:
+    def called(self, label: str) -> Distribution:
         return replace(self, label=label)
 
     def sample(self, generator: np.random.Generator, size: tuple[int, ...]) -> Floats:
@@ -74,8 +74,8 @@ class Law:
         with np.errstate(over="ignore"):
             return self.transform.apply(HOST, hazard, self.scale), weights / weights.sum()
 
-    def for_size(self, n: int) -> Law:
-        """The law, checked for samples of n. A sampler is known from then on by its first draws."""
+    def for_size(self, n: int) -> Distribution:
+        """The distribution, checked for samples of n. A sampler is known from then on by its first draws."""
         if self.sampler:
             sized = replace(self, n=n)
             draws = sized._first_draws(12_800)
@@ -98,15 +98,15 @@ def digest(values: Floats) -> str:
         return hashlib.sha256(values.astype(np.float32).tobytes()).hexdigest()[:16]
 
 
-def exponential(scale: float = 1.0) -> Law:
+def exponential(scale: float = 1.0) -> Distribution:
     return member("exponential", None, scale)
 
 
 @lru_cache(maxsize=256)
-def member(name: str, shape: float | None, scale: float) -> Law:
+def member(name: str, shape: float | None, scale: float) -> Distribution:
     family = FAMILIES[name]
     values = {family.parameter: shape} if family.parameter and shape is not None else {}
     key = f"{name}:{parsing.spelled({**values, 'scale': scale})}"
     if shape is not None and shape == family.exponential_at:
-        return Law(key, name, name, shape, scale)
-    return Law(key, name, name, shape, scale, family.transform(shape or 0.0))
+        return Distribution(key, name, name, shape, scale)
+    return Distribution(key, name, name, shape, scale, family.transform(shape or 0.0))

@@ -1,4 +1,4 @@
-"""From what a user writes after --alt to a law."""
+"""From what a user writes after --alt to a distribution."""
 
 import hashlib
 import inspect
@@ -14,7 +14,7 @@ import numpy as np
 
 from gpustat import parsing, usercode
 from gpustat.arrays import HOST, Floats
-from gpustat.distributions.distribution import Law, Sampler, digest, member
+from gpustat.distributions.distribution import Distribution, Sampler, digest, member
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.transform import Transform, interpolate, table_hazards, tabulate
 from gpustat.errors import GpustatError, mistyped, unknown
@@ -24,22 +24,24 @@ MAX_SHAPE = 1e6
 THETA_IS_THE_SHAPE = ("weibull", "gamma", "invgamma")
 
 
-def resolve_laws(alt: Any, folder: Path = Path()) -> list[Law]:
+def resolve_distributions(alt: Any, folder: Path = Path()) -> list[Distribution]:
     """Files are looked for in `folder`."""
-    laws: dict[str, Law] = {}
+    distributions: dict[str, Distribution] = {}
     for spec in parsing.specifications(alt, folder):
-        law = resolve_law(spec, folder)
-        label, copy = law.label, 1
-        while not isinstance(spec, str) and laws.get(label, law) != law:  # two lambdas, say
+        distribution = resolve_distribution(spec, folder)
+        label, copy = distribution.label, 1
+        while (
+            not isinstance(spec, str) and distributions.get(label, distribution) != distribution
+        ):  # two lambdas, say
             copy += 1
-            label = f"{law.label} ({copy})"
-        laws[label] = law.called(label)
-    if not laws:
+            label = f"{distribution.label} ({copy})"
+        distributions[label] = distribution.called(label)
+    if not distributions:
         raise GpustatError("alt is empty: give at least one, as in weibull:2.")
-    return list(laws.values())
+    return list(distributions.values())
 
 
-def resolve_law(spec: Any, folder: Path = Path()) -> Law:
+def resolve_distribution(spec: Any, folder: Path = Path()) -> Distribution:
     if isinstance(spec, str):
         spec = spec.strip()
         if reference := usercode.Reference.parse(spec, folder):
@@ -47,10 +49,10 @@ def resolve_law(spec: Any, folder: Path = Path()) -> Law:
         if spec.lower().startswith("scipy:"):
             family, values = scipy_family(spec)
             with usercode.running(spec):
-                distribution = family(**values)
-            return _labelled(_from_scipy(distribution), spec, f"scipy:{family.name}", values)
+                scipy_distribution = family(**values)
+            return _labelled(_from_scipy(scipy_distribution), spec, f"scipy:{family.name}", values)
         return _named(spec)
-    if is_distribution(spec):
+    if is_scipy_distribution(spec):
         return _from_scipy(spec)
     if callable(spec):
         return _from_sampler(spec, getattr(spec, "__name__", "sampler"))
@@ -59,7 +61,7 @@ def resolve_law(spec: Any, folder: Path = Path()) -> Law:
     )
 
 
-def is_distribution(value: object) -> bool:
+def is_scipy_distribution(value: object) -> bool:
     return hasattr(value, "rvs") or hasattr(value, "iccdf")
 
 
@@ -90,7 +92,7 @@ def find_in_file(reference: usercode.Reference, kind: str) -> Any:
     offered = [
         name
         for name, value in names.items()
-        if is_distribution(value) or (inspect.isfunction(value) and value.__globals__ is names)
+        if is_scipy_distribution(value) or (inspect.isfunction(value) and value.__globals__ is names)
     ]
     if not reference.name:
         raise GpustatError(
@@ -101,34 +103,37 @@ def find_in_file(reference: usercode.Reference, kind: str) -> Any:
     return names[reference.name]
 
 
-def _from_file(reference: usercode.Reference, spec: str) -> Law:
+def _from_file(reference: usercode.Reference, spec: str) -> Distribution:
     """A distribution, a sampler, or a function of parameters alone that returns a distribution."""
-    found = find_in_file(reference, "law")
-    if not (is_distribution(found) or inspect.isfunction(found) or isinstance(found, partial)):
+    found = find_in_file(reference, "distribution")
+    if not (is_scipy_distribution(found) or inspect.isfunction(found) or isinstance(found, partial)):
         raise GpustatError(f"{spec} is neither a scipy.stats distribution nor a function sampler(rng, size).")
-    defaults = {} if is_distribution(found) else usercode.numeric_defaults(found)
+    defaults = {} if is_scipy_distribution(found) else usercode.numeric_defaults(found)
     values = parsing.parameters(reference.parameters, str(reference.name), list(defaults))
-    if not is_distribution(found):
+    if not is_scipy_distribution(found):
         arguments = usercode.as_arguments(found, values)
         if len(defaults) == len(inspect.signature(found).parameters):
             with usercode.running(spec):
                 found = found(**arguments)
         else:
             found = partial(found, **arguments)
-    law = resolve_law(found)
-    if law.sampler:  # its first draws would not show an edit to its tails
+    distribution = resolve_distribution(found)
+    if distribution.sampler:  # its first draws would not show an edit to its tails
         files = [reference.path, *usercode.imported_files(str(reference.path)).values()]
-        law = replace(
-            law, key=f"sampler {hashlib.sha256(b''.join(map(Path.read_bytes, files))).hexdigest()[:16]}"
+        distribution = replace(
+            distribution,
+            key=f"sampler {hashlib.sha256(b''.join(map(Path.read_bytes, files))).hexdigest()[:16]}",
         )
-    return _labelled(law, spec, f"{spec.partition('.py')[0]}.py:{reference.name}", values or defaults)
+    return _labelled(
+        distribution, spec, f"{spec.partition('.py')[0]}.py:{reference.name}", values or defaults
+    )
 
 
-def _labelled(law: Law, label: str, family: str, values: dict[str, float]) -> Law:
-    return replace(law, label=label, family=family, shape=next(iter(values.values()), None))
+def _labelled(distribution: Distribution, label: str, family: str, values: dict[str, float]) -> Distribution:
+    return replace(distribution, label=label, family=family, shape=next(iter(values.values()), None))
 
 
-def _named(spec: str) -> Law:
+def _named(spec: str) -> Distribution:
     name, _, text = spec.partition(":")
     name = parsing.choice(name, "family", [*FAMILIES, "scipy"])
     family = FAMILIES[name]
@@ -148,19 +153,20 @@ def _named(spec: str) -> Law:
     return member(name, shape, scale).called(spec)
 
 
-def _from_sampler(sampler: Sampler, label: str) -> Law:
-    return Law("sampler", label, label, sampler=sampler)
+def _from_sampler(sampler: Sampler, label: str) -> Distribution:
+    return Distribution("sampler", label, label, sampler=sampler)
 
 
-def _from_scipy(distribution: Any) -> Law:
-    classic = hasattr(distribution, "rvs")
-    label = str(distribution)
+def _from_scipy(scipy_distribution: Any) -> Distribution:
+    classic = hasattr(scipy_distribution, "rvs")
+    label = str(scipy_distribution)
     if classic:
-        keywords = [f"{name}={value}" for name, value in getattr(distribution, "kwds", {}).items()]
-        arguments = ", ".join([*map(str, getattr(distribution, "args", ())), *keywords])
-        label = f"{getattr(getattr(distribution, 'dist', distribution), 'name', 'distribution')}({arguments})"
+        keywords = [f"{name}={value}" for name, value in getattr(scipy_distribution, "kwds", {}).items()]
+        arguments = ", ".join([*map(str, getattr(scipy_distribution, "args", ())), *keywords])
+        family = getattr(scipy_distribution, "dist", scipy_distribution)
+        label = f"{getattr(family, 'name', 'distribution')}({arguments})"
     try:
-        lowest = float(distribution.support()[0])
+        lowest = float(scipy_distribution.support()[0])
     except (AttributeError, TypeError) as error:
         raise GpustatError(
             f"{label} needs one value for each parameter, as in scipy.stats.gamma(2)."
@@ -168,14 +174,18 @@ def _from_scipy(distribution: Any) -> Law:
     if math.isnan(lowest):
         raise GpustatError(f"{label} has a parameter outside its range.")
     if not lowest >= 0:
-        raise GpustatError(f"{label} is not a law of lifetimes: its support starts at {lowest}.")
-    inverses = (distribution.ppf, distribution.isf) if classic else (distribution.icdf, distribution.iccdf)
+        raise GpustatError(f"{label} is not a distribution of lifetimes: its support starts at {lowest}.")
+    inverses = (
+        (scipy_distribution.ppf, scipy_distribution.isf)
+        if classic
+        else (scipy_distribution.icdf, scipy_distribution.iccdf)
+    )
     if transform := _faithful_table(*inverses):
         assert transform.table is not None
-        return Law(f"table:{digest(transform.table[7::8])}", label, label, transform=transform)
+        return Distribution(f"table:{digest(transform.table[7::8])}", label, label, transform=transform)
     if classic:
-        return _from_sampler(lambda rng, size: distribution.rvs(size=size, random_state=rng), label)
-    return _from_sampler(lambda rng, size: distribution.sample(size, rng=rng), label)
+        return _from_sampler(lambda rng, size: scipy_distribution.rvs(size=size, random_state=rng), label)
+    return _from_sampler(lambda rng, size: scipy_distribution.sample(size, rng=rng), label)
 
 
 def _faithful_table(lower: Callable[[Floats], Floats], upper: Callable[[Floats], Floats]) -> Transform | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpustat.arrays import Floats
 from gpustat.distributions.censoring import Censoring, CensoringSpec
-from gpustat.distributions.distribution import Law, exponential
+from gpustat.distributions.distribution import Distribution, exponential
 
 # A seed must keep its samples, so any change to them is a new stream. docs/design.md lays them out.
 STREAMS = (1, 2)
@@ -19,7 +19,7 @@ LIFETIMES, CENSORING_TIMES, SAMPLER_BLOCKS, CENSORING_SAMPLER_BLOCKS = 0, 1, 2, 
 
 @dataclass(frozen=True)
 class Sampling:
-    law: Law
+    distribution: Distribution
     n: int
     censoring: Censoring | None = None
     role: int = NULL
@@ -32,24 +32,31 @@ class Sampling:
 
     @classmethod
     def alternative(
-        cls, law: Law, n: int, censoring: CensoringSpec | None = None, stream: int = 1
+        cls, distribution: Distribution, n: int, censoring: CensoringSpec | None = None, stream: int = 1
     ) -> Sampling:
-        law = law.for_size(n)
-        return cls(law, n, censoring.solve(law, n) if censoring else None, ALTERNATIVE, stream)
+        distribution = distribution.for_size(n)
+        return cls(
+            distribution, n, censoring.solve(distribution, n) if censoring else None, ALTERNATIVE, stream
+        )
 
     @cached_property
     def key(self) -> str:
         """Names it in a study's folder, whose format calls the role a stream."""
-        law = f"{self.law.key} {self.law.label}" if self.law.sampler else self.law.key
+        distribution = (
+            f"{self.distribution.key} {self.distribution.label}"
+            if self.distribution.sampler
+            else self.distribution.key
+        )
         censoring = self.censoring.key if self.censoring else "none"
-        key = f"{law} n={self.n} censoring={censoring} stream={self.role}"
+        key = f"{distribution} n={self.n} censoring={censoring} stream={self.role}"
         return key if self.stream == 1 else f"{key} random-stream={self.stream}"
 
     @property
     def uses_python(self) -> bool:
         """Whether a user's sampler draws it, on the host."""
         return bool(
-            self.law.sampler or (self.censoring and self.censoring.law and self.censoring.law.sampler)
+            self.distribution.sampler
+            or (self.censoring and self.censoring.distribution and self.censoring.distribution.sampler)
         )
 
     @property
@@ -58,7 +65,7 @@ class Sampling:
         if self.censoring and self.censoring.follow_up:
             return bool(self.censoring.follow_up.gaps[1].any())
         by_design = self.stream == 2 or bool(self.censoring and self.censoring.removals)
-        return by_design and self.law.sampler is None and self.competing_share is None
+        return by_design and self.distribution.sampler is None and self.competing_share is None
 
     @property
     def gaps(self) -> Floats:
@@ -76,9 +83,9 @@ class Sampling:
     @property
     def competing_share(self) -> float | None:
         """The censored share if lifetimes and censoring are both exponential: these need no sort."""
-        if not (self.censoring and self.censoring.kind == "exponential" and self.law.is_exponential):
+        if not (self.censoring and self.censoring.kind == "exponential" and self.distribution.is_exponential):
             return None
-        odds = self.censoring.value * self.law.scale
+        odds = self.censoring.value * self.distribution.scale
         return odds / (1 + odds) if 1e-6 < odds < 1e6 else None  # else one uniform has too few bits
 
     @property

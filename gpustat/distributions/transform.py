@@ -1,6 +1,6 @@
-"""A lifetime law as a map from unit exponentials, in a form that every back end can run.
+"""A lifetime distribution as a map from unit exponentials, in a form that every back end can run.
 
-If H is the cumulative hazard and E is unit exponential, the lifetime is H^-1(E). A law with no
+If H is the cumulative hazard and E is unit exponential, the lifetime is H^-1(E). A distribution with no
 cheap inverse is tabulated once, so each draw costs one uniform and no rejection loop.
 """
 

@@ -43,7 +43,7 @@ class Task:
         """Rough nanoseconds a replication in the kernel, on one core. It never affects results."""
         n, sampling = self.sampling.n, self.sampling
         each = 2.0  # for one draw, in nanoseconds or so
-        if not sampling.law.is_exponential:
+        if not sampling.distribution.is_exponential:
             each += 3
         if sampling.uses_python:
             each += 20

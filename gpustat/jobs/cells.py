@@ -74,13 +74,13 @@ class PowerCell:
 
     def describe(self) -> PowerSetting:
         """A study's folder knows a cell by these values, in this order, but for the last."""
-        law = self.sampling.law
+        distribution = self.sampling.distribution
         return {
             **self.statistic.describe(),
             "censoring": self.censoring,
             "alt": self.alt,
-            "family": law.family,
-            "theta": law.shape,
+            "family": distribution.family,
+            "theta": distribution.shape,
             "n": self.sampling.n,
             "alpha": self.alpha,
             "alternative": self.alternative,

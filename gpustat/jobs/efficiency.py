@@ -33,7 +33,7 @@ def efficiency(
     form: Form = "invariant",
     reference: TestSpec | None = None,
 ) -> EfficiencyResult:
-    """The null deviation and Pitman efficiency of asymptotically normal tests, from their declarations.
+    """The null standard deviation and Pitman efficiency of tests that are normal in large samples.
 
     With psi the influence function at the unit exponential and h the family's score there,
     sigma0^2 = E psi^2 and pae = E[psi h] / sigma0. A negative pae drifts away from rejection.
@@ -49,7 +49,7 @@ def efficiency(
     Returns
     -------
     EfficiencyResult
-        A row for each test and family. The statistic's null deviation is `sigma0` n^`rate`.
+        A row for each test and family. The statistic's null standard deviation is `sigma0` n^`rate`.
         `share_of_best` is `pae` over `best_pae`, which no test exceeds. `pae_ratio` is over that of
         `reference`, and its square, `relative_efficiency`, is the ratio of the sample sizes needed.
 

@@ -8,7 +8,7 @@ from functools import partial
 
 from gpustat import parsing
 from gpustat.distributions.censoring import EXACT_UNDER_TTT, CensoringSpec
-from gpustat.distributions.distribution import Law
+from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError, NotApplicable
 from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
@@ -73,14 +73,19 @@ class Grid:
         ]
 
     def power_cells(
-        self, laws: Sequence[Law], sizes: Sequence[int], alphas: Sequence[float]
+        self, distributions: Sequence[Distribution], sizes: Sequence[int], alphas: Sequence[float]
     ) -> list[PowerCell]:
-        check_cell_count(len(self.statistics) * len(laws) * len(sizes) * len(alphas))
+        check_cell_count(len(self.statistics) * len(distributions) * len(sizes) * len(alphas))
         scheme = self.censoring
-        drawn = [{n: Sampling.alternative(law, n, scheme, self.stream) for n in sizes} for law in laws]
+        drawn = [
+            {n: Sampling.alternative(distribution, n, scheme, self.stream) for n in sizes}
+            for distribution in distributions
+        ]
         plain = {n: Sampling.null(n, scheme, self.stream) for n in sizes}
         pivoted = self._needs_matched_nulls()
-        nulls = [self._matched_nulls(law, sizes) if pivoted else plain for law in laws]
+        nulls = [
+            self._matched_nulls(distribution, sizes) if pivoted else plain for distribution in distributions
+        ]
         cells = []
         for statistic, usable in self._usable(sizes):
             used = replace(statistic, pivoted=True) if pivoted and statistic.method == "ttt" else statistic
@@ -91,11 +96,11 @@ class Grid:
                     censoring=scheme.label if scheme else None,
                     reps=self.reps,
                     null=(null if used.pivoted else plain)[n],
-                    alt=law.label,
+                    alt=distribution.label,
                     alpha=alpha,
                     alternative=self.alternative,
                 )
-                for law, own, null in zip(laws, drawn, nulls, strict=True)
+                for distribution, own, null in zip(distributions, drawn, nulls, strict=True)
                 for n in usable
                 for alpha in alphas
             ]
@@ -107,11 +112,12 @@ class Grid:
             return False
         return any(statistic.method == "ttt" for statistic in self.statistics)
 
-    def _matched_nulls(self, law: Law, sizes: Sequence[int]) -> dict[int, Sampling]:
-        """As in the bootstrap of `gpustat test`, they censor the same share as is censored under `law`."""
+    def _matched_nulls(self, distribution: Distribution, sizes: Sequence[int]) -> dict[int, Sampling]:
+        """As in the bootstrap of `gpustat test`, they censor the share that is censored under `distribution`."""
         assert self.censoring is not None
         return {
-            n: Sampling.null(n, self.censoring.as_fraction(law.for_size(n), n), self.stream) for n in sizes
+            n: Sampling.null(n, self.censoring.as_fraction(distribution.for_size(n), n), self.stream)
+            for n in sizes
         }
 
     def _usable(self, sizes: Sequence[int]) -> Iterator[tuple[Statistic, list[int]]]:

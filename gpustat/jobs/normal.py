@@ -1,4 +1,4 @@
-"""The normal approximation to a moment test's null law."""
+"""The normal approximation to a moment test's null distribution."""
 
 import math
 from typing import TYPE_CHECKING

@@ -9,7 +9,7 @@ from gpustat.backends.base import Backend
 from gpustat.distributions.censoring import Censoring, parse_censoring
 from gpustat.distributions.distribution import exponential
 from gpustat.distributions.follow_up import FollowUp
-from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.runner import Engine
 from gpustat.jobs.grids import Grid
@@ -41,7 +41,7 @@ def parity_checks() -> Iterator[Check]:
     censored += [Statistic(test, method="km") for test in others if test.has_km]
 
     def drawn(alt: str, n: int, censoring: str | None = None, stream: int = 1) -> Sampling:
-        return Sampling.alternative(resolve_law(alt), n, parse_censoring(censoring), stream)
+        return Sampling.alternative(resolve_distribution(alt), n, parse_censoring(censoring), stream)
 
     def followed(rows: int) -> Sampling:
         entry = np.arange(rows) % 3 / 4
@@ -55,7 +55,7 @@ def parity_checks() -> Iterator[Check]:
     for scheme in ("exponential", "uniform", "type1", "type2"):
         yield Check(f"{scheme} censoring", drawn("exponential", 43, f"{scheme}:fraction=0.3"), censored)
     yield Check("progressive censoring", drawn("lfr:1", 14, "progressive:removals=0/3/0/0/1/4"), censored)
-    yield Check("censored by a law", drawn("makeham:1", 70, "gamma:2,fraction=0.3"), censored)
+    yield Check("censored by a distribution", drawn("makeham:1", 70, "gamma:2,fraction=0.3"), censored)
     steps = Censoring.empirical(np.array([0.5, 1.0, 2.0]), np.array([0.2, 0.3, 0.7]))
     yield Check("km bootstrap", Sampling(exponential(1.5), 30, steps), censored)
     yield Check("ttt bootstrap", followed(9), [s for s in censored if s.method == "ttt"], 43)
@@ -97,7 +97,7 @@ def table_difference(backend: Backend, reference: Backend) -> float:
         grid = Grid.of(resolve_tests(tests), parse_censoring(scheme), 6_000, alternative="two-sided")
         critical, power = (
             grid.critical_cells([8], [0.9]),
-            grid.power_cells([resolve_law("weibull:2")], [8], [0.05]),
+            grid.power_cells([resolve_distribution("weibull:2")], [8], [0.05]),
         )
         for found, each in zip(figures, (backend, reference), strict=True):
             found += [row["value"] for row in compute_rows(critical, Engine(each, SEED))]

@@ -8,7 +8,7 @@ from typing import Any
 
 from gpustat import parsing
 from gpustat.distributions.censoring import CensoringSpec, parse_censoring
-from gpustat.distributions.resolve import resolve_laws
+from gpustat.distributions.resolve import resolve_distributions
 from gpustat.engine.runner import Engine
 from gpustat.errors import GpustatError, warn_all
 from gpustat.jobs.cells import PowerCell
@@ -50,7 +50,7 @@ def power(
     """The share of samples from `alt` that a test rejects. By default n is 10, 20 and 30.
 
     Under censoring, method "ttt" describes what `exponentiality_test` does. "km", the default for
-    moment tests, takes the censoring law as known, and can promise much more.
+    moment tests, takes the censoring distribution as known, and can promise much more.
 
     Returns
     -------
@@ -79,7 +79,7 @@ def power(
         stream=run.stream_number,
     )
     cells = grid.power_cells(
-        resolve_laws(alt), grid.sizes(n, "10,20,30"), parsing.probabilities(alpha, "alpha")
+        resolve_distributions(alt), grid.sizes(n, "10,20,30"), parsing.probabilities(alpha, "alpha")
     )
     cautions, notes = check_cells(cells), tell_notes(grid.notes)
     engine = run.start(workload(cells))
@@ -143,13 +143,13 @@ def sample_size(
     )
     target, smallest = parsing.probability(target_power, "the target power"), _least_size(grid.censoring)
     most = parsing.whole(max_n, "max_n", smallest, parsing.MAX_N)
-    laws, alphas = resolve_laws(alt), parsing.probabilities(alpha, "alpha")
+    distributions, alphas = resolve_distributions(alt), parsing.probabilities(alpha, "alpha")
     # Each search starts from its cell at the least n that the test can have.
     starts = [
         cell
         for statistic in grid.statistics
         for cell in replace(grid, statistics=[statistic]).power_cells(
-            laws, [min(most, max(smallest, statistic.least_n))], alphas
+            distributions, [min(most, max(smallest, statistic.least_n))], alphas
         )
     ]
     cautions, notes = check_cells(starts), tell_notes(grid.notes)
@@ -158,7 +158,7 @@ def sample_size(
 
     def cell_at(reps: int, start: PowerCell, n: int) -> PowerCell:
         own = replace(grid, statistics=[start.statistic], reps=reps)
-        return own.power_cells([start.sampling.law], [n], [start.alpha])[0]
+        return own.power_cells([start.sampling.distribution], [n], [start.alpha])[0]
 
     def search(start: PowerCell, n: int) -> Search:
         return _search(n, start.sampling.n, min(most, MAX_N_BY_DEGREE[start.statistic.test.degree]))

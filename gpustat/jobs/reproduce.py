@@ -12,7 +12,7 @@ from gpustat import parsing
 from gpustat.asymptotics.limits import MomentLimit
 from gpustat.distributions.censoring import CensoringSpec, parse_censoring
 from gpustat.distributions.families import FAMILIES
-from gpustat.distributions.resolve import resolve_law
+from gpustat.distributions.resolve import resolve_distribution
 from gpustat.errors import GpustatError
 from gpustat.jobs.cells import Cell
 from gpustat.jobs.grids import Grid
@@ -135,7 +135,7 @@ def _cell(figure: dict[str, str], censoring: CensoringSpec, reps: int, stream: i
     if "level" in figure:
         return grid.critical_cells(sizes, [float(figure["level"])])[0]
     return grid.power_cells(
-        [resolve_law(f"{figure['family']}:{figure['theta']}")], sizes, [float(figure["alpha"])]
+        [resolve_distribution(f"{figure['family']}:{figure['theta']}")], sizes, [float(figure["alpha"])]
     )[0]
 
 

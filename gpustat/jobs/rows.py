@@ -34,7 +34,7 @@ def unless_overflowed(summary: Any, statistic: Statistic, sampling: Sampling, re
         fix = "choose milder parameters" if test.built_in else "check it for tied, tiny and huge times"
     raise CellFailed(
         f"{test.label} overflowed or was undefined in {summary.replications:,} of {reps:,} "
-        f"replications of {sampling.law.label} at n = {sampling.n}. Dropping them would bias the "
+        f"replications of {sampling.distribution.label} at n = {sampling.n}. Dropping them would bias the "
         f"result, so there is none: {fix}."
     )
 

@@ -189,7 +189,9 @@ class Group:
 
     def _shape(self, recording: Recording | None) -> Estimate | None:
         units = self._as_tested(recording)
-        if units.failure_times[0] == 0 and self.rounding.lattice:  # a Weibull law cannot fail at exactly 0
+        if (
+            units.failure_times[0] == 0 and self.rounding.lattice
+        ):  # a Weibull distribution cannot fail at exactly 0
             units = self.rounding.spread(self.rounding.recordings[0])
         return estimates.weibull_shape(units, self.request.alpha)
 
@@ -262,8 +264,8 @@ class Group:
             notes = [*notes, "its direction depends on the rounding"]
             seen = "two-sided"
         if reject and seen != "two-sided":
-            leanings = estimates.leanings(self._as_tested(recording), self.shape(recording))
-            if leanings != {seen}:
+            directions = estimates.directions(self._as_tested(recording), self.shape(recording))
+            if directions != {seen}:
                 notes, seen = [*notes, "the data leans the other way"], "two-sided"
         return {
             "statistic": value,

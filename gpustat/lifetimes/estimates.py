@@ -54,7 +54,7 @@ def weibull_shape(units: Units, alpha: float) -> Estimate | None:
     return Estimate(math.exp(best), low, high)
 
 
-def leanings(units: Units, shape: Estimate | None) -> set[str]:
+def directions(units: Units, shape: Estimate | None) -> set[str]:
     """Which way the data points, by the Weibull shape and by the area under the total time on test."""
     totals = units.time_on_test
     found = {"ageing" if np.mean(totals[:-1]) > totals[-1] / 2 else "improving"}

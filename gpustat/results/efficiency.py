@@ -47,7 +47,11 @@ def _scale_note(rows: Sequence[AnyRow]) -> str:
         f"{', '.join(test for test in others if others[test] == rate)}"
         for rate in dict.fromkeys(others.values())
     ]
-    return "The null deviation tends to sigma0 / sqrt(n)" + "".join(f"; {line}" for line in exceptions) + "."
+    return (
+        "The null standard deviation tends to sigma0 / sqrt(n)"
+        + "".join(f"; {line}" for line in exceptions)
+        + "."
+    )
 
 
 def efficiency_tables(rows: Sequence[EfficiencyRow], layout: str) -> list[Table]:

@@ -13,7 +13,7 @@ _CATALOGUE = {
         ["group", "parameters", "rejects", "censored"],
     ),
     "family": ("Lifetime families (--alt; also scipy:NAME and FILE.py:NAME)", ["parameters"]),
-    "censoring": ("Censoring (--censoring; also any lifetime law)", ["parameters"]),
+    "censoring": ("Censoring (--censoring; also any lifetime distribution)", ["parameters"]),
     "dataset": ("Data sets (gpustat test NAME)", ["origin"]),
 }
 

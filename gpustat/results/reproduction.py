@@ -41,7 +41,7 @@ class ReproductionResult(Result):
                         for r in part
                     ],
                     (
-                        [f"The paper states no censoring law; {first['censoring']} is assumed."]
+                        [f"The paper states no censoring distribution; {first['censoring']} is assumed."]
                         if first["censoring"]
                         else []
                     ),

@@ -8,8 +8,8 @@ from gpustat.stats.statistic import StatisticFields
 AnyRow: TypeAlias = Mapping[str, Any]
 
 KM_CAVEAT = (
-    "power under method km takes the censoring law as known. `gpustat test` does not know it, and can have "
-    "far less power: to plan a real experiment, use --method ttt."
+    "power under method km takes the censoring distribution as known. `gpustat test` does not know it, and "
+    "can have far less power: to plan a real experiment, use --method ttt."
 )
 
 
@@ -73,7 +73,7 @@ class EfficiencyRow(TypedDict):
     reference: str
     pae_ratio: float | None
     relative_efficiency: float | None
-    rate: float  # the null deviation is sigma0 * n^rate
+    rate: float  # the null standard deviation is sigma0 * n^rate
     best_pae: float
     sidedness: str
     share_of_best: float

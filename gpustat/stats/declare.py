@@ -129,7 +129,7 @@ class PairwiseTest(LifetimeTest):
 class SpacingsLimit(NamedTuple):
     """The normal limit of a function of single spacings, which differentiating the function cannot find."""
 
-    rate: float  # the null deviation is sigma0 * n^rate
+    rate: float  # the null standard deviation is sigma0 * n^rate
     sigma0: float
     response: Function  # to the logarithm of the spacings' mean, at each share u of the sample
 

@@ -72,7 +72,9 @@ def _pickled(thing: Statistic | Sampling | None) -> bytes:
         functions = [thing.test.function]
     elif isinstance(thing, Sampling):
         functions = [
-            law.sampler for law in (thing.law, thing.censoring and thing.censoring.law) if law and law.sampler
+            distribution.sampler
+            for distribution in (thing.distribution, thing.censoring and thing.censoring.distribution)
+            if distribution and distribution.sampler
         ]
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = {

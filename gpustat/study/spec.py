@@ -17,7 +17,7 @@ import numpy as np
 from gpustat import parsing
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.distribution import digest as digest_values
-from gpustat.distributions.resolve import resolve_laws
+from gpustat.distributions.resolve import resolve_distributions
 from gpustat.engine.progress import Progress
 from gpustat.errors import GpustatError, unknown
 from gpustat.files import note_input
@@ -235,10 +235,10 @@ class _Section:
         own_sizes = "n" not in self.table and all(scheme and scheme.fixed_size for scheme in schemes)
         sizes = None if own_sizes else self.read("n", parsing.sample_sizes)
         if self.kind == "power":
-            laws = self.read("alt", partial(resolve_laws, folder=self.folder))
+            distributions = self.read("alt", partial(resolve_distributions, folder=self.folder))
             levels = self.read("alpha", partial(parsing.probabilities, what="alpha"), 0.05)
         else:
-            laws = [None]
+            distributions = [None]
             if "alpha" in self.table:
                 levels = self.read("alpha", partial(grids.parse_levels, self.table.get("levels")))
             else:
@@ -253,7 +253,8 @@ class _Section:
         )
         combinations = list(itertools.product(*axes))
         grids.check_cell_count(
-            len(study.cells) + len(combinations) * len(tests) * len(laws) * len(sizes or [0]) * len(levels)
+            len(study.cells)
+            + len(combinations) * len(tests) * len(distributions) * len(sizes or [0]) * len(levels)
         )
         with progress.stage("checking", len(combinations)) as advance:
             for form, estimator, scheme, method, alternative, reps in combinations:
@@ -263,7 +264,7 @@ class _Section:
                 with _at(f"keys 'test', 'n' and {'censoring' if scheme else 'alt'!r}"):
                     own = grid.sizes(sizes, "")
                     cells = (
-                        grid.power_cells(laws, own, levels)
+                        grid.power_cells(distributions, own, levels)
                         if self.kind == "power"
                         else grid.critical_cells(own, levels)
                     )

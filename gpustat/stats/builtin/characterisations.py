@@ -14,7 +14,7 @@ from gpustat.stats.pairs import count_above_pairs, counts_above
     kernel=lambda x, y, z: 1.0 * (abs(x - y) < z) - (2 * np.minimum(x, y) < z),
 )
 def ahsanullah(y: Array, device: Device) -> Array:
-    """Compares the laws of |X - Y| and 2 min(X, Y), which are equal for exponential lifetimes."""
+    """Compares the distributions of |X - Y| and 2 min(X, Y), which are equal for exponential lifetimes."""
     i, n = ranks(device, y)
     lowered = y * (1 - TIE_TOLERANCE)
     apart = count_above_pairs(device, lowered, y, lambda left, right: right * (1 + TIE_TOLERANCE) - left)
@@ -25,7 +25,7 @@ def ahsanullah(y: Array, device: Device) -> Array:
 
 @built_in("rossberg", "Volkova 2010", min_n=3, degree=2, kernel=lambda x, y: (3 * x - 0.5) * np.exp(-2 * x))
 def rossberg(y: Array, device: Device) -> Array:
-    """Compares the law of the median less the least of three with that of the least of two."""
+    """Compares the distribution of the median less the least of three with that of the least of two."""
     i, n = ranks(device, y)
     lowered = y * (1 - TIE_TOLERANCE)
     gaps = count_above_pairs(
