@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,8 @@ _X = np.exp(np.arange(-40, 4.4, 0.05))
 _WEIGHTS = 0.05 * _X * np.exp(-_X)
 # Past this, a density underflows; and the null has no mass there to speak of.
 _FARTHEST = 150.0
+# A family's name, or one of the functions that FORMS describes.
+FamilySpec: TypeAlias = str | Callable[..., Any]
 FORMS = (
     "a function density(x, theta=...), or family(theta=...) that returns a scipy.stats distribution, "
     "exponential at the default; or score(x)"

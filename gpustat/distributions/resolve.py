@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -22,6 +22,16 @@ from gpustat.errors import GpustatError, mistyped, unknown
 MAX_SHAPE = 1e6
 # In these, textbooks call the parameter the shape, so weibull:shape=2 is weibull:theta=2.
 THETA_IS_THE_SHAPE = ("weibull", "gamma", "invgamma")
+
+
+class ScipyDistribution(Protocol):
+    """One with its parameters set, such as `scipy.stats.gamma(2)`."""
+
+    def support(self) -> Any: ...
+
+
+# The text is that of the command line, as in "weibull:2".
+DistributionSpec: TypeAlias = str | ScipyDistribution | Sampler
 
 
 def resolve_distributions(alt: Any, folder: Path = Path()) -> list[Distribution]:

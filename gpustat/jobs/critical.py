@@ -1,10 +1,10 @@
 """Tables of critical values."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from gpustat import parsing
 from gpustat.distributions.censoring import parse_censoring
+from gpustat.distributions.resolve import DistributionSpec
 from gpustat.errors import warn_all
 from gpustat.jobs import normal
 from gpustat.jobs.cells import CriticalCell
@@ -28,7 +28,7 @@ def critical_values(
     alpha: float | str | Iterable[float | str] | None = None,
     form: Form = "invariant",
     estimator: Estimator = "v",
-    censoring: Any = None,
+    censoring: DistributionSpec | None = None,
     method: Method | None = None,
     alternative: Alternative = "ageing",
     approx: Approximation | None = None,

@@ -10,7 +10,7 @@ from typing import Any
 
 from gpustat import parsing
 from gpustat.asymptotics.limits import KernelLimit, Limit, MomentLimit, best_efficiency
-from gpustat.asymptotics.scores import Direction, resolve_directions
+from gpustat.asymptotics.scores import Direction, FamilySpec, resolve_directions
 from gpustat.asymptotics.sorted_limit import DeclaredLimit, SortedLimit
 from gpustat.errors import NotApplicable, warn_all
 from gpustat.jobs.run import job, plain_meta, tell_notes
@@ -28,7 +28,7 @@ DEFAULT_FAMILIES = ("weibull", "lfr", "makeham", "gamma")
 @job
 def efficiency(
     test: TestSpec | Iterable[TestSpec] | None = None,
-    alt: Any = DEFAULT_FAMILIES,
+    alt: FamilySpec | Iterable[FamilySpec] = DEFAULT_FAMILIES,
     *,
     form: Form = "invariant",
     reference: TestSpec | None = None,

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import islice
-from typing import Any
 
 from gpustat import parsing
 from gpustat.backends.select import Workload
@@ -40,6 +39,7 @@ from gpustat.options import (
     Stream,
 )
 from gpustat.reading.arrays import as_lifetimes
+from gpustat.reading.kinds import ColumnOrValues, Times
 from gpustat.results import ExponentialityResult
 from gpustat.results.exponentiality import GROUPS_TO_PLOT, GroupResult
 from gpustat.stats.registry import TestSpec, applicable, resolve_tests, shown_names
@@ -51,15 +51,15 @@ KEPT, KEPT_FOR_A_GROUP = 2_000_000, 20_000
 
 @job
 def exponentiality_test(
-    times: Any,
-    events: Any = None,
+    times: Times,
+    events: ColumnOrValues | None = None,
     *,
     time: str | int | None = None,
-    event: Any = None,
+    event: ColumnOrValues | None = None,
     test: TestSpec | Iterable[TestSpec] | None = None,
-    by: Any = None,
-    entry: Any = None,
-    count: Any = None,
+    by: ColumnOrValues | None = None,
+    entry: ColumnOrValues | None = None,
+    count: ColumnOrValues | None = None,
     rounding: Convention | str | None = None,
     alpha: float | str = 0.05,
     alternative: Alternative = "ageing",

@@ -113,7 +113,7 @@ class Grid:
         return any(statistic.method == "ttt" for statistic in self.statistics)
 
     def _matched_nulls(self, distribution: Distribution, sizes: Sequence[int]) -> dict[int, Sampling]:
-        """As in the bootstrap of `gpustat test`, they censor the share that is censored under `distribution`."""
+        """They censor the same share as the alternative does, like the bootstrap of `gpustat test`."""
         assert self.censoring is not None
         return {
             n: Sampling.null(n, self.censoring.as_fraction(distribution.for_size(n), n), self.stream)

@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from gpustat import parsing
 from gpustat.distributions.censoring import CensoringSpec, parse_censoring
-from gpustat.distributions.resolve import resolve_distributions
+from gpustat.distributions.resolve import DistributionSpec, resolve_distributions
 from gpustat.engine.runner import Engine
 from gpustat.errors import GpustatError, warn_all
 from gpustat.jobs.cells import PowerCell
@@ -29,13 +28,13 @@ Search = Generator[int, bool, int]  # proposes sizes, hears whether each has the
 @job
 def power(
     test: TestSpec | Iterable[TestSpec] | None,
-    alt: Any,
+    alt: DistributionSpec | Iterable[DistributionSpec],
     n: int | str | Iterable[int | str] | None = None,
     *,
     alpha: float | str | Iterable[float | str] = 0.05,
     form: Form = "invariant",
     estimator: Estimator = "v",
-    censoring: Any = None,
+    censoring: DistributionSpec | None = None,
     method: Method | None = None,
     alternative: Alternative = "ageing",
     reps: float | str = 100_000,
@@ -92,14 +91,14 @@ def power(
 @job
 def sample_size(
     test: TestSpec | Iterable[TestSpec] | None,
-    alt: Any,
+    alt: DistributionSpec | Iterable[DistributionSpec],
     target_power: float | str = 0.8,
     *,
     max_n: int | str = 2_000,
     alpha: float | str | Iterable[float | str] = 0.05,
     form: Form = "invariant",
     estimator: Estimator = "v",
-    censoring: Any = None,
+    censoring: DistributionSpec | None = None,
     method: Method | None = None,
     alternative: Alternative = "ageing",
     reps: float | str = 100_000,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from gpustat import parsing
 from gpustat.errors import GpustatError
@@ -12,6 +12,7 @@ from gpustat.reading import names
 from gpustat.reading.checks.order import OF_UNUSED_COLUMNS, make_checks
 from gpustat.reading.extract import extract_lifetimes
 from gpustat.reading.formats.source import describe_source, open_table
+from gpustat.reading.kinds import TableSource
 from gpustat.reading.options import ReadOptions
 from gpustat.reading.roles.interpretation import Interpretation
 from gpustat.reading.table import PREVIEW_ROWS, Table
@@ -25,7 +26,7 @@ LARGE_TABLE, MOST_CELLS_TO_SEARCH = 2_000_000, 50_000_000
 
 @documented
 def read_lifetimes(
-    path: Any,
+    path: TableSource,
     *,
     time: ColumnName = None,
     event: ColumnName = None,
