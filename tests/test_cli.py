@@ -2,7 +2,6 @@ import doctest
 import inspect
 import os
 import re
-import shlex
 import signal
 import subprocess
 import sys
@@ -188,15 +187,3 @@ def test_every_public_function_is_documented(name):
         re.search(rf"^\s*(\w+, )*{p}(, \w+)* : ", function.__doc__, re.M)
         for p in inspect.signature(function).parameters
     )
-
-
-def test_the_tutorial_runs_as_written(cli, tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "own-test.md").read_text()
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "mine.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)))
-    commands = re.findall(r"^gpustat (.*)", page, re.M)
-    assert len(commands) > 5
-    for command in commands:
-        done = cli(*shlex.split(command), *["--reps", 1000] * (not command.startswith("efficiency")))
-        assert done.exit_code == 0, done.stderr
-        assert "warning" not in done.stderr

@@ -1,0 +1,51 @@
+"""The manual's commands run as written, and print what it says that they print."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from conftest import ROOT
+
+import gpustat
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page, re.S)
+
+
+@pytest.mark.parametrize("name", ["tutorial-data.md", "tutorial-author.md", "own-test.md"])
+def test_a_page_runs_as_written(name, cli, tmp_path, monkeypatch):
+    page = (DOCS / name).read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(DOCS / "pumps.csv", tmp_path)
+    (tmp_path / "mine.py").write_text("\n".join(blocks(page, "python")))
+    commands = re.findall(r"^gpustat (.*)", "".join(blocks(page, "sh")), re.M)
+    assert commands
+
+    printed = (DOCS / "pumps.csv").read_text()
+    for command in commands:
+        is_long = "--out" in command and not command.startswith("efficiency")
+        done = cli(*shlex.split(command), *(["--reps", 1000] if is_long else []))
+        assert done.exit_code == 0, done.stderr
+        assert "warning" not in done.stderr
+        printed += done.stderr + done.stdout
+    quoted = "".join(blocks(page, "text")).splitlines()
+    assert [line for line in quoted if line not in printed.splitlines()] == []
+
+
+def test_the_readme_links_to_files_that_exist():
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", (ROOT / "README.md").read_text(encoding="utf-8"))
+    assert len(targets) > 10
+    assert [target for target in targets if not (ROOT / target).is_file()] == []
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"^::: .*\.(\w+)$", (DOCS / "reference.md").read_text(), re.M)
+    assert sorted(listed) == sorted(gpustat.__all__)
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {gpustat.__version__}\n" in (ROOT / "CITATION.cff").read_text()
