@@ -55,20 +55,26 @@ struct MaskBits {
 };
 #endif
 
+// What comparing vectors of T gives. In a template, g++ 12's decltype would say bool.
+template <class T> struct MaskOf;
+template <> struct MaskOf<double> { typedef i64 Type __attribute__((vector_size(SIFT_BYTES))); };
+template <> struct MaskOf<float> { typedef int Type __attribute__((vector_size(SIFT_BYTES))); };
+
 // Takes whole runs of 32 values. Counts those surely above the zone, and calls look(i) for any not
 // surely outside it. Rounding is monotone, so what passes a bound here passes it in exact arithmetic.
 template <class T, class Look>
 INLINE i64 sift_runs(const T* values, const T* errors, i64 count, T side, double low, double high, i64& above, Look look) {
     typedef T Vector __attribute__((vector_size(SIFT_BYTES), aligned(4)));
+    typedef typename MaskOf<T>::Type Mask;
     const T floor = (T)low, ceiling = (T)high, endless = (T)__builtin_inf();
     i64 i = 0;
     for (; i + 32 <= count; i += 32) {
-        MaskBits<decltype(Vector{} > floor)> over, under;
+        MaskBits<Mask> over, under;
         UNROLL for (int k = 0; k < 32; k += SIFT_BYTES / sizeof(T)) {
             const Vector value = *(const Vector*)(values + i + k) * side;
             const Vector error = sizeof(T) == 4 ? *(const Vector*)(errors + i + k) : Vector{};
-            over.add((value - error > ceiling) & (value < endless), k);
-            under.add((value + error < floor) & (value > -endless), k);
+            over.add((Mask)((value - error > ceiling) & (value < endless)), k);
+            under.add((Mask)((value + error < floor) & (value > -endless)), k);
         }
         above += __builtin_popcount(over.all());
         for (unsigned near = ~(over.all() | under.all()); near; near &= near - 1) look(i + __builtin_ctz(near));

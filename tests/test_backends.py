@@ -35,6 +35,7 @@ def test_every_vector_width(flags, tmp_path):
         env={**os.environ, "GPUSTAT_CXXFLAGS": flags, "GPUSTAT_CACHE_DIR": str(tmp_path)},
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    assert "failed to compile" not in done.stderr  # or zig could hide a fault under the system's compiler
 
 
 @pytest.mark.parametrize("censoring", [None, "exponential:fraction=0.2", "uniform:fraction=0.4"])

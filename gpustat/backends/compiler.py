@@ -152,10 +152,13 @@ def working_compiler() -> Compiler:
         compiler = Compiler(toolchain)
         try:
             compiler.kernel("COMPLETE")
-            return compiler
         except Unavailable as failure:
             failures.append(failure)
-    raise failures[-1]
+            continue
+        for earlier in failures:
+            log.info("%s; using %s", earlier.reason, compiler.name)
+        return compiler
+    raise failures[0]
 
 
 @cache
