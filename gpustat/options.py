@@ -34,10 +34,6 @@ class Option(NamedTuple):
     in_python: str = ""  # what more Python accepts
 
 
-def _one_of(choices: Any) -> str:
-    return "{" + ", ".join(map(repr, choices if isinstance(choices, tuple) else get_args(choices))) + "}"
-
-
 def _column(help: str) -> Option:
     return Option(help, "str or int", "COL")
 
@@ -61,21 +57,17 @@ OPTIONS = {
     "alpha": Option("The size of the test: 0.05 for a 5% test.", "float, str or a list", "LIST"),
     "target_power": Option("Find the n that has this power.", "float", "P"),
     "max_n": Option("Where the search for n gives up.", "int", "N"),
-    "form": Option("invariant, or published (raw times; depends on the unit).", _one_of(Form), "FORM"),
-    "estimator": Option("v (all pairs), u (distinct pairs) or v-n1.", _one_of(Estimator), "NAME"),
+    "form": Option("invariant, or published (raw times; depends on the unit).", "str", "FORM"),
+    "estimator": Option("v (all pairs), u (distinct pairs) or v-n1.", "str", "NAME"),
     "censoring": Option(
         "exponential, uniform, type1 or type2, as in type1:fraction=0.2; progressive:removals=0/0/3; or any "
         "lifetime distribution, as in weibull:2,fraction=0.2.",
         "str, distribution or callable",
         "SCHEME",
     ),
-    "method": Option(
-        "For censored data: km (Kaplan-Meier) or ttt (total time on test).", _one_of(Method), "NAME"
-    ),
-    "alternative": Option("ageing, improving (the dual class) or two-sided.", _one_of(ALTERNATIVES), "SIDE"),
-    "approx": Option(
-        "normal: a moment test's large-sample distribution, and no simulation.", "{'normal'}", "NAME"
-    ),
+    "method": Option("For censored data: km (Kaplan-Meier) or ttt (total time on test).", "str", "NAME"),
+    "alternative": Option("ageing, improving (the dual class) or two-sided.", "str", "SIDE"),
+    "approx": Option("normal: a moment test's large-sample distribution, and no simulation.", "str", "NAME"),
     "combined": Option("Add one verdict for the tests together. Default: if no test is named.", "bool"),
     "reference": Option(
         "Relative efficiencies compare with it. Default: the first.", "str or declared test", "TEST"
@@ -83,7 +75,7 @@ OPTIONS = {
     "rounding": Option(
         "How the times were recorded: up, nearest, down, inspection or none, with an optional :step=H, and "
         "entry=exact or entry=rounded. Default: the answer that is valid under all of them.",
-        _one_of(Convention) + " or str",
+        "str",
         "HOW",
     ),
     # How to run it
@@ -94,10 +86,10 @@ OPTIONS = {
     ),
     "stream": Option(
         "The random stream. 2 is faster except on numpy, and gives a seed other digits than 1.",
-        _one_of(Stream),
+        "int",
         "1|2",
     ),
-    "backend": Option("auto, cuda, cupy, native or numpy.", _one_of(BackendName), "NAME"),
+    "backend": Option("auto, cuda, cupy, native or numpy.", "str", "NAME"),
     "threads": Option("CPU threads. Default: every core.", "int", "N"),
     "batch": Option("Most replications at a time. Results do not depend on it.", "int", "N"),
     "progress": Option("Show a progress bar on standard error.", "bool"),
@@ -112,7 +104,7 @@ OPTIONS = {
     "time": _column("The column of times: a name, or a position from 1."),
     "event": _column("The status column, or none if every time is a failure."),
     "event_value": Option("The status that marks a failure.", "str, int or a list", "V"),
-    "blank": Option("What an empty status means: censored, failure or missing.", _one_of(Blank), "WHAT"),
+    "blank": Option("What an empty status means: censored, failure or missing.", "str", "WHAT"),
     "censored_times": _column("A second column, with the survivors' times; or none."),
     "censored_counts": _column("In a life table, the column that counts the survivors leaving at each time."),
     "start": _column("The date at which each life began. The time is end - start, in days."),
@@ -122,19 +114,19 @@ OPTIONS = {
     "unit": _column("The column that names each unit, or none if every row is another unit."),
     "by": _column("Test each group of this column apart."),
     "where": Option("Keep only these rows.", "str, list or dict", "COL=VALUE"),
-    "dates": Option("The order in dates such as 03/04/2020: dmy or mdy.", "{'dmy', 'mdy'}", "ORDER"),
+    "dates": Option("The order in dates such as 03/04/2020: dmy or mdy.", "str", "ORDER"),
     "block": Option("Every number in the file is a time.", "bool"),
     "drop_missing": Option("Leave out rows with a missing value.", "bool"),
-    "decimal": Option("The decimal mark, . or , where it is ambiguous.", "{'.', ','}", "MARK"),
+    "decimal": Option("The decimal mark, . or , where it is ambiguous.", "str", "MARK"),
     "sheet": Option("The sheet of an .xlsx file.", "str or int", "NAME"),
     "encoding": Option("The text encoding, if labels look wrong.", "str", "NAME"),
     # How to write the result
     "format": Option(
         "table, csv, json, markdown, latex, html or parquet. Default: by the file's suffix.",
-        _one_of(Format),
+        "str",
         "NAME",
     ),
-    "layout": Option("long, or paper: alternatives down and tests across.", _one_of(Layout), "NAME"),
+    "layout": Option("long, or paper: alternatives down and tests across.", "str", "NAME"),
     "out": Option("Write here instead of to standard output.", "path", "FILE"),
     "plot": Option("Also draw a figure: .png, .pdf or .svg.", "path", "FILE"),
     "quiet": Option("No progress bar or notes; warnings stay.", "bool"),
