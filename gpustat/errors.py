@@ -49,8 +49,12 @@ def mistyped(name: str, choices: list[str]) -> str | None:
     by_lower_case = {choice.lower(): choice for choice in choices}
     typed = name.lower()
     close = get_close_matches(typed, by_lower_case, n=1, cutoff=0.75)
-    # In a short name, two swapped letters already fall below the cutoff.
-    close += [choice for choice in by_lower_case if sorted(choice) == sorted(typed)]
+    # In a short name, one wrong letter or two swapped ones already fall below the cutoff.
+    for choice in by_lower_case:
+        if len(choice) == len(typed) > 2:
+            wrong_letters = sum(ours != theirs for ours, theirs in zip(choice, typed, strict=True))
+            if wrong_letters == 1 or sorted(choice) == sorted(typed):
+                close.append(choice)
     if len(typed) > 2:
         close += [choice for choice in by_lower_case if choice.startswith(typed)]
     return by_lower_case[close[0]] if close else None
