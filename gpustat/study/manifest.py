@@ -71,6 +71,8 @@ def _fault(found: dict[str, Any]) -> str | None:
     for key, kind in kinds.items():
         if type(found.get(key)) is not kind:
             return f"its key {key!r} is missing or wrong"
+    if not isinstance(found.get("written_by", ""), str):
+        return "its key 'written_by' is wrong"
     names = found.get("test_names", {})
     if not (isinstance(names, dict) and all(isinstance(name, str) for name in names.values())):
         return "its key 'test_names' is wrong"
