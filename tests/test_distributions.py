@@ -153,7 +153,7 @@ def test_a_progressive_scheme_sets_n(cli):
 
 
 def test_a_users_distribution_from_a_file_is_called_only_at_the_n_asked_for(cli, tmp_path):
-    (tmp_path / "laws.py").write_text(
+    (tmp_path / "distributions.py").write_text(
         "def ray(rng, size):\n    assert size[-1] == 7\n    return rng.rayleigh(size=size)\n"
     )
     distribution, common = (

@@ -203,7 +203,7 @@ def test_an_installation_that_cannot_work_is_refused_with_the_fix(version, optio
 def test_a_users_test_that_fails_on_the_device_falls_back_or_names_the_fix(monkeypatch):
     @gpustat.sorted_test
     def on_host_only(x, xp):
-        if xp is not np:
+        if xp is not sys.modules["numpy"]:  # not `np`, for which gpustat would put CuPy in
             raise TypeError("Implicit conversion to a NumPy array is not allowed")
         return x[:, 0] / x[:, -1]
 

@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 from contextlib import contextmanager, nullcontext, suppress
+from importlib.util import find_spec
 
 import psutil
 import pytest
@@ -148,7 +149,8 @@ def test_a_local_cluster_is_private_and_survives_a_killed_worker(study, undistur
         }
         assert listening == {"127.0.0.1"}
         assert worker != process.pid
-        assert "spawn_main" in " ".join(psutil.Process(worker).cmdline())
+        if not find_spec("setproctitle"):  # with it, Dask renames its processes
+            assert "spawn_main" in " ".join(psutil.Process(worker).cmdline())
         os.kill(worker, signal.SIGKILL)
         (tmp_path / "open").touch()
         assert json.loads(process.communicate(timeout=120)[0])["rows"] == undisturbed["rows"]
