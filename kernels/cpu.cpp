@@ -1,5 +1,5 @@
 // Entry points of the `native` back end: a vector of replications at a time, on the calling thread.
-// It is compiled in two parts, COMPLETE and CENSORED, so that a job waits only for what it needs.
+// It is compiled in parts, each under a macro, so that a job waits only for what it needs.
 constexpr bool HAS_ROUTINES = true;
 #include "replication.h"
 
@@ -41,23 +41,32 @@ INLINE Bits offsets(const Batch& batch, i64 item) {
                                       batch->scatter ? batch->chosen : nullptr});                        \
     }
 
-#ifdef CENSORED
+#define SCREENING_ENTRY_POINT(name, body)                                                                \
+    EXPORT void name(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Narrow* space) {    \
+        const NarrowScratch scratch = lay_out(*plan, space, space + Solo{plan->n}.capacity());           \
+        for (i64 i = 0; i < batch->count; i += 2 * LANES) {                                              \
+            const Bits replication[2] = {offsets(*batch, i) + batch->first,                              \
+                                         offsets(*batch, i + LANES) + batch->first};                     \
+            body(*plan, replication, scratch,                                                            \
+                 Output<Narrow, float>{(float*)batch->out, batch->pitch, i, batch->count - i, nullptr}); \
+        }                                                                                                \
+    }
+
+#if defined(CENSORED)
 ENTRY_POINT(simulate_censored, censored_statistics)
 ENTRY_POINT(simulate_samples, sample_values)
+#elif defined(TOGETHER)
+ENTRY_POINT(simulate_together, statistics_of_a_chain)
+#elif defined(SCREENED_CENSORED)
+#include "screen_censored.h"
+
+SCREENING_ENTRY_POINT(simulate_screened_censored, screen_censored)
 #else
 #include "screen.h"
 #include "sift.h"
 
 ENTRY_POINT(simulate_complete, complete_statistics)
-
-EXPORT void simulate_screened(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real* space) {
-    const i64 capacity = Solo{plan->n}.capacity();
-    for (i64 i = 0; i < batch->count; i += 2 * LANES) {
-        const Bits replication[2] = {offsets(*batch, i) + batch->first, offsets(*batch, i + LANES) + batch->first};
-        screen_statistics(*plan, replication, (Narrow*)space, space + capacity, (Narrow*)space + 3 * capacity,
-                          Output<Narrow, float>{(float*)batch->out, batch->pitch, i, batch->count - i, nullptr});
-    }
-}
+SCREENING_ENTRY_POINT(simulate_screened, screen_complete)
 
 // counts[0] is the number of records found, of which at most `room` are written.
 EXPORT void sift(const Zone* zones, i64 zone_count, const void* table, i64 pitch, i64* __restrict__ counts,

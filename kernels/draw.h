@@ -29,28 +29,41 @@ INLINE Real interpolate(const double* table, Real t) {
     return sum;
 }
 
-// Replaces each x by map(x), and returns their sum. Short loops like this one let the processor
+// Sets each x to map(source), and returns their sum. Short loops like this one let the processor
 // overlap one observation with the next.
 template <class Map>
-INLINE Real transform(Strip x, i64 n, Map map) {
+INLINE Real transform(Strip source, Strip x, i64 n, Map map) {
     Real total = {};
-    for (i64 i = 0; i < n; ++i) total += x[i] = map(x[i]);
+    for (i64 i = 0; i < n; ++i) total += x[i] = map(source[i]);
     return total;
 }
 
-// From cumulative hazards to lifetimes. Returns their sum.
-OUTLINE Real invert_hazard(const Plan& plan, const Law& law, Strip x, i64 n) {
+template <class Map>
+INLINE Real transform(Strip x, i64 n, Map map) { return transform(x, x, n, map); }
+
+INLINE void take_logs(const Plan& plan, Strip hazards, Strip logs, i64 n) {
+    // Only a hazard drawn in order can leave the range of one uniform, and so of a table.
+    if (plan.gaps_at) transform(hazards, logs, n, [=](Real h) { return lesser(splat(MOST_HAZARD), greater(splat(LEAST_HAZARD), h)); });
+    transform(plan.gaps_at ? logs : hazards, logs, n, [=](Real h) { return log_of_normal(h); });
+}
+
+// From cumulative hazards and their logarithms to lifetimes, in x. Returns their sum.
+OUTLINE Real invert_hazard(const Plan& plan, const Law& law, Strip hazards, Strip logs, Strip x, i64 n) {
     const double shape = law.shape, scale = law.scale;
-    if (law.transform == IDENTITY) return transform(x, n, [=](Real h) { return h * scale; });
+    if (law.transform == IDENTITY) return transform(hazards, x, n, [=](Real h) { return h * scale; });
     if (law.transform == LINEAR_HAZARD)
-        return transform(x, n, [=](Real h) { return h / (0.5 + square_root(0.25 + 0.5 * shape * h)) * scale; });
+        return transform(hazards, x, n, [=](Real h) { return h / (0.5 + square_root(0.25 + 0.5 * shape * h)) * scale; });
     const double power = law.transform == POWER ? shape : 1.0;
     const double* table = section<double>(plan, law.table_at);
-    // Only a hazard drawn in order can leave the range of one uniform, and so of the table.
-    if (plan.gaps_at) transform(x, n, [=](Real h) { return lesser(splat(MOST_HAZARD), greater(splat(LEAST_HAZARD), h)); });
-    transform(x, n, [=](Real h) { return log_of_normal(h) * power; });
-    if (law.transform == TABLE) transform(x, n, [=](Real t) { return interpolate(table, t); });
-    return transform(x, n, [=](Real t) { return greater(splat(SMALLEST_LIFETIME), exponential(t) * scale); });
+    if (law.transform == TABLE) transform(logs, x, n, [=](Real t) { return interpolate(table, t); });
+    return transform(law.transform == TABLE ? x : logs, x, n,
+                     [=](Real t) { return greater(splat(SMALLEST_LIFETIME), exponential(t * power) * scale); });
+}
+
+// The same in place, for hazards that serve one distribution.
+OUTLINE Real invert_hazard(const Plan& plan, const Law& law, Strip x, i64 n) {
+    if (law.transform == POWER || law.transform == TABLE) take_logs(plan, x, x, n);
+    return invert_hazard(plan, law, x, x, x, n);
 }
 
 // Turns uniforms into exponential order statistics (Renyi 1953), by the plan's gaps.
@@ -67,17 +80,23 @@ INLINE void accumulate_gaps(const Plan& plan, Team team, Strip x) {
     }
 }
 
+// Unit exponentials, or their order statistics.
+template <class Team>
+INLINE void draw_hazards(const Plan& plan, Team team, Bits replication, Strip x) {
+    draw_uniforms(plan, LIFETIMES, replication, team.begin, team.size, x);
+    if (plan.gaps_at) accumulate_gaps(plan, team, x);
+    else transform(x, team.size, [=](Real u) { return -log_of_normal(u); });
+}
+
 // Returns the sum of this member's lifetimes.
 template <class Team>
 OUTLINE Real draw_lifetimes(const Plan& plan, Team team, Bits replication, Strip x) {
-    draw_uniforms(plan, LIFETIMES, replication, team.begin, team.size, x);
-    if (plan.gaps_at) {
-        accumulate_gaps(plan, team, x);
-    } else {
-        const double stretch = plan.law.transform == IDENTITY ? plan.law.scale : 1.0;
-        const Real total = transform(x, team.size, [=](Real u) { return log_of_normal(u) * -stretch; });
-        if (plan.law.transform == IDENTITY) return total;
+    if (plan.law.transform == IDENTITY && !plan.gaps_at) {  // the commonest case, in one pass less
+        const double scale = plan.law.scale;
+        draw_uniforms(plan, LIFETIMES, replication, team.begin, team.size, x);
+        return transform(x, team.size, [=](Real u) { return log_of_normal(u) * -scale; });
     }
+    draw_hazards(plan, team, replication, x);
     return invert_hazard(plan, plan.law, x, team.size);
 }
 

@@ -83,6 +83,9 @@ BY_THREAD(simulate_complete, complete_statistics)
 #ifdef SIMULATE_CENSORED
 BY_THREAD(simulate_censored, censored_statistics)
 #endif
+#ifdef SIMULATE_TOGETHER
+BY_THREAD(simulate_together, statistics_of_a_chain)
+#endif
 #ifdef SIMULATE_SAMPLES
 BY_THREAD(simulate_samples, sample_values)
 #endif
@@ -96,19 +99,26 @@ BY_WARP(simulate_censored_by_warp, censored_statistics, false)
 BY_WARP(simulate_samples_by_warp, sample_values, true)
 #endif
 
-#ifdef SIMULATE_SCREENED
-#include "screen.h"
-
-extern "C" __global__ void simulate_screened(PARAMETERS) {
-    const i64 capacity = Solo{plan->n}.capacity();
-    const Strip wide{space + thread_index(), thread_count()};
-    const NarrowStrip global{(float*)(space + capacity * thread_count()) + thread_index(), thread_count()};
-    const NarrowStrip x = on_chip ? NarrowStrip{(float*)tile + threadIdx.x, blockDim.x} : global;
-    for (i64 i = start + thread_index(); i < stop; i += thread_count()) {
-        const Bits replication[1] = {first + i};
-        screen_statistics(*plan, replication, x, wide, global + capacity, Output<float>{(float*)out + i, pitch, true});
+#define SCREENING(name, body)                                                                            \
+    extern "C" __global__ void name(PARAMETERS) {                                                        \
+        const NarrowStrip global{(float*)space + thread_index(), thread_count()};                        \
+        const NarrowStrip sample = on_chip ? NarrowStrip{(float*)tile + threadIdx.x, blockDim.x} : global; \
+        const NarrowScratch scratch = lay_out(*plan, sample, global + Solo{plan->n}.capacity());         \
+        for (i64 i = start + thread_index(); i < stop; i += thread_count()) {                            \
+            const Bits replication[1] = {first + i};                                                     \
+            body(*plan, replication, scratch, Output<float>{(float*)out + i, pitch, true});              \
+        }                                                                                                \
     }
-}
+
+#if defined(SIMULATE_SCREENED) || defined(SIMULATE_SCREENED_CENSORED)
+#include "screen.h"
+#endif
+#ifdef SIMULATE_SCREENED
+SCREENING(simulate_screened, screen_complete)
+#endif
+#ifdef SIMULATE_SCREENED_CENSORED
+#include "screen_censored.h"
+SCREENING(simulate_screened_censored, screen_censored)
 #endif
 
 #endif

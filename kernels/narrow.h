@@ -67,6 +67,32 @@ INLINE Narrow greater(Narrow a, Narrow b) { return a > b ? a : b; }
 INLINE Narrow splat(float x) { return x - Narrow{}; }
 INLINE Narrow magnitude(Narrow x) { return to_narrow(to_bits(x) & 0x7FFFFFFFu); }
 
+// row[k] = table[first + k], with its own `first` in each lane.
+#if defined(__AVX2__) && !defined(GPUSTAT_HOST_THREADS)
+INLINE void gather_four(const float* table, NarrowBits first, Narrow (&row)[4]) {
+    // A load for each lane and a transposition cost far less than four gathers.
+    UNROLL for (int part = 0; part < LANES / 4; ++part) {
+        __m256 v[4];
+        UNROLL for (int k = 0; k < 4; ++k)
+            v[k] = _mm256_set_m128(_mm_loadu_ps(table + first[8 * part + k + 4]), _mm_loadu_ps(table + first[8 * part + k]));
+        const __m256 low01 = _mm256_unpacklo_ps(v[0], v[1]), low23 = _mm256_unpacklo_ps(v[2], v[3]);
+        const __m256 high01 = _mm256_unpackhi_ps(v[0], v[1]), high23 = _mm256_unpackhi_ps(v[2], v[3]);
+        const __m256 columns[4] = {_mm256_shuffle_ps(low01, low23, 0x44), _mm256_shuffle_ps(low01, low23, 0xEE),
+                                   _mm256_shuffle_ps(high01, high23, 0x44), _mm256_shuffle_ps(high01, high23, 0xEE)};
+        UNROLL for (int k = 0; k < 4; ++k) __builtin_memcpy((float*)&row[k] + 8 * part, &columns[k], 32);
+    }
+}
+#elif defined(__CUDACC__) || defined(GPUSTAT_HOST_THREADS)
+INLINE void gather_four(const float* table, NarrowBits first, Narrow (&row)[4]) {
+    UNROLL for (int k = 0; k < 4; ++k) row[k] = table[first + k];
+}
+#else
+INLINE void gather_four(const float* table, NarrowBits first, Narrow (&row)[4]) {
+    UNROLL for (int k = 0; k < 4; ++k)
+        row[k] = Narrow{table[first[0] + k], table[first[1] + k], table[first[2] + k], table[first[3] + k]};
+}
+#endif
+
 // Relative errors in units of ROUNDOFF, which tests/test_kernel_functions.py measures.
 constexpr float ROUNDOFF = 0x1p-24f, LOG_ERROR = 5, EXP_ERROR = 4;
 constexpr float LOG2_E = 1.44269504f;

@@ -13,7 +13,7 @@ enum Register : i64 { ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS };
 struct Law {
     i64 transform;
     double shape, scale;
-    i64 table_at;
+    i64 table_at, narrow_table_at;
 };
 
 // One sweep of the sample gives E[x^k e^(-rate x)] for k = power, and if `higher`, the next two.
@@ -44,6 +44,8 @@ struct Plan {
     i64 pass_count, passes_at, step_count, steps_at;
     i64 register_count;
     i64 failures_row;  // when screening, how far below a row its bound goes
+    // Plans that share their random numbers form a chain. Each writes its own rows of the result.
+    i64 first_row, next_at;
 };
 
 // One call of an entry point. Item i is replication first + (chosen ? chosen[i] : i).
@@ -62,3 +64,5 @@ template <class T>
 INLINE const T* section(const Plan& plan, i64 at) {
     return (const T*)((const char*)&plan + 8 * at);
 }
+
+INLINE const Plan* next_plan(const Plan& plan) { return plan.next_at ? section<Plan>(plan, plan.next_at) : nullptr; }

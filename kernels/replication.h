@@ -8,29 +8,62 @@ struct Scratch {
     Strip sample, second, registers;  // the routines' space follows the registers
 };
 
-// Routines are generated code for tests that are not formulas in moments. The batch's table is
-// the least sample size m, then for each m from there the place of its list: a length, and for
-// each routine its identity, its output row and the place of its constants.
+// Routines are generated code for tests that are not formulas in moments. The batch's table is the least
+// sample size m, then for each m from there the place of its list. A list has the number of routines that
+// take the sample in any order, which come first; the number of all; and for each routine its identity,
+// its output row and the place of its constants.
 INLINE Real call_routine(u64 identity, Strip first, Strip second, const double* constants, Strip work);
 
-template <class Output>
-INLINE void run_routines(const Plan& plan, const double* table, i64 m, Scratch scratch, Output output) {
-    const double* list = table + (i64)table[1 + m - (i64)table[0]];
-    const Strip work = scratch.registers + plan.register_count;
-    for (const double* item = list + 1; item < list + 1 + 3 * (i64)list[0]; item += 3)
-        output((i64)item[1], call_routine((u64)item[0], scratch.sample, scratch.second, table + (i64)item[2], work));
+struct Routines {
+    const double *table, *begin, *end;
+    METHOD bool is_empty() const { return begin == end; }
+};
+
+enum Which { ANY_ORDER, NEED_ORDER, ALL_ROUTINES };
+
+INLINE Routines routines_for(const double* table, i64 m, Which which) {
+    if (!table) return {};
+    const double *list = table + (i64)table[1 + m - (i64)table[0]], *items = list + 2;
+    const i64 begin = which == NEED_ORDER ? (i64)list[0] : 0, end = (i64)list[which == ANY_ORDER ? 0 : 1];
+    return {table, items + 3 * begin, items + 3 * end};
 }
 
-// Routines on complete data read the sorted sample, and the same over its mean.
 template <class Output>
-INLINE void run_on_sorted(const Plan& plan, const double* table, i64 m, Scratch scratch, Output output) {
+INLINE void run_routines(const Plan& plan, Routines routines, Scratch scratch, Output output) {
+    const Strip work = scratch.registers + plan.register_count;
+    for (const double* item = routines.begin; item < routines.end; item += 3) {
+        const double* constants = routines.table + (i64)item[2];
+        output((i64)item[1], call_routine((u64)item[0], scratch.sample, scratch.second, constants, work));
+    }
+}
+
+// Routines on complete data read the sample, and the same over its mean.
+template <class Output>
+INLINE void run_with_mean(const Plan& plan, Routines routines, i64 m, Real total, Scratch scratch, Output output) {
+    const Real mean = total / (double)m;
+    for (i64 i = 0; i < m; ++i) scratch.second[i] = scratch.sample[i] / mean;
+    run_routines(plan, routines, scratch, output);
+}
+
+template <class Output>
+INLINE void run_on_sorted(const Plan& plan, Routines routines, i64 m, Scratch scratch, Output output) {
     const Strip x = scratch.sample;
     Real total = {}, highest = {};
     // Rounding in a law's inverse can leave a sample that was drawn in order out of it by an ulp.
     for (i64 i = 0; i < m; ++i) total += x[i] = highest = greater(highest, x[i]);
-    const Real mean = total / (double)m;
-    for (i64 i = 0; i < m; ++i) scratch.second[i] = x[i] / mean;
-    run_routines(plan, table, m, scratch, output);
+    run_with_mean(plan, routines, m, total, scratch, output);
+}
+
+// The statistics of a complete sample that need no sort. `total` is the sum of this member's part.
+template <class Team, class Output>
+INLINE void run_on_unsorted(const Plan& plan, const Batch& batch, Team team, Real total, Scratch scratch, Output output) {
+    const Strip x = scratch.sample;
+    take_moments<false>(plan, team, x, x, team.sum(total) * (1.0 / (double)plan.n), scratch.registers);
+    run_formulas(plan, scratch.registers, output);
+    if constexpr (HAS_ROUTINES && !Team::SHARED) {
+        const Routines routines = routines_for(batch.routines, plan.n, ANY_ORDER);
+        if (!routines.is_empty()) run_with_mean(plan, routines, plan.n, total, scratch, output);
+    }
 }
 
 template <class Team, class Output>
@@ -39,12 +72,38 @@ INLINE void complete_statistics(const Plan& plan, const Batch& batch, Team team,
     const Strip x = scratch.sample;
     const Real total = batch.given ? load_sample(batch.given, plan.n, team, offset, x)
                                    : draw_lifetimes(plan, team, offset + batch.first, x);
-    take_moments<false>(plan, team, x, x, team.sum(total) * (1.0 / (double)plan.n), scratch.registers);
-    run_formulas(plan, scratch.registers, output);
+    run_on_unsorted(plan, batch, team, total, scratch, output);
     if constexpr (HAS_ROUTINES && !Team::SHARED) {
-        if (!batch.routines) return;
+        const Routines routines = routines_for(batch.routines, plan.n, NEED_ORDER);
+        if (routines.is_empty()) return;
         if (batch.given || !plan.gaps_at) sort(x, plan.n);
-        run_on_sorted(plan, batch.routines, plan.n, scratch, output);
+        run_on_sorted(plan, routines, plan.n, scratch, output);
+    }
+}
+
+// The same for each plan of a chain. Their hazards are drawn once and sorted once: a lifetime rises with its
+// hazard, so sorted hazards give sorted lifetimes. They and their logarithms are kept ahead of the registers.
+template <class Output>
+INLINE void statistics_of_a_chain(const Plan& first, const Batch& batch, Solo team, Bits offset, Scratch scratch,
+                                  Output output) {
+    const i64 n = first.n;
+    const Strip hazards = scratch.registers, logs = hazards + team.capacity();
+    scratch.registers = logs + team.capacity();
+    const auto for_each_plan = [&](auto run) {
+        take_logs(first, hazards, logs, n);
+        for (const Plan* plan = &first; plan; plan = next_plan(*plan)) {
+            const Real total = invert_hazard(*plan, plan->law, hazards, logs, scratch.sample, n);
+            run(*plan, total, [&](i64 row, Real value) { output(plan->first_row + row, value); });
+        }
+    };
+    draw_hazards(first, team, offset + batch.first, hazards);
+    if (first.step_count || !routines_for(batch.routines, n, ANY_ORDER).is_empty())
+        for_each_plan([&](const Plan& plan, Real total, auto own) { run_on_unsorted(plan, batch, team, total, scratch, own); });
+    if constexpr (HAS_ROUTINES) {
+        const Routines routines = routines_for(batch.routines, n, NEED_ORDER);
+        if (routines.is_empty()) return;
+        if (!first.gaps_at) sort(hazards, n);
+        for_each_plan([&](const Plan& plan, Real, auto own) { run_on_sorted(plan, routines, n, scratch, own); });
     }
 }
 
@@ -81,13 +140,14 @@ INLINE void censored_statistics(const Plan& plan, const Batch& batch, Team team,
         if (!batch.routines) return;
         if (plan.weighting == TTT) {
             keep_failures(z, mass, plan.n);
-            return run_on_sorted(plan, batch.routines, (i64)lane(failures, 0), scratch, output);
+            const i64 m = (i64)lane(failures, 0);
+            return run_on_sorted(plan, routines_for(batch.routines, m, ALL_ROUTINES), m, scratch, output);
         }
         for (i64 i = 0; i < plan.n; ++i) {  // these routines read the times and the events
             mass[i] = is_censored(z[i]) ? Real{} : splat(1.0);
             z[i] = flag(z[i], false);
         }
-        run_routines(plan, batch.routines, plan.n, scratch, output);
+        run_routines(plan, routines_for(batch.routines, plan.n, ALL_ROUTINES), scratch, output);
     }
 }
 

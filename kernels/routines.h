@@ -130,3 +130,34 @@ OUTLINE void count_above(Strip ordered, i64 n, Strip queries, i64 m, i64& place)
             if (start + k < m) queries[start + k] = to_real(found[k] + (0x4330000000000000ull + (u64)(n - high))) - 0x1p52;
     }
 }
+
+// The sum of a smooth kernel over all pairs, as m'Am: gpustat/stats/expansion.py explains it. The table has
+// c, the stretch, and then the rows of A up to its diagonal, doubled off it. `terms` is even.
+OUTLINE Real expanded_sum(Strip y, Strip weight, i64 n, const double* table, i64 terms, Strip m) {
+    constexpr int BLOCK = 5;  // recurrences in flight, as many as there are registers for
+    for (i64 k = 0; k < terms; ++k) m[k] = Real{};
+    for (i64 start = 0; start < n; start += BLOCK) {
+        Real twice[BLOCK], even[BLOCK], odd[BLOCK];  // 2u, and the weight times T_k(u) and T_(k+1)(u)
+        UNROLL for (int b = 0; b < BLOCK; ++b) {
+            const i64 i = start + b < n ? start + b : start;
+            const Real position = y[i] / (y[i] + table[0]) * table[1] - 1.0;
+            twice[b] = position + position;
+            even[b] = start + b < n ? weight[i] : Real{};
+            odd[b] = even[b] * position;
+        }
+        for (i64 k = 0; k < terms; k += 2) {
+            m[k] += (even[0] + even[1]) + (even[2] + even[3]) + even[4];
+            UNROLL for (int b = 0; b < BLOCK; ++b) even[b] = twice[b] * odd[b] - even[b];
+            m[k + 1] += (odd[0] + odd[1]) + (odd[2] + odd[3]) + odd[4];
+            UNROLL for (int b = 0; b < BLOCK; ++b) odd[b] = twice[b] * even[b] - odd[b];
+        }
+    }
+    Real total = {};
+    const double* row = table + 2;
+    for (i64 j = 0; j < terms; row += ++j) {
+        Real sum = {};
+        for (i64 k = 0; k <= j; ++k) sum += row[k] * m[k];
+        total += sum * m[j];
+    }
+    return total;
+}

@@ -89,14 +89,15 @@ INLINE void sift_columns(const Zone* zones, i64 which, const T* table, i64 pitch
                          Keep keep) {
     const Zone zone = zones[which];
     const double* bounds = (const double*)zones + zone.bounds_at;
-    const T *values = table + zone.row * pitch, *others = table + (BY_FAILURES ? zone.failures_row : zone.errors_row) * pitch;
+    const T *values = table + zone.row * pitch, *errors = table + (sizeof(T) == 4 ? zone.errors_row : 0) * pitch;
+    const T* failure_counts = table + (BY_FAILURES ? zone.failures_row : 0) * pitch;
     const double endless = 1.7976931348623157e308;
     double low = bounds[0], high = bounds[1];
     i64 count = 0;
     const auto look = [&](i64 i) {
         double value = zone.side * values[i];
-        const double error = sizeof(T) == 4 ? others[i] : 0.0;
-        const i64 failures = BY_FAILURES ? (i64)others[i] : 0, column = failures - zone.fewest;
+        const double error = sizeof(T) == 4 ? errors[i] : 0.0;
+        const i64 failures = BY_FAILURES ? (i64)failure_counts[i] : 0, column = failures - zone.fewest;
         if (BY_FAILURES) {
             low = bounds[2 * column];
             high = bounds[2 * column + 1];
@@ -110,7 +111,7 @@ INLINE void sift_columns(const Zone* zones, i64 which, const T* table, i64 pitch
         else count += over;
         if (!(over | under)) keep(Record{(double)which, (double)i, value, error, (double)failures});
     };
-    if (!BY_FAILURES) start += sift_runs(values, others, zone.count, (T)zone.side, low, high, count, look);
+    if (!BY_FAILURES) start += sift_runs(values, errors, zone.count, (T)zone.side, low, high, count, look);
     for (i64 i = start; i < zone.count; i += step) look(i);
     above(zone.above_at, count);
 }
@@ -119,7 +120,9 @@ INLINE void sift_columns(const Zone* zones, i64 which, const T* table, i64 pitch
 template <class Above, class Keep>
 INLINE void sift_zone(const Zone* zones, i64 which, const void* table, i64 pitch, i64 start, i64 step, Above above,
                       Keep keep) {
-    if (zones[which].errors_row >= 0) sift_columns<false>(zones, which, (const float*)table, pitch, start, step, above, keep);
-    else if (zones[which].failures_row >= 0) sift_columns<true>(zones, which, (const double*)table, pitch, start, step, above, keep);
+    const bool screened = zones[which].errors_row >= 0, by_failures = zones[which].failures_row >= 0;
+    if (screened && by_failures) sift_columns<true>(zones, which, (const float*)table, pitch, start, step, above, keep);
+    else if (screened) sift_columns<false>(zones, which, (const float*)table, pitch, start, step, above, keep);
+    else if (by_failures) sift_columns<true>(zones, which, (const double*)table, pitch, start, step, above, keep);
     else sift_columns<false>(zones, which, (const double*)table, pitch, start, step, above, keep);
 }

@@ -1,17 +1,18 @@
 // Batcher's bitonic network. Its comparisons do not depend on the data, so all lanes of a
 // vector, or threads of a warp, sort in step. Positions past n act as infinity.
 #pragma once
-#include "lanes.h"
+#include "narrow.h"
 
-INLINE void order(Real& a, Real& b) {
-    const Real low = lesser(a, b);
+template <class Value>
+INLINE void order(Value& a, Value& b) {
+    const Value low = lesser(a, b);
     b = greater(a, b);
     a = low;
 }
 
 // The levels of a merge on SIZE values in registers. A merge opens with a mirrored level.
-template <int SIZE, bool MIRROR>
-INLINE void merge_registers(Real* v) {
+template <int SIZE, bool MIRROR, class Value>
+INLINE void merge_registers(Value* v) {
     UNROLL for (int k = 0; k < SIZE / 2; ++k) order(v[k], v[MIRROR ? SIZE - 1 - k : k + SIZE / 2]);
     if constexpr (SIZE > 2) {
         merge_registers<SIZE / 2, false>(v);
@@ -19,8 +20,8 @@ INLINE void merge_registers(Real* v) {
     }
 }
 
-template <int SIZE>
-INLINE void sort_registers(Real* v) {
+template <int SIZE, class Value>
+INLINE void sort_registers(Value* v) {
     if constexpr (SIZE > 2) {
         sort_registers<SIZE / 2>(v);
         sort_registers<SIZE / 2>(v + SIZE / 2);
@@ -29,16 +30,16 @@ INLINE void sort_registers(Real* v) {
 }
 
 // The first log2(SIZE) levels of every merge of width `span` in [begin, end).
-template <int SIZE, bool MIRROR>
-INLINE void merge_levels(Strip x, i64 n, i64 begin, i64 end, i64 span) {
+template <int SIZE, bool MIRROR, class Values, class Value>
+INLINE void merge_levels(Values x, i64 n, i64 begin, i64 end, i64 span, Value endless) {
     const i64 gap = span / SIZE;
     for (i64 base = begin; base < end && base + gap < n; base += span)
         for (i64 j = 0; j < gap; ++j) {
             const i64 lower = base + j, upper = MIRROR ? base + gap - 1 - j : lower;
-            Real v[SIZE];
+            Value v[SIZE];
             UNROLL for (int k = 0; k < SIZE; ++k) {
                 const i64 i = (k < SIZE / 2 ? lower : upper) + k * gap;
-                v[k] = i < n ? x[i] : infinity();
+                v[k] = i < n ? x[i] : endless;
             }
             merge_registers<SIZE, MIRROR>(v);
             UNROLL for (int k = 0; k < SIZE; ++k) {
@@ -48,10 +49,12 @@ INLINE void merge_levels(Strip x, i64 n, i64 begin, i64 end, i64 span) {
         }
 }
 
-OUTLINE void sort(Strip x, i64 n) {
+// `endless` is infinity, in the type of the values.
+template <class Values, class Value>
+INLINE void sort_values(Values x, i64 n, Value endless) {
     for (i64 base = 0; base < n; base += 8) {
-        Real v[8];
-        UNROLL for (int k = 0; k < 8; ++k) v[k] = base + k < n ? x[base + k] : infinity();
+        Value v[8];
+        UNROLL for (int k = 0; k < 8; ++k) v[k] = base + k < n ? x[base + k] : endless;
         sort_registers<8>(v);
         UNROLL for (int k = 0; k < 8; ++k) if (base + k < n) x[base + k] = v[k];
     }
@@ -60,12 +63,14 @@ OUTLINE void sort(Strip x, i64 n) {
     for (int levels = 4; (1ll << (levels - 1)) < n; ++levels) {
         const i64 width = 1ll << levels;
         const int opening = (levels - 1) % 3 + 1;  // the rest come in threes
-        if (opening == 1) merge_levels<2, true>(x, n, 0, n, width);
-        if (opening == 2) merge_levels<4, true>(x, n, 0, n, width);
-        if (opening == 3) merge_levels<8, true>(x, n, 0, n, width);
+        if (opening == 1) merge_levels<2, true>(x, n, 0, n, width, endless);
+        if (opening == 2) merge_levels<4, true>(x, n, 0, n, width, endless);
+        if (opening == 3) merge_levels<8, true>(x, n, 0, n, width, endless);
         for (i64 begin = 0; begin < n; begin += tile)
             for (i64 span = width >> opening; span > 1; span >>= 3)
                 if (span <= tile || (begin & (span - 1)) == 0)
-                    merge_levels<8, false>(x, n, begin, begin + tile, span);
+                    merge_levels<8, false>(x, n, begin, begin + tile, span, endless);
     }
 }
+
+OUTLINE void sort(Strip x, i64 n) { sort_values(x, n, infinity()); }

@@ -217,6 +217,9 @@ def test_a_users_test_that_fails_on_the_device_falls_back_or_names_the_fix(monke
 
 
 SANITIZED = """
+import warnings
+warnings.simplefilter("ignore", UserWarning)
+import gpustat
 import pytest
 from fake_cupy import FakeCupy
 from test_tracing import TESTS
@@ -229,6 +232,8 @@ own = Check("", Sampling.null(9), [Statistic(test) for test in TESTS])
 for name in ("native", "cuda"):
     for check in (*parity_checks(), own):
         assert largest_difference(select_backend(name), select_backend("numpy"), check) < TOLERANCE
+    for tests, censoring in (("odl", None), ("odl,baringhaus-henze", None), ("odl", "gamma:2,fraction=0.3")):
+        gpustat.power(tests, "weibull:2,gamma:2,lfr:1", 27, censoring=censoring, reps=4099, seed=1, backend=name)
 print("clean")
 """
 

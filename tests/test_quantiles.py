@@ -32,7 +32,7 @@ class Given(Simulator):
 
 def answers(probes, values, failures, backend="auto"):
     given = Given(backend, values, failures)
-    found, _ = summarise(given, {given.statistic: probes}, 0, len(values), screen=False)
+    found, _ = summarise(given, given(0, len(values)), {given.statistic: probes}, 0)
     return [found[given.statistic, probe] for probe in probes]
 
 

@@ -3,13 +3,18 @@
 import numpy as np
 import pytest
 from conftest import PRESENT
+from scipy import special
 
 import gpustat
 from gpustat.backends.fused import FusedSimulator
+from gpustat.backends.screening import narrow_table
 from gpustat.backends.select import select_backend
+from gpustat.distributions.censoring import parse_censoring
+from gpustat.distributions.distribution import exponential
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine import runner
+from gpustat.jobs.parity import within_bounds
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import Statistic
 
@@ -58,11 +63,71 @@ def test_the_bound_holds_for_every_replication(distribution, stream, fused):
         assert distribution != "exponential" or claimed[:10].mean() > 0.99
 
 
+@pytest.mark.parametrize("stream", [1, 2])
+@pytest.mark.parametrize("distribution", ["exponential:scale=300", "weibull:0.3", "weibull:60", "gamma:2"])
+@pytest.mark.parametrize(
+    "censoring",
+    [f"{kind}fraction=0.4" for kind in ("exponential:", "uniform:", "type1:", "type2:", "lognormal:0.5,")],
+)
+def test_the_bound_holds_under_censoring(censoring, distribution, stream, fused):
+    backend = select_backend(fused)
+    statistics = [Statistic(test, method=method) for test in TESTS for method in ("km", "ttt")]
+    statistics += [Statistic(test, "published", method="km") for test in TESTS[-len(FORMULAS) :]]
+    for n, count in ((5, 10_000), (30, 3_000), (300, 200)):
+        sampling = Sampling.alternative(
+            resolve_distribution(distribution), n, parse_censoring(censoring), stream
+        )
+        simulator = backend.simulator(sampling, statistics, 1)
+        assert simulator.can_screen
+        screened = backend.device.download(simulator.screen(0, count).table)
+        assert within_bounds(screened, backend.device.download(simulator(0, count).table), statistics)
+        assert n != 30 or np.isfinite(screened[len(statistics) :][:10]).mean() > 0.97
+
+
+def test_a_failure_that_nearly_ties_with_its_limit_is_counted_in_float64(fused):
+    backend, statistics = select_backend(fused), [Statistic(TESTS[3], method="ttt")]
+    lifetimes = select_backend("numpy").sampler(Sampling.alternative(exponential(), 9), 1)(0, 1).times[0]
+    for nudge in (1 - 1e-12, 1 + 1e-12):
+        stop = float(np.median(lifetimes) * nudge)
+        sampling = Sampling.alternative(exponential(), 9, parse_censoring(f"type1:time={stop!r}"))
+        table = backend.device.download(backend.simulator(sampling, statistics, 1).screen(0, 1).table)
+        assert (np.isfinite(table[1, 0]), table[2, 0]) == (False, 4 if nudge < 1 else 5)
+
+
+def test_a_cubic_table_is_within_its_stated_error():
+    transform = resolve_distribution("gamma:0.7").transform
+    (error, slope, _, _), *rows = np.frombuffer(narrow_table(transform), np.float32).reshape(-1, 4)
+    t = np.linspace(-19.99, 2.49, 5001)
+    row = np.round((t + 20) * 16)
+    offset, cubics = (t + 20) * 16 - row, np.array(rows, dtype=float)[row.astype(int)]
+    found = np.log(2) * np.sum(cubics * offset[:, None] ** [3, 2, 1, 0], axis=1)
+    hazard = np.exp(t)
+    true = np.log(
+        np.where(
+            t < 0, special.gammaincinv(0.7, -np.expm1(-hazard)), special.gammainccinv(0.7, np.exp(-hazard))
+        )
+    )
+    assert np.all(np.abs(found - true) <= error + 2.0**-24 * np.abs(true))
+    assert error < 1e-6
+    assert 1 / 0.7 <= slope < 1.05 / 0.7  # near 0 the cumulative hazard is a constant times x^0.7
+
+
 def figures(backend):
     common = {"seed": 1, "reps": 30_000, "backend": backend}
-    return gpustat.critical_values(TESTS, [3, 20], **common), gpustat.power(
-        TESTS, ["weibull:0.3", "gamma:2"], 8, **common
-    )
+    results = [
+        gpustat.critical_values(TESTS, [3, 20], **common),
+        gpustat.power(TESTS, ["weibull:0.3", "gamma:2"], 8, **common),
+    ]
+    for method in ("km", "ttt"):
+        censored = {
+            "censoring": "uniform:fraction=0.4",
+            "method": method,
+            "alternative": "two-sided",
+            **common,
+        }
+        results.append(gpustat.critical_values(TESTS[:5], 14, levels=0.9, **censored))
+        results.append(gpustat.power(TESTS[:5], "gamma:2", 8, **censored))
+    return results
 
 
 def test_results_are_those_of_float64(fused, monkeypatch):

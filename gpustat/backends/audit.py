@@ -14,8 +14,9 @@ A test that fails either is drawn and computed by NumPy from then on, so every b
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -97,7 +98,18 @@ class AuditedSimulator(Simulator):
         return any(statistic.test in self.backend.left_to_numpy for statistic in self.trusted_once)
 
     def __call__(self, first: int, count: int) -> Values:
-        values = self.fast(first, count)
+        return self._audited(self.fast(first, count), first, count)
+
+    @property
+    def shared_draws(self) -> Hashable | None:
+        return self.fast.shared_draws
+
+    def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> Iterator[Values]:
+        tables = self.fast.together([simulator.fast for simulator in simulators], first, count, screen)
+        for simulator, values in zip(simulators, tables, strict=True):
+            yield simulator._audited(values, first, count)
+
+    def _audited(self, values: Values, first: int, count: int) -> Values:
         self._try_routines(values)
         values_each = self.sampling.n ** max(statistic.test.degree for statistic in self.own)
         repeated = replications_to_repeat(first, count, values_each)

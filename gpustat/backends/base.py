@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +68,16 @@ class Simulator:
     def gave_doubtful_values(self) -> bool:
         """Whether values that it has already given may be wrong, so that all must be simulated again."""
         return False
+
+    @property
+    def shared_draws(self) -> Hashable | None:
+        """It is equal for simulators that `together` can run from one set of random numbers."""
+        return None
+
+    def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> Iterator[Values]:
+        """The values of each of these, of which it is the first. Each is good until the next is asked for."""
+        for simulator in simulators:
+            yield simulator.screen(first, count) if screen else simulator(first, count)
 
     def screen(self, first: int, count: int) -> Values:
         raise NotImplementedError
@@ -166,8 +176,10 @@ class Backend:
     def count_failures(self, values: Values, n: int) -> NDArray[np.int64]:
         """How many replications have 0, 1 .. n failures."""
         row = values.failures_row
+        # Every count is above -2, even with itself for its error, which marks a table as float32.
+        bounds, errors_row = np.full((n + 1, 2), -2.0), row if values.screened else -1
         [sifted] = self.sift(
-            values.table, [Zone(row, values.table.shape[1], 1, np.full((n + 1, 2), -1.0), row)]
+            values.table, [Zone(row, values.table.shape[1], 1, bounds, row, errors_row=errors_row)]
         )
         return sifted.above
 

@@ -51,7 +51,7 @@ class Compiler:
         self.lock = threading.Lock()
 
     def kernel(self, part: str) -> ctypes.CDLL:
-        """The COMPLETE or the CENSORED entry points."""
+        """The entry points in one part of kernels/cpu.cpp."""
         source = f'#define {part}\n#include "cpu.cpp"\n'
         return self.load([part], lambda _: source, "the CPU kernel")[part]
 

@@ -20,7 +20,8 @@ from gpustat.stats.statistic import Statistic
 
 NVRTC_OPTIONS = ("-std=c++17",)
 BY_THREAD = ("simulate_complete", "simulate_censored", "simulate_samples")
-ENTRIES = (*BY_THREAD, *(f"{entry}_by_warp" for entry in BY_THREAD), "simulate_screened", "sift")
+SCREENING = ("simulate_screened", "simulate_screened_censored")
+ENTRIES = (*BY_THREAD, *(f"{entry}_by_warp" for entry in BY_THREAD), *SCREENING, "simulate_together", "sift")
 # With one thread a sample, longer samples would leave the device idle and one launch too long.
 MAX_N_BY_THREAD = 1024
 # Values touched in one launch, for each multiprocessor: an estimated tenth of a second on a display GPU.
@@ -83,18 +84,22 @@ def thread_needs(entry: str, plan: Plan, sampling: Sampling, routines: Routines 
 
     if team > 1:
         sample_bytes = 0
-    elif entry == "simulate_screened":
+    elif entry in SCREENING:
         sample_bytes = 4 * run
     else:
         sample_bytes = 16 * run if sampling.censoring or routines else 8 * run  # these keep a second row
 
     scratch_values = 2 * run + plan.registers
-    work: float = n * (2 + plan.sweeps) + plan.registers
+    if entry in SCREENING:
+        scratch_values += run  # six samples and two sets of registers, in floats
+    elif entry == "simulate_together":
+        scratch_values += 2 * run
+    work: float = n * (2 * plan.links + plan.sweeps) + plan.links * plan.registers
     if sampling.needs_sort:
-        work += n * math.log2(n) ** 2 / (24 if team == 1 else 4)
+        work += plan.links * n * math.log2(n) ** 2 / (24 if team == 1 else 4)
     if routines:
         scratch_values += routines.space
-        work += routines.work / 8
+        work += plan.links * routines.work / 8
     return ThreadNeeds(team, sample_bytes, scratch_values, work)
 
 

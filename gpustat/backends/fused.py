@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from gpustat.arrays import HOST, Array, Floats
 from gpustat.backends.base import Backend, Simulator, Unavailable, Values
 from gpustat.backends.draw import ArraySampler
-from gpustat.backends.plan import Plan, make_plan
+from gpustat.backends.plan import Plan, chain, make_plan
+from gpustat.backends.screening import suits_screening
 from gpustat.backends.sift import RECORD_WORDS, Sifted, Zone, pack_zones, unpack_records
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.declare import MomentTest
@@ -23,8 +24,7 @@ from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic, View
 
 Offsets = NDArray[np.int64]
-# Above this, float32 sums are too loosely bounded to settle most replications.
-MAX_SCREENED_N = 1024
+COUNT_ONLY = View("count_only", True)
 
 
 def kernel_folder() -> Path:
@@ -160,33 +160,100 @@ class FusedSimulator(Simulator):
             for view in {**self.moments, **self.traced}
         }
         self.routines: dict[View, Routines] = {}
+        self.chains: dict[Hashable, Launch] = {}  # that start with this simulator
         self.lock = threading.Lock()
 
     @property
-    def can_screen(self) -> bool:
-        plain = not (self.sampling.censoring or self.sampling.uses_python or self.traced or self.unfused)
-        return plain and self.sampling.n <= MAX_SCREENED_N and self._screens is not None
+    def _suits_screening(self) -> bool:
+        printed = any(view.weighting == "km_late" for view in self.moments)
+        return suits_screening(self.sampling) and not (self.traced or self.unfused or printed)
 
-    def _plan(self, view: View, last_row: int) -> Plan:
+    @property
+    def _suits_a_chain(self) -> bool:
+        """In float64. The exponential is left out, as it has a short cut that rounds otherwise."""
+        sampling = self.sampling
+        plain = not (sampling.censoring or sampling.uses_python or sampling.distribution.is_exponential)
+        return plain and not self.unfused and sampling.n <= self.backend.max_traced_n
+
+    @property
+    def can_screen(self) -> bool:
+        return self._suits_screening and all(plan.fits_float32 for plan in self._screening_plans)
+
+    @property
+    def shared_draws(self) -> Hashable | None:
+        if self._suits_screening or self._suits_a_chain:
+            return self.sampling.draws, tuple(self.rows)
+        return None
+
+    def _plan(self, view: View, last_row: int, screened: bool = False) -> Plan:
         formulas = {self.rows[s]: s.formula(self.sampling.n) for s in self.moments.get(view, ())}
-        return make_plan(self.sampling, self.seed, view, formulas, last_row)
+        return make_plan(self.sampling, self.seed, view, formulas, last_row, screened)
 
     @cached_property
-    def _screens(self) -> list[Launch] | None:
-        plans = [self._plan(view, len(self.rows)) for view in self.moments]
-        if not all(plan.fits_float32 for plan in plans):
-            return None
-        return [self.backend.launcher("simulate_screened", plan, self.sampling) for plan in plans]
+    def _screening_plans(self) -> list[Plan]:
+        return [self._plan(view, len(self.rows), screened=True) for view in self.moments or [COUNT_ONLY]]
 
     @cached_property
     def _count(self) -> Launch:
-        return self.backend.launcher(self.entry, self._plan(View("count_only", True), 0), self.sampling)
+        return self.backend.launcher(self.entry, self._plan(COUNT_ONLY, 0), self.sampling)
+
+    def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> Iterator[Values]:
+        if len(simulators) > 1 and screen:
+            return iter(self._screen_together(simulators, first, count))
+        if len(simulators) > 1 and all(simulator._suits_a_chain for simulator in simulators):
+            return self._simulate_together(simulators, first, count)
+        return super().together(simulators, first, count, screen)
+
+    def _simulate_together(self, simulators: Sequence[Self], first: int, count: int) -> Iterator[Values]:
+        xp, height = self.backend.device.xp, len(self.rows)
+        call = Call(first, count, xp.empty((len(simulators) * height, count), dtype=np.float64))
+        for view in self.launches:
+            key = view, *(simulator.sampling for simulator in simulators)
+            if key not in self.chains:
+                plans = [simulator._plan(view, -1) for simulator in simulators]
+                linked = chain(plans, range(0, len(plans) * height, height))
+                self.chains[key] = self.backend.launcher("simulate_together", linked, self.sampling)
+            self.chains[key](self._with_routines(call, view) if view in self.traced else call)
+        for place, simulator in enumerate(simulators):
+            table = call.out[place * height : (place + 1) * height]
+            if self.unfused:  # their routines have just failed to compile
+                simulator.fill_by_arrays(table, list(dict.fromkeys(self.unfused)), first)
+            yield Values(table, simulator.rows)
 
     def screen(self, first: int, count: int) -> Values:
-        out = self.backend.screening_table(2 * len(self.rows), count)
-        for launch in self._screens or ():
-            launch(Call(first, count, out))
-        return Values(out, self.rows, screened=True)
+        return self._screen_together([self], first, count)[0]
+
+    def _screen_together(self, simulators: Sequence[Self], first: int, count: int) -> list[Values]:
+        """Each has its rows of values, as many of bounds, and then its failures if they are counted."""
+        failures_row = 2 * len(self.rows) if self.failures_row >= 0 else -1
+        height = max(2 * len(self.rows), failures_row + 1)
+        key = tuple(simulator.sampling for simulator in simulators)
+        if key not in self.chains:
+            plans, first_rows = [], []
+            for place, simulator in enumerate(simulators):
+                plans += simulator._screening_plans
+                first_rows += [place * height for _ in simulator._screening_plans]
+            entry = "simulate_screened_censored" if self.sampling.censoring else "simulate_screened"
+            self.chains[key] = self.backend.launcher(entry, chain(plans, first_rows), self.sampling)
+        out = self.backend.screening_table(len(simulators) * height, count)
+        self.chains[key](Call(first, count, out))
+
+        found = []
+        for place, simulator in enumerate(simulators):
+            table = out[place * height : (place + 1) * height]
+            if failures_row >= 0:
+                simulator._settle_failures(table[failures_row], first)
+            found.append(Values(table, simulator.rows, failures_row, screened=True))
+        return found
+
+    def _settle_failures(self, failures: Array, first: int) -> None:
+        """Counts again in float64 where the kernel was unsure. Those replications' values stay in doubt."""
+        device = self.backend.device
+        unsure = device.xp.nonzero(failures < 0)[0]
+        if len(unsure):
+            exact = device.xp.empty((1, len(unsure)), dtype=np.float64)
+            self._count(Call(first, len(unsure), exact, chosen=device.download(unsure)))
+            failures[unsure] = device.xp.astype(exact[0], np.float32)
 
     def redo(self, first: int, offsets: Offsets) -> Values:
         values = self.allocate(len(offsets))

@@ -15,6 +15,15 @@ from gpustat.backends.plan import Plan
 from gpustat.distributions.sampling import Sampling
 
 BATCH = struct.Struct("=QqQqQQQq")  # as in kernels/plan.h
+# For each entry point: its part of kernels/cpu.cpp, and the samples and sets of registers in its scratch.
+ENTRIES = {
+    "simulate_complete": ("COMPLETE", 2, 1),
+    "simulate_screened": ("COMPLETE", 6, 2),
+    "simulate_together": ("TOGETHER", 4, 1),
+    "simulate_censored": ("CENSORED", 2, 1),
+    "simulate_samples": ("CENSORED", 2, 1),
+    "simulate_screened_censored": ("SCREENED_CENSORED", 6, 2),
+}
 _ALIGNMENT = 64
 _Word = ctypes.c_int64
 
@@ -41,12 +50,10 @@ class NativeBackend(FusedBackend):
         return self.compiler.routines(sources)
 
     def launcher(self, entry: str, plan: Plan, sampling: Sampling) -> Launch:
-        complete = entry in ("simulate_complete", "simulate_screened")
-        function = getattr(self.library if complete else self.compiler.kernel("CENSORED"), entry)
+        part, samples, register_sets = ENTRIES[entry]
+        function = getattr(self.compiler.kernel(part), entry)
         padded = (sampling.n + 3) // 4 * 4
-        length = (
-            3 * padded + 2 * plan.registers if entry == "simulate_screened" else 2 * padded + plan.registers
-        )
+        length = samples * padded + register_sets * plan.registers
 
         def launch(call: Call) -> None:
             routines, out = call.routines, call.out

@@ -1,12 +1,13 @@
 """Pack a sampling and formulas into the buffer that kernels/plan.h describes."""
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gpustat.arrays import Floats
+from gpustat.backends.screening import narrow_table
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.expression import Expression, Moment, moments_in
@@ -21,7 +22,8 @@ CENSORINGS = (
 WEIGHTINGS = ("equal", "km", "km_late", "ttt", "count_only")
 LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT = range(6)
 ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS = range(5)
-HEADER = struct.Struct("=QQqq" + "qddq" * 2 + "qdqq" + "q" * 12)
+HEADER = struct.Struct("=QQqq" + "qddqq" * 2 + "qdqq" + "q" * 14)
+FIRST_ROW, NEXT_AT = HEADER.size // 8 - 2, HEADER.size // 8 - 1  # the places of its last two words
 PASS, STEP = struct.Struct("=ddq"), struct.Struct("=qqqdd")
 
 PRINTED_REGISTERS = {
@@ -36,6 +38,7 @@ class Plan(NamedTuple):
     registers: int
     sweeps: int
     fits_float32: bool  # whether float32 holds every constant, to its usual relative error
+    links: int = 1  # the plans in its chain
 
 
 class Program:
@@ -96,7 +99,12 @@ class Program:
 
 
 def make_plan(
-    sampling: Sampling, seed: int, view: View, formulas: Mapping[int, Expression], failures_row: int = -1
+    sampling: Sampling,
+    seed: int,
+    view: View,
+    formulas: Mapping[int, Expression],
+    failures_row: int = -1,
+    screened: bool = False,
 ) -> Plan:
     """`formulas` are by their row of the output. A screened row's bound goes `failures_row` rows further."""
     censoring, n = sampling.censoring, sampling.n
@@ -113,13 +121,14 @@ def make_plan(
 
     def distribution_fields(
         distribution: Distribution, stretch: float = 1.0
-    ) -> tuple[int, float, float, int]:
+    ) -> tuple[int, float, float, int, int]:
         transform = distribution.transform
         return (
             TRANSFORMS.index(transform.kind),
             transform.shape,
             distribution.scale * stretch,
             place(transform.table),
+            place(narrow_table(transform) if screened else None),
         )
 
     kind, value, count, table, hidden = _censoring_fields(sampling)
@@ -130,7 +139,7 @@ def make_plan(
         *(
             distribution_fields(censoring.distribution, value)
             if censoring and censoring.distribution
-            else (0, 0, 0, 0)
+            else (0, 0, 0, 0, 0)
         ),
         *(CENSORINGS.index(kind), value, count, place(table)),
         place(None if gaps is None else gaps.tobytes() + gaps[0].astype(np.float32).tobytes()),
@@ -141,9 +150,28 @@ def make_plan(
         place(b"".join(PASS.pack(*sweep, sweep in program.higher) for sweep in program.passes)),
         *(len(program.steps), place(b"".join(STEP.pack(*step) for step in program.ordered_steps()))),
         *(program.size, failures_row),
+        *(0, 0),  # `chain` sets these
     )
-    fits = _fits_float32(program, sampling.distribution)
+    fits = screened and _fits_float32(program, sampling)
     return Plan(np.frombuffer(header + body).copy(), program.size, len(program.passes), fits)
+
+
+def chain(plans: Sequence[Plan], first_rows: Sequence[int]) -> Plan:
+    """Plans that share their random numbers, for one call. Each writes its rows from its `first_rows` on."""
+    parts = []
+    for plan, first_row in zip(plans, first_rows, strict=True):
+        words = plan.words.view(np.int64).copy()
+        words[FIRST_ROW] = first_row
+        words[NEXT_AT] = len(words)
+        parts.append(words)
+    parts[-1][NEXT_AT] = 0
+    return Plan(
+        np.concatenate(parts).view(np.float64),
+        registers=max(plan.registers for plan in plans),
+        sweeps=sum(plan.sweeps for plan in plans),
+        fits_float32=all(plan.fits_float32 for plan in plans),
+        links=len(plans),
+    )
 
 
 def _censoring_fields(sampling: Sampling) -> tuple[str, float, int, Floats | None, Floats | None]:
@@ -166,9 +194,17 @@ def _censoring_fields(sampling: Sampling) -> tuple[str, float, int, Floats | Non
     return censoring.kind, censoring.value, count, censoring.table, None
 
 
-def _fits_float32(program: Program, distribution: Distribution) -> bool:
+def _fits_float32(program: Program, sampling: Sampling) -> bool:
     """Screening works in float32, where products of larger or smaller constants could leave the range."""
-    constants = [distribution.transform.shape]
+    lifetimes, censoring = sampling.distribution, sampling.censoring
+    constants = [lifetimes.transform.shape]
+    if censoring and censoring.kind != "type2" and sampling.competing_share is None:
+        # The kernel measures censoring times in the scale of the lifetimes.
+        stretch = _censoring_fields(sampling)[1]
+        if censoring.distribution:
+            stretch *= censoring.distribution.scale
+            constants.append(censoring.distribution.transform.shape)
+        constants.append(stretch / lifetimes.scale)
     for step in program.steps:
         constants += step[3:]
     for sweep in program.passes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -50,6 +51,13 @@ class Sampling:
         censoring = self.censoring.key if self.censoring else "none"
         key = f"{distribution} n={self.n} censoring={censoring} stream={self.role}"
         return key if self.stream == 1 else f"{key} random-stream={self.stream}"
+
+    @property
+    def draws(self) -> Hashable:
+        """It is equal for samplings whose samples come from the same hazards and the same censoring draws."""
+        if self.competing_share is not None:
+            return self
+        return self.n, self.role, self.stream, self.censoring.kind if self.censoring else None
 
     @property
     def uses_python(self) -> bool:

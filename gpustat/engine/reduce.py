@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from gpustat.arrays import Floats
+from gpustat.arrays import Counts, Floats
 from gpustat.backends.base import Simulator, Values
 from gpustat.backends.sift import Sifted, Zone
 from gpustat.engine.pivot import Pivot, find_pivots
@@ -59,12 +59,18 @@ class Watch:
             self.row, count, side, bounds, self.failures_row, self.span.start, self.least, self.errors_row
         )
 
+    def _on_its_scale(self, values: Floats, failures: Counts) -> Floats:
+        """From side times the statistic to what the probe compares: the same, or side times its pivot."""
+        side = self.probe.side
+        return side * self.pivot.of(side * values, failures) if self.pivot else values
+
     def take(self, sifted: Sifted, seen: int) -> None:
-        self.sifted, self.values = sifted, sifted.values
-        if self.pivot:
-            self.values = self.probe.side * self.pivot.of(self.probe.side * self.values, sifted.failures)
-        self.broken = ~np.isfinite(self.values + sifted.errors) & (sifted.failures >= self.least)
-        self.lows, self.highs = self.values - sifted.errors, self.values + sifted.errors
+        self.sifted = sifted
+        self.values = self._on_its_scale(sifted.values, sifted.failures)
+        self.lows = self._on_its_scale(sifted.values - sifted.errors, sifted.failures)
+        self.highs = self._on_its_scale(sifted.values + sifted.errors, sifted.failures)
+        self.defined = sifted.failures >= self.least
+        self.broken = ~np.isfinite(self.values + sifted.errors) & self.defined
         self.lows[self.broken], self.highs[self.broken] = -math.inf, math.inf
         self.below = seen - int(sifted.above.sum()) - len(self.values)
         if isinstance(self.probe, Quantile):
@@ -77,15 +83,17 @@ class Watch:
     @cached_property
     def in_doubt(self) -> NDArray[np.intp]:
         """Among the values of the last look."""
-        return np.flatnonzero((self.highs >= self.low) & (self.lows <= self.high))
+        if isinstance(self.probe, Exceedances):  # its zone never narrows, so they all touch it
+            return np.flatnonzero(self.defined)
+        return np.flatnonzero((self.highs >= self.low) & (self.lows <= self.high) & self.defined)
 
     def settle(self, exact: Floats) -> None:
         """Replace the screened values that were in doubt."""
         doubted, exact = self.in_doubt, self.probe.side * exact
-        held = np.abs(exact - self.values[doubted]) <= self.sifted.errors[doubted]
+        held = np.abs(exact - self.sifted.values[doubted]) <= self.sifted.errors[doubted]
         if not np.all(held | self.broken[doubted]):
             raise BoundViolated
-        self.values[doubted] = exact
+        self.values[doubted] = self._on_its_scale(exact, self.sifted.failures[doubted])
         self.broken[doubted] = ~np.isfinite(exact)
 
     def summary(self, seen: int) -> object:
@@ -100,12 +108,9 @@ class Watch:
         return Window(seen, float(self.low), float(self.high), below, *inside)
 
 
-def summarise(
-    simulator: Simulator, probes: Probes, first: int, count: int, screen: bool
-) -> tuple[Summaries, int]:
-    """Also the number of replications that were computed twice."""
-    backend = simulator.backend
-    values = simulator.screen(first, count) if screen else simulator(first, count)
+def summarise(simulator: Simulator, values: Values, probes: Probes, first: int) -> tuple[Summaries, int]:
+    """Of the values that start at replication `first`. Also the number of them that were computed twice."""
+    backend, count = simulator.backend, values.table.shape[1]
     summaries: Summaries = {}
     span, pivots = range(1), {}
     if values.failures_row >= 0:
@@ -131,7 +136,7 @@ def summarise(
             _look(simulator, values, narrowing, size)
             size *= GROWTH
         _look(simulator, values, watches, count)
-        redone = _settle(simulator, first, count, watches) if screen else 0
+        redone = _settle(simulator, first, count, watches) if values.screened else 0
         summaries.update({(watch.statistic, watch.probe): watch.summary(count) for watch in watches})
     return summaries, redone
 

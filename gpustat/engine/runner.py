@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import math
 import time
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import groupby, islice
 from typing import Protocol, TypeVar
 
-from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator
+from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Values
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.reduce import BoundViolated, summarise
 from gpustat.engine.summaries import Accumulator, Leading, Probes, Summaries, merge
 from gpustat.errors import GpustatError, is_out_of_memory
 from gpustat.stats.declare import MomentTest
+from gpustat.stats.smooth_pairs import MOST_FOR_TRUE_SUM
 from gpustat.stats.statistic import Statistic
 
 T = TypeVar("T")
 
 # Screening pays only in pieces this long, and while it leaves at most this share in doubt.
 LEAST_SCREENED, MOST_IN_DOUBT = 4096, 0.4
+# Alternatives that share one draw. With more, there is little left to save, and each piece gets short.
+MOST_TOGETHER = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +52,20 @@ class Task:
         if sampling.uses_python:
             each += 20
         each += (2 + math.log2(n) / 2) * sampling.needs_sort
-        for test in (statistic.test for statistic in self.statistics):
-            each += 0.5 if isinstance(test, MomentTest) else 1 + n ** (test.degree - 1) / 2
+        for statistic in self.statistics:
+            test = statistic.test
+            if isinstance(test, MomentTest):
+                each += 0.5
+            elif test.degree_at(n, statistic.form) < test.degree:  # by its expansion
+                each += 6
+            else:
+                each += 1 + n ** (test.degree - 1) / 2
         return n * each + 4 * len(self.probes)
+
+    @cached_property
+    def draws(self) -> Hashable:
+        """Tasks for which this is equal gain from being run one after the other."""
+        return self.sampling.draws, self.first, self.count
 
     @property
     def work(self) -> float:
@@ -62,7 +77,7 @@ class Runner(Protocol):
         """Each task with its summaries."""
 
 
-@dataclass
+@dataclass(eq=False)
 class _Run:
     """One task under way."""
 
@@ -70,6 +85,30 @@ class _Run:
     simulator: Simulator
     screens: bool
     violated: bool = False
+
+    @property
+    def shared_draws(self) -> Hashable:
+        """Neighbouring runs for which this is equal are simulated together."""
+        shared = self.simulator.shared_draws
+        return self if shared is None else (shared, self.task.first, self.task.count)
+
+    def may_screen(self, first: int, count: int) -> bool:
+        probes = (probe for asked in self.task.probes.values() for probe in asked)
+        keeps_values = any(isinstance(probe, Leading) and first < probe.limit for probe in probes)
+        return self.screens and not keeps_values and count >= LEAST_SCREENED and self.simulator.can_screen
+
+    def summarise(self, values: Values, first: int, count: int) -> Summaries:
+        try:
+            summaries, redone = summarise(self.simulator, values, self.task.probes, first)
+        except BoundViolated:
+            self.violated, self.screens = True, False
+            return self.summarise(self.simulator(first, count), first, count)
+        if redone > MOST_IN_DOUBT * count:
+            self.screens = False
+        return summaries
+
+
+Group = Sequence[_Run]  # runs that draw the same random numbers
 
 
 @dataclass
@@ -90,87 +129,121 @@ class Engine:
         threads = max(1, min(self.backend.threads, self.backend.memory // (8 * LIVE_ARRAYS * largest)))
         # Short jobs get smaller pieces, so that every thread has some.
         fair_share = max(1e7, sum(task.work for task in tasks) / (4 * threads)) if threads > 1 else math.inf
-        total, done = Accumulator(), 0
-        for run, count, summaries, seconds in in_order(self._pieces(tasks, fair_share), threads):
+        totals: dict[_Run, Accumulator] = defaultdict(Accumulator)
+        done = 0
+        for group, count, found, seconds in in_order(self._pieces(tasks, fair_share), threads):
             self.busy_seconds += seconds
-            advance(run.task.cost * count)
-            total.add(summaries)
+            for run, summaries in zip(group, found, strict=True):
+                advance(run.task.cost * count)
+                totals[run].add(summaries)
             done += count
-            if done < run.task.count:
-                continue
-            if run.violated:  # so none of its screened pieces can be trusted
-                self.screening = False
-                self.backend.note(
-                    "a float32 error bound did not hold, so float64 is used; please report this"
-                )
-            if run.violated or run.simulator.gave_doubtful_values:
-                yield from self.execute([run.task], lambda _: None)
-            else:
-                yield run.task, total.total()
-            total, done = Accumulator(), 0
+            if done == group[0].task.count:
+                for run in group:
+                    yield self._finished(run, totals.pop(run))
+                done = 0
+
+    def _finished(self, run: _Run, total: Accumulator) -> tuple[Task, Summaries]:
+        if run.violated:  # so none of its screened pieces can be trusted
+            self.screening = False
+            self.backend.note("a float32 error bound did not hold, so float64 is used; please report this")
+        if run.violated or run.simulator.gave_doubtful_values:
+            [again] = self.execute([run.task], lambda _: None)
+            return again
+        return run.task, total.total()
+
+    def _groups(self, tasks: Iterable[Task]) -> Iterator[Group]:
+        runs = (
+            _Run(task, self.backend.simulator(task.sampling, task.statistics, self.seed), self.screening)
+            for task in tasks
+        )
+        for _, alike in groupby(runs, key=lambda run: run.shared_draws):
+            while group := list(islice(alike, MOST_TOGETHER)):
+                yield group
 
     def _pieces(
         self, tasks: Iterable[Task], fair_share: float
-    ) -> Iterator[Callable[[], tuple[_Run, int, Summaries, float]]]:
-        for task in tasks:
-            simulator = self.backend.simulator(task.sampling, task.statistics, self.seed)
-            run = _Run(task, simulator, self.screening)
-            for span in self._spans(task, task.first, task.count, self._longest_piece(task, fair_share)):
-                yield partial(self._timed, run, *span)
+    ) -> Iterator[Callable[[], tuple[Group, int, list[Summaries], float]]]:
+        for group in self._groups(tasks):
+            task = group[0].task
+            for span in self._spans(group, task.first, task.count, self._longest_piece(group, fair_share)):
+                yield partial(self._timed, group, *span)
 
-    def _longest_piece(self, task: Task, fair_share: float) -> int:
-        backend = self.backend
+    def _longest_piece(self, group: Group, fair_share: float) -> int:
+        backend, task = self.backend, group[0].task
         if backend.batch:
             return backend.batch
-        slowness = 1 if all(backend.fuses(s, task.sampling.n) for s in task.statistics) else 6
-        work = task.work * slowness
+        work = sum(run.task.work for run in group) * self._slowness(task)
         # In one piece, a quantile's window is as narrow as its interval, and far less is left to the host.
         most = work if work < 3 * backend.piece_work else backend.piece_work
-        pieces = max(work / min(most, fair_share), task.count / self._affordable(task))
+        if (
+            len(group) > 1
+        ):  # they take less time than they would apart, and each has its own summaries to pay for
+            most *= 3
+        pieces = max(work / min(most, fair_share), task.count / self._affordable(group))
         # The kernel does a whole vector of replications for the price of one.
         return math.ceil(task.count / math.ceil(pieces) / backend.lanes) * backend.lanes
 
-    def _affordable(self, task: Task) -> int:
-        backend = self.backend
-        return max(1, min(backend.piece_values, backend.memory // (64 * backend.threads)) // len(task.probes))
+    def _slowness(self, task: Task) -> float:
+        """How many times longer it takes here than its cost says."""
+        n, slowness = task.sampling.n, 1.0
+        for statistic in task.statistics:
+            if not self.backend.fuses(statistic, n):
+                is_expanded = statistic.test.degree_at(n, statistic.form) < statistic.test.degree
+                visits_pairs_anyway = is_expanded and n <= MOST_FOR_TRUE_SUM
+                slowness = max(slowness, 6, n / 2 if visits_pairs_anyway else 0)
+        return slowness
 
-    def _spans(self, task: Task, first: int, count: int, most: int) -> Iterator[tuple[int, int]]:
+    def _affordable(self, group: Group) -> int:
+        backend = self.backend
+        return max(1, min(backend.piece_values, backend.memory // (64 * backend.threads)) // _rows(group))
+
+    def _spans(self, group: Group, first: int, count: int, most: int) -> Iterator[tuple[int, int]]:
         """Each size is settled only when it is needed, as running out of memory lowers it."""
         stop = first + count
         while first < stop:
-            size = min(self._affordable(task), most, stop - first)
+            size = min(self._affordable(group), most, stop - first)
             yield first, size
             first += size
 
-    def _timed(self, run: _Run, first: int, count: int) -> tuple[_Run, int, Summaries, float]:
+    def _timed(self, group: Group, first: int, count: int) -> tuple[Group, int, list[Summaries], float]:
         started = time.perf_counter()
-        summaries = self._piece(run, first, count)
-        return run, count, summaries, time.perf_counter() - started
+        summaries = self._piece(group, first, count)
+        return group, count, summaries, time.perf_counter() - started
 
-    def _piece(self, run: _Run, first: int, count: int) -> Summaries:
-        task = run.task
-        kept = any(
-            isinstance(p, Leading) and first < p.limit for asked in task.probes.values() for p in asked
-        )
+    def _piece(self, group: Group, first: int, count: int) -> list[Summaries]:
+        """For each run of the group. If memory runs out, it is done in halves."""
         try:
-            screen = run.screens and not kept and count >= LEAST_SCREENED and run.simulator.can_screen
-            summaries, redone = summarise(run.simulator, task.probes, first, count, screen)
-            run.screens &= redone <= MOST_IN_DOUBT * count
-            return summaries
-        except BoundViolated:
-            run.violated, run.screens = True, False
-            return self._piece(run, first, count)
+            return _summarise_together(group, first, count)
         except Exception as error:
             if not is_out_of_memory(error):
                 raise
             if count == 1:
                 raise GpustatError(
                     f"back end {self.backend.name} has no memory for even one sample of n = "
-                    f"{task.sampling.n:,}: free some, or choose another back end."
+                    f"{group[0].task.sampling.n:,}: free some, or choose another back end."
                 ) from None
         # Outside the handler, whose traceback would keep the failed arrays alive.
-        self.backend.release_memory(count * len(task.probes))
-        return merge([self._piece(run, *span) for span in self._spans(task, first, count, count // 2)])
+        self.backend.release_memory(count * _rows(group))
+        parts = [self._piece(group, *span) for span in self._spans(group, first, count, count // 2)]
+        return [merge(list(own)) for own in zip(*parts, strict=True)]
+
+
+def _rows(group: Group) -> int:
+    return sum(len(run.task.probes) for run in group)
+
+
+def _summarise_together(group: Group, first: int, count: int) -> list[Summaries]:
+    screened = [run for run in group if run.may_screen(first, count)]
+    unscreened = [run for run in group if run not in screened]
+    found = {}
+    for runs, screen in (screened, True), (unscreened, False):
+        if runs:
+            simulators = [run.simulator for run in runs]
+            for run, values in zip(
+                runs, simulators[0].together(simulators, first, count, screen), strict=True
+            ):
+                found[run] = run.summarise(values, first, count)
+    return [found[run] for run in group]
 
 
 def in_order(calls: Iterable[Callable[[], T]], threads: int) -> Iterator[T]:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpustat.arrays import Floats
 from gpustat.backends.base import Backend
 from gpustat.distributions.censoring import Censoring, parse_censoring
 from gpustat.distributions.distribution import exponential
 from gpustat.distributions.follow_up import FollowUp
-from gpustat.distributions.resolve import resolve_distribution
+from gpustat.distributions.resolve import resolve_distribution, resolve_distributions
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.runner import Engine
 from gpustat.jobs.grids import Grid
@@ -61,6 +62,11 @@ def parity_checks() -> Iterator[Check]:
     yield Check("ttt bootstrap", followed(9), [s for s in censored if s.method == "ttt"], 43)
     yield Check("stream 2", drawn("gamma:2", 131, stream=2), variants, 43)
     yield Check("stream 2, censored", drawn("weibull:2", 67, "type1:fraction=0.3", 2), censored, 43)
+    screened = [statistic for statistic in moments if statistic.form == "invariant"]
+    for scheme in ("exponential:fraction=0.3", "type1:fraction=0.3", "gamma:2,fraction=0.3"):
+        yield Check(
+            f"float32, {scheme.partition(':')[0]} censoring", drawn("gamma:2", 23, scheme), screened, 43
+        )
     yield Check("long samples", drawn("weibull:2", 2100, stream=2), [*variants, Statistic(others[8])], 5)
     for scheme in ("uniform", "exponential", "type2"):
         yield Check(
@@ -81,9 +87,22 @@ def largest_difference(backend: Backend, reference: Backend, check: Check) -> fl
         ours, theirs = found[row, usable], wanted[row, usable]
         differences.append(np.max(np.abs(ours - theirs) / (np.abs(theirs) + np.std(theirs))))
     if simulators[0].can_screen:  # a float32 value outside its bound is a difference too
-        screened, bounds = np.split(backend.device.download(simulators[0].screen(FIRST, check.reps).table), 2)
-        differences.append(np.any(np.abs(screened - wanted) > bounds))
+        table = backend.device.download(simulators[0].screen(FIRST, check.reps).table)
+        differences.append(not within_bounds(table, wanted, check.statistics))
     return float(np.nan_to_num(np.max(differences), nan=1.0, posinf=1.0))
+
+
+def within_bounds(screened: Floats, exact: Floats, statistics: list[Statistic]) -> bool:
+    """Whether a screened table's values are within their bounds, and its numbers of failures are right."""
+    rows = len(statistics)
+    values, bounds, failures = np.split(screened.astype(float), [rows, 2 * rows])
+    with np.errstate(invalid="ignore"):
+        claimed = np.isfinite(values + bounds)
+        held = np.abs(values - exact[:rows]) <= bounds
+    for row, statistic in enumerate(statistics):
+        if statistic.method == "ttt":
+            claimed[row] &= exact[-1] >= statistic.least_n
+    return bool(held[claimed].all()) and np.array_equal(failures, exact[rows:])
 
 
 def table_difference(backend: Backend, reference: Backend) -> float:
@@ -91,13 +110,15 @@ def table_difference(backend: Backend, reference: Backend) -> float:
     figures: list[list[float]] = [[], []]
     for tests, scheme in (
         ("odl", None),
+        ("gini", None),
+        ("odl", "uniform:fraction=0.2"),
         ("odl,gini", "uniform:fraction=0.2"),
         ("gini", "exponential:fraction=0.2"),
     ):
         grid = Grid.of(resolve_tests(tests), parse_censoring(scheme), 6_000, alternative="two-sided")
         critical, power = (
             grid.critical_cells([8], [0.9]),
-            grid.power_cells([resolve_distribution("weibull:2")], [8], [0.05]),
+            grid.power_cells(resolve_distributions("weibull:2,gamma:2"), [8], [0.05]),
         )
         for found, each in zip(figures, (backend, reference), strict=True):
             found += [row["value"] for row in compute_rows(critical, Engine(each, SEED))]

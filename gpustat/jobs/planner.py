@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import TypeAlias, overload
 
@@ -54,6 +54,14 @@ class TaskList:
         ]
 
 
+def _side_by_side(tasks: Iterable[Task]) -> list[Task]:
+    """The engine draws once for neighbouring tasks that use the same random numbers."""
+    alike: dict[Hashable, list[Task]] = defaultdict(list)
+    for task in tasks:
+        alike[task.draws, tuple(task.statistics)].append(task)
+    return [task for neighbours in alike.values() for task in neighbours]
+
+
 class Planner:
     """Fills cells in up to three stages: counts of failures (for ttt), nulls, then alternatives."""
 
@@ -72,14 +80,14 @@ class Planner:
 
     def fill(self, runner: Runner) -> Iterator[Finished]:
         """The cells that each simulation finishes."""
-        for task, summaries in runner.run(self.failure_tasks(), "failures"):
+        for task, summaries in runner.run(_side_by_side(self.failure_tasks()), "failures"):
             self._keep_failures(task, summaries)
         yield from self._simulate_nulls(runner)
         yield from self._simulate_alternatives(runner)
 
     def _simulate_nulls(self, runner: Runner) -> Iterator[Finished]:
         """Finishes the cells of critical values, and keeps the cutoffs that the cells of power need."""
-        for task, summaries in runner.run(self.null_tasks(), "null"):
+        for task, summaries in runner.run(_side_by_side(self.null_tasks()), "null"):
             self._keep_failures(task, summaries)
             for (statistic, probe), found in summaries.items():
                 if statistic is not None and isinstance(probe, Quantile):
@@ -102,7 +110,7 @@ class Planner:
                 tasks.add(cell.sampling, cell.reps, cell.statistic, rule.probe)
             if cell.statistic.pivoted:
                 tasks.add(cell.sampling, cell.reps, None, FailureCounts(cell.sampling.n))
-        for task, summaries in runner.run(tasks.tasks(), "alternatives"):
+        for task, summaries in runner.run(_side_by_side(tasks.tasks()), "alternatives"):
             self._keep_failures(task, summaries)
             ready = [cell for cell in self.power[task.sampling, task.count] if cell in rules]
             yield {cell: _or_failure(self._power_row, cell, rules.pop(cell), summaries) for cell in ready}

@@ -18,7 +18,6 @@ from gpustat.jobs.run import Rng, RunOptions, job, tell_notes
 from gpustat.options import Alternative, BackendName, Estimator, Form, Method, Stream
 from gpustat.results import PowerResult, SampleSizeResult
 from gpustat.results.rows import PowerRow, SampleSizeRow
-from gpustat.stats.declare import MAX_N_BY_DEGREE
 from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
 from gpustat.stats.statistic import MIN_FAILURES, parse_alternative
 
@@ -160,7 +159,7 @@ def sample_size(
         return own.power_cells([start.sampling.distribution], [n], [start.alpha])[0]
 
     def search(start: PowerCell, n: int) -> Search:
-        return _search(n, start.sampling.n, min(most, MAX_N_BY_DEGREE[start.statistic.test.degree]))
+        return _search(n, start.sampling.n, min(most, start.statistic.test.max_n(start.statistic.form)))
 
     # A cheap search finds the neighbourhood, and spares the full one where the target is out of reach.
     rough = min(grid.reps, math.ceil(200 / min(min(a, 1 - a) for a in alphas)))

@@ -5,14 +5,16 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, get_args, overload
 
 from gpustat import parsing, usercode
-from gpustat.arrays import Array, Device
+from gpustat.arrays import HOST, Array, Device
 from gpustat.errors import GpustatError, unknown
 from gpustat.options import documented
+from gpustat.stats.expansion import Expansion, find_expansion
 from gpustat.stats.expression import Expression, Moments, moments_in
+from gpustat.stats.smooth_pairs import LEAST_EXPANDED, built_in_expansion
 
 Function = Callable[..., Any]
 Rejects: TypeAlias = Literal["upper", "lower", "omnibus", "omnibus-lower", "two-sided"]
@@ -83,6 +85,20 @@ class LifetimeTest:
         """Whether its tables use that version by default."""
         return False
 
+    @property
+    def expansion(self) -> Expansion | None:
+        """Of its kernel, if it sums a smooth one over pairs."""
+        return None
+
+    def degree_at(self, n: int, form: str) -> int:
+        """The power of n in its cost. An expansion covers only samples that are divided by their mean."""
+        if self.degree != 2 or n < LEAST_EXPANDED or (form == "published" and not self.built_in):
+            return self.degree
+        return 1 if self.expansion and n >= self.expansion.terms else 2
+
+    def max_n(self, form: str) -> int:
+        return MAX_N_BY_DEGREE[self.degree_at(parsing.MAX_N, form)]
+
     @cached_property
     def accepted(self) -> Mapping[str, inspect.Parameter]:
         return inspect.signature(self.function).parameters
@@ -125,6 +141,10 @@ class MomentTest(LifetimeTest):
 class PairwiseTest(LifetimeTest):
     """The mean of a kernel of `degree` observations."""
 
+    @cached_property
+    def expansion(self) -> Expansion | None:
+        return find_expansion(partial(self.apply, HOST)) if self.degree == 2 else None
+
 
 class SpacingsLimit(NamedTuple):
     """The normal limit of a function of single spacings, which differentiating the function cannot find."""
@@ -142,6 +162,11 @@ class SortedTest(LifetimeTest):
     limit: SpacingsLimit | None = None
     # If it has jumps or kinks: a kernel, with the test's parameters, that has its influence function.
     kernel: Function | None = None
+    pairs: Function | None = None  # the kernel that it gives to symmetric_sum, if any
+
+    @property
+    def expansion(self) -> Expansion | None:
+        return built_in_expansion(self.pairs, self.parameters["a"]) if self.pairs else None
 
     @property
     def has_km(self) -> bool:

@@ -11,9 +11,11 @@ from gpustat import usercode
 from gpustat.arrays import Array, Device
 from gpustat.errors import GpustatError
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest
+from gpustat.stats.expansion import Expansion
 from gpustat.stats.expression import evaluate
 from gpustat.stats.moments import SampleMoments, Samples, km_masses, ttt_transform
 from gpustat.stats.pairs import sum_on_diagonal, sum_over_pairs, sum_over_triples
+from gpustat.stats.smooth_pairs import choose_expansion, sum_by_expansion
 from gpustat.stats.statistic import Statistic, View
 
 
@@ -38,7 +40,10 @@ def evaluate_statistics(
                 formula = statistic.formula(samples.times.shape[-1])
                 values[statistic] = evaluate(formula, moments[view], device.xp)
             elif statistic.method == "km":
-                values[statistic] = apply_to_censored(device, statistic, samples.times, samples.events)
+                expansion = expansion_for(device, statistic, samples.times.shape[-1])
+                values[statistic] = apply_to_censored(
+                    device, statistic, samples.times, samples.events, expansion
+                )
         if others := [statistic for statistic in statistics if statistic not in values]:
             if ttt:
                 found = _by_failures(device, others, ttt.times, ttt.events)
@@ -53,7 +58,7 @@ def _on_sorted(device: Device, statistics: Sequence[Statistic], x: Array) -> lis
     n = x.shape[-1]
     y = x / (device.row_sums(x) / n)[:, None]
     return [
-        apply_test(device, s.test, y if s.view.normalise else x, s.estimator)
+        apply_test(device, s.test, y if s.view.normalise else x, s.estimator, expansion_for(device, s, n))
         if n >= s.least_n
         else device.xp.zeros_like(x[:, 0])
         for s in statistics
@@ -84,32 +89,53 @@ def _by_failures(
     return [xp.take(xp.concat(column), restore) for column in zip(*parts, strict=True)]
 
 
-def apply_test(device: Device, test: LifetimeTest, y: Array, estimator: str = "v") -> Array:
+def expansion_for(device: Device, statistic: Statistic, n: int) -> Expansion | None:
+    """What sums a pairwise test here, in place of its pairs. Raw times could lie beyond its reach."""
+    if not (isinstance(statistic.test, PairwiseTest) and statistic.view.normalise):
+        return None
+    return choose_expansion(device, n, lambda: statistic.test.expansion)
+
+
+def apply_test(
+    device: Device, test: LifetimeTest, y: Array, estimator: str = "v", expansion: Expansion | None = None
+) -> Array:
     """A sorted-sample or pairwise test on complete, sorted rows."""
     if not isinstance(test, PairwiseTest):
         events = {"events": device.xp.ones_like(y)} if test.has_km and not test.built_in else {}
         return _checked(device, test, y, **events)
     n = y.shape[-1]
     tuples = n**test.degree if estimator == "v" else math.perm(n, test.degree)
-    return _kernel_sum(device, test, y, None, distinct=estimator == "u") / tuples
+    return _kernel_sum(device, test, y, None, estimator == "u", expansion) / tuples
 
 
-def apply_to_censored(device: Device, statistic: Statistic, times: Array, events: Array) -> Array:
+def apply_to_censored(
+    device: Device, statistic: Statistic, times: Array, events: Array, expansion: Expansion | None
+) -> Array:
     """The Kaplan-Meier version of a sorted-sample or pairwise test."""
     test, normalise = statistic.test, statistic.view.normalise
     if isinstance(test, PairwiseTest):
         mass = km_masses(device, events)
         y = times / device.row_sums(times, mass)[:, None] if normalise else times
-        return _kernel_sum(device, test, y, mass, distinct=False)
+        return _kernel_sum(device, test, y, mass, False, expansion)
     failures = device.row_sums(events)
     mean_life = device.row_sums(times) / device.xp.where(failures > 0, failures, 1.0)
     return _checked(device, test, times / mean_life[:, None] if normalise else times, events=events)
 
 
-def _kernel_sum(device: Device, test: PairwiseTest, y: Array, mass: Array | None, distinct: bool) -> Array:
+def _kernel_sum(
+    device: Device,
+    test: PairwiseTest,
+    y: Array,
+    mass: Array | None,
+    distinct: bool,
+    expansion: Expansion | None,
+) -> Array:
     kernel = partial(_checked, device, test)
     if test.degree == 3:
         return sum_over_triples(device, y, kernel, mass, distinct)
+    if expansion:
+        total = sum_by_expansion(device, y, mass, lambda a, b: (kernel(a, b) + kernel(b, a)) / 2, expansion)
+        return total - sum_on_diagonal(device, y, kernel, mass) if distinct else total
     total = sum_over_pairs(device, y, lambda a, b: kernel(a, b) + kernel(b, a), mass)
     return total if distinct else total + sum_on_diagonal(device, y, kernel, mass)
 

@@ -43,7 +43,7 @@ def _taken(device: Device, y: Array, rows: slice, tile: list[Array]) -> list[Arr
     return [device.xp.take(y[rows, :], places, axis=1) for places in tile]
 
 
-def _axes(device: Device, y: Array, count: int) -> list[Array]:
+def along_axes(device: Device, y: Array, count: int) -> list[Array]:
     """y along each of `count` traced axes, the last axis first."""
     shape = (y.shape[0], *[y.shape[-1]] * count)
     spots = (
@@ -52,7 +52,7 @@ def _axes(device: Device, y: Array, count: int) -> list[Array]:
     return [device.xp.broadcast_to(y[(slice(None), *spot)], shape) for spot in spots]
 
 
-def _weighted(device: Device, values: Array, masses: list[Array]) -> Array:
+def weighted(device: Device, values: Array, masses: list[Array]) -> Array:
     """A term with no mass must not count, even where it is infinite."""
     if not masses:
         return values
@@ -67,12 +67,14 @@ def sum_over_pairs(
 ) -> Array:
     """The sum of term(y_i, y_j) * mass_i * mass_j over i < j."""
     if device.traces:
-        values = _weighted(device, term(*_axes(device, y, 2)), [] if mass is None else _axes(device, mass, 2))
+        values = weighted(
+            device, term(*along_axes(device, y, 2)), [] if mass is None else along_axes(device, mass, 2)
+        )
         return device.row_sums(values.sum_earlier())
 
     def tile_sum(rows: slice, tile: list[Array]) -> Array:
         masses = [] if mass is None else _taken(device, mass, rows, tile)
-        return device.row_sums(_weighted(device, term(*_taken(device, y, rows, tile)), masses))
+        return device.row_sums(weighted(device, term(*_taken(device, y, rows, tile)), masses))
 
     return _add_pairs(device, y, tile_sum)
 
@@ -80,12 +82,7 @@ def sum_over_pairs(
 def sum_on_diagonal(
     device: Device, y: Array, term: Callable[[Array, Array], Array], mass: Array | None = None
 ) -> Array:
-    return device.row_sums(_weighted(device, term(y, y), [] if mass is None else [mass, mass]))
-
-
-def symmetric_sum(device: Device, y: Array, kernel: Callable[[Array, Array], Array]) -> Array:
-    """The sum of a symmetric kernel over all n^2 pairs."""
-    return 2 * sum_over_pairs(device, y, kernel) + sum_on_diagonal(device, y, kernel)
+    return device.row_sums(weighted(device, term(y, y), [] if mass is None else [mass, mass]))
 
 
 def sum_over_triples(
@@ -95,13 +92,13 @@ def sum_over_triples(
     xp, n = device.xp, y.shape[-1]
 
     def terms(arguments: list[Array], masses: list[Array], places: list[Array]) -> Array:
-        values, (i, j, k) = _weighted(device, term(*arguments), masses), places
+        values, (i, j, k) = weighted(device, term(*arguments), masses), places
         return xp.where((i != j) & (j != k) & (i != k), values, 0.0) if distinct else values
 
     if device.traces:
-        masses = [] if mass is None else _axes(device, mass, 3)
-        places = _axes(device, xp.zeros_like(y) + device.arange(0, n), 3)
-        return xp.sum(terms(_axes(device, y, 3), masses, places), axis=(1, 2, 3))
+        masses = [] if mass is None else along_axes(device, mass, 3)
+        places = along_axes(device, xp.zeros_like(y) + device.arange(0, n), 3)
+        return xp.sum(terms(along_axes(device, y, 3), masses, places), axis=(1, 2, 3))
 
     def tile_sum(rows: slice, tile: list[Array]) -> Array:
         masses = [] if mass is None else _taken(device, mass, rows, tile)
@@ -146,7 +143,7 @@ def count_above_pairs(
     """The sum over i < j of weights[j] times the number of sorted values above query(y_i, y_j)."""
     xp = device.xp
     if device.traces:
-        counts = query(*_axes(device, y, 2)).counts_above(ordered, earlier=True).sum_earlier()
+        counts = query(*along_axes(device, y, 2)).counts_above(ordered, earlier=True).sum_earlier()
         return device.row_sums(counts if weights is None else counts * weights)
 
     def tile_sum(rows: slice, tile: list[Array]) -> Array:

@@ -131,7 +131,7 @@ class Statistic:
                 f"n of at least {self.least_n}" if counted == "n" else f"at least {self.least_n} {counted}"
             )
             raise NotApplicable(f"{test.label} needs {wanted} here, not {n}.")
-        if test.degree > 1 and n > most:
+        if test.degree > 1 and n > most and test.degree_at(n, self.form) > 1:
             raise NotApplicable(
                 f"{test.label} visits every {'pair' if test.degree == 2 else 'triple'}, so its {counted} "
                 f"{'is' if counted == 'n' else 'are'} limited to {most:,}, not {n:,}: choose another test."

@@ -11,10 +11,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from itertools import islice, takewhile
 from typing import Any, NamedTuple, TypeAlias
 
 from gpustat.engine.progress import Advance, Progress
-from gpustat.engine.runner import Engine, Task
+from gpustat.engine.runner import MOST_TOGETHER, Engine, Task
 from gpustat.engine.summaries import Accumulator, Probe, Summaries
 from gpustat.errors import GpustatError
 from gpustat.stats.statistic import Statistic
@@ -63,16 +64,38 @@ class Backlog:
         bundle: list[Chunk] = []
         room = work
         while self.waiting and (room > 0 or not bundle):
-            whole, part = chunk = self.waiting.popleft()
-            if part.work > work and (spans := halves(whole, part.first, part.count)):
-                self.waiting.extendleft(
-                    Chunk(whole, replace(part, first=a, count=b)) for a, b in reversed(spans)
-                )
+            neighbours = self._next_neighbours()
+            whole, part = neighbours[0]
+            shared_work = sum(chunk.part.work for chunk in neighbours)
+            if shared_work > work and (spans := halves(whole, part.first, part.count)):
+                self._halve(neighbours, spans)
                 continue
-            bundle.append(chunk)
-            room -= part.work
-            self.work -= part.work
+            for chunk in neighbours:
+                if room > 0 or not bundle:
+                    bundle.append(self.waiting.popleft())
+                    room -= chunk.part.work
+                    self.work -= chunk.part.work
         return bundle
+
+    def _next_neighbours(self) -> list[Chunk]:
+        """The first chunk, and those after it that the engine could draw for at the same time."""
+        first = self.waiting[0]
+
+        def is_alike(chunk: Chunk) -> bool:
+            return chunk.part.draws == first.part.draws and chunk.whole.count == first.whole.count
+
+        return list(takewhile(is_alike, islice(self.waiting, MOST_TOGETHER)))
+
+    def _halve(self, neighbours: list[Chunk], spans: list[tuple[int, int]]) -> None:
+        """Their first halves stay together, and so do their second."""
+        for _ in neighbours:
+            self.waiting.popleft()
+        parts = [
+            Chunk(whole, replace(part, first=first, count=count))
+            for first, count in spans
+            for whole, part in neighbours
+        ]
+        self.waiting.extendleft(reversed(parts))
 
 
 class Pace:

@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from gpustat.stats.expansion import Expansion
 from gpustat.tracing.graph import DTYPES, Node, kind_of, refuse
 
 ROWS = 5  # what the first axis claims to be
@@ -170,6 +171,18 @@ class Traced(NDArrayOperatorsMixin):
     def sum_earlier(self) -> Traced:
         """For a square array, the sum of [j, i] over i < j. stats/pairs.py uses it."""
         return Traced(Node("reduce", [self.node], self.sizes[:1], [True], detail=("add", 1, True)))
+
+    def beyond(self, limit: float) -> Traced:
+        """1 where it exceeds the limit, and else 0. This and the next two serve stats/smooth_pairs.py."""
+        return elementwise("beyond", self, detail=limit)
+
+    def only_if(self, condition: Traced) -> Traced:
+        """The same values. They must be 0 where the condition is, so that the kernel may skip them there."""
+        return Traced(Node("only_if", [self.node, condition.node], self.sizes, self.node.varies))
+
+    def expanded_sum(self, weights: Traced, expansion: Expansion) -> Traced:
+        """The weighted sum of the expansion over all pairs of each row."""
+        return Traced(Node("expanded_sum", [self.node, weights.node], [], [], detail=expansion))
 
     def counts_above(self, ordered: Traced, earlier: bool) -> Traced:
         """How many of the sorted values exceed each of these. stats/pairs.py uses it.

@@ -16,7 +16,7 @@ import numpy as np
 
 from gpustat.arrays import Floats
 from gpustat.tracing.array import Pick
-from gpustat.tracing.graph import LONG_LOOP, Node, refuse
+from gpustat.tracing.graph import LONG_LOOP, Node, operands_first, refuse
 from gpustat.tracing.operations import CODE, LIBRARY_FUNCTIONS
 
 _STARTS = {"add": "Real{}", "multiply": "splat(1.0)", "maximum": "-infinity()", "minimum": "infinity()"}
@@ -34,6 +34,7 @@ class Routine(NamedTuple):
     constants: Floats
     space: int  # values of scratch space
     work: float  # rough operations a replication
+    takes_any_order: bool = False  # of its sample, so that the kernel need not sort for it
 
 
 class _Scope:
@@ -60,7 +61,24 @@ def generate(result: Node, exact: Set[Node]) -> Routine:
     source = f"ROUTINE Real {name}({_PARAMETERS}) {{{body}\n}}\n"
     for slot, start in writer.table_starts.items():  # the tables follow the single numbers
         writer.numbers[slot] = len(writer.numbers) + start
-    return Routine(name, source, np.concatenate([writer.numbers, *writer.tables]), writer.space, writer.work)
+    constants = np.concatenate([writer.numbers, *writer.tables])
+    return Routine(name, source, constants, writer.space, writer.work, _takes_any_order(result))
+
+
+def _takes_any_order(result: Node) -> bool:
+    """Whether it sums by an expansion, and nothing in it tells one place of the sample from another."""
+    nodes = operands_first(result)
+    for node in nodes:
+        if node.operation in (*_STORED, "counts") or (node.operation == "table" and any(node.varies)):
+            return False
+        if node.operation == "reduce" and node.detail[2]:  # over the earlier places only
+            return False
+        if node.operation == "view":
+            picks = itertools.compress(node.detail, node.operands[0].varies)
+            if any(pick.start is not None or pick.places is not None for pick in picks):
+                return False
+    # Others may qualify too, but the order of a sum moves its last bit, and a count could hang on that.
+    return any(node.operation == "expanded_sum" for node in nodes)
 
 
 class _Writer:
@@ -151,6 +169,10 @@ class _Writer:
     def compute(self, node: Node, place: _Place) -> str:
         if node.operation == "reduce":
             return self.total(node, place)
+        if node.operation == "only_if":
+            return self.only_if(node, place)
+        if node.operation == "expanded_sum":
+            return self.expanded_sum(node)
         scope = self.innermost(place)
         indices = [index.text for index in place if index]
         if node.operation == "input":
@@ -197,6 +219,28 @@ class _Writer:
             term = self.value(operand, (*place[:axis], index, *place[axis:]))
             index.scope.lines.append(f"{total} = {self.code(node, operation, [total, term])};")
         return total
+
+    def only_if(self, node: Node, place: _Place) -> str:
+        operand, condition = node.operands
+        scope = self.innermost(place)
+        test, result = self.value(condition, place), self.define(scope, "Real", "Real{}")
+        start, known, work = len(scope.lines), dict(self.known), self.work
+        value = self.value(operand, place)
+        body = [*scope.lines[start:], f"{result} = {value};"]
+        scope.lines[start:] = [f"if (any_lane({test} != 0.0)) {{", *(f"    {line}" for line in body), "}"]
+        # What the branch defines is not visible after it, and it is seldom taken.
+        self.known, self.work = known, work
+        return result
+
+    def expanded_sum(self, node: Node) -> str:
+        (sample, weights), expansion = node.operands, node.detail
+        n, terms = sample.sizes[0], expansion.terms
+        doubled = expansion.coefficients * (2 - np.eye(terms))
+        table = np.concatenate([[expansion.halfway, expansion.stretch], doubled[np.tril_indices(terms)]])
+        arguments = [self.stored(sample), self.stored(weights), self.integer(n)]
+        arguments += self.table(table), self.integer(terms), self.strip(terms)
+        self.work += terms * (2 * n + terms / 2)
+        return self.define(self.root, "const Real", f"expanded_sum({', '.join(arguments)})")
 
     def table_entry(self, node: Node, indices: list[str]) -> str:
         flat, sizes = indices[0], list(itertools.compress(node.sizes, node.varies))

@@ -14,6 +14,8 @@ ARITHMETIC = {
     "minimum": "minimum({0}, {1})",
     "where": "{0} != 0.0 ? {1} : {2}",
     "same": "{0}",
+    # This jumps, but it only chooses between two ways to the same sum. See stats/smooth_pairs.py.
+    "beyond": "truth({0} > {detail})",
 }
 
 # These give NumPy's bits too, but an operand of 1e-17 in place of 0 can change everything.

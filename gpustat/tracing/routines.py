@@ -11,7 +11,7 @@ import numpy as np
 
 from gpustat import usercode
 from gpustat.arrays import Floats
-from gpustat.stats.evaluate import apply_test, apply_to_censored
+from gpustat.stats.evaluate import apply_test, apply_to_censored, expansion_for
 from gpustat.stats.statistic import Statistic
 from gpustat.tracing.array import lift, traced_input
 from gpustat.tracing.codegen import Routine, generate
@@ -46,14 +46,16 @@ def _trace(statistic: Statistic, n: int) -> Routine:
 def _run_on_traced_arrays(statistic: Statistic, n: int) -> Any:
     """kernels/replication.h says what a routine's two inputs are."""
     first, second = traced_input("first", n), traced_input("second", n)
-    test = statistic.test
+    test, expansion = statistic.test, expansion_for(TRACING, statistic, n)
     if not test.built_in:
         test = replace(test, function=usercode.with_numpy_replaced(test.function, NUMPY))
     if statistic.method != "km":
-        return apply_test(TRACING, test, second if statistic.view.normalise else first, statistic.estimator)
+        return apply_test(
+            TRACING, test, second if statistic.view.normalise else first, statistic.estimator, expansion
+        )
     # This changes no value, but shows exactness.py that the events are whole numbers.
     events = second if test.built_in else second.astype(bool).astype(float)
-    return apply_to_censored(TRACING, replace(statistic, test=test), first, events)
+    return apply_to_censored(TRACING, replace(statistic, test=test), first, events, expansion)
 
 
 @lru_cache(maxsize=1024)
@@ -84,8 +86,9 @@ def pack_schedule(schedule: Schedule, identities: Mapping[str, int]) -> Floats:
     length = 1 + len(places)
     for m, items in schedule.items():
         places[m - fewest] = length
-        length += 1 + 3 * len(items)
-        listed: list[float] = [len(items)]
+        length += 2 + 3 * len(items)
+        items = sorted(items, key=lambda item: not item[0].takes_any_order)
+        listed: list[float] = [sum(routine.takes_any_order for routine, _ in items), len(items)]
         for routine, row in items:
             listed += identities[routine.name], row, length
             length += len(routine.constants)

@@ -1,12 +1,14 @@
 """Tests on the sample's Laplace transform or characteristic function."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from gpustat.arrays import Array, Device
 from gpustat.stats.builtin.common import built_in, positive_a
-from gpustat.stats.pairs import integrate, symmetric_sum
+from gpustat.stats.pairs import integrate
+from gpustat.stats.smooth_pairs import symmetric_sum
 
 
 @built_in("epps-pulley", "Epps & Pulley 1986", rejects="lower")
@@ -16,19 +18,30 @@ def epps_pulley(y: Array, device: Device) -> Array:
     return math.sqrt(48 * n) * (device.row_sums(device.xp.exp(-y)) / n - 0.5)
 
 
-@built_in("baringhaus-henze", "Baringhaus & Henze 1991", rejects="omnibus", degree=2, domain=positive_a)
+def _baringhaus_henze(left: Array, right: Array, xp: Any, a: float) -> Array:
+    total, product = left + right, left * right
+    inverse = 1 / (total + a)
+    return inverse * (1 - total + product + inverse * (2 * product * (1 + inverse) - total))
+
+
+@built_in(
+    "baringhaus-henze",
+    "Baringhaus & Henze 1991",
+    rejects="omnibus",
+    degree=2,
+    domain=positive_a,
+    pairs=_baringhaus_henze,
+)
 def baringhaus_henze(y: Array, device: Device, a: float = 1.0) -> Array:
     """A distance based on the Laplace transform."""
-
-    def kernel(left: Array, right: Array) -> Array:
-        total, product = left + right, left * right
-        inverse = 1 / (total + a)
-        return inverse * (1 - total + product + inverse * (2 * product * (1 + inverse) - total))
-
-    return symmetric_sum(device, y, kernel) / y.shape[-1]
+    return symmetric_sum(device, y, _baringhaus_henze, a) / y.shape[-1]
 
 
-@built_in("henze", "Henze 1993", rejects="omnibus", degree=2, domain=positive_a)
+def _henze(left: Array, right: Array, xp: Any, a: float) -> Array:
+    return 1 / (left + right + a)
+
+
+@built_in("henze", "Henze 1993", rejects="omnibus", degree=2, domain=positive_a, pairs=_henze)
 def henze(y: Array, device: Device, a: float = 1.0) -> Array:
     """A weighted distance between Laplace transforms."""
     n = y.shape[-1]
@@ -38,36 +51,47 @@ def henze(y: Array, device: Device, a: float = 1.0) -> Array:
     s = np.exp(u - np.exp(-u))
     weights = step * (1 + np.exp(-u)) * s * np.exp(-s)
     cross = integrate(device, y, s + a, weights, lambda x, t: device.xp.sum(1 / (x + t), axis=-1))
-    own = symmetric_sum(device, y, lambda left, right: 1 / (left + right + a))
+    own = symmetric_sum(device, y, _henze, a)
     return own / n - 2 * cross + n * (1 - a * float(np.sum(weights / (s + a))))
 
 
-@built_in("henze-meintanis", "Henze & Meintanis 2002", rejects="omnibus", degree=2, domain=positive_a)
+def _henze_meintanis(left: Array, right: Array, xp: Any, a: float) -> Array:
+    total = left + right
+    near, far = 1 / (a * a + (left - right) ** 2), 1 / (a * a + total**2)
+    # With q = 1 / (a^2 + d^2), the term (2a^2 - 6d^2) q^3 is (8a^2 q - 6) q^2.
+    return near * (1 + near * (8 * a * a * near - 6)) + far * (far * (8 * a * a * far - 6 - 4 * total) - 1)
+
+
+@built_in(
+    "henze-meintanis",
+    "Henze & Meintanis 2002",
+    rejects="omnibus",
+    degree=2,
+    domain=positive_a,
+    pairs=_henze_meintanis,
+)
 def henze_meintanis(y: Array, device: Device, a: float = 1.0) -> Array:
     """A distance based on the characteristic function."""
-
-    def kernel(left: Array, right: Array) -> Array:
-        total = left + right
-        near, far = 1 / (a * a + (left - right) ** 2), 1 / (a * a + total**2)
-        # With q = 1 / (a^2 + d^2), the term (2a^2 - 6d^2) q^3 is (8a^2 q - 6) q^2.
-        return near * (1 + near * (8 * a * a * near - 6)) + far * (
-            far * (8 * a * a * far - 6 - 4 * total) - 1
-        )
-
-    return a * symmetric_sum(device, y, kernel) / (2 * y.shape[-1])
+    return a * symmetric_sum(device, y, _henze_meintanis, a) / (2 * y.shape[-1])
 
 
-@built_in("henze-meintanis-2", "Henze & Meintanis 2002", rejects="omnibus", degree=2, domain=positive_a)
+def _henze_meintanis_2(left: Array, right: Array, xp: Any, a: float) -> Array:
+    total, rate = left + right, 1 / (4 * a)
+    near, far = (left - right) ** 2 * rate, total**2 * rate
+    return (a + 0.5 - near) * xp.exp(-near) + (0.5 - a - far - total) * xp.exp(-far)
+
+
+@built_in(
+    "henze-meintanis-2",
+    "Henze & Meintanis 2002",
+    rejects="omnibus",
+    degree=2,
+    domain=positive_a,
+    pairs=_henze_meintanis_2,
+)
 def henze_meintanis_2(y: Array, device: Device, a: float = 0.5) -> Array:
     """A distance based on the characteristic function, with a normal weight."""
-    xp, rate = device.xp, 1 / (4 * a)
-
-    def kernel(left: Array, right: Array) -> Array:
-        total = left + right
-        near, far = (left - right) ** 2 * rate, total**2 * rate
-        return (a + 0.5 - near) * xp.exp(-near) + (0.5 - a - far - total) * xp.exp(-far)
-
-    return math.sqrt(math.pi / a) / (4 * a * y.shape[-1]) * symmetric_sum(device, y, kernel)
+    return math.sqrt(math.pi / a) / (4 * a * y.shape[-1]) * symmetric_sum(device, y, _henze_meintanis_2, a)
 
 
 @built_in(

@@ -1,0 +1,55 @@
+"""What can be screened in float32, and a tabulated distribution in the form that screening reads."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from gpustat.distributions.sampling import Sampling
+from gpustat.distributions.transform import TABLE_DENSITY, TABLE_START, TABLE_TERMS, Transform
+
+# Above this, float32 sums are too loosely bounded to settle most replications.
+MAX_SCREENED_N = 1024
+# Above this, many censored samples have a failure and a censoring too close together for float32.
+MAX_SCREENED_CENSORED_N = 300
+SCREENED_CENSORINGS = ("exponential", "uniform", "type1", "type2", "law")
+
+# As in kernels/screen_draw.h: the span of ln(hazard). About one draw in 200,000 lies outside it.
+NARROW_TABLE_START, NARROW_TABLE_END = -20.0, 2.5
+ROUNDOFF = 2.0**-24
+
+
+def suits_screening(sampling: Sampling) -> bool:
+    if sampling.uses_python:
+        return False
+    if sampling.censoring is None:
+        return sampling.n <= MAX_SCREENED_N
+    return sampling.n <= MAX_SCREENED_CENSORED_N and sampling.censoring.kind in SCREENED_CENSORINGS
+
+
+@lru_cache(maxsize=64)
+def narrow_table(transform: Transform) -> bytes | None:
+    """The NarrowTable of kernels/screen_draw.h, and then each row's polynomial cut down to a cubic."""
+    if transform.table is None:
+        return None
+    first, middle, last = (
+        round((t - TABLE_START) * TABLE_DENSITY) for t in (NARROW_TABLE_START, 0, NARROW_TABLE_END)
+    )
+    table = transform.table.reshape(-1, TABLE_TERMS)
+    rows = table[first : last + 1]
+    # A row is a polynomial in an offset from -1/2 to 1/2, with its highest power first.
+    powers = np.arange(TABLE_TERMS)[::-1]
+    sizes = np.abs(rows) * 0.5**powers
+
+    dropped = sizes[:, powers > 3].sum(axis=1).max()
+    slope = TABLE_DENSITY * (2 * sizes @ powers).max()
+    # At the edge of a row, float32 and float64 may take different rows.
+    jump = np.abs(rows[:-1] @ 0.5**powers - rows[1:] @ (-0.5) ** powers).max()
+    level = abs(table[middle, -1])
+    # The kernel adds the rounding that grows with ln(hazard).
+    error = dropped + jump + ROUNDOFF * (3 * level + slope)
+
+    bounds = 1.01 * np.array([error, slope, level, 0.0])
+    cubics = rows[:, powers <= 3] / math.log(2)  # the kernel has a power of 2, not of e
+    with np.errstate(over="ignore"):
+        return np.concatenate([bounds, cubics.ravel()]).astype(np.float32).tobytes()

@@ -1,0 +1,159 @@
+// Censored samples in float32, as draw.h and weights.h make them in float64. A replication has no bound if
+// rounding could have decided whether a unit failed, or whether a failure came before a censoring.
+#pragma once
+#include "screen.h"
+
+// As in draw.h, the lowest bit marks a censored time. Setting it costs FLAG_ERROR.
+constexpr float FLAG_ERROR = 2 * ROUNDOFF;
+template <class Mask>
+INLINE Narrow flag(Narrow time, Mask censored) {
+    return censored ? to_narrow(to_bits(time) | 1u) : to_narrow(to_bits(time) & ~1u);
+}
+INLINE auto is_censored(Narrow time) { return (to_bits(time) & 1u) != 0u; }
+
+OUTLINE void sort_narrow(NarrowStrip x, i64 n) { sort_values(x, n, unbounded()); }
+
+// draw_competing of draw.h. The flags are decided in float64, so they are never in doubt.
+INLINE void draw_competing(const Plan& plan, const Bits (&replication)[HALVES], Blocks blocks, Hazards& times) {
+    const NarrowStrip z = times.values;
+    const double share = plan.censoring_value, below = 1.0 / share, above = 1.0 / (1.0 - share);
+    draw_words(plan, LIFETIMES, replication, 0, plan.n, [=](i64 i, const Bits (&words)[HALVES]) {
+        Real centred[HALVES], margin[HALVES];
+        UNROLL for (int h = 0; h < HALVES; ++h) {
+            const Real drawn = to_uniform(words[h]);
+            margin[h] = drawn - share;
+            Real u = drawn < share ? drawn * below : (1.0 - drawn) * above;
+            u = lesser(u, splat(1.0 - 0x1p-53));
+            centred[h] = u < 0.5 ? u : u - 1.0;
+        }
+        z[i] = flag(narrowed(centred), narrowed(margin) < 0.0f);
+    });
+    const float mean = (float)(1.0 - share);
+    Narrow before[1] = {};
+    blocks.add_up(before, [&](i64 i, Narrow (&sum)[1]) {
+        sum[0] += exponential_from(z[i]) * (mean / (float)(blocks.n - i));
+        z[i] = flag(before[0] + sum[0], is_censored(z[i]));
+    });
+    times.error = splat(EXPONENTIAL_ERROR + 3 * FLAG_ERROR + (blocks.depth + 3) * ROUNDOFF);
+}
+
+// What the plans of a chain share of their censoring times.
+INLINE void draw_limits(const Plan& plan, const Bits (&replication)[HALVES], Blocks blocks, Hazards& limits) {
+    draw_centred(plan, CENSORING_TIMES, replication, limits.values);
+    if (plan.censoring != UNIFORM) return make_hazards(plan, blocks, false, limits);
+    for (i64 i = 0; i < plan.n; ++i) limits.values[i] = uniform_from(limits.values[i]);
+    limits.error = splat(3 * ROUNDOFF);
+}
+
+// Flags each lifetime against its limit, into scratch.sample. Returns the error of the times.
+INLINE Narrow censor(const Plan& plan, Lifetimes lifetimes, NarrowScratch& scratch) {
+    Lifetimes limits = {scratch.limits.values, plan.censoring == TYPE1 ? Narrow{} : scratch.limits.error};
+    if (plan.censoring == LAW) limits = invert_hazards(plan, plan.censoring_law, scratch.limits, scratch.mass);
+    const float stretch = (float)((plan.censoring == LAW ? plan.censoring_law.scale : plan.censoring_value) / plan.law.scale);
+    limits.error += 2 * ROUNDOFF;
+    const Narrow margin = (lifetimes.error + limits.error) * HIGHER_ORDERS;
+    auto clear = margin < 0.01f;
+    for (i64 i = 0; i < plan.n; ++i) {
+        const Narrow time = lifetimes.values[i], limit = plan.censoring == TYPE1 ? splat(stretch) : limits.values[i] * stretch;
+        clear &= magnitude(time - limit) > margin * greater(time, limit);
+        scratch.sample[i] = flag(lesser(time, limit), limit < time);
+    }
+    return clear ? greater(lifetimes.error, limits.error) + FLAG_ERROR : unbounded();
+}
+
+// The error again, if each failure is clear of the censorings beside it. Among times of one kind the
+// order does not matter: sorted values are as close to the true ones as the unsorted are.
+INLINE Narrow if_order_is_clear(NarrowStrip z, i64 n, Narrow error) {
+    const Narrow margin = 2 * HIGHER_ORDERS * error;
+    auto clear = margin < 0.01f;
+    for (i64 i = 1; i < n; ++i)
+        clear &= (((to_bits(z[i]) ^ to_bits(z[i - 1])) & 1u) == 0u) | (z[i] - z[i - 1] > margin * z[i]);
+    return clear ? error : unbounded();
+}
+
+// Every unit starts with the same mass, and a censored one shares its own among the later ones.
+// That is the Kaplan-Meier estimate, in a form that rounds only at censorings.
+INLINE void weigh_km(i64 n, NarrowSample& sample) {
+    Narrow each = splat(1.0f / (float)n), roundings = splat(2.0f);
+    float at_risk = (float)n;
+    for (i64 i = 0; i < n - 1; ++i, at_risk -= 1.0f) {
+        const auto censored = is_censored(sample.x[i]);
+        sample.mass[i] = censored ? Narrow{} : each;
+        each *= censored ? splat(at_risk / (at_risk - 1.0f)) : splat(1.0f);
+        roundings += censored ? splat(2.0f) : Narrow{};
+    }
+    sample.mass[n - 1] = each;
+    sample.mass_error = roundings * ROUNDOFF;
+}
+
+// y_i is the sum over k <= i of w_k (z_k - z_(k-1)), with w = units at risk / failures left. Summed by parts,
+// it is w_i z_i + the sum of z_(k-1) (w_(k-1) - w_k). The sizes of those terms carry the error of z to y.
+INLINE void weigh_ttt(Blocks blocks, Narrow failures, NarrowSample& sample) {
+    const Narrow share = 1.0f / greater(failures, splat(1.0f));
+    Narrow left = failures, previous = {}, last_weight = {}, variation = {}, growth = {}, before[1] = {};
+    float at_risk = (float)blocks.n;
+    blocks.add_up(before, [&](i64 i, Narrow (&sum)[1]) {
+        const Narrow time = sample.x[i], weight = left > 0.0f ? at_risk / greater(left, splat(1.0f)) : Narrow{};
+        const Narrow y = before[0] + (sum[0] += (time - previous) * weight);
+        const auto censored = is_censored(time);
+        variation += previous * magnitude(weight - last_weight);
+        growth = greater(growth, censored ? Narrow{} : (time * weight + variation) / y);
+        sample.x[i] = y;
+        sample.mass[i] = censored ? Narrow{} : share;
+        left -= censored ? Narrow{} : splat(1.0f);
+        at_risk -= 1.0f;
+        previous = time;
+        last_weight = weight;
+    });
+    sample.error = sample.error * greater(growth, splat(1.0f)) + (blocks.depth + 4) * ROUNDOFF;
+    sample.mass_error = splat(2 * ROUNDOFF);
+}
+
+// The number of failures follows the rows of bounds. It is -1 where it is in doubt.
+template <class Output>
+INLINE void screen_one_plan(const Plan& plan, Blocks blocks, NarrowScratch& scratch, Output output) {
+    const i64 n = plan.n, kind = plan.censoring, stop = plan.censoring_count;
+    const NarrowStrip z = scratch.sample;
+    Narrow error = scratch.lifetimes.error;
+    if (kind == COMPETING) {
+        for (i64 i = 0; i < n; ++i) z[i] = scratch.lifetimes.values[i];
+    } else {
+        const Lifetimes lifetimes = invert_hazards(plan, plan.law, scratch.lifetimes, z);
+        if (kind == TYPE2)
+            for (i64 i = 0; i < n; ++i) z[i] = lifetimes.values[i];
+        error = kind == TYPE2 ? lifetimes.error + FLAG_ERROR : censor(plan, lifetimes, scratch);
+    }
+    Narrow failures = splat((float)stop);
+    if (plan.weighting != KM) {
+        if (kind != TYPE2) {
+            failures = Narrow{};
+            for (i64 i = 0; i < n; ++i) failures += is_censored(z[i]) ? Narrow{} : splat(1.0f);
+        }
+        output(plan.first_row + 2 * plan.failures_row, error < 0.01f ? failures : splat(-1.0f));
+        if (plan.weighting == COUNT_ONLY) return;
+    }
+    const bool in_order = kind == COMPETING || (plan.gaps_at && (kind == TYPE1 || kind == TYPE2));
+    if (!in_order) sort_narrow(z, n);
+    if (kind == TYPE2) {
+        for (i64 i = 0; i < n; ++i) z[i] = flag(z[i < stop ? i : stop - 1], i >= stop);
+    } else if (kind != COMPETING) {
+        error = if_order_is_clear(z, n, error);
+    }
+    NarrowSample sample = {z, scratch.mass, error};
+    if (plan.weighting == KM) weigh_km(n, sample);
+    else weigh_ttt(blocks, failures, sample);
+    screen_statistics<true>(plan, blocks, sample, scratch.registers, output);
+}
+
+template <class Output>
+INLINE void screen_censored(const Plan& first, const Bits (&replication)[HALVES], NarrowScratch scratch, Output output) {
+    const Blocks blocks(first.n);
+    if (first.censoring == COMPETING) {
+        draw_competing(first, replication, blocks, scratch.lifetimes);
+    } else {
+        draw_centred(first, LIFETIMES, replication, scratch.lifetimes.values);
+        make_hazards(first, blocks, first.gaps_at, scratch.lifetimes);
+        if (first.censoring != TYPE1 && first.censoring != TYPE2) draw_limits(first, replication, blocks, scratch.limits);
+    }
+    for (const Plan* plan = &first; plan; plan = next_plan(*plan)) screen_one_plan(*plan, blocks, scratch, output);
+}

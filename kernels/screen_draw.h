@@ -1,0 +1,142 @@
+// Lifetimes in float32, each sample with a bound on their relative error. Where none holds, it is infinite.
+// The plans of a chain share their hazards, so those are drawn once and kept.
+#pragma once
+#include "draw.h"
+#include "narrow.h"
+
+constexpr float UNDERFLOW_ERROR = 1e-20f;  // covers any value that float32 flushes to 0
+constexpr float HIGHER_ORDERS = 1.0625f;   // the bounds below are to first order
+
+INLINE Narrow unbounded() { return to_narrow(NarrowBits{} + 0x7F800000u); }
+
+// Sums go in blocks, so that a term passes through `depth` additions and not n.
+struct Blocks {
+    i64 n, size;
+    float depth;
+
+    METHOD explicit Blocks(i64 count) : n(count), size(8) {
+        while (size * size * 2 < n) size *= 2;
+        depth = (float)(size + (n + size - 1) / size);
+    }
+
+    // term(i, sums) adds observation i to each of the sums.
+    template <int COUNT, class Term>
+    METHOD void add_up(Narrow (&totals)[COUNT], Term term) const {
+        for (i64 start = 0; start < n; start += size) {
+            Narrow sums[COUNT] = {};
+            const i64 stop = start + size < n ? start + size : n;
+            for (i64 i = start; i < stop; ++i) term(i, sums);
+            UNROLL for (int k = 0; k < COUNT; ++k) totals[k] += sums[k];
+        }
+    }
+};
+
+// One sample's cumulative hazards. Their logarithms are taken when a distribution first needs them.
+struct Hazards {
+    NarrowStrip values, logs;
+    Narrow error = {};
+    Narrow reach = {}, highest = {};  // the largest size of a logarithm, and the largest logarithm
+    bool has_logs = false;
+
+    METHOD void take_logs(i64 n) {
+        if (has_logs) return;
+        Narrow least = {}, most = {};
+        for (i64 i = 0; i < n; ++i) {
+            const Narrow logarithm = logs[i] = log_of_sum(Narrow{}, values[i]);
+            least = lesser(least, logarithm);
+            most = greater(most, logarithm);
+        }
+        reach = greater(-least, highest = most);
+        has_logs = true;
+    }
+};
+
+struct NarrowScratch {
+    NarrowStrip sample, mass, registers;
+    Hazards lifetimes, limits;
+};
+
+// `rest` holds five more samples, and then the registers. A lone plan works in place, in less memory.
+INLINE NarrowScratch lay_out(const Plan& plan, NarrowStrip sample, NarrowStrip rest) {
+    const i64 size = Solo{plan.n}.capacity();
+    if (!plan.next_at) return {sample, rest, rest + 5 * size, {sample, sample}, {rest, rest}};
+    return {sample, rest, rest + 5 * size, {rest + size, rest + 2 * size}, {rest + 3 * size, rest + 4 * size}};
+}
+
+// Each uniform u as u below a half, and as u - 1 above: either keeps its digits in float32.
+INLINE void draw_centred(const Plan& plan, u64 substream, const Bits (&replication)[HALVES], NarrowStrip x) {
+    draw_words(plan, substream, replication, 0, plan.n, [=](i64 i, const Bits (&words)[HALVES]) {
+        Real centred[HALVES];
+        UNROLL for (int h = 0; h < HALVES; ++h) centred[h] = to_real((words[h] >> 12) ^ 0x3FF8000000000000ull) - 1.5;
+        x[i] = narrowed(centred) + 0x1p-53f;
+    });
+}
+
+INLINE Narrow uniform_from(Narrow centred) { return centred < 0.0f ? centred + 1.0f : centred; }
+INLINE Narrow exponential_from(Narrow centred) { return -log_of_sum(centred < 0.0f ? splat(1.0f) : Narrow{}, centred); }
+constexpr float EXPONENTIAL_ERROR = (LOG_ERROR + 3) * ROUNDOFF;
+
+// From centred uniforms to unit exponentials, or with `in_order` to their order statistics.
+INLINE void make_hazards(const Plan& plan, Blocks blocks, bool in_order, Hazards& hazards) {
+    const NarrowStrip x = hazards.values;
+    hazards.error = splat(EXPONENTIAL_ERROR);
+    if (in_order) {
+        const float* gap = section<float>(plan, plan.gaps_at + 2 * plan.n);
+        Narrow before[1] = {};
+        blocks.add_up(before, [&](i64 i, Narrow (&sum)[1]) { x[i] = before[0] + (sum[0] += exponential_from(x[i]) * gap[i]); });
+        hazards.error += (blocks.depth + 2) * ROUNDOFF;
+    } else {
+        for (i64 i = 0; i < blocks.n; ++i) x[i] = exponential_from(x[i]);
+    }
+}
+
+// A tabulated distribution, cut down to cubics. gpustat/backends/screening.py makes it, and finds its bounds.
+constexpr float NARROW_TABLE_START = -20.0f, NARROW_TABLE_END = 2.5f;
+struct NarrowTable {
+    float error;  // of ln(lifetime), at an exact ln(hazard)
+    float slope;  // the steepest of ln(lifetime) against ln(hazard)
+    float level;  // the size of ln(lifetime) at hazard 1
+    float unused;
+};
+
+// log2(lifetime) at t = ln(hazard).
+INLINE Narrow interpolate(const float* cubics, Narrow t) {
+    const Narrow position = lesser(splat(NARROW_TABLE_END), greater(t, splat(NARROW_TABLE_START))) * (float)TABLE_DENSITY;
+    const float rounder = 0x1.8p23f - NARROW_TABLE_START * (float)TABLE_DENSITY;  // leaves the row in the low bits
+    const Narrow rounded = position + rounder, offset = position - (rounded - rounder);
+    Narrow terms[4];
+    gather_four(cubics, (to_bits(rounded) & 0xFFFFu) * 4u, terms);
+    return ((terms[0] * offset + terms[1]) * offset + terms[2]) * offset + terms[3];
+}
+
+struct Lifetimes {
+    NarrowStrip values;  // over the distribution's scale
+    Narrow error;
+};
+
+// They go to x, unless they are the hazards themselves.
+INLINE Lifetimes invert_hazards(const Plan& plan, const Law& law, Hazards& hazards, NarrowStrip x) {
+    const i64 n = plan.n;
+    const NarrowStrip values = hazards.values, logs = hazards.logs;
+    const float shape = (float)law.shape;
+    if (law.transform == IDENTITY) return {values, hazards.error};
+    if (law.transform == LINEAR_HAZARD) {
+        for (i64 i = 0; i < n; ++i) x[i] = values[i] / (0.5f + square_root(0.25f + 0.5f * shape * values[i]));
+        return {x, hazards.error + 5 * ROUNDOFF};
+    }
+    hazards.take_logs(n);
+    NarrowTable bounds = {0.0f, shape, 0.0f, 0.0f};
+    auto held = hazards.reach < 36.0f;  // further out, float64 clips a hazard that was drawn in order
+    if (law.transform == POWER) {
+        for (i64 i = 0; i < n; ++i) x[i] = power_of_two(logs[i] * (shape * LOG2_E));
+    } else {
+        const NarrowTable* table = section<NarrowTable>(plan, law.narrow_table_at);
+        for (i64 i = 0; i < n; ++i) x[i] = interpolate((const float*)(table + 1), logs[i]);
+        for (i64 i = 0; i < n; ++i) x[i] = power_of_two(x[i]);
+        bounds = *table;
+        held &= (hazards.reach < -NARROW_TABLE_START - 0.01f) & (hazards.highest < NARROW_TABLE_END - 0.01f);
+    }
+    held &= hazards.reach * bounds.slope + bounds.level < 80.0f;
+    const Narrow error_of_log = hazards.error + hazards.reach * ((LOG_ERROR + 4) * ROUNDOFF);
+    return {x, held ? bounds.slope * error_of_log + (bounds.error + EXP_ERROR * ROUNDOFF) : unbounded()};
+}
