@@ -233,7 +233,7 @@ for name in ("native", "cuda"):
     for check in (*parity_checks(), own):
         assert largest_difference(select_backend(name), select_backend("numpy"), check) < TOLERANCE
     for tests, censoring in (("odl", None), ("odl,baringhaus-henze", None), ("odl", "gamma:2,fraction=0.3")):
-        gpustat.power(tests, "weibull:2,gamma:2,lfr:1", 27, censoring=censoring, reps=4099, seed=1, backend=name)
+        gpustat.power(tests, "weibull:2,gamma:2,lfr:1", 27, censoring=censoring, reps=4099, backend=name)
 print("clean")
 """
 
