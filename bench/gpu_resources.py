@@ -10,8 +10,8 @@ import numpy as np
 from harness import show
 from ptx import Thread
 
-from gpustat.backends.cuda import compile_offline, cuda_source, thread_needs
-from gpustat.backends.fused import Routines
+from gpustat.backends.cuda import SCREENING, compile_offline, cuda_source, thread_needs
+from gpustat.backends.fused_simulator import Routines
 from gpustat.backends.occupancy import choose_layout, published_limits
 from gpustat.backends.plan import make_plan
 from gpustat.backends.select import select_backend
@@ -28,13 +28,17 @@ ARCHITECTURES = ("sm_75", "sm_80", "sm_89", "sm_90", "sm_120")
 KERNELS = {
     "simulate_screened": None,
     "simulate_complete": None,
-    "simulate_censored": "exponential:fraction=0.2",
+    "simulate_censored": "uniform:fraction=0.2",
+    "simulate_screened_censored": "uniform:fraction=0.2",
+    "simulate_together": None,
 }
 SIZES = (10, 50, 200)
 LAUNCHES = {
     "odl, float32": ("simulate_screened", "odl"),
     "odl, float64": ("simulate_complete", "odl"),
     "odl, censored": ("simulate_censored", "odl"),
+    "odl, censored, float32": ("simulate_screened_censored", "odl"),
+    "gini, alternatives together": ("simulate_together", "gini"),
     "gini (generated)": ("simulate_complete", "gini"),
     "baringhaus-henze (generated)": ("simulate_complete", "baringhaus-henze"),
     "ad, censored (generated)": ("simulate_censored", "ad"),
@@ -45,11 +49,11 @@ def fp64_instructions(ptx: str, kernel: str, n: int) -> int:
     thread, scheme = Thread(ptx, kernel), parse_censoring(KERNELS[kernel])
     sampling, [statistic] = Sampling.null(n, scheme), Grid.of([odl], scheme, 1).statistics
     plan = make_plan(sampling, 1, statistic.view, {0: statistic.formula(n)}, 1)
-    out, space = thread.place(np.zeros(2)), thread.place(np.zeros(2 * n + plan.registers))
+    out, space = thread.place(np.zeros(2)), thread.place(np.zeros(4 * n + plan.registers))
     thread.run(thread.place(plan.words), 0, 0, 1, 0, 0, 0, 0, space, 0, out, 1)
-    found = thread.read(out, "f32" if kernel == "simulate_screened" else "f64")
+    found = thread.read(out, "f32" if kernel in SCREENING else "f64")
     expected = select_backend("numpy").simulator(sampling, [statistic], 1)(0, 1).table[0, 0]
-    if abs(found - expected) > (1e-5 if kernel == "simulate_screened" else 1e-12):
+    if abs(found - expected) > (1e-5 if kernel in SCREENING else 1e-12):
         raise SystemExit(f"the PTX of {kernel} gave {found}, and NumPy {expected}")
     return thread.fp64
 

@@ -6,7 +6,7 @@ from conftest import PRESENT
 from scipy import special
 
 import gpustat
-from gpustat.backends.fused import FusedSimulator
+from gpustat.backends.fused_simulator import FusedSimulator
 from gpustat.backends.screening import narrow_table
 from gpustat.backends.select import select_backend
 from gpustat.distributions.censoring import parse_censoring

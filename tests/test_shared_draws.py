@@ -5,7 +5,7 @@ from conftest import PRESENT
 from fake_cupy import FakeCupy
 
 import gpustat
-from gpustat.backends.fused import FusedSimulator
+from gpustat.backends.fused_simulator import FusedSimulator
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine import runner

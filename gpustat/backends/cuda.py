@@ -10,7 +10,8 @@ import numpy as np
 
 from gpustat.arrays import HOST, Array, Floats
 from gpustat.backends.base import Backend, Unavailable
-from gpustat.backends.fused import Call, FusedBackend, Launch, Routines, kernel_folder
+from gpustat.backends.fused import FusedBackend, kernel_folder
+from gpustat.backends.fused_simulator import Call, Launch, Routines
 from gpustat.backends.gpu import CupyBackend
 from gpustat.backends.occupancy import WARP, choose_layout
 from gpustat.backends.plan import Plan

@@ -1,62 +1,28 @@
-"""What `native` and `cuda` share: which kernel calls a simulation needs."""
+"""What the `native` and `cuda` back ends share."""
 
 from __future__ import annotations
 
-import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpustat.arrays import HOST, Array, Floats
-from gpustat.backends.base import Backend, Simulator, Unavailable, Values
-from gpustat.backends.draw import ArraySampler
-from gpustat.backends.plan import Plan, chain, make_plan
-from gpustat.backends.screening import suits_screening
+from gpustat.arrays import Array, Floats
+from gpustat.backends.base import Backend, Simulator
+from gpustat.backends.fused_simulator import Call, FusedSimulator, Launch
+from gpustat.backends.plan import Plan, make_plan
 from gpustat.backends.sift import RECORD_WORDS, Sifted, Zone, pack_zones, unpack_records
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic, View
 
-Offsets = NDArray[np.int64]
-COUNT_ONLY = View("count_only", True)
-
 
 def kernel_folder() -> Path:
     package = Path(__file__).resolve().parents[1]
     installed = package / "kernels"
     return installed if installed.is_dir() else package.parent / "kernels"
-
-
-class Routines(NamedTuple):
-    """Generated code, ready for a call."""
-
-    table: Array
-    sources: Mapping[str, str]
-    sizes: frozenset[int]
-    space: int
-    work: float
-
-
-class Call(NamedTuple):
-    """What the Batch of kernels/plan.h holds. The results go to `out`, from `column` on."""
-
-    first: int
-    items: int
-    out: Array
-    column: int = 0
-    chosen: Offsets | None = None
-    scatter: bool = False
-    given: Array | None = None
-    routines: Routines | None = None
-
-
-Launch = Callable[[Call], None]
 
 
 class FusedBackend(Backend, ABC):
@@ -133,209 +99,3 @@ class FusedBackend(Backend, ABC):
             if found[0] <= room:
                 return unpack_records(found, starts, device.download(records[: found[0]]))
             room = int(found[0])
-
-
-class FusedSimulator(Simulator):
-    """One call for each view of the sample. Routines ride with a view, and array code does what is left."""
-
-    backend: FusedBackend
-
-    def __init__(
-        self, backend: FusedBackend, sampling: Sampling, statistics: Sequence[Statistic], seed: int
-    ) -> None:
-        super().__init__(backend, sampling, statistics, seed)
-        self.moments: dict[View, list[Statistic]] = {}
-        self.traced: dict[View, list[Statistic]] = {}
-        self.unfused: list[Statistic] = []
-        for statistic in statistics:
-            if isinstance(statistic.test, MomentTest):
-                self.moments.setdefault(statistic.view, []).append(statistic)
-            elif backend.fuses(statistic, sampling.n):
-                self.traced.setdefault(View(statistic.view.weighting, True), []).append(statistic)
-            else:
-                self.unfused.append(statistic)
-        self.entry = "simulate_censored" if sampling.censoring else "simulate_complete"
-        self.launches = {
-            view: backend.launcher(self.entry, self._plan(view, self.failures_row), sampling)
-            for view in {**self.moments, **self.traced}
-        }
-        self.routines: dict[View, Routines] = {}
-        self.chains: dict[Hashable, Launch] = {}  # that start with this simulator
-        self.lock = threading.Lock()
-
-    @property
-    def _suits_screening(self) -> bool:
-        printed = any(view.weighting == "km_late" for view in self.moments)
-        return suits_screening(self.sampling) and not (self.traced or self.unfused or printed)
-
-    @property
-    def _suits_a_chain(self) -> bool:
-        """In float64. The exponential is left out, as it has a short cut that rounds otherwise."""
-        sampling = self.sampling
-        plain = not (sampling.censoring or sampling.uses_python or sampling.distribution.is_exponential)
-        return plain and not self.unfused and sampling.n <= self.backend.max_traced_n
-
-    @property
-    def can_screen(self) -> bool:
-        return self._suits_screening and all(plan.fits_float32 for plan in self._screening_plans)
-
-    @property
-    def shared_draws(self) -> Hashable | None:
-        if self._suits_screening or self._suits_a_chain:
-            return self.sampling.draws, tuple(self.rows)
-        return None
-
-    def _plan(self, view: View, last_row: int, screened: bool = False) -> Plan:
-        formulas = {self.rows[s]: s.formula(self.sampling.n) for s in self.moments.get(view, ())}
-        return make_plan(self.sampling, self.seed, view, formulas, last_row, screened)
-
-    @cached_property
-    def _screening_plans(self) -> list[Plan]:
-        return [self._plan(view, len(self.rows), screened=True) for view in self.moments or [COUNT_ONLY]]
-
-    @cached_property
-    def _count(self) -> Launch:
-        return self.backend.launcher(self.entry, self._plan(COUNT_ONLY, 0), self.sampling)
-
-    def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> Iterator[Values]:
-        if len(simulators) > 1 and screen:
-            return iter(self._screen_together(simulators, first, count))
-        if len(simulators) > 1 and all(simulator._suits_a_chain for simulator in simulators):
-            return self._simulate_together(simulators, first, count)
-        return super().together(simulators, first, count, screen)
-
-    def _simulate_together(self, simulators: Sequence[Self], first: int, count: int) -> Iterator[Values]:
-        xp, height = self.backend.device.xp, len(self.rows)
-        call = Call(first, count, xp.empty((len(simulators) * height, count), dtype=np.float64))
-        for view in self.launches:
-            key = view, *(simulator.sampling for simulator in simulators)
-            if key not in self.chains:
-                plans = [simulator._plan(view, -1) for simulator in simulators]
-                linked = chain(plans, range(0, len(plans) * height, height))
-                self.chains[key] = self.backend.launcher("simulate_together", linked, self.sampling)
-            self.chains[key](self._with_routines(call, view) if view in self.traced else call)
-        for place, simulator in enumerate(simulators):
-            table = call.out[place * height : (place + 1) * height]
-            if self.unfused:  # their routines have just failed to compile
-                simulator.fill_by_arrays(table, list(dict.fromkeys(self.unfused)), first)
-            yield Values(table, simulator.rows)
-
-    def screen(self, first: int, count: int) -> Values:
-        return self._screen_together([self], first, count)[0]
-
-    def _screen_together(self, simulators: Sequence[Self], first: int, count: int) -> list[Values]:
-        """Each has its rows of values, as many of bounds, and then its failures if they are counted."""
-        failures_row = 2 * len(self.rows) if self.failures_row >= 0 else -1
-        height = max(2 * len(self.rows), failures_row + 1)
-        key = tuple(simulator.sampling for simulator in simulators)
-        if key not in self.chains:
-            plans, first_rows = [], []
-            for place, simulator in enumerate(simulators):
-                plans += simulator._screening_plans
-                first_rows += [place * height for _ in simulator._screening_plans]
-            entry = "simulate_screened_censored" if self.sampling.censoring else "simulate_screened"
-            self.chains[key] = self.backend.launcher(entry, chain(plans, first_rows), self.sampling)
-        out = self.backend.screening_table(len(simulators) * height, count)
-        self.chains[key](Call(first, count, out))
-
-        found = []
-        for place, simulator in enumerate(simulators):
-            table = out[place * height : (place + 1) * height]
-            if failures_row >= 0:
-                simulator._settle_failures(table[failures_row], first)
-            found.append(Values(table, simulator.rows, failures_row, screened=True))
-        return found
-
-    def _settle_failures(self, failures: Array, first: int) -> None:
-        """Counts again in float64 where the kernel was unsure. Those replications' values stay in doubt."""
-        device = self.backend.device
-        unsure = device.xp.nonzero(failures < 0)[0]
-        if len(unsure):
-            exact = device.xp.empty((1, len(unsure)), dtype=np.float64)
-            self._count(Call(first, len(unsure), exact, chosen=device.download(unsure)))
-            failures[unsure] = device.xp.astype(exact[0], np.float32)
-
-    def redo(self, first: int, offsets: Offsets) -> Values:
-        values = self.allocate(len(offsets))
-        for launch in self.launches.values():
-            launch(Call(first, len(offsets), values.table, chosen=offsets))
-        return values
-
-    def __call__(self, first: int, count: int) -> Values:
-        values = self.allocate(count)
-        step = self.rows_at_once if self.sampling.uses_python else count
-        for start in range(0, count, step):
-            call = Call(first + start, min(step, count - start), values.table, start)
-            if self.sampling.uses_python and (self.launches or not self.rows):
-                call = call._replace(given=self._drawn_by_python(call))
-            if not self.rows:
-                self._count(call)
-            for view, launch in self.launches.items():
-                launch(self._with_routines(call, view) if view in self.traced else call)
-        if self.unfused:
-            self.fill_by_arrays(values.table, list(dict.fromkeys(self.unfused)), first)
-        return values
-
-    def _drawn_by_python(self, call: Call) -> Array:
-        times, events = ArraySampler(HOST, self.sampling, self.seed)(call.first, call.items)
-        if events is not None:  # flagged as in kernels/draw.h
-            times = (times.view(np.int64) & ~1 | (events == 0)).view(np.float64)
-        return self.backend.device.upload(np.ascontiguousarray(times))
-
-    def _with_routines(self, call: Call, view: View) -> Call:
-        """Under ttt each number of failures has its own constants, so those numbers are found first."""
-        sizes = [self.sampling.n]
-        if view.weighting == "ttt":
-            failures = Values(self.backend.device.xp.empty((1, call.items), dtype=np.float64), {}, 0)
-            self._count(call._replace(out=failures.table, column=0))
-            counts = self.backend.count_failures(failures, self.sampling.n)
-            sizes = np.flatnonzero(counts).tolist()
-            if self.backend.lanes > 1:
-                chosen = _in_whole_vectors(failures.table[0], counts, self.backend.lanes)
-                call = call._replace(items=len(chosen), chosen=chosen, scatter=True)
-        with self.lock:
-            ready = self.routines.get(view)
-            if ready is None or not ready.sizes.issuperset(sizes):
-                ready = self.routines[view] = self._prepare(view, {*sizes, *(ready.sizes if ready else ())})
-        return call._replace(routines=ready)
-
-    def _prepare(self, view: View, sizes: set[int]) -> Routines:
-        from gpustat.tracing.codegen import Routine
-        from gpustat.tracing.graph import Untraceable
-        from gpustat.tracing.routines import pack_schedule, routine_for
-
-        schedule: dict[int, list[tuple[Routine, int]]] = {m: [] for m in sorted(sizes)}
-        for statistic in self.traced[view]:
-            try:
-                found = {m: routine_for(statistic, m) for m in schedule if m >= statistic.least_n}
-            except Untraceable as error:  # at some number of failures only
-                self.backend.note(
-                    f"{statistic.test.label} runs as array code, not in the kernel: with some numbers of "
-                    f"failures it uses {error}, which cannot be traced"
-                )
-                self.unfused.append(statistic)
-                continue
-            for m, routine in found.items():
-                schedule[m].append((routine, self.rows[statistic]))
-        sources = dict(sorted({r.name: r.source for items in schedule.values() for r, _ in items}.items()))
-        try:
-            identities = self.backend.identify(sources)
-        except Unavailable as failure:
-            self.backend.note(f"all but moment tests run as array code, not in the kernel: {failure}")
-            self.unfused += self.traced[view]
-            schedule, sources, identities = {m: [] for m in schedule}, {}, {}
-        return Routines(
-            self.backend.device.upload(pack_schedule(schedule, identities)),
-            sources,
-            frozenset(sizes),
-            max((routine.space for items in schedule.values() for routine, _ in items), default=0),
-            max(sum(routine.work for routine, _ in items) for items in schedule.values()),
-        )
-
-
-def _in_whole_vectors(failures: Floats, counts: Offsets, lanes: int) -> Offsets:
-    """The replications by their number of failures, with the last of each repeated to fill its vector."""
-    order = np.argsort(failures.astype(np.uint16 if len(counts) <= 2**16 else np.int64), kind="stable")
-    present = counts[counts > 0]
-    ends = np.cumsum(present)
-    return np.insert(order, np.repeat(ends, -present % lanes), np.repeat(order[ends - 1], -present % lanes))
