@@ -18,7 +18,7 @@ from gpustat.jobs.grids import Grid
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import View
 
-DRAWS = 5_000_000
+DRAWS = 2_000_000
 
 
 def uniforms(library: ctypes.CDLL, stream: int) -> float:

@@ -21,6 +21,21 @@ WORKLOADS: dict[str, tuple[str, float, tuple[str, ...]]] = {
         for alt in peer.ALTERNATIVES
     },
 }
+# By the name of the loop in numba_peer.py.
+NUMBA_WORKLOADS = {
+    "odl": ("odl, n = 50", 3e7, "critical-values --test odl --n 50"),
+    "kaplan_meier": (
+        "the same by Kaplan–Meier, 20% uniform censoring",
+        1e7,
+        "critical-values --test odl --n 50 --censoring uniform:fraction=0.2 --method km",
+    ),
+    "weibull_curve": (
+        "odl, power at ten Weibull shapes, n = 30",
+        3e6,
+        "power --test odl --alt weibull:1.1:2:0.1 --n 30",
+    ),
+    "baringhaus_henze": ("baringhaus-henze, n = 50", 5e6, "critical-values --test baringhaus-henze --n 50"),
+}
 
 
 def ours(arguments: tuple[str, ...], reps: float, backend: str, *more: object) -> tuple[object, ...]:
@@ -72,15 +87,15 @@ def against_scipy(workloads: list[str], backends: list[str], scale: float, repea
 
 def against_numba(scale: float, repeats: int) -> None:
     rows = []
-    for test, reps in (("odl", int(3e7 * scale)), ("baringhaus-henze", int(3e6 * scale))):
-        arguments = "critical-values", "--test", test, "--n", "50"
+    for test, (title, full_reps, command) in NUMBA_WORKLOADS.items():
+        reps, arguments = int(full_reps * scale), tuple(command.split())
         streams = [ours(arguments, reps, "native", "--stream", stream) for stream in (1, 2)]
         theirs, *found = fastest(repeats, (sys.executable, FOLDER / "numba_peer.py", test, reps), *streams)
         seconds = theirs.seconds - theirs.json()["compiling"]
         for stream, run in enumerate(found, 1):
             check_agreement(run, theirs.json()["figures"])
             figures = f"{seconds:.2f}", f"{run.seconds:.2f}", f"{seconds / run.seconds:.1f}×"
-            rows.append([f"{test}, n = 50", f"{reps:,}", stream, *figures])
+            rows.append([title, f"{reps:,}", stream, *figures])
     show("Against Numba", ["workload", "replications", "stream", "Numba s", "gpustat s", "speed-up"], rows)
 
 
