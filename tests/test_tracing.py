@@ -115,6 +115,6 @@ def test_one_compilation_serves_every_n_and_parameter_and_holds_nothing_of_the_u
     def secret(x, y, xp, width=1.2345):
         return xp.exp(-width * x * y) - 0.98765
 
-    sources = {routine_for(Statistic(secret(width=w)), n).source for w in (1.2345, 7.5) for n in (5, 60)}
-    assert len(sources) == 1
-    assert not any(text in next(iter(sources)) for text in ("system", "secret", "width", "2345", "98765"))
+    for sizes in (5, 12), (70, 600):  # by its pairs, and by its expansion
+        [source] = {routine_for(Statistic(secret(width=w)), n).source for w in (1.2345, 7.5) for n in sizes}
+        assert not any(text in source for text in ("system", "secret", "width", "2345", "98765"))
