@@ -1,13 +1,19 @@
 """Builds of the kernels for tests."""
 
+import atexit
 import ctypes
+import hashlib
+import os
 import platform
+import shutil
 import subprocess
 import tempfile
+import uuid
 from functools import cache
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 from gpustat.backends.fused import kernel_folder
 from gpustat.backends.toolchains import FLAGS, system_compiler
@@ -30,21 +36,22 @@ def compiler():
 
 
 @cache
+def _folder_of_this_run():
+    """The workers of one run share it, so that each library is built once."""
+    folder = Path(
+        tempfile.gettempdir(), f"gpustat-tests-{os.environ.get('PYTEST_XDIST_TESTRUNUID', uuid.uuid4().hex)}"
+    )
+    folder.mkdir(mode=0o700, exist_ok=True)
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+@cache
 def build(source, *flags):
-    with tempfile.TemporaryDirectory() as folder:
-        library, folders = f"{folder}/harness.so", [f"-I{kernel_folder()}", f"-I{HARNESS}"]
-        command = [
-            *compiler(),
-            *FLAGS,
-            "-shared",
-            "-fPIC",
-            *flags,
-            *folders,
-            "-pthread",
-            "-xc++",
-            "-",
-            "-o",
-            library,
-        ]
-        subprocess.run(command, input=source, text=True, check=True)
-        return ctypes.CDLL(library)
+    library = _folder_of_this_run() / f"{hashlib.sha256(repr((source, flags)).encode()).hexdigest()}.so"
+    with FileLock(f"{library}.lock"):
+        if not library.exists():
+            folders = f"-I{kernel_folder()}", f"-I{HARNESS}"
+            options = [*FLAGS, "-shared", "-fPIC", *flags, *folders, "-pthread", "-xc++"]
+            subprocess.run([*compiler(), *options, "-", "-o", library], input=source, text=True, check=True)
+        return ctypes.CDLL(str(library))

@@ -15,7 +15,7 @@ OWN_TESTS = [f"{ROOT / 'tests/data/own_tests.py'}:{name}" for name in (*TRACED, 
 
 
 @pytest.mark.parametrize("censoring", [None, "exponential:fraction=0.2"])
-@pytest.mark.parametrize("name", ["native", "cuda", "cupy"])
+@pytest.mark.parametrize("name", ["native", pytest.param("cuda", marks=pytest.mark.long), "cupy"])
 def test_tests_that_once_went_wrong_give_one_table(name, censoring, monkeypatch):
     if name not in PRESENT:
         FakeCupy().install(monkeypatch)

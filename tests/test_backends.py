@@ -26,7 +26,9 @@ def test_each_replication_matches_numpy(name, check):
 
 
 @needs_native
-@pytest.mark.parametrize("flags", instruction_sets())
+@pytest.mark.parametrize(
+    "flags", instruction_sets()[:-1] or instruction_sets()
+)  # every other test has the widest
 def test_every_vector_width(flags, tmp_path):
     done = run_process(
         "selftest",

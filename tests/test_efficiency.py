@@ -93,6 +93,7 @@ def test_null_variances_known_in_closed_form(test, variance):
     assert gpustat.efficiency(test, "lfr")["sigma0"] == pytest.approx(math.sqrt(variance), rel=2e-4)
 
 
+@pytest.mark.long
 def test_every_limit_against_simulation():
     """At n = 200 a limit holds only to within terms of order n^-1/2, which a tenth allows for."""
     n, rows = 200, gpustat.efficiency("classical,rivals", "weibull").rows

@@ -238,6 +238,7 @@ print("clean")
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="preloads the sanitizer")
 def test_both_host_builds_are_clean_under_asan_and_ubsan(tmp_path):
     def located(library):

@@ -105,7 +105,7 @@ def test_the_quick_study_warns_of_nothing(tmp_path):
     from gpustat.study.spec import example_text
 
     (tmp_path / "quick.toml").write_text(example_text("quick"))
-    report = gpustat.run_study(tmp_path / "quick.toml", tmp_path / "out", backend="numpy", reps=50_000)
+    report = gpustat.run_study(tmp_path / "quick.toml", tmp_path / "out")
     assert 0 < max(row["too_few_failures"] for row in report.rows) < 0.001
     assert report.meta["warnings"] == []
 
