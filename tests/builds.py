@@ -7,6 +7,7 @@ import os
 import platform
 import shutil
 import subprocess
+import sys
 import tempfile
 import uuid
 from functools import cache
@@ -38,9 +39,9 @@ def compiler():
 @cache
 def _folder_of_this_run():
     """The workers of one run share it, so that each library is built once."""
-    folder = Path(
-        tempfile.gettempdir(), f"gpustat-tests-{os.environ.get('PYTEST_XDIST_TESTRUNUID', uuid.uuid4().hex)}"
-    )
+    is_worker = "execnet" in sys.modules  # and not a process that a test has started
+    run = os.environ.get("PYTEST_XDIST_TESTRUNUID") if is_worker else None
+    folder = Path(tempfile.gettempdir(), f"gpustat-tests-{run or uuid.uuid4().hex}")
     folder.mkdir(mode=0o700, exist_ok=True)
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
