@@ -127,8 +127,7 @@ class FusedSimulator(Simulator):
         for view in self.launches:
             key = view, *(simulator.sampling for simulator in simulators)
             if key not in self.chains:
-                plans = [simulator._plan(view, -1) for simulator in simulators]
-                linked = chain(plans, range(0, len(plans) * height, height))
+                linked = chain([[simulator._plan(view, -1)] for simulator in simulators], height)
                 self.chains[key] = self.backend.launcher("simulate_together", linked, self.sampling)
             self.chains[key](self._with_routines(call, view) if view in self.traced else call)
         for place, simulator in enumerate(simulators):
@@ -146,12 +145,9 @@ class FusedSimulator(Simulator):
         height = max(2 * len(self.rows), failures_row + 1)
         key = tuple(simulator.sampling for simulator in simulators)
         if key not in self.chains:
-            plans, first_rows = [], []
-            for place, simulator in enumerate(simulators):
-                plans += simulator._screening_plans
-                first_rows += [place * height for _ in simulator._screening_plans]
+            linked = chain([simulator._screening_plans for simulator in simulators], height)
             entry = "simulate_screened_censored" if self.sampling.censoring else "simulate_screened"
-            self.chains[key] = self.backend.launcher(entry, chain(plans, first_rows), self.sampling)
+            self.chains[key] = self.backend.launcher(entry, linked, self.sampling)
         out = self.backend.screening_table(len(simulators) * height, count)
         self.chains[key](Call(first, count, out))
 

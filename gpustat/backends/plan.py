@@ -156,14 +156,16 @@ def make_plan(
     return Plan(np.frombuffer(header + body).copy(), program.size, len(program.passes), fits)
 
 
-def chain(plans: Sequence[Plan], first_rows: Sequence[int]) -> Plan:
-    """Plans that share their random numbers, for one call. Each writes its rows from its `first_rows` on."""
-    parts = []
-    for plan, first_row in zip(plans, first_rows, strict=True):
-        words = plan.words.view(np.int64).copy()
-        words[FIRST_ROW] = first_row
-        words[NEXT_AT] = len(words)
-        parts.append(words)
+def chain(plans_by_sampling: Sequence[Sequence[Plan]], height: int) -> Plan:
+    """Plans that share their random numbers, for one call. Each sampling has `height` rows of the result."""
+    plans, parts = [], []
+    for place, own_plans in enumerate(plans_by_sampling):
+        for plan in own_plans:
+            words = plan.words.view(np.int64).copy()
+            words[FIRST_ROW] = place * height
+            words[NEXT_AT] = len(words)
+            plans.append(plan)
+            parts.append(words)
     parts[-1][NEXT_AT] = 0
     return Plan(
         np.concatenate(parts).view(np.float64),
