@@ -56,7 +56,7 @@ class Task:
             test = statistic.test
             if isinstance(test, MomentTest):
                 each += 0.5
-            elif test.degree_at(n, statistic.form) < test.degree:  # by its expansion
+            elif statistic.is_expanded(n):
                 each += 6
             else:
                 each += 1 + n ** (test.degree - 1) / 2
@@ -175,9 +175,8 @@ class Engine:
         work = sum(run.task.work for run in group) * self._slowness(task)
         # In one piece, a quantile's window is as narrow as its interval, and far less is left to the host.
         most = work if work < 3 * backend.piece_work else backend.piece_work
-        if (
-            len(group) > 1
-        ):  # they take less time than they would apart, and each has its own summaries to pay for
+        # A group takes less time than its runs would apart, and each run has its own summaries to pay for.
+        if len(group) > 1:
             most *= 3
         pieces = max(work / min(most, fair_share), task.count / self._affordable(group))
         # The kernel does a whole vector of replications for the price of one.
@@ -188,8 +187,7 @@ class Engine:
         n, slowness = task.sampling.n, 1.0
         for statistic in task.statistics:
             if not self.backend.fuses(statistic, n):
-                is_expanded = statistic.test.degree_at(n, statistic.form) < statistic.test.degree
-                visits_pairs_anyway = is_expanded and n <= MOST_FOR_TRUE_SUM
+                visits_pairs_anyway = statistic.is_expanded(n) and n <= MOST_FOR_TRUE_SUM
                 slowness = max(slowness, 6, n / 2 if visits_pairs_anyway else 0)
         return slowness
 
@@ -239,9 +237,8 @@ def _summarise_together(group: Group, first: int, count: int) -> list[Summaries]
     for runs, screen in (screened, True), (unscreened, False):
         if runs:
             simulators = [run.simulator for run in runs]
-            for run, values in zip(
-                runs, simulators[0].together(simulators, first, count, screen), strict=True
-            ):
+            tables = simulators[0].together(simulators, first, count, screen)
+            for run, values in zip(runs, tables, strict=True):
                 found[run] = run.summarise(values, first, count)
     return [found[run] for run in group]
 

@@ -123,6 +123,10 @@ class Statistic:
             "method": self.method,
         }
 
+    def is_expanded(self, n: int) -> bool:
+        """Whether an expansion of its kernel can take the place of its pairs."""
+        return self.test.degree_at(n, self.form) < self.test.degree
+
     def check_size(self, n: int, counted: str = "n") -> None:
         """`counted` says what n is, for the message."""
         test, most = self.test, MAX_N_BY_DEGREE[self.test.degree]
@@ -131,7 +135,7 @@ class Statistic:
                 f"n of at least {self.least_n}" if counted == "n" else f"at least {self.least_n} {counted}"
             )
             raise NotApplicable(f"{test.label} needs {wanted} here, not {n}.")
-        if test.degree > 1 and n > most and test.degree_at(n, self.form) > 1:
+        if test.degree > 1 and n > most and not self.is_expanded(n):
             raise NotApplicable(
                 f"{test.label} visits every {'pair' if test.degree == 2 else 'triple'}, so its {counted} "
                 f"{'is' if counted == 'n' else 'are'} limited to {most:,}, not {n:,}: choose another test."
