@@ -42,6 +42,7 @@ struct Plan {
     i64 knot_count, knots_at;  // time on test that the sample does not show: knots, levels, slopes
     i64 weighting, normalise;
     i64 pass_count, passes_at, step_count, steps_at;
+    i64 expansion_count, expansions_at;  // for screening: see screen_expansion.h
     i64 register_count;
     i64 failures_row;  // when screening, how far below a row its bound goes
     // Plans that share their random numbers form a chain. Each writes its own rows of the result.

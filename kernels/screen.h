@@ -1,14 +1,7 @@
-// Moment tests in float32, each with a bound on its distance from the float64 value.
+// Moment tests and smooth kernels in float32, each with a bound on its distance from the float64 value.
 // docs/design.md derives the bound. Where none holds, it is infinite or NaN.
 #pragma once
-#include "screen_draw.h"
-
-// What is known of a sample y = x * unit.
-struct NarrowSample {
-    NarrowStrip x, mass;            // the masses of a censored sample add up to 1
-    Narrow error, mass_error = {};  // relative, and for every value that has mass
-    Narrow unit = {}, largest = {};
-};
+#include "screen_expansion.h"
 
 // The three moments of one pass, and bounds on their errors.
 template <bool WEIGHTED>
@@ -126,6 +119,12 @@ INLINE void screen_statistics(const Plan& plan, Blocks blocks, NarrowSample samp
         }
     }
     screen_formulas(plan, registers, errors, [&](i64 row, Narrow value) { output(plan.first_row + row, value); });
+    for (i64 e = 0; e < plan.expansion_count; ++e) {
+        const NarrowExpansion& expansion = section<NarrowExpansion>(plan, plan.expansions_at)[e];
+        const Bounded found = screen_expansion<WEIGHTED>(plan, expansion, sample, registers);
+        output(plan.first_row + expansion.row, found.value);
+        output(plan.first_row + expansion.row + plan.failures_row, found.error);
+    }
 }
 
 template <class Output>

@@ -51,6 +51,13 @@ struct Hazards {
     }
 };
 
+// What is known of a sample y = x * unit.
+struct NarrowSample {
+    NarrowStrip x, mass;            // the masses of a censored sample add up to 1
+    Narrow error, mass_error = {};  // relative, and for every value that has mass
+    Narrow unit = {}, largest = {};
+};
+
 struct NarrowScratch {
     NarrowStrip sample, mass, registers;
     Hazards lifetimes, limits;

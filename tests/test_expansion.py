@@ -7,10 +7,13 @@ from pytest import approx
 from scipy import special
 
 import gpustat
+from gpustat.backends.fused_simulator import FusedSimulator
 from gpustat.backends.select import select_backend
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
+from gpustat.engine import runner
+from gpustat.jobs.parity import within_bounds
 from gpustat.stats import smooth_pairs
 from gpustat.stats.registry import resolve_test
 from gpustat.stats.statistic import Statistic
@@ -57,6 +60,42 @@ def test_the_kernel_gives_the_true_sum(alt, censoring, fused):
     true = select_backend("numpy").simulator(sampling, statistics, 1)(0, 40).table
     assert not backend.notes
     assert np.max(np.abs(found - true) / true.std(axis=1, keepdims=True)) < 1e-9
+
+
+@pytest.mark.parametrize("fused", [name for name in ("native", "cuda") if name in PRESENT])
+@pytest.mark.parametrize("censoring", [None, "uniform:fraction=0.3"])
+@pytest.mark.parametrize("alt", ["exponential", "weibull:60", "lognormal:2", "gamma:0.3"])
+def test_the_float32_bound_holds_for_every_replication(alt, censoring, fused):
+    backend = select_backend(fused)
+    if censoring:
+        statistics = [Statistic(OWN[1], method="km")]
+    else:
+        statistics = [*map(Statistic, BUILT_IN[::2] + OWN), Statistic(OWN[1], estimator="v-n1")]
+    for n, count in (64, 4000), (300 if censoring else 1024, 200):
+        sampling = Sampling.alternative(resolve_distribution(alt), n, parse_censoring(censoring))
+        simulator = backend.unaudited_simulator(sampling, statistics, 1)
+        assert simulator.can_screen
+        screened, exact = (backend.device.download(f(0, count).table) for f in (simulator.screen, simulator))
+        assert within_bounds(screened, exact, statistics)
+        if (alt, n) == ("exponential", 64):  # a bound that settles nothing would hold too
+            assert np.all(np.median(screened[len(statistics) :], axis=1) < 0.1 * exact.std(axis=1))
+
+
+@pytest.mark.parametrize("fused", [name for name in ("native", "cuda") if name in PRESENT])
+def test_screening_a_kernel_changes_no_digit(fused, monkeypatch):
+    def rows():
+        tests, common = [OWN[1], "odl"], {"n": 40, "reps": 20_000, "seed": 1, "backend": fused}
+        return [
+            gpustat.power([*tests, BUILT_IN[0]], ["weibull:1.2", "gamma:1.5"], **common).rows,
+            gpustat.critical_values(tests, censoring="uniform:fraction=0.3", method="km", **common).rows,
+        ]
+
+    redone, redo = [], FusedSimulator.redo
+    monkeypatch.setattr(FusedSimulator, "redo", lambda self, *span: redone.append(self) or redo(self, *span))
+    screened = rows()
+    assert len({simulator.sampling for simulator in redone}) == 4
+    monkeypatch.setattr(runner, "LEAST_SCREENED", 10**12)
+    assert rows() == screened
 
 
 @pytest.mark.parametrize("method", [None, "km"])

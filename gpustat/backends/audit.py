@@ -19,6 +19,7 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpustat.arrays import HOST, Floats
 from gpustat.backends.base import Backend, Simulator, Values
@@ -34,6 +35,7 @@ USUAL_GAP, LARGEST_GAP = 1e-8, 1e-4
 # A trial of one size takes about this many operations, or a few milliseconds of NumPy's time.
 TRIAL_WORK, MOST_TRIAL_SAMPLES = 2**21, 2048
 LEAST_REPEATED_VALUES = 2**13
+SPREAD_SAMPLES = 256  # enough to judge how widely a statistic varies
 
 DIFFERED = (
     "its values differed from NumPy's, as they do when rounding decides a tie. A margin, as in "
@@ -104,19 +106,40 @@ class AuditedSimulator(Simulator):
     def shared_draws(self) -> Hashable | None:
         return self.fast.shared_draws
 
+    @property
+    def can_screen(self) -> bool:
+        return self._trusted() == self.own and self.fast.can_screen
+
+    def screen(self, first: int, count: int) -> Values:
+        return next(self.together([self], first, count, screen=True))
+
+    def redo(self, first: int, offsets: NDArray[np.int64]) -> Values:
+        return self.fast.redo(first, offsets)
+
     def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> Iterator[Values]:
+        if screen:  # float32 cannot be compared with NumPy, so the first few are taken in float64 too
+            for simulator in simulators:
+                shown = max(simulator._repeated(first, count), min(count, SPREAD_SAMPLES))
+                simulator._check(simulator.fast(first, shown), first, count)
+            screen = self.can_screen
         tables = self.fast.together([simulator.fast for simulator in simulators], first, count, screen)
         for simulator, values in zip(simulators, tables, strict=True):
-            yield simulator._audited(values, first, count)
+            yield values if screen else simulator._audited(values, first, count)
 
-    def _audited(self, values: Values, first: int, count: int) -> Values:
-        self._try_routines(values)
+    def _repeated(self, first: int, count: int) -> int:
         values_each = self.sampling.n ** max(statistic.test.degree for statistic in self.own)
-        repeated = replications_to_repeat(first, count, values_each)
-        self._compare(self._trusted(), self.sampling, self.seed, first, values, repeated)
+        return replications_to_repeat(first, count, values_each)
 
+    def _check(self, values: Values, first: int, count: int) -> list[Statistic]:
+        """The statistics that pass. `values` holds at least the replications that are to be repeated."""
+        self._try_routines(values, count)
+        self._compare(self._trusted(), self.sampling, self.seed, first, values, self._repeated(first, count))
         trusted = self._trusted()
         self.trusted_once.update(trusted)
+        return trusted
+
+    def _audited(self, values: Values, first: int, count: int) -> Values:
+        trusted = self._check(values, first, count)
         if others := [statistic for statistic in self.own if statistic not in trusted]:
             table = self.host.simulator(self.sampling, others, self.seed)(first, count).table
             for row, statistic in enumerate(others):
@@ -126,12 +149,12 @@ class AuditedSimulator(Simulator):
     def _trusted(self) -> list[Statistic]:
         return [statistic for statistic in self.own if statistic.test not in self.backend.left_to_numpy]
 
-    def _try_routines(self, values: Values) -> None:
+    def _try_routines(self, values: Values, count: int) -> None:
         """Under ttt a routine sees the failures as a complete sample, so each number of them is a size."""
         by_failures = [s.on_complete_data for s in self._trusted() if s.method == "ttt"]
         others = [s for s in self._trusted() if s.method != "ttt"]
         if others:
-            self._try_size(others, replace(self.sampling, distribution=VARIED), values.table.shape[1])
+            self._try_size(others, replace(self.sampling, distribution=VARIED), count)
         if by_failures:
             occurrences = self.backend.count_failures(values, self.sampling.n)
             for failures in np.flatnonzero(occurrences).tolist():
@@ -163,7 +186,9 @@ class AuditedSimulator(Simulator):
         """The first `count` of the values, which begin at replication `first`."""
         if not statistics:
             return
-        shown = self.backend.device.download(values.table[:, : max(count, min(256, values.table.shape[1]))])
+        shown = self.backend.device.download(
+            values.table[:, : max(count, min(SPREAD_SAMPLES, values.table.shape[1]))]
+        )
         for statistic in statistics:
             found = shown[values.rows[statistic]]
             defined = np.full(len(found), True)

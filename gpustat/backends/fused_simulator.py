@@ -14,7 +14,7 @@ from gpustat.arrays import HOST, Array, Floats
 from gpustat.backends.base import Simulator, Unavailable, Values
 from gpustat.backends.draw import ArraySampler
 from gpustat.backends.plan import Plan, chain, make_plan
-from gpustat.backends.screening import suits_screening
+from gpustat.backends.screening import narrow_expansion, suits_screening
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.statistic import Statistic, View
@@ -83,7 +83,9 @@ class FusedSimulator(Simulator):
     @property
     def _suits_screening(self) -> bool:
         printed = any(view.weighting == "km_late" for view in self.moments)
-        return suits_screening(self.sampling) and not (self.traced or self.unfused or printed)
+        if printed or self.unfused or not suits_screening(self.sampling):
+            return False
+        return all(narrow_expansion(s, self.sampling.n) for traced in self.traced.values() for s in traced)
 
     @property
     def _suits_a_chain(self) -> bool:
@@ -94,6 +96,9 @@ class FusedSimulator(Simulator):
 
     @property
     def can_screen(self) -> bool:
+        if self._suits_screening:
+            for view in self.traced:  # `redo` will need them, and they may fail to compile
+                self._routines(view, [self.sampling.n])
         return self._suits_screening and all(plan.fits_float32 for plan in self._screening_plans)
 
     @property
@@ -103,12 +108,17 @@ class FusedSimulator(Simulator):
         return None
 
     def _plan(self, view: View, last_row: int, screened: bool = False) -> Plan:
-        formulas = {self.rows[s]: s.formula(self.sampling.n) for s in self.moments.get(view, ())}
-        return make_plan(self.sampling, self.seed, view, formulas, last_row, screened)
+        n = self.sampling.n
+        formulas = {self.rows[s]: s.formula(n) for s in self.moments.get(view, ())}
+        expansions = {}
+        for statistic in self.traced.get(view, ()):
+            if screened and (expansion := narrow_expansion(statistic, n)):
+                expansions[self.rows[statistic]] = expansion
+        return make_plan(self.sampling, self.seed, view, formulas, last_row, screened, expansions)
 
     @cached_property
     def _screening_plans(self) -> list[Plan]:
-        return [self._plan(view, len(self.rows), screened=True) for view in self.moments or [COUNT_ONLY]]
+        return [self._plan(view, len(self.rows), screened=True) for view in self.launches or [COUNT_ONLY]]
 
     @cached_property
     def _count(self) -> Launch:
@@ -129,7 +139,7 @@ class FusedSimulator(Simulator):
             if key not in self.chains:
                 linked = chain([[simulator._plan(view, -1)] for simulator in simulators], height)
                 self.chains[key] = self.backend.launcher("simulate_together", linked, self.sampling)
-            self.chains[key](self._with_routines(call, view) if view in self.traced else call)
+            self.chains[key](self._with_routines(call, view))
         for place, simulator in enumerate(simulators):
             table = call.out[place * height : (place + 1) * height]
             if self.unfused:  # their routines have just failed to compile
@@ -170,8 +180,9 @@ class FusedSimulator(Simulator):
 
     def redo(self, first: int, offsets: Offsets) -> Values:
         values = self.allocate(len(offsets))
-        for launch in self.launches.values():
-            launch(Call(first, len(offsets), values.table, chosen=offsets))
+        call = Call(first, len(offsets), values.table, chosen=offsets)
+        for view, launch in self.launches.items():
+            launch(self._with_routines(call, view))
         return values
 
     def __call__(self, first: int, count: int) -> Values:
@@ -184,7 +195,7 @@ class FusedSimulator(Simulator):
             if not self.rows:
                 self._count(call)
             for view, launch in self.launches.items():
-                launch(self._with_routines(call, view) if view in self.traced else call)
+                launch(self._with_routines(call, view))
         if self.unfused:
             self.fill_by_arrays(values.table, list(dict.fromkeys(self.unfused)), first)
         return values
@@ -197,6 +208,8 @@ class FusedSimulator(Simulator):
 
     def _with_routines(self, call: Call, view: View) -> Call:
         """Under ttt each number of failures has its own constants, so those numbers are found first."""
+        if view not in self.traced:
+            return call
         sizes = [self.sampling.n]
         if view.weighting == "ttt":
             failures = Values(self.backend.device.xp.empty((1, call.items), dtype=np.float64), {}, 0)
@@ -206,11 +219,14 @@ class FusedSimulator(Simulator):
             if self.backend.lanes > 1:
                 chosen = _in_whole_vectors(failures.table[0], counts, self.backend.lanes)
                 call = call._replace(items=len(chosen), chosen=chosen, scatter=True)
+        return call._replace(routines=self._routines(view, sizes))
+
+    def _routines(self, view: View, sizes: list[int]) -> Routines:
         with self.lock:
             ready = self.routines.get(view)
             if ready is None or not ready.sizes.issuperset(sizes):
                 ready = self.routines[view] = self._prepare(view, {*sizes, *(ready.sizes if ready else ())})
-        return call._replace(routines=ready)
+        return ready
 
     def _prepare(self, view: View, sizes: set[int]) -> Routines:
         from gpustat.tracing.codegen import Routine

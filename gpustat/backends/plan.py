@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.backends.screening import narrow_table
+from gpustat.backends.screening import NarrowExpansion, narrow_table
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.expression import Expression, Moment, moments_in
@@ -22,9 +22,9 @@ CENSORINGS = (
 WEIGHTINGS = ("equal", "km", "km_late", "ttt", "count_only")
 LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT = range(6)
 ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS = range(5)
-HEADER = struct.Struct("=QQqq" + "qddqq" * 2 + "qdqq" + "q" * 14)
+HEADER = struct.Struct("=QQqq" + "qddqq" * 2 + "qdqq" + "q" * 16)
 FIRST_ROW, NEXT_AT = HEADER.size // 8 - 2, HEADER.size // 8 - 1  # the places of its last two words
-PASS, STEP = struct.Struct("=ddq"), struct.Struct("=qqqdd")
+PASS, STEP, EXPANSION = struct.Struct("=ddq"), struct.Struct("=qqqdd"), struct.Struct("=qqqffff")
 
 PRINTED_REGISTERS = {
     Moment(1.0, 0.0): AREA_MEAN,
@@ -105,8 +105,13 @@ def make_plan(
     formulas: Mapping[int, Expression],
     failures_row: int = -1,
     screened: bool = False,
+    expansions: Mapping[int, NarrowExpansion] | None = None,
 ) -> Plan:
-    """`formulas` are by their row of the output. A screened row's bound goes `failures_row` rows further."""
+    """`formulas` and `expansions` are by their row of the output.
+
+    A screened row's bound goes `failures_row` rows further.
+    """
+    expansions = expansions or {}
     censoring, n = sampling.censoring, sampling.n
     program = Program(formulas, view)
     body = bytearray()
@@ -131,6 +136,13 @@ def make_plan(
             place(narrow_table(transform) if screened else None),
         )
 
+    def expansion_fields(row: int, expansion: NarrowExpansion) -> bytes:
+        coefficients_at = place(expansion.coefficients.astype(np.float32).tobytes())
+        return EXPANSION.pack(row, len(expansion.coefficients), coefficients_at, *expansion[1:])
+
+    # An expansion keeps its sums in the registers, once the formulas are done with them.
+    term_counts = [len(expansion.coefficients) for expansion in expansions.values()]
+    registers = max([program.size, *term_counts])
     kind, value, count, table, hidden = _censoring_fields(sampling)
     gaps = sampling.gaps if sampling.is_ordered else None
     header = HEADER.pack(
@@ -149,11 +161,15 @@ def make_plan(
         len(program.passes),
         place(b"".join(PASS.pack(*sweep, sweep in program.higher) for sweep in program.passes)),
         *(len(program.steps), place(b"".join(STEP.pack(*step) for step in program.ordered_steps()))),
-        *(program.size, failures_row),
+        len(expansions),
+        place(b"".join(expansion_fields(*item) for item in expansions.items())),
+        *(registers, failures_row),
         *(0, 0),  # `chain` sets these
     )
     fits = screened and _fits_float32(program, sampling)
-    return Plan(np.frombuffer(header + body).copy(), program.size, len(program.passes), fits)
+    return Plan(
+        np.frombuffer(header + body).copy(), registers, len(program.passes) + sum(term_counts) // 4, fits
+    )
 
 
 def chain(plans_by_sampling: Sequence[Sequence[Plan]], height: int) -> Plan:

@@ -1,12 +1,16 @@
-"""What can be screened in float32, and a tabulated distribution in the form that screening reads."""
+"""What can be screened in float32, and tables and expansions in the form that screening reads."""
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from gpustat.arrays import Floats
 from gpustat.distributions.sampling import Sampling
 from gpustat.distributions.transform import TABLE_DENSITY, TABLE_START, TABLE_TERMS, Transform
+from gpustat.stats.declare import PairwiseTest, SortedTest
+from gpustat.stats.statistic import Statistic
 
 # Above this, float32 sums are too loosely bounded to settle most replications.
 MAX_SCREENED_N = 1024
@@ -53,3 +57,47 @@ def narrow_table(transform: Transform) -> bytes | None:
     cubics = rows[:, powers <= 3] / math.log(2)  # the kernel has a power of 2, not of e
     with np.errstate(over="ignore"):
         return np.concatenate([bounds, cubics.ravel()]).astype(np.float32).tobytes()
+
+
+class NarrowExpansion(NamedTuple):
+    """As in kernels/screen_expansion.h, which explains the fields."""
+
+    coefficients: Floats
+    halfway: float
+    stretch: float
+    error: float
+    curvature: float
+
+
+def _multiple_of_kernel_mean(statistic: Statistic, n: int) -> float | None:
+    """The statistic over the mean of its kernel at all n^2 pairs, if that is a constant."""
+    test = statistic.test
+    if isinstance(test, PairwiseTest) and statistic.method != "ttt":
+        return {"v": 1.0, "v-n1": n / (n - 1), "u": None}[statistic.estimator]
+    if isinstance(test, SortedTest) and test.is_sum_of_pairs and statistic.method == "complete":
+        return n
+    return None
+
+
+@lru_cache(maxsize=256)
+def narrow_expansion(statistic: Statistic, n: int) -> NarrowExpansion | None:
+    """The statistic's expansion, without the terms that float32's rounding would drown."""
+    multiple = _multiple_of_kernel_mean(statistic, n)
+    if multiple is None or not statistic.is_expanded(n):
+        return None
+    expansion = statistic.test.expansion
+    assert expansion is not None
+    coefficients = expansion.coefficients * multiple
+    sizes = np.abs(coefficients)  # each bounds its term, as no Chebyshev polynomial exceeds 1
+    if not 1e-12 < sizes.sum() < 1e12:
+        return None
+    for terms in range(2, expansion.terms + 1, 2):
+        dropped = sizes.sum() - sizes[:terms, :terms].sum()
+        rounding = (2 * terms + 4) * ROUNDOFF * sizes.sum()
+        if dropped < 4 * rounding:
+            break
+    slopes = np.arange(terms) ** 2 + 1
+    curvature = float(slopes @ sizes[:terms, :terms] @ slopes)
+    return NarrowExpansion(
+        coefficients[:terms, :terms], expansion.halfway, expansion.stretch, dropped + rounding, curvature
+    )

@@ -67,6 +67,8 @@ def parity_checks() -> Iterator[Check]:
         yield Check(
             f"float32, {scheme.partition(':')[0]} censoring", drawn("gamma:2", 23, scheme), screened, 43
         )
+    smooth = [Statistic(test) for test in resolve_tests("odl,baringhaus-henze")]
+    yield Check("float32, a smooth kernel", drawn("gamma:2", 32), smooth, 43)
     yield Check("long samples", drawn("weibull:2", 2100, stream=2), [*variants, Statistic(others[8])], 5)
     for scheme in ("uniform", "exponential", "type2"):
         yield Check(

@@ -163,6 +163,7 @@ class SortedTest(LifetimeTest):
     # If it has jumps or kinks: a kernel, with the test's parameters, that has its influence function.
     kernel: Function | None = None
     pairs: Function | None = None  # the kernel that it gives to symmetric_sum, if any
+    is_sum_of_pairs: bool = False  # it is that sum over n, and nothing more
 
     @property
     def expansion(self) -> Expansion | None:

@@ -31,6 +31,7 @@ def _baringhaus_henze(left: Array, right: Array, xp: Any, a: float) -> Array:
     degree=2,
     domain=positive_a,
     pairs=_baringhaus_henze,
+    is_sum_of_pairs=True,
 )
 def baringhaus_henze(y: Array, device: Device, a: float = 1.0) -> Array:
     """A distance based on the Laplace transform."""
@@ -78,7 +79,8 @@ def henze_meintanis(y: Array, device: Device, a: float = 1.0) -> Array:
 def _henze_meintanis_2(left: Array, right: Array, xp: Any, a: float) -> Array:
     total, rate = left + right, 1 / (4 * a)
     near, far = (left - right) ** 2 * rate, total**2 * rate
-    return (a + 0.5 - near) * xp.exp(-near) + (0.5 - a - far - total) * xp.exp(-far)
+    terms = (a + 0.5 - near) * xp.exp(-near) + (0.5 - a - far - total) * xp.exp(-far)
+    return math.sqrt(math.pi / a) * rate * terms
 
 
 @built_in(
@@ -88,10 +90,11 @@ def _henze_meintanis_2(left: Array, right: Array, xp: Any, a: float) -> Array:
     degree=2,
     domain=positive_a,
     pairs=_henze_meintanis_2,
+    is_sum_of_pairs=True,
 )
 def henze_meintanis_2(y: Array, device: Device, a: float = 0.5) -> Array:
     """A distance based on the characteristic function, with a normal weight."""
-    return math.sqrt(math.pi / a) / (4 * a * y.shape[-1]) * symmetric_sum(device, y, _henze_meintanis_2, a)
+    return symmetric_sum(device, y, _henze_meintanis_2, a) / y.shape[-1]
 
 
 @built_in(
