@@ -32,7 +32,7 @@ WORKLOADS = {
     "gini, Weibull curve": f"{CURVE} weibull:1.1:2:0.1 --test gini --reps 1e6",
     "odl by km": "critical-values --test odl --n 50 --censoring uniform:fraction=0.2 --method km --reps 1e7",
     "baringhaus-henze": "critical-values --test baringhaus-henze --n 50 --reps 5e6",
-    "a user's smooth kernel, n = 500": "critical-values --test {}/own.py:smooth --n 500 --reps 3e4",
+    "a user's smooth kernel, n = 500": "critical-values --test {}/own.py:smooth --n 500 --reps 1e5",
     "a user's kernel with a kink": "critical-values --test {}/own.py:minimum --n 50",
     "the five tests, stream 2": "critical-values --stream 2",
 }
