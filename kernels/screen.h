@@ -119,7 +119,8 @@ INLINE void screen_statistics(const Plan& plan, Blocks blocks, NarrowSample samp
         }
     }
     screen_formulas(plan, registers, errors, [&](i64 row, Narrow value) { output(plan.first_row + row, value); });
-    for (i64 e = 0; e < plan.expansion_count; ++e) {
+    // A GPU's kernel for moment tests alone would otherwise hold registers for this.
+    for (i64 e = 0; HAS_ROUTINES && e < plan.expansion_count; ++e) {
         const NarrowExpansion& expansion = section<NarrowExpansion>(plan, plan.expansions_at)[e];
         const Bounded found = screen_expansion<WEIGHTED>(plan, expansion, sample, registers);
         output(plan.first_row + expansion.row, found.value);

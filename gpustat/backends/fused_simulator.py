@@ -159,7 +159,10 @@ class FusedSimulator(Simulator):
             entry = "simulate_screened_censored" if self.sampling.censoring else "simulate_screened"
             self.chains[key] = self.backend.launcher(entry, linked, self.sampling)
         out = self.backend.screening_table(len(simulators) * height, count)
-        self.chains[key](Call(first, count, out))
+        call = Call(first, count, out)
+        for view in self.traced:  # a GPU's kernel has expansions only if it has routines
+            call = self._with_routines(call, view)
+        self.chains[key](call)
 
         found = []
         for place, simulator in enumerate(simulators):
