@@ -14,6 +14,7 @@ import numpy as np
 
 from gpustat import parsing, usercode
 from gpustat.arrays import HOST, Floats
+from gpustat.distributions.curves import from_curve, is_curve, required_arguments
 from gpustat.distributions.distribution import Distribution, Sampler, digest, member
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.transform import Transform, interpolate, table_hazards, tabulate
@@ -31,7 +32,7 @@ class ScipyDistribution(Protocol):
 
 
 # The text is that of the command line, as in "weibull:2".
-DistributionSpec: TypeAlias = str | ScipyDistribution | Sampler
+DistributionSpec: TypeAlias = str | ScipyDistribution | Sampler | Callable[..., Floats]
 
 
 def resolve_distributions(alt: Any, folder: Path = Path()) -> list[Distribution]:
@@ -65,10 +66,20 @@ def resolve_distribution(spec: Any, folder: Path = Path()) -> Distribution:
     if is_scipy_distribution(spec):
         return _from_scipy(spec)
     if callable(spec):
+        if is_curve(spec):
+            return from_curve(spec, _name_of(spec))
         return _from_sampler(spec, getattr(spec, "__name__", "sampler"))
     raise GpustatError(
-        f"alt must be text such as weibull:2, a scipy.stats distribution or a sampler, not {spec!r}."
+        "alt must be text such as weibull:2, a scipy.stats distribution, a density or a sampler, not "
+        f"{spec!r}."
     )
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    if not isinstance(function, partial):
+        return str(getattr(function, "__name__", "curve"))
+    values = ",".join(f"{name}={value}" for name, value in function.keywords.items())
+    return f"{_name_of(function.func)}:{values}".rstrip(":")
 
 
 def is_scipy_distribution(value: object) -> bool:
@@ -114,12 +125,17 @@ def find_in_file(reference: usercode.Reference, kind: str) -> Any:
 
 
 def _from_file(reference: usercode.Reference, spec: str) -> Distribution:
-    """A distribution, a sampler, or a function of parameters alone that returns a distribution."""
+    """A distribution, a sampler, a curve, or a function of parameters alone that returns a distribution."""
     found = find_in_file(reference, "distribution")
     if not (is_scipy_distribution(found) or inspect.isfunction(found) or isinstance(found, partial)):
-        raise GpustatError(f"{spec} is neither a scipy.stats distribution nor a function sampler(rng, size).")
+        raise GpustatError(
+            f"{spec} is neither a scipy.stats distribution nor a function density(x), survival(x) or "
+            "sampler(rng, size)."
+        )
     defaults = {} if is_scipy_distribution(found) else usercode.numeric_defaults(found)
-    values = parsing.parameters(reference.parameters, str(reference.name), list(defaults))
+    is_of_time = not is_scipy_distribution(found) and is_curve(found)
+    names = [*required_arguments(found)[1:], *defaults] if is_of_time else list(defaults)
+    values = parsing.parameters(reference.parameters, str(reference.name), names)
     if not is_scipy_distribution(found):
         arguments = usercode.as_arguments(found, values)
         if len(defaults) == len(inspect.signature(found).parameters):
@@ -127,7 +143,7 @@ def _from_file(reference: usercode.Reference, spec: str) -> Distribution:
                 found = found(**arguments)
         else:
             found = partial(found, **arguments)
-    distribution = resolve_distribution(found)
+    distribution = from_curve(found, spec) if is_of_time else resolve_distribution(found)
     if distribution.sampler:  # its first draws would not show an edit to its tails
         files = [reference.path, *usercode.imported_files(str(reference.path)).values()]
         distribution = replace(

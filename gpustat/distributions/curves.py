@@ -1,0 +1,183 @@
+"""A distribution from a user's density or survival function, as a table of its cumulative hazard."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpustat import usercode
+from gpustat.arrays import HOST, Floats
+from gpustat.distributions.distribution import Distribution, digest
+from gpustat.distributions.transform import Transform, interpolate, table_hazards, tabulate
+from gpustat.errors import GpustatError, log, warn_all
+
+Curve = Callable[[Floats], Floats]
+Masses = Callable[[Floats, Floats], Floats]  # the probability between each pair of times
+
+# The first panels are 1% wide, and span any unit of time. A narrower peak than about 0.05% may be missed,
+# which the total mass then shows.
+EDGES = np.exp(np.arange(-460, 460, 0.01))
+# Less than this share of lifetimes lies beyond each end of the table, where a power law continues it.
+TAIL = 1e-10
+# How far any probability may be from its true value: the Monte Carlo error of 10^12 replications.
+LARGEST_ERROR = 1e-6
+NAMES = {"density": r"dens|pdf", "survival function": r"surv|reliab|(^|_)sf($|_)"}
+
+
+def is_curve(function: Callable[..., Any]) -> bool:
+    """A sampler needs (rng, size), and a curve needs the time."""
+    required = required_arguments(function)
+    return len(required) == 1 or required[:1] in (["x"], ["t"], ["time"], ["age"])
+
+
+def required_arguments(function: Callable[..., Any]) -> list[str]:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):  # written in C
+        return []
+    return [
+        p.name for p in parameters if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    ]
+
+
+def from_curve(function: Callable[..., Any], label: str) -> Distribution:
+    if missing := required_arguments(function)[1:]:
+        raise GpustatError(
+            f"{label} needs a value for {missing[0]}: give it a default, as in {missing[0]}=0.5."
+        )
+    name = getattr(getattr(function, "func", function), "__name__", "")
+    with np.errstate(all="ignore"):
+        inverse = _invert(*_panels(partial(_values, function, label), name, label), label)
+    transform = tabulate(inverse.log_lifetime)
+    if inverse.is_matched_by(transform):
+        assert transform.table is not None
+        return Distribution(f"table:{digest(transform.table[7::8])}", label, label, transform=transform)
+    log.info("%s has a gap or a sharp bend, so it is drawn outside the kernel, which is slower", label)
+    return Distribution("sampler", label, label, sampler=inverse.sample)
+
+
+def _values(function: Callable[..., Any], label: str, x: Floats) -> Floats:
+    """NaN counts as 0: formulas give it beyond their support, and as infinity times 0."""
+    with usercode.running(f"{label}, which is given a NumPy array of times,"):
+        values = np.asarray(function(x.copy()), dtype=float)
+    if values.shape != x.shape:
+        raise GpustatError(f"{label} must give one value for each time, not shape {values.shape}.")
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def _panels(curve: Curve, name: str, label: str) -> tuple[Floats, Floats]:
+    """Times, and the probability between each and the next. The name says which kind of curve it is.
+
+    Failing that, its values do. Some densities, such as e^-x, are survival functions too.
+    """
+    named = [kind for kind, pattern in NAMES.items() if re.search(pattern, name, re.I)]
+    values = curve(EDGES)
+    if values.min() < -1e-9 * abs(values[np.abs(np.log(EDGES)) < 20].max()):
+        raise GpustatError(
+            f"{label} is negative at {EDGES[np.argmax(values < 0)]:.3g}, so it is no density or survival "
+            "function: make it 0 beyond its last lifetime."
+        )
+    survives = abs(values[0] - 1) < 1e-6 and values[-1] < 1e-6 and np.all(np.diff(values) < 1e-12)
+    fault = "does not fall steadily from 1 to 0, as a survival function does"
+    if named != ["survival function"]:
+        edges, masses = _refined(partial(_integrals, curve))
+        if abs(masses.sum() - 1) < 1e-4:
+            if survives and not named and not np.allclose(values, np.exp(-EDGES)):
+                warn_all(
+                    [
+                        f"{label} could be a density or a survival function, and is taken as a density. To "
+                        "settle it, put `density` or `survival` in the function's name."
+                    ]
+                )
+            return edges, masses
+        integral = f"integrates to {masses.sum():.5g}, and not to 1 as a density does"
+        fault = integral if named == ["density"] else f"{integral}; and it {fault}"
+    if survives and named != ["density"]:
+        return _refined(lambda left, right: np.maximum(curve(left) - curve(right), 0))
+    raise GpustatError(f"{label} {fault}. Give density(x), survival(x) or sampler(rng, size).")
+
+
+def _integrals(density: Curve, left: Floats, right: Floats) -> Floats:
+    """Lobatto's rule, which looks at both ends, so that no jump goes unseen."""
+    nodes, weights = (-1, -(0.2**0.5), 0.2**0.5, 1), (1 / 6, 5 / 6, 5 / 6, 1 / 6)
+    half = (right - left) / 2
+    return np.asarray(
+        half * sum(w * density(left + half * (1 + t)) for t, w in zip(nodes, weights, strict=True))
+    )
+
+
+def _refined(masses_between: Masses) -> tuple[Floats, Floats]:
+    """Halves panels until each holds little of its tail, and has like halves that add up to it."""
+    masses = masses_between(EDGES[:-1], EDGES[1:])
+    held = np.flatnonzero(masses > 1e-30 * masses.max())
+    if len(held) == 0 or not np.isfinite(masses.sum()):
+        return EDGES, masses
+    first, stop = max(0, held[0] - 1), held[-1] + 2
+    edges, masses = EDGES[first : stop + 1], masses[first:stop]
+    unsettled = np.full(len(masses), True)
+    for _ in range(45):
+        tails = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])
+        split = np.flatnonzero(unsettled | ((masses > 1e-3 * tails) & (masses > 1e-3 * TAIL * masses.sum())))
+        middles = (edges[split] + edges[split + 1]) / 2
+        if len(split) == 0 or len(masses) > 10**6:
+            break
+        lower, upper = masses_between(edges[split], middles), masses_between(middles, edges[split + 1])
+        unsettled = np.full(len(masses), False)
+        total = masses.sum()
+        is_uneven = np.abs(lower - upper) > LARGEST_ERROR / 4 * total
+        unsettled[split] = is_uneven | (np.abs(lower + upper - masses[split]) > 1e-12 * total)
+        masses[split] = upper
+        edges, masses = np.insert(edges, split + 1, middles), np.insert(masses, split, lower)
+        unsettled = np.insert(unsettled, split, unsettled[split])
+    return edges, masses
+
+
+@dataclass(frozen=True, eq=False)
+class InverseHazard:
+    """ln(lifetime) against ln(cumulative hazard), at points close enough for straight lines between them."""
+
+    log_hazards: Floats
+    log_times: Floats
+
+    def log_lifetime(self, hazard: Floats) -> Floats:
+        return np.asarray(np.interp(np.log(hazard), self.log_hazards, self.log_times))
+
+    def sample(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
+        return np.exp(self.log_lifetime(rng.exponential(size=size)))
+
+    def is_matched_by(self, transform: Transform) -> bool:
+        hazards = table_hazards(np.linspace(-0.499999, 0.499999, 15))
+        log_times = interpolate(HOST, transform.table, np.log(hazards))
+        reached = np.exp(np.interp(log_times, self.log_times, self.log_hazards))
+        has_its_probability = np.abs(np.exp(-reached) - np.exp(-hazards)) < LARGEST_ERROR
+        # At a pole of the density, the last digits of a time move its probability by more than that.
+        return bool(np.all(has_its_probability | (np.abs(log_times - self.log_lifetime(hazards)) < 1e-9)))
+
+
+def _invert(edges: Floats, masses: Floats, label: str) -> InverseHazard:
+    masses = masses / masses.sum()
+    if masses.max() > 2e-3:
+        raise GpustatError(
+            f"{label} has a jump at {edges[masses.argmax()]:.4g}, so its lifetimes would tie: to simulate "
+            "that, give a sampler(rng, size)."
+        )
+    failed, left = np.cumsum(masses)[:-1], np.cumsum(masses[::-1])[-2::-1]
+    kept = (failed > TAIL) & (left > TAIL)
+    log_hazards = np.log(np.where(failed < 0.5, -np.log1p(-failed), -np.log(left))[kept])
+    log_times = np.log(edges[1:-1][kept])
+
+    def continued(end: int, log_hazard: float) -> float:
+        inner = np.searchsorted(log_hazards, log_hazards[end] + (1.0 if end == 0 else -0.05))
+        slope = (log_times[inner] - log_times[end]) / (log_hazards[inner] - log_hazards[end])
+        return float(log_times[end] + slope * (log_hazard - log_hazards[end]))
+
+    return InverseHazard(
+        np.concatenate([[-38.0], log_hazards, [4.0]]),
+        np.concatenate([[continued(0, -38.0)], log_times, [continued(-1, 4.0)]]),
+    )
