@@ -38,6 +38,7 @@ def read(request):
             text = re.sub(markup, plain, text)
         return [" ".join(html.unescape(line).split()) for line in text.splitlines()]
 
+    read.is_latex = request.param == "latex"
     return read
 
 
@@ -66,18 +67,18 @@ def test_power(read):
     lines = read(power())
     for test, sides in (("odl", "one-sided"), ("ks", "omnibus")):
         rows = power().select(test=test, alt="gamma:3").rows
-        assert_shows(
-            line_of(lines, f"gamma:3 {test} {sides}"), [row[key] for row in rows for key in ("power", "se")]
-        )
-    assert any("compares like with like" in line for line in lines)
+        alt, keys = ("Gamma(3)", ["power"]) if read.is_latex else ("gamma:3", ["power", "se"])
+        assert_shows(line_of(lines, f"{alt} {test} {sides}"), [row[key] for row in rows for key in keys])
+    assert any("compares like with like" in line for line in lines) != read.is_latex
 
 
 def test_power_as_papers_print_it(read):
     lines = read(power(), "paper")
     assert any("Power of one-sided tests" in line for line in lines)
-    assert any("alt n odl gini" in line for line in lines)
+    heading, alt, mean = ("Alternative", "Gamma(3)", "Mean") if read.is_latex else ("alt", "gamma:3", "mean")
+    assert any(f"{heading} n odl gini" in line for line in lines)
     odl, gini = power()["odl"].power, power()["gini"].power
-    for start, values in (("gamma:3 10", [odl[2], gini[2]]), ("mean", [odl.mean(), gini.mean()])):
+    for start, values in ((f"{alt} 10", [odl[2], gini[2]]), (mean, [odl.mean(), gini.mean()])):
         assert_shows(line_of(lines, start), values)
         assert [cell.startswith("*") for cell in line_of(lines, start).split()] == [False, True]
 
@@ -113,7 +114,8 @@ def test_efficiency(read):
 
 def test_a_sample_size(read):
     result = gpustat.sample_size("gini", "weibull:2", 0.9, seed=1, reps=4000)
-    assert_shows(line_of(read(result), "weibull:2 gini one-sided"), [result.n, result.power, result["se"]])
+    start = "Weibull(2) gini one-sided" if read.is_latex else "weibull:2 gini one-sided"
+    assert_shows(line_of(read(result), start), [result.n, result.power, result["se"]])
 
 
 def curves(axes):
@@ -149,7 +151,7 @@ def test_the_kaplan_meier_curve_respects_entries():
 
 def test_curves_of_power_and_critical_values():
     panel = power().plot().axes[1]
-    assert panel.get_title() == "gamma:3"
+    assert panel.get_title() == "Gamma(3)"
     assert curves(panel)["ks (omnibus)"].tolist() == [
         [r["n"], r["power"]] for r in power()["ks", "gamma:3"].rows
     ]

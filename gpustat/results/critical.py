@@ -9,7 +9,18 @@ from gpustat.arrays import Floats
 from gpustat.results.figures import Chart, Panel, Pen
 from gpustat.results.result import Result
 from gpustat.results.rows import CriticalRow
-from gpustat.results.table import SETTING_KEYS, Table, estimate, full_name, grouped, pivot, setting
+from gpustat.results.table import (
+    SETTING_KEYS,
+    Table,
+    estimate,
+    full_name,
+    grouped,
+    pivot,
+    setting,
+    significant,
+    titled,
+)
+from gpustat.results.words import joined, spoken
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,11 +53,13 @@ def critical_tables(rows: Sequence[CriticalRow]) -> list[Table]:
             f" Standard errors in brackets; {reps:,} replications." if (reps := first.get("reps")) else ""
         )
         tables += pivot(
-            f"Critical values of {full_name(first)}: {setting(first)}",
+            titled(joined("Critical values of ", full_name(first)), setting(first)),
             part,
             ["n"],
             lambda row: f"{100 * row['level']:.10g}%",
-            lambda row: estimate(row["value"], row["se"]),
+            lambda row: (
+                significant(row["value"], 10) if row.get("exact") else estimate(row["value"], row["se"])
+            ),
             [f"{note}.{errors}"],
         )
     return tables
@@ -56,10 +69,10 @@ def critical_charts(rows: Sequence[CriticalRow]) -> list[Chart]:
     return [
         Chart(
             "Critical values",
-            f"Critical values: {setting(part[0], without=['method'])}",
+            spoken(titled("Critical values", setting(part[0], without=["method"]))),
             [
                 Panel(
-                    full_name(own[0]) + (f", {own[0]['method']}" if own[0]["censoring"] else ""),
+                    spoken(full_name(own[0])) + (f", {own[0]['method']}" if own[0]["censoring"] else ""),
                     partial(_curves, own),
                 )
                 for own in grouped(part, ["test", "method"])

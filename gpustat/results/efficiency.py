@@ -1,26 +1,31 @@
-"""Pitman efficiencies: their result, tables and figure."""
+"""Pitman and Bahadur efficiencies: their result, tables and figure."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 from gpustat.arrays import Floats
 from gpustat.results.figures import COLOURS, Chart, Panel, Pen
 from gpustat.results.paper import tests_across
 from gpustat.results.result import Result
-from gpustat.results.rows import AnyRow, EfficiencyRow
+from gpustat.results.rows import AnyRow, BahadurRow, EfficiencyRow
 from gpustat.results.sweeps import Sweep, find_sweeps
-from gpustat.results.table import Number, Table, grouped, pivot, setting, significant
+from gpustat.results.table import Number, Table, grouped, label, pivot, setting, significant, titled
+from gpustat.results.words import distribution_in_words, joined, listed, maths, name_in_words, spoken
 
-_POWERS = {-0.5: "sigma0 / sqrt(n)", 0: "sigma0", 0.5: "sigma0 sqrt(n)"}
+_POWERS = {
+    -0.5: maths("sigma0 / sqrt(n)", r"\sigma_0/\sqrt{n}"),
+    0: maths("sigma0", r"\sigma_0"),
+    0.5: maths("sigma0 sqrt(n)", r"\sigma_0\sqrt{n}"),
+}
 
 
 @dataclass(frozen=True, repr=False)
 class EfficiencyResult(Result):
     """What `efficiency` returns. Index it by a test or a family."""
 
-    rows: list[EfficiencyRow]
+    rows: list[EfficiencyRow] | list[BahadurRow]
     labels = ("test", "family")
     has_paper_layout = True
 
@@ -28,6 +33,11 @@ class EfficiencyResult(Result):
     def pae(self) -> float | Floats:
         """The Pitman efficiency, or an array with each row's."""
         return cast("float | Floats", self._column("pae"))
+
+    @property
+    def bahadur(self) -> float | Floats:
+        """With kind="bahadur": that efficiency, or an array with each row's."""
+        return cast("float | Floats", self._column("bahadur"))
 
     def tables(self, layout: str) -> list[Table]:
         return efficiency_tables(self.rows, layout)
@@ -37,102 +47,134 @@ class EfficiencyResult(Result):
 
 
 def _decimals(key: str, digits: int | None, row: AnyRow) -> str:
-    return "-" if row.get(key) is None else Number(f"{row[key]:.{digits or row.get('digits', 6)}f}")
-
-
-def _scale_note(rows: Sequence[AnyRow]) -> str:
-    others = {row["test"]: rate for row in rows if (rate := row.get("rate", -0.5)) != -0.5}
-    exceptions = [
-        f"{_POWERS.get(rate, f'sigma0 n^{rate:g}')} for "
-        f"{', '.join(test for test in others if others[test] == rate)}"
-        for rate in dict.fromkeys(others.values())
-    ]
     return (
-        "The null standard deviation tends to sigma0 / sqrt(n)"
-        + "".join(f"; {line}" for line in exceptions)
-        + "."
+        "-"
+        if row.get(key) is None
+        else Number(f"{row[key]:.{digits or row.get('digits', 6)}f}").of(round(row[key], 9))
     )
 
 
-def efficiency_tables(rows: Sequence[EfficiencyRow], layout: str) -> list[Table]:
+def _scale_note(rows: Sequence[AnyRow]) -> str:
+    others = {label(row, "test"): rate for row in rows if (rate := row.get("rate", -0.5)) != -0.5}
+    parts = [joined("The null standard deviation tends to ", _POWERS[-0.5])]
+    for rate in dict.fromkeys(others.values()):
+        power = _POWERS.get(rate) or maths(f"sigma0 n^{rate:g}", rf"\sigma_0 n^{{{rate:g}}}")
+        parts.append(joined(power, " for ", listed(test for test in others if others[test] == rate)))
+    return joined(listed(parts, "; "), ".")
+
+
+def efficiency_tables(rows: Sequence[AnyRow], layout: str) -> list[Table]:
     tables = []
     for part in grouped(rows, ["form", "reference"]):
-        either_way = ", ".join({row["test"]: 0 for row in part if row.get("sidedness") == "two-sided"})
-        sides = "one-sided tests" + (f" (but {either_way}: two-sided)" if either_way else "")
-        first, title = part[0], f"Pitman efficiency of {sides}: {setting(part[0])}"
-        best = {row["family"]: row["best_pae"] for row in part if "best_pae" in row}
-        listed = ", ".join(f"{pae:.4f} along {name}" for name, pae in best.items())
-        bests = [f"The best possible: {listed}."] if best else []
-        if layout == "paper":
-            tables.append(tests_across(title, part, ["family"], lambda row: row["pae"], 4, bests))
-            continue
-
-        def by_family(
-            title: str, key: str, digits: int | None, notes: list[str], lines: Sequence[AnyRow] = part
-        ) -> list[Table]:
-            down = ["test", "sigma0"] if key == "pae" else ["test"]
-            return pivot(
-                title, lines, down, lambda line: line["family"], partial(_decimals, key, digits), notes
-            )
-
-        shown = [{**row, "sigma0": significant(row["sigma0"], row.get("digits", 6))} for row in part]
-        tables += by_family(title, "pae", None, [_scale_note(part)], shown)
-        tables += (
-            by_family("Share of the best possible efficiency", "share_of_best", 4, bests) if best else []
-        )
-        if any(row["test"] != row["reference"] for row in part):
-            notes = ["The squared ratio of Pitman efficiencies, where both are positive."]
-            tables += by_family(
-                f"Efficiency relative to {first['reference']}", "relative_efficiency", 4, notes
-            )
+        if pitman := [row for row in part if "pae" in row]:
+            tables += _pitman_tables(pitman, layout)
+        if bahadur := [row for row in part if "bahadur" in row]:
+            tables += _bahadur_tables(bahadur, layout)
     return tables
 
 
-def efficiency_charts(rows: Sequence[EfficiencyRow]) -> list[Chart]:
-    charts = []
-    for part in grouped(rows, ["form"]):
-        title, sweeps, families = (
-            f"Pitman efficiency: {setting(part[0])}",
-            find_sweeps(part),
-            grouped(part, ["family"]),
+def _by_family(
+    title: str, rows: Sequence[AnyRow], down: list[str], key: str, digits: int | None, notes: list[str]
+) -> list[Table]:
+    return pivot(title, rows, down, lambda row: label(row, "family"), partial(_decimals, key, digits), notes)
+
+
+def _pitman_tables(rows: Sequence[AnyRow], layout: str) -> list[Table]:
+    subject: str = "Pitman efficiency of one-sided tests"
+    if either_way := {label(row, "test"): 0 for row in rows if row.get("sidedness") == "two-sided"}:
+        subject = joined(subject, " (but ", listed(either_way), ": two-sided)")
+    title = titled(subject, setting(rows[0]))
+    best = {row["family"]: row["best_pae"] for row in rows if "best_pae" in row}
+    each = listed(joined(f"{pae:.4f} along ", distribution_in_words(name)) for name, pae in best.items())
+    bests: list[str] = [joined("The best possible: ", each, ".")] if best else []
+    if layout == "paper":
+        return [tests_across(title, rows, ["family"], lambda row: row["pae"], 4, bests)]
+
+    shown = [{**row, "sigma0": significant(row["sigma0"], row.get("digits", 6))} for row in rows]
+    tables = _by_family(title, shown, ["test", "sigma0"], "pae", None, [_scale_note(rows)])
+    if best:
+        tables += _by_family(
+            "Share of the best possible efficiency", rows, ["test"], "share_of_best", 4, bests
         )
-        for sweep in sweeps:
-            panels = [
-                Panel(own[0]["family"], partial(_against_parameter, own, sweep, sweeps)) for own in families
-            ]
-            charts.append(Chart("Efficiency", title, panels))
-        if not sweeps:
-            tests = list(dict.fromkeys(row["test"] for row in part))
-            size = 7.5, max(3.0, 1.4 + 0.24 * len(tests))
-            charts.append(
-                Chart("Efficiency", title, [Panel("", partial(_shares, families, tests))], size=size)
-            )
+    if any(row["test"] != row["reference"] for row in rows):
+        title = joined("Efficiency relative to ", label(rows[0], "reference"))
+        notes = ["The squared ratio of Pitman efficiencies, where both are positive."]
+        tables += _by_family(title, rows, ["test"], "relative_efficiency", 4, notes)
+    return tables
+
+
+def _bahadur_tables(rows: Sequence[AnyRow], layout: str) -> list[Table]:
+    title = titled("Local approximate Bahadur efficiency", setting(rows[0]))
+    notes = ["Relative to the likelihood-ratio test, which has 1."]
+    if layout == "paper":
+        return [tests_across(title, rows, ["family"], lambda row: row["bahadur"], 2, notes)]
+    return _by_family(title, rows, ["test", "sidedness"], "bahadur", 2, notes)
+
+
+class Measure(NamedTuple):
+    """What a figure shows."""
+
+    name: str
+    key: str
+    best_key: str | None  # without one, the best is 1
+    share_key: str
+    share_name: str
+
+
+MEASURES = (
+    Measure("Pitman efficiency", "pae", "best_pae", "share_of_best", "share of the best possible efficiency"),
+    Measure("Bahadur efficiency", "bahadur", None, "bahadur", "efficiency relative to the likelihood ratio"),
+)
+
+
+def efficiency_charts(rows: Sequence[AnyRow]) -> list[Chart]:
+    charts = []
+    for measure in MEASURES:
+        for part in grouped([row for row in rows if measure.key in row], ["form"]):
+            title = spoken(titled(measure.name, setting(part[0])))
+            sweeps, families = find_sweeps(part), grouped(part, ["family"])
+            for sweep in sweeps:
+                panels = [
+                    Panel(
+                        spoken(label(own[0], "family")),
+                        partial(_against_parameter, measure, own, sweep, sweeps),
+                    )
+                    for own in families
+                ]
+                charts.append(Chart("Efficiency", title, panels))
+            if not sweeps:
+                tests = list(dict.fromkeys(row["test"] for row in part))
+                panel = Panel("", partial(_shares, measure, families, tests))
+                charts.append(
+                    Chart("Efficiency", title, [panel], size=(7.5, max(3.0, 1.4 + 0.24 * len(tests))))
+                )
     return charts
 
 
-def _against_parameter(rows: Sequence[EfficiencyRow], sweep: Sweep, sweeps: list[Sweep], pen: Pen) -> None:
+def _against_parameter(
+    measure: Measure, rows: Sequence[AnyRow], sweep: Sweep, sweeps: list[Sweep], pen: Pen
+) -> None:
     x, y = zip(
-        *sorted((sweep.values[row["test"]], row["pae"]) for row in rows if row["test"] in sweep.values),
+        *sorted((sweep.values[row["test"]], row[measure.key]) for row in rows if row["test"] in sweep.values),
         strict=True,
     )
     pen.mark_best(pen.curve(sweep.name, x, y), sweep.parameter)
     ends = [x[0], x[-1]]
     for row in rows:
         if not any(row["test"] in other.values for other in sweeps):
-            pen.curve(row["test"], ends, [row["pae"]] * 2, marker="", linewidth=1)
-    pen.curve("best possible", ends, [rows[0]["best_pae"]] * 2, color="grey", linestyle=":", marker="")
+            pen.curve(spoken(label(row, "test")), ends, [row[measure.key]] * 2, marker="", linewidth=1)
+    best = rows[0][measure.best_key] if measure.best_key else 1.0
+    pen.curve("best possible", ends, [best] * 2, color="grey", linestyle=":", marker="")
     pen.axes.margins(y=0.15)
-    pen.axes.set_ylabel("Pitman efficiency")
+    pen.axes.set_ylabel(measure.name)
     pen.x_axis(x, sweep.parameter)
 
 
-def _shares(families: list[list[EfficiencyRow]], tests: list[str], pen: Pen) -> None:
-    for k, own in enumerate(families):
-        shares, places = [row["share_of_best"] for row in own], [tests.index(row["test"]) for row in own]
-        pen.curve(
-            own[0]["family"], shares, places, linestyle="", marker="os^DvP*"[k % 7], markersize=5, alpha=0.85
-        )
+def _shares(measure: Measure, families: list[list[AnyRow]], tests: list[str], pen: Pen) -> None:
+    for own in families:
+        shares, places = [row[measure.share_key] for row in own], [tests.index(row["test"]) for row in own]
+        pen.curve(spoken(label(own[0], "family")), shares, places, linestyle="", markersize=5, alpha=0.85)
     pen.axes.axvline(1, color=COLOURS[-1], linewidth=0.7, linestyle=":")
-    pen.axes.set_yticks(range(len(tests)), [pen.text(test[:60]) for test in tests])
-    pen.axes.set(xlabel="share of the best possible efficiency", ylim=(len(tests) - 0.5, -0.5))
+    pen.axes.set_yticks(range(len(tests)), [pen.text(spoken(name_in_words(test))[:60]) for test in tests])
+    pen.axes.set(xlabel=measure.share_name, ylim=(len(tests) - 0.5, -0.5))
     pen.axes.grid(alpha=0.25)

@@ -16,8 +16,9 @@ from gpustat.results.data_charts import data_panels
 from gpustat.results.figures import MAX_PANELS, Chart
 from gpustat.results.result import Result, renamed_rows
 from gpustat.results.rows import TestRow
-from gpustat.results.table import Number, Table, estimate, grouped, setting, significant
+from gpustat.results.table import Number, Table, estimate, grouped, label, setting, significant, titled
 from gpustat.results.text import as_text
+from gpustat.results.words import joined, size_in_words
 
 if TYPE_CHECKING:
     from gpustat.lifetimes.sample import Lifetimes
@@ -137,7 +138,7 @@ class ExponentialityResult(Result):
         if len(values) < len(found):
             raise GpustatError(
                 f"simulated values are kept only for the first {GROUPS_TO_PLOT} groups, and not under "
-                "--approx."
+                "--approx or --exact."
             )
         return values[0] if len(values) == 1 else np.stack([each[: min(map(len, values))] for each in values])
 
@@ -186,6 +187,14 @@ class ExponentialityResult(Result):
 
 
 def _pvalue(row: TestRow) -> str:
+    number = Number(_pvalue_to_its_error(row))
+    number.in_print = f"{row['pvalue']:.4f}" if row["pvalue"] >= 1e-4 else "< 0.0001"
+    return number
+
+
+def _pvalue_to_its_error(row: TestRow) -> str:
+    if row.get("exact"):
+        return significant(row["pvalue"], 4)
     if not row["reps"] or row["pvalue"] * row["reps"] < 10:
         return significant(row["pvalue"], 2)
     return estimate(row["pvalue"], row["pvalue_se"], show_error=False)
@@ -193,17 +202,20 @@ def _pvalue(row: TestRow) -> str:
 
 def _critical(row: TestRow) -> str:
     digits = max(2, min(5, round(math.log10(row["reps"] or 1e9) / 2 + 0.6)))
-    bounds = (("<", row["critical_low"]), (">", row["critical_high"]))
-    return Number(
-        ", ".join(f"{sign} {significant(bound, digits)}" for sign, bound in bounds if bound is not None)
-    )
+    ends = (("<", row["critical_low"]), (">", row["critical_high"]))
+    bounds = {sign: bound for sign, bound in ends if bound is not None}
+    template = ", ".join(f"{sign} {{}}" for sign in bounds)
+    text = template.format(*(significant(bound, digits) for bound in bounds.values()))
+    return Number(text).of(*bounds.values(), template=template)
 
 
 def _table(rows: Sequence[TestRow], rounding: RoundingReport | None) -> Table:
     first, last = rows[0], rows[-1]
     mixed = [key for key in ("method", "sidedness") if len({row.get(key) for row in rows}) > 1]
     header = ["test", "statistic", "rejects if", "p-value", "verdict"]
-    body = [[r["test"], significant(r["statistic"]), _critical(r), _pvalue(r), r["verdict"]] for r in rows]
+    body = [
+        [label(r, "test"), significant(r["statistic"]), _critical(r), _pvalue(r), r["verdict"]] for r in rows
+    ]
     remarks = [
         "; ".join(filter(None, [*(str(row.get(key)) for key in mixed), row.get("note")])) for row in rows
     ]
@@ -224,11 +236,11 @@ def _table(rows: Sequence[TestRow], rounding: RoundingReport | None) -> Table:
     notes += _estimates(first) if first.get("mean_life") else []
     group = f", group {first['group']}" if "group" in first else ""
     sides = f"{first['sidedness']} tests" if first.get("sidedness") and "sidedness" not in mixed else "tests"
-    title = (
-        f"{sides.capitalize()} of exponentiality{group} (n = {first['n']}, {first['events']} failures): "
-        f"{setting(first, without=mixed)}"
+    counts = joined(" (", size_in_words(first["n"]), f", {first['events']} failures)")
+    title = titled(
+        joined(f"{sides.capitalize()} of exponentiality{group}", counts), setting(first, without=mixed)
     )
-    return Table(title, header, body, [*notes, _conclusion(rows)])
+    return Table(title, header, body, [*notes, _conclusion(rows)], has_remarks=any(remarks))
 
 
 def _rounding_note(report: RoundingReport, alpha: float) -> str:

@@ -20,6 +20,8 @@ SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
 MAX_PANELS = 72
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", ":", "-.", (0, (7, 2)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)))
+MARKERS = "os^DvPX*"
 CHARACTERS_PER_INCH = 12.5  # of a title
 
 
@@ -32,9 +34,15 @@ class Pen:
     def curve(self, name: str, x: Any, y: Any, low: Any = None, high: Any = None, **style: Any) -> Any:
         name = self.text(self.prefix + name)
         index = list(self.looks).index(name) if name in self.looks else len(self.looks)
-        turn = index // len(COLOURS)
-        look = {"color": COLOURS[index % len(COLOURS)], "linestyle": ("-", "--", ":", "-.")[turn % 4]}
-        look |= {"marker": "os^Dv"[turn % 5], "markersize": 3, "linewidth": 1.2, **style}  # type: ignore[dict-item]
+        # Dashes and markers tell curves apart in black and white. No pair of them comes twice in 56 curves.
+        look = {
+            "color": COLOURS[index % len(COLOURS)],
+            "linestyle": DASHES[index % len(DASHES)],
+            "marker": MARKERS[index % len(MARKERS)],
+            "markersize": 4,
+            "linewidth": 1.2,
+            **style,
+        }
         [line] = self.axes.plot(x, y, label=name, **look)
         self.looks[name] = line
         if low is not None:
@@ -156,7 +164,7 @@ def _draw_chart(figure: Any, chart: Chart, width: float, lettering: Lettering) -
         options = {
             "frameon": False,
             "fontsize": 8.5,
-            "handlelength": 2.5,
+            "handlelength": 4,
             "ncols": math.ceil(len(names) / per_column),
         }
         figure.legend(looks.values(), names, loc="outside right center", **options)
@@ -178,7 +186,7 @@ def _wrapped(title: str, inches: float) -> str:
 def _legend(axes: Any) -> None:
     if lines := [line for line in axes.lines if not re.fullmatch(r"_child\d+", line.get_label())]:
         axes.legend(
-            lines, [line.get_label() for line in lines], frameon=False, fontsize=8.5, handlelength=2.5
+            lines, [line.get_label() for line in lines], frameon=False, fontsize=8.5, handlelength=3.5
         )
 
 

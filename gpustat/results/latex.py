@@ -1,15 +1,26 @@
 """Tables as LaTeX that needs only booktabs."""
 
+import hashlib
 import re
 import textwrap
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from gpustat.errors import printable, warn_all
+from gpustat.results.decimals import with_even_decimals
 from gpustat.results.table import Best, Number, Table
+from gpustat.results.words import Maths, Words, joined, listed, maths, number_in_latex, pieces_of, spoken
 
 # What fits an article's page in \footnotesize. Widths are in points.
 LINES_PER_PAGE, TEXT_WIDTH, GUTTER, NARROWEST_TEXT = 38, 340.0, 8.0, 62.0
+HEADINGS = {
+    "alt": "Alternative",
+    "n": maths("n", "n"),
+    "theta": maths("theta", r"\theta"),
+    "sigma0": maths("sigma0", r"\sigma_0"),
+    "p-value": joined(maths("p", "p"), "-value"),
+}
 _SPECIAL = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*`"},  # these mean something after \\ or ! or ?
@@ -51,9 +62,12 @@ def _code(character: str) -> str:
 def escape(text: str, room: float = TEXT_WIDTH / 2) -> str:
     """A word that is wider than `room` may be broken anywhere."""
     if isinstance(text, Number):
-        maths = re.sub(r"[eE]([-+]?\d+)", lambda found: rf"\times10^{{{int(found[1])}}}", text)
-        maths = re.sub(r" (?=\()|(?<=,) ", r"\\ ", maths)
-        return rf"$\mathbf{{{maths}}}$" if isinstance(text, Best) else f"${maths}$"
+        formula = re.sub(r" (?=\()|(?<=,) ", r"\\ ", number_in_latex(text))
+        return rf"$\mathbf{{{formula}}}$" if isinstance(text, Best) else f"${formula}$"
+    if isinstance(text, Words):
+        return "".join(
+            piece.latex if isinstance(piece, Maths) else escape(piece, room) for piece in text.pieces
+        )
     text = unicodedata.normalize("NFC", printable(text)).replace("--", "-\0-")
     words = []
     for word in text.split(" "):
@@ -86,7 +100,15 @@ def _width(text: str) -> float:
             ">": 10.0,
         }
         return sum(signs.get(c, digit) for c in text)
-    return sum(map(_letter_width, text))
+    return sum(
+        _maths_width(p) if isinstance(p, Maths) else sum(map(_letter_width, p)) for p in pieces_of(text)
+    )
+
+
+def _maths_width(piece: Maths) -> float:
+    """Each command counts as one letter."""
+    symbols = re.sub(r"[${}^_ ]", "", re.sub(r"\\[A-Za-z]+", "x", piece.latex))
+    return sum(11.5 if symbol == "=" else _letter_width(symbol) for symbol in symbols)
 
 
 def _letter_width(character: str) -> float:
@@ -97,13 +119,60 @@ def _letter_width(character: str) -> float:
     return 8.8 if character in "mwMW%@&#—" else 4.8 if character.islower() or character.isdigit() else 6.9
 
 
+def _continued(title: str) -> str:
+    return title if title.endswith(" (continued)") else joined(title, " (continued)")
+
+
+def _for_print(table: Table) -> Table:
+    """With headings in words, even decimals, and the remarks and notes as one paragraph."""
+    header, body, notes = table.header, table.body, list(table.notes)
+    if table.has_remarks:
+        tests_by_remark: dict[str, list[str]] = {}
+        for row in body:
+            tests_by_remark.setdefault(row[-1], []).append(row[0])
+        notes[:0] = [
+            joined(listed(tests), ": ", remark, ".") for remark, tests in tests_by_remark.items() if remark
+        ]
+        header, body = header[:-1], [row[:-1] for row in body]
+    stub = table.stub
+    if "sides" in header[:stub] and len({row[stub - 1] for row in body}) == 1:  # it is the stub's last column
+        stub -= 1
+        notes.insert(0, f"All tests are {body[0][stub]}.")
+        header, *body = (row[:stub] + row[stub + 1 :] for row in (header, *body))
+    notes = [note for note in notes if spoken(note).strip()]
+    body = [[_cell_for_print(cell) for cell in row] for row in body]
+    printed = table._replace(
+        stub=stub, header=list(map(_heading, header)), body=body, notes=[listed(notes, " ")] if notes else []
+    )
+    return with_even_decimals(printed)
+
+
+def _heading(text: str) -> str:
+    """Those that are plain text are ours. A test's name comes as Words, and keeps its case."""
+    return text if isinstance(text, Words) else HEADINGS.get(text, text[:1].upper() + text[1:])
+
+
+def _cell_for_print(cell: str) -> str:
+    if isinstance(cell, Number):
+        return Number(cell.in_print) if cell.in_print else cell
+    return "–" if cell == "-" else cell
+
+
+def _label(table: Table) -> str:
+    """It rests on the table's words and not its figures, so a rerun with another seed keeps it."""
+    subject = re.match(r"[A-Za-z]+( (?!of\b)[a-z]+)?", table.title)
+    words = repr([table.title, table.header, [row[: table.stub] for row in table.body]])
+    slug = subject[0].lower().replace(" ", "-") if subject else "table"
+    return f"tab:{slug}-{hashlib.sha256(words.encode(errors='replace')).hexdigest()[:4]}"
+
+
 def _fitted(table: Table) -> Iterator[tuple[Table, list[float | None]]]:
     """Parts that fit the page, each with the width to which a column must wrap, if it must."""
     natural, least = _column_widths(table)
     parts = _split_columns(least, table.stub)
     for part in parts:
         widths = _share_width(part, natural, least)
-        title = table.title if part is parts[0] else table.title.removesuffix(" (continued)") + " (continued)"
+        title = table.title if part is parts[0] else _continued(table.title)
         piece = table._replace(
             title=title,
             header=[table.header[k] for k in part],
@@ -148,7 +217,7 @@ def _share_width(part: list[int], natural: list[float], least: list[float]) -> d
 
 
 def _pages(table: Table, wraps: list[float | None]) -> Iterator[range]:
-    start, lines = 0, sum(len(textwrap.wrap(note, 80)) for note in table.notes)
+    start, lines = 0, sum(len(textwrap.wrap(spoken(note), 80)) for note in table.notes)
     for index, row in enumerate(table.body):
         height = max(
             1 + int(1.25 * _width(cell) / wrap) if wrap else 1 for cell, wrap in zip(row, wraps, strict=True)
@@ -160,7 +229,12 @@ def _pages(table: Table, wraps: list[float | None]) -> Iterator[range]:
     yield range(start, len(table.body))
 
 
-def _float(table: Table, wraps: list[float | None], page: range) -> list[str]:
+def _note(text: str) -> str:
+    centring = r"\centering " if _width(text) < 1.8 * TEXT_WIDTH else ""
+    return rf"\par\smallskip\parbox{{0.95\linewidth}}{{{centring}{escape(text)}}}"
+
+
+def _float(table: Table, wraps: list[float | None], page: range, label: str) -> list[str]:
     numeric = table.numeric_columns()
 
     def boxed(cell: str, wrap: float | None, is_number: bool) -> str:
@@ -173,11 +247,11 @@ def _float(table: Table, wraps: list[float | None], page: range) -> list[str]:
         return " & ".join(map(boxed, row, wraps, numeric)) + r" \\"
 
     body = [(r"\midrule " if k == len(table.body) - table.footer else "") + line(table.body[k]) for k in page]
-    title = table.title.removesuffix(" (continued)") + " (continued)" if page.start else table.title
+    title = _continued(table.title) if page.start else table.title
     return [
         r"\begin{table}[htbp]\sloppy",
         r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        rf"\caption{{{escape(title)}}}",
+        rf"\caption{{{escape(title)}.}}\label{{{label}}}\smallskip",
         rf"\begin{{tabular}}{{{''.join('r' if is_number else 'l' for is_number in numeric)}}}",
         r"\toprule",
         line(table.header),
@@ -185,7 +259,7 @@ def _float(table: Table, wraps: list[float | None], page: range) -> list[str]:
         *body,
         r"\bottomrule",
         r"\end{tabular}",
-        *(rf"\par\smallskip {escape(note)}" for note in table.notes),
+        *map(_note, table.notes),
         r"\end{table}",
         "",
     ]
@@ -193,12 +267,16 @@ def _float(table: Table, wraps: list[float | None], page: range) -> list[str]:
 
 def as_latex(tables: Sequence[Table], footer: Sequence[str]) -> str:
     lines = [r"% Needs \usepackage{booktabs}", *(f"% {printable(line)}" for line in footer)]
-    floats = [
-        _float(part, wraps, page)
-        for table in tables
-        for part, wraps in _fitted(table)
-        for page in _pages(part, wraps)
-    ]
+    floats = []
+    uses: Counter[str] = Counter()
+    for table in map(_for_print, tables):
+        label = _label(table)
+        for part, wraps in _fitted(table):
+            for page in _pages(part, wraps):
+                uses[label] += 1
+                floats.append(
+                    _float(part, wraps, page, label if uses[label] == 1 else f"{label}-{uses[label]}")
+                )
     for count, found in enumerate(floats, 1):
         lines += found
         if count % 12 == 0:  # LaTeX holds only so many unplaced tables

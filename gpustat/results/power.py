@@ -12,11 +12,24 @@ from gpustat.results.paper import tests_across
 from gpustat.results.power_charts import power_charts
 from gpustat.results.result import Result
 from gpustat.results.rows import KM_CAVEAT, AnyRow, PowerRow, SampleSizeRow
-from gpustat.results.table import SETTING_KEYS, Table, cell, estimate, grouped, pivot, setting
+from gpustat.results.table import (
+    SETTING_KEYS,
+    Number,
+    Table,
+    cell,
+    estimate,
+    grouped,
+    label,
+    pivot,
+    setting,
+    titled,
+)
+from gpustat.results.words import Words, joined, maths, number_in_latex, size_in_words, terminal_only
 
 UNLIKE_CAVEAT = (
     "A one-sided test has an edge over an omnibus one: --alternative two-sided compares like with like."
 )
+SIZE_NOTE = "The size is the share of exponential samples that the rule rejects."
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,12 +72,12 @@ class SampleSizeResult(Result):
     def tables(self, layout: str) -> list[Table]:
         return [
             Table(
-                f"Sample size for power {part[0]['target_power']:g}: {setting(part[0])}",
+                titled(f"Sample size for power {part[0]['target_power']:g}", setting(part[0])),
                 ["alt", "test", "sides", "n", "power"],
                 [
                     [
-                        r["alt"],
-                        r["test"],
+                        label(r, "alt"),
+                        label(r, "test"),
                         r["sidedness"],
                         cell(r["n"] or "not reached"),
                         estimate(r["power"], r["se"]),
@@ -84,11 +97,13 @@ def _with_sidedness(rows: Sequence[Any]) -> list[Any]:
 
 
 def _caveats(rows: Sequence[AnyRow]) -> list[str]:
-    caveats = []
+    caveats: list[str] = []
     if {"one-sided", "omnibus"} <= {row["sidedness"] for row in rows}:
-        caveats.append(UNLIKE_CAVEAT)
+        caveats.append(terminal_only(UNLIKE_CAVEAT))
     if rows[0]["method"] == "km":
-        caveats.append(KM_CAVEAT[0].upper() + KM_CAVEAT[1:])
+        caveats.append(
+            Words(KM_CAVEAT[0].upper() + KM_CAVEAT[1:], "The censoring distribution is taken as known.")
+        )
     return caveats
 
 
@@ -97,30 +112,60 @@ def peers(sidedness: str) -> str:
     return "two-sided and omnibus" if sidedness in ("two-sided", "omnibus") else sidedness
 
 
+def _error_note(error: float, reps: int) -> Words:
+    largest = f"{error:.1g}"
+    return joined(
+        "Standard errors are at most ", maths(largest, number_in_latex(largest)), f"; {reps:,} replications."
+    )
+
+
+def _decimals(error: float) -> int:
+    return 2 if error > 0.01 else 3
+
+
+def _by_size(
+    title: str, rows: Sequence[AnyRow], down: list[str], keys: tuple[str, str], notes: list[str]
+) -> list[Table]:
+    """`keys` name a rate and its error. In print a note takes the place of the errors, to save the width."""
+    if not rows:
+        return []
+    rate, error = keys
+    largest, reps = max(row[error] for row in rows), rows[0]["reps"]
+
+    def shown(row: AnyRow) -> str:
+        number = Number(estimate(row[rate], row[error]))
+        number.in_print = f"{row[rate]:.{_decimals(largest)}f}"
+        return number
+
+    errors = Words(f"Standard errors in brackets; {reps:,} replications.", _error_note(largest, reps))
+    return pivot(title, rows, down, lambda row: size_in_words(row["n"]), shown, [errors, *notes])
+
+
 def power_tables(rows: Sequence[PowerRow], layout: str) -> list[Table]:
     tables = []
     for part in grouped(_with_sidedness(rows), SETTING_KEYS):
+        choices = setting(part[0])
+        with_size = [row for row in part if "size" in row]
+        tables += _by_size(
+            titled("True size", choices), with_size, ["test", "sidedness"], ("size", "size_se"), [SIZE_NOTE]
+        )
         ordered = [row for same in grouped(part, ["alt"]) for row in same]
-        reps = f"{part[0]['reps']:,} replications."
         if layout == "long":
-            tables += pivot(
-                f"Power: {setting(part[0])}",
+            tables += _by_size(
+                titled("Power", choices),
                 ordered,
                 ["alt", "test", "sidedness"],
-                lambda row: f"n = {row['n']}",
-                lambda row: estimate(row["power"], row["se"]),
-                [f"Standard errors in brackets; {reps}", *_caveats(part)],
+                ("power", "se"),
+                _caveats(part),
             )
             continue
         for kind in dict.fromkeys(peers(row["sidedness"]) for row in part):
             alike = [row for row in ordered if peers(row["sidedness"]) == kind]
             sides = " and ".join(sorted({row["sidedness"] for row in alike}, reverse=True))
             error = max(row["se"] for row in alike)
-            title = f"Power of {sides} tests: {setting(part[0])}"
-            notes = [f"Standard errors are at most {error:.1g}; {reps}", *_caveats(alike)]
+            title = titled(f"Power of {sides} tests", choices)
+            notes = [_error_note(error, part[0]["reps"]), *_caveats(alike)]
             tables.append(
-                tests_across(
-                    title, alike, ["alt", "n"], lambda row: row["power"], 2 if error > 0.01 else 3, notes
-                )
+                tests_across(title, alike, ["alt", "n"], lambda row: row["power"], _decimals(error), notes)
             )
     return tables

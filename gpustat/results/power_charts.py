@@ -8,7 +8,8 @@ import numpy as np
 from gpustat.results.figures import Chart, Panel, Pen
 from gpustat.results.rows import PowerRow
 from gpustat.results.sweeps import Sweep, find_sweeps
-from gpustat.results.table import SETTING_KEYS, grouped, setting
+from gpustat.results.table import SETTING_KEYS, grouped, label, setting, titled
+from gpustat.results.words import distribution_in_words, spoken
 
 MAX_CURVES, MAX_MAP_COLUMNS, MAX_MAP_ROWS = 7, 48, 90
 Rows = Sequence[PowerRow]
@@ -20,12 +21,12 @@ def power_charts(rows: Rows) -> list[Chart]:
     for part in grouped(rows, [key for key in SETTING_KEYS if key != "method"]):
         methods, sides = ({row.get(key) for row in part} for key in ("method", "sidedness"))
         title = f"Power of {part[0]['sidedness']} tests" if len(sides) == 1 and all(sides) else "Power"
-        title += f": {setting(part[0], without=(['method'] if len(methods) > 1 else []))}"
+        title = spoken(titled(title, setting(part[0], without=["method"] if len(methods) > 1 else [])))
         name = partial(_name, len(methods) > 1, len(sides) > 1)
         sweeps = find_sweeps(part) if len(methods) == 1 else []
         for sweep in sweeps:
             panels = [
-                Panel(own[0]["alt"], partial(_against_parameter, own, sweep))
+                Panel(spoken(label(own[0], "alt")), partial(_against_parameter, own, sweep))
                 for own in grouped(part, ["alt"])
             ]
             charts.append(Chart("Power", f"{title}; {sweep.name} by {sweep.parameter}", panels))
@@ -40,7 +41,7 @@ def power_charts(rows: Rows) -> list[Chart]:
 
 
 def _name(with_method: bool, with_sides: bool, row: PowerRow) -> str:
-    name = row["test"]
+    name = spoken(label(row, "test"))
     if with_method:
         name += f", {row['method']}"
     if with_sides and row.get("sidedness"):
@@ -59,11 +60,13 @@ def _curves(rows: Rows, title: str, name: Namer) -> Chart:
     ):
         parts = grouped(rows, ["family", "n"])
         panels = [
-            Panel(f"{p[0]['family']}, n = {p[0]['n']}", partial(_by_test, p, name, True)) for p in parts
+            Panel(f"{spoken(label(p[0], 'family'))}, n = {p[0]['n']}", partial(_by_test, p, name, True))
+            for p in parts
         ]
     else:
         panels = [
-            Panel(part[0]["alt"], partial(_by_test, part, name, False)) for part in grouped(rows, ["alt"])
+            Panel(spoken(label(part[0], "alt")), partial(_by_test, part, name, False))
+            for part in grouped(rows, ["alt"])
         ]
     return Chart("Power", title, panels)
 
@@ -139,7 +142,10 @@ def _heat_map(tests: list[list[PowerRow]], cases: list[tuple[str, int]], name: N
             )
     axes.set_yticks(range(len(tests)), [pen.text(name(own[0])[:60]) for own in tests], fontsize=8)
     axes.set_xticks(
-        range(len(cases)), [pen.text(f"{alt[:40]}, n = {n}") for alt, n in cases], rotation=90, fontsize=7.5
+        range(len(cases)),
+        [pen.text(f"{spoken(distribution_in_words(alt))[:40]}, n = {n}") for alt, n in cases],
+        rotation=90,
+        fontsize=7.5,
     )
     for k in range(1, len(cases)):
         if cases[k][0] != cases[k - 1][0]:

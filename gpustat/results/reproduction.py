@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from gpustat.results.result import Result
 from gpustat.results.rows import AnyRow, ReproductionRow
-from gpustat.results.table import Number, Table, cell, estimate, grouped, pivot, significant
+from gpustat.results.table import Number, Table, cell, estimate, grouped, label, pivot, significant
+from gpustat.results.words import censoring_in_words, joined
 
 TITLES = {
     "critical_value": "critical values",
@@ -22,39 +23,66 @@ class ReproductionResult(Result):
     labels = ("test", "paper")
 
     def tables(self, layout: str) -> list[Table]:
-        tables = []
-        for part in grouped(self.rows, ("test", "kind", "table", "censored")):
-            first = part[0]
-            keys = [key for key in ("data", "family", "theta", "n", "level") if first.get(key) is not None]
-            source = f", table {first['table']}" if first["table"] not in (None, "text") else ""
-            tables.append(
-                Table(
-                    f"{first['test']}{source}: {_figures(first)}",
-                    [*keys, "printed", "computed", "agrees"],
-                    [
-                        [
-                            *(cell(r.get(k)) for k in keys),
-                            Number(r["printed"]),
-                            _computed(r),
-                            cell(r["agrees"]),
-                        ]
-                        for r in part
-                    ],
-                    (
-                        [f"The paper states no censoring distribution; {first['censoring']} is assumed."]
-                        if first["censoring"]
-                        else []
-                    ),
-                    len(keys),
-                )
-            )
-        return tables + pivot(
+        tables = [_table(part) for part in grouped(self.rows, ("test", "kind", "table", "censored"))]
+        lines = [{**line, "figures": _figures(line)} for line in self.meta["summary"]]
+        tables += pivot(
             "Figures that agree, by paper",
-            [{**line, "figures": _figures(line)} for line in self.meta["summary"]],
+            lines,
             ["figures"],
             lambda line: line["paper"],
             lambda line: Number(f"{line['agree']}/{line['total']}"),
         )
+        if not any(line.get("explained") for line in lines):
+            return tables
+        return tables + pivot(
+            "Figures that agree, or that a reading explains",
+            lines,
+            ["figures"],
+            lambda line: line["paper"],
+            lambda line: Number(f"{line['agree'] + line['explained']}/{line['total']}"),
+            ["The readings are inferred from the printed numbers, and some rest on weak evidence."],
+        )
+
+
+def _table(rows: list[ReproductionRow]) -> Table:
+    first = rows[0]
+    keys = [key for key in ("data", "family", "theta", "n", "level") if first.get(key) is not None]
+    header = [*keys, "printed", "computed", "agrees"]
+    body = [
+        [
+            *(label(r, k) for k in keys),
+            Number(r["printed"]),
+            _ours(r, r["computed"], r["se"]),
+            cell(r["agrees"]),
+        ]
+        for r in rows
+    ]
+    notes: list[str] = []
+    if first["censoring"]:
+        notes.append(
+            joined(
+                "The paper states no censoring distribution; ",
+                censoring_in_words(first["censoring"]),
+                " is assumed.",
+            )
+        )
+
+    readings = list(dict.fromkeys(row["explanation"] for row in rows if row.get("explanation")))
+    if readings:
+        header += ["reading", "gives", "explained"]
+        notes += [f"Reading {number}: {reading}." for number, reading in enumerate(readings, 1)]
+        for line, row in zip(body, rows, strict=True):
+            if row["explained_value"] is None:
+                line += ["-"] * 3
+            else:
+                number = readings.index(row["explanation"]) + 1
+                line += [
+                    cell(number),
+                    _ours(row, row["explained_value"], row["explained_se"]),
+                    cell(row["explained"]),
+                ]
+    source = f", table {first['table']}" if first["table"] not in (None, "text") else ""
+    return Table(joined(label(first, "test"), f"{source}: {_figures(first)}"), header, body, notes, len(keys))
 
 
 def _figures(row: AnyRow) -> str:
@@ -62,10 +90,6 @@ def _figures(row: AnyRow) -> str:
     return f"censored {title}" if row["censored"] else title
 
 
-def _computed(row: ReproductionRow) -> str:
+def _ours(row: ReproductionRow, value: float, error: float | None) -> str:
     printed_digits = len(row["printed"].lower().partition("e")[0].replace(".", "").lstrip("-0"))
-    return (
-        estimate(row["computed"], row["se"])
-        if row["se"]
-        else significant(row["computed"], printed_digits + 1)
-    )
+    return estimate(value, error) if error else significant(value, printed_digits + 1)

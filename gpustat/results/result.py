@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from gpustat.results import figures, formats
 from gpustat.results.figures import Chart
 from gpustat.results.table import Table
 from gpustat.results.text import as_markdown, as_text
+from gpustat.results.words import Words, name_in_words, pieces_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,7 +120,9 @@ class Result:
         """What made the result, for every format that people read."""
         meta, made = self.meta, f"gpustat {self.meta['version']}"
         if meta.get("approx"):
-            return [f"{made}, normal approximation"]
+            made += ", normal approximation"
+        if meta.get("exact"):
+            made += ", exact null distribution"
         if meta["seed"] is None:
             return [made]
         stream = "" if meta["stream_version"] == 1 else f", stream {meta['stream_version']}"
@@ -208,8 +212,17 @@ class Result:
             yield self._for_people()._document(format, layout)
 
     def _for_people(self) -> Self:
-        """A copy in which a test that was declared with name= goes by that name, and not by its file."""
-        names = self.meta.get("test_names")
+        """A copy in which each test goes by its `name=`, and has its `latex=` symbol for print."""
+        shown, symbols = self.meta.get("test_names", {}), self.meta.get("test_symbols", {})
+        labels = {row[key] for row in self.rows for key in ("test", "reference") if row.get(key)}
+        names: dict[str, str] = {
+            label: name_in_words(shown.get(label, label), symbols.get(label)) for label in labels
+        }
+        # Tests of one name from two files can be told apart only by their files.
+        uses = Counter(pieces_of(name) for name in names.values())
+        for label, name in names.items():
+            if uses[pieces_of(name)] > 1:
+                names[label] = Words(name, str(name))
         return self._renamed(names) if names else self
 
     def _renamed(self, names: dict[str, str]) -> Self:

@@ -13,6 +13,13 @@ KM_CAVEAT = (
 )
 
 
+class SourceFields(TypedDict, total=False):
+    """A row has one of these if its null distribution was not simulated."""
+
+    approx: str
+    exact: bool
+
+
 class CriticalSetting(StatisticFields):
     censoring: str | None
     n: int
@@ -22,9 +29,9 @@ class CriticalSetting(StatisticFields):
     sidedness: str  # one-sided, two-sided or omnibus
 
 
-class CriticalRow(CriticalSetting):
+class CriticalRow(CriticalSetting, SourceFields):
     value: float
-    se: float | None  # None, like the interval and reps, under the normal approximation
+    se: float | None  # None, like the interval and reps, if nothing was simulated
     ci_low: float | None
     ci_high: float | None
     too_few_failures: float
@@ -45,7 +52,9 @@ class PowerSetting(_Alternative):
     n: int
 
 
-class _Power(TypedDict):
+class _Power(SourceFields):
+    size: NotRequired[float]  # of the large-sample rule: its power at the exponential
+    size_se: NotRequired[float]
     power: float
     se: float
     power_nonrandomised: float
@@ -80,6 +89,19 @@ class EfficiencyRow(TypedDict):
     digits: int  # decimals of pae that the method supports
 
 
+class BahadurRow(TypedDict):
+    test: str
+    parameters: str
+    form: str
+    family: str
+    bahadur: float  # relative to the likelihood ratio
+    limit: str  # normal, degenerate kernel, distance or squared distance
+    reference: str
+    relative_efficiency: float | None
+    sidedness: str
+    digits: int
+
+
 class Verdict(TypedDict):
     statistic: float
     critical_value: float
@@ -105,7 +127,7 @@ class Estimates(TypedDict):
     weibull_shape_high: float | None
 
 
-class TestRow(StatisticFields, Verdict, Estimates):
+class TestRow(StatisticFields, Verdict, Estimates, SourceFields):
     group: NotRequired[str]
     n: int
     events: int
@@ -162,6 +184,11 @@ class ReproductionRow(TypedDict):
     difference: float
     tolerance: float
     agrees: bool
+    # These are None where we have no reading of how the figure arose.
+    explained: bool | None
+    explained_value: float | None
+    explained_se: float | None
+    explanation: str | None
 
 
 class CatalogueRow(TypedDict):

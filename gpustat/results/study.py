@@ -12,7 +12,8 @@ from gpustat.results.power import peers, power_tables
 from gpustat.results.power_charts import power_charts
 from gpustat.results.result import Result, renamed_rows
 from gpustat.results.rows import PowerRow, RankingRow, StudyRow
-from gpustat.results.table import Table, estimate, grouped, listing, setting, significant
+from gpustat.results.table import Table, estimate, grouped, listing, setting, significant, titled
+from gpustat.results.words import distribution_in_words, joined, name_in_words, size_in_words
 
 LISTED_CELLS = 2_000  # of a plan, in the formats that people read
 
@@ -67,7 +68,7 @@ class StudyResult(_OfStudy):
         for line in self.meta["ranking"]:
             # An entrant is a label, and then its estimator or method if those vary.
             label, comma, variant = line["test"].partition(", ")
-            ranking.append({**line, "test": names.get(label, label) + comma + variant})
+            ranking.append({**line, "test": joined(name_in_words(names.get(label, label)), comma, variant)})
         return replace(self, rows=renamed_rows(self.rows, names), meta={**self.meta, "ranking": ranking})
 
     def provenance(self) -> list[str]:
@@ -82,7 +83,7 @@ def rank_tests(rows: Sequence[PowerRow]) -> Iterator[RankingRow]:
         # An omnibus test is the same whichever alternative was asked for.
         alternative = "two-sided" if row["sidedness"] == "omnibus" else row["alternative"]
         classed.append({**row, "peers": peers(row["sidedness"]), "alternative": alternative})
-    for contest in grouped(classed, ("form", "censoring", "alternative", "alpha", "peers")):
+    for contest in grouped(classed, ("form", "censoring", "alternative", "alpha", "approx", "peers")):
         yield from _rank_contest(contest)
 
 
@@ -130,12 +131,17 @@ def _mean(rows: RowsByCase, cases: list[Case], column: str) -> float:
     return float(sum(rows[case][column] for case in cases) / len(cases))
 
 
+def _case_in_words(case: str) -> str:
+    alt, _, n = case.rpartition(", n = ")
+    return joined(distribution_in_words(alt), ", ", size_in_words(int(n)))
+
+
 def _ranking(lines: Sequence[RankingRow]) -> Table:
     error = max(line["se"] for line in lines)  # so that a column has one number of digits
     sides = lines[0].get("sidedness", "not recorded")
+    among = "sidedness not recorded" if sides == "not recorded" else f"{sides} tests"
     return Table(
-        "Ranking by mean power, "
-        f"{'sidedness not recorded' if sides == 'not recorded' else f'{sides} tests'}: {lines[0]['setting']}",
+        titled(f"Ranking by mean power, {among}", lines[0]["setting"]),
         ["rank", "test", "mean power", "worst shortfall", "where"],
         [
             [
@@ -143,7 +149,7 @@ def _ranking(lines: Sequence[RankingRow]) -> Table:
                 line["test"],
                 estimate(line["mean_power"], error, show_error=False),
                 estimate(line["worst_shortfall"], error, show_error=False),
-                line["worst_at"] or "-",
+                _case_in_words(line["worst_at"]) if line["worst_at"] else "-",
             ]
             for line in lines
         ],

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gpustat.results.rows import AnyRow
+from gpustat.results.words import name_in_words, spoken
 
 
 class Sweep(NamedTuple):
@@ -26,5 +27,5 @@ def find_sweeps(rows: Sequence[AnyRow]) -> list[Sweep]:
         if len(varying) == 1 and all(varying[0] in own for own in labelled.values()):
             values = {label: float(own[varying[0]]) for label, own in labelled.items()}
             if len(set(values.values())) > 2:  # two points make no curve
-                sweeps.append(Sweep(name, varying[0], values))
+                sweeps.append(Sweep(spoken(name_in_words(name)), varying[0], values))
     return sweeps

@@ -2,16 +2,41 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from gpustat.results.rows import AnyRow
+from gpustat.results.words import (
+    Words,
+    censoring_in_words,
+    distribution_in_words,
+    joined,
+    listed,
+    maths,
+    name_in_words,
+)
 
 Row = TypeVar("Row", bound=AnyRow)
 MAX_COLUMNS = 5  # of numbers with their errors, so that a table fits a page
+ESTIMATORS = {
+    "u": joined("as a ", maths("U", "U"), "-statistic"),
+    "v-n1": joined("with divisor ", maths("n(n - 1)", "n(n - 1)")),
+}
+METHODS = {"km": "by the Kaplan–Meier estimate", "ttt": "by the total time on test"}
+ALTERNATIVES = {"improving": "against improvement with age", "two-sided": "against either direction"}
 
 
 class Number(str):
     """A formatted number. Any other cell is text, and every format escapes it."""
+
+    # What it was made from, so that LaTeX can give a whole column one number of decimals.
+    values: tuple[float, ...] = ()
+    template = "{}"  # with a place for each value
+    error: float | None = None
+    in_print: str | None = None  # or else what LaTeX shows in its place
+
+    def of(self, *values: float, template: str = "{}", error: float | None = None) -> Self:
+        self.values, self.template, self.error = values, template, error
+        return self
 
 
 class Best(Number):
@@ -25,6 +50,7 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
     stub: int = 1  # the first so many columns name the row
     footer: int = 0  # the last so many rows sum up the others
+    has_remarks: bool = False  # in its last column, which LaTeX sets below the table
 
     def numeric_columns(self) -> list[bool]:
         return [any(isinstance(row[k], Number) for row in self.body) for k in range(len(self.header))]
@@ -33,7 +59,7 @@ class Table(NamedTuple):
 def significant(value: float | None, digits: int = 6) -> str:
     if value is None:
         return "-"
-    return Number(value if isinstance(value, int) else f"{value:.{digits}g}")
+    return Number(value) if isinstance(value, int) else Number(f"{value:.{digits}g}").of(value)
 
 
 def estimate(value: float, error: float | None, *, show_error: bool = True) -> str:
@@ -47,7 +73,7 @@ def estimate(value: float, error: float | None, *, show_error: bool = True) -> s
         shown, spread = (
             f"{x:.{max(0, places + math.floor(math.log10(abs(x) or error)))}e}" for x in (value, error)
         )
-    return Number(f"{shown} ({spread})" if show_error else shown)
+    return Number(f"{shown} ({spread})").of(value, error=error) if show_error else Number(shown).of(value)
 
 
 def grouped(rows: Iterable[Row], keys: Sequence[str]) -> list[list[Row]]:
@@ -62,6 +88,14 @@ def cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return value if isinstance(value, str) else significant(value)
+
+
+def label(row: AnyRow, key: str) -> str:
+    """A cell that names a row or a column."""
+    value = row[key]
+    if key in ("test", "reference"):
+        return name_in_words(value)
+    return distribution_in_words(value) if key in ("alt", "family") else cell(value)
 
 
 def listing(title: str, rows: Sequence[AnyRow], keys: Sequence[str], notes: Sequence[str] = ()) -> Table:
@@ -80,12 +114,12 @@ def pivot(
 ) -> list[Table]:
     headings = list(dict.fromkeys(map(across, rows)))
     lines = [
-        ([cell(line[0][key]) for key in down], {across(r): show(r) for r in line})
+        ([label(line[0], key) for key in down], {across(r): show(r) for r in line})
         for line in grouped(rows, down)
     ]
     return [
         Table(
-            title + (" (continued)" if start else ""),
+            joined(title, " (continued)" if start else ""),
             [
                 *(key.replace("sidedness", "sides") for key in down),
                 *(part := headings[start : start + MAX_COLUMNS]),
@@ -99,24 +133,39 @@ def pivot(
 
 
 def full_name(row: AnyRow) -> str:
-    return str(row["test"]) if row["parameters"] in row["test"] else f"{row['test']} ({row['parameters']})"
+    """The test, with all its parameters."""
+    test, parameters = row["test"], row["parameters"]
+    text = str(test) if parameters in test else f"{test} ({parameters})"
+    return Words(text, name_in_words(test, parameters=parameters))
 
 
-def setting(row: AnyRow, without: Sequence[str] = ()) -> str:
-    """The choices behind a row, in words. Each kind of row has only some of them."""
+def setting(row: AnyRow, without: Sequence[str] = ()) -> Words:
+    """The choices behind a row, to follow a title. Each kind of row has only some of them."""
     row = {key: value for key, value in row.items() if key not in without}
-    parts = [f"{row['form']} form"]
+    parts = [Words(f"{row['form']} form", *(["in the published form"] if row["form"] == "published" else []))]
     if row.get("estimator", "v") != "v":
-        parts.append(f"estimator {row['estimator']}")
-    if "censoring" in row:
-        parts.append(f"censoring {row['censoring']}" if row["censoring"] else "complete data")
+        parts.append(Words(f"estimator {row['estimator']}", ESTIMATORS[row["estimator"]]))
+    if row.get("censoring"):
+        parts.append(Words(f"censoring {row['censoring']}", "with ", censoring_in_words(row["censoring"])))
+    elif "censoring" in row:
+        parts.append(Words("complete data", "for complete data"))
     if row.get("method", "complete") != "complete":
-        parts.append(f"method {row['method']}")
+        parts.append(Words(f"method {row['method']}", METHODS[row["method"]]))
     if row.get("alternative", "ageing") != "ageing":
-        parts.append(f"alternative {row['alternative']}")
+        parts.append(Words(f"alternative {row['alternative']}", ALTERNATIVES[row["alternative"]]))
     if "alpha" in row:
-        parts.append(f"alpha {row['alpha']:g}")
-    return ", ".join(parts)
+        parts.append(Words(f"alpha {row['alpha']:g}", f"at the {100 * row['alpha']:.10g}% level"))
+    if row.get("approx"):
+        parts.append(Words("normal approximation", "by the large-sample normal rule"))
+    if row.get("exact"):
+        parts.append(Words("exact", "from the exact null distribution"))
+    return Words(", ".join(parts), listed(part for part in parts if part.pieces))
 
 
-SETTING_KEYS = ("form", "estimator", "censoring", "method", "alternative", "alpha", "reps")
+def titled(subject: str, choices: str) -> Words:
+    """A table's title, from what it shows and its `setting`."""
+    has_words = not isinstance(choices, Words) or bool(choices.pieces)
+    return Words(f"{subject}: {choices}", subject, *((" ", choices) if has_words else ()))
+
+
+SETTING_KEYS = ("form", "estimator", "censoring", "method", "alternative", "alpha", "approx", "exact", "reps")

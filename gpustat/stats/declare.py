@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -31,6 +32,7 @@ class LifetimeTest:
     name: str
     label: str  # as the user wrote it
     has_own_name: bool = False  # it was declared with name=
+    latex: str | None = None  # its symbol, ready to be written into a table
     parameters: Mapping[str, float]
     given: Mapping[str, float] = field(default_factory=dict)  # the parameters that the user set
     rejects: str = "upper"
@@ -151,7 +153,9 @@ class SpacingsLimit(NamedTuple):
 
     rate: float  # the null standard deviation is sigma0 * n^rate
     sigma0: float
-    response: Function  # to the logarithm of the spacings' mean, at each share u of the sample
+    centre: Callable[[int], float]  # at each n
+    # To the logarithm of the spacings' mean, at each share u of the sample. Most have none to first order.
+    response: Function = lambda u: 0 * u
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -159,8 +163,9 @@ class SortedTest(LifetimeTest):
     takes_logs: bool = False
     # What ties do to a function of single spacings: they "distort" it, or make it "infinite".
     ties: str = ""
-    limit: SpacingsLimit | None = None
-    # If it has jumps or kinks: a kernel, with the test's parameters, that has its influence function.
+    limit: Callable[..., SpacingsLimit] | None = None  # given the parameters
+    # Where calling the test cannot show its limit: a kernel of two, with the test's parameters, whose mean
+    # over pairs has the same limit. For an omnibus test, any multiple of such a kernel will do.
     kernel: Function | None = None
     pairs: Function | None = None  # the kernel that it gives to symmetric_sum, if any
     is_sum_of_pairs: bool = False  # it is that sum over n, and nothing more
@@ -211,6 +216,18 @@ def declarer(
     return declare
 
 
+def _as_latex(symbol: object) -> str | None:
+    """A symbol is mathematics, with or without its dollar signs."""
+    if symbol is None:
+        return None
+    if not (isinstance(symbol, str) and symbol.strip() and symbol.isprintable()):
+        raise GpustatError(f'latex must be raw text on one line, as in latex=r"\\theta_n", not {symbol!r}.')
+    bare = re.sub(r"\\.", "", symbol)
+    if bare.count("{") != bare.count("}") or bare.count("$") % 2 or re.search(r"[%&#\\]", bare):
+        raise GpustatError(f"latex={symbol!r} would break a table: pair its braces and $, and escape % & #.")
+    return symbol.strip() if "$" in bare else f"${symbol.strip()}$"
+
+
 def _kernel_degree(function: Function, name: str) -> int:
     observations = [
         p
@@ -226,7 +243,12 @@ def _kernel_degree(function: Function, name: str) -> int:
 def moment_test(function: Function, /) -> MomentTest: ...
 @overload
 def moment_test(
-    *, name: str | None = ..., rejects: Rejects = ..., mean_power: float = ..., min_n: int = ...
+    *,
+    name: str | None = ...,
+    latex: str | None = ...,
+    rejects: Rejects = ...,
+    mean_power: float = ...,
+    min_n: int = ...,
 ) -> Callable[[Function], MomentTest]: ...
 @documented
 def moment_test(
@@ -234,6 +256,7 @@ def moment_test(
     /,
     *,
     name: str | None = None,
+    latex: str | None = None,
     rejects: Rejects = "upper",
     mean_power: float = 0,
     min_n: int = 2,
@@ -261,7 +284,14 @@ def moment_test(
     >>> round(gpustat.statistic(hnbue, [1, 2, 3]), 4)
     0.8333
     """
-    declare = declarer(MomentTest, name, rejects, min_n, mean_power=parsing.number(mean_power, "mean_power"))
+    declare = declarer(
+        MomentTest,
+        name,
+        rejects,
+        min_n,
+        latex=_as_latex(latex),
+        mean_power=parsing.number(mean_power, "mean_power"),
+    )
     return declare if function is None else declare(function)
 
 
@@ -269,7 +299,7 @@ def moment_test(
 def pairwise_test(function: Function, /) -> PairwiseTest: ...
 @overload
 def pairwise_test(
-    *, name: str | None = ..., rejects: Rejects = ..., min_n: int = ...
+    *, name: str | None = ..., latex: str | None = ..., rejects: Rejects = ..., min_n: int = ...
 ) -> Callable[[Function], PairwiseTest]: ...
 @documented
 def pairwise_test(
@@ -277,6 +307,7 @@ def pairwise_test(
     /,
     *,
     name: str | None = None,
+    latex: str | None = None,
     rejects: Rejects = "upper",
     min_n: int = 2,
 ) -> Any:
@@ -301,7 +332,7 @@ def pairwise_test(
     >>> round(gpustat.statistic(minimum, [1, 2, 3]), 4)
     0.2778
     """
-    declare = declarer(PairwiseTest, name, rejects, min_n)
+    declare = declarer(PairwiseTest, name, rejects, min_n, latex=_as_latex(latex))
     return declare if function is None else declare(function)
 
 
@@ -309,7 +340,7 @@ def pairwise_test(
 def sorted_test(function: Function, /) -> SortedTest: ...
 @overload
 def sorted_test(
-    *, name: str | None = ..., rejects: Rejects = ..., min_n: int = ...
+    *, name: str | None = ..., latex: str | None = ..., rejects: Rejects = ..., min_n: int = ...
 ) -> Callable[[Function], SortedTest]: ...
 @documented
 def sorted_test(
@@ -317,6 +348,7 @@ def sorted_test(
     /,
     *,
     name: str | None = None,
+    latex: str | None = None,
     rejects: Rejects = "upper",
     min_n: int = 2,
 ) -> Any:
@@ -343,5 +375,5 @@ def sorted_test(
     >>> gpustat.statistic(largest, [1, 2, 3])
     1.5
     """
-    declare = declarer(SortedTest, name, rejects, min_n)
+    declare = declarer(SortedTest, name, rejects, min_n, latex=_as_latex(latex))
     return declare if function is None else declare(function)

@@ -83,20 +83,24 @@ def skipping_notes(refusals: Iterable[NotApplicable]) -> list[str]:
 
 
 def shown_names(tests: Iterable[LifetimeTest]) -> dict[str, dict[str, str]]:
-    """For a result's `meta`: what tables and figures call the tests that a file declares with name=.
+    """For a result's `meta`: what tables and figures call the tests that a file declares with name=,
+    and the symbols of those declared with latex=.
 
     The rows keep the label that the user wrote, such as mine.py:f, since programs select by that.
     """
     labels: dict[str, set[str]] = {}
+    symbols = {}
     for test in tests:
         shown = test.label
+        if test.latex:
+            symbols[test.label] = test.latex
         if test.has_own_name and not test.built_in:
             shown = f"{test.name}:{parsing.spelled(test.given)}" if test.given else test.name
         labels.setdefault(shown, set()).add(test.label)
     # Two tests of one name could not be told apart by it.
     unique = {alike.pop(): shown for shown, alike in labels.items() if len(alike) == 1}
     names = {label: shown for label, shown in unique.items() if label != shown and shown != "combined"}
-    return {"test_names": names} if names else {}
+    return {key: found for key, found in (("test_names", names), ("test_symbols", symbols)) if found}
 
 
 def resolve_test(spec: object, folder: Path = Path()) -> LifetimeTest:
