@@ -21,6 +21,15 @@ _ROOT_DENSITY = np.exp(-_X / 2)
 
 
 Score = Callable[[Floats], Floats]  # a family's: the derivative of its log density at the unit exponential
+Advance = Callable[[float], None]  # is told each share of a test's work as it is done
+
+
+def no_progress(share: float) -> None:
+    pass
+
+
+class Degenerate(NotApplicable):
+    """The statistic does not change to first order, as with a squared distance."""
 
 
 class Limit(Protocol):
@@ -30,6 +39,9 @@ class Limit(Protocol):
 
     @property
     def sigma0(self) -> float: ...
+
+    def centre_at(self, n: int) -> float:
+        """The mean of that normal distribution."""
 
     def pitman(self, score: Score) -> float:
         """The drift along a family, in standard deviations and over sqrt(n)."""
@@ -43,8 +55,9 @@ def best_efficiency(score: Score, scale_known: bool) -> float:
 
 
 def _without_variance(label: str, infinite: bool) -> NotApplicable:
-    found = "infinite null variance" if infinite else "null variance 0 to first order"
-    return NotApplicable(f"{label} has {found}, so it has no normal limit.")
+    if infinite:
+        return NotApplicable(f"{label} has infinite null variance, so it has no normal limit.")
+    return Degenerate(f"{label} has null variance 0 to first order, so it has no normal limit.")
 
 
 class MomentLimit:
@@ -90,17 +103,23 @@ class MomentLimit:
     def spread(self) -> float:
         return math.sqrt(np.sum(self._influence**2 * _WEIGHTS))
 
-    @property
-    def sigma0(self) -> float:
+    def check_variance(self) -> None:
         if not self.spread > max(1e4 * self.rounding, 1e-8 * self.response):
             raise _without_variance(self.label, infinite=False)
+
+    @property
+    def sigma0(self) -> float:
+        self.check_variance()
         return self.spread
+
+    def centre_at(self, n: int) -> float:
+        return self.centre
 
     def pitman(self, score: Score) -> float:
         return float(np.sum(self._influence * score(_X) * _ROOT_DENSITY * _WEIGHTS)) / self.sigma0
 
 
-def _grid(size: int, shifts: Floats) -> tuple[Floats, Floats]:
+def exponential_grid(size: int, shifts: Floats) -> tuple[Floats, Floats]:
     """Nodes and weights for a mean under the unit exponential: a row for each shift, in steps."""
     t = -3.4 + 8.6 * (np.arange(size) + shifts[:, None]) / size
     x = np.logaddexp(0, 2 * np.sinh(t))
@@ -116,11 +135,11 @@ class KernelLimit:
 
     rate = -0.5
 
-    def __init__(self, test: PairwiseTest, form: str) -> None:
+    def __init__(self, test: PairwiseTest, form: str, advance: Advance = no_progress) -> None:
         held, others = (8192, [4096]) if test.degree == 2 else (2048, [401, 421])
-        [self.x], [self.weights] = _grid(held, np.array([0.0]))
+        [self.x], [self.weights] = exponential_grid(held, np.array([0.0]))
         grids = [
-            _grid(size, (np.arange(128) * turn % 128 + 0.5) / 128)
+            exponential_grid(size, (np.arange(128) * turn % 128 + 0.5) / 128)
             for size, turn in zip(others, (79, 37), strict=False)
         ]
         influence, squares = np.zeros(held), np.zeros(held)
@@ -135,7 +154,9 @@ class KernelLimit:
                     weighted = values * weights
                     influence[k] += weighted.sum()
                 squares[k] = np.sum(weighted * values)
-            influence -= np.sum(influence * self.weights)
+                advance(1 / held)
+            self.centre = float(np.sum(influence * self.weights)) / test.degree
+            influence -= test.degree * self.centre
             if form == "invariant":  # dividing by the mean removes the part along the scale's score
                 influence -= np.sum(influence * (self.x - 1) * self.weights) * (self.x - 1)
             parts = influence**2 * self.weights
@@ -144,6 +165,9 @@ class KernelLimit:
             raise _without_variance(test.label, infinite=True)
         if self.sigma0 <= 4e-3 * math.sqrt(np.sum(squares * self.weights)):
             raise _without_variance(test.label, infinite=False)
+
+    def centre_at(self, n: int) -> float:
+        return self.centre
 
     def pitman(self, score: Score) -> float:
         return float(np.sum(self.influence * score(self.x) * self.weights)) / self.sigma0

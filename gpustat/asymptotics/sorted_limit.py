@@ -10,12 +10,12 @@ from __future__ import annotations
 import math
 import time
 import tracemalloc
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from gpustat.arrays import HOST, Floats
-from gpustat.asymptotics.limits import Score
+from gpustat.asymptotics.limits import Advance, Score, no_progress
 from gpustat.errors import NotApplicable
 from gpustat.stats.declare import SortedTest, SpacingsLimit
 from gpustat.stats.evaluate import evaluate_statistics
@@ -23,16 +23,17 @@ from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic
 
 SIZES, SIZES_FOR_PAIRS = (2**11, 2**12, 2**13, 2**14, 2**15), (128, 192, 256, 384, 512, 768)
+SIZES_FOR_HEAVY_ENDS = (2**9, 2**10, *SIZES)
 # A counting statistic moves in jumps, so its spacings must change by this much. Two steps extrapolate to 0.
 LARGE_STEP, SMALL_STEP = 0.1, 1e-4
 TERMS = 4  # polynomials that describe the response within a block of spacings
 
 
-def _quantiles(n: int) -> Floats:
+def quantiles(n: int) -> Floats:
     return -np.log1p(-(np.arange(n) + 0.5) / n)
 
 
-def _log_hazard_slope(score: Score, x: Floats) -> Floats:
+def log_hazard_slope(score: Score, x: Floats) -> Floats:
     """h(x) - E[h(x + E)], by which an alternative shrinks the spacings at x (Efron and Johnstone 1990)."""
     u = np.arange(-3.4, 3.8, 0.1)
     s = np.exp(u - np.exp(-u))
@@ -40,25 +41,46 @@ def _log_hazard_slope(score: Score, x: Floats) -> Floats:
     return np.asarray(score(x) - sum(w * score(x + shift) for shift, w in zip(s, weights, strict=True)))
 
 
+def visits_pairs(statistic: Statistic) -> bool:
+    """Whether its memory or time grows as n^2, which rules out large sizes."""
+    if statistic.test.built_in or statistic.test.degree > 1:
+        return statistic.test.degree > 1
+    sample, started, watched = Samples(quantiles(1024)[None]), time.process_time(), tracemalloc.is_tracing()
+    tracemalloc.start()
+    tracemalloc.reset_peak()
+    before = tracemalloc.get_traced_memory()[0]
+    evaluate_statistics(HOST, [statistic], sample)
+    peak = tracemalloc.get_traced_memory()[1] - before
+    if not watched:
+        tracemalloc.stop()
+    return peak > 2**19 or time.process_time() - started > 0.01
+
+
 class DeclaredLimit:
     def __init__(self, limit: SpacingsLimit) -> None:
-        self.rate, self.sigma0, self.response = limit
+        self.rate, self.sigma0, self.centre, self.response = limit
+
+    def centre_at(self, n: int) -> float:
+        return self.centre(n)
 
     def pitman(self, score: Score) -> float:
         x = np.exp(np.arange(-30, 4, 0.05))
-        drift = np.sum(self.response(-np.expm1(-x)) * _log_hazard_slope(score, x) * x * np.exp(-x)) * 0.05
+        drift = np.sum(self.response(-np.expm1(-x)) * log_hazard_slope(score, x) * x * np.exp(-x)) * 0.05
         return -float(drift) / self.sigma0
 
 
 class SortedLimit:
-    def __init__(self, test: SortedTest, form: str) -> None:
+    def __init__(self, test: SortedTest, form: str, advance: Advance = no_progress) -> None:
         self.statistic, self.label = Statistic(test, form), test.label
-        self.sizes = (
-            SIZES_FOR_PAIRS if test.degree > 1 or (not test.built_in and self._visits_pairs()) else SIZES
-        )
+        self.sizes: tuple[int, ...] = SIZES_FOR_PAIRS if visits_pairs(self.statistic) else SIZES
+        self.advance = advance
         self.steps = self._choose_steps(self.sizes[0])
         self.response = cache(self._response)
+        # More terms would magnify a count's jumps.
+        self.log_powers = range(3) if self.steps == (SMALL_STEP,) else range(1, 2)
         self._check_regular()
+        if self._has_heavy_ends() and self.sizes is SIZES:
+            self.sizes, self.log_powers = SIZES_FOR_HEAVY_ENDS, range(5)
         spreads = np.array([np.linalg.norm(self.response(n)) for n in self.sizes])
         slope = math.log(spreads[-1] / spreads[-2]) / math.log(self.sizes[-1] / self.sizes[-2])
         self.rate = round(2 * slope) / 2
@@ -70,49 +92,55 @@ class SortedLimit:
         self.error = 0.0  # the largest relative one that the extrapolations suggest
         self.sigma0 = math.sqrt(self._extrapolated(spreads**2 / np.power(self.sizes, 2 * self.rate)))
 
+    def centre_at(self, n: int) -> float:
+        """The statistic's limit, as papers give it: 1/2 for gini, and 2/n for greenwood.
+
+        If it has none on that scale, its value on the exponential's quantiles serves, as it always would.
+        """
+        if self._limit_of_values is None:
+            return self._on_quantiles(n)
+        return float(self._limit_of_values * n ** (self.rate + 0.5))
+
+    def _on_quantiles(self, n: int) -> float:
+        return float(self._values(np.diff(quantiles(n), prepend=0)[None])[0])
+
+    @cached_property
+    def _limit_of_values(self) -> float | None:
+        scaled = np.array([self._on_quantiles(n) / n ** (self.rate + 0.5) for n in self.sizes])
+        late, early = self._fitted_limits(scaled)
+        if abs(late - early) > (2e-4 if self.steps == (SMALL_STEP,) else 2e-2) * self.sigma0:
+            return None
+        return late if abs(late) > 2e-4 * self.sigma0 else 0.0
+
     def pitman(self, score: Score) -> float:
         drifts = [
-            -self.response(n) @ _log_hazard_slope(score, _quantiles(n)) / n ** (self.rate + 0.5)
+            -self.response(n) @ log_hazard_slope(score, quantiles(n)) / n ** (self.rate + 0.5)
             for n in self.sizes
         ]
         return self._extrapolated(np.array(drifts) / self.sigma0, floor=1.0)
 
     def _extrapolated(self, values: Floats, floor: float = 0.0) -> float:
-        """The errors are powers of ln n, over n."""
+        late, early = self._fitted_limits(values)
+        self.error = max(self.error, abs(late - early) / max(abs(late), floor))
+        return late
+
+    def _fitted_limits(self, values: Floats) -> tuple[float, float]:
+        """From all sizes but the first, and all but the last. The errors are powers of ln n, over n."""
         n = np.array(self.sizes, dtype=float)
-        # More terms would magnify a count's jumps.
-        powers = (0, 1, 2) if self.steps == (SMALL_STEP,) else (1,)
-        design = np.stack([np.ones_like(n), *(np.log(n) ** k / n for k in powers)], axis=1)
+        design = np.stack([np.ones_like(n), *(np.log(n) ** k / n for k in self.log_powers)], axis=1)
         late, early = (
             np.linalg.lstsq(design[part], values[part])[0][0] for part in (slice(1, None), slice(-1))
         )
-        self.error = max(self.error, abs(late - early) / max(abs(late), floor))
-        return float(late)
+        return float(late), float(early)
 
     def _values(self, spacings: Floats) -> Floats:
-        rows = max(1, 2**17 // spacings.shape[1] if self.sizes is SIZES else 1)
+        rows = max(1, 2**17 // spacings.shape[1] if self.sizes is not SIZES_FOR_PAIRS else 1)
         parts = (Samples(np.cumsum(spacings[k : k + rows], axis=1)) for k in range(0, len(spacings), rows))
         return np.concatenate([evaluate_statistics(HOST, [self.statistic], part)[0] for part in parts])
 
-    def _visits_pairs(self) -> bool:
-        """Whether its memory or time grows as n^2, which rules out the larger sizes."""
-        sample, started, watched = (
-            Samples(_quantiles(1024)[None]),
-            time.process_time(),
-            tracemalloc.is_tracing(),
-        )
-        tracemalloc.start()
-        tracemalloc.reset_peak()
-        before = tracemalloc.get_traced_memory()[0]
-        evaluate_statistics(HOST, [self.statistic], sample)
-        peak = tracemalloc.get_traced_memory()[1] - before
-        if not watched:
-            tracemalloc.stop()
-        return peak > 2**19 or time.process_time() - started > 0.01
-
     def _slopes(self, n: int, directions: Floats, steps: tuple[float, ...]) -> Floats:
         """The derivatives along relative changes of the spacings."""
-        spacings = np.diff(_quantiles(n), prepend=0)
+        spacings = np.diff(quantiles(n), prepend=0)
         slopes = [
             (
                 self._values(spacings * (1 + step * directions))
@@ -158,28 +186,43 @@ class SortedLimit:
                 if budget > 0 and energy > self._tolerance * (response @ response)
             ]
             blocks = [half for a, b in worst for half in ((a, (a + b) // 2), ((a + b) // 2, b))]
+        self.advance(n / sum(self.sizes))
         return response
 
     @property
     def _tolerance(self) -> float:
-        return 2e-6 if self.sizes is SIZES else 2e-4
+        return 2e-4 if self.sizes is SIZES_FOR_PAIRS else 2e-6
+
+    def _largest_share(self, n: int) -> float:
+        """Of the variance, that one spacing gives."""
+        return float(np.max(self.response(n) ** 2) / np.sum(self.response(n) ** 2))
+
+    def _has_heavy_ends(self) -> bool:
+        """Whether one spacing's share is far above 1/n, as it is for a power of the logarithms."""
+        is_smooth = self.steps == (SMALL_STEP,)  # a jump's response is noisy
+        checked = self.sizes[0], self.sizes[-2]
+        return any(self._largest_share(n) > (20 / n**0.8 if is_smooth else 0.3) for n in checked)
 
     def _check_regular(self) -> None:
         """The responses must explain all but a vanishing share of the variance on real samples."""
-        unexplained = []
-        for n in self.sizes[0], self.sizes[-2]:
+        small, large = self.sizes[0], self.sizes[-2]
+        for n in small, large:
             response = self.response(n)
             if not (np.all(np.isfinite(response)) and response.any()):
                 raise NotApplicable(
                     f"{self.label} does not respond smoothly to the sample, so its limit is not found."
                 )
-            most = 20 / n**0.8 if self.steps == (SMALL_STEP,) else 0.3  # a jump's response is noisy
-            if np.max(response**2) > most * (response @ response):
-                raise NotApplicable(f"{self.label} rests on a few extreme times, so it has no normal limit.")
+
+        shrinks = self._largest_share(large) < self._largest_share(small) * (small / large) ** 0.42
+        if self._has_heavy_ends() and not (shrinks and self.steps == (SMALL_STEP,)):
+            raise NotApplicable(f"{self.label} rests on a few extreme times, so it has no normal limit.")
+
+        unexplained = []
+        for n in small, large:
             gaps = np.random.default_rng(0).exponential(size=(150, n))
             values = self._values(gaps / np.arange(n, 0, -1))
             with np.errstate(all="ignore"):
-                unexplained.append(1 - np.corrcoef(values, gaps @ response)[0, 1] ** 2)
+                unexplained.append(1 - np.corrcoef(values, gaps @ self.response(n))[0, 1] ** 2)
         if not unexplained[1] < min(0.2, max(2e-3, 0.75 * unexplained[0])):
             raise NotApplicable(
                 f"{self.label} is not close to a mean over the sample, as with a maximum or a function of "

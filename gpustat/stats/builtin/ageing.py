@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from gpustat.arrays import TIE_TOLERANCE, Array, Device
 from gpustat.stats.builtin.common import built_in, ranks, spacings
 from gpustat.stats.pairs import count_above_pairs, counts_above
@@ -13,7 +15,7 @@ from gpustat.stats.pairs import count_above_pairs, counts_above
     rejects="lower",
     min_n=3,
     degree=2,
-    kernel=lambda x, y, z: x > y + z,
+    kernel=lambda x, y: 0.5 - x * np.exp(-x),  # x > y + z, with two of the three integrated out
 )
 def hp_nbu(y: Array, device: Device) -> Array:
     """New better than used: how often one lifetime outlasts two others together."""

@@ -11,7 +11,8 @@ from gpustat.stats.pairs import count_above_pairs, counts_above
     "ahsanullah",
     "Volkova & Nikitin 2013",
     degree=2,
-    kernel=lambda x, y, z: 1.0 * (abs(x - y) < z) - (2 * np.minimum(x, y) < z),
+    # (|x - y| < z) - (2 min(x, y) < z), with two of the three integrated out.
+    kernel=lambda x, y: (2 * x + 1) * np.exp(-x) - (2 + 4 * np.exp(-3 * x)) / 3,
 )
 def ahsanullah(y: Array, device: Device) -> Array:
     """Compares the distributions of |X - Y| and 2 min(X, Y), which are equal for exponential lifetimes."""
@@ -23,7 +24,9 @@ def ahsanullah(y: Array, device: Device) -> Array:
     return (2 * apart + n * own - doubled) / n**3
 
 
-@built_in("rossberg", "Volkova 2010", min_n=3, degree=2, kernel=lambda x, y: (3 * x - 0.5) * np.exp(-2 * x))
+@built_in(
+    "rossberg", "Volkova 2010", min_n=3, degree=2, kernel=lambda x, y: (3 * x - 0.5) * np.exp(-2 * x) - 1 / 6
+)
 def rossberg(y: Array, device: Device) -> Array:
     """Compares the distribution of the median less the least of three with that of the least of two."""
     i, n = ranks(device, y)

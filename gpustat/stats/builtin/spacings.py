@@ -1,5 +1,7 @@
 """Tests on the gaps between ordered lifetimes. Once normalised, those are independent exponentials."""
 
+import math
+
 import numpy as np
 
 from gpustat.arrays import TIE_TOLERANCE, Array, Device
@@ -13,7 +15,7 @@ from gpustat.stats.pairs import count_descents
     "proschan-pyke",
     "Proschan & Pyke 1967",
     ties="distort",
-    limit=SpacingsLimit(rate=1.5, sigma0=1 / 6, response=lambda u: (1 - 2 * u) / 4),
+    limit=lambda: SpacingsLimit(1.5, 1 / 6, lambda n: n * (n - 1) / 4, lambda u: (1 - 2 * u) / 4),
 )
 def proschan_pyke(y: Array, device: Device) -> Array:
     """Increasing failure rate: descents among the normalised spacings."""
@@ -38,18 +40,45 @@ def harris(y: Array, device: Device) -> Array:
     return outer / floored(device, device.row_sums(d[:, r : n - r])) * ((n - 2 * r) / (2 * r))
 
 
-@built_in("epstein", "Epstein 1960", rejects="omnibus", takes_logs=True, ties="infinite")
+# -ln D has the mean of Euler's constant, and variance pi^2/6 - 1 beyond what D itself explains.
+@built_in(
+    "epstein",
+    "Epstein 1960",
+    rejects="omnibus",
+    takes_logs=True,
+    ties="infinite",
+    limit=lambda: SpacingsLimit(
+        0.5, 12 / 7 * math.sqrt(math.pi**2 / 6 - 1), lambda n: 12 / 7 * np.euler_gamma * n
+    ),
+)
 def epstein(y: Array, device: Device) -> Array:
     """Bartlett's test on the normalised spacings."""
     n = y.shape[-1]
     return -2 * device.row_sums(device.xp.log(floored(device, spacings(device, y)))) / (1 + (n + 1) / (6 * n))
 
 
-@built_in("patwardhan", "Patwardhan 1988", rejects="omnibus", ties="distort")
+# D^2 has mean 2, and variance 4 beyond what D itself explains.
+@built_in(
+    "patwardhan",
+    "Patwardhan 1988",
+    rejects="omnibus",
+    ties="distort",
+    limit=lambda: SpacingsLimit(0.5, 2.0, lambda n: 2.0 * n),
+)
 def patwardhan(y: Array, device: Device) -> Array:
     """The sum of the squared normalised spacings."""
     n = y.shape[-1]
     return (n + 1) / n * device.row_sums(spacings(device, y) ** 2)
+
+
+def _entropy_limit(m: float) -> SpacingsLimit:
+    """From that of the logarithms of overlapping sums of k spacings (Cressie 1976)."""
+    from scipy.special import digamma, polygamma
+
+    k = 2 * m
+    centre = math.exp(1 + digamma(k)) / k
+    variance = (2 * k * k - 2 * k + 1) * polygamma(1, k) - 2 * k + 1
+    return SpacingsLimit(-0.5, centre * math.sqrt(variance), lambda n: centre)
 
 
 @built_in(
@@ -57,6 +86,7 @@ def patwardhan(y: Array, device: Device) -> Array:
     "Ebrahimi, Habibullah & Soofi 1992; Grzegorzewski & Wieczorkowski 1999",
     rejects="omnibus-lower",
     ties="distort",
+    limit=_entropy_limit,
     domain=lambda m: None if m >= 1 and m % 1 == 0 else "m must be a whole number, 1 or more",
 )
 def entropy(y: Array, device: Device, m: int = 4) -> Array:

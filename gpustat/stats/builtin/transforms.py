@@ -97,11 +97,22 @@ def henze_meintanis_2(y: Array, device: Device, a: float = 0.5) -> Array:
     return symmetric_sum(device, y, _henze_meintanis_2, a) / y.shape[-1]
 
 
+def _meintanis_cf_kernel(x: Array, y: Array, a: float = 2.5) -> Array:
+    """To first order, the statistic integrates the square of the mean of `influence`."""
+
+    def influence(lifetime: Array, t: float) -> Array:
+        return ((1 - t * t) * np.cos(t * lifetime) + 2 * t * np.sin(t * lifetime)) / (1 + t * t)
+
+    nodes = np.linspace(0, math.sqrt(16 / a), 200)[1:]
+    return sum(influence(x, t) * math.exp(-a * t * t) * influence(y, t) for t in nodes)
+
+
 @built_in(
     "meintanis-cf",
     "Henze & Meintanis 2005",
     rejects="omnibus",
     degree=2,
+    kernel=_meintanis_cf_kernel,
     domain=lambda a: None if 0.1 <= a <= 100 else "a must lie between 0.1 and 100",
 )
 def meintanis_cf(y: Array, device: Device, a: float = 2.5) -> Array:

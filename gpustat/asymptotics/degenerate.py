@@ -1,0 +1,106 @@
+"""The local Bahadur efficiency of a degenerate kernel, from its largest eigenvalue.
+
+Such a statistic is a quadratic form in the sample's departure from the exponential. Its null tail is set by
+the direction in which the form is largest. So its efficiency along a family is the form's value in that
+family's direction, over that largest value.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from gpustat.arrays import HOST, Floats
+from gpustat.asymptotics.limits import Score, best_efficiency, exponential_grid
+from gpustat.errors import NotApplicable
+from gpustat.stats.declare import LifetimeTest, PairwiseTest, SortedTest
+
+OnPairs = Callable[[Floats], Floats]  # a kernel's matrix at all pairs of these lifetimes
+SIZES, SIZES_FOR_TRIPLES = (701, 1024), (192, 301)
+
+
+def kernel_of(test: LifetimeTest) -> OnPairs | None:
+    """None if the test does not declare one."""
+    if isinstance(test, PairwiseTest):
+        return partial(_on_pairs if test.degree == 2 else _without_a_third, test)
+    if not isinstance(test, SortedTest):
+        return None
+    kernel = partial(test.pairs, xp=np) if test.pairs else test.kernel
+    return None if kernel is None else lambda x: kernel(x[:, None], x[None, :], **test.parameters)
+
+
+def _on_pairs(test: PairwiseTest, x: Floats) -> Floats:
+    return np.asarray(test.apply(HOST, *np.meshgrid(x, x)), dtype=float)
+
+
+def _without_a_third(test: PairwiseTest, x: Floats) -> Floats:
+    """The mean over a third lifetime, in each of its three places."""
+    [thirds], [weights] = exponential_grid(257, np.array([0.37]))
+    total = np.zeros((len(x), len(x)))
+    for third, weight in zip(thirds, weights, strict=True):
+        for place in range(3):
+            arguments = list(np.meshgrid(x, x))
+            arguments.insert(place, np.full_like(total, third))
+            total += weight * test.apply(HOST, *arguments)
+    return total
+
+
+class QuadraticForm:
+    """The kernel on one grid. A direction is a vector of its values times the roots of the grid's weights."""
+
+    def __init__(self, kernel: OnPairs, size: int, form: str, reach: tuple[float, float]) -> None:
+        [x], [weights] = exponential_grid(size, np.array([0.5]))
+        kept = (x > reach[0]) & (x < reach[1])
+        self.x, self.roots = x[kept], np.sqrt(weights[kept])
+        matrix = self.roots[:, None] * kernel(self.x) * self.roots
+        matrix = _without(self.roots, (matrix + matrix.T) / 2)  # every sample has a total mass of 1
+        scale_score = (self.x - 1) * self.roots
+        feels_scale = np.linalg.norm(matrix @ scale_score) > 1e-3 * np.linalg.norm(matrix)
+        self.scale_known = bool(form == "published" and feels_scale)
+        self.matrix = matrix if self.scale_known else _without(scale_score, matrix)
+        self.is_finite = bool(np.all(np.isfinite(self.matrix)))
+        self.eigenvalues = np.linalg.eigvalsh(self.matrix) if self.is_finite else np.full(1, np.nan)
+
+    def peak(self, sides: tuple[int, ...]) -> float:
+        return float(max(np.max(side * self.eigenvalues) for side in sides))
+
+    def efficiency(self, score: Score, sides: tuple[int, ...]) -> float:
+        direction = score(self.x) * self.roots
+        value = float(direction @ self.matrix @ direction) / best_efficiency(score, self.scale_known) ** 2
+        return max(0.0, *(side * value for side in sides)) / self.peak(sides)
+
+
+def _without(direction: Floats, matrix: Floats) -> Floats:
+    """The symmetric matrix, with this direction projected out of both sides."""
+    unit = direction / np.linalg.norm(direction)
+    matrix = matrix - np.outer(unit, unit @ matrix)
+    return np.asarray(matrix - np.outer(matrix @ unit, unit))
+
+
+class DegenerateKernel:
+    kind = "degenerate kernel"
+
+    def __init__(self, test: LifetimeTest, kernel: OnPairs, form: str, sides: tuple[int, ...]) -> None:
+        coarse, fine = SIZES_FOR_TRIPLES if test.degree == 3 else SIZES
+        form = "invariant" if test.built_in else form
+        self.sides = sides
+        with np.errstate(all="ignore"):
+            # The coarse grid is also the shorter, so an eigenvalue that lives in a far tail differs on it.
+            self.coarse = QuadraticForm(kernel, coarse, form, (1e-7, 25.0))
+            self.fine = QuadraticForm(kernel, fine, form, (1e-12, 60.0))
+        peak = self.fine.peak(sides)
+        if self.fine.is_finite and peak <= 1e-6 * np.abs(self.fine.eigenvalues).max():
+            raise NotApplicable(
+                f"{test.label} never moves towards the tail in which it rejects, so it has no Bahadur "
+                "efficiency: check `rejects`."
+            )
+        if not abs(self.coarse.peak(sides) - peak) < 0.01 * peak:
+            raise NotApplicable(
+                f"{test.label} has a kernel whose largest eigenvalue does not settle, as with a pole or a "
+                "heavy tail, so it has no Bahadur efficiency here: `gpustat power` compares any tests."
+            )
+
+    def efficiency(self, score: Score) -> tuple[float, float]:
+        """With an estimate of its error."""
+        coarse, fine = (each.efficiency(score, self.sides) for each in (self.coarse, self.fine))
+        return fine, abs(fine - coarse)

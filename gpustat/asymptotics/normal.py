@@ -1,0 +1,43 @@
+"""A test's normal limit, by whichever method suits its declaration."""
+
+from dataclasses import replace
+
+from gpustat.asymptotics.limits import Advance, KernelLimit, Limit, MomentLimit, no_progress
+from gpustat.asymptotics.sorted_limit import DeclaredLimit, SortedLimit
+from gpustat.errors import NotApplicable
+from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest, SortedTest, declarer
+
+MOST_REMEMBERED = 256
+_remembered: dict[tuple[LifetimeTest, str], Limit] = {}
+
+
+def find_limit(test: LifetimeTest, form: str, advance: Advance = no_progress) -> Limit:
+    """Raises NotApplicable if there is none. `advance` is told each share of the work as it is done."""
+    if (limit := _remembered.get((test, form))) is None:
+        if len(_remembered) >= MOST_REMEMBERED:
+            _remembered.clear()
+        limit = _remembered[test, form] = _derive(test, form, advance)
+    return limit
+
+
+def _derive(test: LifetimeTest, form: str, advance: Advance) -> Limit:
+    if isinstance(test, MomentTest):
+        limit = MomentLimit(test, form)
+        limit.check_variance()
+        return limit
+    if isinstance(test, PairwiseTest):
+        return KernelLimit(test, form, advance)
+    assert isinstance(test, SortedTest)
+    if test.limit:
+        return DeclaredLimit(test.limit(**test.parameters))
+    if test.built_in and test.rejects == "omnibus":
+        raise NotApplicable(f"{test.label} is a distance from the exponential, so it has no normal limit.")
+    if test.kernel:
+        kernel = declarer(PairwiseTest, test.name)(test.kernel)(**test.parameters)
+        return KernelLimit(replace(kernel, label=test.label), "invariant", advance)
+    return SortedLimit(test, form, advance)
+
+
+def knows_scale(limit: Limit, form: str) -> bool:
+    """Only a test that takes the scale as known can use what the scale says about a family."""
+    return form == "published" and abs(limit.pitman(lambda x: x - 1)) > 1e-3
