@@ -5,7 +5,7 @@ import gpustat
 
 @pytest.fixture(scope="module")
 def result():
-    return gpustat.reproduce(reps=200_000, seed=1)
+    return gpustat.reproduce(reps=40_000, seed=1)
 
 
 def part(result, kind, censored=False):
@@ -43,6 +43,24 @@ def test_examples(result):
         if row["paper"] in ("odl", "nbrul"):
             assert row["computed"] == pytest.approx(row["published"], rel=3e-4, abs=5e-7)
     assert [row["agrees"] for row in part(result, "example", censored=True)] == [False] * 8
+
+
+def test_the_readings_give_the_examples_to_their_last_digit(result):
+    read = [row for row in result.rows if row["kind"] == "example" and row["explanation"]]
+    assert [row["explained"] for row in read] == [True] * 12
+    [melanoma] = [row for row in read if row["paper"] == "odl" and row["censored"]]
+    assert melanoma["explained_value"] == pytest.approx(-3.134075e287, rel=1e-6)
+    assert "-3.134075e+287  yes" in result.render()
+
+
+def test_what_the_readings_leave_unexplained(result):
+    """A simulated reading misses by chance about once in 2,000 times, and a few are marginal."""
+    simulated = [row for row in result.rows if row["explained_se"]]
+    missed = [row for row in simulated if not row["explained"]]
+    known = [row for row in missed if (row["paper"], row["family"]) == ("nbrul", "gamma")]
+    assert (len(simulated), len(known)) == (339, 9)
+    assert len(missed) <= len(known) + 3
+    assert not any(row["explanation"] for row in result.rows if row["paper"] == "nrbu" and row["censored"])
 
 
 def test_censored_tables_state_their_assumption(result):

@@ -18,18 +18,19 @@ from gpustat.jobs.cells import Cell
 from gpustat.jobs.grids import Grid
 from gpustat.jobs.observed import statistic
 from gpustat.jobs.planner import compute_rows
+from gpustat.jobs.readings import UNIT_CENSORING, Figure, Reading, find_reading
 from gpustat.jobs.run import Rng, RunOptions, check_reps, job
 from gpustat.options import BackendName, Stream
 from gpustat.reading.datasets import DATA_FOLDER, load_dataset
 from gpustat.results import ReproductionResult
-from gpustat.results.rows import ReproductionRow
+from gpustat.results.rows import AnyRow, ReproductionRow
 from gpustat.results.table import grouped
 from gpustat.stats.builtin.papers import PAPER_TESTS
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.registry import resolve_test
 
-# No paper states its censoring. This one comes nearest to two of them.
-ASSUMED_CENSORING = "exponential:rate=1"
+# The papers' own error then outweighs ours threefold, and the censored readings are slow.
+MOST_READING_REPS = 100_000
 # The divisor behind each paper's complete-data tables, where it is not n^2.
 TABLE_ESTIMATORS = {"odl": "v-n1", "nbrul": "v-n1"}
 STANDARD_ERRORS = 3.5
@@ -47,7 +48,7 @@ FIELDS = ("table", "data", "family", "theta", "n", "level", "alpha", "estimator"
 def reproduce(
     test: str | Iterable[str] | None = None,
     *,
-    censoring: str = ASSUMED_CENSORING,
+    censoring: str = UNIT_CENSORING,
     reps: float | str = 1_000_000,
     seed: int | str | None = None,
     rng: Rng = None,
@@ -60,7 +61,8 @@ def reproduce(
     """Every readable figure of the named tests' papers, beside its value in the published form.
 
     A simulated figure agrees within 3.5 standard errors (the paper's and ours) plus half its last
-    digit; any other within one unit of its last digit.
+    digit; any other within one unit of its last digit. Where we have inferred how a figure arose, its row
+    also has the value under that reading.
 
     Parameters
     ----------
@@ -72,7 +74,9 @@ def reproduce(
     Returns
     -------
     ReproductionResult
-        A row for each figure, with `published`, `computed` and `agrees`. `meta["summary"]` has the counts.
+        A row for each figure, with `published`, `computed` and `agrees`; and with `explanation`,
+        `explained_value` and `explained`, which are None if there is no reading.
+        `meta["summary"]` has the counts.
 
     Examples
     --------
@@ -103,15 +107,30 @@ def reproduce(
         for k, (kind, figure) in enumerate(figures)
         if kind in SIMULATED
     }
+    readings = [
+        find_reading(kind, figure, cells.get(k), MOST_READING_REPS)
+        for k, (kind, figure) in enumerate(figures)
+    ]
+    every_cell = list(cells.values())
+    every_cell += [reading.source for reading in readings if reading and isinstance(reading.source, Cell)]
     engine = run.start()
-    simulated = dict(zip(cells, compute_rows(list(cells.values()), engine), strict=True))
-    rows = [_compare(kind, figure, simulated.get(k)) for k, (kind, figure) in enumerate(figures)]
+    simulated = dict(zip(every_cell, compute_rows(every_cell, engine), strict=True))
+    rows = [
+        _row(
+            kind,
+            figure,
+            simulated[cells[k]] if k in cells else None,
+            _explained(figure, readings[k], simulated),
+        )
+        for k, (kind, figure) in enumerate(figures)
+    ]
     summary = [
         {
             "paper": part[0]["paper"],
             "kind": part[0]["kind"],
             "censored": part[0]["censored"],
             "agree": sum(row["agrees"] for row in part),
+            "explained": sum(bool(row["explained"]) and not row["agrees"] for row in part),
             "total": len(part),
         }
         for part in grouped(rows, ("paper", "kind", "censored"))
@@ -127,7 +146,7 @@ def _published(kind: str) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def _cell(figure: dict[str, str], censoring: CensoringSpec, reps: int, stream: int) -> Cell:
+def _cell(figure: Figure, censoring: CensoringSpec, reps: int, stream: int) -> Cell:
     test, sizes = resolve_test(figure["test"]), [int(figure["n"])]
     scheme = censoring if figure["censored"] == "1" else None
     estimator = "v" if scheme else TABLE_ESTIMATORS.get(test.name, "v")
@@ -139,31 +158,48 @@ def _cell(figure: dict[str, str], censoring: CensoringSpec, reps: int, stream: i
     )[0]
 
 
-def _compare(kind: str, figure: dict[str, str], simulated: Mapping[str, Any] | None) -> ReproductionRow:
-    test, published = resolve_test(figure["test"]), float(figure["value"])
+def _value_and_tolerance(figure: Figure, found: Mapping[str, Any] | float) -> tuple[float, float]:
+    """`found` is a simulated row, or a value that needed no simulation."""
     last_digit = 10.0 ** int(Decimal(figure["value"]).as_tuple().exponent)
+    if not isinstance(found, Mapping):
+        return found, 1.5 * last_digit  # give or take one in the last digit, after ours is rounded to it
+    theirs = int(figure["reps"])
+    error = found["se"] * math.sqrt(1 + found["reps"] / theirs)
+    if "power" in found:  # near 0 or 1, a few replications make the error
+        error = max(error, 1 / theirs)
+    return found.get("power", found.get("value")), STANDARD_ERRORS * error + last_digit / 2
+
+
+def _explained(figure: Figure, reading: Reading | None, simulated: Mapping[Cell, AnyRow]) -> dict[str, Any]:
+    if reading is None:
+        return dict.fromkeys(("explained", "explained_value", "explained_se", "explanation"))
+    found = simulated[reading.source] if isinstance(reading.source, Cell) else reading.source
+    value, tolerance = _value_and_tolerance(figure, found)
+    return {
+        "explained": abs(value - float(figure["value"])) <= tolerance,
+        "explained_value": value,
+        "explained_se": found["se"] if isinstance(found, Mapping) else None,
+        "explanation": reading.explanation,
+    }
+
+
+def _row(kind: str, figure: Figure, simulated: AnyRow | None, explained: dict[str, Any]) -> ReproductionRow:
+    test, published = resolve_test(figure["test"]), float(figure["value"])
     details: dict[str, Any] = {**figure, **(simulated or {})}
     censored = figure.get("censored") == "1"
+    found: AnyRow | float
     if simulated:
-        computed, theirs = simulated["power" if kind == "power" else "value"], int(figure["reps"])
-        error = simulated["se"] * math.sqrt(1 + simulated["reps"] / theirs)
-        if kind == "power":  # near 0 or 1, a few replications make the error
-            error = max(error, 1 / theirs)
-        tolerance = STANDARD_ERRORS * error + last_digit / 2
+        found = simulated
+    elif kind == "efficiency":
+        score = FAMILIES[figure["family"]].score
+        assert score is not None
+        assert isinstance(test, MomentTest)
+        found = MomentLimit(test, "published").pitman(score)
     else:
-        # Give or take one in the last digit, after ours is rounded to it.
-        tolerance = 1.5 * last_digit
-        if kind == "efficiency":
-            score = FAMILIES[figure["family"]].score
-            assert score is not None
-            assert isinstance(test, MomentTest)
-            computed = MomentLimit(test, "published").pitman(score)
-        else:
-            data = load_dataset(figure["data"])
-            computed = statistic(
-                test, data.times / float(figure["divide_times_by"]), data.events, form="published"
-            )
-            censored, details["n"] = data.events_count < data.n, data.n
+        data = load_dataset(figure["data"])
+        found = statistic(test, data.times / float(figure["divide_times_by"]), data.events, form="published")
+        censored, details["n"] = data.events_count < data.n, data.n
+    computed, tolerance = _value_and_tolerance(figure, found)
     row = {
         "test": figure["test"],
         "paper": test.name,
@@ -176,5 +212,6 @@ def _compare(kind: str, figure: dict[str, str], simulated: Mapping[str, Any] | N
         "difference": computed - published,
         "tolerance": tolerance,
         "agrees": abs(computed - published) <= tolerance,
+        **explained,
     }
     return cast(ReproductionRow, row)
