@@ -14,6 +14,7 @@ Estimator: TypeAlias = Literal["v", "u", "v-n1"]
 Method: TypeAlias = Literal["km", "ttt"]
 Alternative: TypeAlias = Literal["ageing", "improving", "two-sided", "aging", "dual"]
 Approximation: TypeAlias = Literal["normal", "none"]
+EfficiencyKind: TypeAlias = Literal["pitman", "bahadur"]
 BackendName: TypeAlias = Literal["auto", "cuda", "cupy", "native", "numpy"]
 Stream: TypeAlias = Literal[1, 2]
 Convention: TypeAlias = Literal["up", "nearest", "down", "inspection", "none"]
@@ -50,7 +51,7 @@ OPTIONS = {
         "A lifetime distribution, as in weibull:2, weibull:1.2:2:0.2, scipy:fisk:c=3 or mine.py:NAME.",
         "str, distribution, callable, or a list of them",
         "DIST",
-        in_python="Also a scipy.stats distribution, or a function sampler(rng, size).",
+        in_python="Also a scipy.stats distribution, sampler(rng, size), density(x) or survival(x).",
     ),
     "n": Option("Sample sizes, as in 5:50:5,59; a range includes its end.", "int, str or a list", "SIZES"),
     "levels": Option("The quantiles to tabulate: 0.95 for a 5% test.", "float, str or a list", "LIST"),
@@ -67,7 +68,11 @@ OPTIONS = {
     ),
     "method": Option("For censored data: km (Kaplan-Meier) or ttt (total time on test).", "str", "NAME"),
     "alternative": Option("ageing, improving (the dual class) or two-sided.", "str", "SIDE"),
-    "approx": Option("normal: a moment test's large-sample distribution, and no simulation.", "str", "NAME"),
+    "approx": Option(
+        "normal: take the null distribution to be the normal one of large samples.", "str", "NAME"
+    ),
+    "exact": Option("Use the exact null distribution, for a test that has one, such as gini.", "bool"),
+    "kind": Option("pitman, or bahadur, which covers omnibus tests too.", "str", "NAME"),
     "combined": Option("Add one verdict for the tests together. Default: if no test is named.", "bool"),
     "reference": Option(
         "Relative efficiencies compare with it. Default: the first.", "str or declared test", "TEST"
@@ -132,6 +137,7 @@ OPTIONS = {
     "quiet": Option("No progress bar or notes; warnings stay.", "bool"),
     # Of a declaration
     "name": Option("The test's name in tables. Default: the function's.", "str"),
+    "latex": Option(r'Its symbol in LaTeX tables, as in r"\hat\Delta_n". It is not escaped.', "str"),
     "rejects": Option(
         '"upper" or "lower": the tail that points to ageing. For a test of any departure: "omnibus" (large '
         'values), "omnibus-lower" or "two-sided".',

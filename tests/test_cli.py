@@ -78,7 +78,7 @@ def test_the_table_names_its_form_and_the_drawn_seed(cli):
         ("--test hp-nbu --n 2", "at least 3"),
         ("--test hp-nbu --n 6000", "limited to 5,000"),
         ("--test gini --estimator u", "no estimator u"),
-        ("--test gini --approx normal", "not a formula in moments"),
+        ("--test ks --approx normal", "no normal limit"),
         ("--test missing.py:x", "cannot read the test file"),
         ("--levels 95", "write 0.95"),
         ("--levels 0", "between 0 and 1"),

@@ -44,6 +44,8 @@ AssumedCensoring = Annotated[str, _value("--censoring", help="Assumed for censor
 Method = Annotated[options.Method | None, _value("--method")]
 Alternative = Annotated[options.Alternative, _value("--alternative")]
 Approx = Annotated[options.Approximation | None, _value("--approx")]
+Exact = Annotated[bool, typer.Option("--exact", help=OPTIONS["exact"].help)]
+Kind = Annotated[options.EfficiencyKind, _value("--kind")]
 Combined = Annotated[bool | None, typer.Option("--combined/--no-combined", help=OPTIONS["combined"].help)]
 Reference = Annotated[str | None, _value("--reference")]
 Rounding = Annotated[str | None, _value("--rounding")]

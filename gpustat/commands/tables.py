@@ -35,6 +35,7 @@ def critical_values(
     method: flags.Method = None,
     alternative: flags.Alternative = "ageing",
     approx: flags.Approx = None,
+    exact: flags.Exact = False,
     reps: flags.Reps = "1e6",
     seed: flags.Seed = None,
     stream: flags.Stream = 1,
@@ -59,6 +60,7 @@ def critical_values(
             method=method,
             alternative=alternative,
             approx=approx,
+            exact=exact,
             reps=reps,
             seed=seed,
             stream=stream,
@@ -82,6 +84,7 @@ def power(
     censoring: flags.Censoring = None,
     method: flags.Method = None,
     alternative: flags.Alternative = "ageing",
+    approx: flags.Approx = None,
     reps: flags.Reps = "1e5",
     seed: flags.Seed = None,
     stream: flags.Stream = 1,
@@ -102,9 +105,9 @@ def power(
         if target_power is None:
             if max_n is not None:
                 raise GpustatError("--max-n bounds a search: add --target-power, or use --n.")
-            job = partial(gpustat.power, test, alt, n)
+            job = partial(gpustat.power, test, alt, n, approx=approx)
         else:
-            _check_search(output, n)
+            _check_search(output, n, approx)
             job = partial(gpustat.sample_size, test, alt, target_power)
             if max_n is not None:
                 job = partial(job, max_n=max_n)
@@ -126,12 +129,14 @@ def power(
         output.write(result)
 
 
-def _check_search(output: Output, n: list[str] | None) -> None:
+def _check_search(output: Output, n: list[str] | None, approx: str | None) -> None:
     """Refuses the options that make no sense beside --target-power."""
     if output.plot:
         raise GpustatError("--target-power gives one n, so there is nothing to plot: use --n for curves.")
     if output.layout != "long":
         raise GpustatError("--layout is for tables of power: leave it out with --target-power.")
+    if approx not in (None, "none"):
+        raise GpustatError("--target-power needs a test of the right size: leave --approx out, or use --n.")
     if n is not None:
         raise GpustatError("--target-power finds n itself: leave --n out, and bound the search with --max-n.")
 
@@ -140,6 +145,7 @@ def efficiency(
     alt: Families = None,
     test: flags.Tests = None,
     form: flags.Form = "invariant",
+    kind: flags.Kind = "pitman",
     reference: flags.Reference = None,
     format: flags.Format = None,
     layout: flags.Layout = None,
@@ -147,11 +153,14 @@ def efficiency(
     plot: flags.Plot = None,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Derive Pitman efficiencies from the tests' declarations."""
+    """Derive Pitman or Bahadur efficiencies from the tests' declarations."""
     from gpustat.jobs.efficiency import DEFAULT_FAMILIES
 
     with session(format=format, layout=layout, out=out, plot=plot, quiet=quiet) as output:
-        output.write(gpustat.efficiency(test, alt or DEFAULT_FAMILIES, form=form, reference=reference))
+        result = gpustat.efficiency(
+            test, alt or DEFAULT_FAMILIES, form=form, kind=kind, reference=reference, progress=not quiet
+        )
+        output.write(result)
 
 
 def reproduce(

@@ -60,6 +60,15 @@ class Sampling:
         return self.n, self.role, self.stream, self.censoring.kind if self.censoring else None
 
     @property
+    def fixed_failures(self) -> int | None:
+        """The number of failures in each sample, if it is always the same."""
+        if self.censoring is None:
+            return self.n
+        if self.censoring.kind == "type2":
+            return int(self.censoring.value)
+        return len(self.censoring.removals) or None
+
+    @property
     def uses_python(self) -> bool:
         """Whether a user's sampler draws it, on the host."""
         return bool(

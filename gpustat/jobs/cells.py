@@ -9,6 +9,7 @@ from typing import ClassVar, TypeAlias
 
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile
+from gpustat.jobs.known_nulls import NullSource
 from gpustat.jobs.run import exact
 from gpustat.results.rows import CriticalSetting, PowerSetting
 from gpustat.stats.statistic import TAIL_NAMES, Statistic
@@ -31,6 +32,7 @@ class CriticalCell:
     level: float
     side: int
     tails: int = 1
+    null_source: NullSource = "simulation"
 
     @property
     def quantiles(self) -> list[Quantile]:
@@ -61,6 +63,7 @@ class PowerCell:
     alt: str
     alpha: float
     alternative: str
+    null_source: NullSource = "simulation"
 
     @property
     def by_failures(self) -> bool:

@@ -5,17 +5,16 @@ from collections.abc import Iterable
 from gpustat import parsing
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.resolve import DistributionSpec
+from gpustat.engine.progress import Progress
 from gpustat.errors import warn_all
-from gpustat.jobs import normal
-from gpustat.jobs.cells import CriticalCell
 from gpustat.jobs.grids import Grid, check_cells, parse_levels, workload
+from gpustat.jobs.known_nulls import parse_null_source, prepare_limits, source_fields
 from gpustat.jobs.planner import compute_rows
-from gpustat.jobs.rows import failure_warnings
-from gpustat.jobs.run import Rng, RunOptions, job, parse_approximation, tell_notes
+from gpustat.jobs.rows import failure_warnings, known_critical_row
+from gpustat.jobs.run import Rng, RunOptions, job, tell_notes
 from gpustat.options import Alternative, Approximation, BackendName, Estimator, Form, Method, Stream
 from gpustat.results import CriticalValuesResult
-from gpustat.results.rows import CriticalRow
-from gpustat.stats.registry import TestSpec, applicable, resolve_tests, shown_names
+from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
 from gpustat.stats.statistic import parse_alternative
 
 
@@ -32,6 +31,7 @@ def critical_values(
     method: Method | None = None,
     alternative: Alternative = "ageing",
     approx: Approximation | None = None,
+    exact: bool = False,
     reps: float | str = 1_000_000,
     seed: int | str | None = None,
     rng: Rng = None,
@@ -61,14 +61,14 @@ def critical_values(
     >>> table = critical_values("odl", n=[10, 20], levels=0.95, reps=1e5, rng=1)
     >>> round(table.select(n=20).value, 2)
     0.17
+    >>> round(critical_values("gini", n=20, alpha=0.05, exact=True).value, 8)
+    0.39098003
     """
     run = RunOptions(
         seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
     )
     tests = resolve_tests(test)
-    notes: list[str] = []
-    if approximate := parse_approximation(approx):
-        tests = applicable(tests, normal.with_normal_limit, notes)
+    source = parse_null_source(approx, exact)
     grid = Grid.of(
         tests,
         parse_censoring(censoring),
@@ -78,14 +78,21 @@ def critical_values(
         method=method,
         alternative=parse_alternative(alternative),
         stream=run.stream_number,
+        null_source=source,
     )
+    if source == "normal":
+        prepare_limits(grid.statistics, Progress(progress))
     cells = grid.critical_cells(grid.sizes(n, "5:50:5"), parse_levels(levels, alpha))
-    cautions, notes = check_cells(cells, simulated=not approximate), tell_notes(notes + grid.notes)
-    if approximate:
-        rows = [_normal_row(cell) for cell in cells]
-        meta = run.describe(None, None, warn_all([*cautions, normal.WARNING]), notes)
+    cautions, notes = check_cells(cells), tell_notes(grid.notes)
+    if source != "simulation":
+        rows = []
+        with Progress(progress).stage("critical values", len(cells)) as advance:
+            for cell in cells:
+                rows.append(known_critical_row(cell))
+                advance(1)
+        meta = run.describe(None, None, warn_all(cautions), notes)
         return CriticalValuesResult(
-            "critical-values", rows, {**meta, **shown_names(tests), "approx": "normal"}
+            "critical-values", rows, {**meta, **shown_names(tests), **source_fields(source)}
         )
     if any(cell.statistic.method == "ttt" for cell in cells) and not (
         grid.censoring and grid.censoring.removals
@@ -100,17 +107,3 @@ def critical_values(
     warnings += warn_all(failure_warnings(rows))
     meta = run.describe(engine, grid.reps, warnings, notes) | shown_names(tests)
     return CriticalValuesResult("critical-values", rows, meta)
-
-
-def _normal_row(cell: CriticalCell) -> CriticalRow:
-    null = normal.normal_null(cell.statistic, cell.sampling.n)
-    value = normal.normal_critical_value(null, cell.side, float(cell.quantiles[0].tail))
-    return {
-        **cell.describe(),
-        "value": value,
-        "se": None,
-        "ci_low": None,
-        "ci_high": None,
-        "too_few_failures": 0.0,
-        "reps": None,
-    }

@@ -1,27 +1,30 @@
-"""Pitman efficiencies."""
+"""Pitman and Bahadur efficiencies."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, get_args
 
 from gpustat import parsing
-from gpustat.asymptotics.limits import KernelLimit, Limit, MomentLimit, best_efficiency
+from gpustat.asymptotics import bahadur
+from gpustat.asymptotics.limits import Advance, Limit, best_efficiency
+from gpustat.asymptotics.normal import find_limit, knows_scale
 from gpustat.asymptotics.scores import Direction, FamilySpec, resolve_directions
-from gpustat.asymptotics.sorted_limit import DeclaredLimit, SortedLimit
+from gpustat.asymptotics.sorted_limit import SortedLimit
+from gpustat.engine.progress import Progress
 from gpustat.errors import NotApplicable, warn_all
 from gpustat.jobs.run import job, plain_meta, tell_notes
 from gpustat.jobs.vetting import vet
-from gpustat.options import FORMS, Form
+from gpustat.options import FORMS, EfficiencyKind, Form
 from gpustat.results import EfficiencyResult
-from gpustat.results.rows import EfficiencyRow
-from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest, SortedTest, declarer
+from gpustat.results.rows import BahadurRow, EfficiencyRow
+from gpustat.stats.declare import LifetimeTest, MomentTest
 from gpustat.stats.registry import TestSpec, applicable, resolve_test, resolve_tests, shown_names
 from gpustat.stats.statistic import Statistic
 
+T = TypeVar("T")
 DEFAULT_FAMILIES = ("weibull", "lfr", "makeham", "gamma")
 
 
@@ -31,9 +34,14 @@ def efficiency(
     alt: FamilySpec | Iterable[FamilySpec] = DEFAULT_FAMILIES,
     *,
     form: Form = "invariant",
+    kind: EfficiencyKind = "pitman",
     reference: TestSpec | None = None,
+    progress: bool = False,
 ) -> EfficiencyResult:
-    """The null standard deviation and Pitman efficiency of tests that are normal in large samples.
+    """How well tests detect a small departure from the exponential, in large samples.
+
+    Pitman efficiency is for tests that are normal in large samples. Local approximate Bahadur efficiency
+    covers most omnibus tests too. It is relative to the likelihood ratio, so at most 1.
 
     With psi the influence function at the unit exponential and h the family's score there,
     sigma0^2 = E psi^2 and pae = E[psi h] / sigma0. A negative pae drifts away from rejection.
@@ -52,15 +60,18 @@ def efficiency(
         A row for each test and family. The statistic's null standard deviation is `sigma0` n^`rate`.
         `share_of_best` is `pae` over `best_pae`, which no test exceeds. `pae_ratio` is over that of
         `reference`, and its square, `relative_efficiency`, is the ratio of the sample sizes needed.
+        With kind="bahadur" the rows have `bahadur`, good to two decimals, and `relative_efficiency`.
 
     Examples
     --------
     >>> result = efficiency(["nrbu", "gini"], "weibull")
     >>> round(result["gini"].pae, 4), round(result["gini"]["share_of_best"], 3)
     (1.2006, 0.936)
+    >>> round(efficiency("henze", "weibull", kind="bahadur").bahadur, 2)
+    0.93
     """
-    table = EfficiencyTable.of(resolve_tests(test), alt, form, reference)
-    rows = table.rows()
+    table = EfficiencyTable.of(resolve_tests(test), alt, form, reference, kind)
+    rows = table.rows(Progress(progress))
     meta = plain_meta(warn_all(table.warnings), tell_notes(table.notes)) | shown_names(table.named_tests)
     return EfficiencyResult("efficiency", rows, meta)
 
@@ -71,15 +82,28 @@ class EfficiencyTable:
     directions: list[Direction]
     form: str
     reference: LifetimeTest | None
+    kind: str
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @classmethod
     def of(
-        cls, tests: Sequence[LifetimeTest], alt: Any, form: object, reference: object, folder: Path = Path()
+        cls,
+        tests: Sequence[LifetimeTest],
+        alt: Any,
+        form: object,
+        reference: object,
+        kind: object,
+        folder: Path = Path(),
     ) -> EfficiencyTable:
         baseline = None if reference is None else resolve_test(reference, folder)
-        table = cls([], resolve_directions(alt, folder), parsing.choice(form, "form", FORMS), baseline)
+        table = cls(
+            [],
+            resolve_directions(alt, folder),
+            parsing.choice(form, "form", FORMS),
+            baseline,
+            parsing.choice(kind, "kind of efficiency", get_args(EfficiencyKind)),
+        )
         table.tests = applicable(tests, table._checked, table.notes)
         return table
 
@@ -89,23 +113,45 @@ class EfficiencyTable:
         return [*self.tests, self.reference] if self.reference else list(self.tests)
 
     def _checked(self, test: LifetimeTest) -> LifetimeTest:
-        if test.rejects.startswith("omnibus"):
+        if self.kind == "pitman" and test.rejects.startswith("omnibus"):
             raise NotApplicable(
                 f"{test.label} is an omnibus test, which looks in no one direction, so it has no Pitman "
-                "efficiency: `gpustat power` compares it with other tests by simulation."
+                "efficiency: --kind bahadur compares it with other tests, and so does `gpustat power`."
             )
         self.warnings += vet(Statistic(test, self.form), max(30, test.min_n))
         return test
 
-    def rows(self) -> list[EfficiencyRow]:
-        found = applicable(self.tests, self._efficiencies, self.notes)
-        baseline, _, baselines = (
-            self._efficiencies(self._checked(self.reference)) if self.reference else found[0]
-        )
+    def rows(self, progress: Progress) -> list[EfficiencyRow] | list[BahadurRow]:
+        if self.reference:
+            self._checked(self.reference)
+        with progress.stage("efficiency", len(self.named_tests)) as advance:
+            return self._pitman_rows(advance) if self.kind == "pitman" else self._bahadur_rows(advance)
+
+    def _each(self, derive: Callable[[LifetimeTest, Advance], T], advance: Advance) -> tuple[list[T], T]:
+        """What `derive` gives for each test that has it, and for the reference."""
+
+        def in_one_step(test: LifetimeTest) -> T:
+            left = 1.0
+
+            def advance_within(share: float) -> None:
+                nonlocal left
+                share = min(share, left)  # a second method may follow the first
+                left -= share
+                advance(share)
+
+            try:
+                return derive(test, advance_within)
+            finally:
+                advance(left)
+
+        found = applicable(self.tests, in_one_step, self.notes)
+        return found, in_one_step(self.reference) if self.reference else found[0]
+
+    def _pitman_rows(self, advance: Advance) -> list[EfficiencyRow]:
+        found, (baseline, _, baselines) = self._each(self._pitman, advance)
         rows: list[EfficiencyRow] = []
         for test, limit, efficiencies in found:
-            # Only a test that takes the scale as known can use what the scale says about the family.
-            scale_known = self.form == "published" and abs(limit.pitman(lambda x: x - 1)) > 1e-3
+            scale_known = knows_scale(limit, self.form)
             for direction, pae, base in zip(self.directions, efficiencies, baselines, strict=True):
                 best, comparable = best_efficiency(direction.score, scale_known), base > 1e-9 and pae >= 0
                 rows.append(
@@ -128,8 +174,8 @@ class EfficiencyTable:
                 )
         return rows
 
-    def _efficiencies(self, test: LifetimeTest) -> tuple[LifetimeTest, Limit, list[float]]:
-        limit = find_limit(test, self.form)
+    def _pitman(self, test: LifetimeTest, advance: Advance) -> tuple[LifetimeTest, Limit, list[float]]:
+        limit = find_limit(test, self.form, advance)
         sides = Statistic(test, self.form).sides("ageing")
         drifts = [limit.pitman(direction.score) for direction in self.directions]
         efficiencies = [max(side * drift for side in sides) for drift in drifts]
@@ -141,14 +187,41 @@ class EfficiencyTable:
             )
         return test, limit, efficiencies
 
+    def _bahadur_rows(self, advance: Advance) -> list[BahadurRow]:
+        found, (baseline, _, baselines) = self._each(self._bahadur, advance)
+        return [
+            {
+                "test": test.label,
+                "parameters": parsing.spelled(test.parameters),
+                "form": self.form,
+                "family": direction.label,
+                "bahadur": value,
+                "limit": limit,
+                "reference": baseline.label,
+                "relative_efficiency": value / base if base > 0.01 else None,
+                "sidedness": Statistic(test).sidedness("ageing"),
+                "digits": 2,
+            }
+            for test, limit, values in found
+            for direction, value, base in zip(self.directions, values, baselines, strict=True)
+        ]
 
-@lru_cache(maxsize=256)
-def find_limit(test: LifetimeTest, form: str) -> Limit:
-    if isinstance(test, MomentTest):
-        return MomentLimit(test, form)
-    if isinstance(test, PairwiseTest):
-        return KernelLimit(test, form)
-    assert isinstance(test, SortedTest)
-    if test.kernel:
-        return KernelLimit(declarer(PairwiseTest, test.name)(test.kernel)(**test.parameters), "invariant")
-    return DeclaredLimit(test.limit) if test.limit else SortedLimit(test, form)
+    def _bahadur(self, test: LifetimeTest, advance: Advance) -> tuple[LifetimeTest, str, list[float]]:
+        statistic = Statistic(test, self.form)
+        method, values, backwards = bahadur.find_method(statistic, advance), [], []
+        for label, score in self.directions:
+            value, error = method.efficiency(score)
+            if not error <= bahadur.LARGEST_ERROR:
+                raise NotApplicable(
+                    f"{test.label} settles too slowly as n grows for two decimals of its Bahadur efficiency "
+                    f"along {label}: if it is a mean over pairs or triples, declare it by its kernel."
+                )
+            values.append(min(1.0, value))
+            if isinstance(method, bahadur.NormalTest) and value > 0.005 and method.drifts_away(score):
+                backwards.append(label)
+        if backwards:
+            self.warnings.append(
+                f"{test.label} drifts away from rejection along {', '.join(backwards)}. Its efficiency there "
+                "is that of its two-sided version, or of its other tail."
+            )
+        return test, method.kind, values

@@ -9,11 +9,12 @@ from itertools import islice
 from gpustat import parsing
 from gpustat.backends.select import Workload
 from gpustat.distributions.sampling import Sampling
+from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError, warn_all
 from gpustat.files import note_input
-from gpustat.jobs import normal
+from gpustat.jobs.known_nulls import NORMAL_WARNING, parse_null_source, prepare_limits, source_fields
 from gpustat.jobs.planner import TaskList
 from gpustat.jobs.run import (
     Rng,
@@ -21,7 +22,6 @@ from gpustat.jobs.run import (
     check_reps,
     job,
     large_size_warnings,
-    parse_approximation,
     tell_notes,
 )
 from gpustat.jobs.verdict import Group, Request
@@ -42,8 +42,8 @@ from gpustat.reading.arrays import as_lifetimes
 from gpustat.reading.kinds import ColumnOrValues, Times
 from gpustat.results import ExponentialityResult
 from gpustat.results.exponentiality import GROUPS_TO_PLOT, GroupResult
-from gpustat.stats.registry import TestSpec, applicable, resolve_tests, shown_names
-from gpustat.stats.statistic import parse_alternative
+from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
+from gpustat.stats.statistic import Statistic, parse_alternative
 
 # Simulated values kept in memory for each test: of a single group, and of each of several.
 KEPT, KEPT_FOR_A_GROUP = 2_000_000, 20_000
@@ -68,6 +68,7 @@ def exponentiality_test(
     method: Method | None = None,
     combined: bool | None = None,
     approx: Approximation | None = None,
+    exact: bool = False,
     reps: float | str | None = None,
     seed: int | str | None = None,
     rng: Rng = None,
@@ -130,14 +131,16 @@ def exponentiality_test(
     )
     if sample.source:
         note_input(sample.source)
-    approximate = parse_approximation(approx)
-    if approximate:
-        if combined:
-            raise GpustatError("the combined test is calibrated by simulation: leave --approx out.")
-        tests = applicable(tests, normal.with_normal_limit, notes)
+    source, form_name = parse_null_source(approx, exact), parsing.choice(form, "form", FORMS)
+    if combined and source != "simulation":
+        raise GpustatError(
+            f"the combined test is calibrated by simulation: leave --{'exact' if exact else 'approx'} out."
+        )
     if combined is None:
-        combined = test is None and not approximate
-    if parsing.choice(form, "form", FORMS) == "published" and rounding is None:
+        combined = test is None and source == "simulation"
+    if source == "normal":
+        prepare_limits([Statistic(each, form_name) for each in tests], Progress(progress))
+    if form_name == "published" and rounding is None:
         rounding = "none"  # as the papers take their data
     request = Request(
         tests=tests,
@@ -150,15 +153,16 @@ def exponentiality_test(
         method=method,
         rounding=parse_rounding(rounding),
         stream=run.stream_number,
+        null_source=source,
     )
     groups, cautions = _make_groups(sample, request, notes)
     replications = _default_reps(groups) if reps is None else parsing.replications(reps)
     notes = tell_notes(notes)
 
-    if approximate:
+    if source != "simulation":
         engine = None
-        results = [group.approximated() for group in groups]
-        warnings = warn_all([*cautions, normal.WARNING])
+        results = [group.without_simulation() for group in groups]
+        warnings = warn_all([*cautions, NORMAL_WARNING] if source == "normal" else cautions)
     else:
         _check_alpha_is_reachable(groups, replications, request.alpha)
         engine = run.start(_workload(groups))
@@ -169,8 +173,7 @@ def exponentiality_test(
     meta["data"] = sample.description
     meta["unused_columns"] = sample.unused_columns
     meta["rounding"] = [result.rounding for result in results if result.rounding]
-    if approximate:
-        meta["approx"] = "normal"
+    meta |= source_fields(source)
     rows = [row for result in results for row in result.rows]
     return ExponentialityResult("test", rows, meta, results)
 

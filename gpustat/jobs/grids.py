@@ -12,6 +12,7 @@ from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError, NotApplicable
 from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
+from gpustat.jobs.known_nulls import NORMAL_WARNING, NullSource, check_censoring, known_null
 from gpustat.jobs.run import check_reps, exact, large_size_warnings
 from gpustat.jobs.vetting import vet, weakness
 from gpustat.results.rows import KM_CAVEAT
@@ -33,6 +34,7 @@ class Grid:
     reps: int
     stream: int = 1
     notes: list[str] = field(default_factory=list)
+    null_source: NullSource = "simulation"
 
     @classmethod
     def of(
@@ -46,12 +48,15 @@ class Grid:
         method: object = None,
         alternative: str = "ageing",
         stream: int = 1,
+        null_source: NullSource = "simulation",
     ) -> Grid:
         notes: list[str] = []
+        if null_source != "simulation" and method is None:
+            method = "ttt"  # km has no known null
         choose = partial(
             Statistic.choose, form=form, estimator=estimator, method=method, censored=bool(censoring)
         )
-        return cls(applicable(tests, choose, notes), censoring, alternative, reps, stream, notes)
+        return cls(applicable(tests, choose, notes), censoring, alternative, reps, stream, notes, null_source)
 
     def sizes(self, n: object, default: str) -> list[int]:
         """A progressive scheme has its own n."""
@@ -60,11 +65,19 @@ class Grid:
 
     def critical_cells(self, sizes: Sequence[int], levels: Sequence[float]) -> list[CriticalCell]:
         check_cell_count(len(self.statistics) * len(sizes) * len(levels))
+        check_censoring(self.null_source, self.censoring)
         nulls = {n: Sampling.null(n, self.censoring, self.stream) for n in sizes}
         label = self.censoring.label if self.censoring else None
         return [
             CriticalCell(
-                statistic, nulls[n], label, self.reps, level, side, len(statistic.sides(self.alternative))
+                statistic,
+                nulls[n],
+                label,
+                self.reps,
+                level,
+                side,
+                len(statistic.sides(self.alternative)),
+                self.null_source,
             )
             for statistic, usable in self._usable(sizes)
             for n in usable
@@ -99,6 +112,7 @@ class Grid:
                     alt=distribution.label,
                     alpha=alpha,
                     alternative=self.alternative,
+                    null_source=self.null_source,
                 )
                 for distribution, own, null in zip(distributions, drawn, nulls, strict=True)
                 for n in usable
@@ -108,7 +122,11 @@ class Grid:
 
     def _needs_matched_nulls(self) -> bool:
         """Under most censoring, the null of ttt is not exact: it depends on the share that is censored."""
-        if self.censoring is None or self.censoring.kind in EXACT_UNDER_TTT:
+        if (
+            self.censoring is None
+            or self.censoring.kind in EXACT_UNDER_TTT
+            or self.null_source != "simulation"
+        ):
             return False
         return any(statistic.method == "ttt" for statistic in self.statistics)
 
@@ -127,7 +145,7 @@ class Grid:
             usable, refusal = [], None
             for n in sizes:
                 try:
-                    statistic.check_size(n)
+                    self._check_size(statistic, n)
                     usable.append(n)
                 except NotApplicable as error:
                     if not statistic.test.in_group:
@@ -139,6 +157,13 @@ class Grid:
         if refusals and not any_usable:
             raise refusals[0]
         self.notes += skipping_notes(refusals)
+
+    def _check_size(self, statistic: Statistic, n: int) -> None:
+        statistic.check_size(n)
+        if self.null_source != "simulation":
+            failures = Sampling.null(n, self.censoring).fixed_failures or n
+            statistic.check_size(failures, "failures")
+            known_null(self.null_source, statistic, failures)
 
 
 def parse_levels(levels: object, alpha: object) -> list[float]:
@@ -171,7 +196,7 @@ def _level_warnings(level: float) -> list[str]:
     ]
 
 
-def check_cells(cells: Iterable[Cell], *, simulated: bool = True) -> list[str]:
+def check_cells(cells: Iterable[Cell]) -> list[str]:
     """Refuse what cannot be computed, and return the warnings."""
     sizes: dict[Statistic, dict[int, None]] = {}
     examples: dict[object, Cell] = {}
@@ -179,9 +204,11 @@ def check_cells(cells: Iterable[Cell], *, simulated: bool = True) -> list[str]:
     for cell in cells:
         sizes.setdefault(cell.statistic, {})[cell.sampling.n] = None
         level = cell.level if isinstance(cell, CriticalCell) else (cell.alpha, cell.alternative)
-        examples[cell.statistic, level, cell.reps, getattr(cell, "tails", 0)] = cell
+        examples[cell.statistic, level, cell.reps, getattr(cell, "tails", 0), cell.null_source] = cell
     for cell in sorted(examples.values(), key=lambda c: c.reps * min(t := c.quantiles[0].tail, 1 - t)):
-        if simulated:
+        if cell.null_source == "normal" and isinstance(cell, CriticalCell):
+            warnings.append(NORMAL_WARNING)
+        if cell.null_source == "simulation":
             what = f"level {cell.level}" if isinstance(cell, CriticalCell) else f"alpha {cell.alpha}"
             check_reps(cell.reps, cell.quantiles[0].tail, what)
         warnings += (

@@ -20,12 +20,14 @@ from gpustat.engine.quantiles import Quantile
 from gpustat.engine.runner import Runner, Task
 from gpustat.engine.summaries import Exceedances, FailureCounts, Overflow, Probe, Summaries
 from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
+from gpustat.jobs.known_nulls import known_null
 from gpustat.jobs.rows import (
     NEVER,
     CellFailed,
     Cutoff,
     RejectionRule,
     critical_row,
+    known_critical_row,
     power_row,
     unless_overflowed,
 )
@@ -68,8 +70,11 @@ class Planner:
     def __init__(self, cells: Iterable[Cell]) -> None:
         self.critical: dict[Simulation, list[CriticalCell]] = defaultdict(list)
         self.power: dict[Simulation, list[PowerCell]] = defaultdict(list)
+        self.known: list[CriticalCell] = []  # these need no simulation
         for cell in cells:
-            if isinstance(cell, CriticalCell):
+            if isinstance(cell, CriticalCell) and cell.null_source != "simulation":
+                self.known.append(cell)
+            elif isinstance(cell, CriticalCell):
                 self.critical[cell.sampling, cell.reps].append(cell)
             else:
                 self.power[cell.sampling, cell.reps].append(cell)
@@ -80,6 +85,8 @@ class Planner:
 
     def fill(self, runner: Runner) -> Iterator[Finished]:
         """The cells that each simulation finishes."""
+        for cell in self.known:
+            yield {cell: known_critical_row(cell)}
         for task, summaries in runner.run(_side_by_side(self.failure_tasks()), "failures"):
             self._keep_failures(task, summaries)
         yield from self._simulate_nulls(runner)
@@ -134,6 +141,8 @@ class Planner:
                 if cell.statistic.method == "ttt":
                     tasks.add(sampling, reps, None, FailureCounts(sampling.n))
         for judged in (cell for cells in self.power.values() for cell in cells):
+            if judged.null_source != "simulation":
+                continue
             for quantile in judged.quantiles:
                 for null, statistic, own in filter(None, self._nulls(judged, quantile)[1]):
                     tasks.add(null, own.reps, statistic, own)
@@ -171,9 +180,10 @@ class Planner:
 
     def _rule(self, cell: PowerCell, quantile: Quantile) -> RejectionRule:
         fewest, nulls = self._nulls(cell, quantile)
-        key = fewest, quantile.side, tuple(nulls)
+        key = fewest, quantile.side, tuple(nulls), cell.null_source
+        find_cutoff = self._cutoff if cell.null_source == "simulation" else _large_sample_cutoff
         if key not in self.rules:  # alternatives judged by the same nulls share one rule
-            cutoffs = [self._cutoff(null) if null else NEVER for null in nulls]
+            cutoffs = [find_cutoff(null) if null else NEVER for null in nulls]
             thresholds = np.array([cutoff.thresholds for cutoff in cutoffs]).T
             self.rules[key] = RejectionRule(Exceedances(quantile.side, thresholds, fewest), cutoffs)
         return self.rules[key]
@@ -193,6 +203,12 @@ class Planner:
             for rule in rules
         ]
         return power_row(cell, counted, self.failures.get((cell.sampling, cell.reps)))
+
+
+def _large_sample_cutoff(null: Null) -> Cutoff:
+    sampling, statistic, quantile = null
+    value = known_null("normal", statistic, sampling.n).critical_value(quantile.side, float(quantile.tail))
+    return Cutoff.fixed(quantile.side * value)
 
 
 def _sized(quantile: Quantile, occurrences: int) -> Quantile:

@@ -7,15 +7,18 @@ from functools import partial
 
 from gpustat import parsing
 from gpustat.distributions.censoring import CensoringSpec, parse_censoring
+from gpustat.distributions.distribution import exponential
 from gpustat.distributions.resolve import DistributionSpec, resolve_distributions
+from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine
 from gpustat.errors import GpustatError, warn_all
 from gpustat.jobs.cells import PowerCell
 from gpustat.jobs.grids import Grid, check_cells, workload
+from gpustat.jobs.known_nulls import parse_null_source, prepare_limits, source_fields
 from gpustat.jobs.planner import compute_rows
 from gpustat.jobs.rows import failure_warnings
 from gpustat.jobs.run import Rng, RunOptions, job, tell_notes
-from gpustat.options import Alternative, BackendName, Estimator, Form, Method, Stream
+from gpustat.options import Alternative, Approximation, BackendName, Estimator, Form, Method, Stream
 from gpustat.results import PowerResult, SampleSizeResult
 from gpustat.results.rows import PowerRow, SampleSizeRow
 from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
@@ -36,6 +39,7 @@ def power(
     censoring: DistributionSpec | None = None,
     method: Method | None = None,
     alternative: Alternative = "ageing",
+    approx: Approximation | None = None,
     reps: float | str = 100_000,
     seed: int | str | None = None,
     rng: Rng = None,
@@ -49,6 +53,12 @@ def power(
 
     Under censoring, method "ttt" describes what `exponentiality_test` does. "km", the default for
     moment tests, takes the censoring distribution as known, and can promise much more.
+
+    Parameters
+    ----------
+    approx : str, optional
+        "normal": judge each sample by the large-sample rule, and not by a simulated critical value.
+        Each row then has that rule's true `size` too.
 
     Returns
     -------
@@ -75,16 +85,31 @@ def power(
         method=method,
         alternative=parse_alternative(alternative),
         stream=run.stream_number,
+        null_source=parse_null_source(approx),
     )
-    cells = grid.power_cells(
-        resolve_distributions(alt), grid.sizes(n, "10,20,30"), parsing.probabilities(alpha, "alpha")
-    )
+    distributions = resolve_distributions(alt)
+    sizes, alphas = grid.sizes(n, "10,20,30"), parsing.probabilities(alpha, "alpha")
+    under_null = []
+    if grid.null_source == "normal":
+        prepare_limits(grid.statistics, Progress(progress))
+        under_null = grid.power_cells([exponential()], sizes, alphas)
+    cells = grid.power_cells(distributions, sizes, alphas)
     cautions, notes = check_cells(cells), tell_notes(grid.notes)
     engine = run.start(workload(cells))
     warnings = warn_all(cautions)
-    rows = compute_rows(cells, engine)
+    found = compute_rows([*cells, *under_null], engine)
+    rows = _with_sizes(found[: len(cells)], found[len(cells) :]) if under_null else found
     warnings += warn_all(failure_warnings(rows))
-    return PowerResult("power", rows, run.describe(engine, grid.reps, warnings, notes) | shown_names(tests))
+    meta = run.describe(engine, grid.reps, warnings, notes) | shown_names(tests)
+    return PowerResult("power", rows, {**meta, **source_fields(grid.null_source)})
+
+
+def _with_sizes(rows: list[PowerRow], under_null: list[PowerRow]) -> list[PowerRow]:
+    sizes = {(row["test"], row["n"], row["alpha"]): row for row in under_null}
+    for row in rows:
+        size = sizes[row["test"], row["n"], row["alpha"]]
+        row["size"], row["size_se"] = size["power"], size["se"]
+    return rows
 
 
 @job

@@ -14,7 +14,7 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.pivot import Pivot
 from gpustat.engine.quantiles import Quantile
 from gpustat.engine.summaries import Exceedances, Probe, Summaries
-from gpustat.jobs import normal
+from gpustat.jobs.known_nulls import KnownNull
 from gpustat.jobs.rows import unless_overflowed
 from gpustat.lifetimes.spreading import Recording
 from gpustat.stats.statistic import LOWER, Statistic
@@ -78,15 +78,10 @@ class Comparison:
             ).tolist()
         return self._outcomes(tails, critical)
 
-    def normal_outcomes(self, n: int) -> Outcomes:
-        plain = self.statistic.on_complete_data if self.statistic.method == "ttt" else self.statistic
-        null = normal.normal_null(plain, n)
+    def known_outcomes(self, null: KnownNull) -> Outcomes:
         return self._outcomes(
-            {
-                side: [normal.normal_tail(null, side, x) for x in self.observed.values()]
-                for side in self.sides
-            },
-            {side: normal.normal_critical_value(null, side, float(self.tail)) for side in self.sides},
+            {side: [null.tail(side, x) for x in self.observed.values()] for side in self.sides},
+            {side: null.critical_value(side, float(self.tail)) for side in self.sides},
         )
 
     def _outcomes(self, tails: dict[int, list[float]], critical: dict[int, float]) -> Outcomes:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from gpustat.arrays import Counts
 from gpustat.distributions.sampling import Sampling
@@ -12,6 +12,7 @@ from gpustat.engine.quantiles import Quantile, Window
 from gpustat.engine.summaries import Exceedances, Overflow
 from gpustat.errors import GpustatError
 from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
+from gpustat.jobs.known_nulls import known_null, source_fields
 from gpustat.results.rows import CriticalRow, PowerRow
 from gpustat.stats.statistic import MIN_FAILURES, Statistic
 
@@ -57,8 +58,13 @@ class Cutoff(NamedTuple):
             shares.append((quantile.reps + 1 - rank - above) / tied)
         return cls(thresholds, tuple(shares))
 
+    @classmethod
+    def fixed(cls, threshold: float) -> Cutoff:
+        """One that was not simulated, and so has no error."""
+        return cls((threshold,) * 3, (0.0,) * 3)
 
-NEVER = Cutoff((math.inf,) * 3, (0.0,) * 3)
+
+NEVER = Cutoff.fixed(math.inf)
 
 
 class RejectionRule(NamedTuple):
@@ -75,7 +81,7 @@ def critical_row(cell: CriticalCell, cutoff: Cutoff, failures: Counts | None) ->
             f"{cell.statistic.least_n} failures for a ttt critical value: raise n or censor less."
         )
     low, value, high = sorted(cell.side * threshold for threshold in cutoff.thresholds)
-    return {
+    row = {
         **cell.describe(),
         "value": value,
         "se": (high - low) / (2 * Z_95),
@@ -84,6 +90,21 @@ def critical_row(cell: CriticalCell, cutoff: Cutoff, failures: Counts | None) ->
         "too_few_failures": _too_few(cell, failures),
         "reps": cell.reps,
     }
+    return cast(CriticalRow, row)
+
+
+def known_critical_row(cell: CriticalCell) -> CriticalRow:
+    null = known_null(cell.null_source, cell.statistic, cell.sampling.fixed_failures or cell.sampling.n)
+    row = {
+        **cell.describe(),
+        "value": null.critical_value(cell.side, float(cell.quantiles[0].tail)),
+        "se": None,
+        "ci_low": None,
+        "ci_high": None,
+        "too_few_failures": 0.0,
+        "reps": None,
+    }
+    return cast(CriticalRow, {**row, **source_fields(cell.null_source)})
 
 
 def power_row(
@@ -100,7 +121,7 @@ def power_row(
             # Each critical value has its own null sample, so their errors add in squares.
             cutoff_variance += ((loose - tight) / (2 * Z_95 * cell.reps)) ** 2
     smoothed = min(power + 0.5, cell.reps + 0.5) / (cell.reps + 1)  # so that 0 and 1 have an error too
-    return {
+    row = {
         **cell.describe(),
         "power": min(1.0, power / cell.reps),
         "se": math.sqrt(smoothed * (1 - smoothed) / cell.reps + cutoff_variance),
@@ -108,6 +129,7 @@ def power_row(
         "too_few_failures": _too_few(cell, failures),
         "reps": cell.reps,
     }
+    return cast(PowerRow, {**row, **source_fields(cell.null_source)})
 
 
 def _too_few(cell: Cell, failures: Counts | None) -> float:

@@ -157,8 +157,3 @@ def large_size_warnings(alpha: float) -> list[str]:
         f"alpha {alpha:g} gives a test of size {100 * alpha:g}%, which rejects most exponential samples. "
         f"For a {100 * meant:g}% test, use --alpha {meant:g}."
     ]
-
-
-def parse_approximation(value: object) -> bool:
-    """Whether to use the normal approximation."""
-    return value is not None and parsing.choice(value, "approximation", ("none", "normal")) == "normal"

@@ -14,6 +14,7 @@ from gpustat.engine.pivot import find_pivots
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError
 from gpustat.jobs import bootstrap, observed
+from gpustat.jobs.known_nulls import KnownNull, NullSource, known_null, source_fields
 from gpustat.jobs.pvalues import Comparison, Outcomes, combine
 from gpustat.jobs.run import exact
 from gpustat.jobs.vetting import weakness
@@ -52,6 +53,7 @@ class Request:
     method: str | None
     rounding: Declaration
     stream: int
+    null_source: NullSource
 
 
 class Group:
@@ -80,6 +82,11 @@ class Group:
             )
             self.notes.append(f"{cause}, so the times stay as given")
         self.nulls = {method: self._null(method) for method in {statistic.method for statistic in statistics}}
+        if request.null_source == "exact" and any(null.censoring for null in self.nulls.values()):
+            raise GpustatError(
+                "--exact covers complete data, and type II and progressive censoring with exact times. Here "
+                "units left between the failures, or may have: leave --exact out to simulate."
+            )
         self.shape = cache(self._shape)
 
     def _compare(self, test: LifetimeTest) -> Comparison:
@@ -90,8 +97,13 @@ class Group:
         self.warnings += observed.vet_on(statistic, self.units)
         if not test.in_group and (weak := weakness(statistic)):
             self.warnings.append(f"{test.label}: {weak}.")
+        if request.null_source != "simulation":
+            self._known_null(statistic)  # so that a group's member without one is skipped
         values = observed.observe(statistic, self.rounding)
         return Comparison(statistic, values, request.alternative, exact(request.alpha))
+
+    def _known_null(self, statistic: Statistic) -> KnownNull:
+        return known_null(self.request.null_source, statistic, self.units.failures)
 
     def _null(self, method: str) -> Sampling:
         """One null serves every convention of rounding: it is built from the times as recorded."""
@@ -119,8 +131,8 @@ class Group:
                 self.nulls[comparison.statistic.method], statistic, reps, pivots.get(statistic)
             )
 
-    def approximated(self) -> GroupResult:
-        outcomes = [comparison.normal_outcomes(self.units.failures) for comparison in self.comparisons]
+    def without_simulation(self) -> GroupResult:
+        outcomes = [c.known_outcomes(self._known_null(c.statistic)) for c in self.comparisons]
         return self._result(outcomes, None, None, [])
 
     def simulated(self, summaries: dict[Sampling, Summaries], leading: Leading, kept: int) -> GroupResult:
@@ -231,6 +243,7 @@ class Group:
             **self._verdict(outcomes, reps, sought, seen if directional else sought, notes),
             "sidedness": statistic.sidedness(request.alternative),
             **summary,
+            **source_fields(request.null_source),
         }
         return row  # type: ignore[return-value]
 

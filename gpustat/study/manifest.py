@@ -20,6 +20,7 @@ class Manifest(TypedDict):
     warnings: list[str]
     notes: NotRequired[list[str]]
     test_names: NotRequired[dict[str, str]]  # by label, for tests that are declared with name=
+    test_symbols: NotRequired[dict[str, str]]  # likewise, with latex=
     definition: Any
     replaced_definitions: NotRequired[list[Any]]
     runs: list[dict[str, Any]]
@@ -73,9 +74,10 @@ def _fault(found: dict[str, Any]) -> str | None:
             return f"its key {key!r} is missing or wrong"
     if not isinstance(found.get("written_by", ""), str):
         return "its key 'written_by' is wrong"
-    names = found.get("test_names", {})
-    if not (isinstance(names, dict) and all(isinstance(name, str) for name in names.values())):
-        return "its key 'test_names' is wrong"
+    for key in "test_names", "test_symbols":
+        names = found.get(key, {})
+        if not (isinstance(names, dict) and all(isinstance(name, str) for name in names.values())):
+            return f"its key {key!r} is wrong"
     for key, kind in {
         "warnings": str,
         "cells": str,

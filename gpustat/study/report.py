@@ -75,7 +75,7 @@ def _upgraded(row: dict[str, Any]) -> Any:
 def assemble(manifest: Manifest, stored: Mapping[str, Any]) -> StudyResult:
     rows = [_upgraded(stored[key]) for key in manifest["cells"] if key in stored]
     simulated = [row for row in rows if row["kind"] != "efficiency"]
-    runs, reps = manifest["runs"], [row["reps"] for row in simulated] or [manifest["reps"]]
+    runs, reps = manifest["runs"], [row["reps"] for row in simulated if row["reps"]] or [manifest["reps"]]
     backends = list(dict.fromkeys(name for run in runs for name in run.get("backends", [run["backend"]])))
     meta = {
         "version": runs[-1]["version"],
@@ -96,6 +96,8 @@ def assemble(manifest: Manifest, stored: Mapping[str, Any]) -> StudyResult:
     }
     if manifest.get("test_names"):
         meta["test_names"] = manifest["test_names"]
+    if manifest.get("test_symbols"):
+        meta["test_symbols"] = manifest["test_symbols"]
     return StudyResult("study", rows, meta)
 
 

@@ -93,7 +93,7 @@ def run_study(
         earlier, origin = earlier_run(store)
         engine.seed = _settle_seed(loaded, origin, store)
         rows = store.read_rows()
-        cells = _keyed_cells(loaded, engine.seed, rows, store, sound_keys(earlier))
+        cells = _keyed_cells(loaded, engine.seed, rows, store, sound_keys(earlier), Progress(progress))
         todo = {cell: key for key, cell in cells.items() if cell and key not in rows}
         record = _run_record(str(run.backend) if on_cluster else engine.backend.name, count, scheduler)
         manifest = _new_manifest(loaded, engine.seed, list(cells), earlier)
@@ -225,7 +225,7 @@ def _settle_seed(study: Study, origin: tuple[int, int] | None, store: Store) -> 
 
 
 def _keyed_cells(
-    study: Study, seed: int, rows: dict[str, Any], store: Store, sound: set[str]
+    study: Study, seed: int, rows: dict[str, Any], store: Store, sound: set[str], progress: Progress
 ) -> dict[str, Cell | None]:
     """Each distinct cell by its key, in the file's order. Efficiencies, computed here, have no Cell."""
     keyed: dict[str, Cell | None] = {}
@@ -236,7 +236,9 @@ def _keyed_cells(
         done = position
         if table:
             if f"{(key := efficiency_key(table))}-0" not in rows:
-                fresh = {f"{key}-{k}": {"kind": "efficiency", **row} for k, row in enumerate(table.rows())}
+                fresh = {
+                    f"{key}-{k}": {"kind": "efficiency", **row} for k, row in enumerate(table.rows(progress))
+                }
                 store.write_rows(fresh, seed, study.stream)
                 rows.update(fresh)
             keyed |= {own: None for own in rows if own.startswith(key)}
@@ -261,8 +263,10 @@ def _new_manifest(study: Study, seed: int, cells: list[str], earlier: Manifest |
             )
     tests = {cell.statistic.test for cell in study.cells}
     tests.update(test for _, table in study.efficiencies for test in table.named_tests)
+    shown = shown_names(tests)
     return {
-        "test_names": shown_names(tests).get("test_names", {}),
+        "test_names": shown.get("test_names", {}),
+        "test_symbols": shown.get("test_symbols", {}),
         "written_by": gpustat.__version__,
         "title": study.title,
         "seed": seed,

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
 import numpy as np
 
@@ -23,8 +23,9 @@ from gpustat.errors import GpustatError, unknown
 from gpustat.files import note_input
 from gpustat.jobs import grids
 from gpustat.jobs.cells import Cell, PowerCell
+from gpustat.jobs.known_nulls import parse_null_source
 from gpustat.jobs.run import RunOptions, parse_seed, parse_stream
-from gpustat.options import ESTIMATORS, FORMS, METHODS
+from gpustat.options import ESTIMATORS, FORMS, METHODS, EfficiencyKind
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import parse_alternative
@@ -39,9 +40,9 @@ EXAMPLES = Path(__file__).parent / "examples"
 DEFAULT_REPS = 100_000
 _SHARED_KEYS = ("test", "parameters", "n", "form", "estimator", "censoring", "method", "alternative", "reps")
 KEYS = {
-    "critical_values": (*_SHARED_KEYS, "levels", "alpha"),
-    "power": (*_SHARED_KEYS, "alt", "alpha"),
-    "efficiency": ("test", "parameters", "alt", "form", "reference"),
+    "critical_values": (*_SHARED_KEYS, "levels", "alpha", "approx", "exact"),
+    "power": (*_SHARED_KEYS, "alt", "alpha", "approx"),
+    "efficiency": ("test", "parameters", "alt", "form", "kind", "reference"),
 }
 
 
@@ -79,6 +80,8 @@ def cell_key(seed: int, cell: Cell, sound_keys: Container[str] = ()) -> str:
     *described, _ = cell.describe().values()
     null = [cell.null.key] if isinstance(cell, PowerCell) and cell.statistic.pivoted else []
     setting = cell.sampling.key, cell.reps, *described, *null
+    if cell.null_source != "simulation":
+        setting = *setting, cell.null_source
     if cell.statistic.test.is_users_array_code:
         earlier_key = digest(seed, statistic_key(cell.statistic, as_before_0_3=True), *setting)
         if earlier_key in sound_keys:
@@ -92,7 +95,7 @@ def efficiency_key(table: EfficiencyTable) -> str:
     families = [
         (label, digest_values(score(np.array([0.1, 0.7, 3.0])).round(4))) for label, score in table.directions
     ]
-    return digest(0, "efficiency", tests, families, table.form)
+    return digest(0, "efficiency" if table.kind == "pitman" else table.kind, tests, families, table.form)
 
 
 def example_text(name: str) -> str:
@@ -222,9 +225,10 @@ class _Section:
         from gpustat.jobs.efficiency import DEFAULT_FAMILIES, EfficiencyTable
 
         tests, alt = self.tests(), self.read("alt", lambda value: value, DEFAULT_FAMILIES)
-        for form in self.choices("form", FORMS, "invariant"):
+        kinds = self.choices("kind", get_args(EfficiencyKind), "pitman")
+        for form, kind in itertools.product(self.choices("form", FORMS, "invariant"), kinds):
             with _at("keys 'test', 'alt' and 'reference'"):
-                table = EfficiencyTable.of(tests, alt, form, self.table.get("reference"), self.folder)
+                table = EfficiencyTable.of(tests, alt, form, self.table.get("reference"), kind, self.folder)
             study.efficiencies.append((len(study.cells), table))
 
     def add_cells(self, study: Study, progress: Progress) -> None:
@@ -250,6 +254,7 @@ class _Section:
             self.choices("method", METHODS, None),
             self.axis("alternative", parse_alternative, "ageing"),
             self.axis("reps", parsing.replications, study.reps),
+            self.axis("approx", partial(parse_null_source, exact=self.table.get("exact")), "none"),
         )
         combinations = list(itertools.product(*axes))
         grids.check_cell_count(
@@ -257,9 +262,11 @@ class _Section:
             + len(combinations) * len(tests) * len(distributions) * len(sizes or [0]) * len(levels)
         )
         with progress.stage("checking", len(combinations)) as advance:
-            for form, estimator, scheme, method, alternative, reps in combinations:
+            for form, estimator, scheme, method, alternative, reps, source in combinations:
                 with _at("keys 'test', 'form', 'estimator' and 'method'"):
-                    grid = grids.Grid.of(tests, scheme, reps, form=form, estimator=estimator, method=method)
+                    grid = grids.Grid.of(
+                        tests, scheme, reps, form=form, estimator=estimator, method=method, null_source=source
+                    )
                 grid = replace(grid, alternative=alternative, stream=study.stream)
                 with _at(f"keys 'test', 'n' and {'censoring' if scheme else 'alt'!r}"):
                     own = grid.sizes(sizes, "")
