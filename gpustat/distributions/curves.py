@@ -174,6 +174,7 @@ def _invert(edges: Floats, masses: Floats, label: str) -> InverseHazard:
 
     def continued(end: int, log_hazard: float) -> float:
         inner = np.searchsorted(log_hazards, log_hazards[end] + (1.0 if end == 0 else -0.05))
+        inner = np.clip(inner, 1, len(log_hazards) - 2)
         slope = (log_times[inner] - log_times[end]) / (log_hazards[inner] - log_hazards[end])
         return float(log_times[end] + slope * (log_hazard - log_hazards[end]))
 
