@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -53,6 +53,20 @@ def check_counts(counts: Floats, where: Callable[[int], str]) -> Counts:
     return counts.astype(np.int64)
 
 
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A column with a few values that was not used: groups that were pooled, or the modes of failure."""
+
+    name: str
+    levels: list[str]
+    codes: NDArray[np.int8]  # each row's place among the levels, or -1
+    grouping: str = ""  # the option that tests its groups apart
+    mode_options: Sequence[str] = ()  # for modes: the options that test each alone
+
+    def of_rows(self, rows: Counts | Flags) -> Factor:
+        return replace(self, codes=self.codes[rows])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Lifetimes:
     """A data set, as `read_lifetimes` and `load_dataset` return it.
@@ -90,6 +104,13 @@ class Lifetimes:
     unused_columns: list[str] = field(default_factory=list)
     row_numbers: Counts | None = None  # in the file, for messages
     source: Path | None = None
+    warnings: list[str] = field(default_factory=list)  # that reading it gave
+    # For titles and axes: what the data and its columns are called, and the unit of time.
+    name: str | None = None
+    time_name: str | None = None
+    group_name: str | None = None
+    time_unit: str | None = None
+    factors: list[Factor] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         times, events = np.asarray(self.times), np.asarray(self.events)
@@ -152,10 +173,15 @@ class Lifetimes:
         ]
 
     @cached_property
-    def units(self) -> Units:
+    def rows(self) -> Units:
+        """In the order given, and not merged."""
         entry = np.zeros_like(self.times) if self.entry is None else self.entry
         counts = np.ones(self.times.size, dtype=np.int64) if self.counts is None else self.counts
-        return Units.merged(entry, self.times, self.events, counts)
+        return Units(entry, self.times, self.events, counts)
+
+    @cached_property
+    def units(self) -> Units:
+        return Units.merged(self.rows.entry, self.times, self.events, self.rows.count)
 
     @property
     def ordered(self) -> tuple[Floats, Flags]:
@@ -176,4 +202,11 @@ class Lifetimes:
     def _subset(self, kept: Flags) -> Lifetimes:
         entry = None if self.entry is None else self.entry[kept]
         counts, rows = (None if x is None else x[kept] for x in (self.counts, self.row_numbers))
-        return Lifetimes(self.times[kept], self.events[kept], entry=entry, counts=counts, row_numbers=rows)
+        return Lifetimes(
+            self.times[kept],
+            self.events[kept],
+            entry=entry,
+            counts=counts,
+            row_numbers=rows,
+            factors=[factor.of_rows(kept) for factor in self.factors],
+        )
