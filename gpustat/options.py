@@ -114,6 +114,9 @@ OPTIONS = {
     "censored_counts": _column("In a life table, the column that counts the survivors leaving at each time."),
     "start": _column("The date at which each life began. The time is end - start, in days."),
     "end": _column("The date of each failure or last sighting."),
+    "as_of": Option(
+        "A unit whose end is blank or a placeholder was still running on this date.", "str or date", "DATE"
+    ),
     "entry": _column("The age at which observation began, or none if each unit was watched from new."),
     "count": _column("The column that counts the units in a row, or none."),
     "unit": _column("The column that names each unit, or none if every row is another unit."),

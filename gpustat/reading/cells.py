@@ -15,6 +15,11 @@ _NUMBER_LIKE = re.compile(
     rf">? ?[-−+]?(?:[.,]?\d[\d.,{_SPACERS}]*(?:e[-+]?\d+)?|inf(?:inity)?) ?[+*†]?", re.I
 )
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.I)
+_LABELLED_UNKNOWN = re.compile(
+    r"-?[\d.]+:\W*(unknown|unk\b|missing|refused|no (answer|data|response)|do(n.?t| not) know|dk\b|n/?a\b"
+    r"|not (known|recorded|available|applicable|stated|reported|ascertained))",
+    re.I,
+)
 _OTHER = {".": ",", ",": "."}
 # Digits in groups of three, for each decimal mark.
 _GROUPED = {
@@ -24,7 +29,12 @@ _GROUPED = {
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING or is_spreadsheet_error(cell)
+    return cell.lower() in _MISSING or is_spreadsheet_error(cell) or is_labelled_unknown(cell)
+
+
+def is_labelled_unknown(cell: str) -> bool:
+    """A code with such a label, as in 9999:Unknown."""
+    return ":" in cell and _LABELLED_UNKNOWN.match(cell) is not None
 
 
 def is_spreadsheet_error(cell: str) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 from gpustat import parsing
 from gpustat.lifetimes.sample import Lifetimes
+from gpustat.reading.names import unit_in
 from gpustat.reading.reader import read_lifetimes
 
 DATA_FOLDER = Path(__file__).resolve().parents[1] / "data"
@@ -43,7 +44,7 @@ def read_dataset(name: str, **options: Any) -> Lifetimes:
     # How the file was read is of interest only if the user had a say in it.
     if any(value is not None and value is not False for value in options.values()):
         notes += data.notes[1:]
-    return replace(data, notes=notes)
+    return replace(data, notes=notes, name=name, time_name=None, time_unit=unit_in(summary.split()[0]))
 
 
 def load_dataset(name: str) -> Lifetimes:

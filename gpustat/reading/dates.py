@@ -1,6 +1,7 @@
 """Dates and durations as people write them."""
 
 import datetime as dt
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 
@@ -36,6 +37,16 @@ _FORMS = (
 # 20200403, which is a date only where one is expected.
 _COMPACT = _form(r"(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>0[1-9]|[12]\d|3[01])")
 _DURATION = re.compile(r"(?:(\d+) ?d(?:ays?)?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_NOT_YET = re.compile(
+    r"[09]{4}-?[09]{2}-?[09]{2}( .*)?|[09]{2}[./][09]{2}[./][09]{4}"
+    r"|9999.*|.*[./]9999|[2-9][1-9]\d\d(0101|1231)"
+    r"|ongoing|present|current|active|running|open|now|today|tbd|(still )?in (service|use)|infinity",
+    re.I,
+)
+_DEFAULT_DAYS = re.compile(
+    r"12\D?3[01]|31\D(12|dec)|dec\w* 31|0?1\D0?1\D\d{4}|-01-01|1\Wjan|2079-06-06", re.I
+)
+_YEAR_2035 = 65 * 365
 Where = Callable[[int], str]
 
 
@@ -117,6 +128,31 @@ def possible_orders(cells: Iterable[str]) -> list[str]:
     if readings["dmy"] == readings["mdy"] or not valid:  # then reading them names the row at fault
         return [min(readings, key=lambda order: readings[order].count(None))]
     return valid
+
+
+def placeholders(cells: Sequence[str], starts: Sequence[str]) -> set[str]:
+    """The cells of a column of end dates that stand for "not yet", such as 9999-12-31 or "ongoing".
+
+    A database's default is the turn of a year that lies far after every other date, or before them all.
+    """
+    found = {cell for cell in cells if _NOT_YET.fullmatch(cell)}
+    suspects = _days_of(cell for cell in cells if cell not in found and _DEFAULT_DAYS.search(cell))
+    if not suspects:
+        return found
+    begun = _days_of(starts).values()
+    others = _days_of(cell for cell in cells if cell not in found and cell not in suspects).values()
+    earliest, latest = min(begun, default=-math.inf), max([*begun, *others], default=0.0)
+    return found | {
+        cell
+        for cell, day in suspects.items()
+        if not earliest - 365 <= day <= max(_YEAR_2035, latest + 15 * 365)
+    }
+
+
+def _days_of(cells: Iterable[str]) -> dict[str, float]:
+    """In whichever order reads them: that changes a date by less than a year."""
+    either = ((cell, day_number(cell, order)) for cell in cells for order in ("mdy", "dmy"))
+    return {cell: day for cell, day in either if day is not None}
 
 
 def read_dates(cells: Sequence[str], where: Where, order: str) -> Floats:

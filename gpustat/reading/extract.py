@@ -4,20 +4,32 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Callable
+from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from gpustat import parsing
 from gpustat.arrays import Counts, Flags, Floats
-from gpustat.errors import GpustatError, warn_all
+from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import Lifetimes, check_counts, check_times
 from gpustat.parsing import MAX_N
 from gpustat.reading import names
 from gpustat.reading.cells import read_numbers, read_times
 from gpustat.reading.column import Column
-from gpustat.reading.dates import is_compact_date, possible_orders, read_dates, read_durations
+from gpustat.reading.dates import (
+    day_number,
+    is_compact_date,
+    is_date,
+    possible_orders,
+    read_dates,
+    read_durations,
+)
+from gpustat.reading.factors import find_factors
 from gpustat.reading.roles.interpretation import Interpretation
+from gpustat.reading.status import failure_values, parts_of, speaks_of_outcome
 
 Rows = Counts  # places in the table, from 0
 
@@ -32,6 +44,7 @@ class _Part(NamedTuple):
     column: Column
     rows: Rows
     are_survivors: bool = False
+    ends_as_of: bool = False  # --as-of takes the place of its cells
 
 
 class _Extraction:
@@ -77,10 +90,30 @@ class _Extraction:
             unused_columns=unused,
             row_numbers=self.table.row_numbers[rows[kept]],
             source=source,
+            warnings=list(dict.fromkeys(self.table.warnings)),
+            name=source.name if source and source.name != "stdin" else None,
+            time_name=None if "end" in self.roles else self.main.name or None,
+            group_name=(self.roles["by"].name or None) if "by" in self.roles else None,
+            time_unit=self._unit(),
+            factors=[factor.of_rows(rows[kept]) for factor in find_factors(self.reading)],
         )
+
+    def _unit(self) -> str | None:
+        if self._is_dated(self.main):
+            return "days"
+        return "hours" if self.main.kind == "duration" else names.unit_in(self.main.name)
 
     def _parts(self, rows: Rows, failed: Flags | None) -> list[_Part]:
         main, second = self.main, self.second
+        if (running := self.reading.still_running[rows]).any():
+            if second:  # a unit's own last sighting comes first
+                running &= second.blank[rows]
+            if running.any():
+                return [*self._parts(rows[~running], failed), _Part(main, rows[running], True, True)]
+        if second and "end" in self.roles:  # a placeholder is no time, either
+            in_second = self.reading.open_ends[rows] if failed is None else ~failed[rows]
+            in_second &= ~second.blank[rows]
+            return [_Part(main, rows[~in_second]), _Part(second, rows[in_second], True)]
         if second and failed is None:  # two lists, side by side
             return [_Part(main, rows[~main.blank[rows]]), _Part(second, rows[~second.blank[rows]], True)]
         if second and failed is not None:
@@ -92,6 +125,12 @@ class _Extraction:
 
     def _read(self, part: _Part, failed: Flags | None) -> tuple[Floats, Flags, Counts]:
         """Its times, events and counts."""
+        if part.ends_as_of:
+            return (
+                self._until_as_of(part.rows),
+                np.full(len(part.rows), False),
+                self._counts(part.rows, False),
+            )
         times, marked = self._ages(part.column, part.rows, "time")
         events = ~marked if failed is None else failed[part.rows]
         if np.any(clash := marked & events):
@@ -99,6 +138,33 @@ class _Extraction:
         if part.are_survivors:
             events = np.full(len(times), False)
         return times, events, self._counts(part.rows, part.are_survivors)
+
+    @cached_property
+    def _as_of(self) -> float:
+        text = str(self.reading.options.as_of)
+        if not self._is_dated(self.roles["start"]):
+            return parsing.number(text, "--as-of, like --start,")
+        if (day := day_number(text, self._date_order())) is None:
+            raise GpustatError(f"cannot read --as-of {text!r} as a date, such as 2020-12-31.")
+        return day
+
+    def _check_not_after_as_of(self, column: Column, moments: Floats, rows: Rows) -> None:
+        # A date without a clock covers its whole day.
+        slack = 1 - 1e-9 if self._is_dated(column) and self._as_of % 1 == 0 else 0.0
+        if np.any(late := moments > self._as_of + slack):
+            raise GpustatError(
+                f"{self.where(rows)(int(late.argmax()))}: {column.title} is after --as-of "
+                f"{self.reading.options.as_of}. Give the day on which the table was drawn up."
+            )
+
+    def _until_as_of(self, rows: Rows) -> Floats:
+        start = self.roles["start"]
+        began = self._values(start, rows, "start")[0]
+        self._check_not_after_as_of(start, began, rows)
+        self.note(
+            f"still running on {self.reading.options.as_of}: {len(rows):,} with no end in {self.main.title}"
+        )
+        return np.maximum(np.round(self._as_of - began, 10), 0)
 
     def _describe(self, has_marked_times: bool) -> None:
         """Note which column is which, ahead of the note on the status."""
@@ -109,6 +175,8 @@ class _Extraction:
             lines.append(f"times: {self.main.title}")
         if self.second:
             lines.append(f"survivors' times: {self.second.title}")
+        elif "event" not in roles and self.reading.still_running.any():
+            lines.append("status: none; each unit with an end has failed")
         elif "event" not in roles and "censored_counts" not in roles:
             lines.append(
                 "status: + marks a censored time" if has_marked_times else "status: none; all are failures"
@@ -126,7 +194,7 @@ class _Extraction:
                 if value is not None:
                     raise GpustatError(f"{option} needs a status column: name it with --event.")
             if reading.lacks_status:
-                warn_all(self._possible_statuses())
+                self.table.warnings.extend(self._possible_statuses())
             return None
         option, failures = f"--event {column.option}", reading.failure_levels
         if failures is None:
@@ -142,6 +210,13 @@ class _Extraction:
         self.note(f"status: {column.title}; failure = {failing}; censored = {censored}")
         if options.event_value is None and column.levels == ["0", "1"] and failures == {"1"}:
             self.note(f"1 = failure is assumed; if 0 marks a failure, add {option} --event-value 0")
+        labels = [parts_of(level)[2] for level in column.levels if len(parts_of(level)) > 1]
+        is_by_code = labels and failure_values(column.name, labels, chosen=True) is None
+        if options.event_value is None and is_by_code and not any(map(speaks_of_outcome, labels)):
+            self.table.warnings.append(
+                f"the labels of {column.title} do not say which is a failure, so {failing} is assumed. If "
+                f"that is wrong, add {option} --event-value 0."
+            )
         return reading.failed
 
     def _listed(self, column: Column, levels: list[str], meaning: str) -> str:
@@ -161,10 +236,15 @@ class _Extraction:
 
     def _gaps(self, failed: Flags | None) -> dict[Column, Flags]:
         """For each column in use, the rows in which it lacks a value that is needed."""
-        gaps = {self.main: self.main.blank}
+        lacks_end = self.main.blank | self.reading.open_ends
+        if failed is None or self.reading.options.as_of is None:
+            lacks_end = lacks_end & ~self.reading.still_running
+        else:  # a failure needs its own date
+            lacks_end = lacks_end & failed
+        gaps = {self.main: lacks_end}
         if self.second:  # a survivor's time may be in either column, but a failure's must be in the main one
             needs_main = self.second.blank if failed is None else self.second.blank | failed
-            gaps[self.main] = self.main.blank & needs_main
+            gaps[self.main] = lacks_end & needs_main
         for role, column in self.roles.items():
             if role == "by":  # a group may well be called "none" or "-"
                 gaps[column] = np.isin(column.cells, ("", "NA", "NaN", "#N/A"))
@@ -181,10 +261,15 @@ class _Extraction:
             listed = self.table.name_rows(missing)
             if not self.reading.options.drop_missing:
                 column = next(column for column, gap in gaps.items() if gap[missing.argmax()])
-                raise GpustatError(
-                    f"{listed}: a value is missing in {column.title}. "
-                    "Fill it in, or add --drop-missing to leave such rows out."
-                )
+                fix = "Fill it in, or add --drop-missing to leave such rows out."
+                if column in (self.main, self.reading.status) and (
+                    failed is None or not failed[gaps[column]].all()
+                ):
+                    fix = (
+                        "Fill it in. A unit that has not failed must stay, with its time so far: only if "
+                        "values were lost by chance is it safe to use --drop-missing."
+                    )
+                raise GpustatError(f"{listed}: a value is missing in {column.title}. {fix}")
             if missing.all():
                 raise GpustatError("every row has a missing value.")
             self.note(f"dropped {missing.sum():,} with a missing value: {listed}")
@@ -210,6 +295,8 @@ class _Extraction:
             raise GpustatError(
                 f"of {start.title} and {column.title}, only one holds dates: name two that do."
             )
+        if self.reading.options.as_of is not None and column is self.main:
+            self._check_not_after_as_of(column, moments, rows)
         # A day's number leaves room for no finer digits than these.
         ages = np.round(moments - self._values(start, rows, "start")[0], 10)
         if what == "entry":  # a unit that was installed after watching began was watched from new
@@ -222,6 +309,10 @@ class _Extraction:
         return ages
 
     def _is_dated(self, column: Column) -> bool:
+        if column is self.roles.get("end") and self.reading.open_ends.any():
+            closed = set(compress(column.cells, ~self.reading.open_ends))
+            if all(is_date(cell) or is_compact_date(cell) for cell in closed):
+                return bool(closed) or self._is_dated(self.roles["start"])
         return column.kind == "date" or ("start" in self.roles and all(map(is_compact_date, column.distinct)))
 
     def _values(self, column: Column, rows: Rows, what: str) -> tuple[Floats, Flags]:
@@ -242,6 +333,8 @@ class _Extraction:
         if self.reading.options.dates:
             return self.reading.options.dates
         cells = [cell for column in self.roles.values() if column.kind == "date" for cell in column.distinct]
+        if self.reading.options.as_of is not None:
+            cells.append(self.reading.options.as_of)
         if len(orders := possible_orders(cells)) > 1:
             raise GpustatError(
                 f"dates such as {cells[0]} may have the day or the month first: add --dates dmy or --dates "

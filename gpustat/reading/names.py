@@ -11,7 +11,7 @@ def _set(text: str) -> frozenset[str]:
 TIME = _set("time times lifetime lifetimes life duration durations futime survtime stime ttf tbf tte aval t")
 TIME_UNITS = _set(
     "seconds minutes hours hrs hour days day weeks week months month years cycles miles "
-    "mileage km kilometers kilometres survival"
+    "mileage km kilometers kilometres kilocycles megacycles kilohours revolutions survival"
 )
 TIME_OR_UNIT = TIME | TIME_UNITS
 UNITS = TIME_UNITS | _set("s sec min h hr d wk mo y yr yrs mi")
@@ -24,6 +24,11 @@ CENSORING = _set(
 STATUS = FAILURE | CENSORING | _set("state outcome indicator fustat stat failures deaths relapse result flag")
 # "marital status" is not a status of the kind meant here.
 STATUS_FILLERS = _set("is has was vital os pfs dfs code indicator flag occurred 0 1")
+# Among columns that look like a status, these are likely to be it.
+OUTCOMES = _set(
+    "churn churned attrition left exited quit resigned arrest arrested default defaulted cancelled canceled "
+    "relapsed recurrence recurred broke broken replaced removed e d"
+)
 COUNT = _set("count counts freq frequency quantity qty multiplicity")
 MAYBE_COUNT = COUNT | _set("n num number units weight weights wt")
 ENTRY = _set("start tstart entry enter left lower")
@@ -52,7 +57,14 @@ OF_COUNTS = MAYBE_COUNT | _set(
     "machines pumps patients subjects people"
 )
 WEIGHTS = _set("weight weights wt wts wgt w ipw iptw ipcw pweight sw")
-CAUSES = _set("cause causes reason reasons mode disposition condition fate why endpoint ending removal exit")
+CAUSES = _set(
+    "cause causes reason reasons mode disposition condition fate why endpoint ending removal exit action "
+    "termination"
+)
+PROBABILITIES = _set(
+    "survival surv surviving s st km reliability unreliability r f cdf probability prob proportion fraction "
+    "percent pct estimate retention"
+)
 ENTERING = ENTRY | _set(
     "entered begin initial t0 trunc truncation truncated enrol enroll enrolled enrolment enrollment "
     "recruitment baseline from first joined"
@@ -100,9 +112,30 @@ def is_known(name: str) -> bool:
     return mentions(name, TIME_OR_UNIT) or is_named(name, FAILURE | CENSORING | COUNT)
 
 
+def contains_time(name: str) -> bool:
+    """As rectime and hospdur do, but not centimeters or procedure."""
+    return re.search(r"time(?!t[er]|nt)|(?<!ce)dur(?!ing)", name.casefold()) is not None
+
+
 def is_time_like(name: str) -> bool:
-    """Also where words run together, as in rectime."""
-    return mentions(name, TIME_OR_UNIT) or bool(re.search(r"time|dur|days?\d|^ttf|^ttr", name.casefold()))
+    """Also where words run together."""
+    return (
+        mentions(name, TIME_OR_UNIT)
+        or contains_time(name)
+        or bool(re.search(r"days?\d|^tt[fr]", name.casefold()))
+    )
+
+
+def unit_in(name: str) -> str | None:
+    """The unit of time that a name gives, as "hours" for run_hrs."""
+    found = words(name)
+    spelled = {"hrs": "hours", "hr": "hours", "yrs": "years", "km": "km", "mileage": "miles"}
+    units = [
+        spelled.get(word, word.removesuffix("s") + "s")
+        for word in found
+        if word in (TIME_UNITS - {"survival"}) | {"hr", "yrs"}
+    ]
+    return units[0] if len(units) == 1 and "per" not in found else None
 
 
 def names_survivors(name: str) -> bool:

@@ -19,6 +19,7 @@ class ReadOptions:
     event_value: Any = None
     blank: str | None = None
     dates: str | None = None
+    as_of: str | None = None
     where: Any = None
     block: bool = False
     drop_missing: bool = False
@@ -34,6 +35,10 @@ class ReadOptions:
             raise GpustatError(
                 "--start and --end go together. For an age at which observation began, use --entry."
             )
+        if self.as_of is not None and "end" not in named:
+            raise GpustatError(
+                "--as-of is the end of the units that are still running: add --start and --end."
+            )
         if {"start", "time"} <= named:
             raise GpustatError(
                 "the time is either --time, or the span from --start to --end: give one or the other."
@@ -46,6 +51,10 @@ class ReadOptions:
     def settles(self, role: str) -> bool:
         """Whether the user has named this role's column, or said that there is none."""
         return role in self.columns
+
+    @property
+    def names_time_and_status(self) -> bool:
+        return self.settles("event") and (self.settles("time") or self.settles("start"))
 
     @property
     def named_columns(self) -> dict[str, Any]:

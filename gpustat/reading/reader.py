@@ -1,11 +1,12 @@
 """Read lifetimes from a table, and record how it was read."""
 
+import datetime as dt
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Literal, get_args
 
 from gpustat import parsing
-from gpustat.errors import GpustatError
+from gpustat.errors import GpustatError, warn_all
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.options import Blank, documented
 from gpustat.reading import names
@@ -36,6 +37,7 @@ def read_lifetimes(
     censored_counts: ColumnName = None,
     start: ColumnName = None,
     end: ColumnName = None,
+    as_of: str | dt.date | float | None = None,
     dates: Literal["dmy", "mdy"] | None = None,
     entry: ColumnName = None,
     count: ColumnName = None,
@@ -89,6 +91,7 @@ def read_lifetimes(
         decimal=None if decimal is None else parsing.choice(decimal, "decimal mark", (".", ",")),
         blank=None if blank is None else parsing.choice(blank, "value of --blank", get_args(Blank)),
         dates=None if dates is None else parsing.choice(dates, "value of --dates", ("dmy", "mdy")),
+        as_of=None if as_of is None else str(as_of).strip(),
         where=where,
         block=block,
         drop_missing=drop_missing,
@@ -99,13 +102,15 @@ def read_lifetimes(
     try:
         reading = _interpret(open_table(path, options), options, title)
         make_checks(reading)
-        return extract_lifetimes(reading, file.absolute() if file else None)
+        data = extract_lifetimes(reading, file.absolute() if file else None)
     except GpustatError as error:
         raise GpustatError(f"{title}: {error}") from None
     except MemoryError:
         raise GpustatError(
             f"{title}: out of memory while reading it: keep only the columns needed."
         ) from None
+    warn_all(data.warnings)
+    return data
 
 
 def _interpret(table: Table, options: ReadOptions, title: str) -> Interpretation:
@@ -122,7 +127,7 @@ def _columns_to_pass_over(table: Table, options: ReadOptions, filtering: set[int
     cells = table.length * table.width
     if cells <= LARGE_TABLE or table.length <= PREVIEW_ROWS:
         return set()
-    if not (options.settles("event") and (options.settles("time") or options.settles("start"))):
+    if not options.names_time_and_status:
         if table.is_typed and cells > MOST_CELLS_TO_SEARCH:
             raise GpustatError(
                 f"it has {table.length:,} rows of {table.width:,} columns, which is too much to search: name "

@@ -12,8 +12,16 @@ CENSORED_WORDS |= {"s", "susp", "suspend", "suspended", "suspension", "no event"
 CENSORED_WORDS |= {"alive", "living", "survived", "running", "working"}
 # As one of several reasons for leaving, these suggest a unit that did not fail.
 SURVIVING = re.compile(
-    r"in (service|use|operation)|still|running|alive|working|operating|censor|suspen|surviv|run ?out"
+    r"in (service|use|operation)|still|running|alive|working|operating|cens|susp|surviv|run ?out"
     r"|intact|withdr|lost to|end of|ongoing|no(t| ) ?(fail|fault|event)|unfailed|^(ok|none|active|good)$"
+)
+# These do so only in a status. Elsewhere, a planned operation or lead-free solder is a covariate.
+SURVIVING_IN_A_STATUS = re.compile(
+    r"remission|\bfree\b|preventi|planned|scheduled|routine|retained|stayed|intakt|zensiert"
+)
+FAILING = re.compile(
+    r"fail|fault|\bdea(d|th)|died|decease|relaps|recur|progress|\bbr(eak|oke)|churn|corrective|unplanned"
+    r"|unscheduled|crack|fractur|ruptur|\bleak|\bworn|burst|seized|defe[ck]t|ausfall|ausgefallen|panne|^event"
 )
 TRUE_WORDS = {"true", "t", "yes", "y", "wahr", "vrai"}
 FALSE_WORDS = {"false", "f", "no", "n", "falsch", "faux"}
@@ -39,6 +47,37 @@ def parts_of(level: str) -> tuple[str, ...]:
 
 def has_other_censoring(levels: Iterable[str]) -> bool:
     return any(re.fullmatch(r"(left|interval)( ?censored)?", level) for level in levels)
+
+
+def says_failed(label: str) -> bool:
+    return bool(FAILING.search(label)) and not re.search(r"^(no|not|non|without) |unfailed|\bfree\b", label)
+
+
+def says_survived(label: str) -> bool:
+    """Also "no relapse"."""
+    return bool(
+        SURVIVING.search(label) or SURVIVING_IN_A_STATUS.search(label) or FAILING.search(label)
+    ) and not says_failed(label)
+
+
+def are_a_status(levels: Sequence[str]) -> bool:
+    """By their words alone: one for a survivor, or one for a failure that is plain or has its opposite."""
+    if any(SURVIVING.search(level) for level in levels):
+        return True
+    failing = list(filter(says_failed, levels))
+    if len(levels) != 2 or len(failing) != 1:
+        return False
+    return any(map(says_survived, levels)) or failing[0] in (
+        "breakdown",
+        "broken",
+        "broke",
+        "churned",
+        "ausgefallen",
+    )
+
+
+def speaks_of_outcome(label: str) -> bool:
+    return says_failed(label) or says_survived(label)
 
 
 def spelled_out(levels: Iterable[str]) -> bool:
@@ -70,8 +109,8 @@ def failure_values(name: str, levels: Sequence[str], *, chosen: bool) -> set[str
 
 def _has_reversed_legend(name: str) -> bool:
     """A legend in the name, as in "status (0 = dead)", overrules the convention that 1 is a failure."""
-    legend = r"0 ?[=:] ?(dead|death|died|fail|event)|1 ?[=:] ?(alive|cens|susp)"
-    return re.search(legend, name.casefold()) is not None
+    legend = dict(re.findall(r"([01]) ?[=:] ?([a-z ]+)", name.casefold()))
+    return says_failed(legend.get("0", "")) or says_survived(legend.get("1", ""))
 
 
 def _yes_or_no_failures(name: str, found: set[str], trusted: bool) -> set[str] | None:
@@ -88,7 +127,7 @@ def _labelled_failures(name: str, levels: Sequence[str], chosen: bool) -> set[st
         return {level for level, label in zip(levels, labels, strict=True) if label in by_label}
     by_code = failure_values(name, codes, chosen=chosen)
     for code, label in zip(codes, labels, strict=True):
-        if by_code is None or (SURVIVING.search(label) if code in by_code else label in FAILURE_WORDS):
+        if by_code is None or (says_survived(label) if code in by_code else says_failed(label)):
             return None
     return {level for level, code in zip(levels, codes, strict=True) if code in (by_code or ())}
 

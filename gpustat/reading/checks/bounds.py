@@ -5,17 +5,54 @@ the time too, so the order of the values is weighed with the columns' names.
 """
 
 import math
+import re
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
+from gpustat.reading.checks.grades import Slight, Sure
 from gpustat.reading.column import Column
 from gpustat.reading.roles.interpretation import Interpretation
 
 # Few units leave as they enter. If more rows than this share have equal values, neither is an entry.
 MOST_EQUAL = 0.1
+
+
+def right_truncation(reading: Interpretation) -> str | None:
+    """Units are in the table only because they failed before some limit."""
+    limits = [
+        c
+        for c in _possible_bounds(reading)
+        if "trunc" in c.name.casefold() and "left" not in c.name.casefold()
+    ]
+    for column in limits:
+        if reading.time and evidence.share_in_order(reading.time, column) == 1:
+            return Sure(
+                f"{column.title} is never below the time, so it looks like right truncation, which is not "
+                "covered. If it is nothing of the kind, --entry none says so."
+            )
+    return None
+
+
+def time_since_entry(reading: Interpretation) -> str | None:
+    """The entry and the time add up to another column, which is then the age at the exit."""
+    time, named_entry = reading.time, reading.roles.get("entry")
+    entries = [column for column in _possible_bounds(reading) if re.search("entr|enter", column.name, re.I)]
+    for entry, exit in product([named_entry] if named_entry else entries, reading.unused):
+        if not (time and exit is not entry and evidence.add_up(entry, time, exit)):
+            continue
+        finding = (
+            f"{time.title} counts from {entry.title}, as the two add up to {exit.title}. To test whether "
+            f"the failure rate changes with that age, add --time {exit.option} --entry {entry.option}."
+        )
+        if named_entry:
+            return Sure(finding)
+        finding += f" To test the time since entry, add --time {time.option} --entry none."
+        return Slight(finding) if reading.options.settles("time") else finding
+    return None
 
 
 def named_entry_or_interval(reading: Interpretation) -> str | None:
@@ -26,7 +63,7 @@ def named_entry_or_interval(reading: Interpretation) -> str | None:
     if reading.options.settles("time") or reading.options.settles("start"):
         return None
     for column in _possible_bounds(reading):
-        if names.is_named(column.name, names.ENTRY, names.TIME):
+        if names.is_named(column.name, names.ENTRY, names.TIME) and not _is_flag(column):
             return (
                 f"{column.title} suggests delayed entry or interval censoring. For delayed entry, name it "
                 "with --entry. If every time runs from 0, name the times with --time."
@@ -40,6 +77,11 @@ def unnamed_entry(reading: Interpretation) -> str | None:
         if pair.is_related_by_values and (refusal := pair.refusal()):
             return refusal
     return None
+
+
+def _is_flag(column: Column) -> bool:
+    """A "start" may be 0 or 1, but under "left" those say whether someone left."""
+    return column.is_coded and not names.is_named(column.name, names.ENTRY - {"left"})
 
 
 def _possible_bounds(reading: Interpretation) -> list[Column]:
@@ -56,7 +98,7 @@ def _ordered_pairs(reading: Interpretation) -> list["_Pair"]:
         return []
     pairs: list[_Pair] = []
     for other in _possible_bounds(reading):
-        if not other.is_coded or names.is_named(other.name, names.ENTRY):
+        if not _is_flag(other):
             pairs += _Pair(reading, other, time), _Pair(reading, time, other)
     return [pair for pair in pairs if pair.share_in_order >= 0.95 and pair.low.numbers.any()]
 
@@ -152,8 +194,18 @@ class _Pair:
         failed, equal = self.reading.failed, self.low.values == self.high.values
         return failed is not None and not failed.all() and np.array_equal(equal, ~failed)
 
+    @property
+    def are_named_as_two_ends(self) -> bool:
+        """As "start" and "stop", or "lower" and "upper". One name alone may be a covariate's."""
+        is_span = self.is_named_as_entry and names.mentions(self.high.name, names.LEAVING)
+        return self.share_in_order == 1 and (is_span or self.is_named_as_interval)
+
     def refusal(self) -> str | None:
         """For a pair that is known to be related."""
+        finding = self._finding()
+        return Sure(finding) if finding and self.are_named_as_two_ends else finding
+
+    def _finding(self) -> str | None:
         low, high = self.low, self.high
         if self.are_two_endpoints:
             return None

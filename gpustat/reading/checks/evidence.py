@@ -53,6 +53,14 @@ def share_equal(one: Column, other: Column) -> float:
     return float(np.mean(a == b)) if len(a) else 0.0
 
 
+def add_up(first: Column, second: Column, total: Column) -> bool:
+    """In nearly every row, to rounding; and not just because the first is 0."""
+    gaps = np.abs(first.values + second.values - total.values)
+    return bool(
+        np.mean(gaps <= 0.002 * total.values) > 0.9 and np.mean(first.values > 0.01 * total.values) > 0.2
+    )
+
+
 def are_siblings(one: Column, other: Column) -> bool:
     """As day1 and day2, or t and t0."""
     stems = {re.sub(r"\d+$", "", "".join(names.words(column.name))) for column in (one, other)}

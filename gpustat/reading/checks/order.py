@@ -1,28 +1,41 @@
 """The checks, in the order in which they are made.
 
-Each returns a refusal that names the cause and the options that settle it, or None. A check is dropped once
-the user has set its option. The order puts deeper causes first: a table of repairs also has an odd status,
+Each returns a finding that names the cause and the options that settle it, or None. A check is dropped once
+the user has set its option. A suspicion stops the reading, unless the user has named both the time and the
+status: then it is a warning. grades.py has the stronger and the weaker findings.
+
+The order puts deeper causes first: a table of repairs also has an odd status,
 but to say so would not help.
 """
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from gpustat.errors import GpustatError
-from gpustat.reading.checks import bounds, counts, repeats, status, survivors
+from gpustat.reading.checks import bounds, counts, repeats, status, summaries, survivors
+from gpustat.reading.checks.grades import Slight, Sure
 from gpustat.reading.roles.interpretation import Interpretation
 
 Check = Callable[[Interpretation], str | None]
 
 CHECKS: tuple[Check, ...] = (
     status.left_or_interval_status,
-    counts.life_table,
+    bounds.right_truncation,
+    summaries.at_risk_table,
+    summaries.life_table,
+    summaries.survival_curve,
+    bounds.time_since_entry,
     bounds.named_entry_or_interval,
     repeats.repeated_units,
+    repeats.cumulative_times,
     status.status_of_another_time,
     bounds.unnamed_entry,
     survivors.survivors_in_a_second_column,
     status.status_under_another_name,
+    status.stray_spelling,
     status.blank_status,
+    survivors.open_ends,
     survivors.survivors_without_times,
     status.inverted_status,
     counts.counts_or_weights,
@@ -38,9 +51,16 @@ OF_UNUSED_COLUMNS: tuple[Check, ...] = (
 
 
 def make_checks(reading: Interpretation, checks: Sequence[Check] = CHECKS) -> None:
-    if reading.table.width > 1:  # a lone column can mean nothing else
-        for check in checks:
-            if refusal := check(reading):
-                raise GpustatError(refusal)
+    if reading.table.width == 1:  # a lone column can hardly mean anything else
+        checks = [repeats.cumulative_times]
+    for check in checks:
+        with np.errstate(all="ignore"):  # a column may hold infinity
+            finding = check(reading)
+        if not finding:
+            continue
+        is_overruled = reading.options.names_time_and_status and not isinstance(finding, Sure)
+        if not (is_overruled or isinstance(finding, Slight)):
+            raise GpustatError(finding)
+        reading.table.warnings.append(str(finding))
     if reading.unsettled:
         raise reading.unsettled

@@ -10,6 +10,7 @@ import numpy as np
 from gpustat.arrays import Flags, Floats
 from gpustat.reading import names
 from gpustat.reading.checks.evidence import tell_rows_apart
+from gpustat.reading.checks.grades import Slight, Sure
 from gpustat.reading.column import Column
 from gpustat.reading.roles.interpretation import Interpretation
 
@@ -24,13 +25,78 @@ def repeated_units(reading: Interpretation) -> str | None:
         if _is_unique_within_something(label, reading):
             continue
         units = _rows_by_value(label)
-        # One value throughout may be a unit of measure. Or it is one system, which is fine if the times are
-        # the gaps between its failures, and not if they rise like its age.
-        if len(units) == 1 and (label.name.casefold() == "unit" or not np.all(np.diff(time.values) > 0)):
+        if len(units) == 1 and not _is_one_systems_history(label, time, reading.failed):
             continue
+        if label.is_coded and not _are_repairs(units, time.values, reading.failed) and len(units) > 1:
+            continue  # 0 and 1 under "person" are a covariate
         if not _are_spans_of_one_life(reading, units):
-            return _refusal(reading, label, units, time)
+            return _graded(_refusal(reading, label, units, time), reading, label, units, time)
     return None
+
+
+def _graded(finding: str, reading: Interpretation, label: Column, units: list[Rows], time: Column) -> str:
+    failed, rows = reading.failed, sum(map(len, units))
+    if _are_repairs(units, time.values, failed) or (
+        len(units) == 1 and failed is not None and not failed[-1]
+    ):
+        return Sure(finding)
+    if rows < 1.1 * len(units):  # a few labels were used twice
+        return Slight(finding)
+    # One life in several rows, as with a row for each visit.
+    if (
+        failed is not None
+        and len(units) < 0.7 * rows
+        and len(time.distinct) > 5
+        and _is_constant_within(time, units)
+    ):
+        return Sure(finding)
+    if len(units) == 1 or names.mentions(label.name, names.SUBJECTS) or names.words(label.name) == ["id"]:
+        return finding
+    # A matched set, a machine with many parts, or a country with many governments.
+    beside_a_true_label = any(tell_rows_apart(column) for column in _named_labels(reading))
+    is_like_a_class = rows > 8 * len(units) and not all(_rises(time.values[own]) for own in units)
+    return Slight(finding) if beside_a_true_label or is_like_a_class else finding
+
+
+def _rises(times: Floats) -> bool:
+    """As a system's age does. Two repairs may fall on one day."""
+    return len(times) > 2 and bool(np.all(np.diff(times) >= 0) and times[-1] > times[0])
+
+
+def _is_one_systems_history(label: Column, time: Column, failed: Flags | None) -> bool:
+    """Under a label with one value. The gaps between one system's failures do not rise, and may be tested."""
+    # Sorted lifetimes rise too, and "unit" may be one of measure. So other values need more proof.
+    is_serial_number = re.fullmatch(r"[A-Za-z]{0,8}[-_ #]?\d+", label.distinct[0])
+    if not is_serial_number and (label.name.casefold() == "unit" or np.any(np.diff(time.values) <= 0)):
+        return False
+    # Only the first and the last row may be no failure: the start and the end of watching.
+    return _rises(time.values) and (failed is None or bool(failed[1:-1].all()))
+
+
+def cumulative_times(reading: Interpretation) -> str | None:
+    """The times rise, and are called cumulative or repairs, or another column has their gaps."""
+    time = reading.time
+    if not time or reading.options.settles("unit") or not _rises(time.values):
+        return None
+    if any(len(column.distinct) > 1 for column in _named_labels(reading)) or reading.shows_survivors:
+        return None
+    if reading.failed is not None and not reading.failed[:-1].all():
+        return None
+    gaps = np.diff(time.values)
+    holders = [c for c in reading.unused if c.is_numeric and np.allclose(c.values[1:], gaps, rtol=0.01)]
+    is_named_so = re.search(r"\b(cum|accumul)|running total", " ".join(names.words(time.name)))
+    # As with a column "repair no", or a status that ends a row of repairs with "end".
+    lists_repairs = any(c.is_index and "repair" in c.name.casefold() for c in reading.unused) or (
+        reading.status is not None and any("repair" in level for level in reading.status.levels)
+    )
+    if not (holders or is_named_so or lists_repairs):
+        return None
+    return (
+        f"{time.title} looks like the cumulative times of one system's failures, and repairs of one system "
+        "are not covered. Test the gaps between "
+        f"them{f', with --time {holders[0].option}' if holders else ''}. If every row is a different unit, "
+        "--unit none says so."
+    )
 
 
 def _named_labels(reading: Interpretation) -> list[Column]:
@@ -44,10 +110,17 @@ def _possible_labels(reading: Interpretation, time: Column) -> list[Column]:
     if "count" in reading.roles:  # then a row is no one unit
         return []
     named = _named_labels(reading)
-    if any(names.mentions(column.name, names.SUBJECTS) and tell_rows_apart(column) for column in named):
+    unique = [column for column in named if tell_rows_apart(column)]
+    if any(names.mentions(column.name, names.SUBJECTS) for column in unique):
         return []
+    if unique:  # then a repeating case.id names a matched set
+        named = [column for column in named if "case" not in names.words(column.name)]
     # A label stands near the front of a table.
-    others = [c for c in reading.unused[:3] if c not in named and not names.mentions(c.name, names.CLASSES)]
+    others = [
+        c
+        for c in reading.unused[:3]
+        if not (names.names_units(c.name) or names.mentions(c.name, names.CLASSES))
+    ]
     return named + [column for column in others if _acts_as_label(column, reading, time)]
 
 
@@ -141,7 +214,8 @@ def _are_spans_of_one_life(reading: Interpretation, units: list[Rows]) -> bool:
 
 def _refusal(reading: Interpretation, label: Column, units: list[Rows], time: Column) -> str:
     rows = sum(map(len, units))
-    finding = f"{label.title} repeats: {len(units):,} units have {rows:,} rows, which are not independent."
+    owners = "one unit has all" if len(units) == 1 else f"{len(units):,} units have"
+    finding = f"{label.title} repeats: {owners} {rows:,} rows, which are not independent."
     override = "If every row is a different unit, --unit none says so."
     repaired = len(units) == 1 or _are_repairs(units, time.values, reading.failed) or "entry" in reading.roles
     if not repaired and (condition := _keeps_one_row_each(label, reading.unused)):

@@ -1,13 +1,19 @@
 """The status may be another column than it seems, or mean the opposite, or not be right censoring at all."""
 
+import re
+import shlex
+from itertools import permutations
+
 import numpy as np
 
+from gpustat.errors import mistyped
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
+from gpustat.reading.checks.grades import Sure
 from gpustat.reading.column import MOST_STATUS_LEVELS, Column, labels_of
 from gpustat.reading.roles.event import may_be_status
 from gpustat.reading.roles.interpretation import Interpretation
-from gpustat.reading.status import SURVIVING, has_other_censoring
+from gpustat.reading.status import are_a_status, has_other_censoring, says_failed
 
 # Under these names, a column says why a unit left, which need not be that it failed.
 _REASONS_FOR_LEAVING = names.CAUSES - {"cause", "causes", "mode", "condition"}
@@ -28,7 +34,9 @@ def left_or_interval_status(reading: Interpretation) -> str | None:
             and has_other_censoring(column.levels)
             and not is_truncation
         ):
-            return f"{column.title} has left- or interval-censored rows; only right censoring is covered."
+            return Sure(
+                f"{column.title} has left- or interval-censored rows; only right censoring is covered."
+            )
     return None
 
 
@@ -78,7 +86,12 @@ def _other_endpoints(reading: Interpretation, time: Column) -> list[Column]:
     def never_crosses(column: Column) -> bool:
         return max(evidence.share_in_order(column, time), evidence.share_in_order(time, column)) == 1
 
-    in_order = [column for column in reading.unused if column.is_measured and never_crosses(column)]
+    def is_time_since_entry(column: Column) -> bool:
+        entry = reading.roles.get("entry")
+        return entry is not None and evidence.add_up(entry, column, time)
+
+    measured = [column for column in reading.unused if column.is_measured and not is_time_since_entry(column)]
+    in_order = list(filter(never_crosses, measured))
     return [
         column
         for column in in_order
@@ -92,7 +105,7 @@ def status_under_another_name(reading: Interpretation) -> str | None:
         return None
     others = [column for column in reading.unused if not column.is_label and column.distinct]
     for column in others:
-        if _may_be_blank_for_survivors(column):
+        if _may_be_blank_for_survivors(column) and not np.array_equal(column.blank, reading.still_running):
             return (
                 f"{column.title} is blank in some rows, which may be the survivors. If so, add --event "
                 f"{column.option} --blank censored. If every time is a failure, add --event none."
@@ -121,7 +134,7 @@ def _may_be_blank_for_survivors(column: Column) -> bool:
 
 def _may_name_survivors(column: Column, is_only_other: bool) -> bool:
     """By words such as "in service", by a name such as "reason", or by codes of causes with 0 for none."""
-    if column.kind == "text" and any(map(SURVIVING.search, column.levels)):
+    if column.kind == "text" and are_a_status(column.levels):
         return True
     if names.mentions(column.name, _REASONS_FOR_LEAVING) and not names.mentions(column.name, names.FAILURE):
         return True
@@ -139,6 +152,36 @@ def _marks_the_stop(column: Column, time: Column | None) -> bool:
     return 2 < len(last) < len(column.cells) and len(values) == 1 and column.cells.count(*values) == len(last)
 
 
+def stray_spelling(reading: Interpretation) -> str | None:
+    """A rare value is nearly a common one, and would be read as its opposite, or not understood."""
+    column = reading.status
+    if not column or column.kind != "text" or not column.has_at_most(30):
+        return None
+    rows = {level: column.is_among({level}) for level in column.levels}
+    failures = reading.failure_levels
+    for stray, usual in permutations(column.levels, 2):
+        if 3 * rows[stray].sum() > rows[usual].sum() or not _is_misspelt(stray, usual):
+            continue
+        if failures is not None and (stray in failures) == (usual in failures):
+            continue
+        where = reading.table.name_rows(rows[stray])
+        finding = f"{column.title} has {stray!r} in {where}, and {usual!r} elsewhere. Correct it"
+        meant = failures if failures is not None else set(filter(says_failed, set(column.levels) - {stray}))
+        if meant:
+            values = shlex.quote(",".join(sorted(meant | {stray} if usual in meant else meant - {stray})))
+            finding += f", or add --event {column.option} --event-value {values} if it means the same"
+        return Sure(f"{finding}.") if names.words(stray) == names.words(usual) else f"{finding}."
+    return None
+
+
+def _is_misspelt(stray: str, usual: str) -> bool:
+    """Not so "unfailed" beside "failed", or "mode b" beside "mode a"."""
+    if names.words(stray) == names.words(usual):
+        return True
+    is_another = re.match(r"un|no|in", stray) or re.search(r"\d| \w$", stray) or usual.endswith(stray)
+    return len(usual) > 3 and not is_another and mistyped(stray, [usual]) is not None
+
+
 def blank_status(reading: Interpretation) -> str | None:
     """A status that is filled in for one kind of unit only. Dropping the blanks would drop the other kind."""
     column = reading.status
@@ -154,7 +197,7 @@ def blank_status(reading: Interpretation) -> str | None:
     if has_both_kinds:
         return None
     meaning, who = ("failure", "failures") if marks_survivors else ("censored", "survivors")
-    return (
+    return Sure(
         f"{column.title} is blank in {reading.table.name_rows(column.blank)}, and marks no {who} otherwise. "
         f"If the blanks are the {who}, add --blank {meaning}. If nothing is known of them, --blank missing "
         "says so."

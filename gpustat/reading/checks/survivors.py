@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from gpustat.arrays import Flags
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
+from gpustat.reading.checks.grades import Sure
 from gpustat.reading.column import Column
 from gpustat.reading.roles.interpretation import Interpretation
 
@@ -13,7 +15,11 @@ def survivors_in_a_second_column(reading: Interpretation) -> str | None:
     time, options = reading.time, reading.options
     if not time or options.settles("event") or options.settles("censored_times"):
         return None
-    if reading.failed is not None or reading.shows_survivors:
+    if (
+        reading.failed is not None
+        or reading.shows_survivors
+        or (reading.status and reading.status.may_be_status)
+    ):
         return None
     for column in evidence.unclaimed(reading):
         if column.kind != time.kind or column.is_label or not len(column.numbers) or column.may_be_status:
@@ -42,29 +48,63 @@ def _could_be_like(column: Column, time: Column) -> bool:
     return bool(time.numbers.min() / 2 <= np.median(column.numbers) <= 20 * time.numbers.max())
 
 
-def survivors_without_times(reading: Interpretation) -> str | None:
-    """The time is blank for survivors only. Dropping those rows would drop the censoring."""
-    time, failed = reading.time_or_end, reading.failed
-    if not time or failed is None or reading.options.settles("censored_times"):
+def open_ends(reading: Interpretation) -> str | None:
+    """An end that is blank, or a placeholder such as 9999-12-31, is that of a unit which is still running."""
+    options, end = reading.options, reading.roles.get("end")
+    if end is None or options.as_of is not None or "censored_times" in reading.roles:
         return None
+    suspects = reading.open_ends
+    if reading.failed is not None:
+        suspects = suspects & ~reading.failed
+    if options.settles("censored_times") or (options.drop_missing and _are_blank_by_chance(reading, end)):
+        suspects = suspects & ~end.blank
+    if not suspects.any():
+        return None
+    first = int(suspects.argmax())
+    found = "is blank" if end.blank[first] else f"has the placeholder {end.cells[first]}"
+    fix = "Add --as-of DATE, the day on which they were last known to run"
+    if holders := _holders(reading, end, suspects):
+        fix += f"; or, if it has that day for each, add --censored-times {holders[0].option}"
+    return Sure(
+        f"{end.title} {found} in {reading.table.name_rows(suspects)}. Those units may be still running, and "
+        f"without them the test would be wrong. {fix}."
+    )
+
+
+def _are_blank_by_chance(reading: Interpretation, time: Column) -> bool:
+    """Whether failures lack their times too, or most survivors have theirs."""
+    failed = reading.failed
+    if failed is None:
+        return False
     known = ~reading.status_missing
     blank, survived = time.blank & known, ~failed & known
-    if not blank.any() or failed[blank].any():
-        return None
     chance_that_all_survived = survived.mean() ** blank.sum()
-    if (survived & ~blank).any() and chance_that_all_survived > 1e-3:
+    if not blank.any() or (failed[blank].any() and reading.time is not None):
+        return True
+    return bool((survived & ~blank).any() and (chance_that_all_survived > 1e-3 or failed[blank].any()))
+
+
+def _holders(reading: Interpretation, time: Column, lacking: Flags) -> list[Column]:
+    """The columns that may have the survivors' times."""
+    alike = [column for column in reading.unused if column.kind == time.kind and not column.is_label]
+    filled = [column for column in alike if not column.blank[lacking].any()]
+    return [column for column in filled if column.blank.any() or names.names_survivors(column.name)]
+
+
+def survivors_without_times(reading: Interpretation) -> str | None:
+    """The time is blank for survivors only. Dropping those rows would drop the censoring."""
+    time = reading.time
+    if not time or reading.failed is None or reading.options.settles("censored_times"):
         return None
-
-    def may_hold_them(column: Column) -> bool:
-        fills_the_gaps = column.kind == time.kind and not column.is_label and not column.blank[blank].any()
-        return fills_the_gaps and bool(column.blank.any() or names.names_survivors(column.name))
-
-    holders = list(filter(may_hold_them, reading.unused))
+    if _are_blank_by_chance(reading, time):
+        return None
+    blank = time.blank & ~reading.status_missing
+    holders = _holders(reading, time, blank)
     if len(holders) == 1:
         fix = f"add --censored-times {holders[0].option}"
     else:
         fix = "fill them in, or name their column with --censored-times"
-    return (
+    return Sure(
         f"{time.title} is blank in {reading.table.name_rows(blank)}, and every one of those rows is "
         "censored. Without the survivors the test would be wrong, so it needs the times at which they were "
         f"last seen: {fix}. If they are missing by chance, --censored-times none says so."

@@ -14,6 +14,7 @@ import numpy as np
 from gpustat.errors import GpustatError, require
 from gpustat.lifetimes.sample import check_size
 from gpustat.parsing import MAX_N
+from gpustat.reading.cells import is_labelled_unknown
 from gpustat.reading.formats.frames import as_cell, column_cells, typed_table
 from gpustat.reading.table import PREVIEW_ROWS, Table
 
@@ -108,11 +109,19 @@ def read_statistical(data: bytes, encoding: str | None) -> Table | None:
 
 
 def _labelled(cells: list[str], value_labels: dict[object, str]) -> list[str]:
-    """Labels say what a status code means. If every code has one, they are shown as in 1:dead."""
+    """Labels say what a status code means. If every code has one, they are shown as in 1:dead.
+
+    Otherwise the cells are numbers, but for a code such as 9999:Unknown or 999:Never, which is no time.
+    """
     labels = {as_cell(code): label for code, label in value_labels.items()}
+    shown = {code: f"{code}:{label}" for code, label in labels.items() if code}
     if not set(cells) - {""} <= labels.keys():
-        return cells
-    return [f"{cell}:{labels[cell]}" if cell else "" for cell in cells]
+        shown = {
+            code: text
+            for code, text in shown.items()
+            if is_labelled_unknown(text) or re.fullmatch(r"9{2,}[789]", code)
+        }
+    return [shown.get(cell, cell) for cell in cells]
 
 
 def _all_numbers(values: list[object]) -> bool:

@@ -34,6 +34,12 @@ def find_table(page: Page, *, block: bool, columns_named: bool) -> Table:
     else:
         names = _checked_names(header.cells if header else None, rows, page.delimiter)
         table = rows_table(names, rows, page.format)
+    if hidden := [row.number for row in rows if row.number in page.hidden_rows]:
+        table.warnings.append(
+            f"the sheet has {len(hidden):,} hidden {'rows' if len(hidden) > 1 else 'row'}, as a filter "
+            f"leaves them: {list_rows(hidden)}. They were read with the others. To test only some rows, "
+            "choose them with --where."
+        )
     return replace(table, delimiter=page.delimiter, notes=notes)
 
 

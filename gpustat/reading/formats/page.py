@@ -22,6 +22,7 @@ class Page(NamedTuple):
     format: str
     delimiter: str | None  # None for a spreadsheet
     is_block: bool = False  # every number in it is known to be a time
+    hidden_rows: frozenset[int] = frozenset()  # in a spreadsheet, as by a filter
 
 
 def starts_comment(text: str) -> bool:

@@ -22,9 +22,16 @@ DAYS_OF_1900 = 367
 
 LONGEST_GAP = 100  # of empty columns
 MAX_CELLS = 50_000_000
+OTHER_ARCHIVES = {
+    b"opendocument.spreadsheet": "an OpenDocument spreadsheet (ODS, .ods)",
+    b"META-INF/manifest.xml": "an OpenDocument file, such as .ods",
+    b"xl/workbook.bin": "a binary Excel workbook (.xlsb)",
+    b"Index/Document.iwa": "an Apple Numbers file",
+}
 
 
 def read_workbook(data: bytes, sheet: str | None) -> Page:
+    _refuse_other_archives(data)
     openpyxl = require("openpyxl", "excel", "reading .xlsx")
     try:
         with warnings.catch_warnings():
@@ -32,13 +39,28 @@ def read_workbook(data: bytes, sheet: str | None) -> Page:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             titles = [page.title for page in book.worksheets]
             title = _sheet_with_numbers(book, titles) if sheet is None else _named_sheet(sheet, titles)
-            return Page(_sheet_lines(book[title]), f"Excel sheet {title!r}", None)
+            hidden: set[int] = set()
+            lines = _sheet_lines(book[title], hidden)
+            return Page(lines, f"Excel sheet {title!r}", None, hidden_rows=frozenset(hidden))
     except (GpustatError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook fails in many ways
         raise GpustatError(
             f"cannot read it as .xlsx ({type(error).__name__}): save it again, or as CSV."
         ) from error
+
+
+def _refuse_other_archives(data: bytes) -> None:
+    """A zip file lists its members at its end, as plain text."""
+    if b"xl/workbook.xml" in data:
+        return
+    for member, what in OTHER_ARCHIVES.items():
+        if member in data:
+            raise GpustatError(f"this is {what}: save it as .xlsx or CSV.")
+    if (
+        b"PK\x05\x06" in data[-66_000:] and b"[Content_Types].xml" not in data
+    ):  # it is whole, and no Office file
+        raise GpustatError("this is a zip archive, and not an Excel workbook: unpack it.")
 
 
 def _sheet_with_numbers(book: Any, titles: list[str]) -> str:
@@ -59,13 +81,13 @@ def _named_sheet(sheet: str, titles: list[str]) -> str:
 
 
 def _holds_numbers(page: Any) -> bool:
-    first_rows = islice(_filled_rows(page), 200)
+    first_rows = islice(_filled_rows(page, set()), 200)
     return sum(any(map(is_number_like, cells.values())) for _, cells in first_rows) > 1
 
 
-def _sheet_lines(page: Any) -> list[Line]:
+def _sheet_lines(page: Any, hidden: set[int]) -> list[Line]:
     rows = []
-    for row in _filled_rows(page):
+    for row in _filled_rows(page, hidden):
         rows.append(row)
         check_size(len(rows) - 100)  # a few may be titles
     place = _column_places({column for _, cells in rows for column in cells})
@@ -90,8 +112,8 @@ def _column_places(filled: set[int]) -> dict[int, int]:
     return places
 
 
-def _filled_rows(page: Any) -> Iterator[tuple[int, dict[int, str]]]:
-    """Each row's number, and its cells by their column.
+def _filled_rows(page: Any, hidden: set[int]) -> Iterator[tuple[int, dict[int, str]]]:
+    """Each row's number, and its cells by their column. The numbers of hidden rows are added to `hidden`.
 
     openpyxl's public reader turns durations into dates, which cannot be undone, and pads every row out to
     its last formatted cell. So this takes the numbers from the parser beneath it.
@@ -107,7 +129,10 @@ def _filled_rows(page: Any) -> Iterator[tuple[int, dict[int, str]]]:
             return "General"
 
     with page._get_source() as source:
-        for number, row in WorkSheetParser(source, page._shared_strings, data_only=True).parse():
+        parser = WorkSheetParser(source, page._shared_strings, data_only=True)
+        for number, row in parser.parse():
+            if parser.row_dimensions.pop(str(number), {}).get("hidden") in ("1", "true"):
+                hidden.add(number)
             cells = {}
             for cell in row:
                 value = cell["value"]

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from gpustat.errors import GpustatError
 from gpustat.reading import names
 from gpustat.reading.column import MOST_STATUS_LEVELS, Column
-from gpustat.reading.status import failure_values, spelled_out
+from gpustat.reading.status import failure_values, speaks_of_outcome, spelled_out
 
 
 def named_statuses(free: Sequence[Column]) -> list[Column]:
     """Those whose name or words say that they are one, with the plainest names first."""
     few_levels = [column for column in free if column.has_at_most(MOST_STATUS_LEVELS)]
     called_so = [column for column in free if names.is_named(column.name, names.STATUS, names.STATUS_FILLERS)]
-    found = [column for column in called_so if not column.is_calendar]
+    found = [column for column in called_so if not (column.is_calendar or _holds_places(column))]
     found += [column for column in few_levels if names.mentions_censoring(column.name)]
     found += [column for column in few_levels if failure_values("", column.levels, chosen=False) is not None]
     return list(dict.fromkeys(found))
@@ -26,7 +26,10 @@ def find_status(free: Sequence[Column], *, times_are_marked: bool) -> Column | N
         choices = " or ".join(f"--event {column.option}" for column in found)
         raise GpustatError(f"more than one column may hold the status: add {choices}.")
     if not times_are_marked and (suspects := list(filter(_looks_like_status, free))):
-        raise GpustatError(may_be_status(suspects, "looks like a status"))
+        likely = [
+            column for column in suspects if names.mentions(column.name, names.OUTCOMES | names.FAILURE)
+        ]
+        raise GpustatError(may_be_status(likely or suspects, "looks like a status"))
     return None
 
 
@@ -39,8 +42,18 @@ def may_be_status(suspects: Sequence[Column], finding: str) -> str:
     )
 
 
+def _holds_places(column: Column) -> bool:
+    """A "state" with many values, or with codes such as NJ, and with no word for failing or surviving."""
+    if column.kind != "text" or "state" not in names.words(column.name):
+        return False
+    if all(len(level) == 2 for level in column.levels):  # "ok" may be Oklahoma
+        return len(column.levels) > 2 or not any(map(speaks_of_outcome, column.levels))
+    are_names = len(column.levels) > 2 and all(len(level) > 1 for level in column.levels)
+    return are_names and not any(map(speaks_of_outcome, column.levels))
+
+
 def _looks_like_status(column: Column) -> bool:
-    if not column.has_at_most(MOST_STATUS_LEVELS):
+    if not column.has_at_most(MOST_STATUS_LEVELS) or _holds_places(column):
         return False
     mentions_one = names.mentions(column.name, names.STATUS) and not names.is_named(
         column.name, names.COVARIATES

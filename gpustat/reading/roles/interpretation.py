@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Set
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from gpustat.arrays import Flags
 from gpustat.errors import GpustatError
 from gpustat.reading import names
 from gpustat.reading.column import Column, columns_of, named_column
+from gpustat.reading.dates import is_compact_date, placeholders
 from gpustat.reading.options import ReadOptions, flag
 from gpustat.reading.roles.event import find_status, named_statuses
 from gpustat.reading.roles.time import find_time
@@ -96,6 +98,23 @@ class Interpretation:
             cell.endswith("+") or cell.startswith(">") for cell in (self.time.distinct if self.time else ())
         )
 
+    @cached_property
+    def open_ends(self) -> Flags:
+        """The rows whose end is blank, or a placeholder."""
+        end, start = self.roles.get("end"), self.roles.get("start")
+        if not (end and start):
+            return np.full(self.table.length, False)
+        if start.kind != "date" and not all(map(is_compact_date, start.distinct)):
+            found = _numeric_placeholders(end)
+        else:
+            found = placeholders(end.distinct, start.distinct)
+        return np.logical_or(end.blank, [cell in found for cell in end.cells])
+
+    @property
+    def still_running(self) -> Flags:
+        """The rows that --as-of gives an end."""
+        return self.open_ends & (self.options.as_of is not None)
+
     @property
     def lacks_status(self) -> bool:
         """Whether every time would be taken as a failure, though the user has not said so."""
@@ -107,6 +126,14 @@ class Interpretation:
         values = self.options.event_value
         if values is not None and any(str(value).strip() == "" for value in parsing.listed(values)):
             return "failure"
+        blank = self.status.blank if self.status else None
+        if (
+            self.options.blank is None
+            and blank is not None
+            and blank.any()
+            and self.still_running[blank].all()
+        ):
+            return "censored"
         return self.options.blank
 
     @property
@@ -136,6 +163,8 @@ class Interpretation:
         if column is None or has_other_censoring(column.levels) or self.failure_levels is None:
             return None
         marked = column.is_among(self.failure_levels)
+        if column is self.roles.get("end"):
+            marked &= ~self.open_ends
         return marked | column.blank if self.blank_means == "failure" else marked
 
     @property
@@ -143,6 +172,14 @@ class Interpretation:
         if self.status and not self.blanks_are_a_status:
             return self.status.blank
         return np.full(self.table.length, False)
+
+
+def _numeric_placeholders(end: Column) -> set[str]:
+    """A row of nines far above the other ends, or 9999-12-31 as a spreadsheet counts its days."""
+    suspects = {cell for cell in end.distinct if re.fullmatch(r"(9{4,}|2958465)(\.0*)?", cell)}
+    others = end.values[[cell not in suspects for cell in end.cells]] if suspects else end.numbers
+    largest = np.max(others, initial=0, where=np.isfinite(others))
+    return {cell for cell in suspects if float(cell) > 2 * largest}
 
 
 def _named_levels(column: Column, event_value: object) -> set[str]:

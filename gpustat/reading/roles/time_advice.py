@@ -1,7 +1,5 @@
 """What to tell a user whose table does not show which column holds the times."""
 
-import re
-
 import numpy as np
 
 from gpustat.errors import GpustatError
@@ -60,11 +58,7 @@ def _likely_times(tied: list[Column], measured: list[Column], status: Column | N
     beside_status = [column for column in measured if status and abs(column.index - status.index) == 1]
     if found := [column for column in beside_status if names.is_time_like(column.name)]:
         return found
-    return [
-        column
-        for column in measured
-        if column.kind == "duration" or re.search("time|dur", column.name.casefold())
-    ]
+    return [column for column in measured if column.kind == "duration" or names.contains_time(column.name)]
 
 
 def _time_options(likely: list[Column], measured: list[Column], filled: list[Column]) -> str:

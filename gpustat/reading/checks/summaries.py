@@ -1,0 +1,120 @@
+"""The table may sum up the units, and not list them: a life table, an at-risk table or a survival curve."""
+
+from itertools import product
+
+import numpy as np
+
+from gpustat.reading import names
+from gpustat.reading.checks import evidence
+from gpustat.reading.checks.grades import Slight, Sure
+from gpustat.reading.column import Column
+from gpustat.reading.roles.interpretation import Interpretation
+
+ONLY_EQUAL_PERIODS = "Failures that are interval-censored are covered only for equal periods."
+
+
+def survival_curve(reading: Interpretation) -> str | None:
+    """A probability falls, or climbs, from row to row as the time goes on."""
+    if reading.status or reading.shows_survivors or "count" in reading.roles:
+        return None
+    numeric = [column for column in reading.columns if column.is_numeric and not column.blank.any()]
+    for curve in filter(_is_curve, numeric):
+        if any(other is not curve and _rises(other) for other in numeric):
+            finding = (
+                f"{curve.title} looks like a survival curve, whose rows are not units. A test needs the time "
+                "and status of each unit. If every row is one failure, --event none says so."
+            )
+            return Slight(finding) if reading.options.settles("event") else finding
+    return None
+
+
+def _rises(column: Column) -> bool:
+    return len(column.cells) > 3 and bool(np.all(np.diff(column.values) > 0))
+
+
+def _is_curve(column: Column) -> bool:
+    values = column.values
+    is_named = names.mentions(column.name, names.PROBABILITIES)
+    if len(set(values)) < 4 or not 0 <= values.min() <= values.max() <= (100 if is_named else 1):
+        return False
+    shares = values / 100 if values.max() > 1 else values
+    if shares[0] < shares[-1] and not names.mentions(column.name, names.TIME_UNITS):
+        shares = 1 - shares  # the share that has failed
+    steps = -np.diff(shares)
+    if steps.min() < 0 or shares[0] < 0.7 or not (is_named or (values[0] > 0.8 and len(values) > 7)):
+        return False
+    # Even steps down to 0 are plotting positions, beside a complete sample.
+    return not (np.ptp(steps) < 0.4 * steps.mean() and shares[-1] < 1.5 * steps.mean())
+
+
+def at_risk_table(reading: Interpretation) -> str | None:
+    """One column counts down the units at risk, by at least the failures that another counts."""
+    if not (reading.time and _rises(reading.time)) or reading.options.settles("censored_counts"):
+        return None
+    tallies = [c for c in reading.columns if c is not reading.time and c.is_whole and not c.blank.any()]
+    falling = [column for column in tallies if np.all(np.diff(column.values) < 0)]
+    # Of the failures and the survivors, either could pass for the failures but for its name.
+    tallies.sort(key=lambda column: names.names_survivors(column.name))
+    for at_risk, failures in product(falling, tallies):
+        if at_risk is failures or np.all(np.diff(at_risk.values) == -1):  # those are ranks
+            continue
+        survivors = at_risk.values - np.append(at_risk.values[1:], 0) - failures.values
+        is_named = names.mentions(failures.name, names.FAILURES_COUNTED | {"d", "event"})
+        fits_closely = np.any(survivors[:-1] == 0) and len(survivors) > 5
+        if survivors.min() < 0 or not failures.values.any() or not (is_named or fits_closely):
+            continue
+        if not survivors.any() and reading.roles.get("count") is failures:
+            return None
+        leavers = [c for c in tallies if c is not failures and np.array_equal(c.values, survivors)]
+        advice = _advice(reading.time, failures, leavers)
+        return Sure(advice) if is_named else advice
+    return None
+
+
+def life_table(reading: Interpretation) -> str | None:
+    """Each row counts the failures, and perhaps the survivors, of one period."""
+    time, options = reading.time, reading.options
+    if not time or options.settles("event") or options.settles("censored_counts"):
+        return None
+    if len(time.distinct) < len(time.cells):  # each period would have one row
+        return None
+    tallies = [c for c in evidence.unclaimed(reading) if c.is_whole and not (c.is_index or c.is_label)]
+    failures = reading.roles.get("count") or next(filter(_counts_failures, tallies), None)
+    if (
+        not failures
+        or not names.mentions(failures.name, names.FAILURES_COUNTED)
+        or reading.failed is not None
+    ):
+        return None
+    others = [column for column in tallies if column is not failures]
+    if options.settles("count") and not others:
+        return None
+    # A count that only ever falls is of those still at risk, and not of those who leave.
+    leavers = [c for c in others if names.names_survivors(c.name) and np.any(np.diff(c.numbers) > 0)]
+    return _advice(time, failures, leavers)
+
+
+def _counts_failures(column: Column) -> bool:
+    """Its name says so, and its values go past those of a status. "deaths" needs less proof than "dead"."""
+    if not names.mentions(column.name, names.FAILURES_COUNTED):
+        return False
+    largest_code = 2 if column.name.casefold().endswith("s") else 4
+    return bool(column.numbers.max() > largest_code and len(column.levels) > 2)
+
+
+def _advice(time: Column, failures: Column, leavers: list[Column]) -> str:
+    finding = (
+        f"{failures.title} holds counts of failures, so this looks like a life table or an at-risk table."
+    )
+    if len(leavers) != 1:
+        return (
+            f"{finding} Count the survivors who leave at each time in a column of their own, and name the "
+            f"two with --count and --censored-counts. {ONLY_EQUAL_PERIODS} If the times are exact and no "
+            "unit survived, say so with --count and --event."
+        )
+    options = f"--count {failures.option} --censored-counts {leavers[0].option}"
+    if len(set(np.diff(time.numbers).round(9))) == 1:
+        fix = f"If each time ends a period, add {options} --rounding inspection."
+    else:
+        fix = f"If the times are exact, add {options}. {ONLY_EQUAL_PERIODS}"
+    return f"{finding} {fix}"

@@ -1,0 +1,48 @@
+"""The columns that may split the units into groups, or their failures into modes."""
+
+import shlex
+
+import numpy as np
+
+from gpustat.lifetimes.sample import Factor
+from gpustat.reading import names
+from gpustat.reading.column import Column
+from gpustat.reading.roles.interpretation import Interpretation
+from gpustat.reading.status import normalised, speaks_of_outcome
+
+MOST_LEVELS = 12
+
+
+def find_factors(reading: Interpretation) -> list[Factor]:
+    """The unused columns with a few values, and a status that has several for failures."""
+    factors = []
+    for column in reading.unused:
+        if not column.has_at_most(MOST_LEVELS) or len(column.levels) < 2 or column.is_index:
+            continue
+        are_modes = _names_modes(column, reading)
+        # Another endpoint's status, such as a relapse, separates the times too, but makes no groups.
+        if are_modes or not speaks_of_outcome(column.name.casefold()):
+            factors.append(_factor(column, column.levels, are_modes))
+    if reading.status and reading.status.has_at_most(MOST_LEVELS) and len(reading.failure_levels or ()) > 1:
+        factors.append(_factor(reading.status, sorted(reading.failure_levels or ()), True))
+    return factors
+
+
+def _names_modes(column: Column, reading: Interpretation) -> bool:
+    """A survivor has no mode of failure, so it is left blank, or has a value that no failure has."""
+    failed = reading.failed
+    if failed is None or failed.all():
+        return names.mentions(column.name, names.CAUSES | names.FAILURE)
+    of_failures = {cell for cell, kept in zip(column.cells, failed & ~column.blank, strict=True) if kept}
+    return of_failures.isdisjoint(cell for cell, kept in zip(column.cells, ~failed, strict=True) if kept)
+
+
+def _factor(column: Column, levels: list[str], are_modes: bool) -> Factor:
+    place = {cell: levels.index(level) for cell in column.distinct if (level := normalised(cell)) in levels}
+    codes = np.array([place.get(cell, -1) for cell in column.cells], dtype=np.int8)
+    spellings = [next(cell for cell in place if place[cell] == code) for code in range(len(levels))]
+    if not are_modes:
+        return Factor(column.label, spellings, codes, grouping=f"--by {column.option}")
+    blanks = " --blank censored" if column.blank.any() else ""
+    options = [f"--event {column.option} --event-value {shlex.quote(mode)}{blanks}" for mode in spellings]
+    return Factor(column.label, spellings, codes, mode_options=options)
