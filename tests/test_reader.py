@@ -189,7 +189,7 @@ def test_several_values_may_mark_a_failure(read):
 
 def test_doubtful_readings_warn(read):
     with pytest.warns(gpustat.GpustatWarning, match="--event Zustand"):
-        read(table("time,Zustand", "defekt", "intakt"))
+        read(table("time,Zustand", "rot", "blau"))
     with pytest.warns(gpustat.GpustatWarning, match="row 3: in a single column"):
         read("time\n3\n\n4\n")
 
@@ -231,7 +231,10 @@ def test_groups(cli):
     text = "arm,time\n" + "".join(f"{arm},{t}\n" for t in (1, 2, 4, 7) for arm in ("B", "a", "A"))
     rows = cli.json("test", "-", "--by", "arm", "--test", "odl", "--reps", 99, stdin=text)["rows"]
     assert [(row["group"], row["n"]) for row in rows] == [("B", 4), ("a", 8)]
-    assert "group C: too few failures" in cli.refusal("test", "-", "--by", "arm", stdin=text + "C,5\n")
+    assert (
+        "skipped group C: too few failures"
+        in cli("test", "-", "--by", "arm", "--reps", 99, stdin=text + "C,5\n").stdout
+    )
 
 
 def test_all_nine_data_sets_run_by_name(cli):

@@ -23,6 +23,7 @@ from gpustat.engine.quantiles import Quantile, Window, order_ranks
 from gpustat.jobs import bootstrap, pvalues, rows
 from gpustat.jobs.grids import Grid
 from gpustat.lifetimes import estimates
+from gpustat.lifetimes.weibull import fit_weibull
 from gpustat.stats.moments import ttt_transform
 from gpustat.stats.registry import TESTS
 from gpustat.stats.statistic import Statistic
@@ -159,10 +160,10 @@ def test_the_estimates_with_censoring_entries_and_counts(alpha):
 
 
 def test_no_shape_is_given_where_the_likelihood_has_no_peak():
-    assert estimates.weibull_shape(units([5, 5, 5]), 0.05) is None
-    assert estimates.weibull_shape(units([0, 1, 5]), 0.05) is None
+    assert fit_weibull(units([5, 5, 5]), 0.05) is None
+    assert fit_weibull(units([0, 1, 5]), 0.05) is None
     # Late entries alone cannot rule out any small shape.
-    assert estimates.weibull_shape(units([11, 12, 13], entry=[10, 10, 10]), 0.05).low == 0
+    assert fit_weibull(units([11, 12, 13], entry=[10, 10, 10]), 0.05).shape.low == 0
 
 
 # Censored data

@@ -43,7 +43,7 @@ from gpustat.reading.kinds import ColumnOrValues, Times
 from gpustat.results import ExponentialityResult
 from gpustat.results.exponentiality import GROUPS_TO_PLOT, GroupResult
 from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
-from gpustat.stats.statistic import Statistic, parse_alternative
+from gpustat.stats.statistic import MIN_FAILURES, Statistic, parse_alternative
 
 # Simulated values kept in memory for each test: of a single group, and of each of several.
 KEPT, KEPT_FOR_A_GROUP = 2_000_000, 20_000
@@ -111,7 +111,8 @@ def exponentiality_test(
     -------
     ExponentialityResult
         With `pvalue`, `reject`, `verdict`, `statistic` and `null_distribution`, and the estimates
-        `mean_life` and `weibull_shape`. Index it by a test, a group or both.
+        `mean_life`, `weibull_shape`, `weibull_scale`, `weibull_mean` and `b10`.
+        Index it by a test, a group or both.
 
     Examples
     --------
@@ -169,8 +170,16 @@ def exponentiality_test(
         warnings = warn_all(cautions)
         results = _simulate(engine, groups, replications, request.combined)
 
-    meta = run.describe(engine, replications, warnings, notes) | shown_names(tests)
+    warnings += warn_all(_doubts(results))
+    meta = run.describe(engine, replications, [*sample.warnings, *warnings], notes) | shown_names(tests)
     meta["data"] = sample.description
+    meta |= {
+        "data_name": sample.name,
+        "time_name": sample.time_name,
+        "time_unit": sample.time_unit,
+        "group_name": sample.group_name,
+    }
+    meta["assumptions"] = [result.assumptions for result in results]
     meta["unused_columns"] = sample.unused_columns
     meta["rounding"] = [result.rounding for result in results if result.rounding]
     meta |= source_fields(source)
@@ -180,10 +189,16 @@ def exponentiality_test(
 
 def _make_groups(sample: Lifetimes, request: Request, notes: list[str]) -> tuple[list[Group], list[str]]:
     """One for each label of `by`, or one in all; and their warnings. Their notes are added to `notes`."""
-    groups = []
+    groups, skipped = [], []
     warnings = large_size_warnings(request.alpha)
     for name, part in sample.split().items():
         prefix = "" if name is None else f"group {name}: "
+        if name is not None and part.events_count < MIN_FAILURES:
+            skipped.append(
+                f"skipped group {name}: too few failures ({part.events_count} among {part.n} times); a test "
+                f"needs {MIN_FAILURES}."
+            )
+            continue
         try:
             group = Group(name, part, request)
         except GpustatError as error:
@@ -192,7 +207,19 @@ def _make_groups(sample: Lifetimes, request: Request, notes: list[str]) -> tuple
         warnings += group.warnings
         warnings += [prefix + weakness for weakness in group.weaknesses]
         notes += [prefix + note for note in group.notes]
+    if not groups:
+        raise GpustatError(
+            f"too few failures: no group has the {MIN_FAILURES} that a test needs. Check --by, and which "
+            "status marks a failure."
+        )
+    notes += skipped
     return groups, warnings
+
+
+def _doubts(results: Sequence[GroupResult]) -> Iterator[str]:
+    for result in results:
+        if result.assumptions and (advice := result.assumptions["advice"]):
+            yield advice if result.group is None else f"group {result.group}: {advice}"
 
 
 def _check_alpha_is_reachable(groups: Sequence[Group], reps: int, alpha: float) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 from gpustat.arrays import Floats
 from gpustat.backends.base import Backend
@@ -14,16 +13,14 @@ from gpustat.engine.pivot import find_pivots
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError
 from gpustat.jobs import bootstrap, observed
+from gpustat.jobs.description import Description
 from gpustat.jobs.known_nulls import KnownNull, NullSource, known_null, source_fields
 from gpustat.jobs.pvalues import Comparison, Outcomes, combine
 from gpustat.jobs.run import exact
 from gpustat.jobs.vetting import weakness
-from gpustat.lifetimes import estimates
-from gpustat.lifetimes.estimates import Estimate
 from gpustat.lifetimes.rounding import Declaration, Rounding
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.lifetimes.spreading import Recording
-from gpustat.lifetimes.units import Units
 from gpustat.results.exponentiality import GroupResult, RoundingReport
 from gpustat.results.rows import TestRow
 from gpustat.stats.declare import LifetimeTest
@@ -87,7 +84,7 @@ class Group:
                 "--exact covers complete data, and type II and progressive censoring with exact times. Here "
                 "units left between the failures, or may have: leave --exact out to simulate."
             )
-        self.shape = cache(self._shape)
+        self.description = Description(data, self.rounding, request.alpha)
 
     def _compare(self, test: LifetimeTest) -> Comparison:
         request = self.request
@@ -165,7 +162,7 @@ class Group:
     ) -> GroupResult:
         headline = combined or outcomes[0]
         used = _cautious(headline)
-        summary = self._estimates(list(headline), used)
+        summary = self.description.fields(list(headline), used)
         rows = [
             self._row(c.statistic, found, c.reps if nulls else None, summary)
             for c, found in zip(self.comparisons, outcomes, strict=True)
@@ -174,7 +171,9 @@ class Group:
             rows.append(self._combined_row(rows[0], combined, combined_reps))
         spread = self.rounding.spread(used) if used else None
         report = self._rounding_report(outcomes, combined) if self.spread else None
-        return GroupResult(self.name, self.data, rows, nulls, None, report, spread)
+        is_ageing = rows[-1 if combined else 0]["verdict"] == "evidence of ageing"
+        assumptions = self.description.assumptions(self.name, list(headline), is_ageing)
+        return GroupResult(self.name, self.data, rows, nulls, None, report, spread, assumptions)
 
     def _rounding_report(self, outcomes: list[Outcomes], combined: Outcomes | None) -> RoundingReport:
         """How one p-value depends on it: the combined row's, or else the first that it affects."""
@@ -196,33 +195,12 @@ class Group:
             entry_pvalues=by_entry if len(by_entry) > 1 else {},
         )
 
-    def _as_tested(self, recording: Recording | None) -> Units:
-        return self.rounding.spread(recording) if recording else self.units
-
-    def _shape(self, recording: Recording | None) -> Estimate | None:
-        units = self._as_tested(recording)
-        if (
-            units.failure_times[0] == 0 and self.rounding.lattice
-        ):  # a Weibull distribution cannot fail at exactly 0
-            units = self.rounding.spread(self.rounding.recordings[0])
-        return estimates.weibull_shape(units, self.request.alpha)
-
-    def _estimates(
-        self, recordings: list[Recording | None], used: Recording | None
-    ) -> dict[str, float | None]:
-        """Where the rounding is not known, an interval spans those of all the recordings."""
-        lives = {each: estimates.mean_life(self._as_tested(each), self.request.alpha) for each in recordings}
-        shapes = {each: self.shape(each) for each in recordings}
-        summary: dict[str, float | None] = {}
-        for key, found in (("mean_life", lives), ("weibull_shape", shapes)):
-            own, known = found[used], [estimate for estimate in found.values() if estimate]
-            summary[key] = own.value if own else None
-            summary[f"{key}_low"] = min(estimate.low for estimate in known) if own else None
-            summary[f"{key}_high"] = max(estimate.high for estimate in known) if own else None
-        return summary
-
     def _row(
-        self, statistic: Statistic, outcomes: Outcomes, reps: int | None, summary: dict[str, float | None]
+        self,
+        statistic: Statistic,
+        outcomes: Outcomes,
+        reps: int | None,
+        summary: dict[str, float | str | None],
     ) -> TestRow:
         request = self.request
         outcome, directional = outcomes[_cautious(outcomes)], statistic.test.is_directional
@@ -276,10 +254,8 @@ class Group:
         if reject and len({outcome.side for outcome in outcomes.values()}) > 1:
             notes = [*notes, "its direction depends on the rounding"]
             seen = "two-sided"
-        if reject and seen != "two-sided":
-            directions = estimates.directions(self._as_tested(recording), self.shape(recording))
-            if directions != {seen}:
-                notes, seen = [*notes, "the data leans the other way"], "two-sided"
+        if reject and seen != "two-sided" and self.description.directions(recording) != {seen}:
+            notes, seen = [*notes, "the data leans the other way"], "two-sided"
         return {
             "statistic": value,
             "critical_value": critical[side],

@@ -125,6 +125,27 @@ class Estimates(TypedDict):
     weibull_shape: float | None
     weibull_shape_low: float | None
     weibull_shape_high: float | None
+    weibull_scale: float | None
+    weibull_scale_low: float | None
+    weibull_scale_high: float | None
+    weibull_mean: float | None
+    weibull_mean_low: float | None
+    weibull_mean_high: float | None
+    b10: float | None
+    b10_low: float | None
+    b10_high: float | None
+    hazard_shape: str | None  # hump or bathtub
+
+
+class Assumptions(TypedDict):
+    """What was found of one group's data, for `meta["assumptions"]`."""
+
+    group: str | None
+    least_age: float  # at which a unit was watched
+    largest_age: float
+    weibull_misfits: bool
+    doubt: str | None  # groups, modes or trend
+    advice: str | None
 
 
 class TestRow(StatisticFields, Verdict, Estimates, SourceFields):

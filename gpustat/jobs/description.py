@@ -1,0 +1,108 @@
+"""What is said of a data set beside its tests: the estimates, and doubts about what the verdict assumes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+from gpustat.lifetimes import estimates
+from gpustat.lifetimes.assumptions import HiddenAgeing, find_hidden_ageing, trend_in_row_order
+from gpustat.lifetimes.bands import Bands, hazard_shape, weibull_misfits
+from gpustat.lifetimes.rounding import Rounding
+from gpustat.lifetimes.sample import Lifetimes
+from gpustat.lifetimes.spreading import Recording
+from gpustat.lifetimes.units import Units
+from gpustat.lifetimes.weibull import Estimate, WeibullFit, fit_weibull
+from gpustat.results.rows import Assumptions
+
+# The rows' fields, and the parts of a WeibullFit that fill them.
+WEIBULL_FIELDS = {"weibull_shape": "shape", "weibull_scale": "scale", "weibull_mean": "mean", "b10": "b10"}
+
+
+class Description:
+    def __init__(self, data: Lifetimes, rounding: Rounding, alpha: float) -> None:
+        self.data, self.rounding, self.alpha = data, rounding, alpha
+        self.weibull = cache(self._weibull)
+
+    def as_tested(self, recording: Recording | None) -> Units:
+        return self.rounding.spread(recording) if recording else self.data.units
+
+    def _for_weibull(self, recording: Recording | None) -> Units:
+        units = self.as_tested(recording)
+        if units.failure_times[0] == 0 and self.rounding.lattice:  # it cannot fail at exactly 0
+            return self.rounding.spread(self.rounding.recordings[0])
+        return units
+
+    def _weibull(self, recording: Recording | None) -> WeibullFit | None:
+        return fit_weibull(self._for_weibull(recording), self.alpha)
+
+    def directions(self, recording: Recording | None) -> set[str]:
+        fit = self.weibull(recording)
+        return estimates.directions(self.as_tested(recording), fit.shape if fit else None)
+
+    def fields(
+        self, recordings: Sequence[Recording | None], used: Recording | None
+    ) -> dict[str, float | str | None]:
+        """An interval spans all the recordings, and a turn must show in all of them."""
+        found: dict[str, dict[Recording | None, Estimate | None]] = {
+            "mean_life": {each: estimates.mean_life(self.as_tested(each), self.alpha) for each in recordings}
+        }
+        for field, part in WEIBULL_FIELDS.items():
+            found[field] = {each: getattr(self.weibull(each), part, None) for each in recordings}
+
+        fields: dict[str, float | str | None] = {}
+        for field, by_recording in found.items():
+            own, known = by_recording[used], [estimate for estimate in by_recording.values() if estimate]
+            fields[field] = own.value if own else None
+            fields[f"{field}_low"] = min(estimate.low for estimate in known) if own else None
+            fields[f"{field}_high"] = max(estimate.high for estimate in known) if own else None
+        turns = {hazard_shape(Bands.of(self.as_tested(each))) for each in recordings}
+        fields["hazard_shape"] = turns.pop() if len(turns) == 1 else None
+        return fields
+
+    def assumptions(
+        self, group: str | None, recordings: Sequence[Recording | None], is_ageing: bool
+    ) -> Assumptions:
+        """Pooling makes a failure rate seem to fall, so it matters only if the verdict is not ageing."""
+        hidden = find_hidden_ageing(self.data)
+        # Rows that are listed group by group have a trend too, and then the groups are the thing to say.
+        tau = None if hidden else trend_in_row_order(self.data)
+        doubt, advice = None, None
+        if hidden and not is_ageing:
+            doubt, advice = "groups" if hidden.mode is None else "modes", _splitting_advice(hidden)
+        elif tau:
+            doubt, advice = "trend", _trend_advice(tau)
+        return {
+            "group": group,
+            "least_age": float(self.data.units.entry.min()),
+            "largest_age": float(self.data.units.exit[-1]),
+            "weibull_misfits": all(map(self._misfits, recordings)),
+            "doubt": doubt,
+            "advice": advice,
+        }
+
+    def _misfits(self, recording: Recording | None) -> bool:
+        fit, units = self.weibull(recording), self._for_weibull(recording)
+        return fit is not None and weibull_misfits(units, Bands.of(units), fit.shape.value)
+
+
+def _splitting_advice(hidden: HiddenAgeing) -> str:
+    factor, shape = hidden.factor, f"a Weibull shape of {hidden.shape:.1f}"
+    if hidden.mode is None:
+        return (
+            f"column {factor.name!r} separates the times, and within its groups the units do age, with "
+            f"{shape}. Pooling them hides that: test them apart, with {factor.grouping}."
+        )
+    return (
+        f"column {factor.name!r} has several failure modes, and {factor.levels[hidden.mode]} alone does age, "
+        f"with {shape}. The others hide that: test it with {factor.mode_options[hidden.mode]}."
+    )
+
+
+def _trend_advice(tau: float) -> str:
+    change, system = ("shrink", "deteriorating") if tau < 0 else ("grow", "improving")
+    return (
+        f"the times {change} from row to row (a trend, with Kendall's tau {tau:.2f}). If they are the gaps "
+        f"between one system's failures, that system is {system}, and these tests, which assume no trend, do "
+        "not apply."
+    )

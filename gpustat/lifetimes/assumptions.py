@@ -1,0 +1,111 @@
+"""Signs that the units are not one population with independent lifetimes. docs/methods.md has the rules."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpustat.arrays import Flags
+from gpustat.lifetimes.sample import Factor, Lifetimes
+from gpustat.lifetimes.units import Units
+from gpustat.lifetimes.weibull import Likelihood, best_log_shape, joint_profile
+
+# Within groups or for one mode, the shape must be above 1 by so many standard errors, and this much above
+# both 1 and the pooled one. A mode has only some of the failures, and the table has already singled it out,
+# so less will do.
+GROUPS_EVIDENCE, MODE_EVIDENCE, SHAPE_RATIO = 3.0, 2.5, 1.2
+RARE = 0.001  # the p-value for unlike scales, and for a trend
+LEAST_FAILURES = 5
+LEAST_TREND, MOST_TREND_ROWS = 0.15, 1000
+# More rows than these would slow the checks, and could show no effect that matters.
+MOST_ROWS, MOST_FACTORS = 20_000, 40
+
+
+class HiddenAgeing(NamedTuple):
+    factor: Factor
+    shape: float
+    evidence: float  # standard errors above 1
+    mode: int | None = None  # None if it is within the factor's groups
+
+
+def find_hidden_ageing(data: Lifetimes) -> HiddenAgeing | None:
+    """The clearest wear-out that pooling hides: within the groups of an unused column, or in one mode."""
+    if not data.factors:
+        return None
+    usable = _usable_rows(data)
+    pooled = _likelihood(data.rows, usable, data.events)
+    if pooled is None or (log_shape := best_log_shape([pooled])) is None:
+        return None
+    found: list[HiddenAgeing | None] = []
+    for factor in data.factors[:MOST_FACTORS]:
+        if factor.mode_options:
+            found += [_in_one_mode(data, usable, factor, mode) for mode in range(len(factor.levels))]
+        else:
+            found.append(_within_groups(data, usable, factor, pooled.profile(log_shape)))
+    steeper = [each for each in found if each and each.shape > SHAPE_RATIO * max(1.0, math.exp(log_shape))]
+    return max(steeper, key=lambda each: each.evidence, default=None)
+
+
+def _usable_rows(data: Lifetimes) -> Flags:
+    """A Weibull distribution cannot fail at 0. Of a large table, a share of the rows is kept."""
+    share = MOST_ROWS / max(1, int(data.events.sum()))
+    # Steps of the golden ratio fall in with no pattern in the rows.
+    return (data.times > 0) & (np.arange(len(data.times)) * 0.6180339887498949 % 1 < share)
+
+
+def _likelihood(rows: Units, kept: Flags, failed: Flags) -> Likelihood | None:
+    if not rows.count[kept & failed].any():
+        return None
+    return Likelihood(Units.merged(rows.entry[kept], rows.exit[kept], failed[kept], rows.count[kept]))
+
+
+def _above_one(groups: list[Likelihood], log_shape: float) -> float:
+    """In standard errors, by the likelihood ratio."""
+    gain = joint_profile(groups, log_shape) - joint_profile(groups, 0.0)
+    return math.copysign(math.sqrt(2 * max(gain, 0.0)), log_shape)
+
+
+def _within_groups(data: Lifetimes, usable: Flags, factor: Factor, pooled_peak: float) -> HiddenAgeing | None:
+    from scipy.special import chdtrc
+
+    codes = np.unique(factor.codes[usable])
+    groups = list(
+        filter(None, (_likelihood(data.rows, usable & (factor.codes == code), data.events) for code in codes))
+    )
+    # With few failures to a scale, the common shape comes out too high.
+    if len(groups) < 2 or sum(group.failures for group in groups) < LEAST_FAILURES * len(groups):
+        return None
+    if (log_shape := best_log_shape(groups)) is None:
+        return None
+    scales_differ = chdtrc(len(codes) - 1, 2 * (joint_profile(groups, log_shape) - pooled_peak)) < RARE
+    evidence = _above_one(groups, log_shape)
+    return (
+        HiddenAgeing(factor, math.exp(log_shape), evidence)
+        if scales_differ and evidence > GROUPS_EVIDENCE
+        else None
+    )
+
+
+def _in_one_mode(data: Lifetimes, usable: Flags, factor: Factor, mode: int) -> HiddenAgeing | None:
+    """Failures of the other modes count as censored."""
+    own = _likelihood(data.rows, usable, data.events & (factor.codes == mode))
+    if own is None or own.failures < LEAST_FAILURES or (log_shape := best_log_shape([own])) is None:
+        return None
+    evidence = _above_one([own], log_shape)
+    return HiddenAgeing(factor, math.exp(log_shape), evidence, mode) if evidence > MODE_EVIDENCE else None
+
+
+def trend_in_row_order(data: Lifetimes) -> float | None:
+    """Kendall's tau of complete times against their order, if it is clear and they were not sorted."""
+    if not data.units.is_complete:
+        return None
+    times = data.times[np.diff(data.times, prepend=-1) != 0]  # a count repeats its row
+    if len(times) < 10 or not 0.2 < np.mean(np.diff(times) > 0) < 0.8:  # sorted, wholly or group by group
+        return None
+    times = times[:: math.ceil(len(times) / MOST_TREND_ROWS)]
+    n = len(times)
+    # SciPy's takes longer to import than this takes to run.
+    tau = float(np.triu(np.sign(times[None, :] - times[:, None])).sum()) / math.comb(n, 2)
+    deviation = math.sqrt(2 * (2 * n + 5) / (9 * n * (n - 1)))
+    is_clear = math.erfc(abs(tau) / deviation / math.sqrt(2)) < RARE
+    return tau if is_clear and abs(tau) > LEAST_TREND else None

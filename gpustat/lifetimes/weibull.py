@@ -1,0 +1,140 @@
+"""The Weibull fit by maximum likelihood, with profile-likelihood intervals."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpustat.arrays import Floats
+from gpustat.lifetimes.units import Units
+
+LEAST_LOG_SHAPE, MOST_LOG_SHAPE = math.log(1e-3), math.log(1e3)
+LARGEST_LOG = 690.0  # of a figure that float64 can hold
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+class Likelihood:
+    """Of one population. For each shape k the best scale is known: its k-th power is the exposure over r.
+
+    The exposure is the sum of exit^k - entry^k. Times are over the largest, so it cannot overflow.
+    """
+
+    def __init__(self, units: Units) -> None:
+        seen = units.exit > units.entry
+        self.failures, self.log_largest = units.failures, math.log(units.exit[-1])
+        self.count, self.exits = units.count[seen], np.log(units.exit[seen] / units.exit[-1])
+        self.delayed = units.entry[seen] > 0
+        self.spans = np.log(units.entry[seen][self.delayed] / units.exit[seen][self.delayed])
+        self.mean_log_failure = float(np.mean(np.log(units.failure_times / units.exit[-1])))
+
+    def log_exposure(self, log_shape: float) -> float:
+        shape = math.exp(log_shape)
+        exposure = np.exp(shape * self.exits)
+        exposure[self.delayed] *= -np.expm1(shape * self.spans)
+        return math.log(max(self.count @ exposure, 1e-300))
+
+    def profile(self, log_shape: float) -> float:
+        """The log likelihood at the best scale, but for terms that any split of the units leaves the same."""
+        at_failures = log_shape + math.exp(log_shape) * self.mean_log_failure
+        return self.failures * (at_failures - self.log_exposure(log_shape) + math.log(self.failures))
+
+
+def joint_profile(groups: Sequence[Likelihood], log_shape: float) -> float:
+    """With one shape, and a scale for each group."""
+    return sum(group.profile(log_shape) for group in groups)
+
+
+def best_log_shape(groups: Sequence[Likelihood]) -> float | None:
+    """None if the likelihood has no peak."""
+
+    def slope(at: float) -> float:
+        return joint_profile(groups, at + 1e-5) - joint_profile(groups, at - 1e-5)
+
+    best = _root(slope, LEAST_LOG_SHAPE, MOST_LOG_SHAPE)
+    return best if LEAST_LOG_SHAPE + 1e-3 < best < MOST_LOG_SHAPE - 1e-3 else None
+
+
+def _root(falling: Callable[[float], float], low: float, high: float) -> float:
+    """Where it crosses 0, or the end nearest to that. SciPy's solvers take longer to import than this to run.
+
+    It halves the bracket until the function is nearly straight there, and then follows secants.
+    """
+    above, below = falling(low), falling(high)
+    if above <= 0 or below >= 0:
+        return low if above <= 0 else high
+    previous = math.inf
+    for _ in range(100):
+        is_straight = high - low < 0.005
+        guess = low + (high - low) * (above / (above - below) if is_straight else 0.5)
+        if abs(guess - previous) < 1e-9 or (value := falling(guess)) == 0:
+            break
+        previous = guess
+        low, high, above, below = (guess, high, value, below) if value > 0 else (low, guess, above, value)
+    return guess
+
+
+class WeibullFit(NamedTuple):
+    """A figure is None if it, or its interval, is beyond float64."""
+
+    shape: Estimate
+    scale: Estimate | None
+    mean: Estimate | None
+    b10: Estimate | None  # the age by which a tenth have failed
+
+
+def fit_weibull(units: Units, alpha: float) -> WeibullFit | None:
+    from scipy.special import gammaln, ndtri
+
+    if units.failure_times[0] == 0:
+        return None
+    likelihood = Likelihood(units)
+    if (best := best_log_shape([likelihood])) is None:
+        return None
+    floor = likelihood.profile(best) - float(ndtri(alpha / 2)) ** 2 / 2
+    has_lower_limit = likelihood.profile(LEAST_LOG_SHAPE) < floor
+    low = _root(lambda at: floor - likelihood.profile(at), LEAST_LOG_SHAPE, best)
+    high = _root(lambda at: likelihood.profile(at) - floor, best, MOST_LOG_SHAPE + 5)
+    shape = Estimate(math.exp(best), math.exp(low) if has_lower_limit else 0.0, math.exp(high))
+
+    # Each figure is the scale times a function of the shape. Its interval is its range over the region in
+    # which the likelihood is above the floor, and that range is reached on the region's edge.
+    shapes, log_scales = _edge_of_region(likelihood, floor, low, high)
+    best_log_scale = (likelihood.log_exposure(best) - math.log(units.failures)) / shape.value
+
+    def figure(log_factor: Floats, at_best: float) -> Estimate | None:
+        edge = log_scales + log_factor
+        logs = likelihood.log_largest + np.array([best_log_scale + at_best, edge.min(), edge.max()])
+        return (
+            Estimate(*np.exp(logs).tolist()) if logs.max() < LARGEST_LOG and logs[0] > -LARGEST_LOG else None
+        )
+
+    tenth = math.log(-math.log(0.9))
+    return WeibullFit(
+        shape,
+        scale=figure(np.zeros_like(shapes), 0.0),
+        mean=figure(gammaln(1 + 1 / shapes), math.lgamma(1 + 1 / shape.value)),
+        b10=figure(tenth / shapes, tenth / shape.value),
+    )
+
+
+def _edge_of_region(likelihood: Likelihood, floor: float, low: float, high: float) -> tuple[Floats, Floats]:
+    """Shapes between these two logarithms, and for each the two log scales at which it is `floor`."""
+    # The exposure is smooth in the shape, so a few passes over the data give it everywhere.
+    log_exposure = np.polynomial.Chebyshev.interpolate(np.vectorize(likelihood.log_exposure), 16, [low, high])
+    log_shapes = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 401)) ** 2
+    shapes, r = np.exp(log_shapes), likelihood.failures
+    log_best_power = log_exposure(log_shapes) - math.log(r)  # of scale^shape
+    spare = np.maximum(log_shapes + shapes * likelihood.mean_log_failure - log_best_power - floor / r, 1e-20)
+
+    # Dividing scale^shape by e^u costs r (e^u - 1 - u). Newton's method finds the u that spends what is
+    # spare.
+    u = np.stack([np.sqrt(2 * spare), -np.sqrt(2 * spare) - spare])
+    for _ in range(8):
+        u -= (np.expm1(u) - u - spare) / np.expm1(u)
+    return shapes, (log_best_power - u) / shapes
