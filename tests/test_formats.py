@@ -143,7 +143,7 @@ def test_letters_that_cannot_be_set_get_a_warning():
     with pytest.warns(gpustat.GpustatWarning, match="pdfLaTeX cannot set 'Москва'"):
         assert "Москва" in result.render("latex")
     with pytest.warns(gpustat.GpustatWarning, match="no installed font has the letters"):
-        assert result.plot().axes[0].get_title() == "Москва: Survival"
+        assert result.plot().axes[2].get_title() == "Москва: Survival"
 
 
 def test_a_missing_extra_is_named(cli, monkeypatch, no_simulation):

@@ -96,12 +96,10 @@ def test_a_verdict(read):
         assert "evidence of ageing" in line
     assert set(result["reject"]) == {True, False}
     text = " ".join(lines)
-    assert_shows(
-        re.search(r"Mean life: (.*?), if", text)[1], [result.mean_life, 90, *result.mean_life_interval]
-    )
-    assert_shows(
-        re.search(r"shape: (.*?)\)", text)[1], [result.weibull_shape, 90, *result.weibull_shape_interval]
-    )
+    assert "90% interval" in text
+    for name, key in ("Mean life", "mean_life"), ("Weibull shape", "weibull_shape"), ("B10 life", "b10"):
+        shown = re.search(rf"{name}:? (\S+) (?:\(90% interval )?(\S+ to [\d.]+)", text)
+        assert_shows(" ".join(shown.groups()), [result.rows[0][key + end] for end in ("", "_low", "_high")])
     assert f"Exponentiality is {'' if result.reject else 'not '}rejected at the 10% level" in text
 
 
@@ -123,9 +121,9 @@ def curves(axes):
 
 
 def test_the_kaplan_meier_and_ttt_curves():
-    survival, ttt, null = gpustat.exponentiality_test(MELANOMA, test="odl", **FEW).plot().axes
+    survival, _, ttt, null = gpustat.exponentiality_test(MELANOMA, test="odl", **FEW).plot().axes
     expected = stats.ecdf(stats.CensoredData.right_censored(MELANOMA.times, ~MELANOMA.events)).sf
-    steps, _, fitted = curves(survival).values()
+    steps, _, fitted, _ = curves(survival).values()
     np.testing.assert_allclose(steps[:, 1], expected.evaluate(steps[:, 0]), atol=1e-12)
     np.testing.assert_allclose(
         fitted[:, 1], np.exp(-fitted[:, 0] * MELANOMA.events.sum() / MELANOMA.times.sum())

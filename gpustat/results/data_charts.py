@@ -2,53 +2,204 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gpustat.arrays import Floats
+from gpustat.results.conclusion import confidence, plain
 from gpustat.results.figures import COLOURS, Panel, Pen
-from gpustat.results.rows import TestRow
+from gpustat.results.rows import AnyRow
 
 if TYPE_CHECKING:
     from gpustat.lifetimes.units import Units
 
+WIDEST_LINEAR_RATIO = 30  # values that differ by more go on a logarithmic axis
+MOST_STEPS = 2000  # of a survival curve; more would not show, and would make a page heavy
 
-def data_panels(
-    group: str | None, units: Units, tested: Units, mean: float, nulls: Sequence[tuple[TestRow, Floats]]
-) -> Iterator[Panel]:
-    prefix = "" if group is None else f"{group}: "
-    yield Panel(prefix + "Survival", partial(_survival, units, mean))
-    yield Panel(prefix + "Total time on test", partial(_total_time_on_test, tested), main=False)
+
+class Ages(NamedTuple):
+    """What the data calls them."""
+
+    name: str | None
+    unit: str | None
+
+    @property
+    def label(self) -> str:
+        return f"age ({self.unit})" if self.unit else self.name or "time"
+
+    @property
+    def rate_label(self) -> str:
+        return f"failures per {self.unit.removesuffix('s')}" if self.unit else "failure rate"
+
+
+class Shown(NamedTuple):
+    """One group, or the whole data set."""
+
+    group: str | None
+    units: Units
+    tested: Units  # with rounded times spread over their steps
+    row: AnyRow
+    ages: Ages
+
+    def titled(self, title: str) -> str:
+        return title if self.group is None else f"{self.group}: {title}"
+
+
+def data_panels(shown: Shown) -> list[Panel]:
+    return [
+        Panel(shown.titled("Survival"), partial(_survival, shown)),
+        Panel(shown.titled("Failure rate by age"), partial(_failure_rate, shown), main=False),
+    ]
+
+
+def panels_of_tests(shown: Shown, nulls: Sequence[tuple[AnyRow, Floats]]) -> list[Panel]:
+    panels = [
+        Panel(shown.titled("Total time on test"), partial(_total_time_on_test, shown.tested), main=False)
+    ]
     for row, null in nulls:
         if len(null):
-            yield Panel(
-                f"{prefix}{row['test']}, p = {row['pvalue']:.2g}",
-                partial(_null_distribution, row, null),
-                main=False,
-            )
+            title = shown.titled(f"{row['test']}, p = {row['pvalue']:.2g}")
+            panels.append(Panel(title, partial(_null_distribution, row, null), main=False))
+    return panels
 
 
-def _survival(units: Units, mean: float, pen: Pen) -> None:
-    """Under delayed entry, both curves are of survival beyond the earliest entry."""
+def comparison_panels(groups: Sequence[Shown]) -> list[Panel]:
+    if len(groups) < 2:
+        return []
+    return [
+        Panel("Survival, by group", partial(_survival_by_group, groups), main=False),
+        Panel("Failure rate, by group", partial(_failure_rate_by_group, groups), main=False),
+    ]
+
+
+def _age_axis(pen: Pen, ages: Ages, logarithmic: bool = False) -> None:
+    """Few ticks, so that their labels stay apart."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+    axis = pen.axes.xaxis
+    pen.axes.set_xlabel(pen.text(ages.label[:60]))
+    if logarithmic:
+        pen.axes.set_xscale("log")
+        axis.set_minor_formatter(NullFormatter())
+    axis.set_major_locator(
+        LogLocator(numticks=5) if logarithmic else MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
+    )
+    axis.set_major_formatter(FuncFormatter(_tick))
+    pen.axes.grid(alpha=0.25)
+
+
+def _tick(value: float, _: object) -> str:
+    return f"{value:,.7g}" if abs(value) < 1e7 else f"{value:.3g}"
+
+
+def _kaplan_meier(name: str, units: Units, pen: Pen, **style: Any) -> float:
+    """Returns the survival at its end."""
     ages, hazards = units.hazards()
-    start, end = units.entry.min(), units.exit[-1]
     survival = np.append(1, np.cumprod(1 - hazards))
-    steps = np.concatenate([[start], ages, [end]]), np.append(survival, survival[-1])
-    line = pen.curve("Kaplan–Meier", *steps, drawstyle="steps-post", marker="", linewidth=1.5)
+    x, y = np.concatenate([[units.entry.min()], ages, [units.exit[-1]]]), np.append(survival, survival[-1])
+    kept = np.unique(np.linspace(0, len(x) - 1, min(len(x), MOST_STEPS)).round().astype(int))
+    line = pen.curve(name, x[kept], y[kept], drawstyle="steps-post", linewidth=1.5, **style)
     marks = np.unique(units.exit[~units.failed])
     if 0 < len(marks) <= 300:
-        heights = survival[np.searchsorted(ages, marks, "right")]
-        pen.axes.plot(marks, heights, "|", color=line.get_color(), label=None if pen.prefix else "censored")
-    grid = np.linspace(start, end, 200)
-    pen.curve(f"exponential, mean {mean:.4g}", grid, np.exp((start - grid) / mean), linestyle="--", marker="")
-    pen.axes.set(xlabel="time", ylabel=f"survival, given age {start:.4g}" if start else "survival")
-    if survival[-1] < 0.7:
+        label = "censored" if name == "Kaplan–Meier" and not pen.prefix else None
+        pen.axes.plot(
+            marks, survival[np.searchsorted(ages, marks, "right")], "|", color=line.get_color(), label=label
+        )
+    return float(survival[-1])
+
+
+def _survival_axis(pen: Pen, start: float, least: float) -> None:
+    pen.axes.set_ylabel(f"survival, given age {start:.4g}" if start else "survival")
+    if least < 0.7:
         pen.axes.set_ylim(0, 1.03)
     else:
         pen.axes.ticklabel_format(axis="y", useOffset=False)
+
+
+def _weibull_hazard(row: AnyRow, ages: Floats) -> Floats | None:
+    """The cumulative one."""
+    if row.get("weibull_scale") is None:
+        return None
+    with np.errstate(all="ignore"):
+        return np.asarray((ages / row["weibull_scale"]) ** row["weibull_shape"])
+
+
+def _survival(shown: Shown, pen: Pen) -> None:
+    """Under delayed entry, the curves are of survival beyond the earliest entry."""
+    units, mean = shown.units, shown.row["mean_life"]
+    start = units.entry.min()
+    least = _kaplan_meier("Kaplan–Meier", units, pen, marker="")
+    grid = start + (units.exit[-1] - start) * np.linspace(0, 1, 200) ** 2
+    pen.curve(
+        f"exponential, mean {plain(mean, 4)}", grid, np.exp((start - grid) / mean), linestyle="--", marker=""
+    )
+    if (hazard := _weibull_hazard(shown.row, grid)) is not None:
+        name = f"Weibull, shape {plain(shown.row['weibull_shape'], 3)}"
+        pen.curve(name, grid, np.exp(hazard[0] - hazard), linestyle="-.", marker="")
+    _survival_axis(pen, start, least)
+    _age_axis(pen, shown.ages)
+
+
+def _banded_rate(name: str, shown: Shown, pen: Pen, **style: Any) -> tuple[Floats, Floats]:
+    """Returns the rates, and their upper limits."""
+    from gpustat.lifetimes.bands import Bands
+
+    bands = Bands.of(shown.tested, least=2 if shown.tested.failures < 9 else 3)  # one would show no change
+    seen = bands.exposure > 0
+    rate, low, high = (np.where(seen, x, np.nan) for x in bands.rates(shown.row["alpha"]))
+    pen.curve(name, np.repeat(bands.edges, 2)[1:-1], *(np.repeat(x, 2) for x in (rate, low, high)), **style)
+    return rate[seen], high[seen]
+
+
+def _rate_axis(pen: Pen, ages: Ages, rates: Floats, highs: Floats) -> None:
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    pen.axes.set_ylabel(pen.text(ages.rate_label))
+    if rates.max() > WIDEST_LINEAR_RATIO * rates.min():
+        pen.axes.set(yscale="log", ylim=(rates.min() / 4, highs.max() * 8))
+        pen.axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        pen.axes.set_ylim(0, 1.4 * highs.max())  # with room for the legend
+    pen.axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
+
+
+def _failure_rate(shown: Shown, pen: Pen) -> None:
+    units, row = shown.tested, shown.row
+    rates, highs = _banded_rate(f"observed, with {confidence(row)}", shown, pen, marker="", linewidth=1.5)
+    grid = np.linspace(units.entry.min(), units.exit[-1], 201)
+    pen.curve("constant", grid[[0, -1]], [1 / row["mean_life"]] * 2, linestyle="--", marker="")
+    if (hazard := _weibull_hazard(row, grid[1:])) is not None:
+        pen.curve("Weibull", grid[1:], hazard * (row["weibull_shape"] / grid[1:]), linestyle="-.", marker="")
+    _rate_axis(pen, shown.ages, rates, highs)
+    _age_axis(pen, shown.ages)
+
+
+def _shared_age_axis(groups: Sequence[Shown], pen: Pen) -> None:
+    ends = [shown.units.exit[-1] for shown in groups]
+    logarithmic = max(ends) > WIDEST_LINEAR_RATIO * min(ends)
+    _age_axis(pen, groups[0].ages, logarithmic)
+    if logarithmic:  # either way with room on the right, for the legend
+        firsts = [shown.units.exit[shown.units.exit > 0][0] for shown in groups]
+        pen.axes.set_xlim(min(firsts) / 2, max(ends) * (max(ends) / min(firsts)) ** 0.3)
+    else:
+        pen.axes.set_xlim(0, 1.3 * max(ends))
+
+
+def _survival_by_group(groups: Sequence[Shown], pen: Pen) -> None:
+    least = min(_kaplan_meier(str(shown.group)[:30], shown.units, pen, marker="") for shown in groups)
+    _survival_axis(pen, min(shown.units.entry.min() for shown in groups), least)
+    _shared_age_axis(groups, pen)
+
+
+def _failure_rate_by_group(groups: Sequence[Shown], pen: Pen) -> None:
+    rates, highs = zip(
+        *(_banded_rate(str(shown.group)[:30], shown, pen, marker="") for shown in groups), strict=True
+    )
+    _rate_axis(pen, groups[0].ages, np.concatenate(rates), np.concatenate(highs))
+    _shared_age_axis(groups, pen)
 
 
 def _total_time_on_test(units: Units, pen: Pen) -> None:
@@ -60,7 +211,7 @@ def _total_time_on_test(units: Units, pen: Pen) -> None:
     pen.axes.set(xlabel="share of failures", ylabel="share of total time on test")
 
 
-def _null_distribution(row: TestRow, null: Floats, pen: Pen) -> None:
+def _null_distribution(row: AnyRow, null: Floats, pen: Pen) -> None:
     axes, observed = pen.axes, row["statistic"]
     low, high = np.quantile(null, [0.01, 0.9995] if row["critical_low"] is None else [0.002, 0.995])
     reach = 3 * (high - low)
@@ -77,3 +228,4 @@ def _null_distribution(row: TestRow, null: Floats, pen: Pen) -> None:
     headroom = 1.3 * axes.get_ylim()[1]  # for the legend
     axes.set(xlabel="statistic under the null", yticks=[], ylim=(0, headroom))
     axes.locator_params(axis="x", nbins=4)
+    axes.ticklabel_format(axis="x", scilimits=(-2, 4))  # long labels would run together

@@ -12,24 +12,20 @@ from numpy.typing import NDArray
 
 from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
-from gpustat.results.data_charts import data_panels
-from gpustat.results.figures import MAX_PANELS, Chart
+from gpustat.results.conclusion import conclude, confidence, figures_of, fit_caution, sentence
+from gpustat.results.data_charts import Ages, Shown, comparison_panels, data_panels, panels_of_tests
+from gpustat.results.figures import MAX_PANELS, Chart, Panel
 from gpustat.results.result import Result, renamed_rows
-from gpustat.results.rows import TestRow
+from gpustat.results.rows import AnyRow, Assumptions, TestRow
 from gpustat.results.table import Number, Table, estimate, grouped, label, setting, significant, titled
 from gpustat.results.text import as_text
-from gpustat.results.words import joined, size_in_words
+from gpustat.results.words import Words, joined, size_in_words, terminal_only
 
 if TYPE_CHECKING:
     from gpustat.lifetimes.sample import Lifetimes
     from gpustat.lifetimes.units import Units
 
-GROUPS_TO_PLOT = MAX_PANELS // 3  # each has two panels of data, and at least one of a null
-ADVICE = {
-    "evidence of ageing": "Units fail more as they age, so replacing them in time may pay.",
-    "evidence of improving with age": "Failures come early: look to burn-in or weak batches, not replacing.",
-    "evidence against exponentiality": "The failure rate is not constant; --plot shows how it changes.",
-}
+GROUPS_TO_PLOT = MAX_PANELS // 3
 
 
 class RoundingReport(TypedDict):
@@ -49,6 +45,7 @@ class GroupResult(NamedTuple):
     combined_null: Floats | None = None
     rounding: RoundingReport | None = None
     spread: Units | None = None  # the times as they were tested, if not as given
+    assumptions: Assumptions | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,6 +118,26 @@ class ExponentialityResult(Result):
         return self._of_groups("weibull_shape_low"), self._of_groups("weibull_shape_high")
 
     @property
+    def weibull_scale(self) -> float | Floats | None:
+        """The age by which 63% have failed. The rows have its interval, as they have the next two's."""
+        return cast("float | Floats | None", self._of_groups("weibull_scale"))
+
+    @property
+    def weibull_mean(self) -> float | Floats | None:
+        """The mean life under the Weibull fit."""
+        return cast("float | Floats | None", self._of_groups("weibull_mean"))
+
+    @property
+    def b10(self) -> float | Floats | None:
+        """The age by which a tenth have failed, under the Weibull fit."""
+        return cast("float | Floats | None", self._of_groups("b10"))
+
+    @property
+    def hazard_shape(self) -> str | NDArray[Any] | None:
+        """ "hump" or "bathtub" if the failure rate clearly turns, and otherwise None."""
+        return cast("str | NDArray[Any] | None", self._of_groups("hazard_shape"))
+
+    @property
     def null_distribution(self) -> Floats:
         """The simulated statistics; with several headline rows, a row of them for each.
 
@@ -147,43 +164,84 @@ class ExponentialityResult(Result):
         meta = {**self.meta, "rounding": renamed_rows(self.meta.get("rounding", ()), names)}
         return replace(self, rows=renamed_rows(self.rows, names), evidence=evidence, meta=meta)
 
-    def tables(self, layout: str) -> list[Table]:
-        reports = {report["group"]: report for report in self.meta.get("rounding", ())}
-        return [_table(part, reports.get(part[0].get("group"))) for part in grouped(self.rows, ["group"])]
+    def _about(self, key: str, group: str | None) -> Any:
+        """One group's entry in a list of `meta`. Earlier versions stored fewer of those."""
+        return next((entry for entry in self.meta.get(key, ()) if entry["group"] == group), {})
 
-    def summary_tables(self) -> list[Table]:
-        return self.tables("long")
+    def _tests_table(self, rows: Sequence[TestRow]) -> Table:
+        return _table(rows, self._about("rounding", rows[0].get("group")), self.meta.get("data_name"))
+
+    def tables(self, layout: str) -> list[Table]:
+        tables = []
+        for rows in grouped(self.rows, ["group"]):
+            table = self._tests_table(rows)
+            findings = _findings(
+                rows, self._about("assumptions", rows[0].get("group")), self.meta.get("time_unit")
+            )
+            tables.append(table._replace(notes=[*table.notes, *findings]))
+        return tables
 
     def _as_text(self, tables: list[Table]) -> str:
         """The provenance leads, so that the last lines are those to act on."""
         unused = (
             [f"columns not used: {', '.join(names)}"] if (names := self.meta.get("unused_columns")) else []
         )
-        return as_text([], [*self.provenance(), *unused]) + "\n" + as_text(tables, [])
+        return as_text([], [*self.provenance(), *unused, *self._skipped()]) + "\n" + as_text(tables, [])
+
+    def _skipped(self) -> list[str]:
+        return [note for note in self.meta.get("notes", ()) if note.startswith("skipped group")]
+
+    def _panels(self) -> tuple[list[Panel], dict[str | None, tuple[list[Panel], list[Panel]]]]:
+        """Those that compare the groups; and for each group, those of its data and those of its tests."""
+        chosen = {(row.get("group"), row["test"]) for row in self.rows}
+        groups = {group for group, _ in chosen}
+        ages = Ages(self.meta.get("time_name"), self.meta.get("time_unit"))
+        all_shown, by_group = [], {}
+        for part in (part for part in self.evidence if part.group in groups):
+            all_shown.append(
+                shown := Shown(
+                    part.group, part.data.units, part.spread or part.data.units, part.rows[0], ages
+                )
+            )
+            pairs = zip(part.rows, part.nulls, strict=False)
+            nulls = [(row, null) for row, null in pairs if (part.group, row["test"]) in chosen]
+            by_group[part.group] = data_panels(shown), panels_of_tests(shown, nulls)
+        return comparison_panels(all_shown[:GROUPS_TO_PLOT]), by_group
 
     def charts(self) -> list[Chart]:
-        chosen = {(row.get("group"), row["test"]) for row in self.rows}
-        panels = [
-            panel
-            for part in self.evidence
-            if any(group == part.group for group, _ in chosen)
-            for panel in data_panels(
-                part.group,
-                part.data.units,
-                part.spread or part.data.units,
-                part.rows[0]["mean_life"],
-                [
-                    pair
-                    for pair in zip(part.rows, part.nulls, strict=False)
-                    if (part.group, pair[0]["test"]) in chosen
-                ],
+        comparison, by_group = self._panels()
+        # A row for each group, with its total time on test; and then the nulls.
+        panels = [panel for of_data, of_tests in by_group.values() for panel in (*of_data, of_tests[0])]
+        panels += [panel for _, of_tests in by_group.values() for panel in of_tests[1:]]
+        subject, title = "The data, and each test's null distribution", self.meta.get("data_name") or ""
+        if comparison:
+            return [Chart(subject, title, comparison, False, (11.0, 4.0)), Chart(subject, "", panels, False)]
+        return [Chart(subject, title, panels, shared_legend=False)] if panels else []
+
+    def _page(self, layout: str) -> str:
+        from gpustat.results.data_page import Part, as_data_page
+
+        comparison, by_group = self._panels()
+        parts, room = [], MAX_PANELS - 2 * min(len(by_group), GROUPS_TO_PLOT)
+        for place, rows in enumerate(grouped(self.rows, ["group"])):
+            group = rows[0].get("group")
+            of_data, of_tests = by_group.get(group, ([], [])) if place < GROUPS_TO_PLOT else ([], [])
+            parts.append(
+                Part(
+                    group,
+                    rows,
+                    self._about("assumptions", group),
+                    self._tests_table(rows),
+                    of_data,
+                    of_tests[:room],
+                )
             )
-        ]
-        return (
-            [Chart("The data, and each test's null distribution", "", panels, shared_legend=False)]
-            if panels
-            else []
-        )
+            room -= len(parts[-1].test_panels)
+        # The conclusion has the doubts about its own assumptions.
+        doubts = tuple(entry["advice"] for entry in self.meta.get("assumptions", ()) if entry["advice"])
+        warnings = [*self._skipped(), *(line for line in self.meta["warnings"] if not line.endswith(doubts))]
+        about = [*self.meta.get("data", ()), *self.meta.get("notes", ()), *self.provenance()]
+        return as_data_page(self.meta, parts, comparison, about, warnings)
 
 
 def _pvalue(row: TestRow) -> str:
@@ -209,7 +267,7 @@ def _critical(row: TestRow) -> str:
     return Number(text).of(*bounds.values(), template=template)
 
 
-def _table(rows: Sequence[TestRow], rounding: RoundingReport | None) -> Table:
+def _table(rows: Sequence[TestRow], rounding: RoundingReport, data_name: str | None) -> Table:
     first, last = rows[0], rows[-1]
     mixed = [key for key in ("method", "sidedness") if len({row.get(key) for row in rows}) > 1]
     header = ["test", "statistic", "rejects if", "p-value", "verdict"]
@@ -224,23 +282,29 @@ def _table(rows: Sequence[TestRow], rounding: RoundingReport | None) -> Table:
             [*header, "note"],
             [[*line, remark] for line, remark in zip(body, remarks, strict=True)],
         )
-    notes = []
+    notes: list[str] = []
     if last["test"] == "combined":
         notes.append(
             "The combined statistic is the smallest p-value, calibrated on the same simulated samples."
         )
     if rounding:
-        notes.append(_rounding_note(rounding, first["alpha"]))
+        in_print = f"The times are rounded to steps of {rounding['step']:.6g}, which the tests allow for."
+        notes.append(Words(_rounding_note(rounding, first["alpha"]), in_print))
         if rounding.get("entry_pvalues"):
-            notes.append(_entry_note(rounding))
-    notes += _estimates(first) if first.get("mean_life") else []
+            notes.append(terminal_only(_entry_note(rounding)))
     group = f", group {first['group']}" if "group" in first else ""
     sides = f"{first['sidedness']} tests" if first.get("sidedness") and "sidedness" not in mixed else "tests"
     counts = joined(" (", size_in_words(first["n"]), f", {first['events']} failures)")
     title = titled(
-        joined(f"{sides.capitalize()} of exponentiality{group}", counts), setting(first, without=mixed)
+        joined(
+            f"{sides.capitalize()} of exponentiality",
+            Words("", f" for {data_name}" if data_name else ""),
+            group,
+            counts,
+        ),
+        setting(first, without=mixed),
     )
-    return Table(title, header, body, [*notes, _conclusion(rows)], has_remarks=any(remarks))
+    return Table(title, header, body, notes, has_remarks=any(remarks))
 
 
 def _rounding_note(report: RoundingReport, alpha: float) -> str:
@@ -266,37 +330,26 @@ def _entry_note(report: RoundingReport) -> str:
     )
 
 
-def _plain(value: float | None, digits: int) -> str:
-    """Without an exponent, for any everyday size."""
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.0f}" if 10 ** (digits - 1) <= rounded < 1e12 else f"{rounded:.{digits}g}"
-
-
-def _estimates(row: TestRow) -> Iterator[str]:
-    interval = f"{100 * (1 - row['alpha']):.6g}% interval"
-    life, low, high = (_plain(x, 4) for x in (row["mean_life"], row["mean_life_low"], row["mean_life_high"]))
-    yield f"Mean life: {life} ({interval} {low} to {high}), if the failure rate is constant."
-    if row["weibull_shape"] is None:
-        yield "Weibull shape: none can be fitted to these times."
-        return
-    shape, low, high = (
-        _plain(x, 3) for x in (row["weibull_shape"], row["weibull_shape_low"], row["weibull_shape_high"])
+def _findings(rows: Sequence[TestRow], assumptions: AnyRow, unit: str | None) -> Iterator[str]:
+    """The estimates, and last what to make of it all."""
+    if rows[0].get("mean_life"):
+        yield terminal_only("")
+        if unit:
+            yield f"Ages are in {unit}."
+        for figure in figures_of(rows, assumptions):
+            condition = ", if the failure rate is constant" if figure.key == "mean_life" else ""
+            line = f"{figure.name}: {figure.value} ({confidence(rows[0])} {figure.interval}){condition}."
+            is_warning = "extrapolated" in figure.remark
+            yield Words(
+                f"{line} {figure.remark}".strip(), line, *([f" {figure.remark}"] if is_warning else [])
+            )
+        if caution := fit_caution(rows[0], assumptions):
+            yield caution
+    yield terminal_only("")
+    if assumptions.get("advice"):
+        yield terminal_only(sentence(assumptions["advice"]))
+    found = conclude(rows, assumptions)
+    has_caveat = assumptions.get("doubt") or rows[0].get("hazard_shape")
+    yield Words(
+        f"{found.verdict} {found.advice}", found.verdict, *([f" {found.headline}."] if has_caveat else [])
     )
-    yield f"Weibull shape: {shape} ({interval} {low} to {high}). Above 1 is wear-out, below 1 early failure."
-
-
-def _conclusion(rows: Sequence[TestRow]) -> str:
-    last, level = rows[-1], f"at the {100 * rows[-1]['alpha']:g}% level"
-    if last["test"] != "combined" and len(rows) > 1:
-        return (
-            f"{sum(row['reject'] for row in rows)} of {len(rows)} tests reject exponentiality {level}. Go by "
-            "one chosen beforehand, or add --combined. Failing to reject does not prove exponentiality."
-        )
-    if last["reject"]:
-        return f"Exponentiality is rejected {level}: {last['verdict']}. {ADVICE[last['verdict']]}"
-    opening = f"Exponentiality is not rejected {level}: {last['verdict']}."
-    if last["verdict"].endswith("ageing") and (last.get("weibull_shape_high") or 1) < 1:
-        return f"{opening} But the shape points to early failures: --alternative improving tests for them."
-    if last["verdict"].endswith("with age") and (last.get("weibull_shape_low") or 1) > 1:
-        return f"{opening} But the shape points to wear-out: --alternative ageing tests for it."
-    return f"{opening} That does not prove a constant failure rate: the sample may be too small to tell."

@@ -1,7 +1,7 @@
 """Tables as HTML: a fragment for a notebook, or one self-contained page with no script."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 
 from gpustat.results import figures
@@ -32,12 +32,12 @@ def _cell(text: str) -> str:
     return f"<strong>{escape(text)}</strong>" if isinstance(text, Best) else escape(text)
 
 
-def _notes(lines: Sequence[str], kind: str = "note") -> str:
-    return "".join(f'<p class="{kind}">{escape(line)}</p>' for line in lines)
+def notes(lines: Iterable[str], kind: str = "note") -> str:
+    return "".join(f'<p class="{kind}">{escape(line)}</p>' for line in lines if line)
 
 
-def _table(table: Table, folded: bool = False) -> str:
-    kinds = [' class="number"' if numeric else "" for numeric in table.numeric_columns()]
+def table(shown: Table, folded: bool = False) -> str:
+    kinds = [' class="number"' if numeric else "" for numeric in shown.numeric_columns()]
 
     def row(cells: list[str], tag: str) -> str:
         return (
@@ -46,23 +46,23 @@ def _table(table: Table, folded: bool = False) -> str:
             + "</tr>"
         )
 
-    body = "\n".join(row(cells, "td") for cells in table.body)
-    head = row(table.header, "th")
+    body = "\n".join(row(cells, "td") for cells in shown.body)
+    head = row(shown.header, "th")
     content = f'<div class="scroll"><table><thead>{head}</thead><tbody>\n{body}</tbody></table></div>'
-    content += _notes(table.notes)
-    title = escape(table.title)
+    content += notes(shown.notes)
+    title = escape(shown.title)
     return (
         f"<details><summary>{title}</summary>{content}</details>" if folded else f"<h3>{title}</h3>{content}"
     )
 
 
-def _image(chart: Chart) -> str:
+def image(chart: Chart) -> str:
     data = base64.b64encode(figures.encode(figures.draw([chart]), "svg")).decode()
     return f'<img alt="{escape(chart.title or chart.subject)}" src="data:image/svg+xml;base64,{data}">'
 
 
 def as_fragment(tables: Sequence[Table], footer: Sequence[str]) -> str:
-    return f"<div>{''.join(map(_table, tables))}{_notes(footer)}</div>"
+    return f"<div>{''.join(map(table, tables))}{notes(footer)}</div>"
 
 
 def as_page(
@@ -73,16 +73,20 @@ def as_page(
     charts: Sequence[Chart],
     tables: Sequence[Table],
 ) -> str:
-    title = escape(title)
-    parts = [f"<h1>{title}</h1>", _notes(about), _notes(warnings, "warning"), *map(_table, summary)]
+    parts = [notes(about), notes(warnings, "warning"), *map(table, summary)]
     for subject in dict.fromkeys(chart.subject for chart in charts):
-        parts += [f"<h2>{subject}</h2>", *(_image(chart) for chart in charts if chart.subject == subject)]
-    if others := [table for table in tables if table not in summary]:
-        folded = sum(len(table.body) for table in others) > OPEN_ROWS
-        parts += ["<h2>Tables</h2>", *(_table(table, folded) for table in others)]
-    body = "\n".join(parts)
+        parts += [f"<h2>{subject}</h2>", *(image(chart) for chart in charts if chart.subject == subject)]
+    if others := [each for each in tables if each not in summary]:
+        folded = sum(len(each.body) for each in others) > OPEN_ROWS
+        parts += ["<h2>Tables</h2>", *(table(each, folded) for each in others)]
+    return document(title, parts)
+
+
+def document(title: str, parts: Sequence[str], more_style: str = "") -> str:
+    title = escape(title)
+    body = "\n".join([f"<h1>{title}</h1>", *parts])
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{title}</title><style>{STYLE}</style></head>\n<body>\n{body}\n</body></html>\n"
+        f"<title>{title}</title><style>{STYLE}{more_style}</style></head>\n<body>\n{body}\n</body></html>\n"
     )

@@ -236,14 +236,17 @@ class Result:
 
             return as_latex(self.tables(layout), self.provenance())
         if format == "html":
-            from gpustat.results.html import as_page
-
-            title = self.meta.get("title") or f"gpustat {self.kind}"
-            about = [*self.provenance(), *self.meta.get("data", ()), *self.meta.get("notes", ())]
-            return as_page(
-                title, about, self.meta["warnings"], self.summary_tables(), self.charts(), self.tables(layout)
-            )
+            return self._page(layout)
         return self._as_text(self.tables(layout))
+
+    def _page(self, layout: str) -> str:
+        from gpustat.results.html import as_page
+
+        title = self.meta.get("title") or f"gpustat {self.kind}"
+        about = [*self.provenance(), *self.meta.get("notes", ())]
+        return as_page(
+            title, about, self.meta["warnings"], self.summary_tables(), self.charts(), self.tables(layout)
+        )
 
     def save(
         self, path: str | os.PathLike[str], format: Format | None = None, *, layout: Layout = "long"

@@ -59,5 +59,9 @@ def as_markdown(tables: Sequence[Table], footer: Sequence[str]) -> str:
             for w, numeric in zip(widths, table.numeric_columns(), strict=True)
         ]
         grid = "\n".join(f"| {' | '.join(line)} |" for line in (header, rule, *body))
-        blocks += [f"**{_escape_markdown(table.title)}**", grid, *map(_escape_markdown, table.notes)]
+        blocks += [
+            f"**{_escape_markdown(table.title)}**",
+            grid,
+            *map(_escape_markdown, filter(None, table.notes)),
+        ]
     return "\n\n".join([*blocks, *map(_escape_markdown, footer)]) + "\n"
