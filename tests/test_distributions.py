@@ -126,7 +126,7 @@ def test_a_discrete_distribution_keeps_its_atoms():
         (lambda rng, size: rng.normal(size=size), "negative"),
         (lambda rng, size: rng.random(3), "returned shape"),
         (lambda rng, size: np.random.random(size), "randomness from its rng"),
-        (lambda size: 1, "raised TypeError"),
+        (lambda size: 1, "one value for each time"),
         ("gamma:1e-5", "whole samples below"),
         (3, "alt must be"),
     ],
