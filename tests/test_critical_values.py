@@ -8,6 +8,7 @@ from scipy import stats
 import gpustat
 
 
+@pytest.mark.long  # test_reproduce.py has them from fewer replications
 def test_all_311_published_cells():
     """Within 3.5 standard errors of the papers' own replications, and half a printed digit."""
     cells = [row for row in read_csv("gpustat/data/published/critical_values.csv") if row["censored"] == "0"]

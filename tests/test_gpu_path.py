@@ -28,7 +28,15 @@ def values(**options):
 
 
 @pytest.mark.skipif(not HAS_CUPY, reason="CuPy is not installed")
-@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_86", "sm_89", "sm_90", "sm_100", "sm_120"])
+@pytest.mark.parametrize(
+    "architecture",
+    [
+        "sm_75",
+        "sm_80",
+        "sm_120",
+        *(pytest.param(f"sm_{k}", marks=pytest.mark.long) for k in (86, 89, 90, 100)),
+    ],
+)
 def test_the_main_kernels_compile_under_nvrtc_with_no_spills(architecture):
     for entry in cuda.ENTRIES if architecture == "sm_80" else ("simulate_screened", "simulate_complete"):
         ptx, report, _ = compile_ptx(entry, architecture)

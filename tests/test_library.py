@@ -79,6 +79,7 @@ def test_falling_back_for_want_of_a_compiler_warns():
     assert "<string>:1: GpustatWarning: running on the slower back end numpy: no C++ compiler" in done.stderr
 
 
+@pytest.mark.long
 def test_mypy_knows_the_types():
     pytest.importorskip("mypy")
     script = "import gpustat\nreveal_type(gpustat.exponentiality_test([1]).pvalue)\n"

@@ -16,7 +16,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page, re.S)
 
 
-@pytest.mark.parametrize("name", ["tutorial-data.md", "tutorial-author.md", "own-test.md"])
+@pytest.mark.parametrize(
+    "name", ["tutorial-data.md", pytest.param("tutorial-author.md", marks=pytest.mark.long), "own-test.md"]
+)
 def test_a_page_runs_as_written(name, cli, tmp_path, monkeypatch):
     page = (DOCS / name).read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)

@@ -23,6 +23,10 @@ def test_every_published_figure_is_recomputed(result):
     assert sum(line["agree"] for line in result.meta["summary"]) == sum(row["agrees"] for row in result.rows)
 
 
+def test_the_critical_values_for_complete_data_agree(result):
+    assert [row["agrees"] for row in part(result, "critical_value")] == [True] * 311
+
+
 def test_efficiencies(result):
     wrong = [(row["paper"], row["family"]) for row in part(result, "efficiency") if not row["agrees"]]
     assert wrong == [
