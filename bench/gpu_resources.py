@@ -41,6 +41,7 @@ LAUNCHES = {
     "gini, alternatives together": ("simulate_together", "gini"),
     "gini (generated)": ("simulate_complete", "gini"),
     "baringhaus-henze (generated)": ("simulate_complete", "baringhaus-henze"),
+    "baringhaus-henze, float32": ("simulate_screened", "baringhaus-henze"),
     "ad, censored (generated)": ("simulate_censored", "ad"),
 }
 

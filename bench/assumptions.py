@@ -1,0 +1,167 @@
+"""How often each check of a verdict's assumptions raises a false alarm, and how often it finds what is there.
+
+Also the coverage of the Weibull intervals. No test is simulated, so this takes a few minutes.
+"""
+
+import argparse
+import io
+import warnings
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from harness import show
+
+import gpustat
+from gpustat.lifetimes.assumptions import find_hidden_ageing, trend_in_row_order
+from gpustat.lifetimes.bands import Bands, hazard_shape, weibull_misfits
+from gpustat.lifetimes.sample import Factor, Lifetimes
+from gpustat.lifetimes.weibull import fit_weibull
+
+SIZES = (30, 100, 1000)
+Draw = Callable[[np.random.Generator, int], Lifetimes]
+
+
+def watched(rng: np.random.Generator, lives: np.ndarray, limit: float = np.inf) -> Lifetimes:
+    """Each unit is watched for a uniform time up to the limit."""
+    limits = limit * rng.uniform(size=len(lives))
+    return Lifetimes(np.minimum(lives, limits), lives <= limits)
+
+
+def weibull(shape: float, limit: float = np.inf) -> Draw:
+    return lambda rng, n: watched(rng, rng.weibull(shape, n), limit)
+
+
+def stopped(shape: float) -> Draw:
+    return lambda rng, n: Lifetimes(np.minimum(lives := rng.weibull(shape, n), 1.2), lives < 1.2)
+
+
+def cured(rng: np.random.Generator, n: int) -> Lifetimes:
+    return watched(rng, np.where(rng.random(n) < 0.3, np.inf, rng.weibull(2, n)), 8)
+
+
+def bathtub(rng: np.random.Generator, n: int) -> Lifetimes:
+    return watched(rng, np.minimum(3 * rng.weibull(0.5, n), rng.weibull(5, n)))
+
+
+def grouped(shape: float, ratio: float) -> Draw:
+    """Four groups, whose scales rise by this ratio from each to the next."""
+
+    def draw(rng: np.random.Generator, n: int) -> Lifetimes:
+        codes = rng.integers(4, size=n).astype(np.int8)
+        factor = Factor("group", list("abcd"), codes, grouping="--by group")
+        return Lifetimes(rng.weibull(shape, n) * ratio**codes, np.full(n, True), factors=[factor])
+
+    return draw
+
+
+def two_modes(first_shape: float, second_shape: float) -> Draw:
+    def draw(rng: np.random.Generator, n: int) -> Lifetimes:
+        first, second = rng.weibull(first_shape, n), rng.weibull(second_shape, n)
+        factor = Factor("mode", ["a", "b"], (second < first).astype(np.int8), mode_options=["a", "b"])
+        return Lifetimes(np.minimum(first, second), np.full(n, True), factors=[factor])
+
+    return draw
+
+
+def shrinking(rng: np.random.Generator, n: int) -> Lifetimes:
+    return watched(rng, rng.exponential(size=n) * np.geomspace(10, 1, n))
+
+
+def turns(data: Lifetimes) -> bool:
+    return hazard_shape(Bands.of(data.units)) is not None
+
+
+def misfits(data: Lifetimes) -> bool:
+    fit = fit_weibull(data.units, 0.05)
+    return fit is not None and weibull_misfits(data.units, Bands.of(data.units), fit.shape.value)
+
+
+def hides(data: Lifetimes) -> bool:
+    return find_hidden_ageing(data) is not None
+
+
+def trends(data: Lifetimes) -> bool:
+    return trend_in_row_order(data) is not None
+
+
+FALSE_ALARMS = [
+    ("a turn", "exponential", turns, weibull(1)),
+    ("a turn", "exponential, 32% censored", turns, weibull(1, 3)),
+    ("a turn", "Weibull 0.6", turns, weibull(0.6)),
+    ("a turn", "Weibull 1.5, stopped at 1.2", turns, stopped(1.5)),
+    ("a turn", "Weibull 3, 30% censored", turns, weibull(3, 3)),
+    ("Weibull misfit", "Weibull 1.5, 30% censored", misfits, weibull(1.5, 3)),
+    ("pooled groups", "exponential, equal scales", hides, grouped(1, 1)),
+    ("pooled groups", "exponential, unlike scales", hides, grouped(1, 4)),
+    ("failure modes", "two exponential modes", hides, two_modes(1, 1)),
+    ("a trend", "exponential", trends, weibull(1)),
+]
+DETECTIONS = [
+    ("a turn", "Weibull 2, with 30% cured", turns, cured),
+    ("a turn", "bathtub: shapes 0.5 and 5", turns, bathtub),
+    ("Weibull misfit", "the same bathtub", misfits, bathtub),
+    ("pooled groups", "Weibull 2.5, unlike scales", hides, grouped(2.5, 4)),
+    ("failure modes", "shapes 0.6 and 3", hides, two_modes(0.6, 3)),
+    ("a trend", "gaps that shrink tenfold", trends, shrinking),
+]
+
+
+def shares(
+    title: str, designs: Sequence[tuple[str, str, Callable[[Lifetimes], bool], Draw]], runs: int
+) -> None:
+    rows = []
+    for name, design, check, draw in designs:
+        rng = np.random.default_rng(1)
+        found = [np.mean([check(draw(rng, n)) for _ in range(runs)]) for n in SIZES]
+        rows.append([name, design, *(f"{100 * share:.1f}" for share in found)])
+    show(title, ["check", "data", *(f"n = {n:,}" for n in SIZES)], rows)
+
+
+def coverage(runs: int) -> None:
+    """Weibull 2, with uniform censoring. Half of the units enter late."""
+    rng, rows = np.random.default_rng(1), []
+    true = 2.0, 1.0, np.sqrt(np.pi) / 2, np.sqrt(-np.log(0.9))
+    for n in SIZES:
+        covered = []
+        for _ in range(runs):
+            entry = rng.uniform(0, 0.8, n) * (np.arange(n) % 2)
+            lives, limits = np.sqrt(entry**2 + rng.exponential(size=n)), entry + rng.uniform(0, 2.5, n)
+            fit = fit_weibull(Lifetimes(np.minimum(lives, limits), lives < limits, entry=entry).units, 0.05)
+            assert fit is not None
+            covered.append([bool(e and e.low <= value <= e.high) for e, value in zip(fit, true, strict=True)])
+        rows.append([f"n = {n:,}", *(f"{100 * share:.1f}" for share in np.mean(covered, axis=0))])
+    show("Coverage of the 95% intervals", ["", "shape", "scale", "mean", "B10"], rows)
+
+
+def reader_alarms(runs: int) -> None:
+    """Innocent tables: a unit a row, sorted by time in half of them, with a few covariates."""
+    rng, refused, warned = np.random.default_rng(1), 0, 0
+    for run in range(runs):
+        n = int(rng.choice([8, 15, 40, 200]))
+        data = watched(rng, 500 * rng.weibull(1.5, n), 2000)
+        order = np.argsort(data.times) if run % 2 else np.arange(n)
+        columns = {
+            "hours": np.round(data.times[order], 1),
+            "status": np.where(data.events[order], "failed", "suspended"),
+            "num_visits": rng.poisson(3, n),
+            "humidity": np.round(rng.uniform(size=n), 2),
+            "supplier": rng.choice(["Acme", "Bolt"], n),
+        }
+        lines = [",".join(columns), *(",".join(map(str, row)) for row in zip(*columns.values(), strict=True))]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                warned += bool(gpustat.read_lifetimes(io.StringIO("\n".join(lines))).warnings)
+            except gpustat.GpustatError:
+                refused += 1
+    show("The reader", ["tables", "refused", "warned of"], [[runs, refused, warned]])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000)
+    runs = parser.parse_args().runs
+    shares("False alarms, in percent", FALSE_ALARMS, runs)
+    shares("Found, in percent", DETECTIONS, runs)
+    coverage(runs)
+    reader_alarms(runs)
