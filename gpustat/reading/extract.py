@@ -3,35 +3,23 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Callable
-from functools import cached_property
-from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from gpustat import parsing
 from gpustat.arrays import Counts, Flags, Floats
 from gpustat.errors import GpustatError
-from gpustat.lifetimes.sample import Lifetimes, check_counts, check_times
+from gpustat.lifetimes.sample import Lifetimes, check_counts
 from gpustat.parsing import MAX_N
 from gpustat.reading import names
-from gpustat.reading.cells import read_numbers, read_times
+from gpustat.reading.ages import AgeReader
+from gpustat.reading.cells import read_numbers
 from gpustat.reading.column import Column
-from gpustat.reading.dates import (
-    day_number,
-    is_compact_date,
-    is_date,
-    possible_orders,
-    read_dates,
-    read_durations,
-)
 from gpustat.reading.factors import find_factors
 from gpustat.reading.roles.interpretation import Interpretation
 from gpustat.reading.status import failure_values, parts_of, speaks_of_outcome
-
-Rows = Counts  # places in the table, from 0
+from gpustat.reading.table import Rows
 
 
 def extract_lifetimes(reading: Interpretation, source: Path | None) -> Lifetimes:
@@ -54,14 +42,7 @@ class _Extraction:
         self.second = self.roles.get("censored_times")
         self.decimal = reading.options.decimal or ("." if self.table.is_typed else None)
         self.notes = self.table.notes
-
-    def where(self, rows: Rows) -> Callable[[int], str]:
-        """How a message names the k-th of these rows."""
-        return lambda index: f"row {self.table.row_numbers[rows[index]]}"
-
-    def note(self, line: str) -> None:
-        if line not in self.notes:
-            self.notes.append(line)
+        self.ages = AgeReader(reading, self.decimal)
 
     def lifetimes(self, source: Path | None) -> Lifetimes:
         failed = self._status()
@@ -71,11 +52,11 @@ class _Extraction:
             np.concatenate, zip(*(self._read(part, failed) for part in parts), strict=True)
         )
         self._describe(has_marked_times=failed is None and not events.all())
-        entry = self._ages(self.roles["entry"], rows, "entry")[0] if "entry" in self.roles else None
+        entry = self.ages.read(self.roles["entry"], rows, "entry")[0] if "entry" in self.roles else None
         groups = np.array(self._groups(self.roles["by"]))[rows] if "by" in self.roles else None
         unused = [column.label for column in self.reading.all_columns if self.reading.is_unused(column)]
         if unused:
-            self.note(f"columns not used: {', '.join(unused)}")
+            self.table.note(f"columns not used: {', '.join(unused)}")
 
         # Released code expects a time for each unit, so the rows are repeated unless there are too many.
         in_bulk = counts.sum() > MAX_N
@@ -94,14 +75,9 @@ class _Extraction:
             name=source.name if source and source.name != "stdin" else None,
             time_name=None if "end" in self.roles else self.main.name or None,
             group_name=(self.roles["by"].name or None) if "by" in self.roles else None,
-            time_unit=self._unit(),
+            time_unit=self.ages.unit(),
             factors=[factor.of_rows(rows[kept]) for factor in find_factors(self.reading)],
         )
-
-    def _unit(self) -> str | None:
-        if self._is_dated(self.main):
-            return "days"
-        return "hours" if self.main.kind == "duration" else names.unit_in(self.main.name)
 
     def _parts(self, rows: Rows, failed: Flags | None) -> list[_Part]:
         main, second = self.main, self.second
@@ -127,44 +103,19 @@ class _Extraction:
         """Its times, events and counts."""
         if part.ends_as_of:
             return (
-                self._until_as_of(part.rows),
+                self.ages.until_as_of(part.rows),
                 np.full(len(part.rows), False),
                 self._counts(part.rows, False),
             )
-        times, marked = self._ages(part.column, part.rows, "time")
+        times, marked = self.ages.read(part.column, part.rows, "time")
         events = ~marked if failed is None else failed[part.rows]
         if np.any(clash := marked & events):
-            raise GpustatError(f"{self.where(part.rows)(int(clash.argmax()))} is marked + but has failed.")
+            raise GpustatError(
+                f"{self.table.namer(part.rows)(int(clash.argmax()))} is marked + but has failed."
+            )
         if part.are_survivors:
             events = np.full(len(times), False)
         return times, events, self._counts(part.rows, part.are_survivors)
-
-    @cached_property
-    def _as_of(self) -> float:
-        text = str(self.reading.options.as_of)
-        if not self._is_dated(self.roles["start"]):
-            return parsing.number(text, "--as-of, like --start,")
-        if (day := day_number(text, self._date_order())) is None:
-            raise GpustatError(f"cannot read --as-of {text!r} as a date, such as 2020-12-31.")
-        return day
-
-    def _check_not_after_as_of(self, column: Column, moments: Floats, rows: Rows) -> None:
-        # A date without a clock covers its whole day.
-        slack = 1 - 1e-9 if self._is_dated(column) and self._as_of % 1 == 0 else 0.0
-        if np.any(late := moments > self._as_of + slack):
-            raise GpustatError(
-                f"{self.where(rows)(int(late.argmax()))}: {column.title} is after --as-of "
-                f"{self.reading.options.as_of}. Give the day on which the table was drawn up."
-            )
-
-    def _until_as_of(self, rows: Rows) -> Floats:
-        start = self.roles["start"]
-        began = self._values(start, rows, "start")[0]
-        self._check_not_after_as_of(start, began, rows)
-        self.note(
-            f"still running on {self.reading.options.as_of}: {len(rows):,} with no end in {self.main.title}"
-        )
-        return np.maximum(np.round(self._as_of - began, 10), 0)
 
     def _describe(self, has_marked_times: bool) -> None:
         """Note which column is which, ahead of the note on the status."""
@@ -207,9 +158,9 @@ class _Extraction:
         censored = self._listed(
             column, [level for level in column.levels if level not in failures], "censored"
         )
-        self.note(f"status: {column.title}; failure = {failing}; censored = {censored}")
+        self.table.note(f"status: {column.title}; failure = {failing}; censored = {censored}")
         if options.event_value is None and column.levels == ["0", "1"] and failures == {"1"}:
-            self.note(f"1 = failure is assumed; if 0 marks a failure, add {option} --event-value 0")
+            self.table.note(f"1 = failure is assumed; if 0 marks a failure, add {option} --event-value 0")
         labels = [parts_of(level)[2] for level in column.levels if len(parts_of(level)) > 1]
         is_by_code = labels and failure_values(column.name, labels, chosen=True) is None
         if options.event_value is None and is_by_code and not any(map(speaks_of_outcome, labels)):
@@ -272,75 +223,8 @@ class _Extraction:
                 raise GpustatError(f"{listed}: a value is missing in {column.title}. {fix}")
             if missing.all():
                 raise GpustatError("every row has a missing value.")
-            self.note(f"dropped {missing.sum():,} with a missing value: {listed}")
+            self.table.note(f"dropped {missing.sum():,} with a missing value: {listed}")
         return np.flatnonzero(~missing)
-
-    def _ages(self, column: Column, rows: Rows, what: str) -> tuple[Floats, Flags]:
-        """A column of times or entries, and which are marked as censored."""
-        start = self.roles.get("start")
-        if start is None and column.kind == "date":
-            raise GpustatError(
-                f"{column.title} holds dates, and a time is the span between two: use --start and --end."
-            )
-        values, marked = self._values(column, rows, what)
-        # Beside dates, a plain number is an age already. So is any entry that is not a date.
-        is_moment = column is self.main or self._is_dated(column)
-        if start and (is_moment or (what == "time" and not self._is_dated(start))):
-            values = self._since(start, column, values, rows, what)
-        check_times(values, self.where(rows), what)
-        return values, marked
-
-    def _since(self, start: Column, column: Column, moments: Floats, rows: Rows, what: str) -> Floats:
-        if self._is_dated(start) != self._is_dated(column):
-            raise GpustatError(
-                f"of {start.title} and {column.title}, only one holds dates: name two that do."
-            )
-        if self.reading.options.as_of is not None and column is self.main:
-            self._check_not_after_as_of(column, moments, rows)
-        # A day's number leaves room for no finer digits than these.
-        ages = np.round(moments - self._values(start, rows, "start")[0], 10)
-        if what == "entry":  # a unit that was installed after watching began was watched from new
-            return np.maximum(ages, 0)
-        if np.any(early := ages < 0):
-            raise GpustatError(
-                f"{self.where(rows)(int(early.argmax()))}: {column.title} is before {start.title}. "
-                "Correct the row, or check --start and --end."
-            )
-        return ages
-
-    def _is_dated(self, column: Column) -> bool:
-        if column is self.roles.get("end") and self.reading.open_ends.any():
-            closed = set(compress(column.cells, ~self.reading.open_ends))
-            if all(is_date(cell) or is_compact_date(cell) for cell in closed):
-                return bool(closed) or self._is_dated(self.roles["start"])
-        return column.kind == "date" or ("start" in self.roles and all(map(is_compact_date, column.distinct)))
-
-    def _values(self, column: Column, rows: Rows, what: str) -> tuple[Floats, Flags]:
-        cells, where = [column.cells[row] for row in rows.tolist()], self.where(rows)
-        if self._is_dated(column):
-            self.note("dates: the times are in days")
-            return read_dates(cells, where, self._date_order()), np.full(len(rows), False)
-        if column.kind == "duration":
-            self.note("times written as h:mm:ss are in hours")
-            marked = np.array([cell.endswith("+") for cell in cells], dtype=bool)
-            return read_durations([cell.removesuffix("+") for cell in cells], where), marked
-        values, marked, decimal = read_times(cells, where, self.decimal, self.table.delimiter, what)
-        if decimal == ",":
-            self.note("numbers have a decimal comma")
-        return values, marked
-
-    def _date_order(self) -> str:
-        if self.reading.options.dates:
-            return self.reading.options.dates
-        cells = [cell for column in self.roles.values() if column.kind == "date" for cell in column.distinct]
-        if self.reading.options.as_of is not None:
-            cells.append(self.reading.options.as_of)
-        if len(orders := possible_orders(cells)) > 1:
-            raise GpustatError(
-                f"dates such as {cells[0]} may have the day or the month first: add --dates dmy or --dates "
-                "mdy."
-            )
-        return orders[0]
 
     def _counts(self, rows: Rows, survivors: bool) -> Counts:
         column = (self.roles.get("censored_counts") if survivors else None) or self.roles.get("count")
@@ -348,8 +232,8 @@ class _Extraction:
             return np.ones(len(rows), dtype=np.int64)
         cells = [column.cells[row] for row in rows.tolist()]
         return check_counts(
-            read_numbers(cells, self.where(rows), "count", self.decimal, self.table.delimiter)[0],
-            self.where(rows),
+            read_numbers(cells, self.table.namer(rows), "count", self.decimal, self.table.delimiter)[0],
+            self.table.namer(rows),
         )
 
     def _groups(self, column: Column) -> list[str]:
@@ -362,5 +246,5 @@ class _Extraction:
         merged = (
             "; labels that differ only in letter case are one group" if len(spelling) < len(label) else ""
         )
-        self.note(f"groups: {column.title}{merged}")
+        self.table.note(f"groups: {column.title}{merged}")
         return [label[cell] for cell in column.cells]

@@ -10,6 +10,7 @@ from gpustat.arrays import Counts, Flags
 # In a large table, columns that have no role are judged by this many rows. reader.py says when.
 PREVIEW_ROWS = 2000
 
+Rows = Counts  # places in the table, from 0
 # Given a column's index and a number of rows, the text of its cells in that many rows from the top.
 LoadColumn = Callable[[int, int], list[str]]
 
@@ -38,6 +39,14 @@ class Table:
 
     def with_rows(self, kept: slice | Flags) -> Table:
         return replace(self, places=self.places[kept], row_numbers=self.row_numbers[kept])
+
+    def note(self, line: str) -> None:
+        if line not in self.notes:
+            self.notes.append(line)
+
+    def namer(self, rows: Rows) -> Callable[[int], str]:
+        """How a message names the k-th of these rows."""
+        return lambda index: f"row {self.row_numbers[rows[index]]}"
 
     def name_rows(self, chosen: Flags) -> str:
         return list_rows(self.row_numbers[chosen].tolist())

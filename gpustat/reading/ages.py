@@ -1,0 +1,129 @@
+"""From a column's cells to ages: plain numbers, durations, or spans from --start."""
+
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from gpustat import parsing
+from gpustat.arrays import Flags, Floats
+from gpustat.errors import GpustatError
+from gpustat.lifetimes.sample import check_times
+from gpustat.reading import names
+from gpustat.reading.cells import read_times
+from gpustat.reading.column import Column
+from gpustat.reading.dates import (
+    day_number,
+    is_compact_date,
+    is_date,
+    possible_orders,
+    read_dates,
+    read_durations,
+)
+from gpustat.reading.roles.interpretation import Interpretation
+from gpustat.reading.table import Rows
+
+
+class AgeReader:
+    def __init__(self, reading: Interpretation, decimal: str | None) -> None:
+        self.reading, self.roles, self.table, self.decimal = reading, reading.roles, reading.table, decimal
+        self.main = self.roles.get("time") or self.roles["end"]
+
+    def read(self, column: Column, rows: Rows, what: str) -> tuple[Floats, Flags]:
+        """A column of times or entries, and which are marked as censored."""
+        start = self.roles.get("start")
+        if start is None and column.kind == "date":
+            raise GpustatError(
+                f"{column.title} holds dates, and a time is the span between two: use --start and --end."
+            )
+        values, marked = self._values(column, rows, what)
+        # Beside dates, a plain number is an age already. So is any entry that is not a date.
+        is_moment = column is self.main or self._is_dated(column)
+        if start and (is_moment or (what == "time" and not self._is_dated(start))):
+            values = self._since(start, column, values, rows, what)
+        check_times(values, self.table.namer(rows), what)
+        return values, marked
+
+    def _since(self, start: Column, column: Column, moments: Floats, rows: Rows, what: str) -> Floats:
+        if self._is_dated(start) != self._is_dated(column):
+            raise GpustatError(
+                f"of {start.title} and {column.title}, only one holds dates: name two that do."
+            )
+        if self.reading.options.as_of is not None and column is self.main:
+            self._check_not_after_as_of(column, moments, rows)
+        # A day's number leaves room for no finer digits than these.
+        ages = np.round(moments - self._values(start, rows, "start")[0], 10)
+        if what == "entry":  # a unit that was installed after watching began was watched from new
+            return np.maximum(ages, 0)
+        if np.any(early := ages < 0):
+            raise GpustatError(
+                f"{self.table.namer(rows)(int(early.argmax()))}: {column.title} is before {start.title}. "
+                "Correct the row, or check --start and --end."
+            )
+        return ages
+
+    def _is_dated(self, column: Column) -> bool:
+        if column is self.roles.get("end") and self.reading.open_ends.any():
+            closed = set(compress(column.cells, ~self.reading.open_ends))
+            if all(is_date(cell) or is_compact_date(cell) for cell in closed):
+                return bool(closed) or self._is_dated(self.roles["start"])
+        return column.kind == "date" or ("start" in self.roles and all(map(is_compact_date, column.distinct)))
+
+    def _values(self, column: Column, rows: Rows, what: str) -> tuple[Floats, Flags]:
+        cells, where = [column.cells[row] for row in rows.tolist()], self.table.namer(rows)
+        if self._is_dated(column):
+            self.table.note("dates: the times are in days")
+            return read_dates(cells, where, self._date_order()), np.full(len(rows), False)
+        if column.kind == "duration":
+            self.table.note("times written as h:mm:ss are in hours")
+            marked = np.array([cell.endswith("+") for cell in cells], dtype=bool)
+            return read_durations([cell.removesuffix("+") for cell in cells], where), marked
+        values, marked, decimal = read_times(cells, where, self.decimal, self.table.delimiter, what)
+        if decimal == ",":
+            self.table.note("numbers have a decimal comma")
+        return values, marked
+
+    def _date_order(self) -> str:
+        if self.reading.options.dates:
+            return self.reading.options.dates
+        cells = [cell for column in self.roles.values() if column.kind == "date" for cell in column.distinct]
+        if self.reading.options.as_of is not None:
+            cells.append(self.reading.options.as_of)
+        if len(orders := possible_orders(cells)) > 1:
+            raise GpustatError(
+                f"dates such as {cells[0]} may have the day or the month first: add --dates dmy or --dates "
+                "mdy."
+            )
+        return orders[0]
+
+    @cached_property
+    def _as_of(self) -> float:
+        text = str(self.reading.options.as_of)
+        if not self._is_dated(self.roles["start"]):
+            return parsing.number(text, "--as-of, like --start,")
+        if (day := day_number(text, self._date_order())) is None:
+            raise GpustatError(f"cannot read --as-of {text!r} as a date, such as 2020-12-31.")
+        return day
+
+    def _check_not_after_as_of(self, column: Column, moments: Floats, rows: Rows) -> None:
+        # A date without a clock covers its whole day.
+        slack = 1 - 1e-9 if self._is_dated(column) and self._as_of % 1 == 0 else 0.0
+        if np.any(late := moments > self._as_of + slack):
+            raise GpustatError(
+                f"{self.table.namer(rows)(int(late.argmax()))}: {column.title} is after --as-of "
+                f"{self.reading.options.as_of}. Give the day on which the table was drawn up."
+            )
+
+    def until_as_of(self, rows: Rows) -> Floats:
+        start = self.roles["start"]
+        began = self._values(start, rows, "start")[0]
+        self._check_not_after_as_of(start, began, rows)
+        self.table.note(
+            f"still running on {self.reading.options.as_of}: {len(rows):,} with no end in {self.main.title}"
+        )
+        return np.maximum(np.round(self._as_of - began, 10), 0)
+
+    def unit(self) -> str | None:
+        if self._is_dated(self.main):
+            return "days"
+        return "hours" if self.main.kind == "duration" else names.unit_in(self.main.name)
