@@ -86,7 +86,7 @@ class AgeReader:
     def _date_order(self) -> str:
         if self.reading.options.dates:
             return self.reading.options.dates
-        cells = [cell for column in self.roles.values() if column.kind == "date" for cell in column.distinct]
+        cells = [cell for column in self.roles.values() if self._is_dated(column) for cell in column.distinct]
         if self.reading.options.as_of is not None:
             cells.append(self.reading.options.as_of)
         if len(orders := possible_orders(cells)) > 1:

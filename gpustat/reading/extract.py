@@ -86,14 +86,11 @@ class _Extraction:
                 running &= second.blank[rows]
             if running.any():
                 return [*self._parts(rows[~running], failed), _Part(main, rows[running], True, True)]
-        if second and "end" in self.roles:  # a placeholder is no time, either
-            in_second = self.reading.open_ends[rows] if failed is None else ~failed[rows]
-            in_second &= ~second.blank[rows]
-            return [_Part(main, rows[~in_second]), _Part(second, rows[in_second], True)]
-        if second and failed is None:  # two lists, side by side
+        if second and failed is None and "end" not in self.roles:  # two lists, side by side
             return [_Part(main, rows[~main.blank[rows]]), _Part(second, rows[~second.blank[rows]], True)]
-        if second and failed is not None:
-            in_second = ~failed[rows] & ~second.blank[rows]
+        if second:
+            survived = self.reading.open_ends if failed is None else ~failed
+            in_second = survived[rows] & ~second.blank[rows]
             return [_Part(main, rows[~in_second]), _Part(second, rows[in_second], True)]
         if "censored_counts" in self.roles:  # each row of a life table has failures and survivors
             return [_Part(main, rows), _Part(main, rows, True)]
@@ -187,11 +184,9 @@ class _Extraction:
 
     def _gaps(self, failed: Flags | None) -> dict[Column, Flags]:
         """For each column in use, the rows in which it lacks a value that is needed."""
-        lacks_end = self.main.blank | self.reading.open_ends
-        if failed is None or self.reading.options.as_of is None:
-            lacks_end = lacks_end & ~self.reading.still_running
-        else:  # a failure needs its own date
-            lacks_end = lacks_end & failed
+        # --as-of gives an end to a unit that is running, but a failure needs its own date.
+        running = self.reading.still_running if failed is None else self.reading.still_running & ~failed
+        lacks_end = (self.main.blank | self.reading.open_ends) & ~running
         gaps = {self.main: lacks_end}
         if self.second:  # a survivor's time may be in either column, but a failure's must be in the main one
             needs_main = self.second.blank if failed is None else self.second.blank | failed

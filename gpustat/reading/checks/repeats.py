@@ -84,12 +84,7 @@ def cumulative_times(reading: Interpretation) -> str | None:
         return None
     gaps = np.diff(time.values)
     holders = [c for c in reading.unused if c.is_numeric and np.allclose(c.values[1:], gaps, rtol=0.01)]
-    is_named_so = re.search(r"\b(cum|accumul)|running total", " ".join(names.words(time.name)))
-    # As with a column "repair no", or a status that ends a row of repairs with "end".
-    lists_repairs = any(c.is_index and "repair" in c.name.casefold() for c in reading.unused) or (
-        reading.status is not None and any("repair" in level for level in reading.status.levels)
-    )
-    if not (holders or is_named_so or lists_repairs):
+    if not (holders or _is_called_a_history(reading, time)):
         return None
     return (
         f"{time.title} looks like the cumulative times of one system's failures, and repairs of one system "
@@ -97,6 +92,15 @@ def cumulative_times(reading: Interpretation) -> str | None:
         f"them{f', with --time {holders[0].option}' if holders else ''}. If every row is a different unit, "
         "--unit none says so."
     )
+
+
+def _is_called_a_history(reading: Interpretation, time: Column) -> bool:
+    """By the name of the time, by a column such as "repair no", or by a status that says "repair"."""
+    if re.search(r"\b(cum|accumul)|running total", " ".join(names.words(time.name))):
+        return True
+    if any(column.is_index and "repair" in column.name.casefold() for column in reading.unused):
+        return True
+    return reading.status is not None and any("repair" in level for level in reading.status.levels)
 
 
 def _named_labels(reading: Interpretation) -> list[Column]:

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from gpustat.arrays import Floats
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
 from gpustat.reading.checks.grades import Slight, Sure
@@ -56,19 +57,28 @@ def at_risk_table(reading: Interpretation) -> str | None:
     # Of the failures and the survivors, either could pass for the failures but for its name.
     tallies.sort(key=lambda column: names.names_survivors(column.name))
     for at_risk, failures in product(falling, tallies):
-        if at_risk is failures or np.all(np.diff(at_risk.values) == -1):  # those are ranks
-            continue
-        survivors = at_risk.values - np.append(at_risk.values[1:], 0) - failures.values
-        is_named = names.mentions(failures.name, names.FAILURES_COUNTED | {"d", "event"})
-        fits_closely = np.any(survivors[:-1] == 0) and len(survivors) > 5
-        if survivors.min() < 0 or not failures.values.any() or not (is_named or fits_closely):
+        if (survivors := _survivors(at_risk, failures)) is None:
             continue
         if not survivors.any() and reading.roles.get("count") is failures:
             return None
         leavers = [c for c in tallies if c is not failures and np.array_equal(c.values, survivors)]
         advice = _advice(reading.time, failures, leavers)
-        return Sure(advice) if is_named else advice
+        return Sure(advice) if _is_named_for_failures(failures) else advice
     return None
+
+
+def _is_named_for_failures(column: Column) -> bool:
+    return names.mentions(column.name, names.FAILURES_COUNTED | {"d", "event"})
+
+
+def _survivors(at_risk: Column, failures: Column) -> Floats | None:
+    """How many leave unfailed at each time, if the two columns can be what they are taken for."""
+    are_ranks = np.all(np.diff(at_risk.values) == -1)
+    if at_risk is failures or are_ranks or not failures.values.any():
+        return None
+    survivors = at_risk.values - np.append(at_risk.values[1:], 0) - failures.values
+    fits_closely = np.any(survivors[:-1] == 0) and len(survivors) > 5
+    return survivors if survivors.min() >= 0 and (_is_named_for_failures(failures) or fits_closely) else None
 
 
 def life_table(reading: Interpretation) -> str | None:
