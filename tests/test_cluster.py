@@ -76,6 +76,7 @@ def cluster(tmp_path):
         yield Cluster(tmp_path, stack)
 
 
+@pytest.mark.long
 def test_a_run_says_that_it_waits_and_the_scheduler_needs_no_gpustat(cluster):
     run = cluster.run("--quiet")
     wait_for(lambda: "the scheduler has no workers; waiting" in cluster.log("run"))
@@ -96,6 +97,7 @@ def test_a_faulty_worker_is_named_and_its_work_goes_elsewhere(cluster):
 
 
 @pytest.mark.skipif(PRESENT[0] != "native", reason="needs a compiler and no GPU")
+@pytest.mark.long
 def test_a_worker_on_a_slower_back_end_is_noticed_and_recorded(cluster):
     slow = cluster.worker("slow", CXX="no-such-compiler")
     cluster.worker("fast")

@@ -55,8 +55,17 @@ def test_the_unit_and_back_end_do_not_matter(method, backend):
         assert pvalues(MELANOMA.times * unit, MELANOMA.events, method=method, backend=backend) == expected
 
 
-@pytest.mark.parametrize("alternative", ["ageing", "improving", "two-sided"])
-@pytest.mark.parametrize("censored", [False, True])
+@pytest.mark.parametrize(
+    ("alternative", "censored"),
+    [
+        ("ageing", True),
+        ("two-sided", False),
+        ("improving", False),
+        pytest.param("ageing", False, marks=pytest.mark.long),
+        pytest.param("improving", True, marks=pytest.mark.long),
+        pytest.param("two-sided", True, marks=pytest.mark.long),
+    ],
+)
 def test_the_level_holds_and_verdicts_agree_with_critical_values(alternative, censored):
     rng, runs, rejected = np.random.default_rng(1), 500, []
     for seed in range(runs):

@@ -73,6 +73,7 @@ def test_a_pipe_gets_utf_8_whatever_the_code_page(tmp_path):
     assert "\n≥65," in done.stdout
 
 
+@pytest.mark.long
 def test_the_notebook_runs_and_ends_in_a_report(tmp_path):
     notebook = nbformat.read(ROOT / "docs/colab.ipynb", as_version=4)
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()

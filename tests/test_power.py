@@ -97,6 +97,7 @@ def test_ttt_power_has_size_alpha_under_any_censoring(censoring):
     assert all(abs(row["power"] - 0.05) < 3.5 * row["se"] for row in result.rows)
 
 
+@pytest.mark.long
 def test_ttt_power_is_what_testing_the_data_gets():
     [planned] = gpustat.power("odl", "weibull:1.5", 40, censoring="type1:time=0.8", method="ttt", seed=1).rows
     samples = np.random.default_rng(1).weibull(1.5, (1000, 40))
