@@ -13,12 +13,11 @@ from functools import cache
 
 import numpy as np
 
-from gpustat.arrays import HOST, Floats
+from gpustat.arrays import Floats
 from gpustat.asymptotics.limits import Advance, Score, best_efficiency
 from gpustat.asymptotics.sorted_limit import log_hazard_slope, quantiles, visits_pairs
 from gpustat.errors import NotApplicable
-from gpustat.stats.evaluate import evaluate_statistics
-from gpustat.stats.moments import Samples
+from gpustat.stats.evaluate import evaluate_from_spacings
 from gpustat.stats.statistic import Statistic
 
 # The best g is sought among step functions on a small sample, then among finer ones on a larger sample.
@@ -101,10 +100,8 @@ class Distance:
 
     def _values(self, factors: Floats) -> Floats:
         """The statistic, with the quantiles' spacings multiplied by each row."""
-        spacings = _null_spacings(factors.shape[1])
-        rows = max(1, 2**16 // len(spacings))
-        samples = (np.cumsum(spacings * factors[k : k + rows], axis=1) for k in range(0, len(factors), rows))
-        return np.concatenate([evaluate_statistics(HOST, [self.statistic], Samples(x))[0] for x in samples])
+        n = factors.shape[1]
+        return evaluate_from_spacings(self.statistic, _null_spacings(n) * factors, max(1, 2**16 // n))
 
     def _rises(self, functions: Floats, step: float) -> Floats:
         """How far each g moves the statistic towards rejection."""

@@ -18,7 +18,7 @@ from gpustat.arrays import HOST, Floats
 from gpustat.asymptotics.limits import Advance, Score, no_progress
 from gpustat.errors import NotApplicable
 from gpustat.stats.declare import SortedTest, SpacingsLimit
-from gpustat.stats.evaluate import evaluate_statistics
+from gpustat.stats.evaluate import evaluate_from_spacings, evaluate_statistics
 from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic
 
@@ -134,9 +134,8 @@ class SortedLimit:
         return float(late), float(early)
 
     def _values(self, spacings: Floats) -> Floats:
-        rows = max(1, 2**17 // spacings.shape[1] if self.sizes is not SIZES_FOR_PAIRS else 1)
-        parts = (Samples(np.cumsum(spacings[k : k + rows], axis=1)) for k in range(0, len(spacings), rows))
-        return np.concatenate([evaluate_statistics(HOST, [self.statistic], part)[0] for part in parts])
+        at_once = 1 if self.sizes is SIZES_FOR_PAIRS else max(1, 2**17 // spacings.shape[1])
+        return evaluate_from_spacings(self.statistic, spacings, at_once)
 
     def _slopes(self, n: int, directions: Floats, steps: tuple[float, ...]) -> Floats:
         """The derivatives along relative changes of the spacings."""

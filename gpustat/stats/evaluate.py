@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from gpustat import usercode
-from gpustat.arrays import Array, Device
+from gpustat.arrays import HOST, Array, Device, Floats
 from gpustat.errors import GpustatError
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest
 from gpustat.stats.expansion import Expansion
@@ -51,6 +51,15 @@ def evaluate_statistics(
                 found = _on_sorted(device, others, device.xp.sort(samples.times, axis=-1))
             values.update(zip(others, found, strict=True))
     return [values[statistic] for statistic in statistics]
+
+
+def evaluate_from_spacings(statistic: Statistic, spacings: Floats, at_once: int) -> Floats:
+    """On the host, for the samples that have these rows of spacings, and `at_once` of them at a time."""
+    values = []
+    for start in range(0, len(spacings), at_once):
+        samples = Samples(np.cumsum(spacings[start : start + at_once], axis=1))
+        values += evaluate_statistics(HOST, [statistic], samples)
+    return np.concatenate(values)
 
 
 def _on_sorted(device: Device, statistics: Sequence[Statistic], x: Array) -> list[Array]:

@@ -12,9 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from gpustat.arrays import HOST, Floats
-from gpustat.stats.evaluate import evaluate_statistics
-from gpustat.stats.moments import Samples
+from gpustat.arrays import Floats
+from gpustat.stats.evaluate import evaluate_from_spacings
 from gpustat.stats.statistic import Statistic
 
 # The time that a tail takes grows as n^2, and so does finding the weights.
@@ -98,10 +97,8 @@ def find_ratio(statistic: Statistic, n: int) -> SpacingRatio | None:
 
 def _values(statistic: Statistic, spacings: Floats) -> Floats:
     n = spacings.shape[1]
-    times = np.cumsum(spacings / np.arange(n, 0, -1), axis=1)
-    rows = max(1, 2**22 // n**2)  # a user's function may make an array of all the pairs
-    batches = (Samples(times[start : start + rows]) for start in range(0, len(times), rows))
-    return np.concatenate([evaluate_statistics(HOST, [statistic], batch)[0] for batch in batches])
+    at_once = max(1, 2**22 // n**2)  # a user's function may make an array of all the pairs
+    return evaluate_from_spacings(statistic, spacings / np.arange(n, 0, -1), at_once)
 
 
 def _two_bases(of_spacings: OfSpacings, n: int) -> Floats | None:
