@@ -15,7 +15,7 @@ import numpy as np
 
 from gpustat.arrays import Floats
 from gpustat.asymptotics.limits import Advance, Score, best_efficiency
-from gpustat.asymptotics.sorted_limit import log_hazard_slope, quantiles, visits_pairs
+from gpustat.asymptotics.sorted_limit import log_hazard_slope, null_spacings, quantiles, visits_pairs
 from gpustat.errors import NotApplicable
 from gpustat.stats.evaluate import evaluate_from_spacings
 from gpustat.stats.statistic import Statistic
@@ -53,11 +53,6 @@ class Blocks:
 def _unit(directions: Floats) -> Floats:
     lengths = np.linalg.norm(directions, axis=-1, keepdims=True)
     return np.asarray(directions / np.where(lengths > 0, lengths, 1))
-
-
-@cache
-def _null_spacings(n: int) -> Floats:
-    return np.diff(quantiles(n), prepend=0)
 
 
 class Distance:
@@ -101,7 +96,7 @@ class Distance:
     def _values(self, factors: Floats) -> Floats:
         """The statistic, with the quantiles' spacings multiplied by each row."""
         n = factors.shape[1]
-        return evaluate_from_spacings(self.statistic, _null_spacings(n) * factors, max(1, 2**16 // n))
+        return evaluate_from_spacings(self.statistic, null_spacings(n) * factors, max(1, 2**16 // n))
 
     def _rises(self, functions: Floats, step: float) -> Floats:
         """How far each g moves the statistic towards rejection."""

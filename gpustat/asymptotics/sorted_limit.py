@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 import time
 import tracemalloc
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -31,6 +31,11 @@ TERMS = 4  # polynomials that describe the response within a block of spacings
 
 def quantiles(n: int) -> Floats:
     return -np.log1p(-(np.arange(n) + 0.5) / n)
+
+
+@lru_cache(maxsize=16)
+def null_spacings(n: int) -> Floats:
+    return np.diff(quantiles(n), prepend=0)
 
 
 def log_hazard_slope(score: Score, x: Floats) -> Floats:
@@ -102,7 +107,7 @@ class SortedLimit:
         return float(self._limit_of_values * n ** (self.rate + 0.5))
 
     def _on_quantiles(self, n: int) -> float:
-        return float(self._values(np.diff(quantiles(n), prepend=0)[None])[0])
+        return float(self._values(null_spacings(n)[None])[0])
 
     @cached_property
     def _limit_of_values(self) -> float | None:
@@ -139,7 +144,7 @@ class SortedLimit:
 
     def _slopes(self, n: int, directions: Floats, steps: tuple[float, ...]) -> Floats:
         """The derivatives along relative changes of the spacings."""
-        spacings = np.diff(quantiles(n), prepend=0)
+        spacings = null_spacings(n)
         slopes = [
             (
                 self._values(spacings * (1 + step * directions))
