@@ -14,7 +14,13 @@ from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError, warn_all
 from gpustat.files import note_input
-from gpustat.jobs.known_nulls import NORMAL_WARNING, parse_null_source, prepare_limits, source_fields
+from gpustat.jobs.known_nulls import (
+    NORMAL_WARNING,
+    SOURCE_OPTIONS,
+    parse_null_source,
+    prepare_limits,
+    source_fields,
+)
 from gpustat.jobs.planner import TaskList
 from gpustat.jobs.run import (
     Rng,
@@ -135,7 +141,7 @@ def exponentiality_test(
     source, form_name = parse_null_source(approx, exact), parsing.choice(form, "form", FORMS)
     if combined and source != "simulation":
         raise GpustatError(
-            f"the combined test is calibrated by simulation: leave --{'exact' if exact else 'approx'} out."
+            f"the combined test is calibrated by simulation: leave {SOURCE_OPTIONS[source]} out."
         )
     if combined is None:
         combined = test is None and source == "simulation"

@@ -16,6 +16,7 @@ from gpustat.stats.statistic import Statistic
 
 NullSource: TypeAlias = Literal["simulation", "exact", "normal"]
 
+SOURCE_OPTIONS = {"exact": "--exact", "normal": "--approx"}  # for messages
 NORMAL_WARNING = (
     "the normal approximation is rough for skewed statistics, even at n in the hundreds: simulate for any "
     "figure that matters. `gpustat power --approx normal` shows how rough."
@@ -63,7 +64,7 @@ def parse_null_source(approx: object, exact: object = False) -> NullSource:
 def check_censoring(source: NullSource, scheme: CensoringSpec | None) -> None:
     """For a table of critical values, which has one value for each n."""
     if source != "simulation" and scheme and scheme.kind not in FIXED_FAILURES:
-        option = "--exact" if source == "exact" else "--approx"
+        option = SOURCE_OPTIONS[source]
         raise GpustatError(
             f"{option} covers complete data, and type II and progressive censoring, which fix the number of "
             f"failures. Leave {option} out to simulate {scheme.label}."
@@ -83,7 +84,7 @@ def prepare_limits(statistics: Sequence[Statistic], progress: Progress) -> None:
 def known_null(source: NullSource, statistic: Statistic, n: int) -> KnownNull:
     """Under ttt, n counts the failures."""
     if statistic.method == "km":
-        option = "--exact" if source == "exact" else "--approx"
+        option = SOURCE_OPTIONS[source]
         raise GpustatError(f"{option} covers complete data, and method ttt: use that, or leave {option} out.")
     plain = statistic.on_complete_data
     return _exact_null(plain, n) if source == "exact" else _normal_null(plain, n)
