@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import islice
+from typing import Any
 
 from gpustat import parsing
 from gpustat.backends.select import Workload
@@ -17,6 +18,7 @@ from gpustat.files import note_input
 from gpustat.jobs.known_nulls import (
     NORMAL_WARNING,
     SOURCE_OPTIONS,
+    NullSource,
     parse_null_source,
     prepare_limits,
     source_fields,
@@ -139,12 +141,7 @@ def exponentiality_test(
     if sample.source:
         note_input(sample.source)
     source, form_name = parse_null_source(approx, exact), parsing.choice(form, "form", FORMS)
-    if combined and source != "simulation":
-        raise GpustatError(
-            f"the combined test is calibrated by simulation: leave {SOURCE_OPTIONS[source]} out."
-        )
-    if combined is None:
-        combined = test is None and source == "simulation"
+    combined = _is_combined(combined, source, tests_are_named=test is not None)
     if source == "normal":
         prepare_limits([Statistic(each, form_name) for each in tests], Progress(progress))
     if form_name == "published" and rounding is None:
@@ -178,19 +175,34 @@ def exponentiality_test(
 
     warnings += warn_all(_doubts(results))
     meta = run.describe(engine, replications, [*sample.warnings, *warnings], notes) | shown_names(tests)
-    meta["data"] = sample.description
-    meta |= {
+    meta |= _about_the_data(sample, results)
+    meta |= source_fields(source)
+    rows = [row for result in results for row in result.rows]
+    return ExponentialityResult("test", rows, meta, results)
+
+
+def _is_combined(asked: bool | None, source: NullSource, tests_are_named: bool) -> bool:
+    if asked is None:
+        return source == "simulation" and not tests_are_named
+    if asked and source != "simulation":
+        raise GpustatError(
+            f"the combined test is calibrated by simulation: leave {SOURCE_OPTIONS[source]} out."
+        )
+    return asked
+
+
+def _about_the_data(sample: Lifetimes, results: Sequence[GroupResult]) -> dict[str, Any]:
+    """Its part of the result's `meta`."""
+    return {
+        "data": sample.description,
         "data_name": sample.name,
         "time_name": sample.time_name,
         "time_unit": sample.time_unit,
         "group_name": sample.group_name,
+        "assumptions": [result.assumptions for result in results],
+        "unused_columns": sample.unused_columns,
+        "rounding": [result.rounding for result in results if result.rounding],
     }
-    meta["assumptions"] = [result.assumptions for result in results]
-    meta["unused_columns"] = sample.unused_columns
-    meta["rounding"] = [result.rounding for result in results if result.rounding]
-    meta |= source_fields(source)
-    rows = [row for result in results for row in result.rows]
-    return ExponentialityResult("test", rows, meta, results)
 
 
 def _make_groups(sample: Lifetimes, request: Request, notes: list[str]) -> tuple[list[Group], list[str]]:
