@@ -87,21 +87,11 @@ def reproduce(
     run = RunOptions(
         seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
     )
-    known = [each.name for each in PAPER_TESTS]
-    papers = list(
-        dict.fromkeys(parsing.choice(name, "paper's test", known) for name in parsing.listed(test or known))
-    )
+    figures = _printed_figures(test)
     count = parsing.replications(reps)
     check_reps(count, Fraction(1, 100), "level 0.99")
     if (scheme := parse_censoring(censoring)) is None:
         raise GpustatError("the censored tables need some censoring: leave --censoring out for the default.")
-    figures = [
-        (kind, figure)
-        for paper in papers
-        for kind in FILES
-        for figure in _published(kind)
-        if figure["test"].partition(":")[0] == paper
-    ]
     cells = {
         k: _cell(figure, scheme, count, run.stream_number)
         for k, (kind, figure) in enumerate(figures)
@@ -124,7 +114,25 @@ def reproduce(
         )
         for k, (kind, figure) in enumerate(figures)
     ]
-    summary = [
+    meta = {**run.describe(engine, count), "assumed_censoring": censoring, "summary": _summary(rows)}
+    return ReproductionResult("reproduce", rows, meta)
+
+
+def _printed_figures(test: str | Iterable[str] | None) -> list[tuple[str, Figure]]:
+    """Those of the named tests' papers, each with its kind."""
+    known = [each.name for each in PAPER_TESTS]
+    papers = [parsing.choice(name, "paper's test", known) for name in parsing.listed(test or known)]
+    return [
+        (kind, figure)
+        for paper in dict.fromkeys(papers)
+        for kind in FILES
+        for figure in _published(kind)
+        if figure["test"].partition(":")[0] == paper
+    ]
+
+
+def _summary(rows: list[ReproductionRow]) -> list[dict[str, Any]]:
+    return [
         {
             "paper": part[0]["paper"],
             "kind": part[0]["kind"],
@@ -135,9 +143,6 @@ def reproduce(
         }
         for part in grouped(rows, ("paper", "kind", "censored"))
     ]
-    return ReproductionResult(
-        "reproduce", rows, {**run.describe(engine, count), "assumed_censoring": censoring, "summary": summary}
-    )
 
 
 @cache
