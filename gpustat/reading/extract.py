@@ -54,9 +54,7 @@ class _Extraction:
         self._describe(has_marked_times=failed is None and not events.all())
         entry = self.ages.read(self.roles["entry"], rows, "entry")[0] if "entry" in self.roles else None
         groups = np.array(self._groups(self.roles["by"]))[rows] if "by" in self.roles else None
-        unused = [column.label for column in self.reading.all_columns if self.reading.is_unused(column)]
-        if unused:
-            self.table.note(f"columns not used: {', '.join(unused)}")
+        unused = self._note_unused()
 
         # Released code expects a time for each unit, so the rows are repeated unless there are too many.
         in_bulk = counts.sum() > MAX_N
@@ -73,11 +71,22 @@ class _Extraction:
             source=source,
             warnings=list(dict.fromkeys(self.table.warnings)),
             name=source.name if source and source.name != "stdin" else None,
-            time_name=None if "end" in self.roles else self.main.name or None,
-            group_name=(self.roles["by"].name or None) if "by" in self.roles else None,
+            time_name=None if "end" in self.roles else self._name_of("time"),
+            group_name=self._name_of("by"),
             time_unit=self.ages.unit(),
             factors=[factor.of_rows(rows[kept]) for factor in find_factors(self.reading)],
         )
+
+    def _name_of(self, role: str) -> str | None:
+        """None if no column has the role, or if the table has no header."""
+        column = self.roles.get(role)
+        return column.name if column and column.name else None
+
+    def _note_unused(self) -> list[str]:
+        unused = [column.label for column in self.reading.all_columns if self.reading.is_unused(column)]
+        if unused:
+            self.table.note(f"columns not used: {', '.join(unused)}")
+        return unused
 
     def _parts(self, rows: Rows, failed: Flags | None) -> list[_Part]:
         main, second = self.main, self.second
@@ -85,7 +94,8 @@ class _Extraction:
             if second:  # a unit's own last sighting comes first
                 running &= second.blank[rows]
             if running.any():
-                return [*self._parts(rows[~running], failed), _Part(main, rows[running], True, True)]
+                at_as_of = _Part(main, rows[running], are_survivors=True, ends_as_of=True)
+                return [*self._parts(rows[~running], failed), at_as_of]
         if second and failed is None and "end" not in self.roles:  # two lists, side by side
             return [_Part(main, rows[~main.blank[rows]]), _Part(second, rows[~second.blank[rows]], True)]
         if second:
