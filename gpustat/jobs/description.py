@@ -22,19 +22,22 @@ WEIBULL_FIELDS = {"weibull_shape": "shape", "weibull_scale": "scale", "weibull_m
 class Description:
     def __init__(self, data: Lifetimes, rounding: Rounding, alpha: float) -> None:
         self.data, self.rounding, self.alpha = data, rounding, alpha
-        self.weibull = cache(self._weibull)
+        self.weibull, self.bands = cache(self._weibull), cache(self._bands)
 
     def as_tested(self, recording: Recording | None) -> Units:
         return self.rounding.spread(recording) if recording else self.data.units
 
-    def _for_weibull(self, recording: Recording | None) -> Units:
-        units = self.as_tested(recording)
-        if units.failure_times[0] == 0 and self.rounding.lattice:  # it cannot fail at exactly 0
-            return self.rounding.spread(self.rounding.recordings[0])
-        return units
+    def _for_weibull(self, recording: Recording | None) -> Recording | None:
+        """The same, unless it has a failure at exactly 0, which a Weibull distribution cannot have."""
+        if self.as_tested(recording).failure_times[0] == 0 and self.rounding.lattice:
+            return self.rounding.recordings[0]
+        return recording
 
     def _weibull(self, recording: Recording | None) -> WeibullFit | None:
-        return fit_weibull(self._for_weibull(recording), self.alpha)
+        return fit_weibull(self.as_tested(self._for_weibull(recording)), self.alpha)
+
+    def _bands(self, recording: Recording | None) -> Bands:
+        return Bands.of(self.as_tested(recording))
 
     def directions(self, recording: Recording | None) -> set[str]:
         fit = self.weibull(recording)
@@ -56,7 +59,7 @@ class Description:
             fields[field] = own.value if own else None
             fields[f"{field}_low"] = min(estimate.low for estimate in known) if own else None
             fields[f"{field}_high"] = max(estimate.high for estimate in known) if own else None
-        turns = {hazard_shape(Bands.of(self.as_tested(each))) for each in recordings}
+        turns = {hazard_shape(self.bands(each)) for each in recordings}
         fields["hazard_shape"] = turns.pop() if len(turns) == 1 else None
         return fields
 
@@ -82,8 +85,10 @@ class Description:
         }
 
     def _misfits(self, recording: Recording | None) -> bool:
-        fit, units = self.weibull(recording), self._for_weibull(recording)
-        return fit is not None and weibull_misfits(units, Bands.of(units), fit.shape.value)
+        fit, fitted = self.weibull(recording), self._for_weibull(recording)
+        return fit is not None and weibull_misfits(
+            self.as_tested(fitted), self.bands(fitted), fit.shape.value
+        )
 
 
 def _splitting_advice(hidden: HiddenAgeing) -> str:
