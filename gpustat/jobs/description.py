@@ -67,13 +67,13 @@ class Description:
         self, group: str | None, recordings: Sequence[Recording | None], is_ageing: bool
     ) -> Assumptions:
         """Pooling makes a failure rate seem to fall, so it matters only if the verdict is not ageing."""
-        hidden = find_hidden_ageing(self.data)
+        tau = trend_in_row_order(self.data)
         # Rows that are listed group by group have a trend too, and then the groups are the thing to say.
-        tau = None if hidden else trend_in_row_order(self.data)
+        hidden = find_hidden_ageing(self.data) if tau or not is_ageing else None
         doubt, advice = None, None
         if hidden and not is_ageing:
             doubt, advice = "groups" if hidden.mode is None else "modes", _splitting_advice(hidden)
-        elif tau:
+        elif tau and not hidden:
             doubt, advice = "trend", _trend_advice(tau)
         return {
             "group": group,
