@@ -57,25 +57,16 @@ def as_data_page(
 ) -> str:
     name, unit, kind = meta.get("data_name"), meta.get("time_unit"), meta.get("group_name") or "group"
 
-    def cautions(group: str | None) -> str:
-        """A group's own, or else those of the whole."""
-        prefixes = tuple(f"group {part.group}: " for part in parts if len(parts) > 1)
-        if group is None:
-            return html.notes(
-                (sentence(line) for line in warnings if not line.startswith(prefixes)), "warning"
-            )
-        prefix = f"group {group}: "
-        return html.notes(
-            (sentence(line.removeprefix(prefix)) for line in warnings if line.startswith(prefix)), "warning"
-        )
-
     if len(parts) == 1:
-        body = [_conclusion(parts[0]), cautions(None), *_data(parts[0], unit)]
+        body = [_conclusion(parts[0]), _cautions(warnings), *_data(parts[0], unit)]
     else:
-        body = [_summary(parts, kind, unit), cautions(None), _figures(comparison)]
-        for part in parts:
+        prefixes = tuple(f"group {part.group}: " for part in parts)
+        of_the_whole = [line for line in warnings if not line.startswith(prefixes)]
+        body = [_summary(parts, kind, unit), _cautions(of_the_whole), _figures(comparison)]
+        for part, prefix in zip(parts, prefixes, strict=True):
             heading = f"<h2>{escape(f'{kind}: {part.group}')}</h2>"
-            body += [heading, _conclusion(part), cautions(part.group), *_data(part, unit)]
+            own = [line.removeprefix(prefix) for line in warnings if line.startswith(prefix)]
+            body += [heading, _conclusion(part), _cautions(own), *_data(part, unit)]
 
     body += ["<h2>How the data was read</h2>", html.notes(about), "<h2>The tests</h2>"]
     for part in parts:
@@ -85,6 +76,10 @@ def as_data_page(
         ]
     question = "does the failure rate change with age?"
     return html.document(f"{name}: {question}" if name else sentence(question), body, STYLE)
+
+
+def _cautions(warnings: Sequence[str]) -> str:
+    return html.notes(map(sentence, warnings), "warning")
 
 
 def _conclusion(part: Part) -> str:
@@ -108,7 +103,7 @@ def _data(part: Part, unit: str | None) -> list[str]:
         body.append([figure.name, Number(figure.value), Number(figure.interval), remark])
     header = ["figure", "estimate", confidence(row), "meaning"]
     estimates = html.table(Table(f"Estimates, with ages in {unit}" if unit else "Estimates", header, body))
-    caution = html.notes(filter(None, [fit_caution(row, part.assumptions)]), "warning")
+    caution = html.notes([fit_caution(row, part.assumptions)], "warning")
     return [_figures(part.panels), f'<div class="wrapped estimates">{estimates}</div>', caution]
 
 

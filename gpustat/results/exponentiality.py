@@ -197,12 +197,12 @@ class ExponentialityResult(Result):
         groups = {group for group, _ in chosen}
         ages = Ages(self.meta.get("time_name"), self.meta.get("time_unit"))
         all_shown, by_group = [], {}
-        for part in (part for part in self.evidence if part.group in groups):
-            all_shown.append(
-                shown := Shown(
-                    part.group, part.data.units, part.spread or part.data.units, part.rows[0], ages
-                )
-            )
+        for part in self.evidence:
+            if part.group not in groups:
+                continue
+            units = part.data.units
+            shown = Shown(part.group, units, part.spread or units, part.rows[0], ages)
+            all_shown.append(shown)
             pairs = zip(part.rows, part.nulls, strict=False)
             nulls = [(row, null) for row, null in pairs if (part.group, row["test"]) in chosen]
             by_group[part.group] = data_panels(shown), panels_of_tests(shown, nulls)
