@@ -23,6 +23,7 @@ FAILING = re.compile(
     r"fail|fault|\bdea(d|th)|died|decease|relaps|recur|progress|\bbr(eak|oke)|churn|corrective|unplanned"
     r"|unscheduled|crack|fractur|ruptur|\bleak|\bworn|burst|seized|defe[ck]t|ausfall|ausgefallen|panne|^event"
 )
+PLAINLY_FAILED = {"breakdown", "broken", "broke", "churned", "ausgefallen"}
 TRUE_WORDS = {"true", "t", "yes", "y", "wahr", "vrai"}
 FALSE_WORDS = {"false", "f", "no", "n", "falsch", "faux"}
 
@@ -55,9 +56,9 @@ def says_failed(label: str) -> bool:
 
 def says_survived(label: str) -> bool:
     """Also "no relapse"."""
-    return bool(
-        SURVIVING.search(label) or SURVIVING_IN_A_STATUS.search(label) or FAILING.search(label)
-    ) and not says_failed(label)
+    if says_failed(label):
+        return False
+    return any(words.search(label) for words in (SURVIVING, SURVIVING_IN_A_STATUS, FAILING))
 
 
 def are_a_status(levels: Sequence[str]) -> bool:
@@ -67,13 +68,7 @@ def are_a_status(levels: Sequence[str]) -> bool:
     failing = list(filter(says_failed, levels))
     if len(levels) != 2 or len(failing) != 1:
         return False
-    return any(map(says_survived, levels)) or failing[0] in (
-        "breakdown",
-        "broken",
-        "broke",
-        "churned",
-        "ausgefallen",
-    )
+    return any(map(says_survived, levels)) or failing[0] in PLAINLY_FAILED
 
 
 def speaks_of_outcome(label: str) -> bool:

@@ -20,7 +20,7 @@ def survival_curve(reading: Interpretation) -> str | None:
         return None
     numeric = [column for column in reading.columns if column.is_numeric and not column.blank.any()]
     for curve in filter(_is_curve, numeric):
-        if any(other is not curve and _rises(other) for other in numeric):
+        if any(other is not curve and _rises_strictly(other) for other in numeric):
             finding = (
                 f"{curve.title} looks like a survival curve, whose rows are not units. A test needs the time "
                 "and status of each unit. If every row is one failure, --event none says so."
@@ -29,7 +29,7 @@ def survival_curve(reading: Interpretation) -> str | None:
     return None
 
 
-def _rises(column: Column) -> bool:
+def _rises_strictly(column: Column) -> bool:
     return len(column.cells) > 3 and bool(np.all(np.diff(column.values) > 0))
 
 
@@ -50,7 +50,7 @@ def _is_curve(column: Column) -> bool:
 
 def at_risk_table(reading: Interpretation) -> str | None:
     """One column counts down the units at risk, by at least the failures that another counts."""
-    if not (reading.time and _rises(reading.time)) or reading.options.settles("censored_counts"):
+    if not (reading.time and _rises_strictly(reading.time)) or reading.options.settles("censored_counts"):
         return None
     tallies = [c for c in reading.columns if c is not reading.time and c.is_whole and not c.blank.any()]
     falling = [column for column in tallies if np.all(np.diff(column.values) < 0)]
@@ -90,11 +90,9 @@ def life_table(reading: Interpretation) -> str | None:
         return None
     tallies = [c for c in evidence.unclaimed(reading) if c.is_whole and not (c.is_index or c.is_label)]
     failures = reading.roles.get("count") or next(filter(_counts_failures, tallies), None)
-    if (
-        not failures
-        or not names.mentions(failures.name, names.FAILURES_COUNTED)
-        or reading.failed is not None
-    ):
+    if not (failures and names.mentions(failures.name, names.FAILURES_COUNTED)):
+        return None
+    if reading.failed is not None:  # then the rows are units, each with its status
         return None
     others = [column for column in tallies if column is not failures]
     if options.settles("count") and not others:
