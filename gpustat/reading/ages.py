@@ -67,7 +67,7 @@ class AgeReader:
             closed = set(compress(column.cells, ~self.reading.open_ends))
             if all(is_date(cell) or is_compact_date(cell) for cell in closed):
                 return bool(closed) or self._is_dated(self.roles["start"])
-        return column.kind == "date" or ("start" in self.roles and all(map(is_compact_date, column.distinct)))
+        return column.kind == "date" or ("start" in self.roles and column.may_be_compact_dates)
 
     def _values(self, column: Column, rows: Rows, what: str) -> tuple[Floats, Flags]:
         cells, where = [column.cells[row] for row in rows.tolist()], self.table.namer(rows)

@@ -15,7 +15,7 @@ from gpustat.arrays import Flags, Floats
 from gpustat.errors import GpustatError, unknown
 from gpustat.reading import names
 from gpustat.reading.cells import is_missing, is_number_like, parse_number
-from gpustat.reading.dates import hours, is_date, is_duration
+from gpustat.reading.dates import hours, is_compact_date, is_date, is_duration
 from gpustat.reading.status import failure_values, levels_of, looks_like_status, normalised
 from gpustat.reading.table import Table
 
@@ -137,6 +137,11 @@ class Column:
             or names.is_named(self.name, names.ROW_NAMES, frozenset("0"))
             or names.names_units(self.name)
         )
+
+    @cached_property
+    def may_be_compact_dates(self) -> bool:
+        """As 20200131 is. Such a column is of the kind "number"."""
+        return all(map(is_compact_date, self.distinct))
 
     @property
     def is_calendar(self) -> bool:

@@ -13,7 +13,7 @@ from gpustat.arrays import Flags
 from gpustat.errors import GpustatError
 from gpustat.reading import names
 from gpustat.reading.column import Column, columns_of, named_column
-from gpustat.reading.dates import is_compact_date, placeholders
+from gpustat.reading.dates import placeholders
 from gpustat.reading.options import ReadOptions, flag
 from gpustat.reading.roles.event import find_status, named_statuses
 from gpustat.reading.roles.time import find_time
@@ -104,7 +104,7 @@ class Interpretation:
         end, start = self.roles.get("end"), self.roles.get("start")
         if not (end and start):
             return np.full(self.table.length, False)
-        if start.kind != "date" and not all(map(is_compact_date, start.distinct)):
+        if start.kind != "date" and not start.may_be_compact_dates:
             found = _numeric_placeholders(end)
         else:
             found = placeholders(end.distinct, start.distinct)

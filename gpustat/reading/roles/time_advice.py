@@ -5,7 +5,7 @@ import numpy as np
 from gpustat.errors import GpustatError
 from gpustat.reading import names
 from gpustat.reading.column import Column, labels_of
-from gpustat.reading.dates import day_number, is_compact_date, possible_orders
+from gpustat.reading.dates import day_number, possible_orders
 
 
 def cannot_find_time(
@@ -46,7 +46,7 @@ def cannot_find_time(
 def _dates_and_others(measured: list[Column], filled: list[Column]) -> tuple[list[Column], list[Column]]:
     """Numbers such as 20200131 count as dates if there are two columns of them."""
     dates = [column for column in filled if column.is_calendar]
-    compact = [column for column in measured if all(map(is_compact_date, column.distinct))]
+    compact = [column for column in measured if column.may_be_compact_dates]
     if len(compact) < 2:
         return dates, measured
     return dates + compact, [column for column in measured if column not in compact]
