@@ -84,33 +84,28 @@ class Result:
     labels: ClassVar[tuple[str, ...]] = ("test",)  # the columns that indexing looks in
     has_paper_layout: ClassVar[bool] = False
 
-    def _of_its_kind(self) -> Result:
-        """A plain Result, built by a user from stored rows, shows itself as its job's own class would."""
-        if type(self) is not Result:
-            return self
-        if self.kind not in CLASS_NAMES:
-            raise unknown("kind of result", self.kind, CLASS_NAMES)
-        own_class: type[Result] = getattr(results, CLASS_NAMES[self.kind])
-        return own_class(self.kind, self.rows, self.meta, inputs=self.inputs)
+    def __new__(cls, kind: str = "", *_: object, **__: object) -> Self:
+        """Result("power", rows, meta) is a PowerResult, as Path("a") is a PosixPath."""
+        if cls is Result and kind in CLASS_NAMES:
+            cls = getattr(results, CLASS_NAMES[kind])
+        return object.__new__(cls)
 
-    if not TYPE_CHECKING:  # or mypy would accept any name
-
-        def __getattr__(self, name):
-            """Gives a plain Result the attributes of its kind, such as `power`."""
-            if type(self) is Result and not name.startswith("_") and vars(self).get("kind") in CLASS_NAMES:
-                return getattr(self._of_its_kind(), name)
-            return object.__getattribute__(self, name)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.3 pickled a rebuilt result as a plain Result, without the fields of its kind."""
+        if type(self) is Result:
+            rebuilt = Result(state["kind"], state["rows"], state["meta"])
+            object.__setattr__(self, "__class__", type(rebuilt))
+            state = vars(rebuilt) | state
+        vars(self).update(state)
 
     # What each kind provides.
 
     def tables(self, layout: str) -> list[Table]:
         """For people to read, before they take a format."""
-        if type(self) is not Result:
-            raise unknown("kind of result", self.kind, CLASS_NAMES)
-        return self._of_its_kind().tables(layout)
+        raise unknown("kind of result", self.kind, CLASS_NAMES)
 
     def charts(self) -> list[Chart]:
-        return self._of_its_kind().charts() if type(self) is Result else []
+        return []
 
     def summary_tables(self) -> list[Table]:
         """Those that lead a page."""
@@ -168,13 +163,14 @@ class Result:
         for label, shown in self.meta.get("test_names", {}).items():
             if name == shown:
                 name = label
-        labels = self._of_its_kind().labels if self.kind in CLASS_NAMES else self.labels
-        for column in labels:
+        for column in self.labels:
             if any(row.get(column) == name for row in self.rows):
                 return self.select(**{column: name})
         if name in self.columns:
             return self._column(name)
-        known = dict.fromkeys(str(row[column]) for column in labels for row in self.rows if column in row)
+        known = dict.fromkeys(
+            str(row[column]) for column in self.labels for row in self.rows if column in row
+        )
         raise KeyError(str(unknown("label or column", key, known)))
 
     __iter__ = None  # or Python would try the keys 0, 1, 2 ...
@@ -197,9 +193,6 @@ class Result:
 
     def pieces(self, format: str, layout: str) -> Iterator[str]:
         """The text of `render` in parts, so that a long one need not be held whole."""
-        if type(self) is Result and self.kind in CLASS_NAMES:
-            yield from self._of_its_kind().pieces(format, layout)
-            return
         format = formats.choose_format(format, None)
         layout = parsing.choice(layout, "layout", LAYOUTS)
         if layout == "paper" and not self.has_paper_layout:
@@ -293,10 +286,10 @@ class Result:
 
     def __repr__(self) -> str:
         tables, more = self._shortened()
-        return self._of_its_kind()._as_text(tables) + "".join(more)
+        return self._as_text(tables) + "".join(more)
 
     def _repr_html_(self) -> str:
         from gpustat.results.html import as_fragment
 
         tables, more = self._shortened()
-        return as_fragment(tables, [*more, *self._of_its_kind().provenance()])
+        return as_fragment(tables, [*more, *self.provenance()])
