@@ -148,6 +148,10 @@ class Lifetimes:
                     "correct the row."
                 )
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """An earlier release's pickle lacks the fields that were added since."""
+        vars(self).update({"warnings": [], "factors": [], **state})
+
     def __repr__(self) -> str:
         return f"<Lifetimes: {'; '.join(self.description)}>"
 
