@@ -19,7 +19,7 @@ from gpustat.backends.sift import Zone, pack_zones
 from gpustat.backends.toolchains import FLAGS, FREESTANDING
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.sampling import Sampling
-from gpustat.jobs.grids import Grid
+from gpustat.planning.grids import Grid
 from gpustat.stats.builtin.papers import odl
 
 N, REPLICATIONS, SIFTED = 50, 16, 2048

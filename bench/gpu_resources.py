@@ -17,7 +17,7 @@ from gpustat.backends.plan import make_plan
 from gpustat.backends.select import select_backend
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.sampling import Sampling
-from gpustat.jobs.grids import Grid
+from gpustat.planning.grids import Grid
 from gpustat.stats.builtin.papers import odl
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.registry import resolve_tests

@@ -14,7 +14,7 @@ from gpustat.backends.select import select_backend
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
-from gpustat.jobs.grids import Grid
+from gpustat.planning.grids import Grid
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import View
 

@@ -5,11 +5,11 @@ from .jobs.catalogue import catalogue as catalogue
 from .jobs.critical import critical_values as critical_values
 from .jobs.efficiency import efficiency as efficiency
 from .jobs.exponentiality import exponentiality_test as exponentiality_test
-from .jobs.observed import statistic as statistic
 from .jobs.power import power as power
 from .jobs.power import sample_size as sample_size
 from .jobs.reproduce import reproduce as reproduce
 from .jobs.selftest import selftest as selftest
+from .jobs.statistic import statistic as statistic
 from .lifetimes.sample import Lifetimes as Lifetimes
 from .reading.datasets import load_dataset as load_dataset
 from .reading.reader import read_lifetimes as read_lifetimes

@@ -9,8 +9,8 @@ from pytest import approx
 from scipy import stats
 
 import gpustat
-from gpustat.jobs.known_nulls import known_null
-from gpustat.jobs.known_nulls import tests_with_exact_null as find_qualifying
+from gpustat.planning.known_nulls import known_null
+from gpustat.planning.known_nulls import tests_with_exact_null as find_qualifying
 from gpustat.stats.registry import resolve_test
 from gpustat.stats.spacing_ratio import outlasts
 from gpustat.stats.statistic import LOWER, UPPER, Statistic

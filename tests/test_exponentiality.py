@@ -10,7 +10,7 @@ import gpustat
 from gpustat import exponentiality_test
 from gpustat.arrays import HOST
 from gpustat.backends.select import select_backend
-from gpustat.jobs.bootstrap import km_bootstrap
+from gpustat.inference.bootstrap import km_bootstrap
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
 from gpustat.stats.registry import resolve_test

@@ -20,10 +20,10 @@ from gpustat.distributions.follow_up import FollowUp
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.engine import pivot
 from gpustat.engine.quantiles import Quantile, Window, order_ranks
-from gpustat.jobs import bootstrap, pvalues, rows
-from gpustat.jobs.grids import Grid
+from gpustat.inference import bootstrap, pvalues, rows
 from gpustat.lifetimes import estimates
 from gpustat.lifetimes.weibull import fit_weibull
+from gpustat.planning.grids import Grid
 from gpustat.stats.moments import ttt_transform
 from gpustat.stats.registry import TESTS
 from gpustat.stats.statistic import Statistic

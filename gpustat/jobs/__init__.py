@@ -1,1 +1,1 @@
-"""The public jobs. Each checks its whole request before it simulates anything."""
+"""The public functions."""

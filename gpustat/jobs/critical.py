@@ -7,12 +7,13 @@ from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.resolve import DistributionSpec
 from gpustat.engine.progress import Progress
 from gpustat.errors import warn_all
-from gpustat.jobs.grids import Grid, check_cells, parse_levels, workload
-from gpustat.jobs.known_nulls import parse_null_source, prepare_limits, source_fields
-from gpustat.jobs.planner import compute_rows
-from gpustat.jobs.rows import failure_warnings, known_critical_row
 from gpustat.jobs.run import Rng, RunOptions, job, tell_notes
 from gpustat.options import Alternative, Approximation, BackendName, Estimator, Form, Method, Stream
+from gpustat.planning.grids import Grid, check_cells, workload
+from gpustat.planning.known_nulls import parse_null_source, prepare_limits, source_fields
+from gpustat.planning.levels import parse_levels
+from gpustat.planning.planner import compute_rows
+from gpustat.planning.rows import failure_warnings, known_critical_row
 from gpustat.results import CriticalValuesResult
 from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
 from gpustat.stats.statistic import parse_alternative

@@ -16,8 +16,8 @@ from gpustat.asymptotics.sorted_limit import SortedLimit
 from gpustat.engine.progress import Progress
 from gpustat.errors import NotApplicable, warn_all
 from gpustat.jobs.run import job, plain_meta, tell_notes
-from gpustat.jobs.vetting import vet
 from gpustat.options import FORMS, EfficiencyKind, Form
+from gpustat.planning.vetting import vet
 from gpustat.results import EfficiencyResult
 from gpustat.results.rows import BahadurRow, EfficiencyRow
 from gpustat.stats.declare import LifetimeTest, MomentTest

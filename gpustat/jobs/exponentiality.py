@@ -15,24 +15,13 @@ from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError, warn_all
 from gpustat.files import note_input
-from gpustat.jobs.known_nulls import (
-    NORMAL_WARNING,
-    SOURCE_OPTIONS,
-    NullSource,
-    parse_null_source,
-    prepare_limits,
-    source_fields,
-)
-from gpustat.jobs.planner import TaskList
+from gpustat.inference.verdict import Group, Request
 from gpustat.jobs.run import (
     Rng,
     RunOptions,
-    check_reps,
     job,
-    large_size_warnings,
     tell_notes,
 )
-from gpustat.jobs.verdict import Group, Request
 from gpustat.lifetimes.rounding import parse_rounding
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.options import (
@@ -46,6 +35,16 @@ from gpustat.options import (
     Method,
     Stream,
 )
+from gpustat.planning.known_nulls import (
+    NORMAL_WARNING,
+    SOURCE_OPTIONS,
+    NullSource,
+    parse_null_source,
+    prepare_limits,
+    source_fields,
+)
+from gpustat.planning.levels import check_reps, large_size_warnings
+from gpustat.planning.planner import TaskList
 from gpustat.reading.arrays import as_lifetimes
 from gpustat.reading.kinds import ColumnOrValues, Times
 from gpustat.results import ExponentialityResult

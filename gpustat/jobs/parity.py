@@ -13,8 +13,8 @@ from gpustat.distributions.follow_up import FollowUp
 from gpustat.distributions.resolve import resolve_distribution, resolve_distributions
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.runner import Engine
-from gpustat.jobs.grids import Grid
-from gpustat.jobs.planner import compute_rows
+from gpustat.planning.grids import Grid
+from gpustat.planning.planner import compute_rows
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import Statistic
 

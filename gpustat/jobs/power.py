@@ -12,13 +12,13 @@ from gpustat.distributions.resolve import DistributionSpec, resolve_distribution
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine
 from gpustat.errors import GpustatError, warn_all
-from gpustat.jobs.cells import PowerCell
-from gpustat.jobs.grids import Grid, check_cells, workload
-from gpustat.jobs.known_nulls import parse_null_source, prepare_limits, source_fields
-from gpustat.jobs.planner import compute_rows
-from gpustat.jobs.rows import failure_warnings
 from gpustat.jobs.run import Rng, RunOptions, job, tell_notes
 from gpustat.options import Alternative, Approximation, BackendName, Estimator, Form, Method, Stream
+from gpustat.planning.cells import PowerCell
+from gpustat.planning.grids import Grid, check_cells, workload
+from gpustat.planning.known_nulls import parse_null_source, prepare_limits, source_fields
+from gpustat.planning.planner import compute_rows
+from gpustat.planning.rows import failure_warnings
 from gpustat.results import PowerResult, SampleSizeResult
 from gpustat.results.rows import PowerRow, SampleSizeRow
 from gpustat.stats.registry import TestSpec, resolve_tests, shown_names

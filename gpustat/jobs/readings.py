@@ -16,9 +16,9 @@ from gpustat.arrays import HOST, Array, Device
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
-from gpustat.jobs.cells import Cell, PowerCell
-from gpustat.jobs.grids import Grid
-from gpustat.jobs.observed import statistic
+from gpustat.jobs.statistic import statistic
+from gpustat.planning.cells import Cell, PowerCell
+from gpustat.planning.grids import Grid
 from gpustat.reading.datasets import load_dataset
 from gpustat.stats.declare import MomentTest, SortedTest, declarer
 from gpustat.stats.expression import Expression, Moment, Moments, evaluate

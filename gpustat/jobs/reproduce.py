@@ -14,13 +14,14 @@ from gpustat.distributions.censoring import CensoringSpec, parse_censoring
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.errors import GpustatError
-from gpustat.jobs.cells import Cell
-from gpustat.jobs.grids import Grid
-from gpustat.jobs.observed import statistic
-from gpustat.jobs.planner import compute_rows
 from gpustat.jobs.readings import UNIT_CENSORING, Figure, Reading, find_reading
-from gpustat.jobs.run import Rng, RunOptions, check_reps, job
+from gpustat.jobs.run import Rng, RunOptions, job
+from gpustat.jobs.statistic import statistic
 from gpustat.options import BackendName, Stream
+from gpustat.planning.cells import Cell
+from gpustat.planning.grids import Grid
+from gpustat.planning.levels import check_reps
+from gpustat.planning.planner import compute_rows
 from gpustat.reading.datasets import DATA_FOLDER, load_dataset
 from gpustat.results import ReproductionResult
 from gpustat.results.rows import AnyRow, ReproductionRow

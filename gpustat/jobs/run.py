@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import wraps
 from numbers import Integral
 from pathlib import Path
@@ -30,9 +29,6 @@ if TYPE_CHECKING:
 Rng: TypeAlias = "int | Generator | BitGenerator | SeedSequence | None"
 P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
-
-# With fewer simulated values beyond it, a critical value has no 95% interval.
-FEWEST_BEYOND = 5
 
 
 def job(function: Callable[P, R]) -> Callable[P, R]:
@@ -132,28 +128,3 @@ def draw_seed() -> int:
     seed = int.from_bytes(os.urandom(4))
     log.info("no seed given; using --seed %d", seed)
     return seed
-
-
-def exact(probability: float) -> Fraction:
-    """The decimal that the user wrote, so that 1 - 0.95 and 0.05 give one rank."""
-    return Fraction(repr(probability))
-
-
-def check_reps(reps: int, tail: Fraction, what: str) -> None:
-    rarer = min(tail, 1 - tail)
-    if reps * rarer < FEWEST_BEYOND:
-        raise GpustatError(
-            f"{reps:,} replications are too few for {what}: use --reps "
-            f"{-(-FEWEST_BEYOND // rarer):,} or more."
-        )
-
-
-def large_size_warnings(alpha: float) -> list[str]:
-    """A confidence level is easily given in place of alpha."""
-    if alpha <= 0.5:
-        return []
-    meant = float(1 - exact(alpha))
-    return [
-        f"alpha {alpha:g} gives a test of size {100 * alpha:g}%, which rejects most exponential samples. "
-        f"For a {100 * meant:g}% test, use --alpha {meant:g}."
-    ]

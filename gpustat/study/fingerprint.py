@@ -16,7 +16,7 @@ import numpy as np
 from gpustat import usercode
 from gpustat.arrays import HOST
 from gpustat.errors import GpustatError
-from gpustat.jobs.vetting import trial_samples
+from gpustat.planning.vetting import trial_samples
 from gpustat.stats.declare import LifetimeTest, MomentTest
 from gpustat.stats.evaluate import apply_test
 from gpustat.stats.statistic import Statistic

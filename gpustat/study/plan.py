@@ -13,10 +13,10 @@ from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import FailureCounts, Leading
 from gpustat.errors import warn_all
-from gpustat.jobs.cells import Cell
-from gpustat.jobs.grids import workload
-from gpustat.jobs.planner import Planner
 from gpustat.jobs.run import RunOptions, tell_notes
+from gpustat.planning.cells import Cell
+from gpustat.planning.grids import workload
+from gpustat.planning.planner import Planner
 from gpustat.results import StudyPlan
 from gpustat.study.manifest import earlier_run
 from gpustat.study.outdated import sound_keys

@@ -7,8 +7,8 @@ from typing import Any
 from gpustat.distributions.families import FAMILIES
 from gpustat.errors import GpustatError, warn_all
 from gpustat.files import note_input
-from gpustat.jobs.rows import failure_warnings
 from gpustat.jobs.run import job
+from gpustat.planning.rows import failure_warnings
 from gpustat.results import StudyResult
 from gpustat.results.rows import PowerRow
 from gpustat.results.study import rank_tests

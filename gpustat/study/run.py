@@ -18,12 +18,12 @@ from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine
 from gpustat.errors import GpustatError, log, warn_all
 from gpustat.files import note_input
-from gpustat.jobs.cells import Cell
-from gpustat.jobs.grids import workload
-from gpustat.jobs.planner import Planner
-from gpustat.jobs.rows import CellFailed, failure_warnings
 from gpustat.jobs.run import Rng, RunOptions, draw_seed, job, tell_notes
 from gpustat.options import BACKENDS, BackendName, Stream
+from gpustat.planning.cells import Cell
+from gpustat.planning.grids import workload
+from gpustat.planning.planner import Planner
+from gpustat.planning.rows import CellFailed, failure_warnings
 from gpustat.results import StudyPlan, StudyResult
 from gpustat.stats.registry import shown_names
 from gpustat.study.chunks import Execute, LocalExecutor, StoredRunner

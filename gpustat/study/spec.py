@@ -21,11 +21,12 @@ from gpustat.distributions.resolve import resolve_distributions
 from gpustat.engine.progress import Progress
 from gpustat.errors import GpustatError, unknown
 from gpustat.files import note_input
-from gpustat.jobs import grids
-from gpustat.jobs.cells import Cell, PowerCell
-from gpustat.jobs.known_nulls import parse_null_source
 from gpustat.jobs.run import RunOptions, parse_seed, parse_stream
 from gpustat.options import ESTIMATORS, FORMS, METHODS, EfficiencyKind
+from gpustat.planning import grids
+from gpustat.planning.cells import Cell, PowerCell
+from gpustat.planning.known_nulls import parse_null_source
+from gpustat.planning.levels import DEFAULT_LEVELS, parse_levels
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import parse_alternative
@@ -244,9 +245,9 @@ class _Section:
         else:
             distributions = [None]
             if "alpha" in self.table:
-                levels = self.read("alpha", partial(grids.parse_levels, self.table.get("levels")))
+                levels = self.read("alpha", partial(parse_levels, self.table.get("levels")))
             else:
-                levels = self.read("levels", partial(grids.parse_levels, alpha=None), grids.DEFAULT_LEVELS)
+                levels = self.read("levels", partial(parse_levels, alpha=None), DEFAULT_LEVELS)
         axes = (
             self.choices("form", FORMS, "invariant"),
             self.choices("estimator", ESTIMATORS, "v"),

@@ -19,9 +19,9 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile
 from gpustat.engine.runner import Runner, Task
 from gpustat.engine.summaries import Exceedances, FailureCounts, Overflow, Probe, Summaries
-from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
-from gpustat.jobs.known_nulls import known_null
-from gpustat.jobs.rows import (
+from gpustat.planning.cells import Cell, CriticalCell, PowerCell
+from gpustat.planning.known_nulls import known_null
+from gpustat.planning.rows import (
     NEVER,
     CellFailed,
     Cutoff,

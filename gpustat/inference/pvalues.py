@@ -14,9 +14,9 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.pivot import Pivot
 from gpustat.engine.quantiles import Quantile
 from gpustat.engine.summaries import Exceedances, Probe, Summaries
-from gpustat.jobs.known_nulls import KnownNull
-from gpustat.jobs.rows import unless_overflowed
 from gpustat.lifetimes.spreading import Recording
+from gpustat.planning.known_nulls import KnownNull
+from gpustat.planning.rows import unless_overflowed
 from gpustat.stats.statistic import LOWER, Statistic
 
 

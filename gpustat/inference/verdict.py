@@ -12,15 +12,15 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.pivot import find_pivots
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError
-from gpustat.jobs import bootstrap, observed
-from gpustat.jobs.description import Description
-from gpustat.jobs.known_nulls import KnownNull, NullSource, known_null, source_fields
-from gpustat.jobs.pvalues import Comparison, Outcomes, combine
-from gpustat.jobs.run import exact
-from gpustat.jobs.vetting import weakness
+from gpustat.inference import bootstrap, observed
+from gpustat.inference.description import Description
+from gpustat.inference.pvalues import Comparison, Outcomes, combine
 from gpustat.lifetimes.rounding import Declaration, Rounding
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.lifetimes.spreading import Recording
+from gpustat.planning.known_nulls import KnownNull, NullSource, known_null, source_fields
+from gpustat.planning.levels import exact
+from gpustat.planning.vetting import weakness
 from gpustat.results.exponentiality import GroupResult, RoundingReport
 from gpustat.results.rows import TestRow
 from gpustat.stats.declare import LifetimeTest

@@ -11,16 +11,15 @@ from gpustat.distributions.censoring import EXACT_UNDER_TTT, CensoringSpec
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError, NotApplicable
-from gpustat.jobs.cells import Cell, CriticalCell, PowerCell
-from gpustat.jobs.known_nulls import NORMAL_WARNING, NullSource, check_censoring, known_null
-from gpustat.jobs.run import check_reps, exact, large_size_warnings
-from gpustat.jobs.vetting import vet, weakness
+from gpustat.planning.cells import Cell, CriticalCell, PowerCell
+from gpustat.planning.known_nulls import NORMAL_WARNING, NullSource, check_censoring, known_null
+from gpustat.planning.levels import check_reps, large_size_warnings, low_level_warnings
+from gpustat.planning.vetting import vet, weakness
 from gpustat.results.rows import KM_CAVEAT
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import applicable, skipping_notes
 from gpustat.stats.statistic import Statistic
 
-DEFAULT_LEVELS = (0.9, 0.95, 0.99)
 MAX_CELLS = 1_000_000
 
 
@@ -166,16 +165,6 @@ class Grid:
             known_null(self.null_source, statistic, failures)
 
 
-def parse_levels(levels: object, alpha: object) -> list[float]:
-    """The quantiles of a table, given as such or as the sizes of the test."""
-    if alpha is None:
-        return parsing.probabilities(DEFAULT_LEVELS if levels is None else levels, "a level")
-    if levels is not None:
-        raise GpustatError("levels and alpha say the same thing (alpha 0.05 is level 0.95): give only one.")
-    complements = [float(1 - exact(size)) for size in parsing.probabilities(alpha, "alpha")]
-    return parsing.probabilities(complements, "1 - alpha")
-
-
 def check_cell_count(count: int) -> None:
     if count > MAX_CELLS:
         raise GpustatError(f"that is {count:,} cells, and the limit is {MAX_CELLS:,}: split the job.")
@@ -183,17 +172,6 @@ def check_cell_count(count: int) -> None:
 
 def workload(cells: Iterable[Cell]) -> Iterator[tuple[Statistic, Sampling]]:
     return ((cell.statistic, cell.sampling) for cell in cells)
-
-
-def _level_warnings(level: float) -> list[str]:
-    if level >= 0.5:
-        return []
-    size = float(1 - exact(level))
-    return [
-        f"level {level:g} gives a test of size {100 * size:g}%, which rejects most exponential samples. "
-        f"For a {100 * level:g}% test, use --alpha {level:g} or --levels {size:g}, whichever tail it rejects "
-        "in."
-    ]
 
 
 def check_cells(cells: Iterable[Cell]) -> list[str]:
@@ -212,7 +190,9 @@ def check_cells(cells: Iterable[Cell]) -> list[str]:
             what = f"level {cell.level}" if isinstance(cell, CriticalCell) else f"alpha {cell.alpha}"
             check_reps(cell.reps, cell.quantiles[0].tail, what)
         warnings += (
-            _level_warnings(cell.level) if isinstance(cell, CriticalCell) else large_size_warnings(cell.alpha)
+            low_level_warnings(cell.level)
+            if isinstance(cell, CriticalCell)
+            else large_size_warnings(cell.alpha)
         )
         if isinstance(cell, PowerCell) and cell.statistic.method == "km":
             warnings.append(KM_CAVEAT)

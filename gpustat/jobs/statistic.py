@@ -1,0 +1,58 @@
+"""A test's statistic on a data set."""
+
+from typing import Any
+
+from gpustat.inference.observed import check_failures, choose_statistic, observe, vet_on
+from gpustat.lifetimes.rounding import Rounding, parse_rounding
+from gpustat.options import Convention, Estimator, Form, Method, documented
+from gpustat.reading.arrays import as_lifetimes
+from gpustat.stats.registry import TestSpec, resolve_test
+
+
+@documented
+def statistic(
+    test: TestSpec,
+    times: Any,
+    events: Any = None,
+    *,
+    entry: Any = None,
+    count: Any = None,
+    rounding: Convention | str | None = None,
+    form: Form = "invariant",
+    estimator: Estimator = "v",
+    method: Method | None = None,
+) -> float:
+    """A test's statistic on a data set, with no simulation.
+
+    Parameters
+    ----------
+    test : str or declared test
+        One test.
+    times, events : array_like
+        As for `exponentiality_test`.
+    entry : array_like, optional
+        The age at which each unit came under observation.
+    count : array_like, optional
+        How many units share each row.
+    rounding : {'up', 'nearest', 'down', 'inspection'} or str, optional
+        Spread the times as recorded that way, with an optional :step=H. By default they stay as given.
+        If entries may have been rounded too, add entry=exact or entry=rounded; the value is otherwise
+        the less extreme of the two.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(statistic("odl", "air_conditioning", form="published"), 6)
+    0.128554
+    """
+    data = as_lifetimes(times, events, entry=entry, count=count)
+    check_failures(data.units)
+    chosen = choose_statistic(resolve_test(test), data.units, form, estimator, method)
+    vet_on(chosen, data.units)
+    values = observe(chosen, Rounding(data, parse_rounding(rounding or "none")))
+    # If the entries may be exact or rounded, the value that is least suggestive of ageing.
+    side = chosen.sides("ageing")[-1]
+    return min(values.values(), key=lambda value: side * value)
