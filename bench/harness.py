@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpustat.backends.select import usable_cores
-from gpustat.results.table import Number, Table
-from gpustat.results.text import as_markdown
+from gpustat.output.table import Number, Table
+from gpustat.output.text import as_markdown
 
 FOLDER = Path(__file__).parent
 GPUSTAT = (sys.executable, "-m", "gpustat")

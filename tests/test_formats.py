@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import gpustat
-from gpustat.results.latex import escape
-from gpustat.results.table import estimate
+from gpustat.output.latex import escape
+from gpustat.output.table import estimate
 
 HOSTILE = "=1+1 <script>x</script> | \\input{x} 50% $a_b^c$ & #~ [é λ 中]\x1b[31m"
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import gpustat
-from gpustat.results.decimals import with_even_decimals
-from gpustat.results.latex import escape
-from gpustat.results.table import Table, estimate, significant
-from gpustat.results.words import censoring_in_words, distribution_in_words, name_in_words
+from gpustat.output.decimals import with_even_decimals
+from gpustat.output.latex import escape
+from gpustat.output.table import Table, estimate, significant
+from gpustat.output.words import censoring_in_words, distribution_in_words, name_in_words
 
 
 @pytest.mark.parametrize(

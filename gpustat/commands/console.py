@@ -71,9 +71,9 @@ def session(
 class Output:
     def __init__(self, format: str | None, layout: str | None, out: Path | None, plot: Path | None) -> None:
         from gpustat.options import LAYOUTS
+        from gpustat.output.figures import check_plot
+        from gpustat.output.formats import choose_format
         from gpustat.parsing import choice
-        from gpustat.results.figures import check_plot
-        from gpustat.results.formats import choose_format
 
         self.format: Any = choose_format(format, out)
         self.layout: Any = choice(layout or "long", "layout", LAYOUTS)

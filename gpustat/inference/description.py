@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 
+from gpustat.fields import Assumptions
 from gpustat.lifetimes import estimates
 from gpustat.lifetimes.assumptions import HiddenAgeing, find_hidden_ageing, trend_in_row_order
 from gpustat.lifetimes.bands import Bands, hazard_shape, weibull_misfits
@@ -13,7 +14,6 @@ from gpustat.lifetimes.sample import Lifetimes
 from gpustat.lifetimes.spreading import Recording
 from gpustat.lifetimes.units import Units
 from gpustat.lifetimes.weibull import Estimate, WeibullFit, fit_weibull
-from gpustat.results.rows import Assumptions
 
 # The rows' fields, and the parts of a WeibullFit that fill them.
 WEIBULL_FIELDS = {"weibull_shape": "shape", "weibull_scale": "scale", "weibull_mean": "mean", "b10": "b10"}

@@ -12,6 +12,7 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.pivot import find_pivots
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError
+from gpustat.fields import TestRow
 from gpustat.inference import bootstrap, observed
 from gpustat.inference.description import Description
 from gpustat.inference.pvalues import Comparison, Outcomes, combine
@@ -22,7 +23,6 @@ from gpustat.planning.known_nulls import KnownNull, NullSource, known_null, sour
 from gpustat.planning.levels import exact
 from gpustat.planning.vetting import weakness
 from gpustat.results.exponentiality import GroupResult, RoundingReport
-from gpustat.results.rows import TestRow
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import applicable
 from gpustat.stats.statistic import LOWER, TAIL_NAMES, UPPER, Statistic

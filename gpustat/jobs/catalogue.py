@@ -5,11 +5,11 @@ from gpustat.backends.base import Unavailable
 from gpustat.backends.select import open_backend, usable_cores
 from gpustat.distributions.censoring import SCHEMES
 from gpustat.distributions.families import FAMILIES
+from gpustat.fields import BackendRow, CatalogueRow
 from gpustat.jobs.run import plain_meta
 from gpustat.options import BACKENDS
 from gpustat.reading.datasets import DATASETS
 from gpustat.results import BackendInfo, Catalogue
-from gpustat.results.rows import BackendRow, CatalogueRow
 from gpustat.stats.registry import GROUPS
 
 

@@ -15,11 +15,11 @@ from gpustat.asymptotics.scores import Direction, FamilySpec, resolve_directions
 from gpustat.asymptotics.sorted_limit import SortedLimit
 from gpustat.engine.progress import Progress
 from gpustat.errors import NotApplicable, warn_all
+from gpustat.fields import BahadurRow, EfficiencyRow
 from gpustat.jobs.run import job, plain_meta, tell_notes
 from gpustat.options import FORMS, EfficiencyKind, Form
 from gpustat.planning.vetting import vet
 from gpustat.results import EfficiencyResult
-from gpustat.results.rows import BahadurRow, EfficiencyRow
 from gpustat.stats.declare import LifetimeTest, MomentTest
 from gpustat.stats.registry import TestSpec, applicable, resolve_test, resolve_tests, shown_names
 from gpustat.stats.statistic import Statistic

@@ -12,6 +12,7 @@ from gpustat.distributions.resolve import DistributionSpec, resolve_distribution
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine
 from gpustat.errors import GpustatError, warn_all
+from gpustat.fields import PowerRow, SampleSizeRow
 from gpustat.jobs.run import Rng, RunOptions, job, tell_notes
 from gpustat.options import Alternative, Approximation, BackendName, Estimator, Form, Method, Stream
 from gpustat.planning.cells import PowerCell
@@ -20,7 +21,6 @@ from gpustat.planning.known_nulls import parse_null_source, prepare_limits, sour
 from gpustat.planning.planner import compute_rows
 from gpustat.planning.rows import failure_warnings
 from gpustat.results import PowerResult, SampleSizeResult
-from gpustat.results.rows import PowerRow, SampleSizeRow
 from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
 from gpustat.stats.statistic import MIN_FAILURES, parse_alternative
 

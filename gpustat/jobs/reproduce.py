@@ -14,18 +14,18 @@ from gpustat.distributions.censoring import CensoringSpec, parse_censoring
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.errors import GpustatError
+from gpustat.fields import AnyRow, ReproductionRow
 from gpustat.jobs.readings import UNIT_CENSORING, Figure, Reading, find_reading
 from gpustat.jobs.run import Rng, RunOptions, job
 from gpustat.jobs.statistic import statistic
 from gpustat.options import BackendName, Stream
+from gpustat.output.table import grouped
 from gpustat.planning.cells import Cell
 from gpustat.planning.grids import Grid
 from gpustat.planning.levels import check_reps
 from gpustat.planning.planner import compute_rows
 from gpustat.reading.datasets import DATA_FOLDER, load_dataset
 from gpustat.results import ReproductionResult
-from gpustat.results.rows import AnyRow, ReproductionRow
-from gpustat.results.table import grouped
 from gpustat.stats.builtin.papers import PAPER_TESTS
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.registry import resolve_test

@@ -13,13 +13,13 @@ from gpustat.backends.gpu import CupyBackend
 from gpustat.backends.select import open_backend, select_backend
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.engine.runner import Engine
+from gpustat.fields import SelftestRow
 from gpustat.jobs.parity import SEED, TOLERANCE, largest_difference, parity_checks, table_difference
 from gpustat.jobs.run import job, plain_meta
 from gpustat.options import BACKENDS, BackendName
 from gpustat.planning.grids import Grid
 from gpustat.planning.planner import compute_rows
 from gpustat.results import SelftestResult
-from gpustat.results.rows import SelftestRow
 from gpustat.stats.builtin.papers import odl
 
 SPEED_CASES = {

@@ -9,9 +9,9 @@ from typing import ClassVar, TypeAlias
 
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile
+from gpustat.fields import CriticalSetting, PowerSetting
 from gpustat.planning.known_nulls import NullSource
 from gpustat.planning.levels import exact
-from gpustat.results.rows import CriticalSetting, PowerSetting
 from gpustat.stats.statistic import TAIL_NAMES, Statistic
 
 

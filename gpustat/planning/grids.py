@@ -11,11 +11,11 @@ from gpustat.distributions.censoring import EXACT_UNDER_TTT, CensoringSpec
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError, NotApplicable
+from gpustat.fields import KM_CAVEAT
 from gpustat.planning.cells import Cell, CriticalCell, PowerCell
 from gpustat.planning.known_nulls import NORMAL_WARNING, NullSource, check_censoring, known_null
 from gpustat.planning.levels import check_reps, large_size_warnings, low_level_warnings
 from gpustat.planning.vetting import vet, weakness
-from gpustat.results.rows import KM_CAVEAT
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import applicable, skipping_notes
 from gpustat.stats.statistic import Statistic

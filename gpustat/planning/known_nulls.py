@@ -10,7 +10,7 @@ from gpustat import parsing
 from gpustat.distributions.censoring import CensoringSpec
 from gpustat.engine.progress import Progress
 from gpustat.errors import GpustatError, NotApplicable
-from gpustat.results.rows import SourceFields
+from gpustat.fields import SourceFields
 from gpustat.stats.registry import TESTS
 from gpustat.stats.statistic import Statistic
 

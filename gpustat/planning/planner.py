@@ -19,6 +19,7 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile
 from gpustat.engine.runner import Runner, Task
 from gpustat.engine.summaries import Exceedances, FailureCounts, Overflow, Probe, Summaries
+from gpustat.fields import CriticalRow, PowerRow
 from gpustat.planning.cells import Cell, CriticalCell, PowerCell
 from gpustat.planning.known_nulls import known_null
 from gpustat.planning.rows import (
@@ -31,7 +32,6 @@ from gpustat.planning.rows import (
     power_row,
     unless_overflowed,
 )
-from gpustat.results.rows import CriticalRow, PowerRow
 from gpustat.stats.statistic import Statistic
 
 Simulation: TypeAlias = tuple[Sampling, int]  # with its number of replications

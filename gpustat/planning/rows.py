@@ -11,9 +11,9 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile, Window
 from gpustat.engine.summaries import Exceedances, Overflow
 from gpustat.errors import GpustatError
+from gpustat.fields import CriticalRow, PowerRow
 from gpustat.planning.cells import Cell, CriticalCell, PowerCell
 from gpustat.planning.known_nulls import known_null, source_fields
-from gpustat.results.rows import CriticalRow, PowerRow
 from gpustat.stats.statistic import MIN_FAILURES, Statistic
 
 Z_95 = 1.959963984540054

@@ -6,10 +6,9 @@ from functools import partial
 from typing import cast
 
 from gpustat.arrays import Floats
-from gpustat.results.figures import Chart, Panel, Pen
-from gpustat.results.result import Result
-from gpustat.results.rows import CriticalRow
-from gpustat.results.table import (
+from gpustat.fields import CriticalRow
+from gpustat.output.figures import Chart, Panel, Pen
+from gpustat.output.table import (
     SETTING_KEYS,
     Table,
     estimate,
@@ -20,7 +19,8 @@ from gpustat.results.table import (
     significant,
     titled,
 )
-from gpustat.results.words import joined, spoken
+from gpustat.output.words import joined, spoken
+from gpustat.results.result import Result
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,13 +6,13 @@ from functools import partial
 from typing import NamedTuple, cast
 
 from gpustat.arrays import Floats
-from gpustat.results.figures import COLOURS, Chart, Panel, Pen
-from gpustat.results.paper import tests_across
+from gpustat.fields import AnyRow, BahadurRow, EfficiencyRow
+from gpustat.output.figures import COLOURS, Chart, Panel, Pen
+from gpustat.output.paper import tests_across
+from gpustat.output.sweeps import Sweep, find_sweeps
+from gpustat.output.table import Number, Table, grouped, label, pivot, setting, significant, titled
+from gpustat.output.words import distribution_in_words, joined, listed, maths, name_in_words, spoken
 from gpustat.results.result import Result
-from gpustat.results.rows import AnyRow, BahadurRow, EfficiencyRow
-from gpustat.results.sweeps import Sweep, find_sweeps
-from gpustat.results.table import Number, Table, grouped, label, pivot, setting, significant, titled
-from gpustat.results.words import distribution_in_words, joined, listed, maths, name_in_words, spoken
 
 _POWERS = {
     -0.5: maths("sigma0 / sqrt(n)", r"\sigma_0/\sqrt{n}"),

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
-from gpustat.results.conclusion import conclude, confidence, figures_of, fit_caution, sentence
-from gpustat.results.data_charts import Ages, Shown, comparison_panels, data_panels, panels_of_tests
-from gpustat.results.figures import MAX_PANELS, Chart, Panel
+from gpustat.fields import AnyRow, Assumptions, TestRow
+from gpustat.output.conclusion import conclude, confidence, figures_of, fit_caution, sentence
+from gpustat.output.data_charts import Ages, Shown, comparison_panels, data_panels, panels_of_tests
+from gpustat.output.figures import MAX_PANELS, Chart, Panel
+from gpustat.output.table import Number, Table, estimate, grouped, label, setting, significant, titled
+from gpustat.output.text import as_text
+from gpustat.output.words import Words, joined, size_in_words, terminal_only
 from gpustat.results.result import Result, renamed_rows
-from gpustat.results.rows import AnyRow, Assumptions, TestRow
-from gpustat.results.table import Number, Table, estimate, grouped, label, setting, significant, titled
-from gpustat.results.text import as_text
-from gpustat.results.words import Words, joined, size_in_words, terminal_only
 
 if TYPE_CHECKING:
     from gpustat.lifetimes.sample import Lifetimes
@@ -219,7 +219,7 @@ class ExponentialityResult(Result):
         return [Chart(subject, title, panels, shared_legend=False)] if panels else []
 
     def _page(self, layout: str) -> str:
-        from gpustat.results.data_page import Part, as_data_page
+        from gpustat.output.data_page import Part, as_data_page
 
         comparison, by_group = self._panels()
         parts, room = [], MAX_PANELS - 2 * min(len(by_group), GROUPS_TO_PLOT)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from gpustat.fields import BackendRow, CatalogueRow, SelftestRow
+from gpustat.output.table import Table, grouped, listing, significant
 from gpustat.results.result import Result
-from gpustat.results.rows import BackendRow, CatalogueRow, SelftestRow
-from gpustat.results.table import Table, grouped, listing, significant
 
 _CATALOGUE = {
     "test": (

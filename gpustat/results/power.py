@@ -7,12 +7,11 @@ from typing import Any, cast
 from numpy.typing import NDArray
 
 from gpustat.arrays import Floats
-from gpustat.results.figures import Chart
-from gpustat.results.paper import tests_across
-from gpustat.results.power_charts import power_charts
-from gpustat.results.result import Result
-from gpustat.results.rows import KM_CAVEAT, AnyRow, PowerRow, SampleSizeRow
-from gpustat.results.table import (
+from gpustat.fields import KM_CAVEAT, AnyRow, PowerRow, SampleSizeRow
+from gpustat.output.figures import Chart
+from gpustat.output.paper import tests_across
+from gpustat.output.power_charts import power_charts
+from gpustat.output.table import (
     SETTING_KEYS,
     Number,
     Table,
@@ -24,7 +23,8 @@ from gpustat.results.table import (
     setting,
     titled,
 )
-from gpustat.results.words import Words, joined, maths, number_in_latex, size_in_words, terminal_only
+from gpustat.output.words import Words, joined, maths, number_in_latex, size_in_words, terminal_only
+from gpustat.results.result import Result
 
 UNLIKE_CAVEAT = (
     "A one-sided test has an edge over an omnibus one: --alternative two-sided compares like with like."

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from gpustat.fields import AnyRow, ReproductionRow
+from gpustat.output.table import Number, Table, cell, estimate, grouped, label, pivot, significant
+from gpustat.output.words import censoring_in_words, joined
 from gpustat.results.result import Result
-from gpustat.results.rows import AnyRow, ReproductionRow
-from gpustat.results.table import Number, Table, cell, estimate, grouped, label, pivot, significant
-from gpustat.results.words import censoring_in_words, joined
 
 TITLES = {
     "critical_value": "critical values",

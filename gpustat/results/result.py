@@ -15,11 +15,11 @@ from gpustat import parsing, results
 from gpustat.errors import GpustatError, require, unknown
 from gpustat.files import check_apart, write_output
 from gpustat.options import LAYOUTS, Format, Layout
-from gpustat.results import figures, formats
-from gpustat.results.figures import Chart
-from gpustat.results.table import Table
-from gpustat.results.text import as_markdown, as_text
-from gpustat.results.words import Words, name_in_words, pieces_of
+from gpustat.output import figures, formats
+from gpustat.output.figures import Chart
+from gpustat.output.table import Table
+from gpustat.output.text import as_markdown, as_text
+from gpustat.output.words import Words, name_in_words, pieces_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -225,7 +225,7 @@ class Result:
         if format == "markdown":
             return as_markdown(self.tables(layout), self.provenance())
         if format == "latex":
-            from gpustat.results.latex import as_latex
+            from gpustat.output.latex import as_latex
 
             return as_latex(self.tables(layout), self.provenance())
         if format == "html":
@@ -233,7 +233,7 @@ class Result:
         return self._as_text(self.tables(layout))
 
     def _page(self, layout: str) -> str:
-        from gpustat.results.html import as_page
+        from gpustat.output.html import as_page
 
         title = self.meta.get("title") or f"gpustat {self.kind}"
         about = [*self.provenance(), *self.meta.get("notes", ())]
@@ -289,7 +289,7 @@ class Result:
         return self._as_text(tables) + "".join(more)
 
     def _repr_html_(self) -> str:
-        from gpustat.results.html import as_fragment
+        from gpustat.output.html import as_fragment
 
         tables, more = self._shortened()
         return as_fragment(tables, [*more, *self.provenance()])

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
 from gpustat.arrays import Floats
+from gpustat.fields import PowerRow, RankingRow, StudyRow
+from gpustat.output.figures import Chart
+from gpustat.output.power_charts import power_charts
+from gpustat.output.table import Table, estimate, grouped, listing, setting, significant, titled
+from gpustat.output.words import distribution_in_words, joined, name_in_words, size_in_words
 from gpustat.results.critical import critical_charts, critical_tables
 from gpustat.results.efficiency import efficiency_charts, efficiency_tables
-from gpustat.results.figures import Chart
 from gpustat.results.power import peers, power_tables
-from gpustat.results.power_charts import power_charts
 from gpustat.results.result import Result, renamed_rows
-from gpustat.results.rows import PowerRow, RankingRow, StudyRow
-from gpustat.results.table import Table, estimate, grouped, listing, setting, significant, titled
-from gpustat.results.words import distribution_in_words, joined, name_in_words, size_in_words
 
 LISTED_CELLS = 2_000  # of a plan, in the formats that people read
 

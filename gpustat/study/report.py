@@ -6,11 +6,11 @@ from typing import Any
 
 from gpustat.distributions.families import FAMILIES
 from gpustat.errors import GpustatError, warn_all
+from gpustat.fields import PowerRow
 from gpustat.files import note_input
 from gpustat.jobs.run import job
 from gpustat.planning.rows import failure_warnings
 from gpustat.results import StudyResult
-from gpustat.results.rows import PowerRow
 from gpustat.results.study import rank_tests
 from gpustat.stats.registry import TESTS
 from gpustat.stats.statistic import Statistic

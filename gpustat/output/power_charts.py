@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from gpustat.results.figures import Chart, Panel, Pen
-from gpustat.results.rows import PowerRow
-from gpustat.results.sweeps import Sweep, find_sweeps
-from gpustat.results.table import SETTING_KEYS, grouped, label, setting, titled
-from gpustat.results.words import distribution_in_words, spoken
+from gpustat.fields import PowerRow
+from gpustat.output.figures import Chart, Panel, Pen
+from gpustat.output.sweeps import Sweep, find_sweeps
+from gpustat.output.table import SETTING_KEYS, grouped, label, setting, titled
+from gpustat.output.words import distribution_in_words, spoken
 
 MAX_CURVES, MAX_MAP_COLUMNS, MAX_MAP_ROWS = 7, 48, 90
 Rows = Sequence[PowerRow]

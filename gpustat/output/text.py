@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 from gpustat.errors import printable
-from gpustat.results.table import Best, Number, Table
+from gpustat.output.table import Best, Number, Table
 
 
 def _width(text: str) -> int:

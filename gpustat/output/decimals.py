@@ -4,7 +4,7 @@ import math
 import re
 from statistics import median_high
 
-from gpustat.results.table import Number, Table
+from gpustat.output.table import Number, Table
 
 MOST_PLACES = 10  # a value that needs more keeps its exponent
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from gpustat import parsing
 from gpustat.errors import GpustatError, require
-from gpustat.results.rows import AnyRow
+from gpustat.fields import AnyRow
 
 ROWS_AT_ONCE = 4096
 # Each format, and the file suffix that selects it.

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpustat.errors import GpustatError, require, unknown, warn_all
-from gpustat.results.lettering import Lettering
+from gpustat.output.lettering import Lettering
 
 SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
 MAX_PANELS = 72

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
 
-from gpustat.results import html
-from gpustat.results.conclusion import conclude, confidence, figures_of, fit_caution, sentence
-from gpustat.results.figures import Chart, Panel
-from gpustat.results.rows import AnyRow
-from gpustat.results.table import Number, Table
+from gpustat.fields import AnyRow
+from gpustat.output import html
+from gpustat.output.conclusion import conclude, confidence, figures_of, fit_caution, sentence
+from gpustat.output.figures import Chart, Panel
+from gpustat.output.table import Number, Table
 
 STYLE = """
 body { max-width: 60rem; }

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.results.conclusion import confidence, plain
-from gpustat.results.figures import COLOURS, Panel, Pen
-from gpustat.results.rows import AnyRow
+from gpustat.fields import AnyRow
+from gpustat.output.conclusion import confidence, plain
+from gpustat.output.figures import COLOURS, Panel, Pen
 
 if TYPE_CHECKING:
     from gpustat.lifetimes.units import Units

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gpustat.results.rows import AnyRow
-from gpustat.results.words import name_in_words, spoken
+from gpustat.fields import AnyRow
+from gpustat.output.words import name_in_words, spoken
 
 
 class Sweep(NamedTuple):

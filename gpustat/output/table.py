@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Self, TypeVar
 
-from gpustat.results.rows import AnyRow
-from gpustat.results.words import (
+from gpustat.fields import AnyRow
+from gpustat.output.words import (
     Words,
     censoring_in_words,
     distribution_in_words,

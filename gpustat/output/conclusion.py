@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gpustat.results.rows import AnyRow
+from gpustat.fields import AnyRow
 
 # Between these Weibull shapes, doubling a unit's age changes its failure rate by under 15%.
 SLIGHT_SHAPES = 0.8, 1.2

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from gpustat.results.table import Best, Number, Row, Table, grouped, label
-from gpustat.results.words import Words, listed, name_in_words
+from gpustat.output.table import Best, Number, Row, Table, grouped, label
+from gpustat.output.words import Words, listed, name_in_words
 
 
 def tests_across(

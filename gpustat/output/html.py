@@ -4,9 +4,9 @@ import base64
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from gpustat.results import figures
-from gpustat.results.figures import Chart
-from gpustat.results.table import Best, Table
+from gpustat.output import figures
+from gpustat.output.figures import Chart
+from gpustat.output.table import Best, Table
 
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1b1f24; background: #fff; max-width: 72rem;

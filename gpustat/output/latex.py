@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from gpustat.errors import printable, warn_all
-from gpustat.results.decimals import with_even_decimals
-from gpustat.results.table import Best, Number, Table
-from gpustat.results.words import Maths, Words, joined, listed, maths, number_in_latex, pieces_of, spoken
+from gpustat.output.decimals import with_even_decimals
+from gpustat.output.table import Best, Number, Table
+from gpustat.output.words import Maths, Words, joined, listed, maths, number_in_latex, pieces_of, spoken
 
 # What fits an article's page in \footnotesize. Widths are in points.
 LINES_PER_PAGE, TEXT_WIDTH, GUTTER, NARROWEST_TEXT = 38, 340.0, 8.0, 62.0

@@ -1,0 +1,1 @@
+"""Tables, text, LaTeX, HTML and figures."""

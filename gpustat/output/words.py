@@ -1,0 +1,140 @@
+"""Text that reads one way in a terminal and another in print: `weibull:1.2`, and Weibull(1.2)."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple, Self
+
+FAMILY_NAMES = {
+    **{
+        name: name.capitalize() for name in "weibull gamma makeham pareto lomax chen gompertz dhillon".split()
+    },
+    **{name: name.capitalize() for name in "exponential lognormal uniform power".split()},
+    "lfr": "LFR",
+    "halfnormal": "Half-normal",
+    "invgamma": "Inverse gamma",
+}
+GREEK = dict(
+    zip(
+        "alpha beta gamma delta epsilon eta theta kappa lam mu nu xi rho sigma tau phi omega".split(),
+        "αβγδεηθκλμνξρστφω",
+        strict=True,
+    )
+)
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# What follows the name in odl:s=0.5 or weibull:2,scale=3.
+PARAMETERS = rf"(?:\w+=)?{NUMBER}(?:,\w+={NUMBER})*"
+
+
+class Maths(NamedTuple):
+    latex: str  # is written as it is, so no text of a user's may be in it but a test's `latex=`
+    spoken: str  # for a figure
+
+
+class Words(str):
+    """Its own text is the terminal's. LaTeX and figures use its pieces, and with none they leave it out."""
+
+    pieces: tuple[str | Maths, ...]
+
+    def __new__(cls, text: str, *pieces: str | Maths) -> Self:
+        words = super().__new__(cls, text)
+        words.pieces = tuple(each for piece in pieces for each in pieces_of(piece))
+        return words
+
+
+def pieces_of(text: str | Maths) -> tuple[str | Maths, ...]:
+    return text.pieces if isinstance(text, Words) else (text,)
+
+
+def spoken(text: str) -> str:
+    return "".join(piece.spoken if isinstance(piece, Maths) else piece for piece in pieces_of(text))
+
+
+def joined(*parts: str) -> Words:
+    return Words("".join(parts), *parts)
+
+
+def listed(parts: Iterable[str], separator: str = ", ") -> Words:
+    return joined(*[each for part in parts for each in (separator, part)][1:])
+
+
+def maths(text: str, latex: str) -> Words:
+    return Words(text, Maths(f"${latex}$", text))
+
+
+def terminal_only(advice: str) -> Words:
+    """Advice on options, which a journal's reader cannot use."""
+    return Words(advice)
+
+
+def number_in_latex(text: str) -> str:
+    return re.sub(r"[eE]([-+]?\d+)", lambda found: rf"\times10^{{{int(found[1])}}}", text)
+
+
+def _parameter(item: str) -> Words:
+    name, _, value = item.rpartition("=")
+    digits = number_in_latex(value)
+    if not name:
+        return maths(value, digits)
+    if name in GREEK:
+        symbol = "lambda" if name == "lam" else name
+        return maths(f"{GREEK[name]} = {value}", rf"\{symbol} = {digits}")
+    if re.fullmatch("[A-Za-z]", name):
+        return maths(f"{name} = {value}", f"{name} = {digits}")
+    return joined(f"{name} ", maths(value, digits))
+
+
+def _parameters(text: str) -> Words:
+    return listed(map(_parameter, text.split(",")))
+
+
+def _split(label: str) -> tuple[str, str]:
+    """The name, without its file or `scipy:`, and the parameters."""
+    found = re.fullmatch(rf"(?:.*\.py:|scipy:)?(.+?)(?:[:,]({PARAMETERS}))?", label, re.S)
+    return (found[1], found[2] or "") if found else (label, "")
+
+
+def name_in_words(label: str, symbol: str | None = None, parameters: str | None = None) -> Words:
+    """A test's name or symbol, and its parameters: those in the label, unless they are given here."""
+    name, given = _split(label)
+    head: str | Maths = Maths(symbol, name) if symbol else name
+    if isinstance(label, Words):
+        if parameters is None:
+            return label
+        head = label.pieces[0]
+    shown = given if parameters is None else parameters
+    return Words(label, head, " (", _parameters(shown), ")") if shown else Words(label, head)
+
+
+def distribution_in_words(label: str) -> Words:
+    name, parameters = _split(label)
+    if label.lower().startswith(name.lower()) and name.lower() in FAMILY_NAMES:
+        name, parameters = FAMILY_NAMES[name.lower()], re.sub("^(theta|shape|sigma)=", "", parameters)
+    return Words(label, name, "(", _parameters(parameters), ")") if parameters else Words(label, name)
+
+
+def censoring_in_words(label: str) -> Words:
+    """To follow "with"."""
+    kinds = {"exponential": "exponential", "uniform": "uniform", "type1": "type I", "type2": "type II"}
+    by_parameter = {
+        "rate": "exponential censoring at rate {}",
+        "upper": "censoring uniform on (0, {})",
+        "time": "type I censoring at time {}",
+        "failures": "type II censoring at {} failures",
+        "removals": "progressive censoring with removals ({})",
+    }
+    compact = label.replace(" ", "")
+    if found := re.fullmatch(rf"(.*)[:,]fraction=({NUMBER})(,.*)?", compact):
+        share, rest = f"{100 * float(found[2]):.6g}%", found[1] + (found[3] or "")
+        if rest.lower() in kinds:
+            return Words(label, f"{share} {kinds[rest.lower()]} censoring")
+        return Words(label, f"{share} censoring by ", distribution_in_words(rest))
+    found = re.fullmatch(r"(?:exponential|uniform|type[12]|progressive):(\w+)=([^,]*)", compact, re.I)
+    if found and found[1] in by_parameter:
+        return Words(label, by_parameter[found[1]].format(found[2].replace("/", ", ")))
+    return Words(label, "censoring by ", distribution_in_words(label))
+
+
+def size_in_words(n: int) -> Words:
+    return maths(f"n = {n}", f"n = {n}")
