@@ -18,7 +18,7 @@ from gpustat.backends.select import select_backend
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.statistic import Statistic
-from gpustat.tracing import array, namespace, operations  # noqa: F401 (namespace fills array.FUNCTIONS)
+from gpustat.tracing import array, functions, operations  # noqa: F401 (functions fills array.FUNCTIONS)
 from gpustat.tracing.routines import obstacle
 
 ROUNDS = int(os.environ.get("GPUSTAT_RANDOM_ROUNDS", "1"))

@@ -21,8 +21,8 @@ from gpustat.distributions.resolve import resolve_distribution
 from gpustat.engine import pivot
 from gpustat.engine.quantiles import Quantile, Window, order_ranks
 from gpustat.inference import bootstrap, pvalues, rows
-from gpustat.lifetimes import estimates
-from gpustat.lifetimes.weibull import fit_weibull
+from gpustat.inference.description import directions
+from gpustat.lifetimes.weibull import Estimate, fit_weibull
 from gpustat.planning.grids import Grid
 from gpustat.stats.moments import ttt_transform
 from gpustat.stats.registry import TESTS
@@ -128,7 +128,7 @@ def test_the_words_of_a_two_sided_verdict(power, test, verdict):
     ],
 )
 def test_the_direction_needs_both_the_shape_and_the_total_time_on_test(times, shape, expected):
-    assert estimates.directions(units(times), shape and estimates.Estimate(shape, 0, 9)) == expected
+    assert directions(units(times), shape and Estimate(shape, 0, 9)) == expected
 
 
 @pytest.mark.parametrize("alpha", [0.01, 0.2])

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 
+import numpy as np
+
 from gpustat.fields import Assumptions
-from gpustat.lifetimes import estimates
 from gpustat.lifetimes.assumptions import HiddenAgeing, find_hidden_ageing, trend_in_row_order
 from gpustat.lifetimes.bands import Bands, hazard_shape, weibull_misfits
 from gpustat.lifetimes.rounding import Rounding
@@ -17,6 +18,21 @@ from gpustat.lifetimes.weibull import Estimate, WeibullFit, fit_weibull
 
 # The rows' fields, and the parts of a WeibullFit that fill them.
 WEIBULL_FIELDS = {"weibull_shape": "shape", "weibull_scale": "scale", "weibull_mean": "mean", "b10": "b10"}
+
+
+def mean_life(units: Units, alpha: float) -> Estimate:
+    """T/r, with limits 2T/chi2(2r). It presumes a constant failure rate."""
+    from scipy.special import gammainccinv, gammaincinv
+
+    r, mean = units.failures, units.mean_life
+    return Estimate(mean, *(mean * (r / float(tail(r, alpha / 2))) for tail in (gammainccinv, gammaincinv)))
+
+
+def directions(units: Units, shape: Estimate | None) -> set[str]:
+    """Which way the data points, by the Weibull shape and by the area under the total time on test."""
+    totals = units.time_on_test
+    found = {"ageing" if np.mean(totals[:-1]) > totals[-1] / 2 else "improving"}
+    return found | {"ageing" if shape.value > 1 else "improving"} if shape else found
 
 
 class Description:
@@ -41,14 +57,14 @@ class Description:
 
     def directions(self, recording: Recording | None) -> set[str]:
         fit = self.weibull(recording)
-        return estimates.directions(self.as_tested(recording), fit.shape if fit else None)
+        return directions(self.as_tested(recording), fit.shape if fit else None)
 
     def fields(
         self, recordings: Sequence[Recording | None], used: Recording | None
     ) -> dict[str, float | str | None]:
         """An interval spans all the recordings, and a turn must show in all of them."""
         found: dict[str, dict[Recording | None, Estimate | None]] = {
-            "mean_life": {each: estimates.mean_life(self.as_tested(each), self.alpha) for each in recordings}
+            "mean_life": {each: mean_life(self.as_tested(each), self.alpha) for each in recordings}
         }
         for field, part in WEIBULL_FIELDS.items():
             found[field] = {each: getattr(self.weibull(each), part, None) for each in recordings}

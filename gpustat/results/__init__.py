@@ -1,4 +1,4 @@
-"""Results: one module for each kind, which says what its tables and figures hold. A job loads only its own."""
+"""Results: one module for each kind, with what its tables hold. A job loads only its own."""
 
 import lazy_loader
 

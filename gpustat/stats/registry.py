@@ -8,12 +8,37 @@ from typing import TypeAlias, TypeVar
 
 from gpustat import parsing, usercode
 from gpustat.errors import GpustatError, NotApplicable, mistyped, unknown
-from gpustat.stats.builtin.groups import CLASSICAL_TESTS, RIVAL_TESTS
+from gpustat.stats.builtin import (  # noqa: F401 (importing them declares their tests)
+    ageing,
+    characterisations,
+    dispersion,
+    distances,
+    likelihood,
+    spacings,
+    transforms,
+)
+from gpustat.stats.builtin.common import SORTED_TESTS
 from gpustat.stats.builtin.papers import PAPER_TESTS
 from gpustat.stats.declare import LifetimeTest
 
 TestSpec: TypeAlias = str | LifetimeTest
 T = TypeVar("T")
+
+# Scripts rely on the groups' members, and on the order of their rows.
+_CLASSICAL = """
+    hp-nbu hp-dmrl hp-nbue proschan-pyke deshpande klefsjo-ifr klefsjo-ifra kochar gini cox-oakes
+    epps-pulley moran greenwood atkinson baringhaus-henze henze-meintanis ks cvm ad
+""".split()
+_RIVALS = """
+    mrl-cvm mrl-ks klar henze gnedenko harris shapiro-wilk entropy weibull-lr ahsanullah rossberg lorenz
+    pietra jackson frosini kimber-michael epstein wong-wong henze-meintanis-2 meintanis-cf patwardhan
+""".split()
+
+CLASSICAL_TESTS = [SORTED_TESTS[name] for name in _CLASSICAL]
+# A test that is in neither list joins the rivals, at the end.
+RIVAL_TESTS = [
+    SORTED_TESTS[name] for name in dict.fromkeys([*_RIVALS, *SORTED_TESTS]) if name not in _CLASSICAL
+]
 
 TESTS: dict[str, LifetimeTest] = {test.name: test for test in (*PAPER_TESTS, *CLASSICAL_TESTS, *RIVAL_TESTS)}
 _MEMBERS = {name: replace(test, in_group=True) for name, test in TESTS.items()}

@@ -2,25 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from gpustat import usercode
-from gpustat.arrays import Floats
+from gpustat.arrays import Device, Floats
 from gpustat.stats.evaluate import apply_test, apply_to_censored, expansion_for
 from gpustat.stats.statistic import Statistic
-from gpustat.tracing.array import lift, traced_input
+from gpustat.tracing import functions  # noqa: F401 (importing it fills array.FUNCTIONS)
+from gpustat.tracing.array import Traced, lift, traced_input
 from gpustat.tracing.codegen import Routine, generate
 from gpustat.tracing.exactness import nodes_to_round_as_numpy
 from gpustat.tracing.graph import LONG_LOOP, Untraceable
-from gpustat.tracing.namespace import NUMPY, TRACING
 
 # For each sample size, each routine with its row of the output.
 Schedule = Mapping[int, list[tuple[Routine, int]]]
+
+
+def _convert(original: Callable[..., Any], x: Any, dtype: Any = None, **options: Any) -> Any:
+    if not isinstance(x, Traced) or options.keys() - {"copy", "device"}:
+        return original(x, dtype, **options)
+    copies = options.get("copy", original is np.array)
+    return x.astype(x.dtype if dtype is None else dtype, copy=bool(copies))
+
+
+class _Namespace:
+    """The NumPy that a test sees while it is traced, as its `xp` argument and in place of its own `np`.
+
+    Nearly all of NumPy's functions hand a traced array back to us. `asarray` and its kin do not.
+    """
+
+    asarray = staticmethod(partial(_convert, np.asarray))
+    asanyarray = staticmethod(partial(_convert, np.asanyarray))
+    array = staticmethod(partial(_convert, np.array))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(np, name)
+
+
+NUMPY = _Namespace()
+TRACING = Device(NUMPY, np.asarray, block=0, traces=True)
 
 
 def routine_for(statistic: Statistic, n: int) -> Routine:
