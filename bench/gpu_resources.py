@@ -11,7 +11,7 @@ from harness import show
 from ptx import Thread
 
 from gpustat.backends.cuda import SCREENING, compile_offline, cuda_source, thread_needs
-from gpustat.backends.fused_simulator import Routines
+from gpustat.backends.fused import Routines
 from gpustat.backends.occupancy import choose_layout, published_limits
 from gpustat.backends.plan import make_plan
 from gpustat.backends.select import select_backend

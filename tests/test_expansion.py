@@ -56,7 +56,7 @@ def test_the_kernel_gives_the_true_sum(alt, censoring, fused):
         statistics = [*map(Statistic, BUILT_IN + OWN), Statistic(OWN[1], estimator="u")]
     assert all("expanded_sum" in routine_for(statistic, 131).source for statistic in statistics)
     backend = select_backend(fused)
-    found = backend.device.download(backend.unaudited_simulator(sampling, statistics, 1)(0, 40).table)
+    found = backend.device.download(backend.simulator(sampling, statistics, 1)(0, 40).table)
     true = select_backend("numpy").simulator(sampling, statistics, 1)(0, 40).table
     assert not backend.notes
     assert np.max(np.abs(found - true) / true.std(axis=1, keepdims=True)) < 1e-9
@@ -73,7 +73,7 @@ def test_the_float32_bound_holds_for_every_replication(alt, censoring, fused):
         statistics = [*map(Statistic, BUILT_IN[::2] + OWN), Statistic(OWN[1], estimator="v-n1")]
     for n, count in (64, 4000), (300 if censoring else 1024, 200):
         sampling = Sampling.alternative(resolve_distribution(alt), n, parse_censoring(censoring))
-        simulator = backend.unaudited_simulator(sampling, statistics, 1)
+        simulator = backend.simulator(sampling, statistics, 1)
         assert simulator.can_screen
         screened, exact = (backend.device.download(f(0, count).table) for f in (simulator.screen, simulator))
         assert within_bounds(screened, exact, statistics)

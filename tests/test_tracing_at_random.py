@@ -70,7 +70,7 @@ def test_random_statistics_give_numpys_values(name, seed):
         sampling = Sampling(Distribution("", "", "", sampler=with_ties), n)
         x = np.sort(ArraySampler(HOST, sampling, seed)(0, SAMPLES).times)
         traced = [source for source, statistic in statistics.items() if backend.fuses(statistic, n)]
-        simulator = backend.unaudited_simulator(sampling, [statistics[source] for source in traced], seed)
+        simulator = backend.simulator(sampling, [statistics[source] for source in traced], seed)
         for source, found in zip(traced, backend.device.download(simulator(0, SAMPLES).table), strict=True):
             wanted = evaluate(source, x)
             wrong = ~is_close(found, wanted, 1e-8)

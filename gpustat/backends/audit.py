@@ -83,6 +83,14 @@ def _spread(values: Floats) -> float:
     return float(np.sort(np.abs(finite - finite[middle]))[middle])
 
 
+def audited_simulator(
+    backend: Backend, sampling: Sampling, statistics: Sequence[Statistic], seed: int
+) -> Simulator:
+    if backend.name != "numpy" and any(statistic.test.is_users_array_code for statistic in statistics):
+        return AuditedSimulator(backend, sampling, statistics, seed)
+    return backend.simulator(sampling, statistics, seed)
+
+
 class AuditedSimulator(Simulator):
     """The back end's own simulator, with NumPy's beside it."""
 
@@ -92,7 +100,7 @@ class AuditedSimulator(Simulator):
         super().__init__(backend, sampling, statistics, seed)
         self.host = Backend("numpy", HOST, "", backend.memory, backend.threads)
         self.own = [statistic for statistic in statistics if statistic.test.is_users_array_code]
-        self.fast = backend.unaudited_simulator(sampling, statistics, seed)
+        self.fast = backend.simulator(sampling, statistics, seed)
         self.trusted_once: set[Statistic] = set()
 
     @property
@@ -170,7 +178,7 @@ class AuditedSimulator(Simulator):
 
         work = max(routine_for(statistic, n).work for statistic in untried)
         count = max(1, min(int(TRIAL_WORK / work), MOST_TRIAL_SAMPLES, 64 + occurrences))
-        values = backend.unaudited_simulator(sampling, untried, 0)(0, count)
+        values = backend.simulator(sampling, untried, 0)(0, count)
         self._compare(untried, sampling, 0, 0, values, count)
         backend.tried_routines.update((statistic, n) for statistic in untried)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -147,6 +147,7 @@ class Backend:
     left_to_numpy: set[LifetimeTest] = field(default_factory=set)
     tried_routines: set[tuple[Statistic, int]] = field(default_factory=set)
 
+    simulator_class: ClassVar[type[Simulator]] = Simulator
     lanes = 1
     on_gpu = False
 
@@ -154,17 +155,8 @@ class Backend:
         return ArraySampler(self.device, sampling, seed)
 
     def simulator(self, sampling: Sampling, statistics: Sequence[Statistic], seed: int) -> Simulator:
-        if self.name == "numpy" or not any(statistic.test.is_users_array_code for statistic in statistics):
-            return self.unaudited_simulator(sampling, statistics, seed)
-        from gpustat.backends.audit import AuditedSimulator
-
-        return AuditedSimulator(self, sampling, statistics, seed)
-
-    def unaudited_simulator(
-        self, sampling: Sampling, statistics: Sequence[Statistic], seed: int
-    ) -> Simulator:
-        """One whose values of users' tests are not compared with NumPy's."""
-        return Simulator(self, sampling, statistics, seed)
+        """Its values of users' tests are not compared with NumPy's: audit.py adds that."""
+        return self.simulator_class(self, sampling, statistics, seed)
 
     def fuses(self, statistic: Statistic, n: int) -> bool:
         """Whether the kernel computes it. If not, array code does."""

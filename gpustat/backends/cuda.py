@@ -10,8 +10,8 @@ import numpy as np
 
 from gpustat.arrays import HOST, Array, Floats
 from gpustat.backends.base import Backend, Unavailable
-from gpustat.backends.fused import FusedBackend, kernel_folder
-from gpustat.backends.fused_simulator import Call, Launch, Routines
+from gpustat.backends.fused import Call, FusedBackend, Launch, Routines, kernel_folder
+from gpustat.backends.fused_simulator import FusedSimulator
 from gpustat.backends.gpu import CupyBackend
 from gpustat.backends.occupancy import WARP, choose_layout
 from gpustat.backends.plan import Plan
@@ -105,6 +105,7 @@ def thread_needs(entry: str, plan: Plan, sampling: Sampling, routines: Routines 
 
 
 class CudaBackend(CupyBackend, FusedBackend):
+    simulator_class = FusedSimulator
     max_traced_n = MAX_N_BY_THREAD
 
     def __init__(self) -> None:

@@ -5,18 +5,44 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from gpustat.arrays import Array, Floats
-from gpustat.backends.base import Backend, Simulator
-from gpustat.backends.fused_simulator import Call, FusedSimulator, Launch
+from gpustat.arrays import Array, Counts, Floats
+from gpustat.backends.base import Backend
 from gpustat.backends.plan import Plan, make_plan
 from gpustat.backends.sift import RECORD_WORDS, Sifted, Zone, pack_zones, unpack_records
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic, View
+
+
+class Routines(NamedTuple):
+    """Generated code, ready for a call."""
+
+    table: Array
+    sources: Mapping[str, str]
+    sizes: frozenset[int]
+    space: int
+    work: float
+
+
+class Call(NamedTuple):
+    """What the Batch of kernels/plan.h holds. The results go to `out`, from `column` on."""
+
+    first: int
+    items: int
+    out: Array
+    column: int = 0
+    chosen: Counts | None = None
+    scatter: bool = False
+    given: Array | None = None
+    routines: Routines | None = None
+
+
+Launch = Callable[[Call], None]
 
 
 def kernel_folder() -> Path:
@@ -63,11 +89,6 @@ class FusedBackend(Backend, ABC):
         else:
             return True
         return False
-
-    def unaudited_simulator(
-        self, sampling: Sampling, statistics: Sequence[Statistic], seed: int
-    ) -> Simulator:
-        return FusedSimulator(self, sampling, statistics, seed)
 
     def sampler(self, sampling: Sampling, seed: int) -> Callable[[int, int], Samples]:
         if sampling.uses_python:

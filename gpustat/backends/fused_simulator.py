@@ -3,53 +3,23 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpustat.arrays import HOST, Array, Floats
+from gpustat.arrays import HOST, Array, Counts, Floats
 from gpustat.backends.base import Simulator, Unavailable, Values
 from gpustat.backends.draw import ArraySampler
+from gpustat.backends.fused import Call, FusedBackend, Launch, Routines
 from gpustat.backends.plan import Plan, chain, make_plan
 from gpustat.backends.screening import narrow_expansion, suits_screening
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.statistic import Statistic, View
 
-if TYPE_CHECKING:
-    from gpustat.backends.fused import FusedBackend
-
-Offsets = NDArray[np.int64]
 COUNT_ONLY = View("count_only", True)
-
-
-class Routines(NamedTuple):
-    """Generated code, ready for a call."""
-
-    table: Array
-    sources: Mapping[str, str]
-    sizes: frozenset[int]
-    space: int
-    work: float
-
-
-class Call(NamedTuple):
-    """What the Batch of kernels/plan.h holds. The results go to `out`, from `column` on."""
-
-    first: int
-    items: int
-    out: Array
-    column: int = 0
-    chosen: Offsets | None = None
-    scatter: bool = False
-    given: Array | None = None
-    routines: Routines | None = None
-
-
-Launch = Callable[[Call], None]
 
 
 class FusedSimulator(Simulator):
@@ -181,7 +151,7 @@ class FusedSimulator(Simulator):
             self._count(Call(first, len(unsure), exact, chosen=device.download(unsure)))
             failures[unsure] = device.xp.astype(exact[0], np.float32)
 
-    def redo(self, first: int, offsets: Offsets) -> Values:
+    def redo(self, first: int, offsets: Counts) -> Values:
         values = self.allocate(len(offsets))
         call = Call(first, len(offsets), values.table, chosen=offsets)
         for view, launch in self.launches.items():
@@ -265,7 +235,7 @@ class FusedSimulator(Simulator):
         )
 
 
-def _in_whole_vectors(failures: Floats, counts: Offsets, lanes: int) -> Offsets:
+def _in_whole_vectors(failures: Floats, counts: Counts, lanes: int) -> Counts:
     """The replications by their number of failures, with the last of each repeated to fill its vector."""
     order = np.argsort(failures.astype(np.uint16 if len(counts) <= 2**16 else np.int64), kind="stable")
     present = counts[counts > 0]

@@ -10,8 +10,8 @@ import numpy as np
 from gpustat.arrays import HOST, Array, Floats
 from gpustat.backends.base import host_memory
 from gpustat.backends.compiler import working_compiler
-from gpustat.backends.fused import FusedBackend
-from gpustat.backends.fused_simulator import Call, Launch
+from gpustat.backends.fused import Call, FusedBackend, Launch
+from gpustat.backends.fused_simulator import FusedSimulator
 from gpustat.backends.plan import Plan
 from gpustat.distributions.sampling import Sampling
 
@@ -34,6 +34,8 @@ def _address(array: Array | None) -> int:
 
 
 class NativeBackend(FusedBackend):
+    simulator_class = FusedSimulator
+
     def __init__(self, threads: int) -> None:
         self.compiler = working_compiler()
         self.library = self.compiler.kernel("COMPLETE")

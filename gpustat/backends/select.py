@@ -7,6 +7,7 @@ import numpy as np
 
 from gpustat import parsing
 from gpustat.arrays import HOST
+from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import Backend, Unavailable, host_memory
 from gpustat.backends.gpu import CupyBackend, check_installed
 from gpustat.backends.native import NativeBackend
@@ -79,7 +80,7 @@ def _try_users_tests(backend: Backend, workload: Workload) -> None:
             continue
         tried.add(case)
         try:
-            backend.device.download(backend.simulator(sampling, [statistic], 0)(0, 4).table)
+            backend.device.download(audited_simulator(backend, sampling, [statistic], 0)(0, 4).table)
         except Exception as error:
             raise Unavailable(
                 f"test {test.label} does not run on the GPU "

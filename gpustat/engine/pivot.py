@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpustat.arrays import Floats
+from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import Backend
 from gpustat.distributions.distribution import exponential
 from gpustat.distributions.sampling import PIVOT, Sampling
@@ -75,7 +76,9 @@ def find_pivots(
 
 def _simulate(backend: Backend, statistics: list[Statistic], r: int, reps: int) -> None:
     sampling = Sampling(exponential(), r, role=PIVOT, stream=2)
-    table = np.sort(backend.device.download(backend.simulator(sampling, statistics, 0)(0, reps).table))
+    table = np.sort(
+        backend.device.download(audited_simulator(backend, sampling, statistics, 0)(0, reps).table)
+    )
     for statistic, values in zip(statistics, table, strict=True):
         if not np.all(np.isfinite(values)):
             raise GpustatError(

@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from itertools import groupby, islice
 from typing import Protocol, TypeVar
 
+from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Values
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance, Progress
@@ -153,7 +154,11 @@ class Engine:
 
     def _groups(self, tasks: Iterable[Task]) -> Iterator[Group]:
         runs = (
-            _Run(task, self.backend.simulator(task.sampling, task.statistics, self.seed), self.screening)
+            _Run(
+                task,
+                audited_simulator(self.backend, task.sampling, task.statistics, self.seed),
+                self.screening,
+            )
             for task in tasks
         )
         for _, alike in groupby(runs, key=lambda run: run.shared_draws):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpustat.arrays import Floats
+from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import Backend
 from gpustat.distributions.censoring import Censoring, parse_censoring
 from gpustat.distributions.distribution import exponential
@@ -78,7 +79,9 @@ def parity_checks() -> Iterator[Check]:
 
 
 def largest_difference(backend: Backend, reference: Backend, check: Check) -> float:
-    simulators = [each.simulator(check.sampling, check.statistics, SEED) for each in (backend, reference)]
+    simulators = [
+        audited_simulator(each, check.sampling, check.statistics, SEED) for each in (backend, reference)
+    ]
     found, wanted = (s.backend.device.download(s(FIRST, check.reps).table) for s in simulators)
     counted = simulators[1].failures_row >= 0
     if counted and not np.array_equal(found[-1], wanted[-1]):
