@@ -1,8 +1,6 @@
 """What gpustat raises and warns."""
 
 import logging
-import sys
-import warnings
 from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
@@ -58,18 +56,6 @@ def mistyped(name: str, choices: list[str]) -> str | None:
     if len(typed) > 2:
         close += [choice for choice in by_lower_case if choice.startswith(typed)]
     return by_lower_case[close[0]] if close else None
-
-
-def warn_all(messages: Iterable[str]) -> list[str]:
-    """Issue each distinct message once, and return them for the result to keep."""
-    distinct = list(dict.fromkeys(messages))
-    frame, level = sys._getframe(), 1
-    # To the user's own line.
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpustat."):
-        frame, level = frame.f_back, level + 1
-    for message in distinct:
-        warnings.warn(message, GpustatWarning, stacklevel=level)
-    return distinct
 
 
 def require(module: str, extra: str, purpose: str) -> Any:

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import gpustat
 from gpustat.commands.app import app
+from gpustat.notices import Notices
 
 ROOT = Path(__file__).parents[1]
 GPUSTAT = [sys.executable, "-m", "gpustat"]
@@ -72,3 +73,10 @@ def no_simulation(monkeypatch):
         pytest.fail("a simulation was started")
 
     monkeypatch.setattr("gpustat.engine.runner.Engine.execute", fail)
+
+
+@pytest.fixture
+def heard():
+    """The warnings and notes that are given during the test."""
+    with Notices().listening() as notices:
+        yield notices

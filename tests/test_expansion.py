@@ -48,7 +48,7 @@ def test_a_rough_kernel_keeps_its_pairs_and_its_limit(name):
 @pytest.mark.parametrize("fused", [name for name in ("native", "cuda") if name in PRESENT])
 @pytest.mark.parametrize("censoring", [None, "uniform:fraction=0.3"])
 @pytest.mark.parametrize("alt", ["exponential", "lognormal:2"])  # the second has values beyond the reach
-def test_the_kernel_gives_the_true_sum(alt, censoring, fused):
+def test_the_kernel_gives_the_true_sum(alt, censoring, fused, heard):
     sampling = Sampling.alternative(resolve_distribution(alt), 131, parse_censoring(censoring))
     if censoring:
         statistics = [Statistic(OWN[1], method="km"), Statistic(BUILT_IN[0], method="ttt")]
@@ -58,7 +58,7 @@ def test_the_kernel_gives_the_true_sum(alt, censoring, fused):
     backend = select_backend(fused)
     found = backend.device.download(backend.simulator(sampling, statistics, 1)(0, 40).table)
     true = select_backend("numpy").simulator(sampling, statistics, 1)(0, 40).table
-    assert not backend.notes
+    assert not heard.notes
     assert np.max(np.abs(found - true) / true.std(axis=1, keepdims=True)) < 1e-9
 
 

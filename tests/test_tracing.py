@@ -47,7 +47,7 @@ TESTS.append(gpustat.pairwise_test(name="kernel")(lambda x, y, xp: xp.exp(-xp.ab
 
 @pytest.mark.parametrize("censoring", [None, "uniform:fraction=0.3"])
 @pytest.mark.parametrize("name", [name for name in ("native", "cuda") if name in PRESENT])
-def test_traces_match_array_code(name, censoring):
+def test_traces_match_array_code(name, censoring, heard):
     backend, statistics = (
         select_backend(name),
         [Statistic(t, method="ttt" if censoring else "complete") for t in TESTS],
@@ -55,7 +55,7 @@ def test_traces_match_array_code(name, censoring):
     for n in (7, 38):
         check = Check("", Sampling.null(n, parse_censoring(censoring)), statistics)
         assert largest_difference(backend, select_backend("numpy"), check) < TOLERANCE
-    assert not backend.notes
+    assert not heard.notes
 
 
 def test_every_built_in_test_is_fused():

@@ -26,6 +26,7 @@ from gpustat.backends.base import Backend, Simulator, Values
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError
+from gpustat.notices import note
 from gpustat.stats.statistic import Statistic
 
 # As shares of a value's size plus the statistic's spread. Cancellation may carry a few samples past the
@@ -102,6 +103,8 @@ class AuditedSimulator(Simulator):
         self.own = [statistic for statistic in statistics if statistic.test.is_users_array_code]
         self.fast = backend.simulator(sampling, statistics, seed)
         self.trusted_once: set[Statistic] = set()
+        # A worker's back end outlives the job that found these.
+        note(*(backend.left_to_numpy[s.test] for s in self.own if s.test in backend.left_to_numpy))
 
     @property
     def gave_doubtful_values(self) -> bool:
@@ -213,6 +216,5 @@ class AuditedSimulator(Simulator):
 
     def _leave_to_numpy(self, statistic: Statistic, reason: str) -> None:
         test = statistic.test
-        if test not in self.backend.left_to_numpy:
-            self.backend.left_to_numpy.add(test)
-            self.backend.note(f"{test.label} runs as array code, not in the kernel, and on the CPU: {reason}")
+        message = f"{test.label} runs as array code, not in the kernel, and on the CPU: {reason}"
+        note(self.backend.left_to_numpy.setdefault(test, message))

@@ -14,7 +14,7 @@ from gpustat.arrays import Array, Device
 from gpustat.backends.draw import ArraySampler
 from gpustat.backends.sift import Sifted, Zone, sift_array
 from gpustat.distributions.sampling import Sampling
-from gpustat.errors import GpustatError, log
+from gpustat.errors import GpustatError
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
@@ -142,9 +142,9 @@ class Backend:
     piece_values: int = 5 * 2**20
     why: str = ""  # what `auto` passed over
     warning: str = ""  # if that is worth mending
-    notes: dict[str, None] = field(default_factory=dict)  # each said once
-    # What audit.py has found of users' tests: those that differ from NumPy here, and the routines that agree.
-    left_to_numpy: set[LifetimeTest] = field(default_factory=set)
+    # Of users' tests: those that NumPy must compute, each with a note that says why; and the routines that
+    # audit.py has found to agree with it.
+    left_to_numpy: dict[LifetimeTest, str] = field(default_factory=dict)
     tried_routines: set[tuple[Statistic, int]] = field(default_factory=set)
 
     simulator_class: ClassVar[type[Simulator]] = Simulator
@@ -174,11 +174,6 @@ class Backend:
             values.table, [Zone(row, values.table.shape[1], 1, bounds, row, errors_row=errors_row)]
         )
         return sifted.above
-
-    def note(self, message: str) -> None:
-        if message not in self.notes:
-            self.notes[message] = None
-            log.info("%s", message)
 
     def release_memory(self, values: int) -> None:
         """A piece of this many values ran out of memory: make later ones, and their batches, smaller."""

@@ -14,6 +14,7 @@ from gpustat.backends.base import Backend
 from gpustat.backends.plan import Plan, make_plan
 from gpustat.backends.sift import RECORD_WORDS, Sifted, Zone, pack_zones, unpack_records
 from gpustat.distributions.sampling import Sampling
+from gpustat.notices import note
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic, View
@@ -81,11 +82,9 @@ class FusedBackend(Backend, ABC):
 
         label = statistic.test.label
         if n > self.max_traced_n:
-            self.note(f"above n = {self.max_traced_n:,}, {label} runs as array code")
+            note(f"above n = {self.max_traced_n:,}, {label} runs as array code")
         elif found := obstacle(statistic, n):
-            self.note(
-                f"{label} runs as array code, not in the kernel: it uses {found}, which cannot be traced"
-            )
+            note(f"{label} runs as array code, not in the kernel: it uses {found}, which cannot be traced")
         else:
             return True
         return False

@@ -16,6 +16,7 @@ from gpustat.backends.fused import Call, FusedBackend, Launch, Routines
 from gpustat.backends.plan import Plan, chain, make_plan
 from gpustat.backends.screening import narrow_expansion, suits_screening
 from gpustat.distributions.sampling import Sampling
+from gpustat.notices import note
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.statistic import Statistic, View
 
@@ -211,7 +212,7 @@ class FusedSimulator(Simulator):
             try:
                 found = {m: routine_for(statistic, m) for m in schedule if m >= statistic.least_n}
             except Untraceable as error:  # at some number of failures only
-                self.backend.note(
+                note(
                     f"{statistic.test.label} runs as array code, not in the kernel: with some numbers of "
                     f"failures it uses {error}, which cannot be traced"
                 )
@@ -223,7 +224,7 @@ class FusedSimulator(Simulator):
         try:
             identities = self.backend.identify(sources)
         except Unavailable as failure:
-            self.backend.note(f"all but moment tests run as array code, not in the kernel: {failure}")
+            note(f"all but moment tests run as array code, not in the kernel: {failure}")
             self.unfused += self.traced[view]
             schedule, sources, identities = {m: [] for m in schedule}, {}, {}
         return Routines(

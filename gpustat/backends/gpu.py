@@ -14,6 +14,7 @@ from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Unavailable
 from gpustat.backends.occupancy import Limits, published_limits
 from gpustat.backends.uniforms import Blocks, philox_words
 from gpustat.distributions.sampling import Sampling
+from gpustat.notices import note
 from gpustat.stats.statistic import Statistic
 
 LEAST_CUPY = (14, 0)
@@ -160,12 +161,14 @@ class CupyBackend(Backend):
 
     def _keep_from_faulty_sort(self, as_array_code: Sequence[Statistic]) -> None:
         """Our array code sorts through `xp`. A user's can reach CuPy's sort otherwise, as by a median."""
-        self.left_to_numpy.update(s.test for s in as_array_code if s.test.is_users_array_code)
-        if as_array_code:
-            self.note(
-                f"CuPy {self.cupy.__version__} can sort wrongly when memory runs out, so array code sorts on "
-                "the CPU, and your own runs there. CuPy 14.1 would be faster"
-            )
+        message = (
+            f"CuPy {self.cupy.__version__} can sort wrongly when memory runs out, so array code sorts on "
+            "the CPU, and your own runs there. CuPy 14.1 would be faster"
+        )
+        for statistic in as_array_code:
+            note(message)
+            if statistic.test.is_users_array_code:
+                self.left_to_numpy[statistic.test] = message
 
     def _check_versions(self) -> None:
         if self.cupy_version < LEAST_CUPY:

@@ -15,7 +15,8 @@ from gpustat import usercode
 from gpustat.arrays import HOST, Floats
 from gpustat.distributions.distribution import Distribution, digest
 from gpustat.distributions.transform import Transform, interpolate, table_hazards, tabulate
-from gpustat.errors import GpustatError, log, warn_all
+from gpustat.errors import GpustatError
+from gpustat.notices import note, warn
 
 Curve = Callable[[Floats], Floats]
 Masses = Callable[[Floats, Floats], Floats]  # the probability between each pair of times
@@ -58,7 +59,7 @@ def from_curve(function: Callable[..., Any], label: str) -> Distribution:
     if inverse.is_matched_by(transform):
         assert transform.table is not None
         return Distribution(f"table:{digest(transform.table[7::8])}", label, label, transform=transform)
-    log.info("%s has a gap or a sharp bend, so it is drawn outside the kernel, which is slower", label)
+    note(f"{label} has a gap or a sharp bend, so it is drawn outside the kernel, which is slower")
     return Distribution("sampler", label, label, sampler=inverse.sample)
 
 
@@ -89,11 +90,9 @@ def _panels(curve: Curve, name: str, label: str) -> tuple[Floats, Floats]:
         edges, masses = _refined(partial(_integrals, curve))
         if abs(masses.sum() - 1) < 1e-4:
             if survives and not named and not np.allclose(values, np.exp(-EDGES)):
-                warn_all(
-                    [
-                        f"{label} could be a density or a survival function, and is taken as a density. To "
-                        "settle it, put `density` or `survival` in the function's name."
-                    ]
+                warn(
+                    f"{label} could be a density or a survival function, and is taken as a density. To "
+                    "settle it, put `density` or `survival` in the function's name."
                 )
             return edges, masses
         integral = f"integrates to {masses.sum():.5g}, and not to 1 as a density does"

@@ -6,6 +6,7 @@ import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import groupby, islice
@@ -18,6 +19,7 @@ from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.reduce import BoundViolated, summarise
 from gpustat.engine.summaries import Accumulator, Leading, Probes, Summaries, merge
 from gpustat.errors import GpustatError, is_out_of_memory
+from gpustat.notices import note
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.smooth_pairs import MOST_FOR_TRUE_SUM
 from gpustat.stats.statistic import Statistic
@@ -146,7 +148,7 @@ class Engine:
     def _finished(self, run: _Run, total: Accumulator) -> tuple[Task, Summaries]:
         if run.violated:  # so none of its screened pieces can be trusted
             self.screening = False
-            self.backend.note("a float32 error bound did not hold, so float64 is used; please report this")
+            note("a float32 error bound did not hold, so float64 is used; please report this")
         if run.violated or run.simulator.gave_doubtful_values:
             [again] = self.execute([run.task], lambda _: None)
             return again
@@ -259,7 +261,7 @@ def in_order(calls: Iterable[Callable[[], T]], threads: int) -> Iterator[T]:
     queued: deque[Future[T]] = deque()
     try:
         for call in calls:
-            queued.append(pool.submit(call))
+            queued.append(pool.submit(copy_context().run, call))  # so that the job hears its notes
             if len(queued) > 4 * threads:
                 yield queued.popleft().result()
         while queued:

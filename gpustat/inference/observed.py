@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gpustat.lifetimes.lattice import has_heavy_ties
 from gpustat.lifetimes.rounding import Rounding
 from gpustat.lifetimes.spreading import Recording
 from gpustat.lifetimes.units import Units
+from gpustat.notices import warn
 from gpustat.parsing import MAX_N
 from gpustat.planning.vetting import vet
 from gpustat.stats.declare import LifetimeTest, SortedTest
@@ -47,9 +48,12 @@ def choose_statistic(
     return chosen
 
 
-def vet_on(chosen: Statistic, units: Units) -> list[str]:
+def vet_on(chosen: Statistic, units: Units) -> None:
     """Under ttt the statistic sees only the failures."""
-    return vet(chosen, units.failures, "failures") if chosen.method == "ttt" else vet(chosen, units.n)
+    if chosen.method == "ttt":
+        vet(chosen, units.failures, "failures")
+    else:
+        vet(chosen, units.n)
 
 
 def observe(chosen: Statistic, rounding: Rounding) -> dict[Recording | None, float]:
@@ -126,11 +130,11 @@ def weaknesses(rounding: Rounding, spread: bool, one_sided: bool) -> Iterator[st
             )
 
 
-def method_cautions(statistics: Sequence[Statistic]) -> Iterator[str]:
-    if any(not chosen.view.normalise for chosen in statistics):
-        yield (
+def warn_of_method(statistic: Statistic) -> None:
+    if not statistic.view.normalise:
+        warn(
             "the published form depends on the unit of time: the same data in hours and in days gets "
             "different answers. Use it to reproduce a paper, and the default form to decide."
         )
-    if any(chosen.method == "km" for chosen in statistics):
-        yield "km p-values come from a bootstrap whose level is only approximate; prefer ttt."
+    if statistic.method == "km":
+        warn("km p-values come from a bootstrap whose level is only approximate; prefer ttt.")

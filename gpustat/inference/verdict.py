@@ -19,9 +19,10 @@ from gpustat.inference.pvalues import Comparison, Outcomes, combine
 from gpustat.lifetimes.rounding import Declaration, Rounding
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.lifetimes.spreading import Recording
+from gpustat.notices import about_group, note, warn
 from gpustat.planning.known_nulls import KnownNull, NullSource, known_null, source_fields
 from gpustat.planning.levels import exact
-from gpustat.planning.vetting import weakness
+from gpustat.planning.vetting import warn_of_weakness, weakness
 from gpustat.results.exponentiality import GroupResult, RoundingReport
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import applicable
@@ -56,11 +57,9 @@ class Request:
 class Group:
     def __init__(self, name: str | None, data: Lifetimes, request: Request) -> None:
         self.name, self.data, self.units, self.request = name, data, data.units, request
-        self.warnings: list[str] = []  # about the tests
-        self.notes: list[str] = []
         observed.check_failures(self.units)
         self.rounding = Rounding(data, request.rounding)
-        self.comparisons = applicable(request.tests, self._compare, self.notes)
+        self.comparisons = applicable(request.tests, self._compare, name)
         statistics = [comparison.statistic for comparison in self.comparisons]
         if request.combined and len({statistic.method for statistic in statistics}) > 1:
             raise GpustatError(
@@ -68,16 +67,16 @@ class Group:
                 "form."
             )
         self.spread = any(None not in comparison.observed for comparison in self.comparisons)
-        self.warnings += observed.method_cautions(statistics)
         one_sided = all(statistic.sidedness(request.alternative) == "one-sided" for statistic in statistics)
         self.weaknesses = list(observed.weaknesses(self.rounding, self.spread, one_sided))
+        warn(*(about_group(name, message) for message in self.weaknesses))
         if request.rounding.convention not in (None, "none") and not self.spread:
             cause = (
                 f"the step of {self.rounding.lattice.step:g} is negligible"
                 if self.rounding.lattice
                 else "the failure times fit no step"
             )
-            self.notes.append(f"{cause}, so the times stay as given")
+            note(about_group(name, f"{cause}, so the times stay as given"))
         self.nulls = {method: self._null(method) for method in {statistic.method for statistic in statistics}}
         if request.null_source == "exact" and any(null.censoring for null in self.nulls.values()):
             raise GpustatError(
@@ -91,12 +90,12 @@ class Group:
         statistic = observed.choose_statistic(
             test, self.units, request.form, request.estimator, request.method
         )
-        self.warnings += observed.vet_on(statistic, self.units)
-        if not test.in_group and (weak := weakness(statistic)):
-            self.warnings.append(f"{test.label}: {weak}.")
+        observed.vet_on(statistic, self.units)
         if request.null_source != "simulation":
             self._known_null(statistic)  # so that a group's member without one is skipped
         values = observed.observe(statistic, self.rounding)
+        warn_of_weakness(statistic)
+        observed.warn_of_method(statistic)
         return Comparison(statistic, values, request.alternative, exact(request.alpha))
 
     def _known_null(self, statistic: Statistic) -> KnownNull:
@@ -173,6 +172,8 @@ class Group:
         report = self._rounding_report(outcomes, combined) if self.spread else None
         is_ageing = rows[-1 if combined else 0]["verdict"] == "evidence of ageing"
         assumptions = self.description.assumptions(self.name, list(headline), is_ageing)
+        if assumptions["advice"]:
+            warn(about_group(self.name, assumptions["advice"]))
         return GroupResult(self.name, self.data, rows, nulls, None, report, spread, assumptions)
 
     def _rounding_report(self, outcomes: list[Outcomes], combined: Outcomes | None) -> RoundingReport:

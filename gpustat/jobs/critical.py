@@ -6,8 +6,8 @@ from gpustat import parsing
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.resolve import DistributionSpec
 from gpustat.engine.progress import Progress
-from gpustat.errors import warn_all
-from gpustat.jobs.run import Rng, RunOptions, job, tell_notes
+from gpustat.jobs.run import Rng, RunOptions, job
+from gpustat.notices import warn
 from gpustat.options import Alternative, Approximation, BackendName, Estimator, Form, Method, Stream
 from gpustat.planning.grids import Grid, check_cells, workload
 from gpustat.planning.known_nulls import parse_null_source, prepare_limits, source_fields
@@ -84,27 +84,26 @@ def critical_values(
     if source == "normal":
         prepare_limits(grid.statistics, Progress(progress))
     cells = grid.critical_cells(grid.sizes(n, "5:50:5"), parse_levels(levels, alpha))
-    cautions, notes = check_cells(cells), tell_notes(grid.notes)
+    check_cells(cells)
     if source != "simulation":
         rows = []
         with Progress(progress).stage("critical values", len(cells)) as advance:
             for cell in cells:
                 rows.append(known_critical_row(cell))
                 advance(1)
-        meta = run.describe(None, None, warn_all(cautions), notes)
+        meta = run.describe(None, None)
         return CriticalValuesResult(
             "critical-values", rows, {**meta, **shown_names(tests), **source_fields(source)}
         )
     if any(cell.statistic.method == "ttt" for cell in cells) and not (
         grid.censoring and grid.censoring.removals
     ):
-        cautions.append(
+        warn(
             "these ttt values average over the number of failures. For a data set with r failures, "
             "use the complete-data table at n = r, or `gpustat test`."
         )
     engine = run.start(workload(cells))
-    warnings = warn_all(cautions)
     rows = compute_rows(cells, engine)
-    warnings += warn_all(failure_warnings(rows))
-    meta = run.describe(engine, grid.reps, warnings, notes) | shown_names(tests)
+    warn(*failure_warnings(rows))
+    meta = run.describe(engine, grid.reps) | shown_names(tests)
     return CriticalValuesResult("critical-values", rows, meta)

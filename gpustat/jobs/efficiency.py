@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -14,9 +14,10 @@ from gpustat.asymptotics.normal import find_limit, knows_scale
 from gpustat.asymptotics.scores import Direction, FamilySpec, resolve_directions
 from gpustat.asymptotics.sorted_limit import SortedLimit
 from gpustat.engine.progress import Progress
-from gpustat.errors import NotApplicable, warn_all
+from gpustat.errors import NotApplicable
 from gpustat.fields import BahadurRow, EfficiencyRow
-from gpustat.jobs.run import job, plain_meta, tell_notes
+from gpustat.jobs.run import job, plain_meta
+from gpustat.notices import warn
 from gpustat.options import FORMS, EfficiencyKind, Form
 from gpustat.planning.vetting import vet
 from gpustat.results import EfficiencyResult
@@ -72,7 +73,7 @@ def efficiency(
     """
     table = EfficiencyTable.of(resolve_tests(test), alt, form, reference, kind)
     rows = table.rows(Progress(progress))
-    meta = plain_meta(warn_all(table.warnings), tell_notes(table.notes)) | shown_names(table.named_tests)
+    meta = plain_meta() | shown_names(table.named_tests)
     return EfficiencyResult("efficiency", rows, meta)
 
 
@@ -83,8 +84,6 @@ class EfficiencyTable:
     form: str
     reference: LifetimeTest | None
     kind: str
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -104,7 +103,7 @@ class EfficiencyTable:
             baseline,
             parsing.choice(kind, "kind of efficiency", get_args(EfficiencyKind)),
         )
-        table.tests = applicable(tests, table._checked, table.notes)
+        table.tests = applicable(tests, table._checked)
         return table
 
     @property
@@ -118,7 +117,7 @@ class EfficiencyTable:
                 f"{test.label} is an omnibus test, which looks in no one direction, so it has no Pitman "
                 "efficiency: --kind bahadur compares it with other tests, and so does `gpustat power`."
             )
-        self.warnings += vet(Statistic(test, self.form), max(30, test.min_n))
+        vet(Statistic(test, self.form), max(30, test.min_n))
         return test
 
     def rows(self, progress: Progress) -> list[EfficiencyRow] | list[BahadurRow]:
@@ -144,7 +143,7 @@ class EfficiencyTable:
             finally:
                 advance(left)
 
-        found = applicable(self.tests, in_one_step, self.notes)
+        found = applicable(self.tests, in_one_step)
         return found, in_one_step(self.reference) if self.reference else found[0]
 
     def _pitman_rows(self, advance: Advance) -> list[EfficiencyRow]:
@@ -180,7 +179,7 @@ class EfficiencyTable:
         drifts = [limit.pitman(direction.score) for direction in self.directions]
         efficiencies = [max(side * drift for side in sides) for drift in drifts]
         if isinstance(limit, SortedLimit) and limit.error > 2e-4:
-            self.warnings.append(
+            warn(
                 f"{test.label} settles slowly as n grows, so its figures are good to only about "
                 f"{limit.error:.2%}. If it is a mean over pairs or triples, declaring it by its kernel gives "
                 "four digits."
@@ -220,7 +219,7 @@ class EfficiencyTable:
             if isinstance(method, bahadur.NormalTest) and value > 0.005 and method.drifts_away(score):
                 backwards.append(label)
         if backwards:
-            self.warnings.append(
+            warn(
                 f"{test.label} drifts away from rejection along {', '.join(backwards)}. Its efficiency there "
                 "is that of its two-sided version, or of its other tail."
             )

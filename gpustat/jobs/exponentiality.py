@@ -13,17 +13,17 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Leading, Summaries
-from gpustat.errors import GpustatError, warn_all
+from gpustat.errors import GpustatError
 from gpustat.files import note_input
 from gpustat.inference.verdict import Group, Request
 from gpustat.jobs.run import (
     Rng,
     RunOptions,
     job,
-    tell_notes,
 )
 from gpustat.lifetimes.rounding import parse_rounding
 from gpustat.lifetimes.sample import Lifetimes
+from gpustat.notices import about_group, note, warn
 from gpustat.options import (
     FORMS,
     Alternative,
@@ -43,7 +43,7 @@ from gpustat.planning.known_nulls import (
     prepare_limits,
     source_fields,
 )
-from gpustat.planning.levels import check_reps, large_size_warnings
+from gpustat.planning.levels import check_reps, warn_of_large_size
 from gpustat.planning.planner import TaskList
 from gpustat.reading.arrays import as_lifetimes
 from gpustat.reading.kinds import ColumnOrValues, Times
@@ -131,7 +131,6 @@ def exponentiality_test(
         seed=seed, rng=rng, stream=stream, backend=backend, threads=threads, batch=batch, progress=progress
     )
     tests = resolve_tests(test)
-    notes: list[str] = []
     if event is not None and events is not None:
         raise GpustatError("event and events say the same thing: give only one of them.")
     sample = as_lifetimes(
@@ -158,22 +157,21 @@ def exponentiality_test(
         stream=run.stream_number,
         null_source=source,
     )
-    groups, cautions = _make_groups(sample, request, notes)
+    warn_of_large_size(request.alpha)
+    groups = _make_groups(sample, request)
     replications = _default_reps(groups) if reps is None else parsing.replications(reps)
-    notes = tell_notes(notes)
 
     if source != "simulation":
         engine = None
         results = [group.without_simulation() for group in groups]
-        warnings = warn_all([*cautions, NORMAL_WARNING] if source == "normal" else cautions)
+        if source == "normal":
+            warn(NORMAL_WARNING)
     else:
         _check_alpha_is_reachable(groups, replications, request.alpha)
         engine = run.start(_workload(groups))
-        warnings = warn_all(cautions)
         results = _simulate(engine, groups, replications, request.combined)
 
-    warnings += warn_all(_doubts(results))
-    meta = run.describe(engine, replications, [*sample.warnings, *warnings], notes) | shown_names(tests)
+    meta = run.describe(engine, replications) | shown_names(tests)
     meta |= _about_the_data(sample, results)
     meta |= source_fields(source)
     rows = [row for result in results for row in result.rows]
@@ -193,6 +191,7 @@ def _is_combined(asked: bool | None, source: NullSource, tests_are_named: bool) 
 def _about_the_data(sample: Lifetimes, results: Sequence[GroupResult]) -> dict[str, Any]:
     """Its part of the result's `meta`."""
     return {
+        "warnings": sample.warnings,
         "data": sample.description,
         "data_name": sample.name,
         "time_name": sample.time_name,
@@ -204,12 +203,10 @@ def _about_the_data(sample: Lifetimes, results: Sequence[GroupResult]) -> dict[s
     }
 
 
-def _make_groups(sample: Lifetimes, request: Request, notes: list[str]) -> tuple[list[Group], list[str]]:
-    """One for each label of `by`, or one in all; and their warnings. Their notes are added to `notes`."""
+def _make_groups(sample: Lifetimes, request: Request) -> list[Group]:
+    """One for each label of `by`, or one in all."""
     groups, skipped = [], []
-    warnings = large_size_warnings(request.alpha)
     for name, part in sample.split().items():
-        prefix = "" if name is None else f"group {name}: "
         if name is not None and part.events_count < MIN_FAILURES:
             skipped.append(
                 f"skipped group {name}: too few failures ({part.events_count} among {part.n} times); a test "
@@ -217,26 +214,16 @@ def _make_groups(sample: Lifetimes, request: Request, notes: list[str]) -> tuple
             )
             continue
         try:
-            group = Group(name, part, request)
+            groups.append(Group(name, part, request))
         except GpustatError as error:
-            raise GpustatError(f"{prefix}{error}") from None
-        groups.append(group)
-        warnings += group.warnings
-        warnings += [prefix + weakness for weakness in group.weaknesses]
-        notes += [prefix + note for note in group.notes]
+            raise GpustatError(about_group(name, str(error))) from None
     if not groups:
         raise GpustatError(
             f"too few failures: no group has the {MIN_FAILURES} that a test needs. Check --by, and which "
             "status marks a failure."
         )
-    notes += skipped
-    return groups, warnings
-
-
-def _doubts(results: Sequence[GroupResult]) -> Iterator[str]:
-    for result in results:
-        if result.assumptions and (advice := result.assumptions["advice"]):
-            yield advice if result.group is None else f"group {result.group}: {advice}"
+    note(*skipped)
+    return groups
 
 
 def _check_alpha_is_reachable(groups: Sequence[Group], reps: int, alpha: float) -> None:

@@ -11,9 +11,10 @@ from gpustat.distributions.distribution import exponential
 from gpustat.distributions.resolve import DistributionSpec, resolve_distributions
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine
-from gpustat.errors import GpustatError, warn_all
+from gpustat.errors import GpustatError
 from gpustat.fields import PowerRow, SampleSizeRow
-from gpustat.jobs.run import Rng, RunOptions, job, tell_notes
+from gpustat.jobs.run import Rng, RunOptions, job
+from gpustat.notices import warn
 from gpustat.options import Alternative, Approximation, BackendName, Estimator, Form, Method, Stream
 from gpustat.planning.cells import PowerCell
 from gpustat.planning.grids import Grid, check_cells, workload
@@ -94,13 +95,12 @@ def power(
         prepare_limits(grid.statistics, Progress(progress))
         under_null = grid.power_cells([exponential()], sizes, alphas)
     cells = grid.power_cells(distributions, sizes, alphas)
-    cautions, notes = check_cells(cells), tell_notes(grid.notes)
+    check_cells(cells)
     engine = run.start(workload(cells))
-    warnings = warn_all(cautions)
     found = compute_rows([*cells, *under_null], engine)
     rows = _with_sizes(found[: len(cells)], found[len(cells) :]) if under_null else found
-    warnings += warn_all(failure_warnings(rows))
-    meta = run.describe(engine, grid.reps, warnings, notes) | shown_names(tests)
+    warn(*failure_warnings(rows))
+    meta = run.describe(engine, grid.reps) | shown_names(tests)
     return PowerResult("power", rows, {**meta, **source_fields(grid.null_source)})
 
 
@@ -175,9 +175,8 @@ def sample_size(
             distributions, [min(most, max(smallest, statistic.least_n))], alphas
         )
     ]
-    cautions, notes = check_cells(starts), tell_notes(grid.notes)
+    check_cells(starts)
     engine = run.start(workload(starts))
-    warnings = warn_all(cautions)
 
     def cell_at(reps: int, start: PowerCell, n: int) -> PowerCell:
         own = replace(grid, statistics=[start.statistic], reps=reps)
@@ -196,9 +195,9 @@ def sample_size(
         {c: search(c, found[c]["n"]) for c in hopeful}, partial(cell_at, grid.reps), target, engine
     )
     ends = [found[start] for start in starts]
-    warnings += warn_all([*failure_warnings(ends), *_shortfalls(ends, target)])
+    warn(*failure_warnings(ends), *_shortfalls(ends, target))
     rows = [_size_row(row, target) for row in ends]
-    meta = run.describe(engine, grid.reps, warnings, notes) | shown_names(tests)
+    meta = run.describe(engine, grid.reps) | shown_names(tests)
     return SampleSizeResult("sample-size", rows, {**meta, "max_n": most})
 
 

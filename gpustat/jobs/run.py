@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
 from numbers import Integral
@@ -18,8 +18,9 @@ from gpustat.backends.select import Workload, select_backend
 from gpustat.distributions.sampling import STREAMS
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine
-from gpustat.errors import GpustatError, log, warn_all
+from gpustat.errors import GpustatError, log
 from gpustat.files import watching_inputs
+from gpustat.notices import Notices, warn
 from gpustat.options import documented
 from gpustat.results import Result
 
@@ -32,14 +33,20 @@ R = TypeVar("R", bound=Result)
 
 
 def job(function: Callable[P, R]) -> Callable[P, R]:
-    """Completes a public function's docstring, and tells its result which files it must not overwrite."""
+    """Gives its result the warnings and notes that arose, and the files that it must not overwrite.
+
+    Also completes its docstring.
+    """
 
     @wraps(documented(function))
     def run(*arguments: P.args, **keywords: P.kwargs) -> R:
         inputs: list[Path] = []
-        with watching_inputs(inputs.append):
+        with watching_inputs(inputs.append), Notices().listening() as heard:
             result = function(*arguments, **keywords)
         result.inputs.extend(inputs)
+        # It may have some already, from the data or the folder that it was given.
+        for key, messages in ("warnings", heard.warnings), ("notes", heard.notes):
+            result.meta[key] = list(dict.fromkeys([*result.meta[key], *messages]))
         return result
 
     return run
@@ -78,7 +85,8 @@ class RunOptions:
         backend = select_backend(self.backend, self.threads, self.batch, workload)
         if backend.why:
             log.info("back end %s (%s)", backend.name, backend.why)
-        warn_all(filter(None, [backend.warning]))
+        if backend.warning:
+            warn(backend.warning)
         return Engine(backend, seed, Progress(self.progress))
 
     def start(self, workload: Workload = ()) -> Engine:
@@ -87,9 +95,7 @@ class RunOptions:
         engine.seed = draw_seed() if known is None else known
         return engine
 
-    def describe(
-        self, engine: Engine | None, reps: int | None, warnings: Iterable[str] = (), notes: Iterable[str] = ()
-    ) -> dict[str, Any]:
+    def describe(self, engine: Engine | None, reps: int | None) -> dict[str, Any]:
         """A result's `meta`. A job that simulates nothing has no engine."""
         backend = engine.backend if engine else None
         return {
@@ -99,21 +105,14 @@ class RunOptions:
             "seed": engine.seed if engine else None,
             "reps": reps if engine else None,
             "stream_version": self.stream_number,
-            "warnings": list(warnings),
-            "notes": list(dict.fromkeys([*notes, *(backend.notes if backend else ())])),
+            "warnings": [],
+            "notes": [],
         }
 
 
-def plain_meta(warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> dict[str, Any]:
+def plain_meta() -> dict[str, Any]:
     """For a job that has no options of this kind."""
-    return RunOptions().describe(None, None, warnings, notes)
-
-
-def tell_notes(notes: Iterable[str]) -> list[str]:
-    distinct = list(dict.fromkeys(notes))
-    for note in distinct:
-        log.info("%s", note)
-    return distinct
+    return RunOptions().describe(None, None)
 
 
 def parse_seed(seed: object) -> int:

@@ -4,6 +4,7 @@ from typing import Any
 
 from gpustat.inference.observed import check_failures, choose_statistic, observe, vet_on
 from gpustat.lifetimes.rounding import Rounding, parse_rounding
+from gpustat.notices import Notices
 from gpustat.options import Convention, Estimator, Form, Method, documented
 from gpustat.reading.arrays import as_lifetimes
 from gpustat.stats.registry import TestSpec, resolve_test
@@ -51,7 +52,8 @@ def statistic(
     data = as_lifetimes(times, events, entry=entry, count=count)
     check_failures(data.units)
     chosen = choose_statistic(resolve_test(test), data.units, form, estimator, method)
-    vet_on(chosen, data.units)
+    with Notices(holds_back=True).listening():  # its warnings are about tables and verdicts
+        vet_on(chosen, data.units)
     values = observe(chosen, Rounding(data, parse_rounding(rounding or "none")))
     # If the entries may be exact or rounded, the value that is least suggestive of ageing.
     side = chosen.sides("ageing")[-1]

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpustat.errors import GpustatError, require, unknown, warn_all
+from gpustat.errors import GpustatError, require, unknown
+from gpustat.notices import warn
 from gpustat.output.lettering import Lettering
 
 SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
@@ -138,9 +139,7 @@ def draw(charts: Sequence[Chart]) -> Any:
         _draw_chart(part, chart, max(widths), lettering)
     lettering.finish(figure)
     if len(kept) < len(charts):
-        warn_all(
-            [f"the figure has room for {len(kept)} of {len(charts)} charts: the HTML format shows them all."]
-        )
+        warn(f"the figure has room for {len(kept)} of {len(charts)} charts: the HTML format shows them all.")
     return figure
 
 

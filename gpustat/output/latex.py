@@ -7,7 +7,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from gpustat.errors import printable, warn_all
+from gpustat.errors import printable
+from gpustat.notices import warn
 from gpustat.output.decimals import with_even_decimals
 from gpustat.output.table import Best, Number, Table
 from gpustat.output.words import Maths, Words, joined, listed, maths, number_in_latex, pieces_of, spoken
@@ -283,11 +284,9 @@ def as_latex(tables: Sequence[Table], footer: Sequence[str]) -> str:
             lines.append(r"\clearpage")
     text = "\n".join(lines) + "\n"
     if foreign := re.search(r"\\Umathchar (.*?)\\else", text):
-        warn_all(
-            [
-                f"pdfLaTeX cannot set {foreign[1].replace(chr(92) + 'allowbreak{}', '')!r}, and shows codes "
-                "such as (U+4E2D) instead. Compile with XeLaTeX or LuaLaTeX, and a main font that has these "
-                "letters."
-            ]
+        warn(
+            f"pdfLaTeX cannot set {foreign[1].replace(chr(92) + 'allowbreak{}', '')!r}, and shows codes "
+            "such as (U+4E2D) instead. Compile with XeLaTeX or LuaLaTeX, and a main font that has these "
+            "letters."
         )
     return text

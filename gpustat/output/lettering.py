@@ -5,7 +5,8 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from gpustat.errors import printable, warn_all
+from gpustat.errors import printable
+from gpustat.notices import warn
 
 
 @cache
@@ -63,4 +64,4 @@ class Lettering:
                 text.set(parse_math=False, usetex=False)
             if self.fonts:
                 text.set_fontfamily([*text.get_fontfamily(), *self.fonts])
-        warn_all(self.problems.values())
+        warn(*self.problems.values())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from gpustat import parsing
@@ -12,12 +12,13 @@ from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError, NotApplicable
 from gpustat.fields import KM_CAVEAT
+from gpustat.notices import warn
 from gpustat.planning.cells import Cell, CriticalCell, PowerCell
 from gpustat.planning.known_nulls import NORMAL_WARNING, NullSource, check_censoring, known_null
-from gpustat.planning.levels import check_reps, large_size_warnings, low_level_warnings
-from gpustat.planning.vetting import vet, weakness
+from gpustat.planning.levels import check_reps, warn_of_large_size, warn_of_low_level
+from gpustat.planning.vetting import vet, warn_of_weakness
 from gpustat.stats.declare import LifetimeTest
-from gpustat.stats.registry import applicable, skipping_notes
+from gpustat.stats.registry import applicable, note_skipped
 from gpustat.stats.statistic import Statistic
 
 MAX_CELLS = 1_000_000
@@ -25,14 +26,13 @@ MAX_CELLS = 1_000_000
 
 @dataclass
 class Grid:
-    """What a table's cells share. Its `notes` name the members of groups that were skipped."""
+    """What a table's cells share."""
 
     statistics: list[Statistic]
     censoring: CensoringSpec | None
     alternative: str
     reps: int
     stream: int = 1
-    notes: list[str] = field(default_factory=list)
     null_source: NullSource = "simulation"
 
     @classmethod
@@ -49,13 +49,12 @@ class Grid:
         stream: int = 1,
         null_source: NullSource = "simulation",
     ) -> Grid:
-        notes: list[str] = []
         if null_source != "simulation" and method is None:
             method = "ttt"  # km has no known null
         choose = partial(
             Statistic.choose, form=form, estimator=estimator, method=method, censored=bool(censoring)
         )
-        return cls(applicable(tests, choose, notes), censoring, alternative, reps, stream, notes, null_source)
+        return cls(applicable(tests, choose), censoring, alternative, reps, stream, null_source)
 
     def sizes(self, n: object, default: str) -> list[int]:
         """A progressive scheme has its own n."""
@@ -155,7 +154,7 @@ class Grid:
             yield statistic, usable
         if refusals and not any_usable:
             raise refusals[0]
-        self.notes += skipping_notes(refusals)
+        note_skipped(refusals)
 
     def _check_size(self, statistic: Statistic, n: int) -> None:
         statistic.check_size(n)
@@ -174,31 +173,32 @@ def workload(cells: Iterable[Cell]) -> Iterator[tuple[Statistic, Sampling]]:
     return ((cell.statistic, cell.sampling) for cell in cells)
 
 
-def check_cells(cells: Iterable[Cell]) -> list[str]:
-    """Refuse what cannot be computed, and return the warnings."""
+def check_cells(cells: Iterable[Cell]) -> None:
+    """Refuse what cannot be computed, and warn of what is odd."""
     sizes: dict[Statistic, dict[int, None]] = {}
     examples: dict[object, Cell] = {}
-    warnings = []
     for cell in cells:
         sizes.setdefault(cell.statistic, {})[cell.sampling.n] = None
         level = cell.level if isinstance(cell, CriticalCell) else (cell.alpha, cell.alternative)
         examples[cell.statistic, level, cell.reps, getattr(cell, "tails", 0), cell.null_source] = cell
+    # The rarest tail first, so that a refusal asks for enough replications at once.
     for cell in sorted(examples.values(), key=lambda c: c.reps * min(t := c.quantiles[0].tail, 1 - t)):
-        if cell.null_source == "normal" and isinstance(cell, CriticalCell):
-            warnings.append(NORMAL_WARNING)
         if cell.null_source == "simulation":
             what = f"level {cell.level}" if isinstance(cell, CriticalCell) else f"alpha {cell.alpha}"
             check_reps(cell.reps, cell.quantiles[0].tail, what)
-        warnings += (
-            low_level_warnings(cell.level)
-            if isinstance(cell, CriticalCell)
-            else large_size_warnings(cell.alpha)
-        )
-        if isinstance(cell, PowerCell) and cell.statistic.method == "km":
-            warnings.append(KM_CAVEAT)
+        _warn_of_setting(cell)
     for statistic, used in sizes.items():
-        warnings += [warning for n in used for warning in vet(statistic, n)]
-        # A group is not a choice of this test, so its weakness is left for the table to show.
-        if not statistic.test.in_group and (weak := weakness(statistic)):
-            warnings.append(f"{statistic.test.label}: {weak}.")
-    return list(dict.fromkeys(warnings))
+        for n in used:
+            vet(statistic, n)
+        warn_of_weakness(statistic)
+
+
+def _warn_of_setting(cell: Cell) -> None:
+    if isinstance(cell, CriticalCell):
+        warn_of_low_level(cell.level)
+        if cell.null_source == "normal":
+            warn(NORMAL_WARNING)
+    else:
+        warn_of_large_size(cell.alpha)
+        if cell.statistic.method == "km":
+            warn(KM_CAVEAT)

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 from gpustat import parsing
 from gpustat.errors import GpustatError
+from gpustat.notices import warn
 
 DEFAULT_LEVELS = (0.9, 0.95, 0.99)
 # With fewer simulated values beyond it, a critical value has no 95% interval.
@@ -34,23 +35,21 @@ def check_reps(reps: int, tail: Fraction, what: str) -> None:
         )
 
 
-def large_size_warnings(alpha: float) -> list[str]:
+def warn_of_large_size(alpha: float) -> None:
     """A confidence level is easily given in place of alpha."""
-    if alpha <= 0.5:
-        return []
-    meant = float(1 - exact(alpha))
-    return [
-        f"alpha {alpha:g} gives a test of size {100 * alpha:g}%, which rejects most exponential samples. "
-        f"For a {100 * meant:g}% test, use --alpha {meant:g}."
-    ]
+    if alpha > 0.5:
+        meant = float(1 - exact(alpha))
+        warn(
+            f"alpha {alpha:g} gives a test of size {100 * alpha:g}%, which rejects most exponential samples. "
+            f"For a {100 * meant:g}% test, use --alpha {meant:g}."
+        )
 
 
-def low_level_warnings(level: float) -> list[str]:
-    if level >= 0.5:
-        return []
-    size = float(1 - exact(level))
-    return [
-        f"level {level:g} gives a test of size {100 * size:g}%, which rejects most exponential samples. "
-        f"For a {100 * level:g}% test, use --alpha {level:g} or --levels {size:g}, whichever tail it rejects "
-        "in."
-    ]
+def warn_of_low_level(level: float) -> None:
+    if level < 0.5:
+        size = float(1 - exact(level))
+        warn(
+            f"level {level:g} gives a test of size {100 * size:g}%, which rejects most exponential samples. "
+            f"For a {100 * level:g}% test, use --alpha {level:g} or --levels {size:g}, whichever tail it "
+            "rejects in."
+        )

@@ -11,6 +11,7 @@ from gpustat import parsing
 from gpustat.arrays import HOST, Floats
 from gpustat.asymptotics.limits import MomentLimit
 from gpustat.errors import GpustatError
+from gpustat.notices import warn
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
@@ -27,19 +28,25 @@ def _values(test: LifetimeTest, x: Floats, form: str = "published") -> Floats:
     return np.asarray(evaluate_statistics(HOST, [Statistic(test, form)], Samples(x))[0])
 
 
-def vet(statistic: Statistic, n: int, counted: str = "n") -> list[str]:
-    """Raise if the statistic cannot be computed at this size; return any warnings."""
+def vet(statistic: Statistic, n: int, counted: str = "n") -> None:
+    """Raise if the statistic cannot be computed at this size, and warn of what is odd."""
     statistic.check_size(n, counted)
     test = statistic.test
     if test.is_users_array_code:
         _check_rows(statistic, max(min(n, 200 if test.degree < 3 else 20), statistic.least_n))
-    return _cautions(test, statistic.form)
+    warn(*_cautions(test, statistic.form))
 
 
 def weakness(statistic: Statistic) -> str | None:
     """What is known to be weak about a test at these parameters."""
     test = statistic.test
     return test.caution(**test.parameters) if test.caution and statistic.form == "invariant" else None
+
+
+def warn_of_weakness(statistic: Statistic) -> None:
+    """A group is not a choice of this test, so there its weakness is left for the table to show."""
+    if not statistic.test.in_group and (weak := weakness(statistic)):
+        warn(f"{statistic.test.label}: {weak}.")
 
 
 @lru_cache(maxsize=1024)

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from gpustat.arrays import Flags, Floats
-from gpustat.errors import GpustatError, warn_all
+from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import Lifetimes, check_size
+from gpustat.notices import warn
 from gpustat.parsing import MAX_N
 from gpustat.reading import from_r, names
 from gpustat.reading.cells import is_missing, read_times
@@ -213,10 +214,8 @@ def _flags(events: Any) -> Flags:
         and names.means_surviving(name)
         and failure_values("", levels, chosen=False) is None
     ):
-        warn_all(
-            [
-                f"events comes from a column called {name!r}, and is read as true or 1 for a failure. If it "
-                "marks the survivors instead, pass its opposite."
-            ]
+        warn(
+            f"events comes from a column called {name!r}, and is read as true or 1 for a failure. If it "
+            "marks the survivors instead, pass its opposite."
         )
     return np.isin(codes, list(failures))

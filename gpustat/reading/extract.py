@@ -11,6 +11,7 @@ import numpy as np
 from gpustat.arrays import Counts, Flags, Floats
 from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import Lifetimes, check_counts
+from gpustat.notices import warn
 from gpustat.parsing import MAX_N
 from gpustat.reading import names
 from gpustat.reading.ages import AgeReader
@@ -69,7 +70,6 @@ class _Extraction:
             unused_columns=unused,
             row_numbers=self.table.row_numbers[rows[kept]],
             source=source,
-            warnings=list(dict.fromkeys(self.table.warnings)),
             name=source.name if source and source.name != "stdin" else None,
             time_name=None if "end" in self.roles else self._name_of("time"),
             group_name=self._name_of("by"),
@@ -152,7 +152,7 @@ class _Extraction:
                 if value is not None:
                     raise GpustatError(f"{option} needs a status column: name it with --event.")
             if reading.lacks_status:
-                self.table.warnings.extend(self._possible_statuses())
+                warn(*self._possible_statuses())
             return None
         option, failures = f"--event {column.option}", reading.failure_levels
         if failures is None:
@@ -171,7 +171,7 @@ class _Extraction:
         labels = [parts_of(level)[2] for level in column.levels if len(parts_of(level)) > 1]
         is_by_code = labels and failure_values(column.name, labels, chosen=True) is None
         if options.event_value is None and is_by_code and not any(map(speaks_of_outcome, labels)):
-            self.table.warnings.append(
+            warn(
                 f"the labels of {column.title} do not say which is a failure, so {failing} is assumed. If "
                 f"that is wrong, add {option} --event-value 0."
             )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpustat.errors import warn_all
+from gpustat.notices import warn
 
 INTEGER_NA = -(2**31)
 
@@ -40,7 +40,7 @@ def _ask_r(code: str, doubt: str) -> list[str]:
     try:
         return list(sys.modules["__main__"].r["local({" + _ARGUMENTS + code + "})"])
     except Exception:
-        warn_all([f"this version of reticulate does not let gpustat check {doubt}."])
+        warn(f"this version of reticulate does not let gpustat check {doubt}.")
         return []
 
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Literal, get_args
 
 from gpustat import parsing
-from gpustat.errors import GpustatError, warn_all
+from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import Lifetimes
+from gpustat.notices import Notices
 from gpustat.options import Blank, documented
 from gpustat.reading import names
 from gpustat.reading.checks.order import OF_UNUSED_COLUMNS, make_checks
@@ -100,16 +101,18 @@ def read_lifetimes(
     )
     title, file = describe_source(path)
     try:
-        reading = _interpret(open_table(path, options), options, title)
-        make_checks(reading)
-        data = extract_lifetimes(reading, file.absolute() if file else None)
+        with Notices(holds_back=True).listening() as heard:  # a refusal should come alone
+            reading = _interpret(open_table(path, options), options, title)
+            make_checks(reading)
+            data = extract_lifetimes(reading, file.absolute() if file else None)
     except GpustatError as error:
         raise GpustatError(f"{title}: {error}") from None
     except MemoryError:
         raise GpustatError(
             f"{title}: out of memory while reading it: keep only the columns needed."
         ) from None
-    warn_all(data.warnings)
+    data.warnings.extend(heard.warnings)
+    heard.release()
     return data
 
 

@@ -27,7 +27,6 @@ class Table:
     is_typed: bool = False  # its numbers were stored as numbers, so their decimal mark is a point
     is_block: bool = False  # every number in the file is a time, and they make its one column
     notes: list[str] = field(default_factory=list)  # on how it was read
-    warnings: list[str] = field(default_factory=list)
 
     @property
     def length(self) -> int:

@@ -8,6 +8,7 @@ from typing import TypeAlias, TypeVar
 
 from gpustat import parsing, usercode
 from gpustat.errors import GpustatError, NotApplicable, mistyped, unknown
+from gpustat.notices import about_group, note
 from gpustat.stats.builtin import (  # noqa: F401 (importing them declares their tests)
     ageing,
     characterisations,
@@ -78,9 +79,12 @@ def resolve_tests(specs: object, folder: Path = Path()) -> list[LifetimeTest]:
 
 
 def applicable(
-    tests: Iterable[LifetimeTest], attempt: Callable[[LifetimeTest], T], notes: list[str]
+    tests: Iterable[LifetimeTest], attempt: Callable[[LifetimeTest], T], group: str | None = None
 ) -> list[T]:
-    """attempt(test) for each. A group's member that cannot apply is left out, with a line in `notes`."""
+    """attempt(test) for each. A group's member that cannot apply is left out, with a note.
+
+    `group` is that of the data, if it has several.
+    """
     found, refusals = [], []
     for test in tests:
         try:
@@ -91,20 +95,19 @@ def applicable(
             refusals.append(refusal)
     if refusals and not found:
         raise refusals[0]
-    notes += skipping_notes(refusals)
+    note_skipped(refusals, group)
     return found
 
 
-def skipping_notes(refusals: Iterable[NotApplicable]) -> list[str]:
+def note_skipped(refusals: Iterable[NotApplicable], group: str | None = None) -> None:
     """Each cause once, without the advice that follows it. A refusal starts with the test's name."""
     alike: dict[str, list[str]] = {}
     for refusal in refusals:
         name, _, cause = str(refusal).partition(": ")[0].rstrip(".").partition(" ")
         alike.setdefault(cause, []).append(name)
-    return [
-        f"skipped: {first} {cause}." + (f" Likewise {', '.join(others)}." if others else "")
-        for cause, (first, *others) in alike.items()
-    ]
+    for cause, (first, *others) in alike.items():
+        likewise = f" Likewise {', '.join(others)}." if others else ""
+        note(about_group(group, f"skipped: {first} {cause}.{likewise}"))
 
 
 def shown_names(tests: Iterable[LifetimeTest]) -> dict[str, dict[str, str]]:

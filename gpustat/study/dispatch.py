@@ -13,7 +13,8 @@ from typing import Any
 import gpustat
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance
-from gpustat.errors import GpustatError, log, warn_all
+from gpustat.errors import GpustatError, log
+from gpustat.notices import warn
 from gpustat.stats.statistic import Statistic
 from gpustat.study.chunks import Backlog, Chunk, Finished, Pace
 from gpustat.study.fingerprint import helper_modules
@@ -104,14 +105,13 @@ class _Bundle:
 
 
 class DaskExecutor:
-    def __init__(self, client: Any, seed: int, choices: tuple[Any, ...], note: Callable[[str], None]) -> None:
-        """`choices` are the back end, threads and batch, for each worker to open. `note` gets their notes."""
-        self.client, self.seed, self.choices, self.note = client, seed, choices, note
+    def __init__(self, client: Any, seed: int, choices: tuple[Any, ...]) -> None:
+        """`choices` are the back end, threads and batch, for each worker to open."""
+        self.client, self.seed, self.choices = client, seed, choices
         self.pace, self.errand = Pace(), _errand()
         self.threads: dict[str, int] = {}  # of each worker, by address
         self.faults: dict[str, str] = {}
         self.backends: dict[str, str] = {}  # the first worker seen on each
-        self.warnings: list[str] = []
         self.running: dict[Any, _Bundle] = {}
         self.done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.next_poll = self.next_reminder = 0.0
@@ -213,8 +213,7 @@ class DaskExecutor:
         if isinstance(answer, bytes):
             report: Report = pickle.loads(answer)
             self._note_backend(worker, report)
-            for note in report.notes:
-                self.note(note)
+            report.notices.release()
             return report
         is_new = address not in self.faults
         self.faults[address] = f"{worker} failed: {answer.rstrip('.')}."
@@ -223,7 +222,7 @@ class DaskExecutor:
         if len(bundle.failed_on) >= MOST_TRIES:
             raise self._give_up([address])
         if is_new:
-            self.warnings += warn_all([f"{self.faults[address]} Its work goes to the other workers."])
+            warn(f"{self.faults[address]} Its work goes to the other workers.")
         self._submit(bundle)
         return None
 
@@ -238,9 +237,7 @@ class DaskExecutor:
         self.backends[report.backend] = f"{worker} uses {report.backend}{reason}"
         log.info("%s", self.backends[report.backend])
         if report.warning:
-            self.warnings += warn_all([f"{worker} is {report.warning}"])
+            warn(f"{worker} is {report.warning}")
         elif len(self.backends) > 1:
             slowest = max(self.backends, key=FASTEST_FIRST.index)
-            self.warnings += warn_all(
-                [f"some workers fell back to a slower back end than others: {self.backends[slowest]}."]
-            )
+            warn(f"some workers fell back to a slower back end than others: {self.backends[slowest]}.")

@@ -12,8 +12,7 @@ from typing import Any, cast, overload
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import FailureCounts, Leading
-from gpustat.errors import warn_all
-from gpustat.jobs.run import RunOptions, tell_notes
+from gpustat.jobs.run import RunOptions, job
 from gpustat.planning.cells import Cell
 from gpustat.planning.grids import workload
 from gpustat.planning.planner import Planner
@@ -48,6 +47,7 @@ class PlanRows(Sequence[dict[str, Any]]):
         return {"kind": cell.kind, **cell.describe(), "reps": cell.reps, "stored": bool(self.stored[place])}
 
 
+@job
 def make_plan(source: Source, out: str | os.PathLike[str] | None, reps: object, run: RunOptions) -> StudyPlan:
     """Its rows are a PlanRows."""
     study = load_study(source, reps, run)
@@ -68,7 +68,7 @@ def make_plan(source: Source, out: str | os.PathLike[str] | None, reps: object, 
     )
     counts = {cell.reps for cell in cells} or {study.reps}
     meta = {
-        **run.describe(engine, study.reps, warn_all(study.warnings), tell_notes(study.notes)),
+        **run.describe(engine, study.reps),
         "seed": seed,
         "stream_version": study.stream,
         "reps_range": [min(counts), max(counts)],

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpustat.distributions.families import FAMILIES
-from gpustat.errors import GpustatError, warn_all
+from gpustat.errors import GpustatError
 from gpustat.fields import PowerRow
 from gpustat.files import note_input
 from gpustat.jobs.run import job
+from gpustat.notices import warn
 from gpustat.planning.rows import failure_warnings
 from gpustat.results import StudyResult
 from gpustat.results.study import rank_tests
@@ -49,15 +50,13 @@ def study_report(folder: str | os.PathLike[str]) -> StudyResult:
     if manifest is None:
         raise GpustatError(f"{folder} holds no study: give the folder that `gpustat study run --out` wrote.")
     stored = store.read_rows()
-    report, cautions = assemble(manifest, stored), []
+    report = assemble(manifest, stored)
     if not report.meta["complete"]:
-        cautions.append(
+        warn(
             f"partial study: {len(report.rows):,} of {report.meta['cells']:,} cells are done; run it again "
             "to finish."
         )
-    outdated = outdated_warnings(manifest, [stored[key] for key in manifest["cells"] if key in stored])
-    report.meta["warnings"] += outdated
-    warn_all([*cautions, *outdated])
+    warn(*outdated_warnings(manifest, [stored[key] for key in manifest["cells"] if key in stored]))
     return report
 
 

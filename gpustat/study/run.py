@@ -16,9 +16,10 @@ import gpustat
 from gpustat import parsing
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine
-from gpustat.errors import GpustatError, log, warn_all
+from gpustat.errors import GpustatError, log
 from gpustat.files import note_input
-from gpustat.jobs.run import Rng, RunOptions, draw_seed, job, tell_notes
+from gpustat.jobs.run import Rng, RunOptions, draw_seed, job
+from gpustat.notices import Notices, warn
 from gpustat.options import BACKENDS, BackendName, Stream
 from gpustat.planning.cells import Cell
 from gpustat.planning.grids import workload
@@ -102,15 +103,18 @@ def run_study(
         if origin:
             log.info("%s of %s cells are stored", f"{len(cells) - len(todo):,}", f"{len(cells):,}")
 
-        with _executor(engine, run, count, scheduler, needed=bool(todo)) as (execute, cautions):
+        with (
+            Notices().listening() as of_this_run,
+            _executor(engine, run, count, scheduler, needed=bool(todo)) as execute,
+        ):
             fresh, errors = _compute(todo, execute, store, manifest, record, Progress(progress))
         rows.update(fresh)
         record.update(
             seconds=round(time.perf_counter() - started, 3),
             simulating_seconds=round(engine.busy_seconds / engine.backend.threads, 3) or None,
-            warnings=cautions,
+            warnings=of_this_run.warnings,
         )
-        manifest["notes"] += engine.backend.notes
+        manifest["notes"] += of_this_run.notes
         write_manifest(store, manifest)
     if errors:
         raise GpustatError(
@@ -120,8 +124,7 @@ def run_study(
     for path in store.own_paths:
         note_input(path)
     report = assemble(manifest, rows)
-    warn_all(failure_warnings([row for row in report.rows if row["kind"] != "efficiency"]))
-    report.meta["warnings"] += cautions
+    warn(*failure_warnings([row for row in report.rows if row["kind"] != "efficiency"]))
     return report
 
 
@@ -236,14 +239,12 @@ def _keyed_cells(
         done = position
         if table:
             if f"{(key := efficiency_key(table))}-0" not in rows:
-                fresh = {
-                    f"{key}-{k}": {"kind": "efficiency", **row} for k, row in enumerate(table.rows(progress))
-                }
+                with study.notices.listening():
+                    found = table.rows(progress)
+                fresh = {f"{key}-{k}": {"kind": "efficiency", **row} for k, row in enumerate(found)}
                 store.write_rows(fresh, seed, study.stream)
                 rows.update(fresh)
             keyed |= {own: None for own in rows if own.startswith(key)}
-            study.warnings += table.warnings
-            study.notes += table.notes
     return keyed
 
 
@@ -254,12 +255,10 @@ def _new_manifest(study: Study, seed: int, cells: list[str], earlier: Manifest |
             log.info("%s cells have changed, and are computed afresh", f"{left_out:,}")
         else:
             replaced = [*replaced, earlier["definition"]]
-            warn_all(
-                [
-                    f"this replaces the folder's study {earlier['title']!r}, and its report leaves out "
-                    f"{left_out:,} of that one's cells. They stay on disk, and running that study again "
-                    "brings them back; study.json keeps its definition."
-                ]
+            warn(
+                f"this replaces the folder's study {earlier['title']!r}, and its report leaves out "
+                f"{left_out:,} of that one's cells. They stay on disk, and running that study again "
+                "brings them back; study.json keeps its definition."
             )
     tests = {cell.statistic.test for cell in study.cells}
     tests.update(test for _, table in study.efficiencies for test in table.named_tests)
@@ -272,8 +271,8 @@ def _new_manifest(study: Study, seed: int, cells: list[str], earlier: Manifest |
         "seed": seed,
         "reps": study.reps,
         "stream_version": study.stream,
-        "warnings": warn_all(study.warnings),
-        "notes": tell_notes(study.notes),
+        "warnings": study.notices.warnings,
+        "notes": study.notices.notes,
         "definition": study.definition,
         "replaced_definitions": replaced,
         "runs": [*earlier["runs"]] if earlier else [],
@@ -297,10 +296,9 @@ def _run_record(backend: str, workers: int | None, scheduler: Any) -> dict[str, 
 @contextmanager
 def _executor(
     engine: Engine, run: RunOptions, workers: int | None, scheduler: Any, *, needed: bool
-) -> Iterator[tuple[Execute, list[str]]]:
-    """Also the list that gathers its warnings."""
+) -> Iterator[Execute]:
     if not needed or (workers is None and scheduler is None):
-        yield LocalExecutor(engine), []
+        yield LocalExecutor(engine)
         return
     from gpustat.study import cluster
     from gpustat.study.dispatch import DaskExecutor
@@ -314,5 +312,4 @@ def _executor(
     )
     with opened as client:
         choices = run.backend, threads, engine.backend.batch
-        executor = DaskExecutor(client, engine.seed, choices, engine.backend.note)
-        yield executor, executor.warnings
+        yield DaskExecutor(client, engine.seed, choices)

@@ -22,6 +22,7 @@ from gpustat.engine.progress import Progress
 from gpustat.errors import GpustatError, unknown
 from gpustat.files import note_input
 from gpustat.jobs.run import RunOptions, parse_seed, parse_stream
+from gpustat.notices import Notices
 from gpustat.options import ESTIMATORS, FORMS, METHODS, EfficiencyKind
 from gpustat.planning import grids
 from gpustat.planning.cells import Cell, PowerCell
@@ -57,8 +58,7 @@ class Study:
     cells: list[Cell] = field(default_factory=list)
     # Each with the number of cells that come before it in the file.
     efficiencies: list[tuple[int, EfficiencyTable]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notices: Notices = field(default_factory=Notices)  # about its definition, so its folder keeps them
 
     def continues(self, origin: tuple[int, int], folder: Path) -> int:
         """The seed of a folder's results, if the study allows it and their stream."""
@@ -156,7 +156,7 @@ def _study(definition: Mapping[str, Any], folder: Path, title: str, progress: Pr
     find_tests, with_parameters = cache(partial(resolve_tests, folder=folder)), cache(_with_parameters)
     for kind in (key for key in definition if key in KEYS):
         for number, table in enumerate(parsing.listed(definition[kind]), 1):
-            with _at(f"[[{kind}]] number {number}"):
+            with _at(f"[[{kind}]] number {number}"), study.notices.listening():
                 if not isinstance(table, Mapping):
                     raise GpustatError(f"{kind} must be tables, each headed [[{kind}]].")
                 _check_keys(table, KEYS[kind])
@@ -277,9 +277,8 @@ class _Section:
                         else grid.critical_cells(own, levels)
                     )
                 with _at("keys 'test', 'n' and 'reps'"):
-                    study.warnings += grids.check_cells(cells)
+                    grids.check_cells(cells)
                 study.cells += cells
-                study.notes += grid.notes
                 advance(1)
 
     def _named(self, value: Any) -> list[LifetimeTest]:

@@ -9,6 +9,7 @@ from gpustat.backends.base import Backend
 from gpustat.backends.select import select_backend
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Probe
+from gpustat.notices import Notices
 from gpustat.study.chunks import items
 
 
@@ -27,7 +28,7 @@ class Report(NamedTuple):
     backend: str
     passed_over: str
     warning: str
-    notes: list[str]
+    notices: Notices
 
 
 _unpickled = lru_cache(maxsize=4096)(pickle.loads)  # one object for each test keeps its traces and tables
@@ -59,9 +60,10 @@ def compute(choices: tuple[Any, ...], seed: int, orders: list[Order]) -> Report:
         }
         backend = _backend(choices, tuple(own.items()))
     started = time.perf_counter()
-    found = [
-        [summaries[item] for item in items(task)]
-        for task, summaries in Engine(backend, seed).execute(tasks, lambda _: None)
-    ]
+    with Notices(holds_back=True).listening() as heard:  # the user is at the client
+        found = [
+            [summaries[item] for item in items(task)]
+            for task, summaries in Engine(backend, seed).execute(tasks, lambda _: None)
+        ]
     seconds = time.perf_counter() - started
-    return Report(found, seconds, backend.name, backend.why, backend.warning, list(backend.notes))
+    return Report(found, seconds, backend.name, backend.why, backend.warning, heard)

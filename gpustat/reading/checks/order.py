@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gpustat.errors import GpustatError
+from gpustat.notices import warn
 from gpustat.reading.checks import bounds, counts, repeats, status, summaries, survivors
 from gpustat.reading.checks.grades import Slight, Sure
 from gpustat.reading.roles.interpretation import Interpretation
@@ -61,6 +62,6 @@ def make_checks(reading: Interpretation, checks: Sequence[Check] = CHECKS) -> No
         is_overruled = reading.options.names_time_and_status and not isinstance(finding, Sure)
         if not (is_overruled or isinstance(finding, Slight)):
             raise GpustatError(finding)
-        reading.table.warnings.append(str(finding))
+        warn(str(finding))
     if reading.unsettled:
         raise reading.unsettled

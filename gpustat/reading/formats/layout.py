@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpustat.errors import GpustatError, warn_all
+from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import check_size
+from gpustat.notices import warn
 from gpustat.reading.cells import is_number_like, is_text
 from gpustat.reading.dates import is_date, is_duration
 from gpustat.reading.formats.block import is_block
@@ -35,7 +36,7 @@ def find_table(page: Page, *, block: bool, columns_named: bool) -> Table:
         names = _checked_names(header.cells if header else None, rows, page.delimiter)
         table = rows_table(names, rows, page.format)
     if hidden := [row.number for row in rows if row.number in page.hidden_rows]:
-        table.warnings.append(
+        warn(
             f"the sheet has {len(hidden):,} hidden {'rows' if len(hidden) > 1 else 'row'}, as a filter "
             f"leaves them: {list_rows(hidden)}. They were read with the others. To test only some rows, "
             "choose them with --where."
@@ -136,7 +137,7 @@ def _note_empty_rows(page: Page, rows: list[Line]) -> list[str]:
     if not empty:
         return []
     if all(len(row.cells) == 1 for row in rows):
-        warn_all([f"skipped {list_rows(empty)}: in a single column, an empty row may be a missing time."])
+        warn(f"skipped {list_rows(empty)}: in a single column, an empty row may be a missing time.")
     return [f"skipped as empty: {list_rows(empty)}"]
 
 
