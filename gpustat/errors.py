@@ -13,7 +13,14 @@ class GpustatError(ValueError):
 
 
 class NotApplicable(GpustatError):
-    """One test cannot do what was asked. A member of a group is then skipped."""
+    """One test cannot do what was asked. A member of a group is then skipped, and only the cause is told."""
+
+    def __init__(self, label: str, cause: str, fix: str = "") -> None:
+        super().__init__(label, cause, fix)
+        self.label, self.cause, self.fix = label, cause, fix
+
+    def __str__(self) -> str:
+        return f"{self.label} {self.cause}: {self.fix}." if self.fix else f"{self.label} {self.cause}."
 
 
 class GpustatWarning(UserWarning):

@@ -91,13 +91,16 @@ class DegenerateKernel:
         peak = self.fine.peak(sides)
         if self.fine.is_finite and peak <= 1e-6 * np.abs(self.fine.eigenvalues).max():
             raise NotApplicable(
-                f"{test.label} never moves towards the tail in which it rejects, so it has no Bahadur "
-                "efficiency: check `rejects`."
+                test.label,
+                "never moves towards the tail in which it rejects, so it has no Bahadur efficiency",
+                "check `rejects`",
             )
         if not abs(self.coarse.peak(sides) - peak) < 0.01 * peak:
             raise NotApplicable(
-                f"{test.label} has a kernel whose largest eigenvalue does not settle, as with a pole or a "
-                "heavy tail, so it has no Bahadur efficiency here: `gpustat power` compares any tests."
+                test.label,
+                "has a kernel whose largest eigenvalue does not settle, as with a pole or a heavy tail,"
+                " so it has no Bahadur efficiency here",
+                "`gpustat power` compares any tests",
             )
 
     def efficiency(self, score: Score) -> tuple[float, float]:

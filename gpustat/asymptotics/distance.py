@@ -62,8 +62,9 @@ class Distance:
         self.at_null = cache(lambda n: float(self._values(np.ones((1, n)))[0]))
         if visits_pairs(statistic):
             raise NotApplicable(
-                f"{self.label} visits every pair, so its Bahadur efficiency needs its kernel: declare it "
-                "with @gpustat.pairwise_test."
+                self.label,
+                "visits every pair, so its Bahadur efficiency needs its kernel",
+                "declare it with @gpustat.pairwise_test",
             )
         rough, fine = Blocks(ROUGH_N, 32), Blocks(FINE_N, 128)
         self._check_smooth_part_decides(Blocks(FINAL_SIZES[0], 512))
@@ -169,6 +170,7 @@ class Distance:
 
     def _refusal(self, cause: str) -> NotApplicable:
         return NotApplicable(
-            f"{self.label} {cause}, so no Bahadur efficiency can be derived for it: `gpustat power` compares "
-            "any tests."
+            self.label,
+            f"{cause}, so no Bahadur efficiency can be derived for it",
+            "`gpustat power` compares any tests",
         )

@@ -56,8 +56,8 @@ def best_efficiency(score: Score, scale_known: bool) -> float:
 
 def _without_variance(label: str, infinite: bool) -> NotApplicable:
     if infinite:
-        return NotApplicable(f"{label} has infinite null variance, so it has no normal limit.")
-    return Degenerate(f"{label} has null variance 0 to first order, so it has no normal limit.")
+        return NotApplicable(label, "has infinite null variance, so it has no normal limit")
+    return Degenerate(label, "has null variance 0 to first order, so it has no normal limit")
 
 
 class MomentLimit:

@@ -31,7 +31,7 @@ def _derive(test: LifetimeTest, form: str, advance: Advance) -> Limit:
     if test.limit:
         return DeclaredLimit(test.limit(**test.parameters))
     if test.built_in and test.rejects == "omnibus":
-        raise NotApplicable(f"{test.label} is a distance from the exponential, so it has no normal limit.")
+        raise NotApplicable(test.label, "is a distance from the exponential, so it has no normal limit")
     if test.kernel:
         kernel = declarer(PairwiseTest, test.name)(test.kernel)(**test.parameters)
         return KernelLimit(replace(kernel, label=test.label), "invariant", advance)

@@ -91,8 +91,9 @@ class SortedLimit:
         self.rate = round(2 * slope) / 2
         if abs(slope - self.rate) > 0.05:
             raise NotApplicable(
-                f"{self.label} has a null standard deviation that is no whole or half power of n, so its "
-                "limit is not found."
+                self.label,
+                "has a null standard deviation that is no whole or half power of n, so its limit is not"
+                " found",
             )
         self.error = 0.0  # the largest relative one that the extrapolations suggest
         self.sigma0 = math.sqrt(self._extrapolated(spreads**2 / np.power(self.sizes, 2 * self.rate)))
@@ -214,12 +215,12 @@ class SortedLimit:
             response = self.response(n)
             if not (np.all(np.isfinite(response)) and response.any()):
                 raise NotApplicable(
-                    f"{self.label} does not respond smoothly to the sample, so its limit is not found."
+                    self.label, "does not respond smoothly to the sample, so its limit is not found"
                 )
 
         shrinks = self._largest_share(large) < self._largest_share(small) * (small / large) ** 0.42
         if self._has_heavy_ends() and not (shrinks and self.steps == (SMALL_STEP,)):
-            raise NotApplicable(f"{self.label} rests on a few extreme times, so it has no normal limit.")
+            raise NotApplicable(self.label, "rests on a few extreme times, so it has no normal limit")
 
         unexplained = []
         for n in small, large:
@@ -229,7 +230,8 @@ class SortedLimit:
                 unexplained.append(1 - np.corrcoef(values, gaps @ self.response(n))[0, 1] ** 2)
         if not unexplained[1] < min(0.2, max(2e-3, 0.75 * unexplained[0])):
             raise NotApplicable(
-                f"{self.label} is not close to a mean over the sample, as with a maximum or a function of "
-                "single spacings, so no normal limit can be derived for it: `gpustat power` compares any "
-                "tests."
+                self.label,
+                "is not close to a mean over the sample, as with a maximum or a function of single "
+                "spacings, so no normal limit can be derived for it",
+                "`gpustat power` compares any tests",
             )

@@ -144,7 +144,7 @@ class CupyBackend(Backend):
         except Exception as error:  # CuPy reports a broken installation in many ways
             reason = f"a trial launch failed ({type(error).__name__}: {str(error).strip()[:200]})"
             fix = f"check nvidia-smi; then {install_advice(card)}"
-            raise Unavailable(reason, fix, broken="NoDevice" not in reason) from error
+            raise Unavailable(reason, fix, broken="NoDevice" not in str(error)) from error
 
     @property
     def cupy_version(self) -> tuple[int, ...]:

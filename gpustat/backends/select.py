@@ -15,6 +15,7 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError
 from gpustat.options import BACKENDS
 from gpustat.stats.statistic import Statistic
+from gpustat.usercode import describe_failure
 
 MAX_THREADS = 1024
 Workload = Iterable[tuple[Statistic, Sampling]]
@@ -82,9 +83,9 @@ def _try_users_tests(backend: Backend, workload: Workload) -> None:
         try:
             backend.device.download(audited_simulator(backend, sampling, [statistic], 0)(0, 4).table)
         except Exception as error:
+            cause = describe_failure(error.__cause__ or error)[:300]
             raise Unavailable(
-                f"test {test.label} does not run on the GPU "
-                f"({str(error).removeprefix(f'test {test.label} ')[:300]})",
+                f"test {test.label} does not run on the GPU ({cause})",
                 "take functions and constant arrays from the `xp` argument, not from NumPy or SciPy, and "
                 "write xp.sum(x * w, axis=-1) for x @ w; or use --backend native",
                 broken=True,

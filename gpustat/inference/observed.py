@@ -63,16 +63,18 @@ def observe(chosen: Statistic, rounding: Rounding) -> dict[Recording | None, flo
     tied = units.failures - len(np.unique(units.failure_times))
     if tied and ties == "infinite":
         raise NotApplicable(
-            f"{test.label} is infinite when failure times tie, as {tied + 1:,} or more do here: choose "
-            "another test."
+            test.label,
+            f"is infinite when failure times tie, as {tied + 1:,} or more do here",
+            "choose another test",
         )
     distorted = bool(ties and rounding.lattice and tied >= max(10, units.failures / 20))
     if distorted or rounding.matters(sensitive=takes_logs or bool(ties)):
         return {each: _value(chosen, rounding.spread(each, bool(ties))) for each in rounding.recordings}
     if takes_logs and (units.failure_times[0] == 0 or units.time_on_test[0] == 0):
         raise NotApplicable(
-            f"{test.label} is infinite with a failure at time 0, so it cannot use this data: choose another "
-            "test."
+            test.label,
+            "is infinite with a failure at time 0, so it cannot use this data",
+            "choose another test",
         )
     return {None: _value(chosen, units)}
 
@@ -90,7 +92,7 @@ def _value(chosen: Statistic, units: Units) -> float:
         return value
     if chosen.view.normalise:
         raise NotApplicable(
-            f"{chosen.test.label} overflows or is undefined on this data: check for zeros and ties."
+            chosen.test.label, "overflows or is undefined on this data", "check for zeros and ties"
         )
     raise GpustatError(
         f"{chosen.test.label} overflows or is undefined on this data: use --form invariant, or a larger unit "

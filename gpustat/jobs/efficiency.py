@@ -114,8 +114,9 @@ class EfficiencyTable:
     def _checked(self, test: LifetimeTest) -> LifetimeTest:
         if self.kind == "pitman" and test.rejects.startswith("omnibus"):
             raise NotApplicable(
-                f"{test.label} is an omnibus test, which looks in no one direction, so it has no Pitman "
-                "efficiency: --kind bahadur compares it with other tests, and so does `gpustat power`."
+                test.label,
+                "is an omnibus test, which looks in no one direction, so it has no Pitman efficiency",
+                "--kind bahadur compares it with other tests, and so does `gpustat power`",
             )
         vet(Statistic(test, self.form), max(30, test.min_n))
         return test
@@ -212,8 +213,9 @@ class EfficiencyTable:
             value, error = method.efficiency(score)
             if not error <= bahadur.LARGEST_ERROR:
                 raise NotApplicable(
-                    f"{test.label} settles too slowly as n grows for two decimals of its Bahadur efficiency "
-                    f"along {label}: if it is a mean over pairs or triples, declare it by its kernel."
+                    test.label,
+                    f"settles too slowly as n grows for two decimals of its Bahadur efficiency along {label}",
+                    "if it is a mean over pairs or triples, declare it by its kernel",
                 )
             values.append(min(1.0, value))
             if isinstance(method, bahadur.NormalTest) and value > 0.005 and method.drifts_away(score):

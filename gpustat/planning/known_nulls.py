@@ -96,8 +96,7 @@ def _normal_null(statistic: Statistic, n: int) -> NormalNull:
     try:
         limit = find_limit(statistic.test, statistic.form)
     except NotApplicable as refusal:
-        cause = str(refusal).partition(": ")[0].rstrip(".")
-        raise NotApplicable(f"{cause}: leave --approx out to simulate.") from None
+        raise NotApplicable(refusal.label, refusal.cause, "leave --approx out to simulate") from None
     return NormalNull(limit.centre_at(n), limit.sigma0 * n**limit.rate)
 
 
@@ -108,14 +107,16 @@ def _exact_null(statistic: Statistic, n: int) -> KnownNull:
     label = statistic.test.label
     if n > MAX_EXACT_N:
         raise NotApplicable(
-            f"{label} has no exact null distribution here above n = {MAX_EXACT_N:,}: leave --exact out to "
-            "simulate."
+            label,
+            f"has no exact null distribution here above n = {MAX_EXACT_N:,}",
+            "leave --exact out to simulate",
         )
     if ratio := find_ratio(statistic, n):
         return ratio
     raise NotApplicable(
-        f"{label} is not a ratio of linear forms in the spacings, so it has no exact null distribution here: "
-        f"leave --exact out to simulate, or choose from {', '.join(tests_with_exact_null())}."
+        label,
+        "is not a ratio of linear forms in the spacings, so it has no exact null distribution here",
+        f"leave --exact out to simulate, or choose from {', '.join(tests_with_exact_null())}",
     )
 
 

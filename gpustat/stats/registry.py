@@ -100,11 +100,10 @@ def applicable(
 
 
 def note_skipped(refusals: Iterable[NotApplicable], group: str | None = None) -> None:
-    """Each cause once, without the advice that follows it. A refusal starts with the test's name."""
+    """Each cause once, without the advice that follows it."""
     alike: dict[str, list[str]] = {}
     for refusal in refusals:
-        name, _, cause = str(refusal).partition(": ")[0].rstrip(".").partition(" ")
-        alike.setdefault(cause, []).append(name)
+        alike.setdefault(refusal.cause, []).append(refusal.label)
     for cause, (first, *others) in alike.items():
         likewise = f" Likewise {', '.join(others)}." if others else ""
         note(about_group(group, f"skipped: {first} {cause}.{likewise}"))

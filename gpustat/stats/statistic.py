@@ -64,13 +64,13 @@ class Statistic:
         estimator = parsing.choice(estimator, "estimator", ESTIMATORS)
         asked = None if method is None else parsing.choice(method, "method", METHODS)
         if (estimator != "v" and isinstance(test, SortedTest)) or (estimator, test.degree) == ("v-n1", 3):
-            raise NotApplicable(f"{test.label} has no estimator {estimator}: leave --estimator out.")
+            raise NotApplicable(test.label, f"has no estimator {estimator}", "leave --estimator out")
         if not censored:
             return cls(test, form, estimator)
         if estimator != "v":
             raise GpustatError(f"censored data has estimator v only, not {estimator}: leave --estimator out.")
         if asked == "km" and not test.has_km:
-            raise NotApplicable(f"{test.label} has no Kaplan-Meier version: use --method ttt.")
+            raise NotApplicable(test.label, "has no Kaplan-Meier version", "use --method ttt")
         # On a data set only ttt holds its level, but it needs the invariant form.
         needs_ttt = for_data and form == "invariant" and isinstance(test, MomentTest)
         statistic = cls(
@@ -79,7 +79,7 @@ class Statistic:
         if statistic.method == "ttt" and not statistic.view.normalise:
             fix = "--form invariant or --method km" if test.has_km else "--form invariant"
             raise NotApplicable(
-                f"method ttt needs a scale-free test, and published {test.label} is not: use {fix}."
+                test.label, "is not scale-free in the published form, as method ttt needs", f"use {fix}"
             )
         return statistic
 
@@ -134,11 +134,14 @@ class Statistic:
             wanted = (
                 f"n of at least {self.least_n}" if counted == "n" else f"at least {self.least_n} {counted}"
             )
-            raise NotApplicable(f"{test.label} needs {wanted} here, not {n}.")
+            raise NotApplicable(test.label, f"needs {wanted} here, not {n}")
         if test.degree > 1 and n > most and not self.is_expanded(n):
+            visited = "pair" if test.degree == 2 else "triple"
+            limited = "n is" if counted == "n" else f"{counted} are"
             raise NotApplicable(
-                f"{test.label} visits every {'pair' if test.degree == 2 else 'triple'}, so its {counted} "
-                f"{'is' if counted == 'n' else 'are'} limited to {most:,}, not {n:,}: choose another test."
+                test.label,
+                f"visits every {visited}, so its {limited} limited to {most:,}, not {n:,}",
+                "choose another test",
             )
         if isinstance(test, MomentTest):
             self.formula(n)
