@@ -182,6 +182,12 @@ class RankingRow(TypedDict):
     se: float
     worst_shortfall: float
     worst_at: str | None
+    # The parts of `test`, `setting` and `worst_at`, which LaTeX sets in other words. 0.3 stored none.
+    label: str
+    variant: list[str]  # its estimator or method, if those vary
+    choices: dict[str, Any]
+    worst_alt: str
+    worst_n: int
 
 
 class ReproductionRow(TypedDict):

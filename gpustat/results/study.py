@@ -8,8 +8,8 @@ from gpustat.arrays import Floats
 from gpustat.fields import PowerRow, RankingRow, StudyRow
 from gpustat.output.figures import Chart
 from gpustat.output.power_charts import power_charts
-from gpustat.output.table import Table, estimate, grouped, listing, setting, significant, titled
-from gpustat.output.words import distribution_in_words, joined, name_in_words, size_in_words
+from gpustat.output.table import SETTING_KEYS, Table, estimate, grouped, listing, setting, significant, titled
+from gpustat.output.words import distribution_in_words, listed, name_in_words, size_in_words
 from gpustat.results.critical import critical_charts, critical_tables
 from gpustat.results.efficiency import efficiency_charts, efficiency_tables
 from gpustat.results.power import peers, power_tables
@@ -66,9 +66,9 @@ class StudyResult(_OfStudy):
     def _renamed(self, names: dict[str, str]) -> Self:
         ranking = []
         for line in self.meta["ranking"]:
-            # An entrant is a label, and then its estimator or method if those vary.
-            label, comma, variant = line["test"].partition(", ")
-            ranking.append({**line, "test": joined(name_in_words(names.get(label, label)), comma, variant)})
+            label = line.get("label", line["test"])
+            entrant = listed([name_in_words(names.get(label, label)), *line.get("variant", ())])
+            ranking.append({**line, "test": entrant})
         return replace(self, rows=renamed_rows(self.rows, names), meta={**self.meta, "ranking": ranking})
 
     def provenance(self) -> list[str]:
@@ -96,14 +96,17 @@ def _rank_contest(rows: list[dict[str, Any]]) -> Iterator[RankingRow]:
         return
     best = {case: max(own[case]["power"] for own in entrants.values()) for case in cases}
     means = {name: _mean(own, cases, "power") for name, own in entrants.items()}
-    unnamed = [*varying, "alternative"] if rows[0]["alternative"] == "two-sided" else varying
+    unnamed = [*varying, "reps"]
+    if rows[0]["alternative"] == "two-sided":
+        unnamed.append("alternative")
+    choices = {key: rows[0][key] for key in SETTING_KEYS if key in rows[0] and key not in unnamed}
 
     for name in sorted(means, key=lambda name: -means[name]):
         own = entrants[name]
         shortfall, (alt, n) = max((best[case] - own[case]["power"], case) for case in cases)
         yield {
             "rank": 1 + sum(mean > means[name] for mean in means.values()),
-            "setting": setting(rows[0], without=unnamed),
+            "setting": str(setting(choices)),
             "sidedness": rows[0]["peers"],
             "test": name,
             "cases": len(cases),
@@ -112,6 +115,11 @@ def _rank_contest(rows: list[dict[str, Any]]) -> Iterator[RankingRow]:
             "se": _mean(own, cases, "se"),
             "worst_shortfall": shortfall,
             "worst_at": f"{alt}, n = {n}" if shortfall else None,
+            "label": own[alt, n]["test"],
+            "variant": [own[alt, n][key] for key in varying],
+            "choices": choices,
+            "worst_alt": alt,
+            "worst_n": n,
         }
 
 
@@ -131,17 +139,19 @@ def _mean(rows: RowsByCase, cases: list[Case], column: str) -> float:
     return float(sum(rows[case][column] for case in cases) / len(cases))
 
 
-def _case_in_words(case: str) -> str:
-    alt, _, n = case.rpartition(", n = ")
-    return joined(distribution_in_words(alt), ", ", size_in_words(int(n)))
+def _worst_case(line: RankingRow) -> str:
+    if line["worst_at"] and "worst_alt" in line:
+        return listed([distribution_in_words(line["worst_alt"]), size_in_words(line["worst_n"])])
+    return line["worst_at"] or "-"
 
 
 def _ranking(lines: Sequence[RankingRow]) -> Table:
     error = max(line["se"] for line in lines)  # so that a column has one number of digits
     sides = lines[0].get("sidedness", "not recorded")
     among = "sidedness not recorded" if sides == "not recorded" else f"{sides} tests"
+    choices = setting(lines[0]["choices"]) if "choices" in lines[0] else lines[0]["setting"]
     return Table(
-        titled(f"Ranking by mean power, {among}", lines[0]["setting"]),
+        titled(f"Ranking by mean power, {among}", choices),
         ["rank", "test", "mean power", "worst shortfall", "where"],
         [
             [
@@ -149,7 +159,7 @@ def _ranking(lines: Sequence[RankingRow]) -> Table:
                 line["test"],
                 estimate(line["mean_power"], error, show_error=False),
                 estimate(line["worst_shortfall"], error, show_error=False),
-                _case_in_words(line["worst_at"]) if line["worst_at"] else "-",
+                _worst_case(line),
             ]
             for line in lines
         ],
