@@ -146,6 +146,7 @@ class Assumptions(TypedDict):
     weibull_misfits: bool
     doubt: str | None  # groups, modes or trend
     advice: str | None
+    warnings: NotRequired[list[str]]  # the others that are about this group alone
 
 
 class TestRow(StatisticFields, Verdict, Estimates, SourceFields):

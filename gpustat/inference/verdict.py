@@ -172,6 +172,7 @@ class Group:
         report = self._rounding_report(outcomes, combined) if self.spread else None
         is_ageing = rows[-1 if combined else 0]["verdict"] == "evidence of ageing"
         assumptions = self.description.assumptions(self.name, list(headline), is_ageing)
+        assumptions["warnings"] = self.weaknesses
         if assumptions["advice"]:
             warn(about_group(self.name, assumptions["advice"]))
         return GroupResult(self.name, self.data, rows, nulls, None, report, spread, assumptions)

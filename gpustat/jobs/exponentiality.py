@@ -158,7 +158,7 @@ def exponentiality_test(
         null_source=source,
     )
     warn_of_large_size(request.alpha)
-    groups = _make_groups(sample, request)
+    groups, skipped = _make_groups(sample, request)
     replications = _default_reps(groups) if reps is None else parsing.replications(reps)
 
     if source != "simulation":
@@ -173,7 +173,7 @@ def exponentiality_test(
 
     meta = run.describe(engine, replications) | shown_names(tests)
     meta |= _about_the_data(sample, results)
-    meta |= source_fields(source)
+    meta |= {"skipped_groups": skipped, **source_fields(source)}
     rows = [row for result in results for row in result.rows]
     return ExponentialityResult("test", rows, meta, results)
 
@@ -203,8 +203,8 @@ def _about_the_data(sample: Lifetimes, results: Sequence[GroupResult]) -> dict[s
     }
 
 
-def _make_groups(sample: Lifetimes, request: Request) -> list[Group]:
-    """One for each label of `by`, or one in all."""
+def _make_groups(sample: Lifetimes, request: Request) -> tuple[list[Group], list[str]]:
+    """One for each label of `by`, or one in all; and a note on each that is skipped."""
     groups, skipped = [], []
     for name, part in sample.split().items():
         if name is not None and part.events_count < MIN_FAILURES:
@@ -223,7 +223,7 @@ def _make_groups(sample: Lifetimes, request: Request) -> list[Group]:
             "status marks a failure."
         )
     note(*skipped)
-    return groups
+    return groups, skipped
 
 
 def _check_alpha_is_reachable(groups: Sequence[Group], reps: int, alpha: float) -> None:

@@ -36,6 +36,7 @@ class Figure(NamedTuple):
     value: str
     interval: str
     remark: str
+    is_extrapolated: bool
 
 
 BY_TURN = {
@@ -53,15 +54,15 @@ BY_TURN = {
 BY_DOUBT = {
     "groups": (
         "Unlike groups are mixed, which hides wear-out",
-        "But unlike groups are pooled here, so go by each group's own result.",
+        "Unlike groups are pooled here, so go by each group's own result.",
     ),
     "modes": (
         "One mode of failure is wear-out",
-        "But the failure modes differ, so go by each mode's own result.",
+        "The failure modes differ, so go by each mode's own result.",
     ),
     "trend": (
         "The times have a trend, so the test may not apply",
-        "But the times have a trend, so do not act on this alone.",
+        "The times have a trend, so do not act on this alone.",
     ),
 }
 
@@ -76,8 +77,11 @@ def sentence(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def conclude(rows: Sequence[AnyRow], assumptions: AnyRow) -> Conclusion:
-    """Of one group's rows. A result that an earlier version stored has no assumptions, and fewer fields."""
+def conclude(rows: Sequence[AnyRow], assumptions: AnyRow, figure: str = "--plot") -> Conclusion:
+    """Of one group's rows. `figure` is where the reader can see the failure rate.
+
+    A result that an earlier version stored has no assumptions, and fewer fields.
+    """
     last, level = rows[-1], f"at the {100 * rows[-1]['alpha']:g}% level"
     if last["test"] != "combined" and len(rows) > 1:
         count = f"{sum(row['reject'] for row in rows)} of {len(rows)} tests reject"
@@ -91,7 +95,8 @@ def conclude(rows: Sequence[AnyRow], assumptions: AnyRow) -> Conclusion:
         verdict = f"Exponentiality is {'' if last['reject'] else 'not '}rejected {level}: {last['verdict']}."
         # One shape says little of the size of the effect if the Weibull distribution does not fit.
         shape = None if assumptions.get("weibull_misfits") else last.get("weibull_shape")
-        words = _after_rejecting(last, shape) if last["reject"] else _after_not_rejecting(last, shape)
+        explain = _after_rejecting if last["reject"] else _after_not_rejecting
+        words = explain(last, shape, figure)
 
     if assumptions.get("doubt"):
         words = BY_DOUBT[assumptions["doubt"]]
@@ -108,16 +113,16 @@ def _on_doubling(shape: float) -> str:
     return f"doubling a unit's age {'raises' if shape > 1 else 'lowers'} its failure rate by about {change}%"
 
 
-def _after_rejecting(row: AnyRow, shape: float | None) -> tuple[str, str]:
+def _after_rejecting(row: AnyRow, shape: float | None, figure: str) -> tuple[str, str]:
     if row["verdict"] == "evidence against exponentiality":
         return (
             "The failure rate is not constant",
-            "The failure rate is not constant; --plot shows how it changes.",
+            f"The failure rate is not constant; {figure} shows how it changes.",
         )
     if shape and SLIGHT_SHAPES[0] < shape < SLIGHT_SHAPES[1]:
         return (
             "The failure rate changes only slightly with age",
-            f"But the effect is slight: {_on_doubling(shape)}. That alone is no reason to act.",
+            f"The effect is slight: {_on_doubling(shape)}. That alone is no reason to act.",
         )
     size = f" {sentence(_on_doubling(shape))}." if shape else ""
     if row["verdict"] == "evidence of ageing":
@@ -128,7 +133,7 @@ def _after_rejecting(row: AnyRow, shape: float | None) -> tuple[str, str]:
     )
 
 
-def _after_not_rejecting(row: AnyRow, shape: float | None) -> tuple[str, str]:
+def _after_not_rejecting(row: AnyRow, shape: float | None, figure: str) -> tuple[str, str]:
     low, high = row.get("weibull_shape_low") or 0.0, row.get("weibull_shape_high") or float("inf")
     sought = {"no evidence of ageing": "wear-out", "no evidence of improving with age": "early failures"}
     headline = f"No sign of {sought.get(row['verdict'], 'a changing failure rate')}"
@@ -138,11 +143,11 @@ def _after_not_rejecting(row: AnyRow, shape: float | None) -> tuple[str, str]:
             "The failure rate is constant or nearly so, and replacing units by age would gain little.",
         )
     if sought.get(row["verdict"]) == "wear-out" and high < 1:
-        return headline, "But the shape points to early failures: --alternative improving tests for them."
+        return headline, "The shape points to early failures: --alternative improving tests for them."
     if sought.get(row["verdict"]) == "early failures" and low > 1:
-        return headline, "But the shape points to wear-out: --alternative ageing tests for it."
+        return headline, "The shape points to wear-out: --alternative ageing tests for it."
     if shape is None and row.get("weibull_shape"):
-        return headline, "That does not prove a constant failure rate; --plot shows how it changes."
+        return headline, f"That does not prove a constant failure rate; {figure} shows how it changes."
     if shape and sought.get(row["verdict"]) == "wear-out" and high < SLIGHT_SHAPES[1]:
         return headline, "Any wear-out is slight, so replacing units by age would gain little."
     return headline, "That does not prove a constant failure rate: the sample may be too small to tell."
@@ -155,12 +160,12 @@ def figures_of(rows: Sequence[AnyRow], assumptions: AnyRow) -> list[Figure]:
             continue
         digits = 3 if key == "weibull_shape" else 4
         value, low, high = (plain(row[key + end], digits) for end in ("", "_low", "_high"))
-        remarks = [MEANINGS.get(key, "")]
+        remark, beyond = MEANINGS.get(key, ""), ""
         if key == "mean_life" and _is_far_from_constant(rows[-1]):
-            remarks = ["The data speaks against that, so do not plan with it."]
+            remark = "The data speaks against that, so do not plan with it."
         elif key != "weibull_shape":
-            remarks.append(_beyond_the_data(row[key], assumptions))
-        found.append(Figure(key, name, value, f"{low} to {high}", " ".join(filter(None, remarks))))
+            beyond = _beyond_the_data(row[key], assumptions)
+        found.append(Figure(key, name, value, f"{low} to {high}", f"{remark} {beyond}".strip(), bool(beyond)))
     return found
 
 

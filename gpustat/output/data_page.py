@@ -60,13 +60,9 @@ def as_data_page(
     if len(parts) == 1:
         body = [_conclusion(parts[0]), _cautions(warnings), *_data(parts[0], unit)]
     else:
-        prefixes = tuple(f"group {part.group}: " for part in parts)
-        of_the_whole = [line for line in warnings if not line.startswith(prefixes)]
-        body = [_summary(parts, kind, unit), _cautions(of_the_whole), _figures(comparison)]
-        for part, prefix in zip(parts, prefixes, strict=True):
-            heading = f"<h2>{escape(f'{kind}: {part.group}')}</h2>"
-            own = [line.removeprefix(prefix) for line in warnings if line.startswith(prefix)]
-            body += [heading, _conclusion(part), _cautions(own), *_data(part, unit)]
+        body = [_summary(parts, kind, unit), _cautions(warnings), _figures(comparison)]
+        for part in parts:
+            body += [f"<h2>{escape(f'{kind}: {part.group}')}</h2>", _conclusion(part), *_data(part, unit)]
 
     body += ["<h2>How the data was read</h2>", html.notes(about), "<h2>The tests</h2>"]
     for part in parts:
@@ -83,11 +79,10 @@ def _cautions(warnings: Sequence[str]) -> str:
 
 
 def _conclusion(part: Part) -> str:
-    found, row = conclude(part.rows, part.assumptions), part.rows[0]
-    advice = found.advice.replace("--plot shows", "the figure shows")
-    lines = [advice, sentence(part.assumptions["advice"])] if part.assumptions.get("advice") else [advice]
+    found, row = conclude(part.rows, part.assumptions, "the figure"), part.rows[0]
+    lines = filter(None, [found.advice, part.assumptions.get("advice")])
     basis = f"Based on {row['n']:,} units, of which {row['events']:,} failed. {found.verdict}"
-    paragraphs = "".join(f"<p>{escape(sentence(line.removeprefix('But ')))}</p>" for line in lines)
+    paragraphs = "".join(f"<p>{escape(sentence(line))}</p>" for line in lines)
     paragraphs += f"<p><small>{escape(basis)}</small></p>"
     return f'<div class="conclusion"><h2>{escape(found.headline)}</h2>{paragraphs}</div>'
 
@@ -104,7 +99,8 @@ def _data(part: Part, unit: str | None) -> list[str]:
     header = ["figure", "estimate", confidence(row), "meaning"]
     estimates = html.table(Table(f"Estimates, with ages in {unit}" if unit else "Estimates", header, body))
     caution = html.notes([fit_caution(row, part.assumptions)], "warning")
-    return [_figures(part.panels), f'<div class="wrapped estimates">{estimates}</div>', caution]
+    warnings = _cautions(part.assumptions.get("warnings", ()))
+    return [warnings, _figures(part.panels), f'<div class="wrapped estimates">{estimates}</div>', caution]
 
 
 def _summary(parts: Sequence[Part], kind: str, unit: str | None) -> str:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
 from gpustat.fields import AnyRow, Assumptions, TestRow
+from gpustat.notices import about_group
 from gpustat.output.conclusion import conclude, confidence, figures_of, fit_caution, sentence
 from gpustat.output.data_charts import Ages, Shown, comparison_panels, data_panels, panels_of_tests
 from gpustat.output.figures import MAX_PANELS, Chart, Panel
@@ -189,7 +190,16 @@ class ExponentialityResult(Result):
         return as_text([], [*self.provenance(), *unused, *self._skipped()]) + "\n" + as_text(tables, [])
 
     def _skipped(self) -> list[str]:
-        return [note for note in self.meta.get("notes", ()) if note.startswith("skipped group")]
+        return list(self.meta.get("skipped_groups", ()))
+
+    def _warnings_of_the_whole(self) -> list[str]:
+        """A page shows the others with their own group."""
+        of_groups = {
+            about_group(entry["group"], message)
+            for entry in self.meta.get("assumptions", ())
+            for message in (entry["advice"], *entry.get("warnings", ()))
+        }
+        return [*self._skipped(), *(line for line in self.meta["warnings"] if line not in of_groups)]
 
     def _panels(self) -> tuple[list[Panel], dict[str | None, tuple[list[Panel], list[Panel]]]]:
         """Those that compare the groups; and for each group, those of its data and those of its tests."""
@@ -237,11 +247,8 @@ class ExponentialityResult(Result):
                 )
             )
             room -= len(parts[-1].test_panels)
-        # The conclusion has the doubts about its own assumptions.
-        doubts = tuple(entry["advice"] for entry in self.meta.get("assumptions", ()) if entry["advice"])
-        warnings = [*self._skipped(), *(line for line in self.meta["warnings"] if not line.endswith(doubts))]
         about = [*self.meta.get("data", ()), *self.meta.get("notes", ()), *self.provenance()]
-        return as_data_page(self.meta, parts, comparison, about, warnings)
+        return as_data_page(self.meta, parts, comparison, about, self._warnings_of_the_whole())
 
 
 def _pvalue(row: TestRow) -> str:
@@ -339,10 +346,8 @@ def _findings(rows: Sequence[TestRow], assumptions: AnyRow, unit: str | None) ->
         for figure in figures_of(rows, assumptions):
             condition = ", if the failure rate is constant" if figure.key == "mean_life" else ""
             line = f"{figure.name}: {figure.value} ({confidence(rows[0])} {figure.interval}){condition}."
-            is_warning = "extrapolated" in figure.remark
-            yield Words(
-                f"{line} {figure.remark}".strip(), line, *([f" {figure.remark}"] if is_warning else [])
-            )
+            in_print = f"{line} {figure.remark}" if figure.is_extrapolated else line
+            yield Words(f"{line} {figure.remark}".strip(), in_print)
         if caution := fit_caution(rows[0], assumptions):
             yield caution
     yield terminal_only("")
