@@ -50,7 +50,7 @@ def table(shown: Table, folded: bool = False) -> str:
     head = row(shown.header, "th")
     content = f'<div class="scroll"><table><thead>{head}</thead><tbody>\n{body}</tbody></table></div>'
     content += notes(shown.notes)
-    title = escape(shown.title)
+    title = escape(shown.caption)
     return (
         f"<details><summary>{title}</summary>{content}</details>" if folded else f"<h3>{title}</h3>{content}"
     )

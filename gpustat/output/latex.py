@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from gpustat.errors import printable
-from gpustat.notices import warn
+from gpustat.notices import Notices, warn
 from gpustat.output.decimals import with_even_decimals
 from gpustat.output.table import Best, Number, Table
 from gpustat.output.words import Maths, Words, joined, listed, maths, number_in_latex, pieces_of, spoken
@@ -77,6 +77,10 @@ def escape(text: str, room: float = TEXT_WIDTH / 2) -> str:
         if all(map(_character, word)):
             words.append(plain)
         else:  # only the Unicode engines define \Umathchar
+            warn(
+                f"pdfLaTeX cannot set {word!r}, and shows codes such as (U+4E2D) instead. Compile with "
+                "XeLaTeX or LuaLaTeX, and a main font that has these letters."
+            )
             # Only if it cannot fit, as a break would stop Arabic letters from joining.
             between = joint if 9 * len(word) > room else ""
             native = between.join(c if not c.isascii() else str(_character(c)) for c in word)
@@ -120,10 +124,6 @@ def _letter_width(character: str) -> float:
     return 8.8 if character in "mwMW%@&#—" else 4.8 if character.islower() or character.isdigit() else 6.9
 
 
-def _continued(title: str) -> str:
-    return title if title.endswith(" (continued)") else joined(title, " (continued)")
-
-
 def _for_print(table: Table) -> Table:
     """With headings in words, even decimals, and the remarks and notes as one paragraph."""
     header, body, notes = table.header, table.body, list(table.notes)
@@ -162,7 +162,7 @@ def _cell_for_print(cell: str) -> str:
 def _label(table: Table) -> str:
     """It rests on the table's words and not its figures, so a rerun with another seed keeps it."""
     subject = re.match(r"[A-Za-z]+( (?!of\b)[a-z]+)?", table.title)
-    words = repr([table.title, table.header, [row[: table.stub] for row in table.body]])
+    words = repr([table.caption, table.header, [row[: table.stub] for row in table.body]])
     slug = subject[0].lower().replace(" ", "-") if subject else "table"
     return f"tab:{slug}-{hashlib.sha256(words.encode(errors='replace')).hexdigest()[:4]}"
 
@@ -173,9 +173,8 @@ def _fitted(table: Table) -> Iterator[tuple[Table, list[float | None]]]:
     parts = _split_columns(least, table.stub)
     for part in parts:
         widths = _share_width(part, natural, least)
-        title = table.title if part is parts[0] else _continued(table.title)
         piece = table._replace(
-            title=title,
+            is_continued=table.is_continued or part is not parts[0],
             header=[table.header[k] for k in part],
             body=[[row[k] for k in part] for row in table.body],
             notes=table.notes if part is parts[-1] else (),
@@ -248,7 +247,7 @@ def _float(table: Table, wraps: list[float | None], page: range, label: str) -> 
         return " & ".join(map(boxed, row, wraps, numeric)) + r" \\"
 
     body = [(r"\midrule " if k == len(table.body) - table.footer else "") + line(table.body[k]) for k in page]
-    title = _continued(table.title) if page.start else table.title
+    title = table._replace(is_continued=table.is_continued or page.start > 0).caption
     return [
         r"\begin{table}[htbp]\sloppy",
         r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
@@ -266,27 +265,22 @@ def _float(table: Table, wraps: list[float | None], page: range, label: str) -> 
     ]
 
 
-def as_latex(tables: Sequence[Table], footer: Sequence[str]) -> str:
-    lines = [r"% Needs \usepackage{booktabs}", *(f"% {printable(line)}" for line in footer)]
-    floats = []
+def _floats(tables: Sequence[Table]) -> Iterator[list[str]]:
     uses: Counter[str] = Counter()
     for table in map(_for_print, tables):
         label = _label(table)
         for part, wraps in _fitted(table):
             for page in _pages(part, wraps):
                 uses[label] += 1
-                floats.append(
-                    _float(part, wraps, page, label if uses[label] == 1 else f"{label}-{uses[label]}")
-                )
-    for count, found in enumerate(floats, 1):
-        lines += found
-        if count % 12 == 0:  # LaTeX holds only so many unplaced tables
-            lines.append(r"\clearpage")
-    text = "\n".join(lines) + "\n"
-    if foreign := re.search(r"\\Umathchar (.*?)\\else", text):
-        warn(
-            f"pdfLaTeX cannot set {foreign[1].replace(chr(92) + 'allowbreak{}', '')!r}, and shows codes "
-            "such as (U+4E2D) instead. Compile with XeLaTeX or LuaLaTeX, and a main font that has these "
-            "letters."
-        )
-    return text
+                yield _float(part, wraps, page, label if uses[label] == 1 else f"{label}-{uses[label]}")
+
+
+def as_latex(tables: Sequence[Table], footer: Sequence[str]) -> str:
+    lines = [r"% Needs \usepackage{booktabs}", *(f"% {printable(line)}" for line in footer)]
+    with Notices(holds_back=True).listening() as heard:
+        for count, found in enumerate(_floats(tables), 1):
+            lines += found
+            if count % 12 == 0:  # LaTeX holds only so many unplaced tables
+                lines.append(r"\clearpage")
+    warn(*heard.warnings[:1])  # one foreign word is example enough
+    return "\n".join(lines) + "\n"

@@ -51,6 +51,11 @@ class Table(NamedTuple):
     stub: int = 1  # the first so many columns name the row
     footer: int = 0  # the last so many rows sum up the others
     has_remarks: bool = False  # in its last column, which LaTeX sets below the table
+    is_continued: bool = False
+
+    @property
+    def caption(self) -> str:
+        return joined(self.title, " (continued)") if self.is_continued else self.title
 
     def numeric_columns(self) -> list[bool]:
         return [any(isinstance(row[k], Number) for row in self.body) for k in range(len(self.header))]
@@ -119,7 +124,7 @@ def pivot(
     ]
     return [
         Table(
-            joined(title, " (continued)" if start else ""),
+            title,
             [
                 *(key.replace("sidedness", "sides") for key in down),
                 *(part := headings[start : start + MAX_COLUMNS]),
@@ -127,6 +132,7 @@ def pivot(
             [[*labels, *(found.get(heading, "-") for heading in part)] for labels, found in lines],
             notes if start + MAX_COLUMNS >= len(headings) else (),
             len(down),
+            is_continued=start > 0,
         )
         for start in range(0, len(headings), MAX_COLUMNS)
     ]

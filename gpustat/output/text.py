@@ -41,7 +41,7 @@ def as_text(tables: Sequence[Table], footer: Sequence[str]) -> str:
         if table.footer:
             body.insert(-table.footer, rule)
         lines = ["  ".join(line).rstrip() for line in (header, rule, *body)]
-        blocks.append("\n".join([printable(table.title), "", *lines, *map(printable, table.notes)]))
+        blocks.append("\n".join([printable(table.caption), "", *lines, *map(printable, table.notes)]))
     return "\n\n".join(filter(None, [*blocks, "\n".join(map(printable, footer))])) + "\n"
 
 
@@ -60,7 +60,7 @@ def as_markdown(tables: Sequence[Table], footer: Sequence[str]) -> str:
         ]
         grid = "\n".join(f"| {' | '.join(line)} |" for line in (header, rule, *body))
         blocks += [
-            f"**{_escape_markdown(table.title)}**",
+            f"**{_escape_markdown(table.caption)}**",
             grid,
             *map(_escape_markdown, filter(None, table.notes)),
         ]

@@ -46,13 +46,15 @@ class _Extraction:
         self.ages = AgeReader(reading, self.decimal)
 
     def lifetimes(self, source: Path | None) -> Lifetimes:
+        before_status = len(self.notes)
         failed = self._status()
         parts = [part for part in self._parts(self._complete_rows(failed), failed) if len(part.rows)]
         rows = np.concatenate([part.rows for part in parts])
         times, events, counts = map(
             np.concatenate, zip(*(self._read(part, failed) for part in parts), strict=True)
         )
-        self._describe(has_marked_times=failed is None and not events.all())
+        roles = self._describe(has_marked_times=failed is None and not events.all())
+        self.notes[before_status:before_status] = roles
         entry = self.ages.read(self.roles["entry"], rows, "entry")[0] if "entry" in self.roles else None
         groups = np.array(self._groups(self.roles["by"]))[rows] if "by" in self.roles else None
         unused = self._note_unused()
@@ -124,8 +126,8 @@ class _Extraction:
             events = np.full(len(times), False)
         return times, events, self._counts(part.rows, part.are_survivors)
 
-    def _describe(self, has_marked_times: bool) -> None:
-        """Note which column is which, ahead of the note on the status."""
+    def _describe(self, has_marked_times: bool) -> list[str]:
+        """Which column is which."""
         roles, lines = self.roles, []
         if "start" in roles:
             lines.append(f"times: from {roles['start'].title} to {self.main.title}")
@@ -141,8 +143,7 @@ class _Extraction:
             )
         titles = {"entry": "entry", "count": "counts", "censored_counts": "survivors' counts"}
         lines += [f"{title}: {roles[role].title}" for role, title in titles.items() if role in roles]
-        place = next((k for k, line in enumerate(self.notes) if line.startswith("status: ")), len(self.notes))
-        self.notes[place:place] = lines
+        return lines
 
     def _status(self) -> Flags | None:
         """Which rows failed, or None if there is no status column."""

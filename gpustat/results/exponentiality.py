@@ -187,10 +187,8 @@ class ExponentialityResult(Result):
         unused = (
             [f"columns not used: {', '.join(names)}"] if (names := self.meta.get("unused_columns")) else []
         )
-        return as_text([], [*self.provenance(), *unused, *self._skipped()]) + "\n" + as_text(tables, [])
-
-    def _skipped(self) -> list[str]:
-        return list(self.meta.get("skipped_groups", ()))
+        skipped = self.meta.get("skipped_groups", self.meta.get("notes", ()))  # 0.3 had them among its notes
+        return as_text([], [*self.provenance(), *unused, *skipped]) + "\n" + as_text(tables, [])
 
     def _warnings_of_the_whole(self) -> list[str]:
         """A page shows the others with their own group."""
@@ -199,7 +197,8 @@ class ExponentialityResult(Result):
             for entry in self.meta.get("assumptions", ())
             for message in (entry["advice"], *entry.get("warnings", ()))
         }
-        return [*self._skipped(), *(line for line in self.meta["warnings"] if line not in of_groups)]
+        others = [line for line in self.meta["warnings"] if line not in of_groups]
+        return [*self.meta.get("skipped_groups", ()), *others]
 
     def _panels(self) -> tuple[list[Panel], dict[str | None, tuple[list[Panel], list[Panel]]]]:
         """Those that compare the groups; and for each group, those of its data and those of its tests."""

@@ -80,9 +80,7 @@ class SelftestResult(Result):
             failed = [row["check"] or row["detail"] or "" for row in rows if row["status"] == "FAILED"]
             errors = [row["error"] for row in rows if row["error"] is not None]
             speeds = [
-                f"{row['ns_per_draw']:.3g} {str(row['check']).partition(', ')[2]}"
-                for row in rows
-                if row["ns_per_draw"]
+                f"{row['check']}: {row['ns_per_draw']:.3g} ns a draw" for row in rows if row["ns_per_draw"]
             ]
             if rows[0]["status"] == "absent":
                 agreement = f"absent ({rows[0]['detail']})"
@@ -94,5 +92,4 @@ class SelftestResult(Result):
                     if errors
                     else "the reference"
                 )
-            timing = f"; ns a draw: {', '.join(speeds)}" if speeds else ""
-            yield f"{rows[0]['backend']}: {agreement}{timing}"
+            yield "; ".join([f"{rows[0]['backend']}: {agreement}", *speeds])
