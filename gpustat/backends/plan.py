@@ -1,10 +1,13 @@
 """Pack a sampling and formulas into the buffer that kernels/plan.h describes."""
 
+import ctypes
 import struct
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from ctypes import c_double, c_int64, c_uint64
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpustat.arrays import Floats
 from gpustat.backends.screening import NarrowExpansion, narrow_table
@@ -22,8 +25,6 @@ CENSORINGS = (
 WEIGHTINGS = ("equal", "km", "km_late", "ttt", "count_only")
 LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT = range(6)
 ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS = range(5)
-HEADER = struct.Struct("=QQqq" + "qddqq" * 2 + "qdqq" + "q" * 16)
-FIRST_ROW, NEXT_AT = HEADER.size // 8 - 2, HEADER.size // 8 - 1  # the places of its last two words
 PASS, STEP, EXPANSION = struct.Struct("=ddq"), struct.Struct("=qqqdd"), struct.Struct("=qqqffff")
 
 PRINTED_REGISTERS = {
@@ -31,6 +32,67 @@ PRINTED_REGISTERS = {
     Moment(2.0, 0.0): AREA_SQUARE,
     Moment(1.0, 0.0, plain=True): PLAIN_MEAN,
 }
+
+
+class Law(ctypes.Structure):
+    _fields_ = (
+        ("transform", c_int64),
+        ("shape", c_double),
+        ("scale", c_double),
+        ("table_at", c_int64),
+        ("narrow_table_at", c_int64),
+    )
+
+
+class Header(ctypes.Structure):
+    """The struct Plan of plan.h, which says what each field means."""
+
+    _fields_ = (
+        ("seed", c_uint64),
+        ("role", c_uint64),
+        ("stream", c_int64),
+        ("n", c_int64),
+        ("law", Law),
+        ("censoring_law", Law),
+        ("censoring", c_int64),
+        ("censoring_value", c_double),
+        ("censoring_count", c_int64),
+        ("censoring_table_at", c_int64),
+        ("gaps_at", c_int64),
+        ("inverse_at_risk_at", c_int64),
+        ("knot_count", c_int64),
+        ("knots_at", c_int64),
+        ("weighting", c_int64),
+        ("normalise", c_int64),
+        ("pass_count", c_int64),
+        ("passes_at", c_int64),
+        ("step_count", c_int64),
+        ("steps_at", c_int64),
+        ("expansion_count", c_int64),
+        ("expansions_at", c_int64),
+        ("register_count", c_int64),
+        ("failures_row", c_int64),
+        ("first_row", c_int64),
+        ("next_at", c_int64),
+    )
+
+
+class Buffer:
+    """A header, and the sections that follow it."""
+
+    def __init__(self) -> None:
+        self.header, self.body = Header(), bytearray()
+
+    def place(self, *parts: bytes | NDArray[Any]) -> int:
+        """Appends a section, and returns its offset in words."""
+        offset = (ctypes.sizeof(Header) + len(self.body)) // 8
+        for part in parts:
+            self.body += part if isinstance(part, bytes) else part.tobytes()
+        self.body += bytes(-len(self.body) % 8)
+        return offset
+
+    def words(self) -> Floats:
+        return np.frombuffer(bytes(self.header) + self.body).copy()
 
 
 class Plan(NamedTuple):
@@ -112,64 +174,87 @@ def make_plan(
     A screened row's bound goes `failures_row` rows further.
     """
     expansions = expansions or {}
-    censoring, n = sampling.censoring, sampling.n
-    program = Program(formulas, view)
-    body = bytearray()
-
-    def place(data: bytes | Floats | None) -> int:
-        if data is None:
-            return 0
-        offset = (HEADER.size + len(body)) // 8
-        body.extend(data if isinstance(data, bytes) else data.tobytes())
-        body.extend(bytes(-len(body) % 8))
-        return offset
-
-    def distribution_fields(
-        distribution: Distribution, stretch: float = 1.0
-    ) -> tuple[int, float, float, int, int]:
-        transform = distribution.transform
-        return (
-            TRANSFORMS.index(transform.kind),
-            transform.shape,
-            distribution.scale * stretch,
-            place(transform.table),
-            place(narrow_table(transform) if screened else None),
-        )
-
-    def expansion_fields(row: int, expansion: NarrowExpansion) -> bytes:
-        coefficients_at = place(expansion.coefficients.astype(np.float32).tobytes())
-        return EXPANSION.pack(row, len(expansion.coefficients), coefficients_at, *expansion[1:])
+    program, buffer = Program(formulas, view), Buffer()
+    header = buffer.header
+    header.seed = seed
+    header.weighting = WEIGHTINGS.index(view.weighting)
+    header.normalise = view.normalise
+    header.failures_row = failures_row
+    _write_sampling(buffer, sampling, screened)
+    _write_program(buffer, program)
+    _write_expansions(buffer, expansions)
 
     # An expansion keeps its sums in the registers, once the formulas are done with them.
     term_counts = [len(expansion.coefficients) for expansion in expansions.values()]
-    registers = max([program.size, *term_counts])
-    kind, value, count, table, hidden = _censoring_fields(sampling)
-    gaps = sampling.gaps if sampling.is_ordered else None
-    header = HEADER.pack(
-        *(seed, sampling.role, sampling.stream, n),
-        *distribution_fields(sampling.distribution),
-        *(
-            distribution_fields(censoring.distribution, value)
-            if censoring and censoring.distribution
-            else (0, 0, 0, 0, 0)
-        ),
-        *(CENSORINGS.index(kind), value, count, place(table)),
-        place(None if gaps is None else gaps.tobytes() + gaps[0].astype(np.float32).tobytes()),
-        place(1 / np.arange(n, 0.0, -1) if censoring else None),
-        *(0 if hidden is None else len(hidden) // 3, place(hidden)),
-        *(WEIGHTINGS.index(view.weighting), view.normalise),
-        len(program.passes),
-        place(b"".join(PASS.pack(*sweep, sweep in program.higher) for sweep in program.passes)),
-        *(len(program.steps), place(b"".join(STEP.pack(*step) for step in program.ordered_steps()))),
-        len(expansions),
-        place(b"".join(expansion_fields(*item) for item in expansions.items())),
-        *(registers, failures_row),
-        *(0, 0),  # `chain` sets these
-    )
-    fits = screened and _fits_float32(program, sampling)
+    header.register_count = max([program.size, *term_counts])
     return Plan(
-        np.frombuffer(header + body).copy(), registers, len(program.passes) + sum(term_counts) // 4, fits
+        buffer.words(),
+        registers=header.register_count,
+        sweeps=len(program.passes) + sum(term_counts) // 4,
+        fits_float32=screened and _fits_float32(program, header),
     )
+
+
+def _write_sampling(buffer: Buffer, sampling: Sampling, screened: bool) -> None:
+    header = buffer.header
+    header.role = sampling.role
+    header.stream = sampling.stream
+    header.n = sampling.n
+    header.law = _law(buffer, sampling.distribution, screened)
+    if sampling.is_ordered:
+        gaps = sampling.gaps
+        header.gaps_at = buffer.place(gaps, gaps[0].astype(np.float32))
+    if not (censoring := sampling.censoring):
+        return
+
+    header.inverse_at_risk_at = buffer.place(1 / np.arange(sampling.n, 0.0, -1))
+    header.censoring = CENSORINGS.index(censoring.kind)
+    header.censoring_value = censoring.value
+    if sampling.competing_share is not None:
+        header.censoring = CENSORINGS.index("competing")
+        header.censoring_value = sampling.competing_share
+    elif censoring.kind == "exponential":
+        header.censoring_value = 1 / censoring.value  # the mean, not the rate
+    elif censoring.kind == "type2":
+        header.censoring_count = int(censoring.value)  # of failures
+    elif censoring.distribution:
+        header.censoring_law = _law(buffer, censoring.distribution, screened)
+        header.censoring_law.scale *= censoring.value
+    elif censoring.follow_up:
+        header.censoring_table_at = buffer.place(censoring.follow_up.ages)
+        if (hidden := censoring.follow_up.hidden_exposure) is not None:
+            header.knot_count = len(hidden) // 3
+            header.knots_at = buffer.place(hidden)
+    elif censoring.table is not None:
+        header.censoring_count = len(censoring.table) // 2
+        header.censoring_table_at = buffer.place(censoring.table)
+
+
+def _law(buffer: Buffer, distribution: Distribution, screened: bool) -> Law:
+    transform = distribution.transform
+    law = Law(TRANSFORMS.index(transform.kind), transform.shape, distribution.scale)
+    if transform.table is not None:
+        law.table_at = buffer.place(transform.table)
+    if screened and (narrow := narrow_table(transform)) is not None:
+        law.narrow_table_at = buffer.place(narrow)
+    return law
+
+
+def _write_program(buffer: Buffer, program: Program) -> None:
+    header = buffer.header
+    header.pass_count = len(program.passes)
+    header.passes_at = buffer.place(*(PASS.pack(*sweep, sweep in program.higher) for sweep in program.passes))
+    header.step_count = len(program.steps)
+    header.steps_at = buffer.place(*(STEP.pack(*step) for step in program.ordered_steps()))
+
+
+def _write_expansions(buffer: Buffer, expansions: Mapping[int, NarrowExpansion]) -> None:
+    entries = []
+    for row, (coefficients, *errors) in expansions.items():
+        coefficients_at = buffer.place(coefficients.astype(np.float32))
+        entries.append(EXPANSION.pack(row, len(coefficients), coefficients_at, *errors))
+    buffer.header.expansion_count = len(entries)
+    buffer.header.expansions_at = buffer.place(*entries)
 
 
 def chain(plans_by_sampling: Sequence[Sequence[Plan]], height: int) -> Plan:
@@ -177,14 +262,15 @@ def chain(plans_by_sampling: Sequence[Sequence[Plan]], height: int) -> Plan:
     plans, parts = [], []
     for place, own_plans in enumerate(plans_by_sampling):
         for plan in own_plans:
-            words = plan.words.view(np.int64).copy()
-            words[FIRST_ROW] = place * height
-            words[NEXT_AT] = len(words)
+            words = plan.words.copy()
+            header = Header.from_buffer(words.data)
+            header.first_row = place * height
+            header.next_at = len(words)
             plans.append(plan)
             parts.append(words)
-    parts[-1][NEXT_AT] = 0
+    header.next_at = 0
     return Plan(
-        np.concatenate(parts).view(np.float64),
+        np.concatenate(parts),
         registers=max(plan.registers for plan in plans),
         sweeps=sum(plan.sweeps for plan in plans),
         fits_float32=all(plan.fits_float32 for plan in plans),
@@ -192,37 +278,14 @@ def chain(plans_by_sampling: Sequence[Sequence[Plan]], height: int) -> Plan:
     )
 
 
-def _censoring_fields(sampling: Sampling) -> tuple[str, float, int, Floats | None, Floats | None]:
-    """What kernels/plan.h calls the censoring's kind, value, count, table and hidden exposure."""
-    censoring = sampling.censoring
-    if not censoring:
-        return "none", 0.0, 0, None, None
-    count = 0
-    if censoring.table is not None:
-        count = len(censoring.table) // 2
-    elif censoring.kind == "type2":
-        count = int(censoring.value)  # of failures
-
-    if sampling.competing_share is not None:
-        return "competing", sampling.competing_share, count, censoring.table, None
-    if censoring.kind == "exponential":
-        return "exponential", 1 / censoring.value, count, censoring.table, None  # the mean, not the rate
-    if follow_up := censoring.follow_up:
-        return censoring.kind, censoring.value, count, follow_up.ages, follow_up.hidden_exposure
-    return censoring.kind, censoring.value, count, censoring.table, None
-
-
-def _fits_float32(program: Program, sampling: Sampling) -> bool:
+def _fits_float32(program: Program, header: Header) -> bool:
     """Screening works in float32, where products of larger or smaller constants could leave the range."""
-    lifetimes, censoring = sampling.distribution, sampling.censoring
-    constants = [lifetimes.transform.shape]
-    if censoring and censoring.kind != "type2" and sampling.competing_share is None:
-        # The kernel measures censoring times in the scale of the lifetimes.
-        stretch = _censoring_fields(sampling)[1]
-        if censoring.distribution:
-            stretch *= censoring.distribution.scale
-            constants.append(censoring.distribution.transform.shape)
-        constants.append(stretch / lifetimes.scale)
+    constants = [header.law.shape]
+    # The kernel measures censoring times in the scale of the lifetimes.
+    if CENSORINGS[header.censoring] == "law":
+        constants += header.censoring_law.shape, header.censoring_law.scale / header.law.scale
+    elif CENSORINGS[header.censoring] not in ("none", "type2", "competing"):
+        constants.append(header.censoring_value / header.law.scale)
     for step in program.steps:
         constants += step[3:]
     for sweep in program.passes:
