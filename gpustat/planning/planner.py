@@ -9,8 +9,8 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import cache
-from typing import TypeAlias, overload
+from functools import cache, lru_cache
+from typing import NamedTuple, TypeAlias, overload
 
 import numpy as np
 
@@ -37,7 +37,21 @@ from gpustat.stats.statistic import Statistic
 Simulation: TypeAlias = tuple[Sampling, int]  # with its number of replications
 CellRow: TypeAlias = CriticalRow | PowerRow
 Finished: TypeAlias = dict[Cell, CellRow | CellFailed]
-Null: TypeAlias = tuple[Sampling, Statistic, Quantile]  # where a cutoff comes from
+
+
+class Null(NamedTuple):
+    """Where a cutoff comes from."""
+
+    sampling: Sampling
+    statistic: Statistic
+    quantile: Quantile
+
+
+class Judges(NamedTuple):
+    """The null that judges a cell's samples. Under ttt there is one for each number of failures."""
+
+    nulls: tuple[Null | None, ...]  # None if no sample has that many, or the test needs more
+    fewest_failures: int | None = None
 
 
 class TaskList:
@@ -81,7 +95,7 @@ class Planner:
         self.failures: dict[Simulation, Counts] = {}
         self.cutoffs: dict[Null, Cutoff | Overflow] = {}
         self.rules: dict[object, RejectionRule] = {}
-        self.tables = cache(self._tables)
+        self.judges_by_failures = cache(self._judges_by_failures)
 
     def fill(self, runner: Runner) -> Iterator[Finished]:
         """The cells that each simulation finishes."""
@@ -99,7 +113,7 @@ class Planner:
             for (statistic, probe), found in summaries.items():
                 if statistic is not None and isinstance(probe, Quantile):
                     cutoff = found if isinstance(found, Overflow) else Cutoff.of(found, probe)
-                    self.cutoffs[task.sampling, statistic, probe] = cutoff
+                    self.cutoffs[Null(task.sampling, statistic, probe)] = cutoff
             if cells := self.critical.get((task.sampling, task.count)):
                 yield {cell: _or_failure(self._critical_row, cell) for cell in cells}
 
@@ -144,52 +158,47 @@ class Planner:
             if judged.null_source != "simulation":
                 continue
             for quantile in judged.quantiles:
-                for null, statistic, own in filter(None, self._nulls(judged, quantile)[1]):
-                    tasks.add(null, own.reps, statistic, own)
+                for null in filter(None, self._judges(judged, quantile).nulls):
+                    tasks.add(null.sampling, null.quantile.reps, null.statistic, null.quantile)
         return tasks.tasks()
 
-    def _nulls(self, cell: PowerCell, quantile: Quantile) -> tuple[int | None, list[Null | None]]:
-        """The null that judges a cell. Or the fewest failures seen, and a null for each number from there."""
-        if not cell.by_failures:
-            return None, [(cell.null, cell.statistic, quantile)]
-        fewest, tables = self.tables(cell.sampling, quantile)
-        statistic, least = cell.statistic.on_complete_data, cell.statistic.least_n
-        return fewest, [
-            (table[0], statistic, table[1]) if table and table[0].n >= least else None for table in tables
-        ]
+    def _judges(self, cell: PowerCell, quantile: Quantile) -> Judges:
+        if cell.by_failures:
+            return self.judges_by_failures(cell.sampling, cell.statistic, quantile)
+        return Judges((Null(cell.null, cell.statistic, quantile),))
 
-    def _tables(
-        self, sampling: Sampling, quantile: Quantile
-    ) -> tuple[int, list[tuple[Sampling, Quantile] | None]]:
-        counts = self.failures[sampling, quantile.reps]
-        fewest, most = np.flatnonzero(counts)[[0, -1]].tolist()
-        return fewest, [
-            (
-                Sampling.null(r, None, sampling.stream),
-                quantile if sampling.stream == 1 else _sized(quantile, count),
-            )
-            if count
-            else None
-            for r, count in enumerate(counts[fewest : most + 1].tolist(), fewest)
-        ]
+    def _judges_by_failures(self, sampling: Sampling, statistic: Statistic, quantile: Quantile) -> Judges:
+        """A sample with r failures is judged by the table for complete samples of r."""
+        occurrences = self.failures[sampling, quantile.reps]
+        fewest, most = np.flatnonzero(occurrences)[[0, -1]].tolist()
+        nulls: list[Null | None] = []
+        for r in range(fewest, most + 1):
+            if occurrences[r] == 0 or r < statistic.least_n:
+                nulls.append(None)
+                continue
+            own = quantile if sampling.stream == 1 else _sized(quantile, int(occurrences[r]))
+            nulls.append(Null(Sampling.null(r, None, sampling.stream), statistic.on_complete_data, own))
+        return Judges(tuple(nulls), fewest)
 
     def _cutoff(self, null: Null) -> Cutoff:
-        sampling, statistic, quantile = null
-        cutoff: Cutoff = unless_overflowed(self.cutoffs[null], statistic, sampling, quantile.reps)
+        cutoff: Cutoff = unless_overflowed(
+            self.cutoffs[null], null.statistic, null.sampling, null.quantile.reps
+        )
         return cutoff
 
     def _rule(self, cell: PowerCell, quantile: Quantile) -> RejectionRule:
-        fewest, nulls = self._nulls(cell, quantile)
-        key = fewest, quantile.side, tuple(nulls), cell.null_source
+        judges = self._judges(cell, quantile)
+        key = judges, quantile.side, cell.null_source
         find_cutoff = self._cutoff if cell.null_source == "simulation" else _large_sample_cutoff
         if key not in self.rules:  # alternatives judged by the same nulls share one rule
-            cutoffs = [find_cutoff(null) if null else NEVER for null in nulls]
+            cutoffs = [find_cutoff(null) if null else NEVER for null in judges.nulls]
             thresholds = np.array([cutoff.thresholds for cutoff in cutoffs]).T
-            self.rules[key] = RejectionRule(Exceedances(quantile.side, thresholds, fewest), cutoffs)
+            probe = Exceedances(quantile.side, thresholds, judges.fewest_failures)
+            self.rules[key] = RejectionRule(probe, cutoffs)
         return self.rules[key]
 
     def _critical_row(self, cell: CriticalCell) -> CriticalRow:
-        cutoff = self._cutoff((cell.sampling, cell.statistic, cell.quantiles[0]))
+        cutoff = self._cutoff(Null(cell.sampling, cell.statistic, cell.quantiles[0]))
         return critical_row(cell, cutoff, self.failures.get((cell.sampling, cell.reps)))
 
     def _power_row(self, cell: PowerCell, rules: list[RejectionRule], summaries: Summaries) -> PowerRow:
@@ -211,6 +220,7 @@ def _large_sample_cutoff(null: Null) -> Cutoff:
     return Cutoff.fixed(quantile.side * value)
 
 
+@lru_cache(maxsize=4096)  # the tests of a table ask for the same
 def _sized(quantile: Quantile, occurrences: int) -> Quantile:
     """A null with at least as many replications as it judges. Cells share a few sizes."""
     # One less than a multiple of this has the exact size.
