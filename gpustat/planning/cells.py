@@ -39,7 +39,6 @@ class CriticalCell:
         return [quantile_for(self.side, self.level, True, self.tails, self.reps)]
 
     def describe(self) -> CriticalSetting:
-        """A study's folder knows a cell by these values, in this order, but for the last."""
         return {
             **self.statistic.describe(),
             "censoring": self.censoring,
@@ -76,7 +75,6 @@ class PowerCell:
         return [quantile_for(side, self.alpha, False, len(sides), self.reps) for side in sides]
 
     def describe(self) -> PowerSetting:
-        """A study's folder knows a cell by these values, in this order, but for the last."""
         distribution = self.sampling.distribution
         return {
             **self.statistic.describe(),

@@ -17,9 +17,10 @@ from gpustat.planning.cells import Cell
 from gpustat.planning.grids import workload
 from gpustat.planning.planner import Planner
 from gpustat.results import StudyPlan
+from gpustat.study.keys import cell_key, efficiency_key
 from gpustat.study.manifest import earlier_run
 from gpustat.study.outdated import sound_keys
-from gpustat.study.spec import Source, Study, cell_key, efficiency_key, load_study
+from gpustat.study.spec import Source, Study, load_study
 from gpustat.study.store import Store
 
 MAX_TRIALS, TRIAL_WORK = 24, 2e7

@@ -28,10 +28,11 @@ from gpustat.planning.rows import CellFailed, failure_warnings
 from gpustat.results import StudyPlan, StudyResult
 from gpustat.stats.registry import shown_names
 from gpustat.study.chunks import Execute, LocalExecutor, StoredRunner
+from gpustat.study.keys import cell_key, efficiency_key
 from gpustat.study.manifest import Manifest, as_stored, earlier_run, write_manifest
 from gpustat.study.outdated import sound_keys
 from gpustat.study.report import assemble
-from gpustat.study.spec import Source, Study, cell_key, efficiency_key, load_study
+from gpustat.study.spec import Source, Study, load_study
 from gpustat.study.store import RowWriter, Store
 
 MAX_WORKERS = 256

@@ -5,18 +5,15 @@ from __future__ import annotations
 import itertools
 import os
 import tomllib
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
-import numpy as np
-
 from gpustat import parsing
 from gpustat.distributions.censoring import parse_censoring
-from gpustat.distributions.distribution import digest as digest_values
 from gpustat.distributions.resolve import resolve_distributions
 from gpustat.engine.progress import Progress
 from gpustat.errors import GpustatError, unknown
@@ -25,13 +22,12 @@ from gpustat.jobs.run import RunOptions, parse_seed, parse_stream
 from gpustat.notices import Notices
 from gpustat.options import ESTIMATORS, FORMS, METHODS, EfficiencyKind
 from gpustat.planning import grids
-from gpustat.planning.cells import Cell, PowerCell
+from gpustat.planning.cells import Cell
 from gpustat.planning.known_nulls import parse_null_source
 from gpustat.planning.levels import DEFAULT_LEVELS, parse_levels
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import parse_alternative
-from gpustat.study.fingerprint import digest, fingerprint, statistic_key
 
 if TYPE_CHECKING:
     from gpustat.jobs.efficiency import EfficiencyTable
@@ -74,29 +70,6 @@ class Study:
                 "another --out."
             )
         return seed
-
-
-def cell_key(seed: int, cell: Cell, sound_keys: Container[str] = ()) -> str:
-    """Changes with anything that the cell's row depends on. outdated.py explains `sound_keys`."""
-    *described, _ = cell.describe().values()
-    null = [cell.null.key] if isinstance(cell, PowerCell) and cell.statistic.pivoted else []
-    setting = cell.sampling.key, cell.reps, *described, *null
-    if cell.null_source != "simulation":
-        setting = *setting, cell.null_source
-    if cell.statistic.test.is_users_array_code:
-        earlier_key = digest(seed, statistic_key(cell.statistic, as_before_0_3=True), *setting)
-        if earlier_key in sound_keys:
-            return earlier_key
-    return digest(seed, statistic_key(cell.statistic), *setting)
-
-
-def efficiency_key(table: EfficiencyTable) -> str:
-    """The keys of its rows start with this."""
-    tests = [(test.label, fingerprint(test)) for test in (*table.tests, table.reference or table.tests[0])]
-    families = [
-        (label, digest_values(score(np.array([0.1, 0.7, 3.0])).round(4))) for label, score in table.directions
-    ]
-    return digest(0, "efficiency" if table.kind == "pitman" else table.kind, tests, families, table.form)
 
 
 def example_text(name: str) -> str:
