@@ -19,7 +19,7 @@ from gpustat.planning.vetting import vet
 from gpustat.stats.declare import LifetimeTest, SortedTest
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
-from gpustat.stats.statistic import MIN_FAILURES, Statistic
+from gpustat.stats.statistic import MIN_FAILURES, Statistic, Variant
 
 FEW_FAILURES = 10
 
@@ -36,12 +36,8 @@ def check_failures(units: Units) -> None:
         raise GpustatError("no unit was under observation before the last failure: check the entries.")
 
 
-def choose_statistic(
-    test: LifetimeTest, units: Units, form: str, estimator: str, method: str | None
-) -> Statistic:
-    chosen = Statistic.choose(
-        test, form=form, estimator=estimator, method=method, censored=not units.is_complete, for_data=True
-    )
+def choose_statistic(test: LifetimeTest, units: Units, variant: Variant) -> Statistic:
+    chosen = Statistic.choose(test, variant, censored=not units.is_complete, for_data=True)
     if chosen.method == "km" and (units.is_delayed or units.n > MAX_N):
         cause = "delayed entry" if units.is_delayed else f"more than {MAX_N:,} units"
         raise GpustatError(f"method km does not cover {cause}: use --method ttt, in the invariant form.")

@@ -26,7 +26,7 @@ from gpustat.planning.vetting import warn_of_weakness, weakness
 from gpustat.results.exponentiality import GroupResult, RoundingReport
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import applicable
-from gpustat.stats.statistic import LOWER, TAIL_NAMES, UPPER, Statistic
+from gpustat.stats.statistic import LOWER, TAIL_NAMES, UPPER, Statistic, Variant
 
 # The other two of the five also reject very dispersed samples, which are the opposite of ageing.
 MONOTONE_TESTS = ("nrbu", "odl", "nbrul")
@@ -45,10 +45,7 @@ class Request:
     by_default: bool  # no test was named
     combined: bool
     alpha: float
-    alternative: str
-    form: str
-    estimator: str
-    method: str | None
+    variant: Variant
     rounding: Declaration
     stream: int
     null_source: NullSource
@@ -57,6 +54,7 @@ class Request:
 class Group:
     def __init__(self, name: str | None, data: Lifetimes, request: Request) -> None:
         self.name, self.data, self.units, self.request = name, data, data.units, request
+        self.alternative = request.variant.alternative
         observed.check_failures(self.units)
         self.rounding = Rounding(data, request.rounding)
         self.comparisons = applicable(request.tests, self._compare, name)
@@ -67,7 +65,7 @@ class Group:
                 "form."
             )
         self.spread = any(None not in comparison.observed for comparison in self.comparisons)
-        one_sided = all(statistic.sidedness(request.alternative) == "one-sided" for statistic in statistics)
+        one_sided = all(statistic.sidedness(self.alternative) == "one-sided" for statistic in statistics)
         self.weaknesses = list(observed.weaknesses(self.rounding, self.spread, one_sided))
         warn(*(about_group(name, message) for message in self.weaknesses))
         if request.rounding.convention not in (None, "none") and not self.spread:
@@ -87,16 +85,14 @@ class Group:
 
     def _compare(self, test: LifetimeTest) -> Comparison:
         request = self.request
-        statistic = observed.choose_statistic(
-            test, self.units, request.form, request.estimator, request.method
-        )
+        statistic = observed.choose_statistic(test, self.units, request.variant)
         observed.vet_on(statistic, self.units)
         if request.null_source != "simulation":
             self._known_null(statistic)  # so that a group's member without one is skipped
         values = observed.observe(statistic, self.rounding)
         warn_of_weakness(statistic)
         observed.warn_of_method(statistic)
-        return Comparison(statistic, values, request.alternative, exact(request.alpha))
+        return Comparison(statistic, values, self.alternative, exact(request.alpha))
 
     def _known_null(self, statistic: Statistic) -> KnownNull:
         return known_null(self.request.null_source, statistic, self.units.failures)
@@ -206,7 +202,7 @@ class Group:
     ) -> TestRow:
         request = self.request
         outcome, directional = outcomes[_cautious(outcomes)], statistic.test.is_directional
-        sought = request.alternative if directional else "two-sided"
+        sought = self.alternative if directional else "two-sided"
         seen = "ageing" if (outcome.side,) == statistic.sides("ageing") else "improving"
         notes = []
         if request.by_default and request.combined and statistic.test.name not in MONOTONE_TESTS:
@@ -218,10 +214,10 @@ class Group:
             **statistic.describe(),
             "n": self.units.n,
             "events": self.units.failures,
-            "alternative": request.alternative,
+            "alternative": self.alternative,
             "alpha": request.alpha,
             **self._verdict(outcomes, reps, sought, seen if directional else sought, notes),
-            "sidedness": statistic.sidedness(request.alternative),
+            "sidedness": statistic.sidedness(self.alternative),
             **summary,
             **source_fields(request.null_source),
         }
@@ -229,7 +225,7 @@ class Group:
 
     def _combined_row(self, first: TestRow, outcomes: Outcomes, reps: int | None) -> TestRow:
         tests = [comparison.statistic.test for comparison in self._members()]
-        sought = self.request.alternative if all(test.is_directional for test in tests) else "two-sided"
+        sought = self.alternative if all(test.is_directional for test in tests) else "two-sided"
         *others, last = (test.label for test in tests)
         names = (
             f"all {len(tests)} tests"
@@ -243,7 +239,7 @@ class Group:
             "test": "combined",
             "parameters": "",
             **self._verdict(outcomes, reps, sought, sought, [f"rests on {names}"]),
-            "sidedness": "omnibus" if sought != self.request.alternative else first["sidedness"],
+            "sidedness": "omnibus" if sought != self.alternative else first["sidedness"],
         }
         return row  # type: ignore[return-value]
 

@@ -16,7 +16,7 @@ from gpustat.planning.planner import compute_rows
 from gpustat.planning.rows import failure_warnings, known_critical_row
 from gpustat.results import CriticalValuesResult
 from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
-from gpustat.stats.statistic import parse_alternative
+from gpustat.stats.statistic import Variant
 
 
 @job
@@ -74,10 +74,7 @@ def critical_values(
         tests,
         parse_censoring(censoring),
         parsing.replications(reps),
-        form=form,
-        estimator=estimator,
-        method=method,
-        alternative=parse_alternative(alternative),
+        Variant.parse(form, estimator, method, alternative),
         stream=run.stream_number,
         null_source=source,
     )

@@ -25,7 +25,6 @@ from gpustat.lifetimes.rounding import parse_rounding
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.notices import about_group, note, warn
 from gpustat.options import (
-    FORMS,
     Alternative,
     Approximation,
     BackendName,
@@ -50,7 +49,7 @@ from gpustat.reading.kinds import ColumnOrValues, Times
 from gpustat.results import ExponentialityResult
 from gpustat.results.exponentiality import GROUPS_TO_PLOT, GroupResult
 from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
-from gpustat.stats.statistic import MIN_FAILURES, Statistic, parse_alternative
+from gpustat.stats.statistic import MIN_FAILURES, Statistic, Variant
 
 # Simulated values kept in memory for each test: of a single group, and of each of several.
 KEPT, KEPT_FOR_A_GROUP = 2_000_000, 20_000
@@ -138,21 +137,19 @@ def exponentiality_test(
     )
     if sample.source:
         note_input(sample.source)
-    source, form_name = parse_null_source(approx, exact), parsing.choice(form, "form", FORMS)
+    source = parse_null_source(approx, exact)
+    variant = Variant.parse(form, estimator, method, alternative)
     combined = _is_combined(combined, source, tests_are_named=test is not None)
     if source == "normal":
-        prepare_limits([Statistic(each, form_name) for each in tests], Progress(progress))
-    if form_name == "published" and rounding is None:
+        prepare_limits([Statistic(each, variant.form) for each in tests], Progress(progress))
+    if variant.form == "published" and rounding is None:
         rounding = "none"  # as the papers take their data
     request = Request(
         tests=tests,
         by_default=test is None,
         combined=combined,
         alpha=parsing.probability(alpha, "alpha"),
-        alternative=parse_alternative(alternative),
-        form=form,
-        estimator=estimator,
-        method=method,
+        variant=variant,
         rounding=parse_rounding(rounding),
         stream=run.stream_number,
         null_source=source,

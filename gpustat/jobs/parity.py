@@ -17,7 +17,7 @@ from gpustat.engine.runner import Engine
 from gpustat.planning.grids import Grid
 from gpustat.planning.planner import compute_rows
 from gpustat.stats.registry import resolve_tests
-from gpustat.stats.statistic import Statistic
+from gpustat.stats.statistic import Statistic, Variant
 
 SEED = 2**63 + 12345
 FIRST = 2**33 + 5  # past 32 bits, and not at the start of a vector
@@ -120,7 +120,7 @@ def table_difference(backend: Backend, reference: Backend) -> float:
         ("odl,gini", "uniform:fraction=0.2"),
         ("gini", "exponential:fraction=0.2"),
     ):
-        grid = Grid.of(resolve_tests(tests), parse_censoring(scheme), 6_000, alternative="two-sided")
+        grid = Grid.of(resolve_tests(tests), parse_censoring(scheme), 6_000, Variant(alternative="two-sided"))
         critical, power = (
             grid.critical_cells([8], [0.9]),
             grid.power_cells(resolve_distributions("weibull:2,gamma:2"), [8], [0.05]),

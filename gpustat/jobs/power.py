@@ -23,7 +23,7 @@ from gpustat.planning.planner import compute_rows
 from gpustat.planning.rows import failure_warnings
 from gpustat.results import PowerResult, SampleSizeResult
 from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
-from gpustat.stats.statistic import MIN_FAILURES, parse_alternative
+from gpustat.stats.statistic import MIN_FAILURES, Variant
 
 Search = Generator[int, bool, int]  # proposes sizes, hears whether each has the power, returns its last
 
@@ -81,10 +81,7 @@ def power(
         tests,
         parse_censoring(censoring),
         parsing.replications(reps),
-        form=form,
-        estimator=estimator,
-        method=method,
-        alternative=parse_alternative(alternative),
+        Variant.parse(form, estimator, method, alternative),
         stream=run.stream_number,
         null_source=parse_null_source(approx),
     )
@@ -158,10 +155,7 @@ def sample_size(
         tests,
         parse_censoring(censoring),
         parsing.replications(reps),
-        form=form,
-        estimator=estimator,
-        method=method,
-        alternative=parse_alternative(alternative),
+        Variant.parse(form, estimator, method, alternative),
         stream=run.stream_number,
     )
     target, smallest = parsing.probability(target_power, "the target power"), _least_size(grid.censoring)

@@ -24,6 +24,7 @@ from gpustat.stats.declare import MomentTest, SortedTest, declarer
 from gpustat.stats.expression import Expression, Moment, Moments, evaluate
 from gpustat.stats.moments import kaplan_meier
 from gpustat.stats.registry import resolve_test
+from gpustat.stats.statistic import Variant
 
 Figure: TypeAlias = Mapping[str, str]  # a row of gpustat/data/published
 
@@ -83,7 +84,7 @@ def _complete_power(test: MomentTest, figure: Figure, cell: PowerCell) -> Readin
 def _censored_table(test: MomentTest, figure: Figure, reps: int, stream: int) -> Reading:
     n = int(figure["n"])
     grid = Grid.of(
-        [_with_powered_gaps(test)], parse_censoring(UNIT_CENSORING), reps, form="published", stream=stream
+        [_with_powered_gaps(test)], parse_censoring(UNIT_CENSORING), reps, Variant("published"), stream
     )
     if "level" in figure:
         [critical] = grid.critical_cells([n], [float(figure["level"])])

@@ -29,6 +29,7 @@ from gpustat.results import ReproductionResult
 from gpustat.stats.builtin.papers import PAPER_TESTS
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.registry import resolve_test
+from gpustat.stats.statistic import Variant
 
 # The papers' own error then outweighs ours threefold, and the censored readings are slow.
 MOST_READING_REPS = 100_000
@@ -156,7 +157,7 @@ def _cell(figure: Figure, censoring: CensoringSpec, reps: int, stream: int) -> C
     test, sizes = resolve_test(figure["test"]), [int(figure["n"])]
     scheme = censoring if figure["censored"] == "1" else None
     estimator = "v" if scheme else TABLE_ESTIMATORS.get(test.name, "v")
-    grid = Grid.of([test], scheme, reps, form="published", estimator=estimator, stream=stream)
+    grid = Grid.of([test], scheme, reps, Variant("published", estimator), stream)
     if "level" in figure:
         return grid.critical_cells(sizes, [float(figure["level"])])[0]
     return grid.power_cells(

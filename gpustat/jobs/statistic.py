@@ -8,6 +8,7 @@ from gpustat.notices import Notices
 from gpustat.options import Convention, Estimator, Form, Method, documented
 from gpustat.reading.arrays import as_lifetimes
 from gpustat.stats.registry import TestSpec, resolve_test
+from gpustat.stats.statistic import Variant
 
 
 @documented
@@ -51,7 +52,7 @@ def statistic(
     """
     data = as_lifetimes(times, events, entry=entry, count=count)
     check_failures(data.units)
-    chosen = choose_statistic(resolve_test(test), data.units, form, estimator, method)
+    chosen = choose_statistic(resolve_test(test), data.units, Variant.parse(form, estimator, method))
     with Notices(holds_back=True).listening():  # its warnings are about tables and verdicts
         vet_on(chosen, data.units)
     values = observe(chosen, Rounding(data, parse_rounding(rounding or "none")))

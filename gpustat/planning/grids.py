@@ -19,8 +19,9 @@ from gpustat.planning.levels import check_reps, warn_of_large_size, warn_of_low_
 from gpustat.planning.vetting import vet, warn_of_weakness
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import applicable, note_skipped
-from gpustat.stats.statistic import Statistic
+from gpustat.stats.statistic import Statistic, Variant
 
+DEFAULT_VARIANT = Variant()
 MAX_CELLS = 1_000_000
 
 
@@ -41,20 +42,14 @@ class Grid:
         tests: Sequence[LifetimeTest],
         censoring: CensoringSpec | None,
         reps: int,
-        *,
-        form: object = "invariant",
-        estimator: object = "v",
-        method: object = None,
-        alternative: str = "ageing",
+        variant: Variant = DEFAULT_VARIANT,
         stream: int = 1,
         null_source: NullSource = "simulation",
     ) -> Grid:
-        if null_source != "simulation" and method is None:
-            method = "ttt"  # km has no known null
-        choose = partial(
-            Statistic.choose, form=form, estimator=estimator, method=method, censored=bool(censoring)
-        )
-        return cls(applicable(tests, choose), censoring, alternative, reps, stream, null_source)
+        if null_source != "simulation" and variant.method is None:
+            variant = variant._replace(method="ttt")  # km has no known null
+        statistics = applicable(tests, partial(Statistic.choose, variant=variant, censored=bool(censoring)))
+        return cls(statistics, censoring, variant.alternative, reps, stream, null_source)
 
     def sizes(self, n: object, default: str) -> list[int]:
         """A progressive scheme has its own n."""

@@ -40,6 +40,26 @@ def parse_alternative(value: object) -> str:
     return parsing.choice(value, "alternative", ALTERNATIVES)
 
 
+class Variant(NamedTuple):
+    """The user's choices of how each test is computed, and in which direction it looks."""
+
+    form: str = "invariant"
+    estimator: str = "v"
+    method: str | None = None  # None leaves it to each test
+    alternative: str = "ageing"
+
+    @classmethod
+    def parse(
+        cls, form: object, estimator: object, method: object, alternative: object = "ageing"
+    ) -> Variant:
+        return cls(
+            parsing.choice(form, "form", FORMS),
+            parsing.choice(estimator, "estimator", ESTIMATORS),
+            None if method is None else parsing.choice(method, "method", METHODS),
+            parse_alternative(alternative),
+        )
+
+
 @dataclass(frozen=True)
 class Statistic:
     test: LifetimeTest
@@ -50,19 +70,10 @@ class Statistic:
 
     @classmethod
     def choose(
-        cls,
-        test: LifetimeTest,
-        *,
-        form: object,
-        estimator: object,
-        method: object,
-        censored: bool,
-        for_data: bool = False,
+        cls, test: LifetimeTest, variant: Variant, *, censored: bool, for_data: bool = False
     ) -> Statistic:
-        """Settle the options, and refuse a variant that the test does not have."""
-        form = parsing.choice(form, "form", FORMS)
-        estimator = parsing.choice(estimator, "estimator", ESTIMATORS)
-        asked = None if method is None else parsing.choice(method, "method", METHODS)
+        """Settle the method, and refuse a variant that the test does not have."""
+        form, estimator, asked, _ = variant
         if (estimator != "v" and isinstance(test, SortedTest)) or (estimator, test.degree) == ("v-n1", 3):
             raise NotApplicable(test.label, f"has no estimator {estimator}", "leave --estimator out")
         if not censored:

@@ -7,7 +7,7 @@ import os
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, get_args
@@ -27,7 +27,7 @@ from gpustat.planning.known_nulls import parse_null_source
 from gpustat.planning.levels import DEFAULT_LEVELS, parse_levels
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import resolve_tests
-from gpustat.stats.statistic import parse_alternative
+from gpustat.stats.statistic import Variant, parse_alternative
 
 if TYPE_CHECKING:
     from gpustat.jobs.efficiency import EfficiencyTable
@@ -237,11 +237,9 @@ class _Section:
         )
         with progress.stage("checking", len(combinations)) as advance:
             for form, estimator, scheme, method, alternative, reps, source in combinations:
+                variant = Variant(form, estimator, method, alternative)
                 with _at("keys 'test', 'form', 'estimator' and 'method'"):
-                    grid = grids.Grid.of(
-                        tests, scheme, reps, form=form, estimator=estimator, method=method, null_source=source
-                    )
-                grid = replace(grid, alternative=alternative, stream=study.stream)
+                    grid = grids.Grid.of(tests, scheme, reps, variant, study.stream, source)
                 with _at(f"keys 'test', 'n' and {'censoring' if scheme else 'alt'!r}"):
                     own = grid.sizes(sizes, "")
                     cells = (
