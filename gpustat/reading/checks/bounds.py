@@ -13,7 +13,7 @@ import numpy as np
 
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
-from gpustat.reading.checks.grades import Slight, Sure
+from gpustat.reading.checks.finding import Finding
 from gpustat.reading.column import Column
 from gpustat.reading.roles.interpretation import Interpretation
 
@@ -21,7 +21,7 @@ from gpustat.reading.roles.interpretation import Interpretation
 MOST_EQUAL = 0.1
 
 
-def right_truncation(reading: Interpretation) -> str | None:
+def right_truncation(reading: Interpretation) -> Finding | None:
     """Units are in the table only because they failed before some limit."""
     limits = [
         c
@@ -30,14 +30,15 @@ def right_truncation(reading: Interpretation) -> str | None:
     ]
     for column in limits:
         if reading.time and evidence.share_in_order(reading.time, column) == 1:
-            return Sure(
+            return Finding(
                 f"{column.title} is never below the time, so it looks like right truncation, which is not "
-                "covered. If it is nothing of the kind, --entry none says so."
+                "covered. If it is nothing of the kind, --entry none says so.",
+                "sure",
             )
     return None
 
 
-def time_since_entry(reading: Interpretation) -> str | None:
+def time_since_entry(reading: Interpretation) -> Finding | None:
     """The entry and the time add up to another column, which is then the age at the exit."""
     time, named_entry = reading.time, reading.roles.get("entry")
     entries = [column for column in _possible_bounds(reading) if re.search("entr|enter", column.name, re.I)]
@@ -49,13 +50,13 @@ def time_since_entry(reading: Interpretation) -> str | None:
             f"the failure rate changes with that age, add --time {exit.option} --entry {entry.option}."
         )
         if named_entry:
-            return Sure(finding)
+            return Finding(finding, "sure")
         finding += f" To test the time since entry, add --time {time.option} --entry none."
-        return Slight(finding) if reading.options.settles("time") else finding
+        return Finding(finding, "slight" if reading.options.settles("time") else "suspect")
     return None
 
 
-def named_entry_or_interval(reading: Interpretation) -> str | None:
+def named_entry_or_interval(reading: Interpretation) -> Finding | None:
     """Another column bounds the time, and is named as an entry, the start of a span, or an inspection."""
     for pair in _ordered_pairs(reading):
         if pair.is_related_by_name and (refusal := pair.refusal()):
@@ -64,14 +65,14 @@ def named_entry_or_interval(reading: Interpretation) -> str | None:
         return None
     for column in _possible_bounds(reading):
         if names.is_named(column.name, names.ENTRY, names.TIME) and not _is_flag(column):
-            return (
+            return Finding(
                 f"{column.title} suggests delayed entry or interval censoring. For delayed entry, name it "
                 "with --entry. If every time runs from 0, name the times with --time."
             )
     return None
 
 
-def unnamed_entry(reading: Interpretation) -> str | None:
+def unnamed_entry(reading: Interpretation) -> Finding | None:
     """Another column is never above the time, though by chance it often would be."""
     for pair in _ordered_pairs(reading):
         if pair.is_related_by_values and (refusal := pair.refusal()):
@@ -200,10 +201,10 @@ class _Pair:
         is_span = self.is_named_as_entry and names.mentions(self.high.name, names.LEAVING)
         return self.share_in_order == 1 and (is_span or self.is_named_as_interval)
 
-    def refusal(self) -> str | None:
+    def refusal(self) -> Finding | None:
         """For a pair that is known to be related."""
-        finding = self._finding()
-        return Sure(finding) if finding and self.are_named_as_two_ends else finding
+        text = self._finding()
+        return Finding(text, "sure" if self.are_named_as_two_ends else "suspect") if text else None
 
     def _finding(self) -> str | None:
         low, high = self.low, self.high

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
+from gpustat.reading.checks.finding import Finding
 from gpustat.reading.column import Column
 from gpustat.reading.roles.interpretation import Interpretation
 
@@ -13,7 +14,7 @@ _FILLERS = names.FAILURES_COUNTED | {"state", "total", "no"}
 _NAMES_OF_COUNTS = names.OF_COUNTS - names.WEIGHTS - {"size", "state", "total", "no"}
 
 
-def counts_or_weights(reading: Interpretation) -> str | None:
+def counts_or_weights(reading: Interpretation) -> Finding | None:
     """An unused column may count the units in each row, or weigh them."""
     if reading.options.settles("count") or "count" in reading.roles or not reading.time_or_end:
         return None
@@ -27,12 +28,12 @@ def counts_or_weights(reading: Interpretation) -> str | None:
             continue
         if not column.is_whole:
             if _holds_weights(column):
-                return (
+                return Finding(
                     f"{column.title} may hold weights, and fractional weights are not covered. If it is only "
                     "a covariate, --count none says so."
                 )
         elif _may_count_units(column, reading, few_others=len(others) <= 2):
-            return (
+            return Finding(
                 f"{column.title} may count the units that share a row: add --count {column.option} if it "
                 "does, or --count none."
             )

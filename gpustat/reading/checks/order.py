@@ -1,11 +1,7 @@
 """The checks, in the order in which they are made.
 
-Each returns a finding that names the cause and the options that settle it, or None. A check is dropped once
-the user has set its option. A suspicion stops the reading, unless the user has named both the time and the
-status: then it is a warning. grades.py has the stronger and the weaker findings.
-
-The order puts deeper causes first: a table of repairs also has an odd status,
-but to say so would not help.
+A check is dropped once the user has set its option. The order puts deeper causes first: a table of
+repairs also has an odd status, but to say so would not help.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,10 +11,10 @@ import numpy as np
 from gpustat.errors import GpustatError
 from gpustat.notices import warn
 from gpustat.reading.checks import bounds, counts, repeats, status, summaries, survivors
-from gpustat.reading.checks.grades import Slight, Sure
+from gpustat.reading.checks.finding import Finding
 from gpustat.reading.roles.interpretation import Interpretation
 
-Check = Callable[[Interpretation], str | None]
+Check = Callable[[Interpretation], Finding | None]
 
 CHECKS: tuple[Check, ...] = (
     status.left_or_interval_status,
@@ -59,9 +55,9 @@ def make_checks(reading: Interpretation, checks: Sequence[Check] = CHECKS) -> No
             finding = check(reading)
         if not finding:
             continue
-        is_overruled = reading.options.names_time_and_status and not isinstance(finding, Sure)
-        if not (is_overruled or isinstance(finding, Slight)):
-            raise GpustatError(finding)
-        warn(str(finding))
+        is_overruled = finding.grade == "suspect" and reading.options.names_time_and_status
+        if not (is_overruled or finding.grade == "slight"):
+            raise GpustatError(finding.text)
+        warn(finding.text)
     if reading.unsettled:
         raise reading.unsettled

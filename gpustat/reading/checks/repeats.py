@@ -10,14 +10,14 @@ import numpy as np
 from gpustat.arrays import Flags, Floats
 from gpustat.reading import names
 from gpustat.reading.checks.evidence import tell_rows_apart
-from gpustat.reading.checks.grades import Slight, Sure
+from gpustat.reading.checks.finding import Finding
 from gpustat.reading.column import Column
 from gpustat.reading.roles.interpretation import Interpretation
 
 Rows = list[int]  # those of one unit
 
 
-def repeated_units(reading: Interpretation) -> str | None:
+def repeated_units(reading: Interpretation) -> Finding | None:
     time = reading.time_or_end
     if not time:
         return None
@@ -34,14 +34,14 @@ def repeated_units(reading: Interpretation) -> str | None:
     return None
 
 
-def _graded(finding: str, reading: Interpretation, label: Column, units: list[Rows], time: Column) -> str:
+def _graded(finding: str, reading: Interpretation, label: Column, units: list[Rows], time: Column) -> Finding:
     failed, rows = reading.failed, sum(map(len, units))
     if _are_repairs(units, time.values, failed) or (
         len(units) == 1 and failed is not None and not failed[-1]
     ):
-        return Sure(finding)
+        return Finding(finding, "sure")
     if rows < 1.1 * len(units):  # a few labels were used twice
-        return Slight(finding)
+        return Finding(finding, "slight")
     # One life in several rows, as with a row for each visit.
     if (
         failed is not None
@@ -49,13 +49,13 @@ def _graded(finding: str, reading: Interpretation, label: Column, units: list[Ro
         and len(time.distinct) > 5
         and _is_constant_within(time, units)
     ):
-        return Sure(finding)
+        return Finding(finding, "sure")
     if len(units) == 1 or names.mentions(label.name, names.SUBJECTS) or names.words(label.name) == ["id"]:
-        return finding
+        return Finding(finding)
     # A matched set, a machine with many parts, or a country with many governments.
     beside_a_true_label = any(tell_rows_apart(column) for column in _named_labels(reading))
     is_like_a_class = rows > 8 * len(units) and not all(_rises(time.values[own]) for own in units)
-    return Slight(finding) if beside_a_true_label or is_like_a_class else finding
+    return Finding(finding, "slight" if beside_a_true_label or is_like_a_class else "suspect")
 
 
 def _rises(times: Floats) -> bool:
@@ -73,7 +73,7 @@ def _is_one_systems_history(label: Column, time: Column, failed: Flags | None) -
     return _rises(time.values) and (failed is None or bool(failed[1:-1].all()))
 
 
-def cumulative_times(reading: Interpretation) -> str | None:
+def cumulative_times(reading: Interpretation) -> Finding | None:
     """The times rise, and are called cumulative or repairs, or another column has their gaps."""
     time = reading.time
     if not time or reading.options.settles("unit") or not _rises(time.values):
@@ -86,7 +86,7 @@ def cumulative_times(reading: Interpretation) -> str | None:
     holders = [c for c in reading.unused if c.is_numeric and np.allclose(c.values[1:], gaps, rtol=0.01)]
     if not (holders or _is_called_a_history(reading, time)):
         return None
-    return (
+    return Finding(
         f"{time.title} looks like the cumulative times of one system's failures, and repairs of one system "
         "are not covered. Test the gaps between "
         f"them{f', with --time {holders[0].option}' if holders else ''}. If every row is a different unit, "

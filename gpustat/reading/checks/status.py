@@ -9,7 +9,7 @@ import numpy as np
 from gpustat.errors import mistyped
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
-from gpustat.reading.checks.grades import Sure
+from gpustat.reading.checks.finding import Finding
 from gpustat.reading.column import MOST_STATUS_LEVELS, Column, labels_of
 from gpustat.reading.roles.event import may_be_status
 from gpustat.reading.roles.interpretation import Interpretation
@@ -19,7 +19,7 @@ from gpustat.reading.status import are_a_status, has_other_censoring, says_faile
 _REASONS_FOR_LEAVING = names.CAUSES - {"cause", "causes", "mode", "condition"}
 
 
-def left_or_interval_status(reading: Interpretation) -> str | None:
+def left_or_interval_status(reading: Interpretation) -> Finding | None:
     """A status says "left" or "interval"."""
     if reading.status:
         suspects = [reading.status]
@@ -34,8 +34,9 @@ def left_or_interval_status(reading: Interpretation) -> str | None:
             and has_other_censoring(column.levels)
             and not is_truncation
         ):
-            return Sure(
-                f"{column.title} has left- or interval-censored rows; only right censoring is covered."
+            return Finding(
+                f"{column.title} has left- or interval-censored rows; only right censoring is covered.",
+                "sure",
             )
     return None
 
@@ -47,7 +48,7 @@ def _speaks_of_censoring(column: Column) -> bool:
     return names.mentions_censoring(column.name) or has_other_censoring(set(column.levels) - {"left"})
 
 
-def status_of_another_time(reading: Interpretation) -> str | None:
+def status_of_another_time(reading: Interpretation) -> Finding | None:
     """There are several endpoints, such as relapse and death, and the status may be that of the wrong one."""
     time, status = reading.time, reading.status
     time_named, status_named = reading.options.settles("time"), reading.options.settles("event")
@@ -60,7 +61,7 @@ def status_of_another_time(reading: Interpretation) -> str | None:
     # A lone status is in doubt only if the user chose a time, and it belongs to another.
     if len(statuses) == 1 and not (time_named and status in own_status.values()):
         return None
-    return (
+    return Finding(
         f"there are several times ({labels_of(times)}) and statuses, and {status.title} may not be that of "
         f"{time.title}. Name both, with {_pairs_to_name(reading, own_status)}."
     )
@@ -99,14 +100,14 @@ def _other_endpoints(reading: Interpretation, time: Column) -> list[Column]:
     ]
 
 
-def status_under_another_name(reading: Interpretation) -> str | None:
+def status_under_another_name(reading: Interpretation) -> Finding | None:
     """With no status, a cause, a reason for removal or a date of failure may be one."""
     if not reading.lacks_status:
         return None
     others = [column for column in reading.unused if not column.is_label and column.distinct]
     for column in others:
         if _may_be_blank_for_survivors(column) and not np.array_equal(column.blank, reading.still_running):
-            return (
+            return Finding(
                 f"{column.title} is blank in some rows, which may be the survivors. If so, add --event "
                 f"{column.option} --blank censored. If every time is a failure, add --event none."
             )
@@ -115,7 +116,7 @@ def status_under_another_name(reading: Interpretation) -> str | None:
         if _may_name_survivors(column, is_only_other=len(others) == 1) or _marks_the_stop(
             column, reading.time
         ):
-            return may_be_status([column], "may be a status")
+            return Finding(may_be_status([column], "may be a status"))
     return None
 
 
@@ -152,7 +153,7 @@ def _marks_the_stop(column: Column, time: Column | None) -> bool:
     return 2 < len(last) < len(column.cells) and len(values) == 1 and column.cells.count(*values) == len(last)
 
 
-def stray_spelling(reading: Interpretation) -> str | None:
+def stray_spelling(reading: Interpretation) -> Finding | None:
     """A rare value is nearly a common one, and would be read as its opposite, or not understood."""
     column = reading.status
     if not column or column.kind != "text" or not column.has_at_most(30):
@@ -170,7 +171,7 @@ def stray_spelling(reading: Interpretation) -> str | None:
         if meant:
             values = shlex.quote(",".join(sorted(meant | {stray} if usual in meant else meant - {stray})))
             finding += f", or add --event {column.option} --event-value {values} if it means the same"
-        return Sure(f"{finding}.") if names.words(stray) == names.words(usual) else f"{finding}."
+        return Finding(f"{finding}.", "sure" if names.words(stray) == names.words(usual) else "suspect")
     return None
 
 
@@ -182,7 +183,7 @@ def _is_misspelt(stray: str, usual: str) -> bool:
     return len(usual) > 3 and not is_another and mistyped(stray, [usual]) is not None
 
 
-def blank_status(reading: Interpretation) -> str | None:
+def blank_status(reading: Interpretation) -> Finding | None:
     """A status that is filled in for one kind of unit only. Dropping the blanks would drop the other kind."""
     column = reading.status
     if not column or reading.blank_means or not column.blank.any():
@@ -197,14 +198,15 @@ def blank_status(reading: Interpretation) -> str | None:
     if has_both_kinds:
         return None
     meaning, who = ("failure", "failures") if marks_survivors else ("censored", "survivors")
-    return Sure(
+    return Finding(
         f"{column.title} is blank in {reading.table.name_rows(column.blank)}, and marks no {who} otherwise. "
         f"If the blanks are the {who}, add --blank {meaning}. If nothing is known of them, --blank missing "
-        "says so."
+        "says so.",
+        "sure",
     )
 
 
-def inverted_status(reading: Interpretation) -> str | None:
+def inverted_status(reading: Interpretation) -> Finding | None:
     """Many "failures" and no survivor share the largest time, as survivors do when a test is stopped."""
     time, column, failed = reading.time, reading.status, reading.failed
     if not (time and column and column.is_coded and len(time.numbers)):
@@ -215,7 +217,7 @@ def inverted_status(reading: Interpretation) -> str | None:
     # Rounding ties failures too, so this tie must stand out from the others.
     next_largest_tie = np.unique(time.values[~last], return_counts=True)[1].max(initial=1)
     if failed[last].all() and last.sum() >= max(3, 2 * next_largest_tie + 1, failed.sum() / 2):
-        return (
+        return Finding(
             f"{last.sum()} rows share the largest time and would all be failures, but that is how survivors "
             f"look. Say which value of {column.title} ({column.shown}) marks a failure: --event "
             f"{column.option} --event-value V."

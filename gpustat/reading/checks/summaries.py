@@ -7,14 +7,14 @@ import numpy as np
 from gpustat.arrays import Floats
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
-from gpustat.reading.checks.grades import Slight, Sure
+from gpustat.reading.checks.finding import Finding
 from gpustat.reading.column import Column
 from gpustat.reading.roles.interpretation import Interpretation
 
 ONLY_EQUAL_PERIODS = "Failures that are interval-censored are covered only for equal periods."
 
 
-def survival_curve(reading: Interpretation) -> str | None:
+def survival_curve(reading: Interpretation) -> Finding | None:
     """A probability falls, or climbs, from row to row as the time goes on."""
     if reading.status or reading.shows_survivors or "count" in reading.roles:
         return None
@@ -25,7 +25,7 @@ def survival_curve(reading: Interpretation) -> str | None:
                 f"{curve.title} looks like a survival curve, whose rows are not units. A test needs the time "
                 "and status of each unit. If every row is one failure, --event none says so."
             )
-            return Slight(finding) if reading.options.settles("event") else finding
+            return Finding(finding, "slight" if reading.options.settles("event") else "suspect")
     return None
 
 
@@ -48,7 +48,7 @@ def _is_curve(column: Column) -> bool:
     return not (np.ptp(steps) < 0.4 * steps.mean() and shares[-1] < 1.5 * steps.mean())
 
 
-def at_risk_table(reading: Interpretation) -> str | None:
+def at_risk_table(reading: Interpretation) -> Finding | None:
     """One column counts down the units at risk, by at least the failures that another counts."""
     if not (reading.time and _rises_strictly(reading.time)) or reading.options.settles("censored_counts"):
         return None
@@ -63,7 +63,7 @@ def at_risk_table(reading: Interpretation) -> str | None:
             return None
         leavers = [c for c in tallies if c is not failures and np.array_equal(c.values, survivors)]
         advice = _advice(reading.time, failures, leavers)
-        return Sure(advice) if _is_named_for_failures(failures) else advice
+        return Finding(advice, "sure" if _is_named_for_failures(failures) else "suspect")
     return None
 
 
@@ -81,7 +81,7 @@ def _survivors(at_risk: Column, failures: Column) -> Floats | None:
     return survivors if survivors.min() >= 0 and (_is_named_for_failures(failures) or fits_closely) else None
 
 
-def life_table(reading: Interpretation) -> str | None:
+def life_table(reading: Interpretation) -> Finding | None:
     """Each row counts the failures, and perhaps the survivors, of one period."""
     time, options = reading.time, reading.options
     if not time or options.settles("event") or options.settles("censored_counts"):
@@ -99,7 +99,7 @@ def life_table(reading: Interpretation) -> str | None:
         return None
     # A count that only ever falls is of those still at risk, and not of those who leave.
     leavers = [c for c in others if names.names_survivors(c.name) and np.any(np.diff(c.numbers) > 0)]
-    return _advice(time, failures, leavers)
+    return Finding(_advice(time, failures, leavers))
 
 
 def _counts_failures(column: Column) -> bool:

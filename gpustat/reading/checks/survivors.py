@@ -5,12 +5,12 @@ import numpy as np
 from gpustat.arrays import Flags
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
-from gpustat.reading.checks.grades import Sure
+from gpustat.reading.checks.finding import Finding
 from gpustat.reading.column import Column
 from gpustat.reading.roles.interpretation import Interpretation
 
 
-def survivors_in_a_second_column(reading: Interpretation) -> str | None:
+def survivors_in_a_second_column(reading: Interpretation) -> Finding | None:
     """With no status, other numbers may be the survivors' times, as Weibull software lists them."""
     time, options = reading.time, reading.options
     if not time or options.settles("event") or options.settles("censored_times"):
@@ -28,7 +28,7 @@ def survivors_in_a_second_column(reading: Interpretation) -> str | None:
         is_another_list = _length_if_short(column) != _length_if_short(time) and not options.settles("time")
         suggestive = is_another_list or names.names_survivors(column.name)
         if fills_the_gaps or (suggestive and _could_be_like(column, time)):
-            return (
+            return Finding(
                 f"{column.title} may be a second column of times, those of the suspensions (survivors). If "
                 f"it is, add --censored-times {column.option}. If not, --censored-times none says so."
             )
@@ -48,7 +48,7 @@ def _could_be_like(column: Column, time: Column) -> bool:
     return bool(time.numbers.min() / 2 <= np.median(column.numbers) <= 20 * time.numbers.max())
 
 
-def open_ends(reading: Interpretation) -> str | None:
+def open_ends(reading: Interpretation) -> Finding | None:
     """An end that is blank, or a placeholder such as 9999-12-31, is that of a unit which is still running."""
     options, end = reading.options, reading.roles.get("end")
     if end is None or options.as_of is not None or "censored_times" in reading.roles:
@@ -65,9 +65,10 @@ def open_ends(reading: Interpretation) -> str | None:
     fix = "Add --as-of DATE, the day on which they were last known to run"
     if holders := _holders(reading, end, suspects):
         fix += f"; or, if it has that day for each, add --censored-times {holders[0].option}"
-    return Sure(
+    return Finding(
         f"{end.title} {found} in {reading.table.name_rows(suspects)}. Those units may be still running, and "
-        f"without them the test would be wrong. {fix}."
+        f"without them the test would be wrong. {fix}.",
+        "sure",
     )
 
 
@@ -91,7 +92,7 @@ def _holders(reading: Interpretation, time: Column, lacking: Flags) -> list[Colu
     return [column for column in filled if column.blank.any() or names.names_survivors(column.name)]
 
 
-def survivors_without_times(reading: Interpretation) -> str | None:
+def survivors_without_times(reading: Interpretation) -> Finding | None:
     """The time is blank for survivors only. Dropping those rows would drop the censoring."""
     time = reading.time
     if not time or reading.failed is None or reading.options.settles("censored_times"):
@@ -104,8 +105,9 @@ def survivors_without_times(reading: Interpretation) -> str | None:
         fix = f"add --censored-times {holders[0].option}"
     else:
         fix = "fill them in, or name their column with --censored-times"
-    return Sure(
+    return Finding(
         f"{time.title} is blank in {reading.table.name_rows(blank)}, and every one of those rows is "
         "censored. Without the survivors the test would be wrong, so it needs the times at which they were "
-        f"last seen: {fix}. If they are missing by chance, --censored-times none says so."
+        f"last seen: {fix}. If they are missing by chance, --censored-times none says so.",
+        "sure",
     )

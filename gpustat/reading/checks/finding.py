@@ -1,0 +1,15 @@
+"""What a check finds, and how much that weighs."""
+
+from typing import Literal, NamedTuple
+
+
+class Finding(NamedTuple):
+    """Its text names the cause, and the options that settle it.
+
+    sure: the reading is wrong, so it is refused whatever the user has named.
+    suspect: it is refused, unless the user has named both the time and the status. Then it is a warning.
+    slight: the reading is more often right than wrong, so this is only a warning.
+    """
+
+    text: str
+    grade: Literal["sure", "suspect", "slight"] = "suspect"
