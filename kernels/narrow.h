@@ -93,7 +93,7 @@ INLINE void gather_four(const float* table, NarrowBits first, Narrow (&row)[4]) 
 }
 #endif
 
-// Relative errors in units of ROUNDOFF, which tests/test_kernel_functions.py measures.
+// Relative errors in units of ROUNDOFF, which tests/backends/test_kernel_functions.py measures.
 constexpr float ROUNDOFF = 0x1p-24f, LOG_ERROR = 5, EXP_ERROR = 4;
 constexpr float LOG2_E = 1.44269504f;
 

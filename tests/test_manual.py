@@ -4,10 +4,12 @@ import re
 import shlex
 import shutil
 
+import nbformat
 import pytest
-from conftest import ROOT
+from nbclient import NotebookClient
 
 import gpustat
+from support import ROOT
 
 DOCS = ROOT / "docs"
 
@@ -51,3 +53,15 @@ def test_the_reference_has_every_public_name():
 
 def test_the_citation_has_this_version():
     assert f"\nversion: {gpustat.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.long
+def test_the_notebook_runs_and_ends_in_a_report(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/colab.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("image/png" in output.get("data", ()) for output in outputs)
+    report = "".join(output["text"] for output in notebook.cells[-1].outputs)
+    assert report.startswith(f"gpustat {gpustat.__version__}, Python")
+    assert ": passed\n" in report
+    assert report.count("million samples a second") == 3

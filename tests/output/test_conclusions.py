@@ -1,0 +1,123 @@
+"""The words and the page that follow a verdict."""
+
+import io
+import re
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+import gpustat
+from gpustat import exponentiality_test, read_lifetimes
+from support import ROOT
+
+FLEETS = ROOT / "tests/data/fleets"
+QUICK = {"reps": 999, "seed": 1}
+
+
+def quantiles(n):
+    return -np.log1p(-(np.arange(n) + 0.5) / n)
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [
+        ("pooled_stress.csv", "test them apart, with --by mpa"),
+        (
+            "bathtub_modes.csv",
+            "shape of 2.9. The others hide that: test it with --event mode --event-value Wear",
+        ),
+        ("trend_gaps.csv", "that system is deteriorating"),
+    ],
+)
+def test_a_doubt_replaces_the_advice_and_changes_no_p_value(name, advice):
+    data = read_lifetimes(FLEETS / name)
+    with pytest.warns(gpustat.GpustatWarning, match=advice):
+        result = exponentiality_test(data, **QUICK)
+    assert advice in str(result)
+    assert "points to early failures" not in str(result)
+    assert result.pvalue == exponentiality_test(*data.ordered, **QUICK).pvalue
+
+
+def test_the_advice_on_a_mode_can_be_followed():
+    data = read_lifetimes(FLEETS / "bathtub_modes.csv", event="mode", event_value="Wear", blank="censored")
+    assert (data.events_count, exponentiality_test(data, **QUICK).verdict) == (10, "evidence of ageing")
+
+
+def test_a_hump_is_no_reason_to_replace():
+    result = exponentiality_test(read_lifetimes(FLEETS / "hump_cure.csv"), **QUICK)
+    assert (result.hazard_shape, result.reject) == ("hump", True)
+    assert "it rises, then falls" in str(result).splitlines()[-1]
+    assert "may pay" not in str(result)
+    assert "The Weibull distribution does not suit" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("shape", "n", "words"),
+    [
+        (
+            1.03,
+            20_000,
+            "slight: doubling a unit's age raises its failure rate by about 2%. That alone is no reason",
+        ),
+        (1, 20_000, "constant or nearly so"),
+        (1, 20, "too small to tell"),
+        (3, 200, "may pay. Doubling a unit's age multiplies its failure rate by about 4."),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:the normal approximation")
+def test_the_words_follow_the_size_of_the_effect(shape, n, words):
+    assert words in str(exponentiality_test(quantiles(n) ** (1 / shape), test="nrbu", approx="normal"))
+
+
+def test_a_figure_beyond_the_data_says_so():
+    lives = 200 * quantiles(300) ** 0.5
+    lines = str(exponentiality_test(np.minimum(lives, 93), lives < 93, test="nrbu", **QUICK)).splitlines()
+    mean, b10 = (next(line for line in lines if line.startswith(name)) for name in ("Weibull mean", "B10"))
+    assert "far beyond the data: no unit passed 93." in mean
+    assert "beyond" not in b10
+
+
+def test_the_page_leads_with_the_conclusion():
+    page = exponentiality_test(read_lifetimes(ROOT / "docs/pumps.csv"), test="nrbu", **QUICK).render("html")
+    assert "<title>pumps.csv: does the failure rate change with age?</title>" in page
+    parts = (
+        "The units wear out",
+        'alt="Survival"',
+        'alt="Failure rate by age"',
+        "B10 life",
+        "p-value",
+        'alt="nrbu',
+    )
+    places = [page.index(part) for part in parts]
+    assert places == sorted(places)
+
+
+def test_the_figures_have_both_fits_the_unit_and_the_groups_together():
+    data = read_lifetimes(FLEETS / "pooled_stress.csv", by="mpa")
+    result = exponentiality_test(data, test="nrbu", **QUICK)
+    figure = result.plot()
+    panels = {axes.get_title(): axes for axes in figure.axes}
+    assert [text.get_text() for text in panels["Survival, by group"].get_legend().texts] == result[
+        "group"
+    ].tolist()
+
+    row = result["270"].rows[0]
+    assert panels["270: Survival"].get_xlabel() == "age (kilocycles)"
+    ages, survival = next(
+        line for line in panels["270: Survival"].lines if "Weibull" in line.get_label()
+    ).get_data()
+    assert survival == approx(stats.weibull_min.sf(ages, row["weibull_shape"], scale=row["weibull_scale"]))
+    assert panels["270: Failure rate by age"].get_ylabel() == "failures per kilocycle"
+
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        boxes = [label.get_window_extent() for label in axes.get_xticklabels()]
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_a_users_names_stay_text_on_the_page():
+    rows = "".join(f"{k * k},<i>{k % 2}\n" for k in range(1, 9))
+    data = read_lifetimes(io.StringIO(f"<u>life,<s>lot\n{rows}"), time=1, by=2)
+    assert not re.search("<[ius]>", exponentiality_test(data, test="nrbu", approx="normal").render("html"))

@@ -1,0 +1,147 @@
+"""Tables that are easy to misread. Each is read right, or refused with the option that reads it right."""
+
+import datetime as dt
+import io
+
+import numpy as np
+import pytest
+
+import gpustat
+from support import ROOT
+
+FLEETS = ROOT / "tests/data/fleets"
+DATES = "--start installed --end removed"
+
+# The file, the first options, what the refusal says, and then the options and the counts that are right.
+CASES = [
+    ("open_end_blank.csv", DATES, "--as-of DATE", f"{DATES} --as-of 2023-06-30", (40, 20)),
+    ("open_end_blank.csv", f"{DATES} --drop-missing", "--as-of DATE", None, None),
+    ("open_end_9999_status.csv", DATES, "placeholder 9999-12-31", f"{DATES} --as-of 2024-01-01", (36, 22)),
+    ("unknown_9999.dta", "", "rows 4, 10, 21: a value is missing", "--drop-missing", (33, 25)),
+    ("one_system_unit.csv", "--time hours --event event --event-value Repair", "one system", None, None),
+    ("one_system_tie.csv", "", "Repairs of one system", "--unit none", (35, 35)),
+    ("cumulative_hours.csv", "", "cumulative times", None, None),
+    ("labels_0_relapse.sav", "", "0:relapsed", "--event status --event-value 0", (36, 28)),
+    ("ageentry_age_time.csv", "", "--time age --entry ageentry", "--time age --entry ageentry", (30, 19)),
+    ("entry_exit_time.csv", "--entry entry", "--time exit", "--entry entry --time exit", (30, 19)),
+    ("km_curve.csv", "", "a survival curve", None, None),
+    ("right_truncated.csv", "--time time --event none", "right truncation", None, None),
+    ("at_risk_xrd.csv", "--time x --count d --event none", "at-risk table", None, None),
+    (
+        "km_table.csv",
+        "--count n.event",
+        "--censored-counts n.censor",
+        "--count 3 --censored-counts 4",
+        (37, 20),
+    ),
+    ("two_words_status.csv", "", "--event action", "--event action --event-value Breakdown", (30, 19)),
+    ("us_state.csv", "", ": column 'churn' (values no, yes) looks", "--event churn", (30, 12)),
+    ("hr_left.csv", "", ": column 'left' (values 0, 1) looks", "--event left", (40, 17)),
+    (
+        "status_typo.csv",
+        "--event-value failed",
+        "'failed.' in row 2",
+        "--event-value failed,failed.",
+        (24, 17),
+    ),
+    ("book.ods", "", "(ODS, .ods): save it as .xlsx or CSV", None, None),
+    ("centimeters.csv", None, None, "", (30, 22)),
+    ("matched_set_id.csv", None, None, "", (36, 25)),
+    ("person_flag.csv", None, None, "", (36, 29)),
+    ("num_prefix.csv", None, None, "", (30, 25)),
+]
+
+
+def run(cli, name, options):
+    return cli.json("test", FLEETS / name, "--test", "odl", "--reps", 99, *options.split())
+
+
+@pytest.mark.parametrize(("name", "first", "cause", "right", "counts"), CASES)
+def test_each_case(cli, name, first, cause, right, counts):
+    if cause:
+        refusal = cli.refusal("test", FLEETS / name, *first.split())
+        assert cause in refusal
+        assert "--drop-missing" not in refusal or name == "unknown_9999.dta"
+    if counts:
+        [row] = run(cli, name, right)["rows"]
+        assert (row["n"], row["events"]) == counts
+
+
+def test_hidden_rows_bring_a_warning(cli):
+    assert "16 hidden rows" in run(cli, "filtered_rows.xlsx", "")["meta"]["warnings"][0]
+
+
+def test_a_group_with_too_few_failures_is_skipped(cli):
+    result = run(cli, "by_group_no_failures.csv", "--by temp")
+    assert [(row["group"], row["events"]) for row in result["rows"]] == [("170", 10), ("190", 10)]
+    assert "skipped group 150: too few failures (0 among 10 times)" in result["meta"]["notes"][0]
+    with pytest.raises(gpustat.GpustatError, match="no group has the 3"):
+        gpustat.exponentiality_test([1, 2, 3, 4], by=list("aabb"))
+
+
+def read(text, **options):
+    return gpustat.read_lifetimes(io.StringIO(text), **options)
+
+
+@pytest.mark.parametrize(
+    "open_end",
+    ["", "NULL", "9999-12-31", "31/12/9999", "2099-12-31 00:00:00", "1900-01-01", "0000-00-00", "ongoing"],
+)
+def test_the_age_of_a_unit_that_is_still_running(open_end):
+    table = f"a,b\n2020-01-01,2020-01-11\n2020-02-01,2020-12-31\n2020-12-01,{open_end}\n"
+    with pytest.raises(gpustat.GpustatError, match=r"in row 4\. Those units may be still running"):
+        read(table, start="a", end="b")
+    data = read(table, start="a", end="b", as_of=dt.date(2021, 1, 10))
+    assert (data.times.tolist(), data.events.tolist()) == ([10, 334, 40], [True, True, False])
+
+
+def test_as_of_with_other_forms_of_table():
+    def ages(table, **options):
+        data = read(table, start="a", end="b", **options)
+        return (data.times * np.where(data.events, 1, -1)).tolist()
+
+    assert ages("a,b\n20200101,20200111\n20200105,99991231\n", as_of="20200125") == [10, -20]
+    assert ages("a,b\n100,250\n120,\n", as_of=300) == [150, -180]
+    assert ages("a,b\n44000,44150\n44020,2958465\n", as_of=44200) == [150, -180]
+    with_status = "a,b,status\n2020-01-01,2020-01-11,failed\n2020-01-01,2020-01-06,suspended\n2020-01-05,,\n"
+    assert ages(with_status, as_of="2020-01-25") == [10, -5, -20]
+    assert ages("a,b\n2020-01-01,2020-01-11\n2020-01-05,\n", as_of="2020-01-25", event="b") == [10, -20]
+
+
+@pytest.mark.parametrize(
+    ("last_row", "as_of", "cause"),
+    [
+        ("2020-01-05,,running", "2020-01-08", "row 2: column 'b' is after --as-of"),
+        ("2020-03-05,,running", "2020-01-20", "row 3: column 'a' is after --as-of"),
+        ("2020-01-05,,failed", "2020-01-20", "row 3: a value is missing"),
+        ("2020-01-05,9999-12-31,failed", "2020-01-20", "row 3: a value is missing"),
+        ("2020-01-05,,running", "last week", "cannot read --as-of"),
+        ("2020-01-05,,running", "03/04/2020", "--dates"),
+    ],
+)
+def test_what_as_of_refuses(last_row, as_of, cause):
+    with pytest.raises(gpustat.GpustatError, match=cause):
+        read(f"a,b,status\n2020-01-01,2020-01-11,failed\n{last_row}\n", start="a", end="b", as_of=as_of)
+
+
+def test_with_the_time_and_the_status_named_a_suspicion_is_a_warning():
+    table = "patient,time,status\n" + "".join(
+        f"{k // 2},{7 * k % 23 + 1},{int(k % 5 > 0)}\n" for k in range(20)
+    )
+    with pytest.raises(gpustat.GpustatError, match="'patient' repeats"):
+        read(table)
+    with pytest.warns(gpustat.GpustatWarning, match="'patient' repeats"):
+        assert read(table, time="time", event="status").n == 20
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "hours,reliability\n" + "".join(f"{k * k},{1 - (k - 0.3) / 9.4:.3f}\n" for k in range(1, 10)),
+        "hours,reverse_rank,failed\n" + "".join(f"{k * k},{10 - k},1\n" for k in range(1, 10)),
+        "life,unit\n" + "".join(f"{k * k},kcycles\n" for k in range(1, 10)),
+        "days,surgery\n" + "".join(f"{k * k},{'planned' if k % 3 else 'emergency'}\n" for k in range(1, 10)),
+    ],
+)
+def test_innocent_tables_are_read(table):
+    assert read(table).events_count == 9
