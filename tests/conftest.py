@@ -1,3 +1,8 @@
+import os
+
+# Before NumPy loads. The workers fill the cores, and idle BLAS threads would spin on them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import json
 
 import pytest

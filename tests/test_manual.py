@@ -4,9 +4,7 @@ import re
 import shlex
 import shutil
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import gpustat
 from support import ROOT
@@ -57,8 +55,9 @@ def test_the_citation_has_this_version():
 
 @pytest.mark.long
 def test_the_notebook_runs_and_ends_in_a_report(tmp_path):
+    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
     notebook = nbformat.read(ROOT / "docs/colab.ipynb", as_version=4)
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert any("image/png" in output.get("data", ()) for output in outputs)
     report = "".join(output["text"] for output in notebook.cells[-1].outputs)

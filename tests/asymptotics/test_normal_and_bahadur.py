@@ -12,6 +12,7 @@ from gpustat.asymptotics.degenerate import DegenerateKernel, kernel_of
 from gpustat.asymptotics.limits import KernelLimit
 from gpustat.asymptotics.normal import find_limit
 from gpustat.stats.registry import resolve_test
+from support import long_cases
 
 Z = stats.norm.ppf(0.95)
 FAMILIES = ["weibull", "gamma", "lfr"]
@@ -23,7 +24,7 @@ FAMILIES = ["weibull", "gamma", "lfr"]
         ("gini", 0.5 - Z / math.sqrt(1200)),
         ("greenwood", 2 / 100 - Z * 2 / 1000),
         ("cox-oakes", Z * math.pi * 10 / math.sqrt(6)),
-        ("hp-nbu", 0.25 - Z * math.sqrt(5 / 432) / 10),
+        *long_cases(("hp-nbu", 0.25 - Z * math.sqrt(5 / 432) / 10)),
         ("proschan-pyke", 100 * 99 / 4 + Z * 1000 / 6),
         ("patwardhan", 200 + Z * 20),
     ],
@@ -104,6 +105,7 @@ def cramer_von_mises(x, y):
     return 1 / 3 - np.maximum(u, v) + (u * u + v * v) / 2
 
 
+@pytest.mark.long
 def test_a_kernel_and_a_sorted_test_agree(cli):
     """The largest eigenvalue is Stephens's (1976), for the exponential with its mean estimated."""
     own = gpustat.pairwise_test(rejects="omnibus")(cramer_von_mises)
@@ -115,6 +117,7 @@ def test_a_kernel_and_a_sorted_test_agree(cli):
     assert "cvm               omnibus     0.81   0.70  0.59" in str(result)
 
 
+@pytest.mark.long
 def test_a_supremum_against_its_influence_functions():
     x = (np.arange(30_000) + 0.5) / 1000
     weights = np.exp(-x) / 1000
@@ -133,6 +136,7 @@ def normalised_spacings(x):
     return np.diff(x, axis=1, prepend=0) * np.arange(x.shape[1], 0, -1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("test", "cause"),
     [

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import gpustat
+from support import long_cases
 
 
 def test_nrbu_to_six_digits():
@@ -82,9 +83,8 @@ def test_a_score_test_is_the_best_possible(test, family):
 @pytest.mark.parametrize(
     ("test", "variance"),
     [
-        ("hp-nbu", 5 / 432),
+        *long_cases(("hp-nbu", 5 / 432), ("rossberg", 52 / 1125)),
         ("hp-dmrl", 1 / 210),
-        ("rossberg", 52 / 1125),
         ("kochar", 1),
         ("pietra", 2 / math.e - 5 / math.e**2),
     ],
@@ -125,6 +125,7 @@ def test_a_study_takes_efficiency_tables(tmp_path):
     ]
 
 
+@pytest.mark.long
 def test_a_statistic_with_jumps_is_approximate_and_says_so():
     above_mean = gpustat.sorted_test(lambda x: np.mean(x > x.mean(axis=1, keepdims=True), axis=1))
     with pytest.warns(gpustat.GpustatWarning, match="good to only about"):

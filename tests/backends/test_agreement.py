@@ -21,6 +21,7 @@ def test_each_replication_matches_numpy(name, check):
     assert largest_difference(select_backend(name), select_backend("numpy"), check) < TOLERANCE
 
 
+@pytest.mark.long
 @needs_native
 @pytest.mark.parametrize(
     "flags", instruction_sets()[:-1] or instruction_sets()
@@ -52,7 +53,7 @@ def test_a_row_depends_on_nothing_but_its_seed(backend, censoring, stream):
         return next(row for row in rows if (row["test"], row["n"], row["level"]) == ("nbrul", 13, 0.95))
 
     alone = row()
-    assert row(threads=1, batch=7) == row(threads=3, batch=1000) == alone
+    assert row(threads=1, batch=211) == row(threads=3, batch=1000) == alone
     assert row(["nrbu", "gini", "nbrul", "odl"], [5, 13], [0.5, 0.95]) == alone
     for key in ("value", "ci_low", "ci_high"):
         assert row(backend="numpy")[key] == pytest.approx(alone[key], rel=1e-9)

@@ -5,7 +5,7 @@ import pytest
 
 import gpustat
 from gpustat.backends import audit
-from support import PRESENT, ROOT
+from support import PRESENT, ROOT, long_cases
 from support.fake_cupy import FakeCupy
 
 pytestmark = pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
@@ -14,8 +14,8 @@ TRACED = ["share", "weighted", "runs", "middle", "capped"]
 OWN_TESTS = [f"{ROOT / 'tests/data/own_tests.py'}:{name}" for name in (*TRACED, "above")]
 
 
-@pytest.mark.parametrize("censoring", [None, "exponential:fraction=0.2"])
-@pytest.mark.parametrize("name", ["native", pytest.param("cuda", marks=pytest.mark.long), "cupy"])
+@pytest.mark.parametrize("censoring", [None, *long_cases("exponential:fraction=0.2")])
+@pytest.mark.parametrize("name", ["native", *long_cases("cuda", "cupy")])
 def test_tests_that_once_went_wrong_give_one_table(name, censoring, monkeypatch):
     if name not in PRESENT:
         FakeCupy().install(monkeypatch)
@@ -77,6 +77,7 @@ def test_a_fault_that_is_found_late_has_the_earlier_pieces_done_again(monkeypatc
     assert found.value == pytest.approx(gpustat.critical_values(**job, backend="numpy").value, rel=1e-9)
 
 
+@pytest.mark.long
 def test_cancellation_is_not_taken_for_a_fault():
     @gpustat.sorted_test
     def naive(x):

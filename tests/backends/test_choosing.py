@@ -40,6 +40,7 @@ def test_a_named_back_end_never_falls_back(cli, name):
     assert f"back end {name} is not available" in cli.refusal(*JOB, "--backend", name)
 
 
+@pytest.mark.long
 @needs_native
 def test_the_kernel_cache_survives_damage_and_may_be_unwritable(tmp_path):
     def run(cache):

@@ -16,8 +16,10 @@ from support import PRESENT, run_process
 JOB = ("critical-values", "--test", "odl,gini", "--n", 10, "--reps", 1000, "--seed", 1, "--format", "json")
 
 
+@pytest.mark.long
 @pytest.mark.skipif("cuda" in PRESENT, reason="a GPU is present")
 def test_zig_takes_over_from_a_system_compiler_that_does_not_work(tmp_path):
+    pytest.importorskip("ziglang")
     (tmp_path / "c++").symlink_to(shutil.which("false"))
     environment = {
         **os.environ,

@@ -19,7 +19,8 @@ from support import ROOT
 from support.builds import compiler
 from support.fake_cupy import HAS_CUPY, FakeCupy, compile_ptx
 
-CHECKS = pytest.mark.parametrize("check", list(parity_checks()), ids=lambda check: check.name)
+pytestmark = pytest.mark.needs_dev
+
 JOB = {"test": ["odl", "nbrul"], "n": 20, "reps": 30_000, "seed": 1}
 
 
@@ -27,16 +28,9 @@ def values(**options):
     return [row["value"] for row in gpustat.critical_values(**{**JOB, **options}).rows]
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not HAS_CUPY, reason="CuPy is not installed")
-@pytest.mark.parametrize(
-    "architecture",
-    [
-        "sm_75",
-        "sm_80",
-        "sm_120",
-        *(pytest.param(f"sm_{k}", marks=pytest.mark.long) for k in (86, 89, 90, 100)),
-    ],
-)
+@pytest.mark.parametrize("architecture", [f"sm_{k}" for k in (75, 80, 86, 89, 90, 100, 120)])
 def test_the_main_kernels_compile_under_nvrtc_with_no_spills(architecture):
     for entry in cuda.ENTRIES if architecture == "sm_80" else ("simulate_screened", "simulate_complete"):
         ptx, report, _ = compile_ptx(entry, architecture)
@@ -45,8 +39,16 @@ def test_the_main_kernels_compile_under_nvrtc_with_no_spills(architecture):
         assert re.search(rf"for {entry}\s.*?(\d+) bytes spill stores", report, re.S)[1] == "0"
 
 
-@CHECKS
-@pytest.mark.parametrize("name", ["cuda", "cupy"])
+def launch_cases():
+    """Each entry point, and each set of routines, takes seconds to build for the host."""
+    quick_on_cuda = "complete", "weibull:1.5", "gamma:0.7", "lfr:2", "stream 2"
+    for check in parity_checks():
+        yield pytest.param("cupy", check, id=f"cupy, {check.name}")
+        marks = () if check.name in quick_on_cuda else pytest.mark.long
+        yield pytest.param("cuda", check, id=f"cuda, {check.name}", marks=marks)
+
+
+@pytest.mark.parametrize(("name", "check"), list(launch_cases()))
 def test_launch_code_and_entry_points_match_numpy(name, check, monkeypatch):
     fake = FakeCupy().install(monkeypatch)
     assert largest_difference(select_backend(name), select_backend("numpy"), check) < TOLERANCE
@@ -61,15 +63,18 @@ def strict_backend():
     return Backend("strict", device, "", 2**30)
 
 
-@CHECKS
+@pytest.mark.long
+@pytest.mark.parametrize("check", list(parity_checks()), ids=lambda check: check.name)
 def test_array_code_on_a_second_device(check):
     assert largest_difference(strict_backend(), select_backend("numpy"), check) < TOLERANCE
 
 
+@pytest.mark.long
 def test_reductions_on_a_second_device():
     assert table_difference(strict_backend(), select_backend("numpy")) < TOLERANCE
 
 
+@pytest.mark.long
 def test_auto_takes_cuda_and_selftest_passes(monkeypatch):
     FakeCupy().install(monkeypatch)
     assert select_backend("auto").name == "cuda"
@@ -81,6 +86,7 @@ def test_auto_takes_cuda_and_selftest_passes(monkeypatch):
     assert re.match(r"cuda: agrees with NumPy .* ns a draw", agreement)
 
 
+@pytest.mark.long
 def test_selftest_notices_a_wrong_kernel(monkeypatch, cli):
     FakeCupy().install(monkeypatch)
     monkeypatch.setattr("gpustat.backends.plan.TRANSFORMS", ("identity", "linear_hazard", "power", "table"))
@@ -119,6 +125,7 @@ def test_another_error_of_the_driver_is_not_taken_for_lack_of_memory(monkeypatch
         values(backend="cuda")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["cuda", "cupy"])
 def test_cupy_14_0_runs_without_its_faulty_sort(name, monkeypatch):
     fake = FakeCupy().install(monkeypatch)
@@ -137,6 +144,7 @@ def test_cupy_14_0_runs_without_its_faulty_sort(name, monkeypatch):
     assert gpustat.critical_values(**{**JOB, "test": "odl,gini"}, backend="cuda").meta["notes"] == []
 
 
+@pytest.mark.long
 def test_on_a_t4_censored_samples_leave_the_chip_so_that_it_fills(monkeypatch):
     fake = FakeCupy(capability=(7, 5)).install(monkeypatch)
     job = {"n": 50, "censoring": "uniform:fraction=0.2"}
@@ -165,6 +173,7 @@ def test_batches_follow_free_memory_and_the_watchdog(monkeypatch):
     assert max(launch.items for launch in fake.launches) * JOB["n"] < 2**17
 
 
+@pytest.mark.long
 def test_what_crosses_to_the_host_grows_far_more_slowly_than_the_replications(monkeypatch):
     downloaded = []
     for reps in (400_000, 4_000_000):
@@ -182,6 +191,7 @@ def test_samples_stay_on_chip_and_launches_fit_the_card(monkeypatch):
     assert len(fake.compiled) == 3
 
 
+@pytest.mark.long
 def test_ttt_with_the_classical_tests_takes_few_launches(monkeypatch):
     fake = FakeCupy().install(monkeypatch)
     job = {"test": "classical", "n": 20, "censoring": "exponential:fraction=0.3", "reps": 1000}

@@ -9,10 +9,11 @@ import pytest
 
 from gpustat.arrays import HOST, Device
 from gpustat.backends.uniforms import Blocks, draw_uniforms
+from support import long_cases
 from support.builds import build, instruction_sets
 
 
-@pytest.fixture(params=instruction_sets())
+@pytest.fixture(params=[*long_cases(*instruction_sets()[:-1]), instruction_sets()[-1]])
 def library(request):
     return build('#include "functions.cpp"', request.param)
 

@@ -171,6 +171,7 @@ def test_a_long_run_shows_progress_and_stops_at_ctrl_c():
     assert b"Traceback" not in err
 
 
+@pytest.mark.long
 def test_docstring_examples():
     runner = doctest.DocTestRunner()
     for name in gpustat.__all__:

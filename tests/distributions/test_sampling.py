@@ -10,6 +10,7 @@ from gpustat.backends.select import select_backend
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
+from support import long_cases
 
 # Each distribution's cumulative hazard, written out apart from the package.
 HAZARDS = {
@@ -41,10 +42,11 @@ def draw(backend, alt, censoring=None, n=25, count=8000, stream=1):
     return [None if array is None else chosen.device.download(array) for array in samples]
 
 
+@pytest.mark.parametrize("count", [400, *long_cases(8000)])
 @pytest.mark.parametrize("stream", [1, 2])
 @pytest.mark.parametrize("alt", HAZARDS)
-def test_each_sampler_against_its_distribution_function(alt, stream, backend):
-    times, _ = draw(backend, alt, stream=stream)
+def test_each_sampler_against_its_distribution_function(alt, stream, count, backend):
+    times, _ = draw(backend, alt, count=count, stream=stream)
     assert stats.kstest(HAZARDS[alt](times.ravel()), "expon").pvalue > 1e-3
 
 

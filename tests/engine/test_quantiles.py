@@ -14,6 +14,7 @@ from gpustat.engine.reduce import summarise
 from gpustat.engine.summaries import Exceedances
 from gpustat.stats.builtin.papers import odl
 from gpustat.stats.statistic import Statistic
+from support import long_cases
 
 TAILS = [Fraction(1, 2), Fraction(1, 20), Fraction(1, 1000), Fraction(99, 100)]
 
@@ -47,7 +48,7 @@ def test_ranks_against_scipy(reps, tail):
     assert order_ranks(reps, tail) == (low, math.ceil((1 - tail) * (reps + 1)), high + 1)
 
 
-@pytest.mark.parametrize("piece", [997, 30_000, 200_000])
+@pytest.mark.parametrize("piece", [*long_cases(997), 30_000, 200_000])
 @pytest.mark.parametrize("digits", [0, 2, 16])
 @pytest.mark.parametrize("tails", [TAILS, TAILS[1:3]])
 def test_merged_windows_give_exact_order_statistics(piece, digits, tails, backend):

@@ -9,7 +9,7 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine import runner
 from gpustat.engine.runner import Task
 from gpustat.study.chunks import Backlog, Chunk
-from support import PRESENT
+from support import PRESENT, long_cases
 from support.fake_cupy import FakeCupy
 
 ALTS = ["weibull:1.5", "gamma:2", "exponential", "lfr:2", "makeham:1,scale=3", "weibull:0.8"]
@@ -20,7 +20,7 @@ def smooth(x, y, xp):
     return xp.exp(-x * y) - 1 / (1 + x)
 
 
-@pytest.fixture(params=["native", "cuda"])
+@pytest.fixture(params=["native", *long_cases("cuda")])
 def fused(request, monkeypatch):
     if request.param == "cuda" and "cuda" not in PRESENT:
         FakeCupy().install(monkeypatch)

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import gpustat
 from gpustat import exponentiality_test
+from support import long_cases
 
 DISPERSED = [1, 2, 4, 7, 15, 40, 110, 300, 700, 1100]
 ROUND = {"up": np.ceil, "nearest": np.rint, "down": np.floor}
@@ -77,9 +78,9 @@ def test_spreading_against_its_definition():
     )
 
 
-@pytest.mark.parametrize("declared", [True, False])
-@pytest.mark.parametrize("censored", [False, True])
-@pytest.mark.parametrize("convention", ROUND)
+@pytest.mark.parametrize("declared", [True, *long_cases(False)])
+@pytest.mark.parametrize("censored", [False, *long_cases(True)])
+@pytest.mark.parametrize("convention", ["up", *long_cases("nearest", "down")])
 def test_rounded_exponential_times_are_not_called_ageing(convention, censored, declared):
     def draw(rng):
         x, limit = rng.exponential(4, 300), rng.exponential(10 if censored else 1e9, 300)
@@ -142,6 +143,7 @@ def test_errors_name_the_row_and_the_fix(cli, rows, options, cause, no_simulatio
     assert cause in cli.refusal("test", "-", "--time", "age", *entry, *options.split(), stdin=table)
 
 
+@pytest.mark.long
 def test_the_bootstrap_holds_its_level():
     def draw(rng):
         x, limit = rng.exponential(size=25), rng.choice([0.4, 0.9, 1.5], 25)
@@ -156,6 +158,7 @@ def late_entrants(rng, shape=1.0):
     return {"times": np.minimum(life, entry + 1.5), "events": life <= entry + 1.5, "entry": entry}
 
 
+@pytest.mark.long
 def test_delayed_entry_holds_its_level_and_has_power():
     assert abs(share_rejected(late_entrants, 600) - 0.1) < margin(600)
     assert share_rejected(lambda rng: late_entrants(rng, 2.5), 20) > 0.9

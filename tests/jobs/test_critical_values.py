@@ -43,6 +43,7 @@ def test_against_a_known_distribution(backend):
         )
 
 
+@pytest.mark.long
 def test_intervals_cover_95_percent():
     exact, runs = stats.gamma(5, loc=-1, scale=0.2).ppf(0.9), 600
     rows = [

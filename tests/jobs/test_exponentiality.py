@@ -14,7 +14,7 @@ from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
 from gpustat.stats.registry import resolve_test
 from gpustat.stats.statistic import Statistic
-from support import FIVE
+from support import FIVE, long_cases
 
 MELANOMA = gpustat.load_dataset("melanoma")
 
@@ -55,19 +55,11 @@ def test_the_unit_and_back_end_do_not_matter(method, backend):
         assert pvalues(MELANOMA.times * unit, MELANOMA.events, method=method, backend=backend) == expected
 
 
-@pytest.mark.parametrize(
-    ("alternative", "censored"),
-    [
-        ("ageing", True),
-        ("two-sided", False),
-        ("improving", False),
-        pytest.param("ageing", False, marks=pytest.mark.long),
-        pytest.param("improving", True, marks=pytest.mark.long),
-        pytest.param("two-sided", True, marks=pytest.mark.long),
-    ],
-)
-def test_the_level_holds_and_verdicts_agree_with_critical_values(alternative, censored):
-    rng, runs, rejected = np.random.default_rng(1), 500, []
+@pytest.mark.parametrize("runs", [25, *long_cases(500)])
+@pytest.mark.parametrize("censored", [False, True])
+@pytest.mark.parametrize("alternative", ["ageing", "improving", "two-sided"])
+def test_the_level_holds_and_verdicts_agree_with_critical_values(alternative, censored, runs):
+    rng, rejected = np.random.default_rng(1), []
     for seed in range(runs):
         x, limit = rng.exponential(1000, 20), rng.exponential(3000 if censored else 1e99, 20)
         options = {"test": ["rnbul", "nrbu", "gini"], "combined": True, "alternative": alternative}
@@ -81,6 +73,7 @@ def test_the_level_holds_and_verdicts_agree_with_critical_values(alternative, ce
     assert np.all(np.abs(np.mean(rejected, axis=0) - 0.2) < 3.5 * math.sqrt(0.16 / runs))
 
 
+@pytest.mark.long
 def test_the_level_holds_when_the_experiment_stops_at_a_fixed_time():
     # Judged by the plain complete-data table, these samples are rejected about 7% of the time.
     n, runs, test = 20, 200_000, resolve_test("odl")
@@ -167,7 +160,7 @@ def test_groups_match_separate_calls():
     ]
 
 
-@pytest.mark.parametrize("method", ["ttt", "km"])
+@pytest.mark.parametrize("method", ["km", *long_cases("ttt")])
 def test_many_groups_keep_their_order_and_few_simulated_values(method):
     rng = np.random.default_rng(1)
     labels = np.repeat(np.arange(30), 8 + np.arange(30) % 3)

@@ -34,6 +34,7 @@ def test_against_a_known_power(backend):
     assert abs(row["power"] - stats.gamma.sf(stats.gamma.isf(0.05, 10), 15)) < 4 * row["se"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", [{}, {"censoring": "exponential:fraction=0.3", "method": "ttt"}])
 def test_the_standard_error_matches_the_spread_over_seeds(options):
     runs = 200

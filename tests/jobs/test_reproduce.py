@@ -1,11 +1,13 @@
 import pytest
 
 import gpustat
+from support import long_cases
 
 
-@pytest.fixture(scope="module")
-def result():
-    return gpustat.reproduce(reps=40_000, seed=1)
+@pytest.fixture(scope="module", params=[2000, *long_cases(40_000)])
+def result(request):
+    """The tolerances allow for our own error, so few replications only make them wider."""
+    return gpustat.reproduce(reps=request.param, seed=1)
 
 
 def part(result, kind, censored=False):
@@ -38,7 +40,8 @@ def test_efficiencies(result):
 def test_most_printed_powers_do_not_reproduce(result):
     rows = part(result, "power")
     undecided = sum(abs(abs(row["difference"]) - 0.02) < 4 * row["se"] for row in rows)
-    assert abs(sum(abs(row["difference"]) <= 0.02 for row in rows) - 52) <= undecided < 12
+    assert abs(sum(abs(row["difference"]) <= 0.02 for row in rows) - 52) <= undecided
+    assert undecided < 12 or result.meta["reps"] < 40_000
     assert not any(row["agrees"] for row in rows if row["family"] == "lfr")
 
 

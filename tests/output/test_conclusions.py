@@ -94,6 +94,7 @@ def test_the_page_leads_with_the_conclusion():
     assert places == sorted(places)
 
 
+@pytest.mark.long
 def test_the_figures_have_both_fits_the_unit_and_the_groups_together():
     data = read_lifetimes(FLEETS / "pooled_stress.csv", by="mpa")
     result = exponentiality_test(data, test="nrbu", **QUICK)

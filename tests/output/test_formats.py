@@ -78,6 +78,7 @@ def test_text_and_markdown_keep_users_text_inert(results):
                 assert len({line.replace("\\|", "").count("|") for line in block.splitlines()}) == 1
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
 def test_every_kind_of_table_compiles_as_latex(results, tmp_path):
     everything = [
@@ -125,6 +126,7 @@ def test_the_study_page_is_self_contained(results):
     assert "Ranking by mean power" in page.text
 
 
+@pytest.mark.long
 def test_every_figure_is_saved_in_its_format(results, tmp_path):
     for kind, name, start in (
         ("critical-values", "a.png", b"\x89PNG"),

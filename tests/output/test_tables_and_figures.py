@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import gpustat
+from support import long_cases
 
 FEW = {"seed": 1, "reps": 20_000}
 MELANOMA = gpustat.load_dataset("melanoma")
@@ -164,18 +165,19 @@ def test_many_tests_make_a_heat_map():
     assert axes.images[0].get_array().tolist() == [result[name].power.tolist() for name in names]
 
 
-def test_the_best_parameter_is_marked():
+@pytest.mark.parametrize("key", ["power", *long_cases("pae")])
+def test_the_best_parameter_is_marked(key):
     sweep = "deshpande:b=0.1:0.9:0.2"
-    for result, key in (
-        (gpustat.efficiency(sweep, "gamma"), "pae"),
-        (gpustat.power(sweep, "gamma:2", 30, **FEW), "power"),
-    ):
-        [axes], values = result.plot().axes, result[key]
-        np.testing.assert_allclose(axes.lines[0].get_xydata(), np.c_[np.linspace(0.1, 0.9, 5), values])
-        assert axes.texts[0].get_text() == f"best: b = {0.1 + 0.2 * values.argmax():g}"
-        assert 0 < values.argmax() < 4
+    result = (
+        gpustat.efficiency(sweep, "gamma") if key == "pae" else gpustat.power(sweep, "gamma:2", 30, **FEW)
+    )
+    [axes], values = result.plot().axes, result[key]
+    np.testing.assert_allclose(axes.lines[0].get_xydata(), np.c_[np.linspace(0.1, 0.9, 5), values])
+    assert axes.texts[0].get_text() == f"best: b = {0.1 + 0.2 * values.argmax():g}"
+    assert 0 < values.argmax() < 4
 
 
+@pytest.mark.long
 def test_a_studys_figure_has_every_kind_of_row_and_no_title_collides(tmp_path):
     tables = {"critical_values": [{"test": "odl", "n": [5, 9]}], "efficiency": [{"test": "odl"}]}
     tables["power"] = [
@@ -196,6 +198,7 @@ def test_a_studys_figure_has_every_kind_of_row_and_no_title_collides(tmp_path):
     assert all(box.count_overlaps(boxes) == 1 and 0 <= box.x0 < box.x1 <= figure.bbox.x1 for box in boxes)
 
 
+@pytest.mark.long
 def test_drawing_on_given_axes_and_from_threads():
     before, axes = dict(matplotlib.rcParams), Figure().add_subplot()
     assert power()["gamma:3"].plot(ax=axes) is axes.figure

@@ -12,7 +12,6 @@ import arff
 import numpy as np
 import openpyxl
 import pandas as pd
-import polars as pl
 import pyreadstat
 import pytest
 
@@ -25,6 +24,10 @@ BEGAN = [dt.date(2019, 1, 14) + dt.timedelta(days=37 * k) for k in range(16)]
 ENDED = [day + dt.timedelta(days=int(life)) for day, life in zip(BEGAN, LIFE, strict=True)]
 PLAIN = {"time": LIFE, "status": FAILED * 1}
 RPM = np.resize([5400, 7200, 10000, 15000, 5900, 4200, 3600], 16)
+
+
+def polars():
+    return pytest.importorskip("polars")
 
 
 def csv(columns):
@@ -288,8 +291,8 @@ FRAME = pd.DataFrame({"t": LIFE, "censored": ~FAILED, "rpm": RPM})
 OBJECTS = {
     "an inverted Series": lambda: (FRAME.t, ~FRAME.censored),
     "a pandas frame": lambda: (pd.DataFrame(PLAIN),),
-    "a polars frame": lambda: (pl.DataFrame(PLAIN),),
-    "polars Series": lambda: (pl.Series(LIFE), pl.Series(FAILED)),
+    "a polars frame": lambda: (polars().DataFrame(PLAIN),),
+    "polars Series": lambda: (polars().Series(LIFE), polars().Series(FAILED)),
     "a buffer": lambda: (io.StringIO(csv(PLAIN)),),
     "a scikit-survival array": lambda: (np.rec.fromarrays([FAILED, LIFE * 1.0], names="cens,time"),),
     "a one-column frame": lambda: (FRAME[["t"]], FAILED),
@@ -298,6 +301,7 @@ OBJECTS = {
 }
 
 
+@pytest.mark.needs_dev
 @pytest.mark.parametrize("kind", OBJECTS)
 def test_python_objects(kind):
     assert_right(gpustat.exponentiality_test(*OBJECTS[kind](), reps=99).evidence[0].data)

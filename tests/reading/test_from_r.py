@@ -75,6 +75,7 @@ def run_r(code, folder):
     return done.stdout
 
 
+@pytest.mark.long
 def test_the_manuals_page_runs(tmp_path):
     blocks = re.findall(r"```r\n(.*?)```", (ROOT / "docs/r.md").read_text(), re.S)
     printed = run_r("\n".join(blocks), tmp_path)
@@ -109,6 +110,7 @@ attempt(Surv(times, c(1, 1, 0, 1, 1), type = "left"))
 """
 
 
+@pytest.mark.long
 def test_na_is_missing_and_surv_is_understood_in_r(tmp_path):
     wanted = ["8.7", "events[1] is missing", "events[2] is missing", "by[3] is missing", "row 5", "8.7"]
     wanted += ["8.7", "2.5", "has the type left"]

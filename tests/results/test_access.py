@@ -60,6 +60,7 @@ def python(*arguments, **options):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=ROOT, **options)
 
 
+@pytest.mark.long
 def test_a_figure_shows_without_pyplot():
     script = "import gpustat, sys; png = gpustat.efficiency('odl').plot()._repr_png_()"
     assert (

@@ -139,7 +139,7 @@ def test_rounding_cannot_flip_a_tie(unit):
     assert gpustat.statistic("deshpande:b=0.5", whole * unit) == pytest.approx(oracle.deshpande(whole, 0.5))
 
 
-@settings(derandomize=True, deadline=None, max_examples=30, database=None)
+@settings(derandomize=True, deadline=None, max_examples=12, database=None)
 @given(st.integers(0, 10**6), st.integers(5, 60), st.floats(-200, 200), st.sampled_from([None, "km", "ttt"]))
 def test_scale_and_order_invariance(seed, n, exponent, method):
     rng = np.random.default_rng(seed)

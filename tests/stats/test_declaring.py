@@ -158,7 +158,7 @@ def early_share(x, change=91.9):
 def test_warnings_fit_the_kind(test, form, expected):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        values(test, form=form)
+        values(test, form=form, backend="numpy")
     assert len(caught) == len(expected)
     assert all(phrase in str(warning.message) for phrase, warning in zip(expected, caught, strict=True))
 
@@ -168,6 +168,7 @@ def test_a_kernel_under_km_has_the_kaplan_meier_masses(backend):
     assert values(as_kernel, backend=backend, **options) == pytest.approx(values("nrbu", **options), rel=1e-9)
 
 
+@pytest.mark.long
 def test_a_kernel_of_three_observations(backend):
     triple = gpustat.pairwise_test(lambda x, y, z, xp: x * y * y * xp.exp(-z) - 1)
     product = gpustat.moment_test(lambda m: m(1) * m(2) * m(0, 1) - 1)

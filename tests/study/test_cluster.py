@@ -85,6 +85,7 @@ def test_a_run_says_that_it_waits_and_the_scheduler_needs_no_gpustat(cluster):
     assert "a worker has joined" in cluster.log("run")
 
 
+@pytest.mark.long
 def test_a_faulty_worker_is_named_and_its_work_goes_elsewhere(cluster):
     faulty = cluster.worker("faulty", **cluster.bare)
     assert cluster.run().wait(60) == 2
@@ -106,6 +107,7 @@ def test_a_worker_on_a_slower_back_end_is_noticed_and_recorded(cluster):
     assert any(slow in warning and "slower back end numpy" in warning for warning in meta["warnings"])
 
 
+@pytest.mark.long
 def test_a_scheduler_that_dies(cluster):
     run = cluster.run()
     wait_for(lambda: "waiting" in cluster.log("run"))
@@ -115,6 +117,7 @@ def test_a_scheduler_that_dies(cluster):
     assert "Traceback" not in cluster.log("run")
 
 
+@pytest.mark.long
 def test_the_parent_of_local_workers_opens_no_gpu(tmp_path, monkeypatch):
     monkeypatch.setattr("gpustat.backends.gpu.import_cupy", lambda: pytest.fail("CUDA was started"))
     monkeypatch.setattr("gpustat.backends.select.check_installed", lambda: None)
@@ -125,7 +128,7 @@ def test_the_parent_of_local_workers_opens_no_gpu(tmp_path, monkeypatch):
 def test_the_backlog_grows_as_workers_join():
     client = Mock(status="running", submit=lambda *_, **__: Mock())
     task = Task(Sampling.null(50), {Statistic(odl): []}, 10**10)
-    executor, backlog, queued = DaskExecutor(client, 1, (), print), Backlog([Chunk(task, task)]), []
+    executor, backlog, queued = DaskExecutor(client, 1, ()), Backlog([Chunk(task, task)]), []
     executor.pace.record([Chunk(task, task)], seconds=1000)
     for workers in (1, 5):
         client.nthreads.return_value = dict.fromkeys(map(str, range(workers)), 1)

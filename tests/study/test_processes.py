@@ -13,7 +13,7 @@ import pytest
 
 import gpustat
 from gpustat.study.cluster import local_client, worker_environments
-from support import GPUSTAT, heed_ctrl_c, run_process, wait_for
+from support import GPUSTAT, heed_ctrl_c, long_cases, run_process, wait_for
 
 STUDY = """
 seed = 3
@@ -86,7 +86,8 @@ def held(study, gate, at, *more):
 
 
 @pytest.mark.parametrize(
-    ("at", "how"), [(1, signal.SIGKILL), (5, signal.SIGKILL), (14, signal.SIGINT), (24, signal.SIGKILL)]
+    ("at", "how"),
+    [(5, signal.SIGKILL), *long_cases((1, signal.SIGKILL), (14, signal.SIGINT), (24, signal.SIGKILL))],
 )
 def test_a_stopped_run_resumes(study, undisturbed, tmp_path, at, how):
     with held(study, tmp_path, at) as (process, _):
@@ -104,11 +105,11 @@ def test_a_stopped_run_resumes(study, undisturbed, tmp_path, at, how):
     )
 
 
-@pytest.mark.parametrize("pattern", ["chunks/*", "rows/*", "study.json"])
+@pytest.mark.parametrize("pattern", ["chunks/*", *long_cases("rows/*", "study.json")])
 @pytest.mark.parametrize(
     "damage",
-    [lambda data: data[: len(data) // 2], lambda data: b"\0" + data[1:]],
-    ids=["truncated", "changed"],
+    [lambda data: b"\0" + data[1:], *long_cases(lambda data: data[: len(data) // 2])],
+    ids=["changed", "truncated"],
 )
 def test_damaged_files_are_made_again(study, undisturbed, tmp_path, pattern, damage):
     with held(study, tmp_path, 14):
@@ -141,6 +142,7 @@ def test_a_second_run_on_the_folder_is_refused(study, undisturbed, tmp_path):
         assert json.loads(process.communicate(timeout=60)[0])["rows"] == undisturbed["rows"]
 
 
+@pytest.mark.long
 def test_a_local_cluster_is_private_and_survives_a_killed_worker(study, undisturbed, tmp_path):
     with held(study, tmp_path, 10, "--workers", 2) as (process, worker):
         family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
@@ -156,6 +158,7 @@ def test_a_local_cluster_is_private_and_survives_a_killed_worker(study, undistur
         assert json.loads(process.communicate(timeout=120)[0])["rows"] == undisturbed["rows"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("how", ["ctrl-c", "kill"])
 def test_stopping_a_cluster_run_leaves_no_worker(study, undisturbed, tmp_path, how):
     with held(study, tmp_path, 14, "--workers", 2) as (process, _):
@@ -166,6 +169,7 @@ def test_stopping_a_cluster_run_leaves_no_worker(study, undisturbed, tmp_path, h
     assert finish(study, tmp_path / "out")["rows"] == undisturbed["rows"]
 
 
+@pytest.mark.long
 def test_joining_a_cluster_whose_workers_lack_the_users_files(study, undisturbed, tmp_path):
     with local_client([{}]) as client:
         assert (
@@ -202,6 +206,7 @@ def test_each_worker_gets_its_own_gpu(monkeypatch):
         worker_environments(4, "auto")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("interrupted", [True, False])
 def test_a_time_out_in_closing_the_workers_hides_neither_ctrl_c_nor_a_result(interrupted, monkeypatch):
     import distributed
@@ -221,6 +226,7 @@ def test_a_time_out_in_closing_the_workers_hides_neither_ctrl_c_nor_a_result(int
     wait_for(lambda: not worker.is_running())
 
 
+@pytest.mark.long
 def test_ctrl_c_while_the_workers_start(study, tmp_path):
     arguments = [*GPUSTAT, *map(str, command(study, tmp_path / "out", "--workers", 2, "--reps", "1e9"))]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

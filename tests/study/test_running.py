@@ -251,6 +251,7 @@ def test_dry_run_writes_nothing_and_knows_what_is_stored(tmp_path, cli):
     assert "102 cells, 102 of them stored" in cli(*command, "--dry-run").stdout
 
 
+@pytest.mark.long
 def test_the_full_example_covers_every_test():
     plan = gpustat.plan_study(tomllib.loads(example_text("full")), reps=500)
     assert {row["test"] for row in plan.rows} >= {

@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
+
 import gpustat
 
 ROOT = Path(__file__).parents[2]
@@ -36,3 +38,10 @@ def wait_for(condition):
 
 def run_process(*arguments, **options):
     return subprocess.run([*GPUSTAT, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def long_cases(*cases):
+    """For parametrize: cases that only `pytest -m long` runs. A tuple holds one case's arguments."""
+    return [
+        pytest.param(*(case if type(case) is tuple else [case]), marks=pytest.mark.long) for case in cases
+    ]

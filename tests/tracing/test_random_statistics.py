@@ -59,6 +59,7 @@ def is_close(found, wanted, tolerance):
     return np.isclose(found, wanted, rtol=tolerance, atol=tolerance, equal_nan=True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(ROUNDS))
 @pytest.mark.parametrize("name", [name for name in ("native", "cuda") if name in PRESENT])
 def test_random_statistics_give_numpys_values(name, seed):
