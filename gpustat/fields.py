@@ -3,14 +3,20 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
-from gpustat.stats.statistic import StatisticFields
-
 AnyRow: TypeAlias = Mapping[str, Any]
 
 KM_CAVEAT = (
     "power under method km takes the censoring distribution as known. `gpustat test` does not know it, and "
     "can have far less power: to plan a real experiment, use --method ttt."
 )
+
+
+class StatisticFields(TypedDict):
+    test: str
+    parameters: str
+    form: str
+    estimator: str
+    method: str
 
 
 class SourceFields(TypedDict, total=False):

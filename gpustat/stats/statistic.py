@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple
 
 from gpustat import parsing
 from gpustat.errors import GpustatError, NotApplicable
+from gpustat.fields import StatisticFields
 from gpustat.options import ALTERNATIVES, ESTIMATORS, FORMS, METHODS
 from gpustat.stats.declare import MAX_N_BY_DEGREE, LifetimeTest, MomentTest, PairwiseTest, SortedTest
 from gpustat.stats.expression import Expression, Moments, expand, unbiased
@@ -24,14 +25,6 @@ class View(NamedTuple):
 
     weighting: str  # equal, km, km_late or ttt
     normalise: bool
-
-
-class StatisticFields(TypedDict):
-    test: str
-    parameters: str
-    form: str
-    estimator: str
-    method: str
 
 
 def parse_alternative(value: object) -> str:
