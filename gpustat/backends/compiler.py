@@ -73,7 +73,7 @@ class Compiler:
                 self._find_cached(names)
             if missing := [name for name in names if name not in self.loaded]:
                 log.info("compiling %s (first use only)", what)
-                self.loaded |= dict.fromkeys(missing, self._build_somewhere(source(missing), missing))
+                self._build_somewhere(source, missing)
         return self.loaded
 
     def _find_cached(self, names: list[str]) -> None:
@@ -84,12 +84,21 @@ class Compiler:
                 if name in names and name not in self.loaded and checksum == _checksum(cached):
                     self.loaded[name] = ctypes.CDLL(str(cached))
 
-    def _build_somewhere(self, source: str, names: list[str]) -> ctypes.CDLL:
-        with suppress(OSError):
+    def _build_somewhere(self, source: Callable[[list[str]], str], names: list[str]) -> None:
+        from filelock import FileLock
+
+        with suppress(OSError, NotImplementedError):  # the second, where files cannot be locked
             cache_folder().mkdir(parents=True, exist_ok=True)
-            return self._build(source, names, cache_folder())
+            # Workers start together and want the same. One builds it, and the others find it.
+            with FileLock(cache_folder() / f"{self.key}-{names[0]}.lock"):
+                self._find_cached(names)
+                if missing := [name for name in names if name not in self.loaded]:
+                    self.loaded |= dict.fromkeys(
+                        missing, self._build(source(missing), missing, cache_folder())
+                    )
+                return
         try:
-            return self._build(source, names, _folder_of_this_process())
+            self.loaded |= dict.fromkeys(names, self._build(source(names), names, _folder_of_this_process()))
         except OSError as error:
             raise Unavailable(
                 f"the kernel could not be built ({error})", "point GPUSTAT_CACHE_DIR at a writable folder"
