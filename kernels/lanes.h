@@ -64,7 +64,18 @@ constexpr int LANES = 4;
 #else
 constexpr int LANES = 2;
 #endif
-#if defined(__AVX2__)
+#if defined(__AVX2__) && !defined(__clang__) && __GNUC__ <= 14
+// All of immintrin.h takes g++ over a second to read, which is most of a routine's compiling.
+#define _IMMINTRIN_H_INCLUDED
+#define _MM_MALLOC_H_INCLUDED
+#include <smmintrin.h>
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#ifdef __AVX512DQ__
+#include <avx512fintrin.h>
+#include <avx512dqintrin.h>
+#endif
+#elif defined(__AVX2__)
 #include <immintrin.h>
 #elif defined(__aarch64__)
 #define GPUSTAT_NEON
