@@ -45,3 +45,8 @@ def long_cases(*cases):
     return [
         pytest.param(*(case if type(case) is tuple else [case]), marks=pytest.mark.long) for case in cases
     ]
+
+
+def close_to(row, rel):
+    """Equals a row with the same fields, whose floats are near to its own."""
+    return {key: pytest.approx(x, rel=rel) if isinstance(x, float) else x for key, x in row.items()}
