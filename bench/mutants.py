@@ -24,6 +24,7 @@ from coverage import CoverageData
 
 ROOT = Path(__file__).parents[1]
 PYTEST = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider"]
+HANG_SECONDS = 40  # no test of the suite takes half as long
 SWAPS: dict[type[ast.AST], type[ast.AST]] = {
     ast.Add: ast.Sub,
     ast.Sub: ast.Add,
@@ -104,7 +105,7 @@ def is_killed(seconds: float, mutant: Mutant, tests: list[str]) -> bool:
         (copy / mutant.path).write_bytes(mutant.source())
         environment = {**os.environ, "PYTHONPATH": str(copy)}
         try:
-            command = [*PYTEST, "-x", *tests]
+            command = [*PYTEST, "-x", f"--timeout={HANG_SECONDS}", *tests]
             run = subprocess.run(command, cwd=copy, env=environment, capture_output=True, timeout=seconds)
             killed = run.returncode != 0
         except subprocess.TimeoutExpired:

@@ -82,7 +82,7 @@ def test_each_row_of_a_study_is_that_of_its_cell_alone(count):
     # One test is stored in long chunks, and another in some of the short ones within them.
     @example([power(["odl", "nbrul"], ["gamma:2"])], 1, [earlier(True, 1e12), earlier(False, 1.0, 6)], 1e12)
     # Two tables have the same random numbers, and different tests.
-    @example([power(["odl"], ["gamma:2"]), power(["nbrul"], ["weibull:1.5"])], 1, [], 1e12)
+    @example([power(["odl"], ["gamma:2"]), power(["nbrul", "nrbu"], ["weibull:1.5"])], 1, [], 1e12)
     def check(parts, stream, history, bundle_work):
         with tempfile.TemporaryDirectory() as folder:
             for before in history:
