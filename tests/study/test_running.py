@@ -8,7 +8,7 @@ import pytest
 import gpustat
 from gpustat.engine.runner import Engine
 from gpustat.study.spec import example_text
-from support import ROOT, run_process
+from support import ROOT, close_to, run_process
 
 CRITICAL = {"test": ["odl", "hp-nbu"], "n": [6, 10], "levels": [0.9, 0.95]}
 POWER = {"test": ["odl", "gini"], "alt": ["weibull:1.5", "gamma:2"], "n": [6, 10]}
@@ -356,3 +356,15 @@ def test_own_tests_that_0_2_ran_on_numpy_are_kept(study_of_0_2, simulated):
     for _ in range(2):
         assert gpustat.run_study(study_of_0_2, folder).rows == before.rows
     assert simulated == []
+
+
+def test_a_half_done_folder_of_0_3_keeps_its_keys_and_resumes(tmp_path, backend):
+    shutil.copytree(ROOT / "tests/data/study-0.3-half-done", tmp_path, dirs_exist_ok=True)
+    folder, manifest = tmp_path / "folder", tmp_path / "folder/study.json"
+    keys = json.loads(manifest.read_text())["cells"]
+    report = gpustat.run_study(tmp_path / "study.toml", folder, backend=backend)
+    assert json.loads(manifest.read_text())["cells"] == keys
+    # The long simulation had the first of its three chunks.
+    assert report.meta["runs"][-1]["chunks_computed"] == 2
+    for row, then in zip(report.rows, json.loads((tmp_path / "rows.json").read_text()), strict=True):
+        assert {key: row[key] for key in then} == close_to(then, rel=1e-9)
