@@ -35,7 +35,7 @@ extern "C" void* memset(void* to, int byte, unsigned long size) {{
 static const u64 words[] = {{{words}}};
 static Real space[4096];
 static double out[16384];
-static i64 counts[8];
+static unsigned counts[8];
 extern "C" __attribute__((used)) void run(i64 arguments) {{
     const i64 count = {count} * arguments;
     asm volatile("" : : "r"(words), "r"(out), "r"(counts) : "memory");
@@ -46,10 +46,7 @@ extern "C" __attribute__((used)) void run(i64 arguments) {{
 asm(".globl _start\\n_start: ldr x0, [sp]\\nbl run");
 """
 SIMULATE = "const Batch batch{{0, count, 0, 0, 0, 0, out, count}}; {entry}((const Plan*)given, &batch, space)"
-SIFT = """Zone zone[2];
-    __builtin_memcpy(zone, given, sizeof(Zone) + 16);
-    zone->count = count;
-    sift(zone, 1, out, 4096, counts, 0, 0)"""
+SIFT = "sift((const Zone*)given, 1, given + 5, out, count, counts, 0, 0)"  # the marks follow the zone
 
 
 def instructions(headers: Path, part: str, words: np.ndarray, call: str, count: int) -> int:
@@ -82,8 +79,8 @@ def for_a_draw(headers: Path, entry: str, censoring: str | None, stream: int) ->
     scheme = parse_censoring(censoring)
     [statistic] = Grid.of([odl], scheme, 1).statistics
     plan = make_plan(Sampling.null(N, scheme, stream), 1, statistic.view, {0: statistic.formula(N)}, 1)
-    part, call = "CENSORED" if censoring else "COMPLETE", SIMULATE.format(entry=entry)
-    return instructions(headers, part, plan.words, call, REPLICATIONS) / (REPLICATIONS * N)
+    call = SIMULATE.format(entry=entry)
+    return instructions(headers, entry.upper(), plan.words, call, REPLICATIONS) / (REPLICATIONS * N)
 
 
 def main(headers: Path) -> None:
@@ -94,8 +91,9 @@ def main(headers: Path) -> None:
         ("odl, uniform censoring (sorts)", "simulate_censored", "uniform:fraction=0.2"),
     ):
         rows.append([title, *(f"{for_a_draw(headers, entry, censoring, stream):.1f}" for stream in (1, 2))])
-    zone = pack_zones([Zone(0, 0, 1, np.array([[1.0, 2.0]]), errors_row=1)])[0]
-    sifting = f"{instructions(headers, 'COMPLETE', zone, SIFT, SIFTED) / SIFTED:.1f}"
+    head, marks = pack_zones([Zone(0, 1, np.array([[1.0, 2.0]]), errors_row=1)], np.array([1]), np.float32)
+    zone = np.frombuffer(head.tobytes().ljust(40) + marks.tobytes().ljust(16))
+    sifting = f"{instructions(headers, 'SIFT', zone, SIFT, SIFTED) / SIFTED:.1f}"
     rows.append(["sifting, for a float32 value", sifting, sifting])
     show(f"arm64 instructions a draw, n = {N}", ["work", "stream 1", "stream 2"], rows)
 

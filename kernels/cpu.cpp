@@ -1,5 +1,5 @@
 // Entry points of the `native` back end: a vector of replications at a time, on the calling thread.
-// It is compiled in parts, each under a macro, so that a job waits only for what it needs.
+// Each is compiled alone, under the macro of its name, so that a job waits only for what it needs.
 constexpr bool HAS_ROUTINES = true;
 #include "replication.h"
 
@@ -52,30 +52,52 @@ INLINE Bits offsets(const Batch& batch, i64 item) {
         }                                                                                                \
     }
 
-#if defined(CENSORED)
+#ifdef SIMULATE_COMPLETE
+ENTRY_POINT(simulate_complete, complete_statistics)
+#endif
+#ifdef SIMULATE_CENSORED
 ENTRY_POINT(simulate_censored, censored_statistics)
+#endif
+#ifdef SIMULATE_SAMPLES
 ENTRY_POINT(simulate_samples, sample_values)
-#elif defined(TOGETHER)
+#endif
+#ifdef SIMULATE_TOGETHER
 ENTRY_POINT(simulate_together, statistics_of_a_chain)
-#elif defined(SCREENED_CENSORED)
-#include "screen_censored.h"
-
-SCREENING_ENTRY_POINT(simulate_screened_censored, screen_censored)
-#else
+#endif
+#ifdef SIMULATE_SCREENED
 #include "screen.h"
+SCREENING_ENTRY_POINT(simulate_screened, screen_complete)
+#endif
+#ifdef SIMULATE_SCREENED_CENSORED
+#include "screen_censored.h"
+SCREENING_ENTRY_POINT(simulate_screened_censored, screen_censored)
+#endif
+
+#ifdef SIFT
 #include "sift.h"
 
-ENTRY_POINT(simulate_complete, complete_statistics)
-SCREENING_ENTRY_POINT(simulate_screened, screen_complete)
+// Calls run(view, which, share). All the zones take one stretch of the table before the next, while it is cached.
+template <class Run>
+INLINE void each_zone(const Zone* zones, i64 zone_count, const void* marks, const void* table, i64 count, Run run) {
+    constexpr i64 STRETCH = 4096;
+    for (i64 start = 0; start < count; start += STRETCH) {
+        const Share share = {(int)start, (int)(start + STRETCH < count ? start + STRETCH : count), 1};
+        for (i64 z = 0; z < zone_count; ++z)
+            with_view(zones[z], marks, table, count, [&](const auto view) { run(view, (unsigned)z, share); });
+    }
+}
 
-// counts[0] is the number of records found, of which at most `room` are written.
-EXPORT void sift(const Zone* zones, i64 zone_count, const void* table, i64 pitch, i64* __restrict__ counts,
-                 Record* __restrict__ records, i64 room) {
-    i64 found = 0;
-    for (i64 z = 0; z < zone_count; ++z)
-        sift_zone(zones, z, table, pitch, 0, 1, [=](i64 place, i64 count) { counts[place] += count; },
-                  [&](Record record) { if (found++ < room) records[found - 1] = record; });
-    counts[0] = found;
+EXPORT void tally(SIFT_PARAMETERS) {
+    each_zone(zones, zone_count, marks, table, count, [=](const auto& view, unsigned, Share share) {
+        tally_zone(view, share, [=](int place, unsigned amount) { counts[place] += amount; });
+    });
+}
+
+EXPORT void sift(SIFT_PARAMETERS) {
+    each_zone(zones, zone_count, marks, table, count, [=](const auto& view, unsigned which, Share share) {
+        sift_zone(view, which, share, [=](int place, unsigned amount) { counts[place] += amount; },
+                  [=](Record record) { if (counts[0]++ < room) records[counts[0] - 1] = record; });
+    });
 }
 
 EXPORT int lanes() { return LANES; }

@@ -6,19 +6,31 @@
 INLINE i64 thread_index() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
 INLINE i64 thread_count() { return (i64)gridDim.x * blockDim.x; }
 
-#ifdef SIFT
+#if defined(TALLY) || defined(SIFT)
 #include "sift.h"
 
-// One row of blocks a zone. counts[0] is the number of records found, of which at most `room` are written.
-extern "C" __global__ void sift(const Zone* zones, const void* table, i64 pitch, u64* counts, Record* records, i64 room) {
-    sift_zone(
-        zones, blockIdx.y, table, pitch, thread_index(), thread_count(),
-        [=](i64 place, i64 count) { if (count) atomicAdd(counts + place, (u64)count); },
-        [=](Record record) {
-            const i64 place = atomicAdd(counts, 1ull);
+// One row of blocks a zone.
+INLINE Share own_share(i64 count) { return {(int)thread_index(), (int)count, (int)thread_count()}; }
+
+struct AddTo {
+    unsigned* counts;
+    METHOD void operator()(int place, unsigned amount) const { if (amount) atomicAdd(counts + place, amount); }
+};
+
+#ifdef TALLY
+extern "C" __global__ void tally(SIFT_PARAMETERS) {
+    with_view(zones[blockIdx.y], marks, table, count, [=](const auto view) { tally_zone(view, own_share(count), AddTo{counts}); });
+}
+#else
+extern "C" __global__ void sift(SIFT_PARAMETERS) {
+    with_view(zones[blockIdx.y], marks, table, count, [=](const auto view) {
+        sift_zone(view, blockIdx.y, own_share(count), AddTo{counts}, [=](Record record) {
+            const unsigned place = atomicAdd(counts, 1u);
             if (place < room) records[place] = record;
         });
+    });
 }
+#endif
 
 #else
 

@@ -1,25 +1,66 @@
-// Sorts replications into those above a zone, those below it, and the few that the host must see.
-// gpustat/backends/sift.py has the layouts, and does the same in array code.
+// Summarises a table of simulated values where it lies, in the table's own precision.
+// `tally` makes histograms from which the host reads where a quantile lies. `sift` counts the replications that
+// are clear of a zone, and records the few that are not. gpustat/backends/sift.py has the same layouts.
 #pragma once
 #include "lanes.h"
 
-// About side * (row `row` of the table), in replications 0 .. count - 1. Under ttt there is a column
-// for each number of failures from `fewest`; otherwise failures_row is negative and there is one.
+// About side * (row `row` of the table). Under ttt there is a column of marks for each number of failures from
+// `fewest`; otherwise failures_row is negative and there is one.
 struct Zone {
-    i64 row, errors_row, failures_row, count;
-    double side;
-    i64 fewest, least;  // with fewer failures than `least`, a statistic is minus infinity
-    i64 bounds_at;      // a low and a high for each column, in words from the first zone
-    i64 above_at;
+    int row, errors_row, failures_row, side;  // only a table of floats, which was screened, has errors
+    int fewest, least;                        // with fewer failures than `least`, a statistic is minus infinity
+    int mark_count;                           // in a column: its low end, any marks within, and its high end
+    int marks_at, counts_at;                  // the marks start with the lowest of all
 };
 
 struct Record {
-    double zone, index, value, error, failures;
+    double value;
+    float error;
+    unsigned zone, place, failures;
+};
+
+constexpr int BINS = 512;  // between two marks
+
+// What is known of one replication. Rounding is monotone, so an end that passes a mark here does so exactly.
+template <class T>
+struct Reading {
+    T value, error, low, high;  // the ends are infinite if the value or its error is not finite
+    int failures, column;
+    const T* marks;
+};
+
+template <class T>
+INLINE T endless() {
+#ifdef __CUDACC__
+    if constexpr (sizeof(T) == 4) return __uint_as_float(0x7F800000u);
+    else return infinity();
+#else
+    return (T)__builtin_inf();
+#endif
+}
+
+template <class T>
+struct ZoneView {
+    Zone zone;
+    const T *values, *errors, *failures, *marks;
+
+    METHOD ZoneView(Zone own, const T* table, i64 pitch, const T* all_marks)
+        : zone(own), values(table + own.row * pitch), errors(sizeof(T) == 4 ? table + own.errors_row * pitch : nullptr),
+          failures(own.failures_row < 0 ? nullptr : table + own.failures_row * pitch), marks(all_marks + own.marks_at) {}
+
+    METHOD Reading<T> operator[](int i) const {
+        const T value = (T)zone.side * values[i], error = sizeof(T) == 4 ? errors[i] : T{}, none = endless<T>();
+        const int count = failures ? (int)failures[i] : 0, column = count - zone.fewest;
+        const T* own = marks + 1 + column * zone.mark_count;
+        if (count < zone.least) return {-none, T{}, -none, -none, count, column, own};
+        const bool is_finite = (value - error > -none) & (value + error < none);
+        return {value, error, is_finite ? value - error : -none, is_finite ? value + error : none, count, column, own};
+    }
 };
 
 #if defined(__CUDACC__) || defined(GPUSTAT_HOST_THREADS)
 template <class... Any>
-INLINE i64 sift_runs(const Any&...) { return 0; }
+INLINE int skip_clear_runs(int start, const Any&...) { return start; }
 #else
 
 // Gathers the lanes of several masks into the 32 bits of a number, with add(mask, its first bit).
@@ -60,69 +101,95 @@ template <class T> struct MaskOf;
 template <> struct MaskOf<double> { typedef i64 Type __attribute__((vector_size(SIFT_BYTES))); };
 template <> struct MaskOf<float> { typedef int Type __attribute__((vector_size(SIFT_BYTES))); };
 
-// Takes whole runs of 32 values. Counts those surely above the zone, and calls look(i) for any not
-// surely outside it. Rounding is monotone, so what passes a bound here passes it in exact arithmetic.
+// Takes whole runs of 32 values, and returns where they end. Passes over those that are surely below the zone,
+// adds those that are surely above a lone column to `above`, and calls look(i) for the rest.
 template <class T, class Look>
-INLINE i64 sift_runs(const T* values, const T* errors, i64 count, T side, double low, double high, i64& above, Look look) {
+INLINE int skip_clear_runs(int start, int stop, const ZoneView<T>& view, unsigned& above, Look look) {
     typedef T Vector __attribute__((vector_size(SIFT_BYTES), aligned(4)));
     typedef typename MaskOf<T>::Type Mask;
-    const T floor = (T)low, ceiling = (T)high, endless = (T)__builtin_inf();
-    i64 i = 0;
-    for (; i + 32 <= count; i += 32) {
+    const T side = (T)view.zone.side, none = endless<T>();
+    const T floor = view.marks[0], ceiling = view.failures ? none : view.marks[view.zone.mark_count];
+    for (; start + 32 <= stop; start += 32) {
         MaskBits<Mask> over, under;
         UNROLL for (int k = 0; k < 32; k += SIFT_BYTES / sizeof(T)) {
-            const Vector value = *(const Vector*)(values + i + k) * side;
-            const Vector error = sizeof(T) == 4 ? *(const Vector*)(errors + i + k) : Vector{};
-            over.add((Mask)((value - error > ceiling) & (value < endless)), k);
-            under.add((Mask)((value + error < floor) & (value > -endless)), k);
+            const Vector value = *(const Vector*)(view.values + start + k) * side;
+            const Vector error = sizeof(T) == 4 ? *(const Vector*)(view.errors + start + k) : Vector{};
+            over.add((Mask)((value - error > ceiling) & (value < none)), k);
+            under.add((Mask)((value + error < floor) & (value > -none)), k);
         }
         above += __builtin_popcount(over.all());
-        for (unsigned near = ~(over.all() | under.all()); near; near &= near - 1) look(i + __builtin_ctz(near));
+        for (unsigned near = ~(over.all() | under.all()); near; near &= near - 1) look(start + __builtin_ctz(near));
     }
-    return i;
+    return start;
 }
 #endif
 
-// Looks at replications start, start + step ... Calls above(place, count) and keep(record).
-template <bool BY_FAILURES, class T, class Above, class Keep>
-INLINE void sift_columns(const Zone* zones, i64 which, const T* table, i64 pitch, i64 start, i64 step, Above above,
-                         Keep keep) {
-    const Zone zone = zones[which];
-    const double* bounds = (const double*)zones + zone.bounds_at;
-    const T *values = table + zone.row * pitch, *errors = table + (sizeof(T) == 4 ? zone.errors_row : 0) * pitch;
-    const T* failure_counts = table + (BY_FAILURES ? zone.failures_row : 0) * pitch;
-    const double endless = 1.7976931348623157e308;
-    double low = bounds[0], high = bounds[1];
-    i64 count = 0;
-    const auto look = [&](i64 i) {
-        double value = zone.side * values[i];
-        const double error = sizeof(T) == 4 ? errors[i] : 0.0;
-        const i64 failures = BY_FAILURES ? (i64)failure_counts[i] : 0, column = failures - zone.fewest;
-        if (BY_FAILURES) {
-            low = bounds[2 * column];
-            high = bounds[2 * column + 1];
-            if (failures < zone.least) {
-                if (low < -endless) keep(Record{(double)which, (double)i, low, 0.0, (double)failures});
-                return;
-            }
-        }
-        const bool over = (value - error > high) & (value <= endless), under = (value + error < low) & (value >= -endless);
-        if (BY_FAILURES) above(zone.above_at + column, (i64)over);
-        else count += over;
-        if (!(over | under)) keep(Record{(double)which, (double)i, value, error, (double)failures});
+// Replications start, start + step ... before `stop`.
+struct Share {
+    int start, stop, step;
+};
+
+// Calls touch(i, reading) for each that touches its column of the zone. A column has `width` counts, of which
+// the first is of those above it. add(place, amount) adds to a count.
+template <class T, class Add, class Touch>
+INLINE void scan(const ZoneView<T>& view, Share share, int width, Add add, Touch touch) {
+    unsigned above = 0;
+    const auto look = [&](int i) {
+        const Reading<T> found = view[i];
+        const bool is_above = found.low > found.marks[view.zone.mark_count - 1];
+        if (view.failures) add(view.zone.counts_at + found.column * width, is_above);
+        else above += is_above;
+        if (!is_above & (found.high >= found.marks[0])) touch(i, found);
     };
-    if (!BY_FAILURES) start += sift_runs(values, errors, zone.count, (T)zone.side, low, high, count, look);
-    for (i64 i = start; i < zone.count; i += step) look(i);
-    above(zone.above_at, count);
+    for (int i = skip_clear_runs(share.start, share.stop, view, above, look); i < share.stop; i += share.step) look(i);
+    add(view.zone.counts_at, above);
 }
 
-// A table of floats comes from screening, and has a row of bounds for each statistic.
-template <class Above, class Keep>
-INLINE void sift_zone(const Zone* zones, i64 which, const void* table, i64 pitch, i64 start, i64 step, Above above,
-                      Keep keep) {
-    const bool screened = zones[which].errors_row >= 0, by_failures = zones[which].failures_row >= 0;
-    if (screened && by_failures) sift_columns<true>(zones, which, (const float*)table, pitch, start, step, above, keep);
-    else if (screened) sift_columns<false>(zones, which, (const float*)table, pitch, start, step, above, keep);
-    else if (by_failures) sift_columns<true>(zones, which, (const double*)table, pitch, start, step, above, keep);
-    else sift_columns<false>(zones, which, (const double*)table, pitch, start, step, above, keep);
+// The marks ascend, and BINS equal bins lie between each and the next. The ends' bins take all that is beyond.
+template <class T>
+INLINE int bin_of(T x, const T* marks, int mark_count) {
+    int part = 0;
+    while (part + 2 < mark_count && x > marks[part + 1]) ++part;
+    const T place = (x - marks[part]) / (marks[part + 1] - marks[part]) * (T)BINS;
+    return part * BINS + (place >= (T)(BINS - 1) ? BINS - 1 : place > T{} ? (int)place : 0);
+}
+
+// The counts are of those above the zone; then, of those that touch it, a histogram of their low ends and one of
+// their high ends. All the columns share them.
+template <class T, class Add>
+INLINE void tally_zone(const ZoneView<T>& view, Share share, Add add) {
+    const int marks = view.zone.mark_count, lows_at = view.zone.counts_at + 1, highs_at = lows_at + (marks - 1) * BINS;
+    scan(view, share, 0, add, [&](int, const Reading<T>& found) {
+        // The marks were rounded to T, which may be coarser than the bins.
+        const T rounding = (found.value < T{} ? -found.value : found.value) * (T)(sizeof(T) == 4 ? 0x1p-22 : 0x1p-51);
+        const bool is_finite = found.low > -endless<T>();
+        add(lows_at + bin_of(is_finite ? found.low - rounding : found.low, found.marks, marks), 1);
+        add(highs_at + bin_of(is_finite ? found.high + rounding : found.high, found.marks, marks), 1);
+    });
+}
+
+// With marks within the zone, only a value that touches one is recorded. Any other is counted for each that it
+// passes, after its column's count of those above.
+template <class T, class Add, class Keep>
+INLINE void sift_zone(const ZoneView<T>& view, unsigned which, Share share, Add add, Keep keep) {
+    const int within = view.zone.mark_count - 2;
+    scan(view, share, 1 + within, add, [&](int i, const Reading<T>& found) {
+        bool is_wanted = within == 0;
+        for (int k = 1; k <= within; ++k) is_wanted |= (found.low <= found.marks[k]) & (found.marks[k] <= found.high);
+        if (is_wanted) return keep(Record{found.value, (float)found.error, which, (unsigned)i, (unsigned)found.failures});
+        const int counts_at = view.zone.counts_at + found.column * (1 + within);
+        for (int k = 1; k <= within; ++k) add(counts_at + k, found.low > found.marks[k]);
+    });
+}
+
+// What both entry points are given. counts[0] is the number of records found, of which at most `room` are written.
+#define SIFT_PARAMETERS                                                                                  \
+    const Zone* zones, i64 zone_count, const void* marks, const void* table, i64 count, unsigned* counts, \
+        Record* records, i64 room
+
+// Calls run(view) with the zone, in its table's precision.
+template <class Run>
+INLINE void with_view(Zone zone, const void* marks, const void* table, i64 pitch, Run run) {
+    if (zone.errors_row >= 0) run(ZoneView<float>(zone, (const float*)table, pitch, (const float*)marks));
+    else run(ZoneView<double>(zone, (const double*)table, pitch, (const double*)marks));
 }

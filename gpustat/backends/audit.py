@@ -14,7 +14,7 @@ A test that fails either is drawn and computed by NumPy from then on, so every b
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -122,20 +122,21 @@ class AuditedSimulator(Simulator):
         return self._trusted() == self.own and self.fast.can_screen
 
     def screen(self, first: int, count: int) -> Values:
-        return next(self.together([self], first, count, screen=True))
+        return self.together([self], first, count, screen=True)[0]
 
     def redo(self, first: int, offsets: NDArray[np.int64]) -> Values:
         return self.fast.redo(first, offsets)
 
-    def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> Iterator[Values]:
+    def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> list[Values]:
         if screen:  # float32 cannot be compared with NumPy, so the first few are taken in float64 too
             for simulator in simulators:
                 shown = max(simulator._repeated(first, count), min(count, SPREAD_SAMPLES))
                 simulator._check(simulator.fast(first, shown), first, count)
             screen = self.can_screen
         tables = self.fast.together([simulator.fast for simulator in simulators], first, count, screen)
-        for simulator, values in zip(simulators, tables, strict=True):
-            yield values if screen else simulator._audited(values, first, count)
+        if screen:
+            return tables
+        return [each._audited(values, first, count) for each, values in zip(simulators, tables, strict=True)]
 
     def _repeated(self, first: int, count: int) -> int:
         values_each = self.sampling.n ** max(statistic.test.degree for statistic in self.own)

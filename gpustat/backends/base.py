@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpustat.arrays import Array, Device
+from gpustat.arrays import Array, Counts, Device
 from gpustat.backends.draw import ArraySampler
-from gpustat.backends.sift import Sifted, Zone, sift_array
+from gpustat.backends.sift import Sifted, Zone, sift_arrays
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError
 from gpustat.stats.declare import LifetimeTest
@@ -74,10 +74,9 @@ class Simulator:
         """It is equal for simulators that `together` can run from one set of random numbers."""
         return None
 
-    def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> Iterator[Values]:
-        """The values of each of these, of which it is the first. Each is good until the next is asked for."""
-        for simulator in simulators:
-            yield simulator.screen(first, count) if screen else simulator(first, count)
+    def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> list[Values]:
+        """The values of each of these, of which it is the first. Screened ones last until its next call."""
+        return [each.screen(first, count) if screen else each(first, count) for each in simulators]
 
     def screen(self, first: int, count: int) -> Values:
         raise NotImplementedError
@@ -162,18 +161,19 @@ class Backend:
         """Whether the kernel computes it. If not, array code does."""
         return False
 
-    def sift(self, table: Array, zones: Sequence[Zone]) -> list[Sifted]:
-        return [sift_array(self.device, table, zone) for zone in zones]
+    def sift(self, table: Array, zones: Sequence[Zone]) -> Sifted:
+        return sift_arrays(self.device, table, zones)
 
-    def count_failures(self, values: Values, n: int) -> NDArray[np.int64]:
+    def tally(self, table: Array, zones: Sequence[Zone]) -> Sequence[Counts]:
+        """Each zone's histograms, as kernels/sift.h lays them out. In array code they would not pay."""
+        return []
+
+    def count_failures(self, values: Values, n: int) -> Counts:
         """How many replications have 0, 1 .. n failures."""
         row = values.failures_row
         # Every count is above -2, even with itself for its error, which marks a table as float32.
-        bounds, errors_row = np.full((n + 1, 2), -2.0), row if values.screened else -1
-        [sifted] = self.sift(
-            values.table, [Zone(row, values.table.shape[1], 1, bounds, row, errors_row=errors_row)]
-        )
-        return sifted.above
+        zone = Zone(row, 1, np.full((n + 1, 2), -2.0), row if values.screened else -1, row)
+        return self.sift(values.table, [zone]).counts[0][:, 0]
 
     def release_memory(self, values: int) -> None:
         """A piece of this many values ran out of memory: make later ones, and their batches, smaller."""

@@ -50,10 +50,10 @@ class Compiler:
         self.loaded: dict[str, ctypes.CDLL] = {}
         self.lock = threading.Lock()
 
-    def kernel(self, part: str) -> ctypes.CDLL:
-        """The entry points in one part of kernels/cpu.cpp."""
-        source = f'#define {part}\n#include "cpu.cpp"\n'
-        return self.load([part], lambda _: source, "the CPU kernel")[part]
+    def kernel(self, entry: str) -> ctypes.CDLL:
+        """One part of kernels/cpu.cpp."""
+        source = f'#define {entry.upper()}\n#include "cpu.cpp"\n'
+        return self.load([entry], lambda _: source, "the CPU kernel")[entry]
 
     def routines(self, sources: Mapping[str, str]) -> dict[str, int]:
         """The address of each generated function."""
@@ -160,7 +160,7 @@ def working_compiler() -> Compiler:
     for toolchain in find_toolchains():
         compiler = Compiler(toolchain)
         try:
-            compiler.kernel("COMPLETE")
+            compiler.kernel("sift")
         except Unavailable as failure:
             failures.append(failure)
             continue

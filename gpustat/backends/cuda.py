@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpustat.arrays import HOST, Array, Floats
+from gpustat.arrays import HOST, Array
 from gpustat.backends.base import Backend, Unavailable
 from gpustat.backends.fused import Call, FusedBackend, Launch, Routines, kernel_folder
 from gpustat.backends.fused_simulator import FusedSimulator
@@ -22,7 +22,14 @@ from gpustat.stats.statistic import Statistic
 NVRTC_OPTIONS = ("-std=c++17",)
 BY_THREAD = ("simulate_complete", "simulate_censored", "simulate_samples")
 SCREENING = ("simulate_screened", "simulate_screened_censored")
-ENTRIES = (*BY_THREAD, *(f"{entry}_by_warp" for entry in BY_THREAD), *SCREENING, "simulate_together", "sift")
+SIFTING = ("tally", "sift")
+ENTRIES = (
+    *BY_THREAD,
+    *(f"{entry}_by_warp" for entry in BY_THREAD),
+    *SCREENING,
+    "simulate_together",
+    *SIFTING,
+)
 # With one thread a sample, longer samples would leave the device idle and one launch too long.
 MAX_N_BY_THREAD = 1024
 # Values touched in one launch, for each multiprocessor: an estimated tenth of a second on a display GPU.
@@ -170,21 +177,18 @@ class CudaBackend(CupyBackend, FusedBackend):
             span = np.uint64(call.first), np.int64(start), np.int64(stop)
             kernel((blocks,), (block,), (words, *span, *arrays), shared_mem=shared_bytes)
 
-    def run_sift(
-        self, zones: Floats, shape: tuple[int, int], table: Array, counts: Array, records: Array
-    ) -> None:
-        count, longest = shape
-        kernel = self.kernel("sift")
+    def run_on_zones(self, entry: str, zones: Array, marks: Array, table: Array, *outputs: Array) -> None:
+        counts, records = outputs
+        kernel, count = self.kernel(entry), table.shape[1]
         layout = choose_layout(self.card.limits, kernel.num_regs, 0)
         resident = self.card.multiprocessors * layout.resident_threads
-        threads_a_zone = min(longest, max(resident // count, longest // 256))
-        grid = math.ceil(threads_a_zone / layout.block), count
-        arguments = (
+        threads_a_zone = min(count, max(resident // len(zones), count // 256))
+        inputs = (
             self.cupy.asarray(zones),
+            np.int64(len(zones)),
+            self.cupy.asarray(marks),
             table,
-            np.int64(table.shape[1]),
-            counts,
-            records,
-            np.int64(len(records)),
+            np.int64(count),
         )
-        kernel(grid, (layout.block,), arguments)
+        grid = math.ceil(threads_a_zone / layout.block), len(zones)
+        kernel(grid, (layout.block,), (*inputs, counts, records, np.int64(len(records))))

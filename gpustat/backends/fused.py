@@ -12,7 +12,7 @@ import numpy as np
 from gpustat.arrays import Array, Counts, Floats
 from gpustat.backends.base import Backend
 from gpustat.backends.plan import Plan, make_plan
-from gpustat.backends.sift import RECORD_WORDS, Sifted, Zone, pack_zones, unpack_records
+from gpustat.backends.sift import BINS, RECORD, Sifted, Zone, pack_zones
 from gpustat.distributions.sampling import Sampling
 from gpustat.notices import note
 from gpustat.stats.declare import MomentTest
@@ -64,10 +64,8 @@ class FusedBackend(Backend, ABC):
         """What the kernel calls each of these routines by."""
 
     @abstractmethod
-    def run_sift(
-        self, zones: Floats, shape: tuple[int, int], table: Array, counts: Array, records: Array
-    ) -> None:
-        """`shape` has the number of zones, and the most replications in one."""
+    def run_on_zones(self, entry: str, zones: Array, marks: Array, table: Array, *outputs: Array) -> None:
+        """`tally` or `sift` of kernels/sift.h. The outputs are its counts and its records."""
 
     def screening_table(self, rows: int, count: int) -> Array:
         """Good until this thread asks for another."""
@@ -107,15 +105,28 @@ class FusedBackend(Backend, ABC):
 
         return draw
 
-    def sift(self, table: Array, zones: Sequence[Zone]) -> list[Sifted]:
-        device, (words, starts) = self.device, pack_zones(zones)
-        looked_at = [zone.count for zone in zones]
-        room = sum(min(count, 8192 + count // 16) for count in looked_at)
-        while True:
-            counts = device.xp.zeros(starts[-1], dtype=np.int64)
-            records = device.xp.empty((room, RECORD_WORDS), dtype=np.float64)
-            self.run_sift(words, (len(zones), max(looked_at)), table, counts, records)
-            found = device.download(counts)
-            if found[0] <= room:
-                return unpack_records(found, starts, device.download(records[: found[0]]))
-            room = int(found[0])
+    def tally(self, table: Array, zones: Sequence[Zone]) -> Sequence[Counts]:
+        widths = [1 + 2 * BINS * (zone.marks.shape[1] - 1) for zone in zones]
+        return self._count_zones("tally", table, zones, widths, room=0)[0]
+
+    def sift(self, table: Array, zones: Sequence[Zone]) -> Sifted:
+        widths = [zone.marks[:, 1:].size for zone in zones]
+        room = len(zones) * min(table.shape[1], 8192 + table.shape[1] // 64)
+        counts, records = self._count_zones("sift", table, zones, widths, room)
+        # NumPy sorts 16 bits by radix, and copies whole rows of words faster than records.
+        order = np.argsort(records.view(RECORD)["zone"][:, 0].astype(np.uint16), kind="stable")
+        shaped = [own.reshape(len(zone.marks), -1) for own, zone in zip(counts, zones, strict=True)]
+        return Sifted(shaped, records.take(order, axis=0).view(RECORD)[:, 0])
+
+    def _count_zones(
+        self, entry: str, table: Array, zones: Sequence[Zone], widths: list[int], room: int
+    ) -> tuple[list[Counts], Floats]:
+        """Each zone has so many counts. If the records overflow their room, it runs again with enough."""
+        device, counts_at = self.device, np.cumsum([1, *widths])
+        counts = device.xp.zeros(counts_at[-1], dtype=np.uint32)
+        records = device.xp.empty((room, RECORD.itemsize // 8), dtype=np.float64)
+        self.run_on_zones(entry, *pack_zones(zones, counts_at, table.dtype), table, counts, records)
+        [found], *each_zone = np.split(device.download(counts).astype(np.int64), counts_at[:-1])
+        if found > room:
+            return self._count_zones(entry, table, zones, widths, found)
+        return each_zone, device.download(records[:found])

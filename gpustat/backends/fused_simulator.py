@@ -95,11 +95,11 @@ class FusedSimulator(Simulator):
     def _count(self) -> Launch:
         return self.backend.launcher(self.entry, self._plan(COUNT_ONLY, 0), self.sampling)
 
-    def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> Iterator[Values]:
+    def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> list[Values]:
         if len(simulators) > 1 and screen:
-            return iter(self._screen_together(simulators, first, count))
+            return self._screen_together(simulators, first, count)
         if len(simulators) > 1 and all(simulator._suits_a_chain for simulator in simulators):
-            return self._simulate_together(simulators, first, count)
+            return list(self._simulate_together(simulators, first, count))
         return super().together(simulators, first, count, screen)
 
     def _simulate_together(self, simulators: Sequence[Self], first: int, count: int) -> Iterator[Values]:

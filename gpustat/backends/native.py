@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpustat.arrays import HOST, Array, Floats
+from gpustat.arrays import HOST, Array
 from gpustat.backends.base import host_memory
 from gpustat.backends.compiler import working_compiler
 from gpustat.backends.fused import Call, FusedBackend, Launch
@@ -16,14 +16,14 @@ from gpustat.backends.plan import Plan
 from gpustat.distributions.sampling import Sampling
 
 BATCH = struct.Struct("=QqQqQQQq")  # as in kernels/plan.h
-# For each entry point: its part of kernels/cpu.cpp, and the samples and sets of registers in its scratch.
-ENTRIES = {
-    "simulate_complete": ("COMPLETE", 2, 1),
-    "simulate_screened": ("COMPLETE", 6, 2),
-    "simulate_together": ("TOGETHER", 4, 1),
-    "simulate_censored": ("CENSORED", 2, 1),
-    "simulate_samples": ("CENSORED", 2, 1),
-    "simulate_screened_censored": ("SCREENED_CENSORED", 6, 2),
+# For each entry point: the samples and the sets of registers in its scratch.
+SCRATCH = {
+    "simulate_complete": (2, 1),
+    "simulate_screened": (6, 2),
+    "simulate_together": (4, 1),
+    "simulate_censored": (2, 1),
+    "simulate_samples": (2, 1),
+    "simulate_screened_censored": (6, 2),
 }
 _ALIGNMENT = 64
 _Word = ctypes.c_int64
@@ -38,7 +38,7 @@ class NativeBackend(FusedBackend):
 
     def __init__(self, threads: int) -> None:
         self.compiler = working_compiler()
-        self.library = self.compiler.kernel("COMPLETE")
+        self.library = self.compiler.kernel("sift")
         self.kept = threading.local()
         self.lanes = self.library.lanes()
         detail = f"fused kernel, {self.compiler.name}, {self.lanes} vector lanes"
@@ -53,8 +53,8 @@ class NativeBackend(FusedBackend):
         return self.compiler.routines(sources)
 
     def launcher(self, entry: str, plan: Plan, sampling: Sampling) -> Launch:
-        part, samples, register_sets = ENTRIES[entry]
-        function = getattr(self.compiler.kernel(part), entry)
+        samples, register_sets = SCRATCH[entry]
+        function = getattr(self.compiler.kernel(entry), entry)
         padded = (sampling.n + 3) // 4 * 4
         length = samples * padded + register_sets * plan.registers
 
@@ -78,15 +78,9 @@ class NativeBackend(FusedBackend):
 
         return launch
 
-    def run_sift(
-        self, zones: Floats, shape: tuple[int, int], table: Array, counts: Array, records: Array
-    ) -> None:
-        words = (
-            _address(zones),
-            shape[0],
-            _address(table),
-            table.shape[1],
-            _address(counts),
-            _address(records),
+    def run_on_zones(self, entry: str, zones: Array, marks: Array, table: Array, *outputs: Array) -> None:
+        counts, records = outputs
+        inputs = _address(zones), len(zones), _address(marks), _address(table), table.shape[1]
+        getattr(self.library, entry)(
+            *map(_Word, (*inputs, _address(counts), _address(records), len(records)))
         )
-        self.library.sift(*map(_Word, words), _Word(len(records)))

@@ -1,97 +1,84 @@
 """Sort replications into those above a zone of values, those below it, and the few that touch it.
 
-This is all that a device does to summarise. kernels/sift.h is the fused twin, and has the layouts.
+This is how a device summarises. kernels/sift.h does it for `native` and `cuda`, and explains the layouts.
 """
 
 from __future__ import annotations
 
 import math
-import struct
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpustat.arrays import Array, Device, Floats
+from gpustat.arrays import Array, Counts, Device, Floats
 
-ZONE, RECORD_WORDS = struct.Struct("=qqqqdqqqq"), 5
+BINS = 512  # of a histogram, between two marks
+RECORD = np.dtype([("value", "f8"), ("error", "f4"), ("zone", "u4"), ("place", "u4"), ("failures", "u4")])
 
 
 class Zone(NamedTuple):
-    """About side * (a row of a table), in its first `count` replications."""
+    """About side * (a row of a table)."""
 
     row: int
-    count: int  # type: ignore[assignment]
     side: int
-    bounds: Floats  # rows of (low, high): one for each number of failures from `fewest`, or just one
+    # A row for each number of failures from `fewest`, or just one: the low end, any within, and the high end.
+    marks: Floats
+    errors_row: int = -1  # of a float32 table: the bounds on the row's errors
     failures_row: int = -1
     fewest: int = 0
     least: int = 0  # with fewer failures, the value is minus infinity
-    errors_row: int = -1  # of a float32 table: the bounds on the row's errors
 
 
 class Sifted(NamedTuple):
-    above: NDArray[np.int64]  # for each row of the zone's bounds
-    # Of those that touch the zone, or are not finite:
-    places: NDArray[np.int64]
-    values: Floats
-    errors: Floats
-    failures: NDArray[np.int64]
+    # For each zone, and each of its rows of marks. Of the replications without a record: how many are above
+    # the zone, and then how many of the others pass each mark within it.
+    counts: list[Counts]
+    records: NDArray[np.void]  # zone by zone. A value that is not finite always has one
 
 
-def sift_array(device: Device, table: Array, zone: Zone) -> Sifted:
+def sift_arrays(device: Device, table: Array, zones: Sequence[Zone]) -> Sifted:
+    """In array code, which records all that touches a zone."""
+    counts, records = zip(*(_sift_one(device, table, zone, k) for k, zone in enumerate(zones)), strict=True)
+    return Sifted(list(counts), np.concatenate(records))
+
+
+def _sift_one(device: Device, table: Array, zone: Zone, which: int) -> tuple[Counts, NDArray[np.void]]:
     xp = device.xp
-    values = table[zone.row, : zone.count]
-    values = values if zone.side > 0 else -values
-    finite, low, high = xp.isfinite(values), float(zone.bounds[0, 0]), float(zone.bounds[0, 1])
+    values = table[zone.row, :] if zone.side > 0 else -table[zone.row, :]
+    finite, low, high = xp.isfinite(values), float(zone.marks[0, 0]), float(zone.marks[0, -1])
     if zone.failures_row >= 0:
-        failures = xp.astype(table[zone.failures_row, : zone.count], xp.int64)
-        low, high = (xp.take(device.upload(ends.copy()), failures - zone.fewest) for ends in zone.bounds.T)
+        failures = xp.astype(table[zone.failures_row, :], xp.int64)
+        low, high = (
+            xp.take(device.upload(zone.marks[:, end].copy()), failures - zone.fewest) for end in (0, -1)
+        )
         undefined = failures < zone.least
         values, finite = xp.where(undefined, -math.inf, values), finite | undefined
     over = (values > high) & finite
     places = xp.nonzero(~(over | ((values < low) & finite)))[0]
-    kept = device.download(xp.take(values, places))
+
+    counts = np.zeros_like(zone.marks[:, 1:], dtype=np.int64)
+    records = np.zeros(places.shape[0], RECORD)
+    records["zone"] = which
+    records["value"] = device.download(xp.take(values, places))
     if zone.failures_row < 0:
-        above, own = np.array([device.count(over)]), np.zeros(len(kept), dtype=np.int64)
+        counts[0, 0] = device.count(over)
     else:
-        above = device.histogram(device.chosen(failures, over) - zone.fewest, len(zone.bounds))
-        own = device.download(xp.take(failures, places))
-    return Sifted(above, device.download(places), kept, np.zeros(len(kept)), own)
+        counts[:, 0] = device.histogram(device.chosen(failures, over) - zone.fewest, len(zone.marks))
+        records["failures"] = device.download(xp.take(failures, places))
+    return counts, records
 
 
-def pack_zones(zones: Sequence[Zone]) -> tuple[Floats, list[int]]:
-    """The kernel's buffer, and where each zone's counts start in its output. The last entry is their end."""
-    starts = np.cumsum([1, *(len(zone.bounds) for zone in zones)]).tolist()
-    first_bounds = len(zones) * ZONE.size // 8
-    heads = (
-        ZONE.pack(
-            z.row,
-            z.errors_row,
-            z.failures_row,
-            z.count,
-            z.side,
-            z.fewest,
-            z.least,
-            first_bounds + 2 * (at - 1),
-            at,
-        )
-        for z, at in zip(zones, starts, strict=False)
-    )
-    return np.concatenate([np.frombuffer(b"".join(heads)), *(zone.bounds.ravel() for zone in zones)]), starts
-
-
-def unpack_records(counts: NDArray[np.int64], starts: list[int], records: Floats) -> list[Sifted]:
-    if np.any(records[1:, 0] < records[:-1, 0]):  # a GPU's threads write in any order
-        records = records[np.argsort(records[:, 0])]
-    zone, places, values, errors, failures = records.T
-    places, failures = places.astype(np.int64), failures.astype(np.int64)
-    edges = np.searchsorted(zone, np.arange(len(starts))).tolist()
-    return [
-        Sifted(
-            counts[starts[k] : starts[k + 1]],
-            *(x[edges[k] : edges[k + 1]] for x in (places, values, errors, failures)),
-        )
-        for k in range(len(starts) - 1)
-    ]
+def pack_zones(zones: Sequence[Zone], counts_at: Counts, precision: Any) -> tuple[Array, Array]:
+    """The kernel's `zones` and `marks`. `counts_at` says where each zone's counts start in its output."""
+    heads = []
+    marks: list[Any] = []
+    marks_at = 0
+    for zone, at in zip(zones, counts_at, strict=False):
+        rows = zone.row, zone.errors_row, zone.failures_row
+        heads.append((*rows, zone.side, zone.fewest, zone.least, zone.marks.shape[1], marks_at, at))
+        marks += [zone.marks[:, 0].min()], zone.marks.ravel()
+        marks_at += 1 + zone.marks.size
+    with np.errstate(over="ignore"):
+        return np.array(heads, dtype=np.int32), np.concatenate(marks).astype(precision)

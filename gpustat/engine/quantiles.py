@@ -118,8 +118,9 @@ class Quantile:
             starts = np.flatnonzero(np.concatenate([[True], ~repeated]))
             values, counts = values[starts], np.add.reduceat(counts, starts)
         seen, below = sum(part.seen for part in parts), sum(part.below for part in parts)
-        window = Window(seen, low, high, below, values, counts)
-        first, last = self.bracket(seen)
-        return window.within(
-            tie_range(window.at_rank(first, low))[0], tie_range(window.at_rank(last, high))[1]
-        )
+        return self.narrowed(Window(seen, low, high, below, values, counts))
+
+    def narrowed(self, window: Window) -> Window:
+        first, last = self.bracket(window.seen)
+        low, high = window.at_rank(first, window.low), window.at_rank(last, window.high)
+        return window.within(tie_range(low)[0], tie_range(high)[1])

@@ -2,113 +2,37 @@
 
 Each probe cares about a zone of values. The device counts the replications that are clear of it, and
 sends the rest to the host. Under screening, only those are then computed again in float64.
+
+A quantile takes its zone from the earlier pieces. In the first, a pilot shows roughly where it lies, and
+the device's histogram shows closely.
 """
 
 from __future__ import annotations
 
-import math
-from functools import cached_property
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpustat.arrays import Counts, Floats
-from gpustat.backends.base import Simulator, Values
-from gpustat.backends.sift import Sifted, Zone
+from gpustat.arrays import Floats
+from gpustat.backends.base import Backend, Simulator, Values
 from gpustat.engine.pivot import Pivot, find_pivots
-from gpustat.engine.quantiles import Quantile, Window, tie_range
-from gpustat.engine.summaries import Exceedances, FailureCounts, Leading, Overflow, Probes, Summaries
+from gpustat.engine.quantiles import Quantile
+from gpustat.engine.summaries import FailureCounts, Item, Leading, Probes, Summaries
+from gpustat.engine.watch import Enclosure, Watch
 from gpustat.stats.statistic import Statistic
 
-# A quantile's zone narrows in stages, each looking at so many times more replications than the last.
-FIRST_STAGE, GROWTH = 2048, 12
+LEAST_PILOT = 2048
+MOST_ZONES = 256  # at a time, to bound the records
 
 
 class BoundViolated(Exception):
     """A screened value was further from the float64 one than its bound allows."""
 
 
-class Watch:
-    """One probe of one statistic. `low` and `high` bound its side times the statistic, or its pivot."""
-
-    def __init__(
-        self,
-        statistic: Statistic,
-        probe: Quantile | Exceedances,
-        values: Values,
-        span: range,
-        pivot: Pivot | None,
-    ) -> None:
-        self.statistic, self.probe, self.pivot = statistic, probe, pivot
-        self.row = values.rows[statistic]
-        self.errors_row = self.row + len(values.rows) if values.screened else -1
-        self.failures_row = values.failures_row if statistic.method == "ttt" else -1
-        self.least = statistic.least_n if statistic.method == "ttt" else 0
-        self.span = span if statistic.method == "ttt" else range(1)  # the numbers of failures that occur
-        self.low: float | Floats = -math.inf
-        self.high: float | Floats = math.inf
-        if isinstance(probe, Exceedances):
-            self.low, self.high = probe.reach(self.span)
-
-    def zone(self, count: int) -> Zone:
-        side, bounds = self.probe.side, np.empty((len(self.span), 2))
-        bounds[:, 0], bounds[:, 1] = self.low, self.high
-        if self.pivot:  # a little wider, so that only the pivot's own rounding decides
-            bounds = side * self.pivot.inverse(side * (bounds[0] + (-1e-6, 1e-6)))
-        return Zone(
-            self.row, count, side, bounds, self.failures_row, self.span.start, self.least, self.errors_row
-        )
-
-    def _on_its_scale(self, values: Floats, failures: Counts) -> Floats:
-        """From side times the statistic to what the probe compares: the same, or side times its pivot."""
-        side = self.probe.side
-        return side * self.pivot.of(side * values, failures) if self.pivot else values
-
-    def take(self, sifted: Sifted, seen: int) -> None:
-        self.sifted = sifted
-        self.values = self._on_its_scale(sifted.values, sifted.failures)
-        self.lows = self._on_its_scale(sifted.values - sifted.errors, sifted.failures)
-        self.highs = self._on_its_scale(sifted.values + sifted.errors, sifted.failures)
-        self.defined = sifted.failures >= self.least
-        self.broken = ~np.isfinite(self.values + sifted.errors) & self.defined
-        self.lows[self.broken], self.highs[self.broken] = -math.inf, math.inf
-        self.below = seen - int(sifted.above.sum()) - len(self.values)
-        if isinstance(self.probe, Quantile):
-            first, last = (rank - self.below - 1 for rank in self.probe.bracket(seen))
-            if 0 <= first < len(self.values):
-                self.low = max(self.low, tie_range(float(np.partition(self.lows, first)[first]))[0])
-            if 0 <= last < len(self.values):
-                self.high = min(self.high, tie_range(float(np.partition(self.highs, last)[last]))[1])
-
-    @cached_property
-    def in_doubt(self) -> NDArray[np.intp]:
-        """Among the values of the last look."""
-        if isinstance(self.probe, Exceedances):  # its zone never narrows, so they all touch it
-            return np.flatnonzero(self.defined)
-        return np.flatnonzero((self.highs >= self.low) & (self.lows <= self.high) & self.defined)
-
-    def settle(self, exact: Floats) -> None:
-        """Replace the screened values that were in doubt."""
-        doubted, exact = self.in_doubt, self.probe.side * exact
-        held = np.abs(exact - self.sifted.values[doubted]) <= self.sifted.errors[doubted]
-        if not np.all(held | self.broken[doubted]):
-            raise BoundViolated
-        self.values[doubted] = self._on_its_scale(exact, self.sifted.failures[doubted])
-        self.broken[doubted] = ~np.isfinite(exact)
-
-    def summary(self, seen: int) -> object:
-        if self.broken.any():
-            return Overflow(int(self.broken.sum()))
-        if isinstance(self.probe, Exceedances):
-            return self.probe.count(self.values, self.sifted.failures, self.sifted.above, self.span)
-        inside = np.unique(
-            self.values[(self.values >= self.low) & (self.values <= self.high)], return_counts=True
-        )
-        below = self.below + int(np.count_nonzero(self.values < self.low))
-        return Window(seen, float(self.low), float(self.high), below, *inside)
-
-
-def summarise(simulator: Simulator, values: Values, probes: Probes, first: int) -> tuple[Summaries, int]:
+def summarise(
+    simulator: Simulator, values: Values, probes: Probes, first: int, known: Mapping[Item, Enclosure]
+) -> tuple[Summaries, int]:
     """Of the values that start at replication `first`. Also the number of them that were computed twice."""
     backend, count = simulator.backend, values.table.shape[1]
     summaries: Summaries = {}
@@ -118,7 +42,7 @@ def summarise(simulator: Simulator, values: Values, probes: Probes, first: int) 
         fewest, most = np.flatnonzero(counts)[[0, -1]].tolist()
         span = range(fewest, most + 1)
         pivots = find_pivots(backend, [s for s in values.rows if s.pivoted], fewest, most)
-    watches = []
+    watches, redone = [], 0
     with np.errstate(all="ignore"):
         for statistic, asked in probes.items():
             for probe in asked:
@@ -131,36 +55,66 @@ def summarise(simulator: Simulator, values: Values, probes: Probes, first: int) 
                     )
                 else:
                     watches.append(Watch(statistic, probe, values, span, pivots.get(statistic)))
-        size, narrowing = FIRST_STAGE, [watch for watch in watches if isinstance(watch.probe, Quantile)]
-        while 2 * size < count:
-            _look(simulator, values, narrowing, size)
-            size *= GROWTH
-        _look(simulator, values, watches, count)
-        redone = _settle(simulator, first, count, watches) if values.screened else 0
-        summaries.update({(watch.statistic, watch.probe): watch.summary(count) for watch in watches})
+        _enclose_quantiles(backend, values, watches, known)
+        for start in range(0, len(watches), MOST_ZONES):
+            redone += _sift(simulator, values, first, watches[start : start + MOST_ZONES], summaries)
     return summaries, redone
 
 
-def _look(simulator: Simulator, values: Values, watches: list[Watch], count: int) -> None:
-    for start in range(0, len(watches), 256):  # a few at a time, to bound the records
-        some = watches[start : start + 256]
-        for watch, sifted in zip(
-            some, simulator.backend.sift(values.table, [w.zone(count) for w in some]), strict=True
-        ):
-            watch.take(sifted, count)
+def _enclose_quantiles(
+    backend: Backend, values: Values, watches: list[Watch], known: Mapping[Item, Enclosure]
+) -> None:
+    count, unknown = values.table.shape[1], []
+    for watch in watches:
+        earlier = known.get((watch.statistic, watch.probe), Enclosure())
+        if earlier.seen >= count:  # then this piece alone would tell no more
+            watch.low, watch.high, _ = earlier
+        elif isinstance(watch.probe, Quantile):
+            unknown.append(watch)
+    if not unknown:
+        return
+
+    # Floyd and Rivest's (1975) size, which balances the pilot against what it leaves to be looked at.
+    size = count if count <= 4 * LEAST_PILOT else max(LEAST_PILOT, round(count ** (2 / 3)))
+    pilot = backend.device.download(values.table[:, :size]).astype(float)
+    marked = [(watch, watch.enclose_by_pilot(pilot)) for watch in unknown]
+    marked = [(watch, marks) for watch, marks in marked if marks[0] < marks[-1] and size < count]
+    tallies = backend.tally(values.table, [watch.zone(marks) for watch, marks in marked]) if marked else []
+    for (watch, marks), tally in zip(marked, tallies, strict=False):
+        watch.enclose_by_histogram(marks, tally)
 
 
-def _settle(simulator: Simulator, first: int, count: int, watches: list[Watch]) -> int:
-    doubted = [watch.sifted.places[watch.in_doubt] for watch in watches]
-    wanted = np.zeros(count, dtype=bool)
-    for places in doubted:
-        wanted[places] = True
-    offsets = np.flatnonzero(wanted)
-    if len(offsets):
-        exact = simulator.backend.device.download(simulator.redo(first, offsets).table)
-        for watch, places in zip(watches, doubted, strict=True):
-            watch.settle(exact[watch.row, np.searchsorted(offsets, places)])
-    return len(offsets)
+def _sift(
+    simulator: Simulator, values: Values, first: int, watches: list[Watch], summaries: Summaries
+) -> int:
+    """Adds their summaries. Returns the number of replications that were computed again."""
+    counts, records = simulator.backend.sift(values.table, [watch.zone_to_sift() for watch in watches])
+    near, redone = records["value"], 0
+    if values.screened and len(records):
+        near, redone = _in_float64(simulator, first, watches, records)
+    failures = records["failures"].astype(np.int64)
+    edges = np.searchsorted(records["zone"], np.arange(len(watches) + 1, dtype=np.uint32))
+    for place, watch in enumerate(watches):
+        own = slice(edges[place], edges[place + 1])
+        summaries[watch.statistic, watch.probe] = watch.summary(near[own], failures[own], counts[place])
+    return redone
+
+
+def _in_float64(
+    simulator: Simulator, first: int, watches: list[Watch], records: NDArray[np.void]
+) -> tuple[Floats, int]:
+    """The records' exact values, and the number of replications among them."""
+    device, zones = simulator.backend.device, records["zone"]
+    offsets, columns = np.unique(records["place"].astype(np.int64), return_inverse=True)
+    rows, sides = np.array([(watch.row, watch.probe.side) for watch in watches]).T
+    table = device.xp.reshape(simulator.redo(first, offsets).table, (-1,))
+    exact = sides[zones] * device.download(
+        device.xp.take(table, device.upload(rows[zones] * len(offsets) + columns))
+    )
+    is_bounded = np.isfinite(records["value"] + records["error"])
+    if np.any(is_bounded & ~(np.abs(exact - records["value"]) <= records["error"])):
+        raise BoundViolated
+    return exact, len(offsets)
 
 
 def _leading(

@@ -8,7 +8,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from contextvars import copy_context
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import groupby, islice
 from typing import Protocol, TypeVar
 
@@ -16,8 +16,10 @@ from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Values
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance, Progress
+from gpustat.engine.quantiles import Window
 from gpustat.engine.reduce import BoundViolated, summarise
-from gpustat.engine.summaries import Accumulator, Leading, Probes, Summaries, merge
+from gpustat.engine.summaries import Accumulator, Item, Leading, Probes, Summaries, merge
+from gpustat.engine.watch import Enclosure
 from gpustat.errors import GpustatError, is_out_of_memory
 from gpustat.notices import note
 from gpustat.stats.declare import MomentTest
@@ -87,6 +89,7 @@ class _Run:
     task: Task
     simulator: Simulator
     screens: bool
+    known: dict[Item, Enclosure]  # what earlier pieces have learnt of its quantiles
     violated: bool = False
 
     @property
@@ -102,13 +105,18 @@ class _Run:
 
     def summarise(self, values: Values, first: int, count: int) -> Summaries:
         try:
-            summaries, redone = summarise(self.simulator, values, self.task.probes, first)
+            summaries, redone = summarise(self.simulator, values, self.task.probes, first, self.known)
         except BoundViolated:
             self.violated, self.screens = True, False
             return self.summarise(self.simulator(first, count), first, count)
         if redone > MOST_IN_DOUBT * count:
             self.screens = False
         return summaries
+
+    def learn(self, summaries: Summaries) -> None:
+        for item, found in summaries.items():
+            if isinstance(found, Window) and self.known.get(item, Enclosure()).seen < found.seen:
+                self.known[item] = Enclosure(found.low, found.high, found.seen)
 
 
 Group = Sequence[_Run]  # runs that draw the same random numbers
@@ -121,6 +129,10 @@ class Engine:
     progress: Progress = field(default_factory=lambda: Progress(False))
     busy_seconds: float = 0.0  # spent simulating and reducing, summed over threads
     screening: bool = True
+    # For the latest samplings. A study runs the chunks of one simulation as tasks of their own.
+    known: Callable[[Sampling], dict[Item, Enclosure]] = field(
+        default_factory=lambda: lru_cache(64)(lambda _: {})
+    )
 
     def run(self, tasks: Sequence[Task], title: str) -> Generator[tuple[Task, Summaries], None, None]:
         """In order."""
@@ -139,6 +151,7 @@ class Engine:
             for run, summaries in zip(group, found, strict=True):
                 advance(run.task.cost * count)
                 totals[run].add(summaries)
+                run.learn(totals[run].parts[0])
             done += count
             if done == group[0].task.count:
                 for run in group:
@@ -150,19 +163,17 @@ class Engine:
             self.screening = False
             note("a float32 error bound did not hold, so float64 is used; please report this")
         if run.violated or run.simulator.gave_doubtful_values:
+            run.known.clear()
             [again] = self.execute([run.task], lambda _: None)
             return again
         return run.task, total.total()
 
+    def _new_run(self, task: Task) -> _Run:
+        simulator = audited_simulator(self.backend, task.sampling, task.statistics, self.seed)
+        return _Run(task, simulator, self.screening, self.known(task.sampling))
+
     def _groups(self, tasks: Iterable[Task]) -> Iterator[Group]:
-        runs = (
-            _Run(
-                task,
-                audited_simulator(self.backend, task.sampling, task.statistics, self.seed),
-                self.screening,
-            )
-            for task in tasks
-        )
+        runs = map(self._new_run, tasks)
         for _, alike in groupby(runs, key=lambda run: run.shared_draws):
             while group := list(islice(alike, MOST_TOGETHER)):
                 yield group

@@ -61,18 +61,22 @@ class Exceedances(Tally):
     def _columns(self, failures: Counts) -> Counts:
         return np.zeros_like(failures) if self.fewest is None else failures - self.fewest
 
-    def reach(self, span: range) -> tuple[Floats, Floats]:
-        """For each of these numbers of failures, the ends of the values that some rule tells apart."""
+    def marks(self, span: range) -> Floats:
+        """For each of these numbers of failures: the least of its bounds, all of them, and the greatest."""
         bounds = self._bounds[:, self._columns(np.array(span))]
-        return bounds.min(axis=0), bounds.max(axis=0)
+        return np.column_stack([bounds.min(axis=0), *bounds, bounds.max(axis=0)])
 
-    def count(self, near: Floats, failures: Counts, beyond: Counts, span: range) -> Counts:
-        """`beyond` counts, for each number of failures, the other values that are above every threshold."""
+    def count(self, near: Floats, failures: Counts, clear: Counts, span: range) -> Counts:
+        """`clear` has the device's counts of the other values, for those marks."""
         rules, width = self.thresholds.shape
         columns = self._columns(failures)
-        counts = [np.bincount(columns[passed], minlength=width) for passed in near > self._bounds[:, columns]]
-        clear = np.bincount(self._columns(np.array(span)), beyond, width).astype(np.int64)
-        return np.reshape(counts, (2, rules, width)) + clear
+        counts = np.zeros((width, 2 * rules), dtype=np.int64)
+        np.add.at(
+            counts, self._columns(np.array(span)), clear[:, :1] + (clear[:, 1:] if clear.shape[1] > 1 else 0)
+        )
+        for own, passed in zip(counts.T, near > self._bounds[:, columns], strict=True):
+            own += np.bincount(columns[passed], minlength=width)
+        return counts.T.reshape(2, rules, width)
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,8 @@ class Leading:
 
 Probe: TypeAlias = Quantile | Exceedances | FailureCounts | Leading
 Probes: TypeAlias = Mapping[Statistic | None, Sequence[Probe]]  # FailureCounts goes under None
-Summaries: TypeAlias = dict[tuple[Statistic | None, Probe], Any]
+Item: TypeAlias = tuple[Statistic | None, Probe]  # what one summary answers
+Summaries: TypeAlias = dict[Item, Any]
 
 
 def merge(parts: Sequence[Summaries]) -> Summaries:
@@ -108,11 +113,13 @@ class Accumulator:
 
     def __init__(self) -> None:
         self.parts: list[Summaries] = []
+        self.batch = 1  # small at first, when each merge narrows a quantile's window most
 
     def add(self, summaries: Summaries) -> None:
         self.parts.append(summaries)
-        if len(self.parts) > 32:
+        if len(self.parts) > self.batch:
             self.parts = [self.total()]
+            self.batch = min(2 * self.batch, 32)
 
     def total(self) -> Summaries:
         return merge(self.parts)

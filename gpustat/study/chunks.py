@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import islice, takewhile
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.runner import MOST_TOGETHER, Engine, Task
-from gpustat.engine.summaries import Accumulator, Probe, Summaries
+from gpustat.engine.summaries import Accumulator, Item, Probe, Summaries
 from gpustat.errors import GpustatError
 from gpustat.stats.statistic import Statistic
 from gpustat.study.fingerprint import digest, statistic_key
@@ -26,8 +26,6 @@ from gpustat.study.store import Store, decode, encode
 CHUNK_REPS, CHUNK_DRAWS, MAX_CHUNKS = 2**20, 2**26, 256
 # A bundle of chunks should take this long: far more than it costs to send and store, and little to lose.
 BUNDLE_SECONDS, FIRST_BUNDLE_WORK = 1.0, 2e8
-
-Item: TypeAlias = tuple[Statistic | None, Probe]  # what one summary answers
 
 
 class Chunk(NamedTuple):

@@ -33,7 +33,7 @@ class Given(Simulator):
 
 def answers(probes, values, failures, backend="auto"):
     given = Given(backend, values, failures)
-    found, _ = summarise(given, given(0, len(values)), {given.statistic: probes}, 0)
+    found, _ = summarise(given, given(0, len(values)), {given.statistic: probes}, 0, {})
     return [found[given.statistic, probe] for probe in probes]
 
 

@@ -38,7 +38,7 @@ def ptx_parameters(entry):
 @cache
 def source_parameters(entry):
     """What each parameter must be given as, from the C++ declaration."""
-    pattern = r"void sift\((.*?)\)" if entry == "sift" else r"#define PARAMETERS(.*?)\n\n"
+    pattern = rf"#define {'SIFT_' if entry in cuda.SIFTING else ''}PARAMETERS(.*?)\n\n"
     listed = re.search(pattern, cuda.cuda_source(entry), re.S)[1].replace("\\", "")
     return [
         np.ndarray if "*" in p else {"u64": np.uint64, "i64": np.int64}[p.split()[0]]
@@ -140,7 +140,7 @@ class FakeCupy:
         (across, down), [threads] = (*grid, 1)[:2], block
         assert (0 < across < 2**31, 0 < down < 2**16, 0 < threads <= 1024) == (True,) * 3
         assert (threads % 32, shared_mem <= SHARED_BYTES) == (0, True)
-        items = 0 if entry == "sift" else int(arguments[3] - arguments[2])
+        items = 0 if entry in cuda.SIFTING else int(arguments[3] - arguments[2])
         self.launches.append(Launch(entry, across * threads, shared_mem, items))
         words = np.array(
             [a.ctypes.data if isinstance(a, np.ndarray) else int(a) for a in arguments], dtype=np.uint64

@@ -30,7 +30,7 @@ static To bits_as(From x) { To y; std::memcpy(&y, &x, sizeof y); return y; }
 typedef unsigned long long Word;
 
 inline Word __umul64hi(Word a, Word b) { return (Word)(((unsigned __int128)a * b) >> 64); }
-inline Word atomicAdd(Word* place, Word amount) { return std::exchange(*place, *place + amount); }
+inline unsigned atomicAdd(unsigned* place, unsigned amount) { return std::exchange(*place, *place + amount); }
 
 // Only the 32 threads of one warp ever run at once.
 inline void __syncwarp() {

@@ -1,0 +1,115 @@
+"""One probe of one statistic, in one piece of a simulation: the zone of values that it cares about."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpustat.arrays import Counts, Floats
+from gpustat.backends.base import Values
+from gpustat.backends.sift import BINS, Zone
+from gpustat.engine.pivot import SCORES, Pivot
+from gpustat.engine.quantiles import Quantile, Window, tie_range
+from gpustat.engine.summaries import Exceedances, Overflow
+from gpustat.stats.statistic import Statistic
+
+
+class Enclosure(NamedTuple):
+    """Where `seen` replications have shown that a quantile of the whole run lies."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    seen: int = 0
+
+
+class Watch:
+    """Its scale is side * the statistic, or side * its pivot."""
+
+    def __init__(
+        self,
+        statistic: Statistic,
+        probe: Quantile | Exceedances,
+        values: Values,
+        span: range,
+        pivot: Pivot | None,
+    ) -> None:
+        self.statistic, self.probe, self.pivot = statistic, probe, pivot
+        self.row, self.count = values.rows[statistic], values.table.shape[1]
+        self.errors_row = self.row + len(values.rows) if values.screened else -1
+        self.failures_row = values.failures_row if statistic.method == "ttt" else -1
+        self.least = statistic.least_n if statistic.method == "ttt" else 0
+        self.span = span if statistic.method == "ttt" else range(1)  # the numbers of failures that occur
+        self.low, self.high, _ = Enclosure()  # of a quantile
+
+    def zone(self, marks: Floats) -> Zone:
+        """From marks on its own scale."""
+        side = self.probe.side
+        if self.pivot:
+            marks = side * self.pivot.inverse(side * marks)
+        elif marks.ndim == 1:
+            marks = np.tile(marks, (len(self.span), 1))
+        return Zone(self.row, side, marks, self.errors_row, self.failures_row, self.span.start, self.least)
+
+    def zone_to_sift(self) -> Zone:
+        """Near a pivot's marks only the pivot's own rounding may decide, so its zone has ends alone."""
+        if isinstance(self.probe, Quantile):
+            marks = np.array([self.low, self.high])
+        else:
+            marks = self.probe.marks(self.span)
+        return self.zone(marks.ravel()[[0, -1]] + (-1e-6, 1e-6) if self.pivot else marks)
+
+    def _on_its_scale(self, values: Floats, failures: Counts) -> Floats:
+        side = self.probe.side
+        scaled = side * self.pivot.of(side * values, failures) if self.pivot else values
+        return np.where(failures < self.least, -math.inf, scaled) if self.least else scaled
+
+    def enclose_by_pilot(self, pilot: Floats) -> Floats:
+        """From the table's first columns. Returns the marks of a histogram that would enclose it better."""
+        assert isinstance(self.probe, Quantile)
+        values = self.probe.side * pilot[self.row]
+        errors = pilot[self.errors_row] if self.errors_row >= 0 else 0.0
+        failures = pilot[self.failures_row].astype(np.int64)  # used only under ttt
+        is_bounded = np.isfinite(values + errors)
+        lows = np.sort(self._on_its_scale(np.where(is_bounded, values - errors, -math.inf), failures))
+        highs = np.sort(self._on_its_scale(np.where(is_bounded, values + errors, math.inf), failures))
+        first, last = self.probe.bracket(len(values))
+        if first >= 1:
+            self.low = tie_range(float(lows[first - 1]))[0]
+        if last <= len(values):
+            self.high = tie_range(float(highs[last - 1]))[1]
+
+        finite = lows[np.isfinite(lows)]
+        ends = np.clip([self.low, self.high], finite.min(initial=math.inf), finite.max(initial=-math.inf))
+        # Between its knots a pivot is linear, as the bins are.
+        knots = np.sort(self.probe.side * SCORES) if self.pivot else np.empty(0)
+        return np.insert(ends, 1, knots[(ends[0] < knots) & (knots < ends[1])])
+
+    def enclose_by_histogram(self, marks: Floats, tally: Counts) -> None:
+        """It allows a bin each way for the rounding of the bins."""
+        assert isinstance(self.probe, Quantile)
+        first, last = self.probe.bracket(self.count)
+        bins = np.arange(1, BINS * (len(marks) - 1) + 1)
+        tops = np.interp(bins / BINS, np.arange(len(marks)), marks)
+        lows, highs = np.cumsum(tally[1:].reshape(2, -1), axis=1)
+        below = self.count - tally[0] - lows[-1]
+        # The bins in which those ranks lie at the earliest, and at the latest. The last has no top.
+        earliest = int(np.searchsorted(below + lows, first))
+        latest = int(np.searchsorted(below + highs, last))
+        if earliest >= 2:
+            self.low = max(self.low, tie_range(float(tops[min(earliest, len(tops) - 1) - 2]))[0])
+        if latest + 1 < len(tops):
+            self.high = min(self.high, tie_range(float(tops[latest + 1]))[1])
+
+    def summary(self, near: Floats, failures: Counts, clear: Counts) -> object:
+        """From the exact values that were recorded, and the device's counts of the others."""
+        if broken := np.count_nonzero(~np.isfinite(near) & (failures >= self.least)):
+            return Overflow(int(broken))
+        near = self._on_its_scale(near, failures)
+        if isinstance(self.probe, Exceedances):
+            return self.probe.count(near, failures, clear, self.span)
+        values, counts = np.unique(near, return_counts=True)
+        below = self.count - int(clear.sum()) - len(near)
+        window = Window(self.count, -math.inf, math.inf, below, values, counts)
+        return self.probe.narrowed(window.within(self.low, self.high))
