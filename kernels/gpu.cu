@@ -59,17 +59,24 @@ struct Output {
 
 extern __shared__ double tile[];
 
-// Items start .. stop - 1. If `on_chip`, the block has shared memory for its threads' samples.
+// This thread's strip of the block's shared memory, or of `space`, where each thread has `length` values.
+template <class T>
+INLINE Strided<T> own_strip(void* memory, i64 thread, i64 length) {
+    return {(T*)memory + thread / WARP * WARP * length + thread % WARP};
+}
+
+// Items start .. stop - 1. Each thread has `length` doubles of `space`, and `on_chip` bytes of shared memory.
 #define PARAMETERS                                                                                       \
     const Plan* __restrict__ plan, u64 first, i64 start, i64 stop, const i64* chosen, i64 scatter,       \
-        const double* given, const double* routines, double* space, i64 on_chip, void* out, i64 pitch
+        const double* given, const double* routines, double* space, i64 length, i64 on_chip, void* out,  \
+        i64 pitch
 
 #define BY_THREAD(name, body)                                                                            \
     extern "C" __global__ void name(PARAMETERS) {                                                        \
         const Batch batch{first, stop, chosen, scatter, given, routines, out, pitch};                    \
         const Solo team{plan->n};                                                                        \
-        const Strip global{space + thread_index(), thread_count()};                                      \
-        const Strip sample = on_chip ? Strip{tile + threadIdx.x, blockDim.x} : global;                   \
+        const Strip global = own_strip<double>(space, thread_index(), length);                           \
+        const Strip sample = on_chip ? own_strip<double>(tile, threadIdx.x, on_chip / 8) : global;       \
         const Scratch scratch{sample, sample + team.capacity(), on_chip ? global : global + 2 * team.capacity()}; \
         for (i64 i = start + thread_index(); i < stop; i += thread_count()) {                            \
             const i64 offset = chosen ? chosen[i] : i;                                                   \
@@ -81,8 +88,8 @@ extern __shared__ double tile[];
     extern "C" __global__ void name(PARAMETERS) {                                                        \
         const Batch batch{first, stop, chosen, scatter, given, routines, out, pitch};                    \
         const Warp team(threadIdx.x % 32, plan->n);                                                      \
-        const i64 warp = thread_index() / 32, length = 2 * team.capacity() + plan->register_count;       \
-        const Strip sample{space + warp * 32 * length + team.member, 32};                                \
+        const i64 warp = thread_index() / 32;                                                            \
+        const Strip sample = own_strip<double>(space, thread_index(), length);                           \
         const Scratch scratch{sample, sample + team.capacity(), sample + 2 * team.capacity()};           \
         for (i64 i = start + warp; i < stop; i += thread_count() / 32)                                   \
             body(*plan, batch, team, chosen ? chosen[i] : i, scratch,                                    \
@@ -113,8 +120,8 @@ BY_WARP(simulate_samples_by_warp, sample_values, true)
 
 #define SCREENING(name, body)                                                                            \
     extern "C" __global__ void name(PARAMETERS) {                                                        \
-        const NarrowStrip global{(float*)space + thread_index(), thread_count()};                        \
-        const NarrowStrip sample = on_chip ? NarrowStrip{(float*)tile + threadIdx.x, blockDim.x} : global; \
+        const NarrowStrip global = own_strip<float>(space, thread_index(), 2 * length);                  \
+        const NarrowStrip sample = on_chip ? own_strip<float>(tile, threadIdx.x, on_chip / 4) : global;  \
         const NarrowScratch scratch = lay_out(*plan, sample, global + Solo{plan->n}.capacity());         \
         for (i64 i = start + thread_index(); i < stop; i += thread_count()) {                            \
             const Bits replication[1] = {first + i};                                                     \

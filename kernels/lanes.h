@@ -31,23 +31,27 @@ constexpr int LANES = 1;
 constexpr int INTERLEAVE = 1;  // other threads hide the latency
 typedef double Real;
 typedef u64 Bits;
+typedef int Index;  // into a sample that one thread holds. 64 bits would take two instructions for one
 
 INLINE Bits to_bits(Real x) { return (u64)__double_as_longlong(x); }
 INLINE Real to_real(Bits x) { return __longlong_as_double((i64)x); }
 INLINE Real square_root(Real x) { return __dsqrt_rn(x); }
 INLINE Real gather(const double* table, Bits index) { return table[index]; }
 INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
-    high = __umul64hi(m, x);
-    low = m * x;
+    // Four 32-bit products give both halves. Asking for each half apart takes seven.
+    const auto wide = [](u64 a, u64 b) { return (u64)(unsigned)a * (unsigned)b; };
+    const u64 bottom = wide(x, m), cross = wide(x >> 32, m) + (bottom >> 32), middle = wide(x, m >> 32) + (unsigned)cross;
+    high = wide(x >> 32, m >> 32) + (cross >> 32) + (middle >> 32);
+    low = (middle << 32) | (unsigned)bottom;
 }
 
-// One replication's scratch values. Neighbouring threads touch neighbouring addresses.
+// One replication's scratch values. Those of a warp interleave, so its threads touch neighbouring addresses.
+constexpr int WARP = 32;
 template <class T>
 struct Strided {
     T* first;
-    i64 stride;
-    METHOD T& operator[](i64 i) const { return first[i * stride]; }
-    METHOD Strided operator+(i64 i) const { return {first + i * stride, stride}; }
+    template <class Whole> METHOD T& operator[](Whole i) const { return first[i * WARP]; }
+    template <class Whole> METHOD Strided operator+(Whole i) const { return {first + i * WARP}; }
 };
 typedef Strided<Real> Strip;
 
@@ -86,6 +90,7 @@ constexpr int INTERLEAVE = 2;  // Philox blocks in flight: one alone leaves the 
 typedef double Real __attribute__((vector_size(8 * LANES)));
 typedef u64 Bits __attribute__((vector_size(8 * LANES)));
 typedef Real* Strip;
+typedef i64 Index;
 
 INLINE Bits to_bits(Real x) { return (Bits)x; }
 INLINE Real to_real(Bits x) { return (Real)x; }

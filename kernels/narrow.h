@@ -11,7 +11,26 @@ typedef Strided<Narrow> NarrowStrip;
 
 INLINE NarrowBits to_bits(Narrow x) { return __float_as_uint(x); }
 INLINE Narrow to_narrow(NarrowBits x) { return __uint_as_float(x); }
-INLINE Narrow narrowed(const Real (&x)[1]) { return (float)x[0]; }
+
+// The top 52 bits of a word and a half, as a signed fraction from -1/2 to 1/2. It is rounded twice.
+INLINE Narrow signed_fraction(const Bits (&words)[1]) {
+    const unsigned rest = ((unsigned)words[0] & 0xFFFFF000u) | 0x800u;  // 21 bits, so exact
+    return ((float)rest * 0x1p-32f + (float)(int)(words[0] >> 32)) * 0x1p-32f;
+}
+
+// The card's own approximations. NVIDIA bounds the reciprocal's error by 1 ulp, and that of the power by 2.
+#ifdef __CUDACC__
+INLINE Narrow rough_reciprocal(Narrow x) {
+    asm("rcp.approx.ftz.f32 %0, %0;" : "+f"(x));
+    return x;
+}
+INLINE Narrow rough_power_of_two(Narrow x) {
+    asm("ex2.approx.ftz.f32 %0, %0;" : "+f"(x));
+    return x;
+}
+#endif
+#define GPUSTAT_ROUGH_FUNCTIONS
+
 INLINE Narrow square_root(Narrow x) { return __fsqrt_rn(x); }
 
 #else
@@ -34,6 +53,13 @@ INLINE Narrow narrowed(const Real (&x)[2]) {
 #else
     return Narrow{(float)x[0][0], (float)x[0][1], (float)x[1][0], (float)x[1][1]};
 #endif
+}
+
+// The top 52 bits of each word and a half, as a signed fraction from -1/2 to 1/2. It is rounded twice.
+INLINE Narrow signed_fraction(const Bits (&words)[2]) {
+    Real fractions[2];
+    UNROLL for (int h = 0; h < 2; ++h) fractions[h] = to_real((words[h] >> 12) ^ 0x3FF8000000000000ull) - 1.5;
+    return narrowed(fractions) + 0x1p-53f;
 }
 
 INLINE Narrow square_root(Narrow x) {
@@ -94,7 +120,7 @@ INLINE void gather_four(const float* table, NarrowBits first, Narrow (&row)[4]) 
 #endif
 
 // Relative errors in units of ROUNDOFF, which tests/backends/test_kernel_functions.py measures.
-constexpr float ROUNDOFF = 0x1p-24f, LOG_ERROR = 5, EXP_ERROR = 4;
+constexpr float ROUNDOFF = 0x1p-24f, LOG_ERROR = 5, EXP_ERROR = 5;
 constexpr float LOG2_E = 1.44269504f;
 
 // ln(whole + part) for `whole` 0 or 1, so that a value near 1 keeps its digits. The sum is normal.
@@ -102,13 +128,21 @@ INLINE Narrow log_of_sum(Narrow whole, Narrow part) {
     const unsigned root_half = 0x3F3504F3u, one = 0x3F800000u;
     const NarrowBits exponent = (to_bits(whole + part) + (one - root_half)) >> 23;
     const Narrow k = to_narrow(exponent | 0x4B000000u) - (0x1p23f + 127), scale = to_narrow((254u - exponent) << 23);
-    const Narrow f = part * scale + (whole * scale - 1.0f), s = f / (2.0f + f), z = s * s;
+    const Narrow f = part * scale + (whole * scale - 1.0f);
+#ifdef GPUSTAT_ROUGH_FUNCTIONS  // but not the card's logarithm, whose error near 1 is absolute
+    const Narrow s = f * rough_reciprocal(2.0f + f), z = s * s;
+#else
+    const Narrow s = f / (2.0f + f), z = s * s;
+#endif
     const Narrow p = (z * 0.29580046f + 0.39988778f) * z + 0.66666685f;  // as in elementary.h
     return k * 0.69314718f + (f - s * (f - z * p));
 }
 
-// 2^t for t up to 126. Below 2^-125 it gives that.
+// 2^t for t up to 126. Below 2^-125 it gives no more than that.
 INLINE Narrow power_of_two(Narrow t) {
+#ifdef GPUSTAT_ROUGH_FUNCTIONS
+    return rough_power_of_two(t);
+#else
     t = greater(splat(-125.0f), t);
     const Narrow rounded = t + 0x1.8p23f, r = t - (rounded - 0x1.8p23f);
     Narrow p = r * 0.0013264742f + 0.009671518f;  // minimax fit on |r| <= 1/2
@@ -116,4 +150,5 @@ INLINE Narrow power_of_two(Narrow t) {
     p = p * r + 0.24022242f;
     p = p * r + 0.69314698f;
     return to_narrow(to_bits(p * r + 1.0f) + (to_bits(rounded) << 23));
+#endif
 }

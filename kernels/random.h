@@ -5,7 +5,7 @@
 
 enum Substream : u64 { LIFETIMES, CENSORING_TIMES };
 
-constexpr i64 SEGMENT = 64;  // draws from one seeding of SFC64, so that a warp can share a sample
+constexpr int SEGMENT = 64;  // draws from one seeding of SFC64, so that a warp can share a sample
 
 template <class Word, int BLOCKS>
 INLINE void philox_rounds(Word (&counters)[BLOCKS][4], u64 key0, u64 key1) {
@@ -61,15 +61,15 @@ INLINE void fill_blocks(const Plan& plan, u64 substream, const Bits (&first)[BLO
 // Calls store(i, words) for the draws begin + i of WIDTH vectors of replications, where i runs to
 // `size` or up to three further. `begin` is a multiple of SEGMENT.
 template <int WIDTH, class Store>
-INLINE void draw_words(const Plan& plan, u64 substream, const Bits (&replication)[WIDTH], i64 begin, i64 size,
+INLINE void draw_words(const Plan& plan, u64 substream, const Bits (&replication)[WIDTH], i64 begin, Index size,
                        Store store) {
     if (plan.stream == 2) {
-        for (i64 start = 0; start < size; start += SEGMENT) {
+        for (Index start = 0; start < size; start += SEGMENT) {
             Bits state[WIDTH][4];
             fill_blocks(plan, substream, replication, (u64)((begin + start) / SEGMENT + 1), state);
-            const i64 stop = start + SEGMENT < size ? start + SEGMENT : size;
+            const Index stop = start + SEGMENT < size ? start + SEGMENT : size;
             Bits counter = Bits{} + 1ull;
-            for (i64 i = start; i < stop; ++i, counter += 1ull) {
+            for (Index i = start; i < stop; ++i, counter += 1ull) {
                 Bits words[WIDTH];
                 UNROLL for (int w = 0; w < WIDTH; ++w) {
                     Bits &a = state[w][0], &b = state[w][1], &c = state[w][2];
@@ -87,7 +87,7 @@ INLINE void draw_words(const Plan& plan, u64 substream, const Bits (&replication
     const u64 blocks = (u64)(plan.n + 3) / 4;
     Bits first[RUN * WIDTH];
     UNROLL for (int k = 0; k < RUN * WIDTH; ++k) first[k] = replication[k % WIDTH] * blocks + (u64)(begin / 4 + k / WIDTH);
-    for (i64 i = 0; i < size; i += 4 * RUN) {
+    for (Index i = 0; i < size; i += 4 * RUN) {
         Bits filled[RUN * WIDTH][4];
         fill_blocks(plan, substream, first, 0, filled);
         UNROLL for (int k = 0; k < RUN * WIDTH; ++k) first[k] += (u64)RUN;
@@ -102,5 +102,5 @@ INLINE void draw_words(const Plan& plan, u64 substream, const Bits (&replication
 
 OUTLINE void draw_uniforms(const Plan& plan, u64 substream, Bits replication, i64 begin, i64 size, Strip u) {
     const Bits one[1] = {replication};
-    draw_words(plan, substream, one, begin, size, [=](i64 i, const Bits (&words)[1]) { u[i] = to_uniform(words[0]); });
+    draw_words(plan, substream, one, begin, size, [=](Index i, const Bits (&words)[1]) { u[i] = to_uniform(words[0]); });
 }

@@ -5,14 +5,14 @@
 
 // The three moments of one pass, and bounds on their errors.
 template <bool WEIGHTED>
-INLINE void screen_pass(Pass pass, Blocks blocks, NarrowSample sample, NarrowStrip values, NarrowStrip errors) {
+INLINE void screen_pass(const Pass& pass, Blocks blocks, NarrowSample sample, NarrowStrip values, NarrowStrip errors) {
     const NarrowStrip x = sample.x;
-    const float power = (float)pass.power, rate = (float)pass.rate, steepness = rate < 0 ? -rate : rate;
+    const float power = pass.narrow_power, rate = pass.narrow_rate, steepness = rate < 0 ? -rate : rate;
     const Narrow unit = sample.unit, slope = unit * (-rate * LOG2_E);
     const Narrow shift = sample.error + 4 * ROUNDOFF;  // the relative error of rate * y
     Narrow sums[3] = {}, reach = sample.largest * steepness, extra = {};
     auto held = (reach * shift < 0.01f) & (rate < 0 ? reach < 60.0f : reach < 1e6f);
-    const auto weighted = [&](i64 i, Narrow term) { return WEIGHTED ? term * sample.mass[i] : term; };
+    const auto weighted = [&](Index i, Narrow term) { return WEIGHTED ? term * sample.mass[i] : term; };
     const auto add = [](Narrow term, Narrow y, Narrow (&to)[3]) {
         to[0] += term;
         to[1] += term * y;
@@ -20,7 +20,7 @@ INLINE void screen_pass(Pass pass, Blocks blocks, NarrowSample sample, NarrowStr
     };
     if (power != 0.0f) {
         Narrow span = {};
-        blocks.add_up(sums, [&](i64 i, Narrow (&to)[3]) {
+        blocks.add_up(sums, [&](Index i, Narrow (&to)[3]) {
             const Narrow y = x[i] * unit, logarithm = log_of_sum(Narrow{}, y);
             span = greater(span, x[i] > 1e-20f ? magnitude(logarithm) : unbounded());
             add(weighted(i, power_of_two(logarithm * (power * LOG2_E) + x[i] * slope)), y, to);
@@ -28,11 +28,11 @@ INLINE void screen_pass(Pass pass, Blocks blocks, NarrowSample sample, NarrowStr
         extra = power * sample.error + (power * span * (LOG_ERROR + 5) + reach) * ROUNDOFF;
         held &= (span < 60.0f) & (power * log_of_sum(Narrow{}, sample.largest) + (rate < 0 ? reach : Narrow{}) < 60.0f);
     } else if (rate == 0.0f) {
-        blocks.add_up(sums, [&](i64 i, Narrow (&to)[3]) { add(weighted(i, splat(1.0f)), x[i] * unit, to); });
+        blocks.add_up(sums, [&](Index i, Narrow (&to)[3]) { add(weighted(i, splat(1.0f)), x[i] * unit, to); });
     } else if (pass.higher) {
-        blocks.add_up(sums, [&](i64 i, Narrow (&to)[3]) { add(weighted(i, power_of_two(x[i] * slope)), x[i] * unit, to); });
+        blocks.add_up(sums, [&](Index i, Narrow (&to)[3]) { add(weighted(i, power_of_two(x[i] * slope)), x[i] * unit, to); });
     } else {
-        blocks.add_up(sums, [&](i64 i, Narrow (&to)[3]) { to[0] += weighted(i, power_of_two(x[i] * slope)); });
+        blocks.add_up(sums, [&](Index i, Narrow (&to)[3]) { to[0] += weighted(i, power_of_two(x[i] * slope)); });
     }
     const float share = WEIGHTED ? 1.0f : 1.0f / (float)blocks.n;
     if (WEIGHTED) extra += sample.mass_error;
@@ -50,32 +50,33 @@ INLINE void screen_pass(Pass pass, Blocks blocks, NarrowSample sample, NarrowStr
 template <class Output>
 INLINE void screen_formulas(const Plan& plan, NarrowStrip values, NarrowStrip errors, Output output) {
     const Step* steps = section<Step>(plan, plan.steps_at);
-    const i64 first = FIRST_PASS + 3 * plan.pass_count;
+    const Index first = FIRST_PASS + 3 * plan.pass_count;
     values[ONE] = splat(1.0f);
     errors[ONE] = Narrow{};
-    for (i64 s = 0; s < plan.step_count; ++s) {
-        const Step step = steps[s];
-        const float x = (float)step.x, y = (float)step.y;
-        const Narrow a = values[step.a], da = errors[step.a], xa = x * a;
+    for (Index s = 0; s < (Index)plan.step_count; ++s) {
+        const Step& step = steps[s];
+        const Index operation = step.operation, at_a = step.a, at_b = step.b;
+        const float x = step.narrow_x, y = step.narrow_y;
+        const Narrow a = values[at_a], da = errors[at_a], xa = x * a;
         const Narrow dxa = magnitude(splat(x)) * da + magnitude(xa) * (3 * ROUNDOFF);
         Narrow value, error;
-        if (step.operation == LINEAR) {
-            const Narrow yb = y * values[step.b];
+        if (operation == LINEAR) {
+            const Narrow yb = y * values[at_b];
             value = xa + yb;
-            error = dxa + magnitude(splat(y)) * errors[step.b] + magnitude(yb) * (3 * ROUNDOFF);
-        } else if (step.operation == PRODUCT) {
-            const Narrow b = values[step.b], db = errors[step.b];
+            error = dxa + magnitude(splat(y)) * errors[at_b] + magnitude(yb) * (3 * ROUNDOFF);
+        } else if (operation == PRODUCT) {
+            const Narrow b = values[at_b], db = errors[at_b];
             value = a * b;
             error = magnitude(a) * db + (magnitude(b) + db) * da + magnitude(value) * ROUNDOFF;
-        } else if (step.operation == OUTPUT) {
-            output(step.b, xa);
-            output(step.b + plan.failures_row, dxa * HIGHER_ORDERS + UNDERFLOW_ERROR);
+        } else if (operation == OUTPUT) {
+            output(at_b, xa);
+            output(at_b + plan.failures_row, dxa * HIGHER_ORDERS + UNDERFLOW_ERROR);
             continue;
-        } else if (step.operation == RECIPROCAL) {
+        } else if (operation == RECIPROCAL) {
             const Narrow relative = da / magnitude(a);
             value = 1.0f / a;
             error = relative < 0.01f ? magnitude(value) * (relative * 1.011f + ROUNDOFF) : unbounded();
-        } else if (step.operation == LOG) {
+        } else if (operation == LOG) {
             const Narrow relative = dxa / xa;
             value = log_of_sum(Narrow{}, xa);
             error = relative * 1.011f + magnitude(value) * (LOG_ERROR * ROUNDOFF);
@@ -94,13 +95,13 @@ template <bool WEIGHTED, class Output>
 INLINE void screen_statistics(const Plan& plan, Blocks blocks, NarrowSample sample, NarrowStrip registers, Output output) {
     const NarrowStrip x = sample.x;
     Narrow total[1] = {};
-    blocks.add_up(total, [&](i64 i, Narrow (&sum)[1]) {
+    blocks.add_up(total, [&](Index i, Narrow (&sum)[1]) {
         sum[0] += WEIGHTED ? x[i] * sample.mass[i] : x[i];
         sample.largest = greater(sample.largest, x[i]);
     });
-    sample.unit = splat((float)plan.law.scale);
+    sample.unit = splat(plan.law.narrow_scale);
     if (plan.normalise) {
-        sample.unit = (WEIGHTED ? 1.0f : (float)plan.n) / total[0];
+        sample.unit = (WEIGHTED ? 1.0f : (float)blocks.n) / total[0];
         sample.error = 2 * sample.error + sample.mass_error + blocks.depth * ROUNDOFF;
     }
     sample.error += 2 * ROUNDOFF;
@@ -109,18 +110,18 @@ INLINE void screen_statistics(const Plan& plan, Blocks blocks, NarrowSample samp
     const auto in_range = (sample.unit > 1e-9f) & (sample.unit < 1e9f) & (sample.largest < 1e6f) & (sample.error < 0.01f);
     sample.error = in_range ? sample.error : unbounded();
     const NarrowStrip errors = registers + plan.register_count;
-    for (i64 p = 0; p < plan.pass_count; ++p) {
-        const Pass pass = section<Pass>(plan, plan.passes_at)[p];
-        const i64 at = FIRST_PASS + 3 * p;
+    for (Index p = 0; p < (Index)plan.pass_count; ++p) {
+        const Pass& pass = section<Pass>(plan, plan.passes_at)[p];
+        const Index at = FIRST_PASS + 3 * p;
         screen_pass<WEIGHTED>(pass, blocks, sample, registers + at, errors + at);
-        if (plan.normalise && pass.power == 0.0 && pass.rate == 0.0) {  // the mean is 1, as float64 nearly finds
+        if (plan.normalise && pass.narrow_power == 0.0f && pass.narrow_rate == 0.0f) {  // the mean is 1, as float64 nearly finds
             registers[at + 1] = splat(1.0f);
             errors[at + 1] = in_range ? splat(ROUNDOFF / 16) : unbounded();
         }
     }
-    screen_formulas(plan, registers, errors, [&](i64 row, Narrow value) { output(plan.first_row + row, value); });
+    screen_formulas(plan, registers, errors, [&](Index row, Narrow value) { output(plan.first_row + row, value); });
     // A GPU's kernel for moment tests alone would otherwise hold registers for this.
-    for (i64 e = 0; HAS_ROUTINES && e < plan.expansion_count; ++e) {
+    for (Index e = 0; HAS_ROUTINES && e < (Index)plan.expansion_count; ++e) {
         const NarrowExpansion& expansion = section<NarrowExpansion>(plan, plan.expansions_at)[e];
         const Bounded found = screen_expansion<WEIGHTED>(plan, expansion, sample, registers);
         output(plan.first_row + expansion.row, found.value);

@@ -11,37 +11,39 @@ INLINE Narrow flag(Narrow time, Mask censored) {
 }
 INLINE auto is_censored(Narrow time) { return (to_bits(time) & 1u) != 0u; }
 
-OUTLINE void sort_narrow(NarrowStrip x, i64 n) { sort_values(x, n, unbounded()); }
+OUTLINE void sort_narrow(NarrowStrip x, Index n) { sort_values(x, n, unbounded()); }
 
-// draw_competing of draw.h. The flags are decided in float64, so they are never in doubt.
+// draw_competing of draw.h. A uniform's distance from the censored share is taken in whole numbers, where
+// nothing cancels. Only one that is all but equal to the share leaves its sample without a bound.
 INLINE void draw_competing(const Plan& plan, const Bits (&replication)[HALVES], Blocks blocks, Hazards& times) {
     const NarrowStrip z = times.values;
-    const double share = plan.censoring_value, below = 1.0 / share, above = 1.0 / (1.0 - share);
-    draw_words(plan, LIFETIMES, replication, 0, plan.n, [=](i64 i, const Bits (&words)[HALVES]) {
-        Real centred[HALVES], margin[HALVES];
-        UNROLL for (int h = 0; h < HALVES; ++h) {
-            const Real drawn = to_uniform(words[h]);
-            margin[h] = drawn - share;
-            Real u = drawn < share ? drawn * below : (1.0 - drawn) * above;
-            u = lesser(u, splat(1.0 - 0x1p-53));
-            centred[h] = u < 0.5 ? u : u - 1.0;
-        }
-        z[i] = flag(narrowed(centred), narrowed(margin) < 0.0f);
+    const float mean = plan.narrow_complement, below = 1.0f / plan.narrow_stretch, above = 1.0f / mean;
+    const u64 half_share = plan.censored_below >> 1;
+    Narrow closest = splat(1.0f);
+    draw_words(plan, LIFETIMES, replication, 0, blocks.n, [&](Index i, const Bits (&words)[HALVES]) {
+        Bits half_distance[HALVES];
+        UNROLL for (int h = 0; h < HALVES; ++h) half_distance[h] = (words[h] >> 1) - half_share;
+        const Narrow distance = 2.0f * signed_fraction(half_distance), drawn = signed_fraction(words);
+        const auto censored = distance < 0.0f;
+        const Narrow factor = censored ? splat(below) : splat(above);
+        const Narrow u = uniform_from(censored ? drawn : -drawn) * factor;
+        closest = lesser(closest, magnitude(distance));
+        z[i] = flag(u < 0.5f ? u : -magnitude(distance) * factor, censored);
     });
-    const float mean = (float)(1.0 - share);
     Narrow before[1] = {};
-    blocks.add_up(before, [&](i64 i, Narrow (&sum)[1]) {
+    blocks.add_up(before, [&](Index i, Narrow (&sum)[1]) {
         sum[0] += exponential_from(z[i]) * (mean / (float)(blocks.n - i));
         z[i] = flag(before[0] + sum[0], is_censored(z[i]));
     });
-    times.error = splat(EXPONENTIAL_ERROR + 3 * FLAG_ERROR + (blocks.depth + 3) * ROUNDOFF);
+    const Narrow error = splat(EXPONENTIAL_ERROR + 3 * FLAG_ERROR + (blocks.depth + 10) * ROUNDOFF);
+    times.error = closest > 0x1p-26f ? error : unbounded();
 }
 
 // What the plans of a chain share of their censoring times.
 INLINE void draw_limits(const Plan& plan, const Bits (&replication)[HALVES], Blocks blocks, Hazards& limits) {
     draw_centred(plan, CENSORING_TIMES, replication, limits.values);
     if (plan.censoring != UNIFORM) return make_hazards(plan, blocks, false, limits);
-    for (i64 i = 0; i < plan.n; ++i) limits.values[i] = uniform_from(limits.values[i]);
+    for (Index i = 0; i < (Index)plan.n; ++i) limits.values[i] = uniform_from(limits.values[i]);
     limits.error = splat(3 * ROUNDOFF);
 }
 
@@ -49,11 +51,11 @@ INLINE void draw_limits(const Plan& plan, const Bits (&replication)[HALVES], Blo
 INLINE Narrow censor(const Plan& plan, Lifetimes lifetimes, NarrowScratch& scratch) {
     Lifetimes limits = {scratch.limits.values, plan.censoring == TYPE1 ? Narrow{} : scratch.limits.error};
     if (plan.censoring == LAW) limits = invert_hazards(plan, plan.censoring_law, scratch.limits, scratch.mass);
-    const float stretch = (float)((plan.censoring == LAW ? plan.censoring_law.scale : plan.censoring_value) / plan.law.scale);
+    const float stretch = plan.narrow_stretch;
     limits.error += 2 * ROUNDOFF;
     const Narrow margin = (lifetimes.error + limits.error) * HIGHER_ORDERS;
     auto clear = margin < 0.01f;
-    for (i64 i = 0; i < plan.n; ++i) {
+    for (Index i = 0; i < (Index)plan.n; ++i) {
         const Narrow time = lifetimes.values[i], limit = plan.censoring == TYPE1 ? splat(stretch) : limits.values[i] * stretch;
         clear &= magnitude(time - limit) > margin * greater(time, limit);
         scratch.sample[i] = flag(lesser(time, limit), limit < time);
@@ -63,20 +65,20 @@ INLINE Narrow censor(const Plan& plan, Lifetimes lifetimes, NarrowScratch& scrat
 
 // The error again, if each failure is clear of the censorings beside it. Among times of one kind the
 // order does not matter: sorted values are as close to the true ones as the unsorted are.
-INLINE Narrow if_order_is_clear(NarrowStrip z, i64 n, Narrow error) {
+INLINE Narrow if_order_is_clear(NarrowStrip z, Index n, Narrow error) {
     const Narrow margin = 2 * HIGHER_ORDERS * error;
     auto clear = margin < 0.01f;
-    for (i64 i = 1; i < n; ++i)
+    for (Index i = 1; i < n; ++i)
         clear &= (((to_bits(z[i]) ^ to_bits(z[i - 1])) & 1u) == 0u) | (z[i] - z[i - 1] > margin * z[i]);
     return clear ? error : unbounded();
 }
 
 // Every unit starts with the same mass, and a censored one shares its own among the later ones.
 // That is the Kaplan-Meier estimate, in a form that rounds only at censorings.
-INLINE void weigh_km(i64 n, NarrowSample& sample) {
+INLINE void weigh_km(Index n, NarrowSample& sample) {
     Narrow each = splat(1.0f / (float)n), roundings = splat(2.0f);
     float at_risk = (float)n;
-    for (i64 i = 0; i < n - 1; ++i, at_risk -= 1.0f) {
+    for (Index i = 0; i < n - 1; ++i, at_risk -= 1.0f) {
         const auto censored = is_censored(sample.x[i]);
         sample.mass[i] = censored ? Narrow{} : each;
         each *= censored ? splat(at_risk / (at_risk - 1.0f)) : splat(1.0f);
@@ -92,7 +94,7 @@ INLINE void weigh_ttt(Blocks blocks, Narrow failures, NarrowSample& sample) {
     const Narrow share = 1.0f / greater(failures, splat(1.0f));
     Narrow left = failures, previous = {}, last_weight = {}, variation = {}, growth = {}, before[1] = {};
     float at_risk = (float)blocks.n;
-    blocks.add_up(before, [&](i64 i, Narrow (&sum)[1]) {
+    blocks.add_up(before, [&](Index i, Narrow (&sum)[1]) {
         const Narrow time = sample.x[i], weight = left > 0.0f ? at_risk / greater(left, splat(1.0f)) : Narrow{};
         const Narrow y = before[0] + (sum[0] += (time - previous) * weight);
         const auto censored = is_censored(time);
@@ -112,22 +114,22 @@ INLINE void weigh_ttt(Blocks blocks, Narrow failures, NarrowSample& sample) {
 // The number of failures follows the rows of bounds. It is -1 where it is in doubt.
 template <class Output>
 INLINE void screen_one_plan(const Plan& plan, Blocks blocks, NarrowScratch& scratch, Output output) {
-    const i64 n = plan.n, kind = plan.censoring, stop = plan.censoring_count;
+    const Index n = plan.n, kind = plan.censoring, stop = plan.censoring_count;
     const NarrowStrip z = scratch.sample;
     Narrow error = scratch.lifetimes.error;
     if (kind == COMPETING) {
-        for (i64 i = 0; i < n; ++i) z[i] = scratch.lifetimes.values[i];
+        for (Index i = 0; i < n; ++i) z[i] = scratch.lifetimes.values[i];
     } else {
         const Lifetimes lifetimes = invert_hazards(plan, plan.law, scratch.lifetimes, z);
         if (kind == TYPE2)
-            for (i64 i = 0; i < n; ++i) z[i] = lifetimes.values[i];
+            for (Index i = 0; i < n; ++i) z[i] = lifetimes.values[i];
         error = kind == TYPE2 ? lifetimes.error + FLAG_ERROR : censor(plan, lifetimes, scratch);
     }
     Narrow failures = splat((float)stop);
     if (plan.weighting != KM) {
         if (kind != TYPE2) {
             failures = Narrow{};
-            for (i64 i = 0; i < n; ++i) failures += is_censored(z[i]) ? Narrow{} : splat(1.0f);
+            for (Index i = 0; i < n; ++i) failures += is_censored(z[i]) ? Narrow{} : splat(1.0f);
         }
         output(plan.first_row + 2 * plan.failures_row, error < 0.01f ? failures : splat(-1.0f));
         if (plan.weighting == COUNT_ONLY) return;
@@ -135,7 +137,7 @@ INLINE void screen_one_plan(const Plan& plan, Blocks blocks, NarrowScratch& scra
     const bool in_order = kind == COMPETING || (plan.gaps_at && (kind == TYPE1 || kind == TYPE2));
     if (!in_order) sort_narrow(z, n);
     if (kind == TYPE2) {
-        for (i64 i = 0; i < n; ++i) z[i] = flag(z[i < stop ? i : stop - 1], i >= stop);
+        for (Index i = 0; i < n; ++i) z[i] = flag(z[i < stop ? i : stop - 1], i >= stop);
     } else if (kind != COMPETING) {
         error = if_order_is_clear(z, n, error);
     }

@@ -11,10 +11,10 @@ INLINE Narrow unbounded() { return to_narrow(NarrowBits{} + 0x7F800000u); }
 
 // Sums go in blocks, so that a term passes through `depth` additions and not n.
 struct Blocks {
-    i64 n, size;
+    Index n, size;
     float depth;
 
-    METHOD explicit Blocks(i64 count) : n(count), size(8) {
+    METHOD explicit Blocks(Index count) : n(count), size(8) {
         while (size * size * 2 < n) size *= 2;
         depth = (float)(size + (n + size - 1) / size);
     }
@@ -22,10 +22,10 @@ struct Blocks {
     // term(i, sums) adds observation i to each of the sums.
     template <int COUNT, class Term>
     METHOD void add_up(Narrow (&totals)[COUNT], Term term) const {
-        for (i64 start = 0; start < n; start += size) {
+        for (Index start = 0; start < n; start += size) {
             Narrow sums[COUNT] = {};
-            const i64 stop = start + size < n ? start + size : n;
-            for (i64 i = start; i < stop; ++i) term(i, sums);
+            const Index stop = start + size < n ? start + size : n;
+            for (Index i = start; i < stop; ++i) term(i, sums);
             UNROLL for (int k = 0; k < COUNT; ++k) totals[k] += sums[k];
         }
     }
@@ -38,10 +38,10 @@ struct Hazards {
     Narrow reach = {}, highest = {};  // the largest size of a logarithm, and the largest logarithm
     bool has_logs = false;
 
-    METHOD void take_logs(i64 n) {
+    METHOD void take_logs(Index n) {
         if (has_logs) return;
         Narrow least = {}, most = {};
-        for (i64 i = 0; i < n; ++i) {
+        for (Index i = 0; i < n; ++i) {
             const Narrow logarithm = logs[i] = log_of_sum(Narrow{}, values[i]);
             least = lesser(least, logarithm);
             most = greater(most, logarithm);
@@ -65,17 +65,15 @@ struct NarrowScratch {
 
 // `rest` holds five more samples, and then the registers. A lone plan works in place, in less memory.
 INLINE NarrowScratch lay_out(const Plan& plan, NarrowStrip sample, NarrowStrip rest) {
-    const i64 size = Solo{plan.n}.capacity();
+    const Index size = Solo{plan.n}.capacity();
     if (!plan.next_at) return {sample, rest, rest + 5 * size, {sample, sample}, {rest, rest}};
     return {sample, rest, rest + 5 * size, {rest + size, rest + 2 * size}, {rest + 3 * size, rest + 4 * size}};
 }
 
 // Each uniform u as u below a half, and as u - 1 above: either keeps its digits in float32.
 INLINE void draw_centred(const Plan& plan, u64 substream, const Bits (&replication)[HALVES], NarrowStrip x) {
-    draw_words(plan, substream, replication, 0, plan.n, [=](i64 i, const Bits (&words)[HALVES]) {
-        Real centred[HALVES];
-        UNROLL for (int h = 0; h < HALVES; ++h) centred[h] = to_real((words[h] >> 12) ^ 0x3FF8000000000000ull) - 1.5;
-        x[i] = narrowed(centred) + 0x1p-53f;
+    draw_words(plan, substream, replication, 0, plan.n, [=](Index i, const Bits (&words)[HALVES]) {
+        x[i] = signed_fraction(words);
     });
 }
 
@@ -90,10 +88,10 @@ INLINE void make_hazards(const Plan& plan, Blocks blocks, bool in_order, Hazards
     if (in_order) {
         const float* gap = section<float>(plan, plan.gaps_at + 2 * plan.n);
         Narrow before[1] = {};
-        blocks.add_up(before, [&](i64 i, Narrow (&sum)[1]) { x[i] = before[0] + (sum[0] += exponential_from(x[i]) * gap[i]); });
+        blocks.add_up(before, [&](Index i, Narrow (&sum)[1]) { x[i] = before[0] + (sum[0] += exponential_from(x[i]) * gap[i]); });
         hazards.error += (blocks.depth + 2) * ROUNDOFF;
     } else {
-        for (i64 i = 0; i < blocks.n; ++i) x[i] = exponential_from(x[i]);
+        for (Index i = 0; i < blocks.n; ++i) x[i] = exponential_from(x[i]);
     }
 }
 
@@ -123,23 +121,23 @@ struct Lifetimes {
 
 // They go to x, unless they are the hazards themselves.
 INLINE Lifetimes invert_hazards(const Plan& plan, const Law& law, Hazards& hazards, NarrowStrip x) {
-    const i64 n = plan.n;
+    const Index n = plan.n;
     const NarrowStrip values = hazards.values, logs = hazards.logs;
-    const float shape = (float)law.shape;
+    const float shape = law.narrow_shape;
     if (law.transform == IDENTITY) return {values, hazards.error};
     if (law.transform == LINEAR_HAZARD) {
-        for (i64 i = 0; i < n; ++i) x[i] = values[i] / (0.5f + square_root(0.25f + 0.5f * shape * values[i]));
+        for (Index i = 0; i < n; ++i) x[i] = values[i] / (0.5f + square_root(0.25f + 0.5f * shape * values[i]));
         return {x, hazards.error + 5 * ROUNDOFF};
     }
     hazards.take_logs(n);
     NarrowTable bounds = {0.0f, shape, 0.0f, 0.0f};
     auto held = hazards.reach < 36.0f;  // further out, float64 clips a hazard that was drawn in order
     if (law.transform == POWER) {
-        for (i64 i = 0; i < n; ++i) x[i] = power_of_two(logs[i] * (shape * LOG2_E));
+        for (Index i = 0; i < n; ++i) x[i] = power_of_two(logs[i] * (shape * LOG2_E));
     } else {
         const NarrowTable* table = section<NarrowTable>(plan, law.narrow_table_at);
-        for (i64 i = 0; i < n; ++i) x[i] = interpolate((const float*)(table + 1), logs[i]);
-        for (i64 i = 0; i < n; ++i) x[i] = power_of_two(x[i]);
+        for (Index i = 0; i < n; ++i) x[i] = interpolate((const float*)(table + 1), logs[i]);
+        for (Index i = 0; i < n; ++i) x[i] = power_of_two(x[i]);
         bounds = *table;
         held &= (hazards.reach < -NARROW_TABLE_START - 0.01f) & (hazards.highest < NARROW_TABLE_END - 0.01f);
     }

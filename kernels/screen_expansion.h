@@ -18,20 +18,20 @@ struct Bounded {
 
 // m[k] is the mean of the Chebyshev polynomial T_k over the sample. Returns how many additions a term meets.
 template <bool WEIGHTED>
-INLINE float take_chebyshev_means(i64 n, const NarrowExpansion& expansion, const NarrowSample& sample, NarrowStrip m) {
+INLINE float take_chebyshev_means(Index n, const NarrowExpansion& expansion, const NarrowSample& sample, NarrowStrip m) {
     constexpr int BLOCK = 5;  // recurrences in flight, as many as there are registers for
     const Narrow share = splat(1.0f / (float)n), halfway = expansion.halfway / sample.unit;
-    for (i64 k = 0; k < expansion.terms; ++k) m[k] = Narrow{};
-    for (i64 start = 0; start < n; start += BLOCK) {
+    for (Index k = 0; k < (Index)expansion.terms; ++k) m[k] = Narrow{};
+    for (Index start = 0; start < n; start += BLOCK) {
         Narrow twice[BLOCK], even[BLOCK], odd[BLOCK];  // 2u, and the mass times T_k(u) and T_(k+1)(u)
         UNROLL for (int b = 0; b < BLOCK; ++b) {
-            const i64 i = start + b < n ? start + b : start;
+            const Index i = start + b < n ? start + b : start;
             const Narrow position = sample.x[i] / (sample.x[i] + halfway) * expansion.stretch - 1.0f;
             twice[b] = position + position;
             even[b] = start + b >= n ? Narrow{} : WEIGHTED ? sample.mass[i] : share;
             odd[b] = even[b] * position;
         }
-        for (i64 k = 0; k < expansion.terms; k += 2) {
+        for (Index k = 0; k < (Index)expansion.terms; k += 2) {
             m[k] += (even[0] + even[1]) + (even[2] + even[3]) + even[4];
             UNROLL for (int b = 0; b < BLOCK; ++b) even[b] = twice[b] * odd[b] - even[b];
             m[k + 1] += (odd[0] + odd[1]) + (odd[2] + odd[3]) + odd[4];
@@ -44,7 +44,7 @@ INLINE float take_chebyshev_means(i64 n, const NarrowExpansion& expansion, const
 // If each m[k] is off by d[k], then m'Am is off by 2 d'Am, and by d'Ad, which is far less.
 template <bool WEIGHTED>
 OUTLINE Bounded screen_expansion(const Plan& plan, const NarrowExpansion& expansion, NarrowSample sample, NarrowStrip m) {
-    const i64 terms = expansion.terms;
+    const Index terms = expansion.terms;
     const float depth = take_chebyshev_means<WEIGHTED>(plan.n, expansion, sample, m);
     // d[k] is at most k^2 * shift + sum_error, as the slope of T_k is at most k^2. A position moves by at
     // most stretch / 4 times its lifetime's relative error. The rest is rounding there and in the recurrence.
@@ -53,9 +53,9 @@ OUTLINE Bounded screen_expansion(const Plan& plan, const NarrowExpansion& expans
 
     Narrow total = {}, first_order = {};
     const float* row = section<float>(plan, expansion.coefficients_at);
-    for (i64 j = 0; j < terms; ++j, row += terms) {
+    for (Index j = 0; j < terms; ++j, row += terms) {
         Narrow sums[2] = {};
-        for (i64 k = 0; k < terms; k += 2) {
+        for (Index k = 0; k < terms; k += 2) {
             sums[0] += row[k] * m[k];
             sums[1] += row[k + 1] * m[k + 1];
         }

@@ -64,7 +64,18 @@ INLINE int skip_clear_runs(int start, const Any&...) { return start; }
 #else
 
 // Gathers the lanes of several masks into the 32 bits of a number, with add(mask, its first bit).
-#ifdef __AVX2__
+#ifdef __AVX512DQ__
+constexpr int SIFT_BYTES = 64;
+
+template <class Mask>
+struct MaskBits {
+    unsigned bits = 0;
+    METHOD void add(Mask mask, int first) {
+        bits |= (unsigned)(sizeof(mask[0]) == 4 ? _mm512_movepi32_mask((__m512i)mask) : _mm512_movepi64_mask((__m512i)mask)) << first;
+    }
+    METHOD unsigned all() const { return bits; }
+};
+#elif defined(__AVX2__)
 constexpr int SIFT_BYTES = 32;
 
 template <class Mask>

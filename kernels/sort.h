@@ -31,19 +31,19 @@ INLINE void sort_registers(Value* v) {
 
 // The first log2(SIZE) levels of every merge of width `span` in [begin, end).
 template <int SIZE, bool MIRROR, class Values, class Value>
-INLINE void merge_levels(Values x, i64 n, i64 begin, i64 end, i64 span, Value endless) {
-    const i64 gap = span / SIZE;
-    for (i64 base = begin; base < end && base + gap < n; base += span)
-        for (i64 j = 0; j < gap; ++j) {
-            const i64 lower = base + j, upper = MIRROR ? base + gap - 1 - j : lower;
+INLINE void merge_levels(Values x, Index n, Index begin, Index end, Index span, Value endless) {
+    const Index gap = span / SIZE;
+    for (Index base = begin; base < end && base + gap < n; base += span)
+        for (Index j = 0; j < gap; ++j) {
+            const Index lower = base + j, upper = MIRROR ? base + gap - 1 - j : lower;
             Value v[SIZE];
             UNROLL for (int k = 0; k < SIZE; ++k) {
-                const i64 i = (k < SIZE / 2 ? lower : upper) + k * gap;
+                const Index i = (k < SIZE / 2 ? lower : upper) + k * gap;
                 v[k] = i < n ? x[i] : endless;
             }
             merge_registers<SIZE, MIRROR>(v);
             UNROLL for (int k = 0; k < SIZE; ++k) {
-                const i64 i = (k < SIZE / 2 ? lower : upper) + k * gap;
+                const Index i = (k < SIZE / 2 ? lower : upper) + k * gap;
                 if (i < n) x[i] = v[k];
             }
         }
@@ -51,26 +51,26 @@ INLINE void merge_levels(Values x, i64 n, i64 begin, i64 end, i64 span, Value en
 
 // `endless` is infinity, in the type of the values.
 template <class Values, class Value>
-INLINE void sort_values(Values x, i64 n, Value endless) {
-    for (i64 base = 0; base < n; base += 8) {
+INLINE void sort_values(Values x, Index n, Value endless) {
+    for (Index base = 0; base < n; base += 8) {
         Value v[8];
         UNROLL for (int k = 0; k < 8; ++k) v[k] = base + k < n ? x[base + k] : endless;
         sort_registers<8>(v);
         UNROLL for (int k = 0; k < 8; ++k) if (base + k < n) x[base + k] = v[k];
     }
     // Finishing one tile before the next keeps the narrow levels in the first-level cache.
-    const i64 tile = 512;
-    for (int levels = 4; (1ll << (levels - 1)) < n; ++levels) {
-        const i64 width = 1ll << levels;
+    const Index tile = 512;
+    for (int levels = 4; ((Index)1 << (levels - 1)) < n; ++levels) {
+        const Index width = (Index)1 << levels;
         const int opening = (levels - 1) % 3 + 1;  // the rest come in threes
         if (opening == 1) merge_levels<2, true>(x, n, 0, n, width, endless);
         if (opening == 2) merge_levels<4, true>(x, n, 0, n, width, endless);
         if (opening == 3) merge_levels<8, true>(x, n, 0, n, width, endless);
-        for (i64 begin = 0; begin < n; begin += tile)
-            for (i64 span = width >> opening; span > 1; span >>= 3)
+        for (Index begin = 0; begin < n; begin += tile)
+            for (Index span = width >> opening; span > 1; span >>= 3)
                 if (span <= tile || (begin & (span - 1)) == 0)
                     merge_levels<8, false>(x, n, begin, begin + tile, span, endless);
     }
 }
 
-OUTLINE void sort(Strip x, i64 n) { sort_values(x, n, infinity()); }
+OUTLINE void sort(Strip x, Index n) { sort_values(x, n, infinity()); }

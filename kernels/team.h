@@ -17,7 +17,7 @@ struct Solo {
 
 #if defined(__CUDACC__) || defined(GPUSTAT_HOST_THREADS)
 
-// A warp shares a long sample. Its strips have stride 32, so that the runs interleave in memory.
+// A warp shares a long sample. Its members' runs interleave in memory.
 struct Warp {
     static constexpr bool SHARED = true;
     static constexpr unsigned ALL = 0xFFFFFFFFu;

@@ -160,22 +160,23 @@ class CudaBackend(CupyBackend, FusedBackend):
         blocks_with_work = math.ceil(min(items_a_launch, call.items) * needs.team / block)
         blocks = max(1, min(threads // block, blocks_with_work))
 
+        bytes_on_chip = needs.sample_bytes if layout.on_chip else 0
         arrays = (
             NULL if call.chosen is None else self.cupy.asarray(call.chosen),
             np.int64(call.scatter),
             NULL if call.given is None else call.given,
             routines.table if routines else NULL,
             self.cupy.empty(blocks * block * needs.scratch_values, dtype=np.float64),
-            np.int64(layout.on_chip),
+            np.int64(needs.scratch_values),
+            np.int64(bytes_on_chip),
             # A kernel sees only a view's first address, hence the pitch.
             call.out[:, call.column :],
             np.int64(call.out.shape[1]),
         )
-        shared_bytes = block * needs.sample_bytes if layout.on_chip else 0
         for start in range(0, call.items, items_a_launch):  # queued: nothing here waits for the device
             stop = min(start + items_a_launch, call.items)
             span = np.uint64(call.first), np.int64(start), np.int64(stop)
-            kernel((blocks,), (block,), (words, *span, *arrays), shared_mem=shared_bytes)
+            kernel((blocks,), (block,), (words, *span, *arrays), shared_mem=block * bytes_on_chip)
 
     def run_on_zones(self, entry: str, zones: Array, marks: Array, table: Array, *outputs: Array) -> None:
         counts, records = outputs

@@ -3,7 +3,7 @@
 import ctypes
 import struct
 from collections.abc import Mapping, Sequence
-from ctypes import c_double, c_int64, c_uint64
+from ctypes import c_double, c_float, c_int64, c_uint64
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ CENSORINGS = (
 WEIGHTINGS = ("equal", "km", "km_late", "ttt", "count_only")
 LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT = range(6)
 ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS = range(5)
-PASS, STEP, EXPANSION = struct.Struct("=ddq"), struct.Struct("=qqqdd"), struct.Struct("=qqqffff")
+PASS, STEP, EXPANSION = struct.Struct("=ddqff"), struct.Struct("=qqqddff"), struct.Struct("=qqqffff")
 
 PRINTED_REGISTERS = {
     Moment(1.0, 0.0): AREA_MEAN,
@@ -41,6 +41,8 @@ class Law(ctypes.Structure):
         ("scale", c_double),
         ("table_at", c_int64),
         ("narrow_table_at", c_int64),
+        ("narrow_shape", c_float),
+        ("narrow_scale", c_float),
     )
 
 
@@ -58,6 +60,9 @@ class Header(ctypes.Structure):
         ("censoring_value", c_double),
         ("censoring_count", c_int64),
         ("censoring_table_at", c_int64),
+        ("narrow_stretch", c_float),
+        ("narrow_complement", c_float),
+        ("censored_below", c_uint64),
         ("gaps_at", c_int64),
         ("inverse_at_risk_at", c_int64),
         ("knot_count", c_int64),
@@ -210,10 +215,13 @@ def _write_sampling(buffer: Buffer, sampling: Sampling, screened: bool) -> None:
     header.inverse_at_risk_at = buffer.place(1 / np.arange(sampling.n, 0.0, -1))
     header.censoring = CENSORINGS.index(censoring.kind)
     header.censoring_value = censoring.value
-    if sampling.competing_share is not None:
+    if (share := sampling.competing_share) is not None:
         header.censoring = CENSORINGS.index("competing")
-        header.censoring_value = sampling.competing_share
-    elif censoring.kind == "exponential":
+        header.censoring_value = header.narrow_stretch = share
+        header.narrow_complement = 1 - share
+        header.censored_below = int(share * 2**64)
+        return
+    if censoring.kind == "exponential":
         header.censoring_value = 1 / censoring.value  # the mean, not the rate
     elif censoring.kind == "type2":
         header.censoring_count = int(censoring.value)  # of failures
@@ -228,11 +236,15 @@ def _write_sampling(buffer: Buffer, sampling: Sampling, screened: bool) -> None:
     elif censoring.table is not None:
         header.censoring_count = len(censoring.table) // 2
         header.censoring_table_at = buffer.place(censoring.table)
+    stretch = header.censoring_law.scale if censoring.distribution else header.censoring_value
+    header.narrow_stretch = max(stretch / header.law.scale, 1e-30)  # not 0, which would pass for exact
 
 
 def _law(buffer: Buffer, distribution: Distribution, screened: bool) -> Law:
     transform = distribution.transform
     law = Law(TRANSFORMS.index(transform.kind), transform.shape, distribution.scale)
+    law.narrow_shape = law.shape
+    law.narrow_scale = law.scale
     if transform.table is not None:
         law.table_at = buffer.place(transform.table)
     if screened and (narrow := narrow_table(transform)) is not None:
@@ -242,10 +254,17 @@ def _law(buffer: Buffer, distribution: Distribution, screened: bool) -> Law:
 
 def _write_program(buffer: Buffer, program: Program) -> None:
     header = buffer.header
-    header.pass_count = len(program.passes)
-    header.passes_at = buffer.place(*(PASS.pack(*sweep, sweep in program.higher) for sweep in program.passes))
-    header.step_count = len(program.steps)
-    header.steps_at = buffer.place(*(STEP.pack(*step) for step in program.ordered_steps()))
+    passes = [PASS.pack(*sweep, sweep in program.higher, *_narrow(*sweep)) for sweep in program.passes]
+    header.pass_count = len(passes)
+    header.passes_at = buffer.place(*passes)
+    steps = [STEP.pack(*step, *_narrow(*step[3:])) for step in program.ordered_steps()]
+    header.step_count = len(steps)
+    header.steps_at = buffer.place(*steps)
+
+
+def _narrow(first: float, second: float) -> tuple[float, float]:
+    """In float32. Unlike `struct`, ctypes lets a constant overflow, and then it is not screened."""
+    return c_float(first).value, c_float(second).value
 
 
 def _write_expansions(buffer: Buffer, expansions: Mapping[int, NarrowExpansion]) -> None:
@@ -280,12 +299,9 @@ def chain(plans_by_sampling: Sequence[Sequence[Plan]], height: int) -> Plan:
 
 def _fits_float32(program: Program, header: Header) -> bool:
     """Screening works in float32, where products of larger or smaller constants could leave the range."""
-    constants = [header.law.shape]
-    # The kernel measures censoring times in the scale of the lifetimes.
-    if CENSORINGS[header.censoring] == "law":
-        constants += header.censoring_law.shape, header.censoring_law.scale / header.law.scale
-    elif CENSORINGS[header.censoring] not in ("none", "type2", "competing"):
-        constants.append(header.censoring_value / header.law.scale)
+    constants = [header.law.shape, header.censoring_law.shape]
+    if CENSORINGS[header.censoring] != "type2":
+        constants.append(header.narrow_stretch)
     for step in program.steps:
         constants += step[3:]
     for sweep in program.passes:

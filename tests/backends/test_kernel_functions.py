@@ -12,10 +12,19 @@ from gpustat.backends.uniforms import Blocks, draw_uniforms
 from support import long_cases
 from support.builds import build, instruction_sets
 
+ON_CPU = '#include "functions.cpp"'
+# A card's code, with approximations that are as bad as NVIDIA allows.
+ON_GPU = '#include "host_threads.h"\n#include "narrow_functions.h"'
+
 
 @pytest.fixture(params=[*long_cases(*instruction_sets()[:-1]), instruction_sets()[-1]])
 def library(request):
-    return build('#include "functions.cpp"', request.param)
+    return build(ON_CPU, request.param)
+
+
+@pytest.fixture(params=[ON_CPU, ON_GPU], ids=["CPU", "GPU"])
+def narrow_library(request):
+    return build(request.param, instruction_sets()[-1])
 
 
 def pointer(array):
@@ -77,16 +86,38 @@ def floats_between(low, high, step):
     )
 
 
-@pytest.mark.parametrize(
-    ("name", "ranges"),
-    [
-        ("log", [(0.5, 2, 1), (2e-38, 1e38, 997)]),
-        ("log1p", [(-0.125, -0.5, 1), (-1e-17, -0.125, 331)]),
-        ("exp2", [(0.25, 0.5, 1), (-0.25, -0.5, 1), (1e-30, 126, 499), (-1e-30, -125, 499)]),
-    ],
-)
-def test_float32_functions_are_within_the_errors_that_screening_assumes(library, name, ranges):
-    for x in (floats_between(*span) for span in ranges):
+FLOAT32_RANGES = {
+    "log": [(0.5, 2, 1), (2e-38, 1e38, 997)],
+    "log1p": [(-0.125, -0.5, 1), (-1e-17, -0.125, 331)],
+    "exp2": [(0.25, 0.5, 1), (-0.25, -0.5, 1), (1e-30, 126, 499), (-1e-30, -125, 499)],
+}
+
+
+@pytest.mark.parametrize("name", FLOAT32_RANGES)
+def test_float32_functions_are_within_the_errors_that_screening_assumes(narrow_library, name):
+    assert_within_its_error(narrow_library, name, thinning=13)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", FLOAT32_RANGES)
+def test_they_are_so_at_every_float_and_every_width(name):
+    on_gpu = build(ON_GPU, instruction_sets()[-1])
+    for library in on_gpu, *(build(ON_CPU, flags) for flags in instruction_sets()):
+        assert_within_its_error(library, name, thinning=1)
+
+
+def test_a_uniform_in_float32_is_rounded_only_twice(narrow_library):
+    rng = np.random.default_rng(1)
+    small = rng.integers(2**64, size=2**16, dtype=np.uint64) >> rng.integers(64, size=2**16, dtype=np.uint64)
+    words, found = np.concatenate([small, ~small]), np.empty(2**17, dtype=np.float32)
+    narrow_library.signed_fractions(pointer(words), pointer(found), ctypes.c_int64(len(words)))
+    exact = ((words.view(np.int64) >> 12) + 0.5) / 2**52
+    assert np.all(np.abs(found / exact - 1) <= 2 * 2.0**-24)
+
+
+def assert_within_its_error(library, name, thinning):
+    for first, last, step in FLOAT32_RANGES[name]:
+        x = floats_between(first, last, step * thinning)
         found = x[: len(x) // 16 * 16].copy()
         exact = getattr(np, name)(found.astype(float))
         allowed = getattr(library, f"narrow_{name}")(pointer(found), ctypes.c_int64(len(found)))

@@ -1,17 +1,7 @@
 // The kernel's building blocks, one at a time. Arrays are a whole number of vectors long.
 #include "draw.h"
-#include "narrow.h"
+#include "narrow_functions.h"
 #include "routines.h"
-
-template <class Vector = Real, class T, class Function>
-static void apply(T* x, i64 count, Function function) {
-    for (i64 i = 0; i < count; i += sizeof(Vector) / sizeof(T)) {
-        Vector value;
-        __builtin_memcpy(&value, x + i, sizeof value);
-        value = function(value);
-        __builtin_memcpy(x + i, &value, sizeof value);
-    }
-}
 
 extern "C" void apply_exp(double* x, i64 count) { apply(x, count, [](Real v) { return exponential(v); }); }
 extern "C" void apply_log(double* x, i64 count) { apply(x, count, [](Real v) { return logarithm(v); }); }
@@ -19,22 +9,6 @@ extern "C" void apply_expm1(double* x, i64 count) { apply(x, count, [](Real v) {
 extern "C" void apply_log1p(double* x, i64 count) { apply(x, count, [](Real v) { return log_one_plus(v); }); }
 extern "C" void apply_sin(double* x, i64 count) { apply(x, count, [](Real v) { return wave<false>(v); }); }
 extern "C" void apply_cos(double* x, i64 count) { apply(x, count, [](Real v) { return wave<true>(v); }); }
-
-// Each returns the bound that screening relies on.
-extern "C" int narrow_exp2(float* x, i64 count) {
-    apply<Narrow>(x, count, [](Narrow v) { return power_of_two(v); });
-    return EXP_ERROR;
-}
-
-extern "C" int narrow_log(float* x, i64 count) {
-    apply<Narrow>(x, count, [](Narrow v) { return log_of_sum(Narrow{}, v); });
-    return LOG_ERROR;
-}
-
-extern "C" int narrow_log1p(float* x, i64 count) {
-    apply<Narrow>(x, count, [](Narrow v) { return log_of_sum(splat(1.0f), v); });
-    return LOG_ERROR;
-}
 
 // Sorts x[i * LANES + lane] over i, for each lane.
 extern "C" void sort_lanes(double* x, i64 n) {

@@ -12,9 +12,9 @@
 #define __global__
 #define __shared__
 
-struct Index { unsigned x, y; };
-static thread_local Index threadIdx;
-static Index blockIdx, blockDim, gridDim;
+struct Dimensions { unsigned x, y; };
+static thread_local Dimensions threadIdx;
+static Dimensions blockIdx, blockDim, gridDim;
 double tile[48 * 1024 / 8];
 
 template <class To, class From>
@@ -29,7 +29,18 @@ static To bits_as(From x) { To y; std::memcpy(&y, &x, sizeof y); return y; }
 
 typedef unsigned long long Word;
 
-inline Word __umul64hi(Word a, Word b) { return (Word)(((unsigned __int128)a * b) >> 64); }
+// As far from the true value as NVIDIA allows its approximations to be, up or down by a bit of the argument.
+inline float at_worst(double exact, int ulps, float argument) {
+    const bool upward = (bits_as<unsigned>(argument) * 0x9E3779B9u) >> 31;
+    const float furthest = upward ? INFINITY : 0.0f;
+    float found = (float)exact;
+    for (int step = 0; step < ulps; ++step) found = std::nextafter(found, furthest);
+    const bool is_too_far = upward ? (float)exact > exact : (float)exact < exact;
+    return !std::isnormal((float)exact) ? (float)exact : is_too_far ? std::nextafter(found, (float)exact) : found;
+}
+inline float rough_reciprocal(float x) { return at_worst(1.0 / x, 1, x); }
+inline float rough_power_of_two(float x) { return at_worst(std::exp2((double)x), 2, x); }
+
 inline unsigned atomicAdd(unsigned* place, unsigned amount) { return std::exchange(*place, *place + amount); }
 
 // Only the 32 threads of one warp ever run at once.
@@ -59,7 +70,7 @@ static void call(void (*kernel)(Types...), const Word* words, std::index_sequenc
 
 // Backwards, so that a thread which relied on an earlier one would go wrong.
 template <class... Types>
-static void run_grid(void (*kernel)(Types...), Index grid, unsigned threads, bool by_warp, const Word* words) {
+static void run_grid(void (*kernel)(Types...), Dimensions grid, unsigned threads, bool by_warp, const Word* words) {
     const auto run = [=](unsigned thread) {
         threadIdx.x = thread;
         call(kernel, words, std::index_sequence_for<Types...>{});
