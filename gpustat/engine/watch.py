@@ -15,6 +15,8 @@ from gpustat.engine.quantiles import Quantile, Window, tie_range
 from gpustat.engine.summaries import Exceedances, Overflow
 from gpustat.stats.statistic import Statistic
 
+HISTOGRAM_MARGIN = 3  # standard deviations
+
 
 class Enclosure(NamedTuple):
     """Where `seen` replications have shown that a quantile of the whole run lies."""
@@ -80,8 +82,14 @@ class Watch:
         if last <= len(values):
             self.high = tie_range(float(highs[last - 1]))[1]
 
+        # The histogram may gamble on a closer range. If it misses, these ends still hold.
+        shares = np.clip(np.array(self.probe.bracket(self.count)) / self.count, 0, 1)
+        margins = HISTOGRAM_MARGIN * (1 + np.sqrt(len(values) * shares * (1 - shares)))
+        ranks = np.clip(shares * len(values) + margins * (-1, 1), 0, len(values) - 1).astype(int)
         finite = lows[np.isfinite(lows)]
-        ends = np.clip([self.low, self.high], finite.min(initial=math.inf), finite.max(initial=-math.inf))
+        ends = np.clip(
+            [lows[ranks[0]], highs[ranks[1]]], finite.min(initial=math.inf), finite.max(initial=-math.inf)
+        )
         # Between its knots a pivot is linear, as the bins are.
         knots = np.sort(self.probe.side * SCORES) if self.pivot else np.empty(0)
         return np.insert(ends, 1, knots[(ends[0] < knots) & (knots < ends[1])])
