@@ -1,16 +1,16 @@
-"""Cut tasks into pieces, and keep every thread busy with them."""
+"""Cut tasks into pieces, and gather their summaries."""
 
 from __future__ import annotations
 
 import math
 import time
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
-from contextvars import copy_context
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
 from itertools import groupby, islice
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Values
@@ -18,6 +18,7 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.quantiles import Window
 from gpustat.engine.reduce import BoundViolated, summarise
+from gpustat.engine.schedule import Start, in_order, one_ahead
 from gpustat.engine.summaries import Accumulator, Item, Leading, Probes, Summaries, merge
 from gpustat.engine.watch import Enclosure
 from gpustat.errors import GpustatError, is_out_of_memory
@@ -25,8 +26,6 @@ from gpustat.notices import note
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.smooth_pairs import MOST_FOR_TRUE_SUM
 from gpustat.stats.statistic import Statistic
-
-T = TypeVar("T")
 
 # Screening pays only in pieces this long, and while it leaves at most this share in doubt.
 LEAST_SCREENED, MOST_IN_DOUBT = 4096, 0.4
@@ -122,6 +121,15 @@ class _Run:
 Group = Sequence[_Run]  # runs that draw the same random numbers
 
 
+class _Finished(NamedTuple):
+    """A piece."""
+
+    group: Group
+    replications: int
+    summaries: list[Summaries]  # for each run of the group
+    seconds: float
+
+
 @dataclass
 class Engine:
     backend: Backend
@@ -146,7 +154,9 @@ class Engine:
         fair_share = max(1e7, sum(task.work for task in tasks) / (4 * threads)) if threads > 1 else math.inf
         totals: dict[_Run, Accumulator] = defaultdict(Accumulator)
         done = 0
-        for group, count, found, seconds in in_order(self._pieces(tasks, fair_share), threads):
+        starts = self._pieces(tasks, fair_share)
+        finished = one_ahead(starts) if self.backend.on_gpu else in_order(starts, threads)
+        for group, count, found, seconds in finished:
             self.busy_seconds += seconds
             for run, summaries in zip(group, found, strict=True):
                 advance(run.task.cost * count)
@@ -170,7 +180,8 @@ class Engine:
 
     def _new_run(self, task: Task) -> _Run:
         simulator = audited_simulator(self.backend, task.sampling, task.statistics, self.seed)
-        return _Run(task, simulator, self.screening, self.known(task.sampling))
+        screens = self.screening and task.count >= LEAST_SCREENED and simulator.can_screen
+        return _Run(task, simulator, screens, self.known(task.sampling))
 
     def _groups(self, tasks: Iterable[Task]) -> Iterator[Group]:
         runs = map(self._new_run, tasks)
@@ -178,13 +189,11 @@ class Engine:
             while group := list(islice(alike, MOST_TOGETHER)):
                 yield group
 
-    def _pieces(
-        self, tasks: Iterable[Task], fair_share: float
-    ) -> Iterator[Callable[[], tuple[Group, int, list[Summaries], float]]]:
+    def _pieces(self, tasks: Iterable[Task], fair_share: float) -> Iterator[Start[_Finished]]:
         for group in self._groups(tasks):
             task = group[0].task
             for span in self._spans(group, task.first, task.count, self._longest_piece(group, fair_share)):
-                yield partial(self._timed, group, *span)
+                yield partial(self._start, group, *span)
 
     def _longest_piece(self, group: Group, fair_share: float) -> int:
         backend, task = self.backend, group[0].task
@@ -221,26 +230,34 @@ class Engine:
             yield first, size
             first += size
 
-    def _timed(self, group: Group, first: int, count: int) -> tuple[Group, int, list[Summaries], float]:
-        started = time.perf_counter()
-        summaries = self._piece(group, first, count)
-        return group, count, summaries, time.perf_counter() - started
+    def _start(self, group: Group, first: int, count: int) -> Callable[[], _Finished]:
+        """Simulates a piece, which on a GPU only queues the work. What it returns summarises it."""
+        began = time.perf_counter()
+        tables: dict[_Run, Values] = {}
+        with _forgiving_lack_of_memory():
+            tables = _simulate_together(group, first, count)
+        seconds = time.perf_counter() - began
 
-    def _piece(self, group: Group, first: int, count: int) -> list[Summaries]:
-        """For each run of the group. If memory runs out, it is done in halves."""
-        try:
-            return _summarise_together(group, first, count)
-        except Exception as error:
-            if not is_out_of_memory(error):
-                raise
-            if count == 1:
-                raise GpustatError(
-                    f"back end {self.backend.name} has no memory for even one sample of n = "
-                    f"{group[0].task.sampling.n:,}: free some, or choose another back end."
-                ) from None
-        # Outside the handler, whose traceback would keep the failed arrays alive.
+        def finish() -> _Finished:
+            began, found = time.perf_counter(), []
+            with _forgiving_lack_of_memory():
+                found = [run.summarise(tables[run], first, count) for run in group if tables]
+            tables.clear()  # so that the next piece has their memory
+            found = found or self._in_halves(group, first, count)
+            return _Finished(group, count, found, seconds + time.perf_counter() - began)
+
+        return finish
+
+    def _in_halves(self, group: Group, first: int, count: int) -> list[Summaries]:
+        if count == 1:
+            raise GpustatError(
+                f"back end {self.backend.name} has no memory for even one sample of n = "
+                f"{group[0].task.sampling.n:,}: free some, or choose another back end."
+            )
         self.backend.release_memory(count * _rows(group))
-        parts = [self._piece(group, *span) for span in self._spans(group, first, count, count // 2)]
+        parts = [
+            self._start(group, *span)().summaries for span in self._spans(group, first, count, count // 2)
+        ]
         return [merge(list(own)) for own in zip(*parts, strict=True)]
 
 
@@ -248,34 +265,20 @@ def _rows(group: Group) -> int:
     return sum(len(run.task.probes) for run in group)
 
 
-def _summarise_together(group: Group, first: int, count: int) -> list[Summaries]:
+def _simulate_together(group: Group, first: int, count: int) -> dict[_Run, Values]:
     screened = [run for run in group if run.may_screen(first, count)]
     unscreened = [run for run in group if run not in screened]
-    found = {}
+    tables: dict[_Run, Values] = {}
     for runs, screen in (screened, True), (unscreened, False):
-        if runs:
-            simulators = [run.simulator for run in runs]
-            tables = simulators[0].together(simulators, first, count, screen)
-            for run, values in zip(runs, tables, strict=True):
-                found[run] = run.summarise(values, first, count)
-    return [found[run] for run in group]
+        if simulators := [run.simulator for run in runs]:
+            tables.update(zip(runs, simulators[0].together(simulators, first, count, screen), strict=True))
+    return tables
 
 
-def in_order(calls: Iterable[Callable[[], T]], threads: int) -> Iterator[T]:
-    """The calls' results in order, with only a few queued, so that memory is flat and Ctrl-C prompt."""
-    if threads == 1:
-        yield from (call() for call in calls)
-        return
-    from concurrent.futures import Future, ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="gpustat")
-    queued: deque[Future[T]] = deque()
+@contextmanager
+def _forgiving_lack_of_memory() -> Iterator[None]:
     try:
-        for call in calls:
-            queued.append(pool.submit(copy_context().run, call))  # so that the job hears its notes
-            if len(queued) > 4 * threads:
-                yield queued.popleft().result()
-        while queued:
-            yield queued.popleft().result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        yield
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
