@@ -1,24 +1,16 @@
-"""Registers, spills, occupancy and a lower bound on the FP64 instructions a draw. Needs no GPU.
-
-The count comes from running the kernel's PTX for one thread, at two sample sizes. The machine code
-has more, since it expands each division into several. It is not a timing.
-"""
+"""Registers, spills and occupancy of the GPU's kernels, as NVRTC compiles them. It needs no GPU."""
 
 import re
 
-import numpy as np
 from harness import show
-from ptx import Thread
 
-from gpustat.backends.cuda import SCREENING, compile_offline, cuda_source, thread_needs
+from gpustat.backends.cuda import compile_offline, cuda_source, thread_needs
 from gpustat.backends.fused import Routines
 from gpustat.backends.occupancy import choose_layout, published_limits
 from gpustat.backends.plan import make_plan
-from gpustat.backends.select import select_backend
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.sampling import Sampling
 from gpustat.planning.grids import Grid
-from gpustat.stats.builtin.papers import odl
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.registry import resolve_tests
 from gpustat.tracing.routines import routine_for
@@ -46,19 +38,6 @@ LAUNCHES = {
 }
 
 
-def fp64_instructions(ptx: str, kernel: str, n: int) -> int:
-    thread, scheme = Thread(ptx, kernel), parse_censoring(KERNELS[kernel])
-    sampling, [statistic] = Sampling.null(n, scheme), Grid.of([odl], scheme, 1).statistics
-    plan = make_plan(sampling, 1, statistic.view, {0: statistic.formula(n)}, 1)
-    out, space = thread.place(np.zeros(2)), thread.place(np.zeros(4 * n + plan.registers))
-    thread.run(thread.place(plan.words), 0, 0, 1, 0, 0, 0, 0, space, 0, out, 1)
-    found = thread.read(out, "f32" if kernel in SCREENING else "f64")
-    expected = select_backend("numpy").simulator(sampling, [statistic], 1)(0, 1).table[0, 0]
-    if abs(found - expected) > (1e-5 if kernel in SCREENING else 1e-12):
-        raise SystemExit(f"the PTX of {kernel} gave {found}, and NumPy {expected}")
-    return thread.fp64
-
-
 def registers_and_spills(source: str, kernel: str, architecture: str) -> tuple[int, int]:
     report = compile_offline(source, architecture)[1]
     found = re.search(rf"for {kernel}\s.*?(\d+) bytes spill stores.*?Used (\d+) registers", report, re.S)
@@ -67,15 +46,8 @@ def registers_and_spills(source: str, kernel: str, architecture: str) -> tuple[i
 
 
 def resources(architecture: str) -> list[str]:
-    cells = []
-    for kernel in KERNELS:
-        source = cuda_source(kernel)
-        registers, spilled = registers_and_spills(source, kernel, architecture)
-        # ptx.py follows no calls.
-        ptx = compile_offline(source.replace("__noinline__", "__forceinline__"), architecture)[0]
-        each = (fp64_instructions(ptx, kernel, 96) - fp64_instructions(ptx, kernel, 32)) / 64
-        cells.append(f"{registers} / {spilled} / {each:.0f}")
-    return cells
+    found = (registers_and_spills(cuda_source(kernel), kernel, architecture) for kernel in KERNELS)
+    return [f"{registers} / {spilled}" for registers, spilled in found]
 
 
 def occupancy(architecture: str, kernel: str, test: str, sizes: tuple[int, ...]) -> str:
@@ -99,7 +71,7 @@ def occupancy(architecture: str, kernel: str, test: str, sizes: tuple[int, ...])
 
 
 def main() -> None:
-    title = "Registers / bytes spilled / FP64 instructions a draw in the PTX, a lower bound"
+    title = "Registers / bytes spilled"
     show(title, ["architecture", *KERNELS], [[name, *resources(name)] for name in ARCHITECTURES])
     rows = [
         [work, *(occupancy(name, kernel, test, SIZES) for name in ARCHITECTURES)]

@@ -1,6 +1,7 @@
 """Whole-process time against the last release, from this checkout's history. No seeded digit may change."""
 
 import argparse
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from harness import FOLDER, GPUSTAT, Run, show, show_machine, timed
 
-RELEASE = "40381ce"
+RELEASE = "b01894f"
 OWN = """import gpustat
 
 @gpustat.pairwise_test
@@ -35,7 +36,10 @@ WORKLOADS = {
     "a user's smooth kernel, n = 500": "critical-values --test {}/own.py:smooth --n 500 --reps 1e5",
     "a user's kernel with a kink": "critical-values --test {}/own.py:minimum --n 50",
     "the five tests, stream 2": "critical-values --stream 2",
+    "the five tests, by ttt": f"critical-values --n 20,40 {TTT}",
+    "a data set": "test melanoma",
 }
+FIRST_RUNS = "critical-values --test odl --n 5:50:5 --reps 1e6", "test melanoma"
 
 
 class Versions:
@@ -48,9 +52,11 @@ class Versions:
         (folder / "own.py").write_text(OWN)
         self.old = sys.executable, str(folder / "cli.py")
 
-    def run(self, program: tuple[str, ...], arguments: str, cache: str = "cache") -> Run:
+    def run(
+        self, program: tuple[str, ...], arguments: str, cache: str = "cache", backend: str = "native"
+    ) -> Run:
         words = [word.format(self.folder) for word in arguments.split()]
-        options = "--seed", 1, "--format", "json", "--backend", "native"
+        options = "--seed", 1, "--format", "json", "--backend", backend
         return timed("env", f"GPUSTAT_CACHE_DIR={self.folder / cache}", *program, *words, *options)
 
 
@@ -75,11 +81,21 @@ def main(versions: Versions, chosen: list[str], repeats: int) -> None:
         times = f"{old.seconds:.2f}", f"{new.seconds:.2f}", f"{old.seconds / new.seconds:.2f}×"
         rows.append([title, *times, f"{old.megabytes:.0f}", f"{new.megabytes:.0f}"])
     show("Against the last release", ["workload", "then s", "now s", "speed-up", "then MB", "now MB"], rows)
-    if not chosen:
-        cold = [
-            versions.run(program, WORKLOADS["start-up"], f"empty{k}") for k, program in enumerate(programs)
+    if not chosen or "first" in chosen:
+        first_runs(versions, repeats)
+
+
+def first_runs(versions: Versions, repeats: int) -> None:
+    """Each with an empty cache, on the back end that `auto` takes."""
+    rows, caches = [], (f"empty{k}" for k in itertools.count())
+    for arguments in FIRST_RUNS:
+        rounds = [
+            [versions.run(program, arguments, next(caches), "auto") for program in (versions.old, GPUSTAT)]
+            for _ in range(repeats)
         ]
-        show("A first run, which compiles", ["then s", "now s"], [[f"{run.seconds:.2f}" for run in cold]])
+        old, new = (min(runs).seconds for runs in zip(*rounds, strict=True))
+        rows.append([arguments, f"{old:.2f}", f"{new:.2f}", f"{old / new:.2f}×"])
+    show("A first run", ["job", "then s", "now s", "speed-up"], rows)
 
 
 if __name__ == "__main__":
