@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from harness import show
 
-from gpustat.backends.fused import kernel_folder
+from gpustat.backends.cache import kernel_folder
 from gpustat.backends.plan import make_plan
 from gpustat.backends.sift import Zone, pack_zones
 from gpustat.backends.toolchains import FLAGS, FREESTANDING

@@ -57,7 +57,7 @@ def main() -> None:
     show_machine()
     source = (FOLDER / "stages.cpp").read_text()
     name = f"stages{zlib.crc32(source.encode())}"  # the cache knows a library by its name
-    library = working_compiler().load([name], lambda _: source, "stages")[name]
+    library = working_compiler([], 1).load([name], lambda _: source, "stages", 1)[name]
     jobs: dict[str, dict[str, Any]] = {
         "odl": {},
         "the five tests": {"test": "papers"},

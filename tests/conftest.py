@@ -51,3 +51,9 @@ def heard():
     """The warnings and notes that are given during the test."""
     with Notices().listening() as notices:
         yield notices
+
+
+@pytest.fixture(autouse=True)
+def compiling_is_never_put_off(monkeypatch):
+    """Or the back end that `auto` takes would depend on which tests had run before."""
+    monkeypatch.setattr("gpustat.backends.cache.MOST_PUT_OFF", 0)

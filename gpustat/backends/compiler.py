@@ -7,25 +7,18 @@ import platform
 import shutil
 import sys
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from gpustat.backends.base import Unavailable
-from gpustat.backends.fused import kernel_folder
+from gpustat.backends.cache import cache_folder, folder_of_this_process, kernel_digest, kernel_folder
 from gpustat.backends.toolchains import LIBRARY, SOURCE, Toolchain, advice, find_toolchains
 from gpustat.errors import log
 
 SUFFIX = ".dll" if sys.platform == "win32" else ".so"
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("GPUSTAT_CACHE_DIR"):
-        return Path(chosen)
-    from platformdirs import user_cache_path
-
-    return user_cache_path("gpustat-mc")
+Source = Callable[[list[str]], str]  # the text that defines these names
 
 
 def _processor() -> str:
@@ -43,37 +36,53 @@ class Compiler:
         self.toolchain, self.name = toolchain, toolchain.name
         commands = toolchain.commands(kernel_folder())
         binary = os.stat(commands[0][0])
-        key = hashlib.sha256(repr((commands, binary.st_size, binary.st_mtime_ns, _processor())).encode())
-        for source in sorted(kernel_folder().iterdir()):
-            key.update(source.read_bytes() if source.is_file() else b"")
-        self.key = key.hexdigest()[:20]
+        identity = commands, binary.st_size, binary.st_mtime_ns, _processor(), kernel_digest()
+        self.key = hashlib.sha256(repr(identity).encode()).hexdigest()[:20]
         self.loaded: dict[str, ctypes.CDLL] = {}
         self.lock = threading.Lock()
 
-    def kernel(self, entry: str) -> ctypes.CDLL:
-        """One part of kernels/cpu.cpp."""
-        source = f'#define {entry.upper()}\n#include "cpu.cpp"\n'
-        return self.load([entry], lambda _: source, "the CPU kernel")[entry]
+    def kernels(self, entries: Iterable[str], threads: int = 1) -> dict[str, ctypes.CDLL]:
+        """These parts of kernels/cpu.cpp. So many compilers may run side by side."""
 
-    def routines(self, sources: Mapping[str, str]) -> dict[str, int]:
+        def with_macros(names: Sequence[str]) -> str:
+            return "".join(f"#define {name.upper()}\n" for name in names) + '#include "cpu.cpp"\n'
+
+        # By how long they take to compile.
+        in_order = sorted(entries, key=lambda entry: ("screened" not in entry, entry == "sift"))
+        return self.load(in_order, with_macros, "the CPU kernel", threads)
+
+    def routines(self, sources: Mapping[str, str], threads: int = 1) -> dict[str, int]:
         """The address of each generated function."""
 
         def joined(names: Sequence[str]) -> str:
             return "\n".join(['#include "routines.h"', *(sources[name] for name in names)])
 
-        libraries = self.load(list(sources), joined, "tests for the CPU kernel")
+        # Each compiler reads the headers again, which costs as much as a few routines.
+        libraries = self.load(
+            list(sources), joined, "tests for the CPU kernel", min(threads, 1 + len(sources) // 6)
+        )
         return {
             name: ctypes.cast(getattr(libraries[name], name), ctypes.c_void_p).value or 0 for name in sources
         }
 
-    def load(self, names: list[str], source: Callable[[list[str]], str], what: str) -> dict[str, ctypes.CDLL]:
+    def uncompiled(self, names: Iterable[str]) -> list[str]:
+        """Those that are not in the cache. The others are loaded."""
+        if missing := [name for name in names if name not in self.loaded]:
+            self._find_cached(missing)
+        return [name for name in missing if name not in self.loaded]
+
+    def load(self, names: list[str], source: Source, what: str, threads: int) -> dict[str, ctypes.CDLL]:
         """The library of each name. Any that are not cached are built from source(their names)."""
         with self.lock:
-            if any(name not in self.loaded for name in names):
-                self._find_cached(names)
-            if missing := [name for name in names if name not in self.loaded]:
+            if missing := self.uncompiled(names):
+                from concurrent.futures import ThreadPoolExecutor
+
                 log.info("compiling %s (first use only)", what)
-                self._build_somewhere(source, missing)
+                shares = [[name] for name in missing[:threads]]
+                for place, name in enumerate(missing[threads:]):  # from the last, which has the shortest
+                    shares[-1 - place % threads].append(name)
+                with ThreadPoolExecutor(threads) as pool:
+                    list(pool.map(partial(self._build_somewhere, source), shares))
         return self.loaded
 
     def _find_cached(self, names: list[str]) -> None:
@@ -84,21 +93,20 @@ class Compiler:
                 if name in names and name not in self.loaded and checksum == _checksum(cached):
                     self.loaded[name] = ctypes.CDLL(str(cached))
 
-    def _build_somewhere(self, source: Callable[[list[str]], str], names: list[str]) -> None:
+    def _build_somewhere(self, source: Source, names: list[str]) -> None:
         from filelock import FileLock
 
         with suppress(OSError, NotImplementedError):  # the second, where files cannot be locked
             cache_folder().mkdir(parents=True, exist_ok=True)
             # Workers start together and want the same. One builds it, and the others find it.
             with FileLock(cache_folder() / f"{self.key}-{names[0]}.lock"):
-                self._find_cached(names)
-                if missing := [name for name in names if name not in self.loaded]:
+                if missing := self.uncompiled(names):
                     self.loaded |= dict.fromkeys(
                         missing, self._build(source(missing), missing, cache_folder())
                     )
                 return
         try:
-            self.loaded |= dict.fromkeys(names, self._build(source(names), names, _folder_of_this_process()))
+            self.loaded |= dict.fromkeys(names, self._build(source(names), names, folder_of_this_process()))
         except OSError as error:
             raise Unavailable(
                 f"the kernel could not be built ({error})", "point GPUSTAT_CACHE_DIR at a writable folder"
@@ -154,30 +162,26 @@ class Compiler:
 
 
 @cache
-def working_compiler() -> Compiler:
-    """The first that builds the kernel. On macOS, for one, `c++` exists even with no compiler behind it."""
-    failures = []
-    for toolchain in find_toolchains():
-        compiler = Compiler(toolchain)
+def compilers() -> list[Compiler]:
+    """In the order to try them. Raises Unavailable if there is none."""
+    return [Compiler(toolchain) for toolchain in find_toolchains()]
+
+
+def working_compiler(entries: Iterable[str], threads: int) -> Compiler:
+    """The first that builds these. On macOS, for one, `c++` exists even with no compiler behind it."""
+    candidates = compilers()
+    failures: list[Unavailable] = []
+    for compiler in list(candidates):
         try:
-            compiler.kernel("sift")
+            compiler.kernels(entries, threads)
         except Unavailable as failure:
             failures.append(failure)
             continue
         for earlier in failures:
             log.info("%s; using %s", earlier.reason, compiler.name)
+        del candidates[: len(failures)]  # so that no later job tries them again
         return compiler
     raise failures[0]
-
-
-@cache
-def _folder_of_this_process() -> Path:
-    import atexit
-    import tempfile
-
-    folder = tempfile.mkdtemp(prefix="gpustat-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
 
 
 def _publish(built: Path, cached: Path) -> None:

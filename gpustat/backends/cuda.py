@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,7 +11,8 @@ import numpy as np
 
 from gpustat.arrays import HOST, Array
 from gpustat.backends.base import Backend, Unavailable
-from gpustat.backends.fused import Call, FusedBackend, Launch, Routines, kernel_folder
+from gpustat.backends.cache import cache_folder, cuda_marker, kernel_folder
+from gpustat.backends.fused import Call, FusedBackend, Launch, Routines
 from gpustat.backends.fused_simulator import FusedSimulator
 from gpustat.backends.gpu import CupyBackend
 from gpustat.backends.occupancy import WARP, choose_layout
@@ -34,6 +36,10 @@ ENTRIES = (
 MAX_N_BY_THREAD = 1024
 # Values touched in one launch, for each multiprocessor: an estimated tenth of a second on a display GPU.
 LAUNCH_WORK = 2**23
+# A launch may last so many times longer, if that is what it takes to give every thread one replication.
+LONGEST_LAUNCH = 10
+# So a replication that touches more values than this cannot fill a card, at 512 threads to a multiprocessor.
+MOST_WORK = LONGEST_LAUNCH * LAUNCH_WORK / 512
 NULL = np.uint64(0)
 
 
@@ -102,18 +108,35 @@ def thread_needs(entry: str, plan: Plan, sampling: Sampling, routines: Routines 
         scratch_values += run  # six samples and two sets of registers, in floats
     elif entry == "simulate_together":
         scratch_values += 2 * run
-    work: float = n * (2 * plan.links + plan.sweeps) + plan.links * plan.registers
-    if sampling.needs_sort:
-        work += plan.links * n * math.log2(n) ** 2 / (24 if team == 1 else 4)
+    work = plan.links * (replication_work(sampling, routines.work if routines else 0) + plan.registers)
     if routines:
         scratch_values += routines.space
-        work += plan.links * routines.work / 8
-    return ThreadNeeds(team, sample_bytes, scratch_values, work)
+    return ThreadNeeds(team, sample_bytes, scratch_values, work + n * plan.sweeps)
+
+
+def replication_work(sampling: Sampling, routine_work: float) -> float:
+    """The values that it touches to draw a sample, and to run routines on it."""
+    n = sampling.n
+    sorting = n * math.log2(n) ** 2 / (24 if n <= MAX_N_BY_THREAD else 4) if sampling.needs_sort else 0
+    return 2 * n + sorting + routine_work / 8
+
+
+def can_fill_a_card(sampling: Sampling, routine_work: float) -> bool:
+    """Whether a launch can give every thread a replication, and still be short."""
+    team = 1 if sampling.n <= MAX_N_BY_THREAD else WARP
+    return replication_work(sampling, routine_work) <= team * MOST_WORK
+
+
+def _items_a_launch(filling: int, work: float) -> int:
+    """Whole rounds of the items that fill the card; or part of one, if even that would take too long."""
+    filling, short = max(1, filling), LAUNCH_WORK / work
+    return int(short // filling * filling or max(1, min(filling, LONGEST_LAUNCH * short)))
 
 
 class CudaBackend(CupyBackend, FusedBackend):
     simulator_class = FusedSimulator
     max_traced_n = MAX_N_BY_THREAD
+    most_routine_work = 8 * MOST_WORK
 
     def __init__(self) -> None:
         self.kernels: dict[tuple[str, ...], Any] = {}
@@ -136,6 +159,10 @@ class CudaBackend(CupyBackend, FusedBackend):
         if (key := (entry, *(routines or ()))) not in self.kernels:
             module = self.cupy.RawModule(code=cuda_source(entry, routines), options=NVRTC_OPTIONS)
             self.kernels[key] = module.get_function(entry)
+            with suppress(OSError):
+                cache_folder().mkdir(parents=True, exist_ok=True)
+                for name in key:
+                    cuda_marker(name).touch()
         return self.kernels[key]
 
     def identify(self, sources: Mapping[str, str]) -> Mapping[str, int]:
@@ -151,12 +178,14 @@ class CudaBackend(CupyBackend, FusedBackend):
         kernel = self.kernel(name, routines.sources if routines else None)
         layout = choose_layout(card.limits, kernel.num_regs, needs.sample_bytes)
 
-        items_a_launch = max(1, int(LAUNCH_WORK * card.multiprocessors / needs.work))
         # As many threads as the card holds at once, if there is work and scratch space for them.
         threads = min(
             card.multiprocessors * layout.resident_threads, self.memory // (16 * needs.scratch_values)
         )
         block = min(layout.block, max(WARP, threads // WARP * WARP))
+        items_a_launch = _items_a_launch(
+            threads // block * block // needs.team, needs.work / card.multiprocessors
+        )
         blocks_with_work = math.ceil(min(items_a_launch, call.items) * needs.team / block)
         blocks = max(1, min(threads // block, blocks_with_work))
 

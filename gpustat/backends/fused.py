@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -46,14 +46,9 @@ class Call(NamedTuple):
 Launch = Callable[[Call], None]
 
 
-def kernel_folder() -> Path:
-    package = Path(__file__).resolve().parents[1]
-    installed = package / "kernels"
-    return installed if installed.is_dir() else package.parent / "kernels"
-
-
 class FusedBackend(Backend, ABC):
     max_traced_n = 2**62
+    most_routine_work = math.inf  # in one replication
 
     @abstractmethod
     def launcher(self, entry: str, plan: Plan, sampling: Sampling) -> Launch:
@@ -76,13 +71,17 @@ class FusedBackend(Backend, ABC):
             return True
         if statistic.test in self.left_to_numpy:
             return False
-        from gpustat.tracing.routines import obstacle
+        from gpustat.tracing.routines import obstacle, routine_for
 
         label = statistic.test.label
         if n > self.max_traced_n:
             note(f"above n = {self.max_traced_n:,}, {label} runs as array code")
         elif found := obstacle(statistic, n):
             note(f"{label} runs as array code, not in the kernel: it uses {found}, which cannot be traced")
+        elif routine_for(statistic, n).work > self.most_routine_work:
+            note(
+                f"at n = {n:,}, {label} runs as array code: a launch that filled the card would take too long"
+            )
         else:
             return True
         return False

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpustat.arrays import HOST, Array, Counts, Floats
 from gpustat.backends.base import Simulator, Unavailable, Values
+from gpustat.backends.costs import MOST_TOGETHER, routine_work
 from gpustat.backends.draw import ArraySampler
 from gpustat.backends.fused import Call, FusedBackend, Launch, Routines
 from gpustat.backends.plan import Plan, chain, make_plan
@@ -63,7 +64,11 @@ class FusedSimulator(Simulator):
         """In float64. The exponential is left out, as it has a short cut that rounds otherwise."""
         sampling = self.sampling
         plain = not (sampling.censoring or sampling.uses_python or sampling.distribution.is_exponential)
-        return plain and not self.unfused and sampling.n <= self.backend.max_traced_n
+        if not plain or self.unfused or sampling.n > self.backend.max_traced_n:
+            return False
+        # A long routine gains nothing from sharing its draws, and a chain of them would not fit a launch.
+        traced = [statistic for own in self.traced.values() for statistic in own]
+        return MOST_TOGETHER * routine_work(traced, sampling.n) <= self.backend.most_routine_work
 
     @property
     def can_screen(self) -> bool:

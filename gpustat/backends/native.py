@@ -3,7 +3,7 @@
 import ctypes
 import struct
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -36,9 +36,10 @@ def _address(array: Array | None) -> int:
 class NativeBackend(FusedBackend):
     simulator_class = FusedSimulator
 
-    def __init__(self, threads: int) -> None:
-        self.compiler = working_compiler()
-        self.library = self.compiler.kernel("sift")
+    def __init__(self, threads: int, entries: Iterable[str] = ()) -> None:
+        """It compiles these entry points side by side, and any others as they are called."""
+        self.compiler = working_compiler({"sift", *entries}, threads)
+        self.library = self.compiler.loaded["sift"]
         self.kept = threading.local()
         self.lanes = self.library.lanes()
         detail = f"fused kernel, {self.compiler.name}, {self.lanes} vector lanes"
@@ -50,11 +51,11 @@ class NativeBackend(FusedBackend):
         return self.kept.table[: rows * count].reshape(rows, count)
 
     def identify(self, sources: Mapping[str, str]) -> Mapping[str, int]:
-        return self.compiler.routines(sources)
+        return self.compiler.routines(sources, self.threads)
 
     def launcher(self, entry: str, plan: Plan, sampling: Sampling) -> Launch:
         samples, register_sets = SCRATCH[entry]
-        function = getattr(self.compiler.kernel(entry), entry)
+        function = getattr(self.compiler.kernels([entry])[entry], entry)
         padded = (sampling.n + 3) // 4 * 4
         length = samples * padded + register_sets * plan.registers
 

@@ -12,6 +12,7 @@ from gpustat.distributions.transform import TABLE_DENSITY, TABLE_START, TABLE_TE
 from gpustat.stats.declare import PairwiseTest, SortedTest
 from gpustat.stats.statistic import Statistic
 
+LEAST_SCREENED = 4096  # replications in a piece. With fewer, screening does not pay
 # Above this, float32 sums are too loosely bounded to settle most replications.
 MAX_SCREENED_N = 1024
 # Above this, many censored samples have a failure and a censoring too close together for float32.

@@ -1,7 +1,6 @@
 """Choose a back end."""
 
 import os
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,30 +8,29 @@ from gpustat import parsing
 from gpustat.arrays import HOST
 from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import Backend, Unavailable, host_memory
+from gpustat.backends.costs import Workload, entries_of
 from gpustat.backends.gpu import CupyBackend, check_installed
 from gpustat.backends.native import NativeBackend
-from gpustat.distributions.sampling import Sampling
+from gpustat.backends.race import Race
 from gpustat.errors import GpustatError
 from gpustat.options import BACKENDS
-from gpustat.stats.statistic import Statistic
 from gpustat.usercode import describe_failure
 
 MAX_THREADS = 1024
-Workload = Iterable[tuple[Statistic, Sampling]]
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def open_backend(name: str, threads: int) -> Backend:
+def open_backend(name: str, threads: int, workload: Workload = ()) -> Backend:
     """Raises Unavailable if it cannot run here."""
     # Freeing one large block makes glibc keep smaller ones, so working arrays stop page-faulting.
     np.empty(30 * 2**20, dtype=np.uint8)
     if name == "numpy":
         return Backend("numpy", HOST, f"array code, NumPy {np.__version__}", host_memory(), threads)
     if name == "native":
-        return NativeBackend(threads)
+        return NativeBackend(threads, entries_of(workload))
     if name == "cupy":
         return CupyBackend()
     check_installed()
@@ -42,18 +40,25 @@ def open_backend(name: str, threads: int) -> Backend:
 
 
 def select_backend(
-    name: object = "auto", threads: object = None, batch: object = None, workload: Workload = ()
+    name: object = "auto", threads: object = None, batch: object = None, workload: Workload | None = None
 ) -> Backend:
-    """Only `auto` falls back. Its `why` says what it passed over, and its `warning` what that costs."""
+    """Only `auto` falls back. Its `why` says what it passed over, and its `warning` what that costs.
+
+    With no `workload`, the job is taken to be long.
+    """
     name = parsing.choice(name, "back end", ("auto", *BACKENDS))
     count = usable_cores() if threads is None else parsing.whole(threads, "threads", 1, MAX_THREADS)
     size = None if batch is None else parsing.whole(batch, "batch", 1, parsing.MAX_REPS)
-    passed_over: dict[str, Unavailable] = {}
+    race = Race(workload, count) if name == "auto" and workload is not None else None
+    reasons, costly = {}, []
     for candidate in ("cuda", "native", "numpy") if name == "auto" else (name,):
         try:
-            backend = open_backend(candidate, count)
+            if race and (reason := _why_not(candidate, race)):
+                reasons[candidate] = reason
+                continue
+            backend = open_backend(candidate, count, workload or ())
             if backend.on_gpu:
-                _try_users_tests(backend, workload)
+                _try_users_tests(backend, workload or ())
             break
         except Unavailable as error:
             if name != "auto":
@@ -61,19 +66,28 @@ def select_backend(
                     f"back end {name} is not available: {error.reason}. To fix it, {error.fix}; "
                     "or use --backend auto."
                 ) from None
-            passed_over[candidate] = error
+            reasons[candidate] = error.reason
+            if error.broken or candidate == "native":
+                costly.append(str(error))
     backend.batch = size
-    backend.why = "; ".join(f"{name}: {error.reason}" for name, error in passed_over.items())
-    if costly := [error for name, error in passed_over.items() if error.broken or name == "native"]:
-        causes = " ".join(map(str, costly))
-        backend.warning = f"running on the slower back end {backend.name}: {causes}"
+    backend.why = "; ".join(f"{name}: {reason}" for name, reason in reasons.items())
+    if costly:
+        backend.warning = f"running on the slower back end {backend.name}: {' '.join(costly)}"
     return backend
+
+
+def _why_not(name: str, race: Race) -> str | None:
+    """Raises Unavailable if it is not installed."""
+    if name == "cuda":
+        check_installed()
+        return race.why_not_cuda()
+    return race.why_not_native() if name == "native" else None
 
 
 def _try_users_tests(backend: Backend, workload: Workload) -> None:
     """Array code that works with NumPy may not work with CuPy."""
     tried = set()
-    for statistic, sampling in workload:
+    for statistic, sampling in ((own, each.sampling) for each in workload for own in each.statistics):
         test = statistic.test
         if not test.is_users_array_code:
             continue

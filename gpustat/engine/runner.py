@@ -14,6 +14,8 @@ from typing import NamedTuple, Protocol
 
 from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Values
+from gpustat.backends.costs import MOST_TOGETHER, replication_cost, slowness_of_arrays
+from gpustat.backends.screening import LEAST_SCREENED
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.quantiles import Window
@@ -23,14 +25,9 @@ from gpustat.engine.summaries import Accumulator, Item, Leading, Probes, Summari
 from gpustat.engine.watch import Enclosure
 from gpustat.errors import GpustatError, is_out_of_memory
 from gpustat.notices import note
-from gpustat.stats.declare import MomentTest
-from gpustat.stats.smooth_pairs import MOST_FOR_TRUE_SUM
 from gpustat.stats.statistic import Statistic
 
-# Screening pays only in pieces this long, and while it leaves at most this share in doubt.
-LEAST_SCREENED, MOST_IN_DOUBT = 4096, 0.4
-# Alternatives that share one draw. With more, there is little left to save, and each piece gets short.
-MOST_TOGETHER = 16
+MOST_IN_DOUBT = 0.4  # screening pays only while it leaves at most this share to be done again
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +45,7 @@ class Task:
 
     @cached_property
     def cost(self) -> float:
-        """Rough nanoseconds a replication in the kernel, on one core. It never affects results."""
-        n, sampling = self.sampling.n, self.sampling
-        each = 2.0  # for one draw, in nanoseconds or so
-        if not sampling.distribution.is_exponential:
-            each += 3
-        if sampling.uses_python:
-            each += 20
-        each += (2 + math.log2(n) / 2) * sampling.needs_sort
-        for statistic in self.statistics:
-            test = statistic.test
-            if isinstance(test, MomentTest):
-                each += 0.5
-            elif statistic.is_expanded(n):
-                each += 6
-            else:
-                each += 1 + n ** (test.degree - 1) / 2
-        return n * each + 4 * len(self.probes)
+        return replication_cost(self.sampling, self.statistics)
 
     @cached_property
     def draws(self) -> Hashable:
@@ -199,7 +180,9 @@ class Engine:
         backend, task = self.backend, group[0].task
         if backend.batch:
             return backend.batch
-        work = sum(run.task.work for run in group) * self._slowness(task)
+        n = task.sampling.n
+        as_arrays = [statistic for statistic in task.statistics if not backend.fuses(statistic, n)]
+        work = sum(run.task.work for run in group) * slowness_of_arrays(as_arrays, n)
         # In one piece, a quantile's window is as narrow as its interval, and far less is left to the host.
         most = work if work < 3 * backend.piece_work else backend.piece_work
         # A group takes less time than its runs would apart, and each run has its own summaries to pay for.
@@ -208,15 +191,6 @@ class Engine:
         pieces = max(work / min(most, fair_share), task.count / self._affordable(group))
         # The kernel does a whole vector of replications for the price of one.
         return math.ceil(task.count / math.ceil(pieces) / backend.lanes) * backend.lanes
-
-    def _slowness(self, task: Task) -> float:
-        """How many times longer it takes here than its cost says."""
-        n, slowness = task.sampling.n, 1.0
-        for statistic in task.statistics:
-            if not self.backend.fuses(statistic, n):
-                visits_pairs_anyway = statistic.is_expanded(n) and n <= MOST_FOR_TRUE_SUM
-                slowness = max(slowness, 6, n / 2 if visits_pairs_anyway else 0)
-        return slowness
 
     def _affordable(self, group: Group) -> int:
         backend = self.backend

@@ -36,7 +36,7 @@ def _whole(start: Start[T]) -> T:
 
 def one_ahead(starts: Iterable[Start[T]]) -> Iterator[T]:
     """While a GPU simulates one piece, the host uses the result of the last and prepares the next."""
-    finish = None
+    finish: Callable[[], T] | None = None
     for start in starts:
         results = [finish()] if finish else []
         finish = start()

@@ -57,7 +57,8 @@ def backend_info() -> BackendInfo:
     Returns
     -------
     BackendInfo
-        A row for each, with `available`, `detail` and `fix`. `meta["backend"]` is what auto takes.
+        A row for each, with `available`, `detail` and `fix`. `meta["backend"]` is what auto takes
+        for a long job.
 
     Examples
     --------

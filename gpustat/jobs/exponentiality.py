@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from gpustat import parsing
-from gpustat.backends.select import Workload
+from gpustat.backends.costs import Simulation
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine, Task
@@ -165,7 +165,7 @@ def exponentiality_test(
             warn(NORMAL_WARNING)
     else:
         _check_alpha_is_reachable(groups, replications, request.alpha)
-        engine = run.start(_workload(groups))
+        engine = run.start(list(_workload(groups, replications)))
         results = _simulate(engine, groups, replications, request.combined)
 
     meta = run.describe(engine, replications) | shown_names(tests)
@@ -230,10 +230,11 @@ def _check_alpha_is_reachable(groups: Sequence[Group], reps: int, alpha: float) 
         check_reps(reps, tail, f"alpha {alpha}")
 
 
-def _workload(groups: Sequence[Group]) -> Workload:
+def _workload(groups: Sequence[Group], reps: int) -> Iterator[Simulation]:
     for group in groups:
-        for comparison in group.comparisons:
-            yield group.as_simulated(comparison), group.nulls[comparison.statistic.method]
+        for method, null in group.nulls.items():
+            own = [group.as_simulated(each) for each in group.comparisons if each.statistic.method == method]
+            yield Simulation(null, own, reps, keeps_values=True)
 
 
 def _simulate(engine: Engine, groups: Sequence[Group], reps: int, combined: bool) -> list[GroupResult]:

@@ -170,7 +170,7 @@ def sample_size(
         )
     ]
     check_cells(starts)
-    engine = run.start(workload(starts))
+    engine = run.start(workload(starts, times=100))  # a search tries a dozen larger sizes
 
     def cell_at(reps: int, start: PowerCell, n: int) -> PowerCell:
         own = replace(grid, statistics=[start.statistic], reps=reps)

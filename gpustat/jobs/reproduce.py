@@ -21,7 +21,7 @@ from gpustat.jobs.statistic import statistic
 from gpustat.options import BackendName, Stream
 from gpustat.output.table import grouped
 from gpustat.planning.cells import Cell
-from gpustat.planning.grids import Grid
+from gpustat.planning.grids import Grid, workload
 from gpustat.planning.levels import check_reps
 from gpustat.planning.planner import compute_rows
 from gpustat.reading.datasets import DATA_FOLDER, load_dataset
@@ -105,7 +105,7 @@ def reproduce(
     ]
     every_cell = list(cells.values())
     every_cell += [reading.source for reading in readings if reading and isinstance(reading.source, Cell)]
-    engine = run.start()
+    engine = run.start(workload(every_cell))
     simulated = dict(zip(every_cell, compute_rows(every_cell, engine), strict=True))
     rows = [
         _row(

@@ -14,7 +14,8 @@ import numpy as np
 
 import gpustat
 from gpustat import parsing
-from gpustat.backends.select import Workload, select_backend
+from gpustat.backends.costs import Workload
+from gpustat.backends.select import select_backend
 from gpustat.distributions.sampling import STREAMS
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine
@@ -81,7 +82,7 @@ class RunOptions:
         except (TypeError, ValueError):
             raise GpustatError(f"rng must be an int or a numpy.random.Generator, not {self.rng!r}.") from None
 
-    def open_engine(self, seed: int, workload: Workload = ()) -> Engine:
+    def open_engine(self, seed: int, workload: Workload | None = None) -> Engine:
         backend = select_backend(self.backend, self.threads, self.batch, workload)
         if backend.why:
             log.info("back end %s (%s)", backend.name, backend.why)
@@ -89,7 +90,7 @@ class RunOptions:
             warn(backend.warning)
         return Engine(backend, seed, Progress(self.progress))
 
-    def start(self, workload: Workload = ()) -> Engine:
+    def start(self, workload: Workload | None = None) -> Engine:
         known = self.given_seed()
         engine = self.open_engine(known or 0, workload)
         engine.seed = draw_seed() if known is None else known

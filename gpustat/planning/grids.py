@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from gpustat import parsing
+from gpustat.backends.costs import Simulation, Workload
 from gpustat.distributions.censoring import EXACT_UNDER_TTT, CensoringSpec
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
@@ -164,8 +166,19 @@ def check_cell_count(count: int) -> None:
         raise GpustatError(f"that is {count:,} cells, and the limit is {MAX_CELLS:,}: split the job.")
 
 
-def workload(cells: Iterable[Cell]) -> Iterator[tuple[Statistic, Sampling]]:
-    return ((cell.statistic, cell.sampling) for cell in cells)
+def workload(cells: Iterable[Cell], times: int = 1) -> Workload:
+    """Roughly what the planner will simulate, if it is asked so many times."""
+    asked: dict[tuple[Sampling, int], dict[Statistic, None]] = defaultdict(dict)
+    for cell in cells:
+        is_power, is_simulated = isinstance(cell, PowerCell), cell.null_source == "simulation"
+        if is_power or is_simulated:
+            asked[cell.sampling, cell.reps][cell.statistic] = None
+        if isinstance(cell, PowerCell) and is_simulated:
+            null = Sampling.null(cell.null.n) if cell.by_failures else cell.null
+            asked[null, cell.reps][
+                cell.statistic.on_complete_data if cell.by_failures else cell.statistic
+            ] = None
+    return [Simulation(sampling, list(own), times * reps) for (sampling, reps), own in asked.items()]
 
 
 def check_cells(cells: Iterable[Cell]) -> None:

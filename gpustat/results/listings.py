@@ -46,7 +46,7 @@ class BackendInfo(Result):
             for part in grouped(self.rows, ["fix"])
             if part[0]["fix"]
         ]
-        notes = [f"--backend auto takes {self.meta['backend']}.", *fixes]
+        notes = [f"--backend auto takes {self.meta['backend']} for a long job.", *fixes]
         return [listing("Back ends", self.rows, ["backend", "available", "threads", "detail"], notes)]
 
 

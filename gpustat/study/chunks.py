@@ -14,8 +14,9 @@ from functools import cache, partial
 from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
+from gpustat.backends.costs import MOST_TOGETHER
 from gpustat.engine.progress import Advance, Progress
-from gpustat.engine.runner import MOST_TOGETHER, Engine, Task
+from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Accumulator, Item, Probe, Summaries
 from gpustat.errors import GpustatError
 from gpustat.stats.statistic import Statistic

@@ -6,10 +6,12 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from gpustat.backends.base import Backend
+from gpustat.backends.costs import Simulation
 from gpustat.backends.select import select_backend
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Probe
 from gpustat.notices import Notices
+from gpustat.parsing import MAX_REPS
 from gpustat.study.chunks import items
 
 
@@ -37,7 +39,9 @@ _unpickled = lru_cache(maxsize=4096)(pickle.loads)  # one object for each test k
 @cache
 def _backend(choices: tuple[Any, ...], own_tests: tuple[tuple[bytes, bytes], ...]) -> Backend:
     name, threads, batch = choices
-    return select_backend(name, threads, batch, [(_unpickled(a), _unpickled(b)) for a, b in own_tests])
+    # A worker serves a whole study, so it takes the back end that is fastest in the long run.
+    workload = [Simulation(_unpickled(sampling), [_unpickled(own)], MAX_REPS) for own, sampling in own_tests]
+    return select_backend(name, threads, batch, workload or None)
 
 
 def compute(choices: tuple[Any, ...], seed: int, orders: list[Order]) -> Report:

@@ -3,9 +3,19 @@
 import json
 import os
 import shutil
+import sys
+from unittest.mock import Mock
 
 import pytest
 
+import gpustat
+from gpustat.backends import cache, compiler
+from gpustat.backends.costs import Simulation
+from gpustat.backends.race import Race
+from gpustat.backends.select import select_backend
+from gpustat.distributions.sampling import Sampling
+from gpustat.stats.registry import TESTS
+from gpustat.stats.statistic import Statistic
 from support import PRESENT, run_process
 
 JOB = ("critical-values", "--test", "odl", "--n", "10", "--reps", "1000", "--seed", "1", "--format", "json")
@@ -25,13 +35,97 @@ def test_with_no_compiler_auto_runs_on_numpy_and_says_why(tmp_path):
     assert "install g++" in named.stderr
 
 
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("GPUSTAT_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "MOST_PUT_OFF", 2)
+    compiler.compilers.cache_clear()
+    yield tmp_path
+    compiler.compilers.cache_clear()
+
+
+def odl_table(draws, n=50):
+    return [Simulation(Sampling.null(n), [Statistic(TESTS["odl"])], int(draws / n))]
+
+
 @without_gpu
-def test_a_failing_compiler_falls_back(tmp_path):
-    done = run_process(
-        *JOB, env={**os.environ, "CXX": shutil.which("false"), "GPUSTAT_CACHE_DIR": str(tmp_path)}
+def test_a_failing_compiler_falls_back(empty_cache, monkeypatch):
+    monkeypatch.setenv("CXX", shutil.which("false"))
+    chosen = select_backend(workload=odl_table(1e10))
+    assert chosen.name == "numpy"
+    assert "failed to compile" in chosen.warning
+
+
+@needs_native
+def test_small_jobs_put_compiling_off_but_not_for_ever(empty_cache, monkeypatch):
+    built = []
+    monkeypatch.setattr(
+        compiler.Compiler, "_build", lambda _, source, names, folder: built.append(names) or Mock()
     )
-    assert json.loads(done.stdout)["meta"]["backend"] == "numpy"
-    assert "failed to compile" in done.stderr
+    chosen = [select_backend(threads=2, workload=odl_table(1e6)) for _ in range(5)]
+    assert [backend.name for backend in chosen] == ["numpy", "numpy", "native", "native", "native"]
+    assert chosen[0].why.endswith("native: compiling would take longer than this job")
+    assert chosen[0].warning == ""
+    # Only what the job needs, side by side, and the longest alone.
+    assert sorted(built) == [["simulate_complete", "sift"], ["simulate_screened"]]
+
+
+@needs_native
+def test_a_long_job_compiles_at_once(empty_cache, monkeypatch):
+    monkeypatch.setattr(compiler.Compiler, "_build", lambda *_: Mock())
+    assert select_backend(threads=2, workload=odl_table(3e8)).name in ("native", "cuda")
+
+
+def test_a_cache_that_cannot_be_written_still_counts_the_jobs(empty_cache, monkeypatch):
+    (empty_cache / "file").touch()
+    monkeypatch.setenv("GPUSTAT_CACHE_DIR", str(empty_cache / "file/below"))
+    assert [cache.may_put_off("native") for _ in range(3)] == [True, True, False]
+
+
+@pytest.fixture
+def race(monkeypatch):
+    """On a machine with a GPU, whose CPU kernels are compiled, in a process that has not started CUDA."""
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    monkeypatch.setattr(Race, "forgone", 0.0)
+    monkeypatch.setattr("gpustat.backends.race.compilers", lambda: [Mock(uncompiled=lambda names: [])])
+    return Race
+
+
+@pytest.mark.parametrize(
+    ("draws", "threads", "is_worth_it"), [(3e8, 2, False), (6e8, 2, True), (1e9, 8, False), (3e9, 8, True)]
+)
+def test_a_gpu_pays_from_the_size_that_the_manual_gives(race, draws, threads, is_worth_it):
+    reason = race(odl_table(draws), threads).why_not_cuda()
+    assert reason == (None if is_worth_it else "the job is too small to repay starting it")
+
+
+def test_a_small_job_does_not_start_cuda(race, monkeypatch):
+    monkeypatch.setattr("gpustat.backends.select.check_installed", lambda: None)
+    monkeypatch.setattr("gpustat.backends.gpu.import_cupy", lambda: pytest.fail("CUDA was started"))
+    result = gpustat.critical_values("odl", 9, reps=999, seed=1)
+    assert result.meta["backend_reason"].startswith("cuda: the job is too small to repay starting it")
+    assert [warning for warning in result.meta["warnings"] if "compiler" not in warning] == []
+
+
+def test_many_jobs_in_one_script_add_up_to_starting_it(race):
+    assert [race(odl_table(1.5e8), 2).why_not_cuda() is None for _ in range(3)] == [False, False, True]
+
+
+def test_the_gpus_own_compiling_counts_until_it_is_cached(race, empty_cache):
+    assert race(odl_table(1e9), 2).why_not_cuda() == "compiling would take longer than this job"
+    assert race(odl_table(1e10), 2).why_not_cuda() is None
+    for entry in "sift", "simulate_complete", "simulate_screened":
+        cache.cuda_marker(entry).touch()
+    assert race(odl_table(1e9), 2).why_not_cuda() is None
+
+
+def test_pairs_of_a_thousand_stay_on_the_cpu(race):
+    def reason(n):
+        return race(
+            [Simulation(Sampling.null(n), [Statistic(TESTS["meintanis-cf"])], 10**6)], 2
+        ).why_not_cuda()
+
+    assert (reason(100), reason(1000)) == (None, "a launch that filled the card would take too long")
 
 
 @without_gpu
@@ -49,6 +143,6 @@ def test_the_kernel_cache_survives_damage_and_may_be_unwritable(tmp_path):
     first, warm = run(tmp_path), run(tmp_path)
     assert "compiling" in first.stderr
     assert "compiling" not in warm.stderr
-    [library] = tmp_path.glob("*.so")
+    [library] = tmp_path.glob("*-sift-*.so")
     library.write_bytes(library.read_bytes()[:5000])
     assert run(tmp_path).stdout == run(library / "not-a-folder").stdout == first.stdout != ""

@@ -27,7 +27,7 @@ def test_zig_takes_over_from_a_system_compiler_that_does_not_work(tmp_path):
         "PATH": str(tmp_path),
         "GPUSTAT_CACHE_DIR": str(tmp_path / "cache"),
     }
-    found = json.loads(run_process(*JOB, env=environment).stdout)
+    found = json.loads(run_process(*JOB, "--backend", "native", env=environment).stdout)
     assert (found["meta"]["backend"], found["meta"]["notes"]) == ("native", [])
     wanted = gpustat.critical_values("odl,gini", 10, reps=1000, seed=1, backend="numpy")
     assert [row["value"] for row in found["rows"]] == pytest.approx(wanted.value, rel=1e-9)

@@ -13,8 +13,12 @@ import gpustat
 from gpustat.arrays import Device
 from gpustat.backends import cuda
 from gpustat.backends.base import Backend
+from gpustat.backends.race import Race
 from gpustat.backends.select import select_backend
+from gpustat.engine.schedule import one_ahead
 from gpustat.jobs.parity import TOLERANCE, largest_difference, parity_checks, table_difference
+from gpustat.stats.registry import TESTS
+from gpustat.stats.statistic import Statistic
 from support import ROOT
 from support.builds import compiler
 from support.fake_cupy import HAS_CUPY, FakeCupy, compile_ptx
@@ -173,6 +177,73 @@ def test_batches_follow_free_memory_and_the_watchdog(monkeypatch):
     assert max(launch.items for launch in fake.launches) * JOB["n"] < 2**17
 
 
+@pytest.mark.parametrize(
+    ("short", "items"),
+    [(100_000, 81_920), (20_480, 20_480), (5000, 20_480), (2048, 20_480), (100, 1000), (0.01, 1)],
+)
+def test_a_launch_fills_the_card_unless_that_would_take_ten_times_too_long(short, items):
+    """`short` items make a short launch, and 20,480 fill the card."""
+    assert cuda._items_a_launch(20_480, cuda.LAUNCH_WORK / short) == items
+
+
+def test_a_long_sum_over_pairs_is_left_to_array_code(monkeypatch):
+    fake = FakeCupy().install(monkeypatch)
+    job = {"test": "meintanis-cf", "n": 400, "levels": 0.5, "reps": 12, "seed": 1}
+    monkeypatch.setattr(cuda.CudaBackend, "sampler", Backend.sampler)  # which spares a build
+    result = gpustat.critical_values(**job, backend="cuda")
+    assert result.value == pytest.approx(gpustat.critical_values(**job, backend="numpy").value, rel=1e-9)
+    assert "a launch that filled the card would take too long" in result.meta["notes"][0]
+    assert select_backend("cuda").fuses(Statistic(TESTS["meintanis-cf"]), 100)
+    assert max(launch.items for launch in fake.launches) <= 3  # the trial's
+
+
+def test_the_next_piece_is_queued_before_the_host_uses_the_last():
+    events = []
+
+    def prepare(k):
+        events.append(f"prepare {k}")
+        return lambda: events.append(f"queue {k}") or (lambda: events.append(f"fetch {k}") or k)
+
+    for k in one_ahead(map(prepare, (1, 2))):
+        events.append(f"use {k}")
+    assert events == ["prepare 1", "queue 1", "prepare 2", "fetch 1", "queue 2", "use 1", "fetch 2", "use 2"]
+
+
+def test_a_table_fetches_little_more_than_its_intervals(monkeypatch):
+    fake = FakeCupy().install(monkeypatch)
+    job = {"test": "odl", "n": 5, "levels": 0.95, "reps": 200_000}
+    np.testing.assert_allclose(values(backend="cuda", **job), values(backend="numpy", **job), rtol=1e-9)
+    # The 95% interval spans 382 ranks, and each is computed again.
+    [redone] = [launch.items for launch in fake.launches if launch.entry == "simulate_complete"][1:]
+    assert 382 <= redone < 1.3 * 382
+    assert [launch.entry for launch in fake.launches][1:] == [
+        "simulate_screened",
+        "tally",
+        "sift",
+        "simulate_complete",
+    ]
+
+
+def test_later_pieces_take_their_zone_from_the_earlier(monkeypatch):
+    fake = FakeCupy().install(monkeypatch)
+    job = {"test": "odl", "n": 5, "levels": 0.9, "reps": 340_000}
+    found = values(backend="cuda", batch=20_000, **job)
+    np.testing.assert_allclose(found, values(backend="numpy", **job), rtol=1e-9)
+    assert [launch.entry for launch in fake.launches].count("tally") == 1
+    redone = [launch.items for launch in fake.launches if launch.entry == "simulate_complete"]
+    assert redone[-1] < redone[1] / 2
+
+
+def test_a_power_sends_only_what_touches_a_threshold(monkeypatch):
+    fake = FakeCupy().install(monkeypatch)
+    job = {"test": "odl", "alt": "weibull:1.5", "n": 10, "reps": 50_000, "seed": 1}
+    assert gpustat.power(**job, backend="cuda").rows == gpustat.power(**job, backend="numpy").rows
+    last_screening = max(k for k, launch in enumerate(fake.launches) if launch.entry == "simulate_screened")
+    assert (
+        sum(launch.items for launch in fake.launches[last_screening + 1 :]) < 30
+    )  # some 600 lie between them
+
+
 @pytest.mark.long
 def test_what_crosses_to_the_host_grows_far_more_slowly_than_the_replications(monkeypatch):
     downloaded = []
@@ -188,7 +259,7 @@ def test_samples_stay_on_chip_and_launches_fit_the_card(monkeypatch):
     values(backend="cuda", n=50)
     screened = [launch for launch in fake.launches if launch.entry == "simulate_screened"]
     assert {(launch.threads, launch.shared_bytes) for launch in screened} == {(2 * 512, 128 * 52 * 4)}
-    assert len(fake.compiled) == 3
+    assert len(fake.compiled) == 4  # with the redoing, the histogram and the sifting
 
 
 @pytest.mark.long
@@ -226,6 +297,7 @@ def test_a_users_test_that_fails_on_the_device_falls_back_or_names_the_fix(monke
         return x[:, 0] / x[:, -1]
 
     FakeCupy().install(monkeypatch)
+    monkeypatch.setattr(Race, "why_not_cuda", lambda _: None)  # as if the job were long
     with pytest.warns(
         gpustat.GpustatWarning, match="slower back end native: test on_host_only does not run on the GPU"
     ):

@@ -3,6 +3,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import gpustat
@@ -14,7 +16,8 @@ from gpustat.engine.reduce import summarise
 from gpustat.engine.summaries import Exceedances
 from gpustat.stats.builtin.papers import odl
 from gpustat.stats.statistic import Statistic
-from support import long_cases
+from support import PRESENT, long_cases
+from support.strategies import SEEDS, examples
 
 TAILS = [Fraction(1, 2), Fraction(1, 20), Fraction(1, 1000), Fraction(99, 100)]
 
@@ -32,9 +35,9 @@ class Given(Simulator):
 
 
 def answers(probes, values, failures, backend="auto"):
-    given = Given(backend, values, failures)
-    found, _ = summarise(given, given(0, len(values)), {given.statistic: probes}, 0, {})
-    return [found[given.statistic, probe] for probe in probes]
+    known = Given(backend, values, failures)
+    found, _ = summarise(known, known(0, len(values)), {known.statistic: probes}, 0, {})
+    return [found[known.statistic, probe] for probe in probes]
 
 
 def take_windows(values, quantiles, backend="auto"):
@@ -93,3 +96,59 @@ def test_exceedances_count_rounding_as_a_tie(backend):
     counts, by_failures = answers(probes, values, failures, backend)
     assert counts[..., 0].tolist() == [[2, 1], [4, 1]]
     assert by_failures[:, 0].tolist() == [[1, 2], [3, 2]]
+
+
+class Screened(Simulator):
+    """Known values, which the table has only to within bounds of many sizes. Some have no bound."""
+
+    def __init__(self, values, rng):
+        self.statistic, self.exact = Statistic(odl), values
+        super().__init__(select_backend("native"), Sampling.null(5), [self.statistic], 0)
+        bounds = 2.0**-22 * np.abs(values) + np.std(values) * 10 ** rng.uniform(-7, -2, len(values))
+        rough = values + 0.5 * bounds * rng.choice([-1, 1], len(values))
+        bounds[::97], rough[::291] = np.inf, np.nan
+        self.table = np.array([rough, bounds], dtype=np.float32)
+
+    def redo(self, first, offsets):
+        return Values(self.exact[None, offsets], self.rows)
+
+
+SHAPES = {
+    "normal": lambda rng, size: rng.normal(size=size),
+    "heavy-tailed": lambda rng, size: rng.standard_cauchy(size).clip(-1e4, 1e4),
+    "far from 0": lambda rng, size: 1e4 + rng.exponential(size=size),
+    "with ties": lambda rng, size: rng.binomial(30, 0.3, size) / 7,
+}
+
+
+@pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
+@examples(25)
+@given(
+    seed=SEEDS,
+    shape=st.sampled_from(list(SHAPES)),
+    reps=st.sampled_from([5000, 20_001, 60_000]),
+    side=st.sampled_from([1, -1]),
+)
+def test_screened_values_give_the_exact_ranks_and_counts(seed, shape, reps, side):
+    rng = np.random.default_rng(seed)
+    screened = Screened(SHAPES[shape](rng, reps), rng)
+    ordered = np.sort(side * screened.exact)
+    thresholds = ordered[[reps // 3, reps // 2, reps - 9]]
+    probes = [*(Quantile(side, tail, reps) for tail in TAILS), Exceedances(side, thresholds[:, None])]
+    table = Values(screened.table, screened.rows, screened=True)
+    *windows, counts = summarise(screened, table, {screened.statistic: probes}, 0, {})[0].values()
+    for quantile, window in zip(probes, windows, strict=False):
+        assert [window.at_rank(rank) for rank in quantile.ranks] == [ordered[k - 1] for k in quantile.ranks]
+    slack = 1e-10 * np.abs(thresholds)
+    assert counts[0, :, 0].tolist() == [np.sum(ordered > each) for each in thresholds + slack]
+    assert counts[1, :, 0].tolist() == [np.sum(ordered >= each) for each in thresholds - slack]
+
+
+@pytest.mark.parametrize("margin", [1, 0])
+def test_a_histogram_that_misses_its_quantile_costs_only_time(margin, monkeypatch):
+    monkeypatch.setattr("gpustat.engine.watch.HISTOGRAM_MARGIN", margin)
+    for seed in range(8):
+        values = np.random.default_rng(seed).normal(size=50_000)
+        quantiles = [Quantile(1, tail, len(values)) for tail in TAILS]
+        for quantile, window in zip(quantiles, take_windows(values, quantiles), strict=True):
+            assert window.at_rank(quantile.ranks[1]) == np.sort(values)[quantile.ranks[1] - 1]

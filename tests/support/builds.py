@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 from filelock import FileLock
 
-from gpustat.backends.fused import kernel_folder
+from gpustat.backends.cache import kernel_folder
 from gpustat.backends.toolchains import FLAGS, system_compiler
 
 HARNESS = Path(__file__).parent / "harness"

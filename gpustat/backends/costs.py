@@ -1,0 +1,94 @@
+"""Rough costs of a job, known before any back end starts. They never affect its digits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+from gpustat.backends.screening import LEAST_SCREENED, suits_screening
+from gpustat.distributions.sampling import Sampling
+from gpustat.stats.declare import MomentTest
+from gpustat.stats.smooth_pairs import MOST_FOR_TRUE_SUM
+from gpustat.stats.statistic import Statistic
+
+if TYPE_CHECKING:
+    from gpustat.tracing.codegen import Routine
+
+# Alternatives that share one draw. With more, there is little left to save, and each piece gets short.
+MOST_TOGETHER = 16
+SAMPLER_COST = 20  # of a draw that a user's Python makes, on any back end
+
+
+class Simulation(NamedTuple):
+    sampling: Sampling
+    statistics: Sequence[Statistic]
+    reps: int
+    keeps_values: bool = False  # and so is not screened
+
+    @property
+    def work(self) -> float:
+        return self.reps * replication_cost(self.sampling, self.statistics)
+
+    @property
+    def entries(self) -> set[str]:
+        """The entry points of kernels/ that it is sure to call. Any other is compiled when it is called."""
+        censored = self.sampling.censoring is not None
+        entries = {"sift", "simulate_censored" if censored else "simulate_complete"}
+        if any(statistic.pivoted for statistic in self.statistics):
+            entries.add("simulate_complete")
+        is_long = self.reps >= LEAST_SCREENED and not self.keeps_values
+        are_moments = all(isinstance(statistic.test, MomentTest) for statistic in self.statistics)
+        if is_long and are_moments and suits_screening(self.sampling):
+            entries.add("simulate_screened_censored" if censored else "simulate_screened")
+        return entries
+
+
+Workload: TypeAlias = Sequence[Simulation]
+
+
+def entries_of(workload: Workload) -> set[str]:
+    return set().union(*(simulation.entries for simulation in workload))
+
+
+def replication_cost(sampling: Sampling, statistics: Sequence[Statistic]) -> float:
+    """In the kernel, on one core. The unit is about a nanosecond on a fast processor."""
+    n = sampling.n
+    each = 2.0  # for one draw
+    if not sampling.distribution.is_exponential:
+        each += 3
+    if sampling.uses_python:
+        each += SAMPLER_COST
+    each += (2 + math.log2(n) / 2) * sampling.needs_sort
+    for statistic in statistics:
+        test = statistic.test
+        if isinstance(test, MomentTest):
+            each += 0.5
+        elif statistic.is_expanded(n):
+            each += 6
+        else:
+            each += 1 + n ** (test.degree - 1) / 2
+    return n * each + 4 * len(statistics)
+
+
+def slowness_of_arrays(statistics: Iterable[Statistic], n: int) -> float:
+    """How many times longer a simulation takes if these are computed by array code."""
+    slowness = 1.0
+    for statistic in statistics:
+        visits_pairs_anyway = statistic.is_expanded(n) and n <= MOST_FOR_TRUE_SUM
+        slowness = max(slowness, 6, n / 2 if visits_pairs_anyway else 0)
+    return slowness
+
+
+def routines_of(statistics: Iterable[Statistic], n: int) -> Iterator[Routine]:
+    """Of those that are not moment tests, and can be traced."""
+    for statistic in statistics:
+        if not isinstance(statistic.test, MomentTest):
+            from gpustat.tracing.routines import obstacle, routine_for
+
+            if not obstacle(statistic, n):
+                yield routine_for(statistic, n)
+
+
+def routine_work(statistics: Iterable[Statistic], n: int) -> float:
+    return sum(routine.work for routine in routines_of(statistics, n))
