@@ -46,7 +46,7 @@ extern "C" __attribute__((used)) void run(i64 arguments) {{
 asm(".globl _start\\n_start: ldr x0, [sp]\\nbl run");
 """
 SIMULATE = "const Batch batch{{0, count, 0, 0, 0, 0, out, count}}; {entry}((const Plan*)given, &batch, space)"
-SIFT = "sift((const Zone*)given, 1, given + 5, out, count, counts, 0, 0)"  # the marks follow the zone
+SIFT = "sift((const Zone*)given, 1, given + 5, out, count, counts, 0, 0, 0, 0)"  # the marks follow the zone
 
 
 def instructions(headers: Path, part: str, words: np.ndarray, call: str, count: int) -> int:
@@ -91,8 +91,8 @@ def main(headers: Path) -> None:
         ("odl, uniform censoring (sorts)", "simulate_censored", "uniform:fraction=0.2"),
     ):
         rows.append([title, *(f"{for_a_draw(headers, entry, censoring, stream):.1f}" for stream in (1, 2))])
-    head, marks = pack_zones([Zone(0, 1, np.array([[1.0, 2.0]]), errors_row=1)], np.array([1]), np.float32)
-    zone = np.frombuffer(head.tobytes().ljust(40) + marks.tobytes().ljust(16))
+    head, marks = pack_zones([Zone(0, 1, np.array([[1.0, 2.0]]), errors_row=1)], np.array([4]))
+    zone = np.frombuffer(head.tobytes().ljust(40) + marks.astype(np.float32).tobytes().ljust(16))
     sifting = f"{instructions(headers, 'SIFT', zone, SIFT, SIFTED) / SIFTED:.1f}"
     rows.append(["sifting, for a float32 value", sifting, sifting])
     show(f"arm64 instructions a draw, n = {N}", ["work", "stream 1", "stream 2"], rows)

@@ -76,28 +76,16 @@ SCREENING_ENTRY_POINT(simulate_screened_censored, screen_censored)
 #ifdef SIFT
 #include "sift.h"
 
-// Calls run(view, which, share). All the zones take one stretch of the table before the next, while it is cached.
-template <class Run>
-INLINE void each_zone(const Zone* zones, i64 zone_count, const void* marks, const void* table, i64 count, Run run) {
-    constexpr i64 STRETCH = 4096;
-    for (i64 start = 0; start < count; start += STRETCH) {
-        const Share share = {(int)start, (int)(start + STRETCH < count ? start + STRETCH : count), 1};
-        for (i64 z = 0; z < zone_count; ++z)
-            with_view(zones[z], marks, table, count, [&](const auto view) { run(view, (unsigned)z, share); });
-    }
-}
-
 EXPORT void tally(SIFT_PARAMETERS) {
-    each_zone(zones, zone_count, marks, table, count, [=](const auto& view, unsigned, Share share) {
-        tally_zone(view, share, [=](int place, unsigned amount) { counts[place] += amount; });
-    });
+    for (int start = 0; start < count; start += SHARE) tally_share(SIFTING, start);
 }
 
 EXPORT void sift(SIFT_PARAMETERS) {
-    each_zone(zones, zone_count, marks, table, count, [=](const auto& view, unsigned which, Share share) {
-        sift_zone(view, which, share, [=](int place, unsigned amount) { counts[place] += amount; },
-                  [=](Record record) { if (counts[0]++ < room) records[counts[0] - 1] = record; });
-    });
+    for (int start = 0; start < count; start += SHARE) sift_share(SIFTING, start);
+}
+
+EXPORT void settle(SIFT_PARAMETERS) {
+    for (i64 k = 0; k < room; ++k) settle_record(SIFTING, records[k]);
 }
 
 EXPORT int lanes() { return LANES; }

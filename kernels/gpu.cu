@@ -6,31 +6,17 @@
 INLINE i64 thread_index() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
 INLINE i64 thread_count() { return (i64)gridDim.x * blockDim.x; }
 
-#if defined(TALLY) || defined(SIFT)
+#ifdef SIFT  // all three of sift.h
 #include "sift.h"
 
-// One row of blocks a zone.
-INLINE Share own_share(i64 count) { return {(int)thread_index(), (int)count, (int)thread_count()}; }
+// These have a thread for each share of the table, or for each record.
+INLINE int own_share() { return (int)(thread_index() / WARP * WARP * SHARE + thread_index() % WARP); }
 
-struct AddTo {
-    unsigned* counts;
-    METHOD void operator()(int place, unsigned amount) const { if (amount) atomicAdd(counts + place, amount); }
-};
-
-#ifdef TALLY
-extern "C" __global__ void tally(SIFT_PARAMETERS) {
-    with_view(zones[blockIdx.y], marks, table, count, [=](const auto view) { tally_zone(view, own_share(count), AddTo{counts}); });
+extern "C" __global__ void tally(SIFT_PARAMETERS) { tally_share(SIFTING, own_share()); }
+extern "C" __global__ void sift(SIFT_PARAMETERS) { sift_share(SIFTING, own_share()); }
+extern "C" __global__ void settle(SIFT_PARAMETERS) {
+    if (thread_index() < room) settle_record(SIFTING, records[thread_index()]);
 }
-#else
-extern "C" __global__ void sift(SIFT_PARAMETERS) {
-    with_view(zones[blockIdx.y], marks, table, count, [=](const auto view) {
-        sift_zone(view, blockIdx.y, own_share(count), AddTo{counts}, [=](Record record) {
-            const unsigned place = atomicAdd(counts, 1u);
-            if (place < room) records[place] = record;
-        });
-    });
-}
-#endif
 
 #else
 

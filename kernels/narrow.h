@@ -43,10 +43,9 @@ typedef Narrow* NarrowStrip;
 INLINE NarrowBits to_bits(Narrow x) { return (NarrowBits)x; }
 INLINE Narrow to_narrow(NarrowBits x) { return (Narrow)x; }
 
+#ifndef __AVX512DQ__
 INLINE Narrow narrowed(const Real (&x)[2]) {
-#if defined(__AVX512DQ__)
-    return _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(x[0])), _mm512_cvtpd_ps(x[1]), 1);
-#elif defined(__AVX2__)
+#if defined(__AVX2__)
     return _mm256_set_m128(_mm256_cvtpd_ps(x[1]), _mm256_cvtpd_ps(x[0]));
 #elif defined(GPUSTAT_NEON)
     return vcvt_high_f32_f64(vcvt_f32_f64(x[0]), x[1]);
@@ -54,12 +53,18 @@ INLINE Narrow narrowed(const Real (&x)[2]) {
     return Narrow{(float)x[0][0], (float)x[0][1], (float)x[1][0], (float)x[1][1]};
 #endif
 }
+#endif
 
-// The top 52 bits of each word and a half, as a signed fraction from -1/2 to 1/2. It is rounded twice.
+// The top 52 bits of each word and a half, as a signed fraction from -1/2 to 1/2. It is rounded twice at most.
 INLINE Narrow signed_fraction(const Bits (&words)[2]) {
+#ifdef __AVX512DQ__
+    const auto half = [](Bits word) { return _mm512_cvtepi64_ps((__m512i)((word & ~0xFFFull) | 0x800ull)); };
+    return (Narrow)_mm512_insertf32x8(_mm512_castps256_ps512(half(words[0])), half(words[1]), 1) * 0x1p-64f;
+#else
     Real fractions[2];
     UNROLL for (int h = 0; h < 2; ++h) fractions[h] = to_real((words[h] >> 12) ^ 0x3FF8000000000000ull) - 1.5;
     return narrowed(fractions) + 0x1p-53f;
+#endif
 }
 
 INLINE Narrow square_root(Narrow x) {
@@ -142,6 +147,14 @@ INLINE Narrow log_of_sum(Narrow whole, Narrow part) {
 INLINE Narrow power_of_two(Narrow t) {
 #ifdef GPUSTAT_ROUGH_FUNCTIONS
     return rough_power_of_two(t);
+#elif defined(GPUSTAT_AVX512)  // one instruction takes the fraction, and one scales by the whole part
+    t = greater(splat(-125.0f), t);
+    const Narrow r = _mm512_reduce_ps(t, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
+    Narrow p = r * 0.0018671305f + 0.009017029f;  // minimax fit on [0, 1]
+    p = p * r + 0.055799913f;
+    p = p * r + 0.24016444f;
+    p = p * r + 0.6931513f;
+    return _mm512_scalef_ps(p * r + 1.0f, t);
 #else
     t = greater(splat(-125.0f), t);
     const Narrow rounded = t + 0x1.8p23f, r = t - (rounded - 0x1.8p23f);

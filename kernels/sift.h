@@ -1,6 +1,8 @@
-// Summarises a table of simulated values where it lies, in the table's own precision.
-// `tally` makes histograms from which the host reads where a quantile lies. `sift` counts the replications that
-// are clear of a zone, and records the few that are not. gpustat/backends/sift.py has the same layouts.
+// Summarises a table of simulated values where it lies. gpustat/backends/sift.py has the same layouts.
+//   tally   makes histograms, from which the host reads where a quantile lies.
+//   sift    counts the replications that are clear of a zone, and records the few that are not.
+//   settle  does that again for the records of a screened table, once their replications are redone in float64.
+// The first two work in the table's own precision.
 #pragma once
 #include "lanes.h"
 
@@ -16,8 +18,12 @@ struct Zone {
 struct Record {
     double value;
     float error;
-    unsigned zone, place, failures;
+    unsigned zone, failures;
+    unsigned redone;  // its replication's place among those that are chosen to be redone
 };
+
+// The first of the counts. There may be more records than there is room for.
+enum Total { RECORDS, CHOSEN, SETTLED, VIOLATIONS };
 
 constexpr int BINS = 512;  // between two marks
 
@@ -40,6 +46,15 @@ INLINE T endless() {
 }
 
 template <class T>
+INLINE Reading<T> reading(const Zone& zone, const T* marks, T value, T error, int failures) {
+    const int column = failures - zone.fewest;
+    const T *own = marks + 1 + column * zone.mark_count, none = endless<T>();
+    if (failures < zone.least) return {-none, T{}, -none, -none, failures, column, own};
+    const bool is_finite = (value - error > -none) & (value + error < none);
+    return {value, error, is_finite ? value - error : -none, is_finite ? value + error : none, failures, column, own};
+}
+
+template <class T>
 struct ZoneView {
     Zone zone;
     const T *values, *errors, *failures, *marks;
@@ -49,19 +64,21 @@ struct ZoneView {
           failures(own.failures_row < 0 ? nullptr : table + own.failures_row * pitch), marks(all_marks + own.marks_at) {}
 
     METHOD Reading<T> operator[](int i) const {
-        const T value = (T)zone.side * values[i], error = sizeof(T) == 4 ? errors[i] : T{}, none = endless<T>();
-        const int count = failures ? (int)failures[i] : 0, column = count - zone.fewest;
-        const T* own = marks + 1 + column * zone.mark_count;
-        if (count < zone.least) return {-none, T{}, -none, -none, count, column, own};
-        const bool is_finite = (value - error > -none) & (value + error < none);
-        return {value, error, is_finite ? value - error : -none, is_finite ? value + error : none, count, column, own};
+        return reading(zone, marks, (T)zone.side * values[i], sizeof(T) == 4 ? errors[i] : T{}, failures ? (int)failures[i] : 0);
     }
 };
 
 #if defined(__CUDACC__) || defined(GPUSTAT_HOST_THREADS)
+// A share of the table is so many replications, so far apart. A warp's shares interleave.
+constexpr int SHARE = 32, STEP = WARP;
+
 template <class... Any>
 INLINE int skip_clear_runs(int start, const Any&...) { return start; }
+INLINE unsigned add_to(unsigned& count, unsigned amount) { return amount ? atomicAdd(&count, amount) : 0; }
 #else
+constexpr int SHARE = 4096, STEP = 1;
+
+INLINE unsigned add_to(unsigned& count, unsigned amount) { return (count += amount) - amount; }
 
 // Gathers the lanes of several masks into the 32 bits of a number, with add(mask, its first bit).
 #ifdef __AVX512DQ__
@@ -116,44 +133,81 @@ template <> struct MaskOf<float> { typedef int Type __attribute__((vector_size(S
 // adds those that are surely above a lone column to `above`, and calls look(i) for the rest.
 template <class T, class Look>
 INLINE int skip_clear_runs(int start, int stop, const ZoneView<T>& view, unsigned& above, Look look) {
+    int near[SHARE + 1], found = 0;
     typedef T Vector __attribute__((vector_size(SIFT_BYTES), aligned(4)));
     typedef typename MaskOf<T>::Type Mask;
-    const T side = (T)view.zone.side, none = endless<T>();
-    const T floor = view.marks[0], ceiling = view.failures ? none : view.marks[view.zone.mark_count];
+    const T side = (T)view.zone.side;
+    const T floor = view.marks[0], ceiling = view.failures ? endless<T>() : view.marks[view.zone.mark_count];
     for (; start + 32 <= stop; start += 32) {
         MaskBits<Mask> over, under;
+        // The table is far larger than the cache, and a processor does not follow so many rows by itself.
+        UNROLL for (int k = 0; k < 32; k += 64 / sizeof(T)) {
+            __builtin_prefetch(view.values + start + k + SHARE, 0, 2);
+            if (sizeof(T) == 4) __builtin_prefetch(view.errors + start + k + SHARE, 0, 2);
+        }
         UNROLL for (int k = 0; k < 32; k += SIFT_BYTES / sizeof(T)) {
             const Vector value = *(const Vector*)(view.values + start + k) * side;
             const Vector error = sizeof(T) == 4 ? *(const Vector*)(view.errors + start + k) : Vector{};
-            over.add((Mask)((value - error > ceiling) & (value < none)), k);
-            under.add((Mask)((value + error < floor) & (value > -none)), k);
+            const Vector reach = error + value * T{};  // NaN, and so never clear, if the value is not finite
+            over.add((Mask)(value - reach > ceiling), k);
+            under.add((Mask)(value + reach < floor), k);
         }
         above += __builtin_popcount(over.all());
-        for (unsigned near = ~(over.all() | under.all()); near; near &= near - 1) look(start + __builtin_ctz(near));
+        // Most runs have none or one, in no pattern. So the first is listed without a branch, and looked at later.
+        u64 rest = (unsigned)~(over.all() | under.all());
+        do {
+            near[found] = start + __builtin_ctzll(rest | 1ull << 32);
+            found += rest != 0;
+        } while (rest &= rest - 1);
     }
+    for (int k = 0; k < found; ++k) look(near[k]);
     return start;
 }
 #endif
 
-// Replications start, start + step ... before `stop`.
-struct Share {
-    int start, stop, step;
+// What every entry point is given. The table has `count` columns.
+struct Sifting {
+    const Zone* zones;
+    i64 zone_count;
+    const void *marks, *table;
+    i64 count;
+    unsigned* counts;
+    i64 room;  // for each of the next three
+    Record* records;
+    i64* chosen;
+    Record* settled;
 };
+#define SIFT_PARAMETERS                                                                                  \
+    const Zone* zones, i64 zone_count, const void* marks, const void* table, i64 count, unsigned* counts, \
+        i64 room, Record* records, i64* chosen, Record* settled
 
-// Calls touch(i, reading) for each that touches its column of the zone. A column has `width` counts, of which
-// the first is of those above it. add(place, amount) adds to a count.
-template <class T, class Add, class Touch>
-INLINE void scan(const ZoneView<T>& view, Share share, int width, Add add, Touch touch) {
-    unsigned above = 0;
+#define SIFTING Sifting{zones, zone_count, marks, table, count, counts, room, records, chosen, settled}
+
+// Calls touch(i, reading) for each replication of the share that touches its column of the zone. A column has
+// `width` counts, of which the first is of those above it.
+template <class T, class Touch>
+INLINE void scan(const Sifting& job, const ZoneView<T>& view, int start, int width, Touch touch) {
+    unsigned above = 0, *counts = job.counts + view.zone.counts_at;
     const auto look = [&](int i) {
         const Reading<T> found = view[i];
         const bool is_above = found.low > found.marks[view.zone.mark_count - 1];
-        if (view.failures) add(view.zone.counts_at + found.column * width, is_above);
+        if (view.failures && width) add_to(counts[found.column * width], is_above);
         else above += is_above;
         if (!is_above & (found.high >= found.marks[0])) touch(i, found);
     };
-    for (int i = skip_clear_runs(share.start, share.stop, view, above, look); i < share.stop; i += share.step) look(i);
-    add(view.zone.counts_at, above);
+    const int stop = start + SHARE * STEP < (int)job.count ? start + SHARE * STEP : (int)job.count;
+    for (int i = skip_clear_runs(start, stop, view, above, look); i < stop; i += STEP) look(i);
+    add_to(counts[0], above);
+}
+
+// Calls run(view, which). All the zones take one share before the next, while it is cached.
+template <class Run>
+INLINE void each_zone(const Sifting& job, Run run) {
+    for (int z = 0; z < (int)job.zone_count; ++z) {
+        const Zone zone = job.zones[z];
+        if (zone.errors_row >= 0) run(ZoneView<float>(zone, (const float*)job.table, job.count, (const float*)job.marks), z);
+        else run(ZoneView<double>(zone, (const double*)job.table, job.count, (const double*)job.marks), z);
+    }
 }
 
 // The marks ascend, and BINS equal bins lie between each and the next. The ends' bins take all that is beyond.
@@ -161,46 +215,64 @@ template <class T>
 INLINE int bin_of(T x, const T* marks, int mark_count) {
     int part = 0;
     while (part + 2 < mark_count && x > marks[part + 1]) ++part;
-    const T place = (x - marks[part]) / (marks[part + 1] - marks[part]) * (T)BINS;
-    return part * BINS + (place >= (T)(BINS - 1) ? BINS - 1 : place > T{} ? (int)place : 0);
+    T place = (x - marks[part]) / (marks[part + 1] - marks[part]) * (T)BINS;
+    place = place > T{} ? place : T{};
+    return part * BINS + (int)(place < (T)(BINS - 1) ? place : (T)(BINS - 1));
 }
 
-// The counts are of those above the zone; then, of those that touch it, a histogram of their low ends and one of
-// their high ends. All the columns share them.
-template <class T, class Add>
-INLINE void tally_zone(const ZoneView<T>& view, Share share, Add add) {
-    const int marks = view.zone.mark_count, lows_at = view.zone.counts_at + 1, highs_at = lows_at + (marks - 1) * BINS;
-    scan(view, share, 0, add, [&](int, const Reading<T>& found) {
-        // The marks were rounded to T, which may be coarser than the bins.
-        const T rounding = (found.value < T{} ? -found.value : found.value) * (T)(sizeof(T) == 4 ? 0x1p-22 : 0x1p-51);
-        const bool is_finite = found.low > -endless<T>();
-        add(lows_at + bin_of(is_finite ? found.low - rounding : found.low, found.marks, marks), 1);
-        add(highs_at + bin_of(is_finite ? found.high + rounding : found.high, found.marks, marks), 1);
+// A zone's counts are of those above it; then, of those that touch it, a histogram of their low ends and one of
+// their high ends. All its columns share them.
+INLINE void tally_share(const Sifting& job, int start) {
+    each_zone(job, [&](const auto view, int) {
+        const int marks = view.zone.mark_count;
+        unsigned *lows = job.counts + view.zone.counts_at + 1, *highs = lows + (marks - 1) * BINS;
+        scan(job, view, start, 0, [&](int, const auto& found) {
+            // The marks were rounded to T, which may be coarser than the bins.
+            typedef decltype(found.low) T;
+            const T size = found.low > -endless<T>() ? (found.value < T{} ? -found.value : found.value) : T{};
+            const T rounding = size * (T)(sizeof(T) == 4 ? 0x1p-22 : 0x1p-51);
+            add_to(lows[bin_of(found.low - rounding, found.marks, marks)], 1);
+            add_to(highs[bin_of(found.high + rounding, found.marks, marks)], 1);
+        });
     });
 }
 
-// With marks within the zone, only a value that touches one is recorded. Any other is counted for each that it
-// passes, after its column's count of those above.
-template <class T, class Add, class Keep>
-INLINE void sift_zone(const ZoneView<T>& view, unsigned which, Share share, Add add, Keep keep) {
-    const int within = view.zone.mark_count - 2;
-    scan(view, share, 1 + within, add, [&](int i, const Reading<T>& found) {
-        bool is_wanted = within == 0;
-        for (int k = 1; k <= within; ++k) is_wanted |= (found.low <= found.marks[k]) & (found.marks[k] <= found.high);
-        if (is_wanted) return keep(Record{found.value, (float)found.error, which, (unsigned)i, (unsigned)found.failures});
-        const int counts_at = view.zone.counts_at + found.column * (1 + within);
-        for (int k = 1; k <= within; ++k) add(counts_at + k, found.low > found.marks[k]);
+// For a value that touches a zone. With marks within the zone, it needs a record only if it touches one of those.
+// Otherwise it is counted for each that it passes, after its column's count of those above.
+template <class T>
+INLINE bool needs_record(const Sifting& job, const Zone& zone, const Reading<T>& found) {
+    const int within = zone.mark_count - 2;
+    bool touches = within == 0;
+    for (int k = 1; k <= within; ++k) touches |= (found.low <= found.marks[k]) & (found.marks[k] <= found.high);
+    unsigned* counts = job.counts + zone.counts_at + found.column * (1 + within);
+    for (int k = 1; k <= within && !touches; ++k) add_to(counts[k], found.low > found.marks[k]);
+    return touches;
+}
+
+INLINE void sift_share(const Sifting& job, int start) {
+    unsigned redone[SHARE] = {};  // from 1. A replication is chosen once, however many zones it touches
+    each_zone(job, [&](const auto view, int which) {
+        scan(job, view, start, view.zone.mark_count - 1, [&](int i, const auto& found) {
+            if (!needs_record(job, view.zone, found)) return;
+            unsigned& own = redone[(i - start) / STEP];
+            if (view.errors && !own && (own = add_to(job.counts[CHOSEN], 1) + 1) <= job.room) job.chosen[own - 1] = i;
+            const unsigned place = add_to(job.counts[RECORDS], 1);
+            if (place < job.room)
+                job.records[place] = {found.value, (float)found.error, (unsigned)which, (unsigned)found.failures, own - 1};
+        });
     });
 }
 
-// What both entry points are given. counts[0] is the number of records found, of which at most `room` are written.
-#define SIFT_PARAMETERS                                                                                  \
-    const Zone* zones, i64 zone_count, const void* marks, const void* table, i64 count, unsigned* counts, \
-        Record* records, i64 room
+// The table is now that of the chosen replications, and it and the marks are in float64.
+INLINE void settle_record(const Sifting& job, Record record) {
+    const Zone zone = job.zones[record.zone];
+    const double exact = zone.side * ((const double*)job.table)[zone.row * job.count + record.redone];
+    const bool has_bound = (record.value - record.error > -endless<double>()) & (record.value + record.error < endless<double>());
+    const bool is_within = (exact - record.value <= record.error) & (record.value - exact <= record.error);
+    add_to(job.counts[VIOLATIONS], has_bound & !is_within);
 
-// Calls run(view) with the zone, in its table's precision.
-template <class Run>
-INLINE void with_view(Zone zone, const void* marks, const void* table, i64 pitch, Run run) {
-    if (zone.errors_row >= 0) run(ZoneView<float>(zone, (const float*)table, pitch, (const float*)marks));
-    else run(ZoneView<double>(zone, (const double*)table, pitch, (const double*)marks));
+    const Reading<double> found = reading(zone, (const double*)job.marks + zone.marks_at, exact, 0.0, record.failures);
+    record.value = found.value;
+    if (found.low > found.marks[zone.mark_count - 1]) add_to(job.counts[zone.counts_at + found.column * (zone.mark_count - 1)], 1);
+    else if (found.high >= found.marks[0] && needs_record(job, zone, found)) job.settled[add_to(job.counts[SETTLED], 1)] = record;
 }

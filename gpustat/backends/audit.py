@@ -19,9 +19,8 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpustat.arrays import HOST, Floats
+from gpustat.arrays import HOST, Array, Floats
 from gpustat.backends.base import Backend, Simulator, Values
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
@@ -124,7 +123,7 @@ class AuditedSimulator(Simulator):
     def screen(self, first: int, count: int) -> Values:
         return self.together([self], first, count, screen=True)[0]
 
-    def redo(self, first: int, offsets: NDArray[np.int64]) -> Values:
+    def redo(self, first: int, offsets: Array) -> Values:
         return self.fast.redo(first, offsets)
 
     def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> list[Values]:

@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpustat.arrays import Array, Counts, Device
 from gpustat.backends.draw import ArraySampler
-from gpustat.backends.sift import Sifted, Zone, sift_arrays
+from gpustat.backends.sift import Redo, Sifted, Zone, sift_arrays
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError
 from gpustat.stats.declare import LifetimeTest
@@ -81,7 +80,7 @@ class Simulator:
     def screen(self, first: int, count: int) -> Values:
         raise NotImplementedError
 
-    def redo(self, first: int, offsets: NDArray[np.int64]) -> Values:
+    def redo(self, first: int, offsets: Array) -> Values:
         """The float64 values of some replications that were screened."""
         raise NotImplementedError
 
@@ -161,7 +160,8 @@ class Backend:
         """Whether the kernel computes it. If not, array code does."""
         return False
 
-    def sift(self, table: Array, zones: Sequence[Zone]) -> Sifted:
+    def sift(self, table: Array, zones: Sequence[Zone], redo: Redo | None = None) -> Sifted:
+        """`redo` settles the records of a screened table."""
         return sift_arrays(self.device, table, zones)
 
     def tally(self, table: Array, zones: Sequence[Zone]) -> Sequence[Counts]:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from gpustat.backends.fused_simulator import FusedSimulator
 from gpustat.backends.gpu import CupyBackend
 from gpustat.backends.occupancy import WARP, choose_layout
 from gpustat.backends.plan import Plan
+from gpustat.backends.sift import Sifting
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.builtin.papers import odl
 from gpustat.stats.statistic import Statistic
@@ -24,14 +25,9 @@ from gpustat.stats.statistic import Statistic
 NVRTC_OPTIONS = ("-std=c++17",)
 BY_THREAD = ("simulate_complete", "simulate_censored", "simulate_samples")
 SCREENING = ("simulate_screened", "simulate_screened_censored")
-SIFTING = ("tally", "sift")
-ENTRIES = (
-    *BY_THREAD,
-    *(f"{entry}_by_warp" for entry in BY_THREAD),
-    *SCREENING,
-    "simulate_together",
-    *SIFTING,
-)
+SIFTING = ("tally", "sift", "settle")
+SHARE = 32  # replications that a thread sifts, as in kernels/sift.h
+ENTRIES = (*BY_THREAD, *(f"{entry}_by_warp" for entry in BY_THREAD), *SCREENING, "simulate_together", "sift")
 # With one thread a sample, longer samples would leave the device idle and one launch too long.
 MAX_N_BY_THREAD = 1024
 # Values touched in one launch, for each multiprocessor: an estimated tenth of a second on a display GPU.
@@ -156,14 +152,16 @@ class CudaBackend(CupyBackend, FusedBackend):
             )
 
     def kernel(self, entry: str, routines: Mapping[str, str] | None = None) -> Any:
-        if (key := (entry, *(routines or ()))) not in self.kernels:
-            module = self.cupy.RawModule(code=cuda_source(entry, routines), options=NVRTC_OPTIONS)
-            self.kernels[key] = module.get_function(entry)
+        part = "sift" if entry in SIFTING else entry
+        if (key := (part, *(routines or ()))) not in self.kernels:
+            module = self.cupy.RawModule(code=cuda_source(part, routines), options=NVRTC_OPTIONS)
+            self.kernels[key] = cache(module.get_function)
+            self.kernels[key](entry)
             with suppress(OSError):
                 cache_folder().mkdir(parents=True, exist_ok=True)
                 for name in key:
                     cuda_marker(name).touch()
-        return self.kernels[key]
+        return self.kernels[key](entry)
 
     def identify(self, sources: Mapping[str, str]) -> Mapping[str, int]:
         return {name: place for place, name in enumerate(sources)}
@@ -207,18 +205,9 @@ class CudaBackend(CupyBackend, FusedBackend):
             span = np.uint64(call.first), np.int64(start), np.int64(stop)
             kernel((blocks,), (block,), (words, *span, *arrays), shared_mem=block * bytes_on_chip)
 
-    def run_on_zones(self, entry: str, zones: Array, marks: Array, table: Array, *outputs: Array) -> None:
-        counts, records = outputs
-        kernel, count = self.kernel(entry), table.shape[1]
-        layout = choose_layout(self.card.limits, kernel.num_regs, 0)
-        resident = self.card.multiprocessors * layout.resident_threads
-        threads_a_zone = min(count, max(resident // len(zones), count // 256))
-        inputs = (
-            self.cupy.asarray(zones),
-            np.int64(len(zones)),
-            self.cupy.asarray(marks),
-            table,
-            np.int64(count),
+    def run_on_zones(self, entry: str, job: Sifting) -> None:
+        threads, block = len(job.records) if entry == "settle" else job.table.shape[1] / SHARE, 4 * WARP
+        job = job._replace(zones=self.cupy.asarray(job.zones), marks=self.cupy.asarray(job.marks))
+        self.kernel(entry)(
+            (math.ceil(threads / block),), (block,), job.arguments(lambda array: array, np.int64)
         )
-        grid = math.ceil(threads_a_zone / layout.block), len(zones)
-        kernel(grid, (layout.block,), (*inputs, counts, records, np.int64(len(records))))

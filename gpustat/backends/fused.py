@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpustat.arrays import Array, Counts, Floats
+from gpustat.arrays import Array, Counts
 from gpustat.backends.base import Backend
 from gpustat.backends.plan import Plan, make_plan
-from gpustat.backends.sift import BINS, RECORD, Sifted, Zone, pack_zones
+from gpustat.backends.sift import BINS, RECORD, TOTALS, BoundViolated, Redo, Sifted, Sifting, Zone, pack_zones
 from gpustat.distributions.sampling import Sampling
 from gpustat.notices import note
 from gpustat.stats.declare import MomentTest
@@ -37,7 +37,7 @@ class Call(NamedTuple):
     items: int
     out: Array
     column: int = 0
-    chosen: Counts | None = None
+    chosen: Array | None = None
     scatter: bool = False
     given: Array | None = None
     routines: Routines | None = None
@@ -59,8 +59,8 @@ class FusedBackend(Backend, ABC):
         """What the kernel calls each of these routines by."""
 
     @abstractmethod
-    def run_on_zones(self, entry: str, zones: Array, marks: Array, table: Array, *outputs: Array) -> None:
-        """`tally` or `sift` of kernels/sift.h. The outputs are its counts and its records."""
+    def run_on_zones(self, entry: str, job: Sifting) -> None:
+        """An entry point of kernels/sift.h."""
 
     def screening_table(self, rows: int, count: int) -> Array:
         """Good until this thread asks for another."""
@@ -105,27 +105,41 @@ class FusedBackend(Backend, ABC):
         return draw
 
     def tally(self, table: Array, zones: Sequence[Zone]) -> Sequence[Counts]:
-        widths = [1 + 2 * BINS * (zone.marks.shape[1] - 1) for zone in zones]
-        return self._count_zones("tally", table, zones, widths, room=0)[0]
+        counts_at = np.cumsum([TOTALS, *(1 + 2 * BINS * (zone.marks.shape[1] - 1) for zone in zones)])
+        job = self._sifting(table, zones, counts_at, room=0)
+        return np.split(self._counts_after("tally", job), counts_at[:-1])[1:]
 
-    def sift(self, table: Array, zones: Sequence[Zone]) -> Sifted:
-        widths = [zone.marks[:, 1:].size for zone in zones]
-        room = len(zones) * min(table.shape[1], 8192 + table.shape[1] // 64)
-        counts, records = self._count_zones("sift", table, zones, widths, room)
-        # NumPy sorts 16 bits by radix, and copies whole rows of words faster than records.
-        order = np.argsort(records.view(RECORD)["zone"][:, 0].astype(np.uint16), kind="stable")
-        shaped = [own.reshape(len(zone.marks), -1) for own, zone in zip(counts, zones, strict=True)]
-        return Sifted(shaped, records.take(order, axis=0).view(RECORD)[:, 0])
+    def sift(self, table: Array, zones: Sequence[Zone], redo: Redo | None = None) -> Sifted:
+        counts_at = np.cumsum([TOTALS, *(zone.marks[:, 1:].size for zone in zones)])
+        room, found = -1, len(zones) * min(table.shape[1], 8192 + table.shape[1] // 64)
+        while found > room:  # twice, if the records overflow
+            room = found
+            job = self._sifting(table, zones, counts_at, room)
+            counts = self._counts_after("sift", job)
+            found, chosen = counts[:2].tolist()
+        records = job.records[:found]
+        if redo and chosen:
+            job = job._replace(table=redo(job.chosen[:chosen]), records=records)
+            counts = self._counts_after("settle", job)
+            settled, violations = counts[2:TOTALS]
+            if violations:
+                raise BoundViolated
+            records = job.settled[:settled]
 
-    def _count_zones(
-        self, entry: str, table: Array, zones: Sequence[Zone], widths: list[int], room: int
-    ) -> tuple[list[Counts], Floats]:
-        """Each zone has so many counts. If the records overflow their room, it runs again with enough."""
-        device, counts_at = self.device, np.cumsum([1, *widths])
-        counts = device.xp.zeros(counts_at[-1], dtype=np.uint32)
-        records = device.xp.empty((room, RECORD.itemsize // 8), dtype=np.float64)
-        self.run_on_zones(entry, *pack_zones(zones, counts_at, table.dtype), table, counts, records)
-        [found], *each_zone = np.split(device.download(counts).astype(np.int64), counts_at[:-1])
-        if found > room:
-            return self._count_zones(entry, table, zones, widths, found)
-        return each_zone, device.download(records[:found])
+        words = self.device.download(records)
+        # NumPy sorts 16 bits by radix, and copies rows of words faster than records.
+        order = np.argsort(words.view(RECORD)["zone"][:, 0].astype(np.uint16), kind="stable")
+        each_zone = zip(np.split(counts, counts_at[:-1])[1:], zones, strict=True)
+        shaped = [own.reshape(len(zone.marks), -1) for own, zone in each_zone]
+        return Sifted(shaped, words.take(order, axis=0).view(RECORD)[:, 0], chosen)
+
+    def _sifting(self, table: Array, zones: Sequence[Zone], counts_at: Counts, room: int) -> Sifting:
+        xp = self.device.xp
+        records, settled = xp.empty((2, room, RECORD.itemsize // 8), dtype=np.float64)
+        counts, chosen = xp.zeros(counts_at[-1], dtype=np.uint32), xp.empty(room, dtype=np.int64)
+        return Sifting(*pack_zones(zones, counts_at), table, counts, records, chosen, settled)
+
+    def _counts_after(self, entry: str, job: Sifting) -> Counts:
+        with np.errstate(over="ignore"):
+            self.run_on_zones(entry, job._replace(marks=job.marks.astype(job.table.dtype)))
+        return self.device.download(job.counts).astype(np.int64)

@@ -154,10 +154,10 @@ class FusedSimulator(Simulator):
         unsure = device.xp.nonzero(failures < 0)[0]
         if len(unsure):
             exact = device.xp.empty((1, len(unsure)), dtype=np.float64)
-            self._count(Call(first, len(unsure), exact, chosen=device.download(unsure)))
+            self._count(Call(first, len(unsure), exact, chosen=unsure))
             failures[unsure] = device.xp.astype(exact[0], np.float32)
 
-    def redo(self, first: int, offsets: Counts) -> Values:
+    def redo(self, first: int, offsets: Array) -> Values:
         values = self.allocate(len(offsets))
         call = Call(first, len(offsets), values.table, chosen=offsets)
         for view, launch in self.launches.items():

@@ -13,6 +13,7 @@ from gpustat.backends.compiler import working_compiler
 from gpustat.backends.fused import Call, FusedBackend, Launch
 from gpustat.backends.fused_simulator import FusedSimulator
 from gpustat.backends.plan import Plan
+from gpustat.backends.sift import Sifting
 from gpustat.distributions.sampling import Sampling
 
 BATCH = struct.Struct("=QqQqQQQq")  # as in kernels/plan.h
@@ -79,9 +80,5 @@ class NativeBackend(FusedBackend):
 
         return launch
 
-    def run_on_zones(self, entry: str, zones: Array, marks: Array, table: Array, *outputs: Array) -> None:
-        counts, records = outputs
-        inputs = _address(zones), len(zones), _address(marks), _address(table), table.shape[1]
-        getattr(self.library, entry)(
-            *map(_Word, (*inputs, _address(counts), _address(records), len(records)))
-        )
+    def run_on_zones(self, entry: str, job: Sifting) -> None:
+        getattr(self.library, entry)(*map(_Word, job.arguments(_address, int)))

@@ -6,8 +6,8 @@ This is how a device summarises. kernels/sift.h does it for `native` and `cuda`,
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,14 @@ from numpy.typing import NDArray
 from gpustat.arrays import Array, Counts, Device, Floats
 
 BINS = 512  # of a histogram, between two marks
-RECORD = np.dtype([("value", "f8"), ("error", "f4"), ("zone", "u4"), ("place", "u4"), ("failures", "u4")])
+RECORD = np.dtype([("value", "f8"), ("error", "f4"), ("zone", "u4"), ("failures", "u4"), ("redone", "u4")])
+TOTALS = 4  # counts ahead of the zones': of records, chosen replications, settled records and violations
+
+Redo: TypeAlias = Callable[[Array], Array]  # gives the float64 table of some replications
+
+
+class BoundViolated(Exception):
+    """A screened value was further from the float64 one than its bound allows."""
 
 
 class Zone(NamedTuple):
@@ -35,7 +42,8 @@ class Sifted(NamedTuple):
     # For each zone, and each of its rows of marks. Of the replications without a record: how many are above
     # the zone, and then how many of the others pass each mark within it.
     counts: list[Counts]
-    records: NDArray[np.void]  # zone by zone. A value that is not finite always has one
+    records: NDArray[np.void]  # exact, and zone by zone. A value that is not finite always has one
+    redone: int = 0  # replications
 
 
 def sift_arrays(device: Device, table: Array, zones: Sequence[Zone]) -> Sifted:
@@ -70,8 +78,25 @@ def _sift_one(device: Device, table: Array, zone: Zone, which: int) -> tuple[Cou
     return counts, records
 
 
-def pack_zones(zones: Sequence[Zone], counts_at: Counts, precision: Any) -> tuple[Array, Array]:
-    """The kernel's `zones` and `marks`. `counts_at` says where each zone's counts start in its output."""
+class Sifting(NamedTuple):
+    """The arrays of the struct in kernels/sift.h. The first two are on the host."""
+
+    zones: NDArray[np.int32]
+    marks: NDArray[np.floating]
+    table: Array
+    counts: Array
+    records: Array
+    chosen: Array
+    settled: Array
+
+    def arguments(self, pointer: Callable[[Array], Any], number: Callable[[int], Any]) -> tuple[Any, ...]:
+        zones, marks, table, counts, *lists = map(pointer, self)
+        zone_count, count, room = map(number, (len(self.zones), self.table.shape[1], len(self.records)))
+        return zones, zone_count, marks, table, count, counts, room, *lists
+
+
+def pack_zones(zones: Sequence[Zone], counts_at: Counts) -> tuple[NDArray[np.int32], Floats]:
+    """The kernel's `zones` and `marks`. `counts_at` says where each zone's counts start."""
     heads = []
     marks: list[Any] = []
     marks_at = 0
@@ -80,5 +105,4 @@ def pack_zones(zones: Sequence[Zone], counts_at: Counts, precision: Any) -> tupl
         heads.append((*rows, zone.side, zone.fewest, zone.least, zone.marks.shape[1], marks_at, at))
         marks += [zone.marks[:, 0].min()], zone.marks.ravel()
         marks_at += 1 + zone.marks.size
-    with np.errstate(over="ignore"):
-        return np.array(heads, dtype=np.int32), np.concatenate(marks).astype(precision)
+    return np.array(heads, dtype=np.int32), np.concatenate(marks)

@@ -12,7 +12,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpustat.arrays import Floats
 from gpustat.backends.base import Backend, Simulator, Values
@@ -24,10 +23,6 @@ from gpustat.stats.statistic import Statistic
 
 LEAST_PILOT = 2048
 MOST_ZONES = 256  # at a time, to bound the records
-
-
-class BoundViolated(Exception):
-    """A screened value was further from the float64 one than its bound allows."""
 
 
 def summarise(
@@ -77,8 +72,14 @@ def _enclose_quantiles(
     # Floyd and Rivest's (1975) size, which balances the pilot against what it leaves to be looked at.
     size = count if count <= 4 * LEAST_PILOT else max(LEAST_PILOT, round(count ** (2 / 3)))
     pilot = backend.device.download(values.table[:, :size]).astype(float)
-    marked = [(watch, watch.enclose_by_pilot(pilot)) for watch in unknown]
-    marked = [(watch, marks) for watch, marks in marked if marks[0] < marks[-1] and size < count]
+    ends: dict[tuple[Statistic, int], Floats] = {}  # the levels of one test share them
+    marked = []
+    for watch in unknown:
+        if (key := (watch.statistic, watch.probe.side)) not in ends:
+            ends[key] = watch.sorted_ends(pilot)
+        marks = watch.enclose_by_pilot(*ends[key])
+        if marks[0] < marks[-1] and size < count:
+            marked.append((watch, marks))
     tallies = backend.tally(values.table, [watch.zone(marks) for watch, marks in marked]) if marked else []
     for (watch, marks), tally in zip(marked, tallies, strict=False):
         watch.enclose_by_histogram(marks, tally)
@@ -88,33 +89,17 @@ def _sift(
     simulator: Simulator, values: Values, first: int, watches: list[Watch], summaries: Summaries
 ) -> int:
     """Adds their summaries. Returns the number of replications that were computed again."""
-    counts, records = simulator.backend.sift(values.table, [watch.zone_to_sift() for watch in watches])
-    near, redone = records["value"], 0
-    if values.screened and len(records):
-        near, redone = _in_float64(simulator, first, watches, records)
+    zones = [watch.zone_to_sift() for watch in watches]
+    counts, records, redone = simulator.backend.sift(
+        values.table, zones, lambda chosen: simulator.redo(first, chosen).table
+    )
+    near = records["value"]
     failures = records["failures"].astype(np.int64)
     edges = np.searchsorted(records["zone"], np.arange(len(watches) + 1, dtype=np.uint32))
     for place, watch in enumerate(watches):
         own = slice(edges[place], edges[place + 1])
         summaries[watch.statistic, watch.probe] = watch.summary(near[own], failures[own], counts[place])
     return redone
-
-
-def _in_float64(
-    simulator: Simulator, first: int, watches: list[Watch], records: NDArray[np.void]
-) -> tuple[Floats, int]:
-    """The records' exact values, and the number of replications among them."""
-    device, zones = simulator.backend.device, records["zone"]
-    offsets, columns = np.unique(records["place"].astype(np.int64), return_inverse=True)
-    rows, sides = np.array([(watch.row, watch.probe.side) for watch in watches]).T
-    table = device.xp.reshape(simulator.redo(first, offsets).table, (-1,))
-    exact = sides[zones] * device.download(
-        device.xp.take(table, device.upload(rows[zones] * len(offsets) + columns))
-    )
-    is_bounded = np.isfinite(records["value"] + records["error"])
-    if np.any(is_bounded & ~(np.abs(exact - records["value"]) <= records["error"])):
-        raise BoundViolated
-    return exact, len(offsets)
 
 
 def _leading(

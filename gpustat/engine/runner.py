@@ -16,10 +16,11 @@ from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Values
 from gpustat.backends.costs import MOST_TOGETHER, replication_cost, slowness_of_arrays
 from gpustat.backends.screening import LEAST_SCREENED
+from gpustat.backends.sift import BoundViolated
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.quantiles import Window
-from gpustat.engine.reduce import BoundViolated, summarise
+from gpustat.engine.reduce import summarise
 from gpustat.engine.schedule import Start, in_order, one_ahead
 from gpustat.engine.summaries import Accumulator, Item, Leading, Probes, Summaries, merge
 from gpustat.engine.watch import Enclosure

@@ -71,9 +71,7 @@ class Exceedances(Tally):
         rules, width = self.thresholds.shape
         columns = self._columns(failures)
         counts = np.zeros((width, 2 * rules), dtype=np.int64)
-        np.add.at(
-            counts, self._columns(np.array(span)), clear[:, :1] + (clear[:, 1:] if clear.shape[1] > 1 else 0)
-        )
+        np.add.at(counts, self._columns(np.array(span)), clear[:, :1] + clear[:, 1:])
         for own, passed in zip(counts.T, near > self._bounds[:, columns], strict=True):
             own += np.bincount(columns[passed], minlength=width)
         return counts.T.reshape(2, rules, width)

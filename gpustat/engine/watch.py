@@ -46,50 +46,51 @@ class Watch:
         self.low, self.high, _ = Enclosure()  # of a quantile
 
     def zone(self, marks: Floats) -> Zone:
-        """From marks on its own scale."""
+        """From marks on its own scale: one row of them, or one for each number of failures."""
         side = self.probe.side
         if self.pivot:
-            marks = side * self.pivot.inverse(side * marks)
+            marks = side * self.pivot.inverse(side * np.atleast_2d(marks)[0])
         elif marks.ndim == 1:
             marks = np.tile(marks, (len(self.span), 1))
         return Zone(self.row, side, marks, self.errors_row, self.failures_row, self.span.start, self.least)
 
     def zone_to_sift(self) -> Zone:
-        """Near a pivot's marks only the pivot's own rounding may decide, so its zone has ends alone."""
-        if isinstance(self.probe, Quantile):
-            marks = np.array([self.low, self.high])
-        else:
-            marks = self.probe.marks(self.span)
-        return self.zone(marks.ravel()[[0, -1]] + (-1e-6, 1e-6) if self.pivot else marks)
+        if isinstance(self.probe, Exceedances):
+            return self.zone(self.probe.marks(self.span))
+        margin = 1e-6 if self.pivot else 0.0  # so that only the pivot's own rounding decides
+        return self.zone(np.array([self.low - margin, self.high + margin]))
 
     def _on_its_scale(self, values: Floats, failures: Counts) -> Floats:
         side = self.probe.side
         scaled = side * self.pivot.of(side * values, failures) if self.pivot else values
         return np.where(failures < self.least, -math.inf, scaled) if self.least else scaled
 
-    def enclose_by_pilot(self, pilot: Floats) -> Floats:
-        """From the table's first columns. Returns the marks of a histogram that would enclose it better."""
-        assert isinstance(self.probe, Quantile)
+    def sorted_ends(self, pilot: Floats) -> Floats:
+        """The least that each value of the table's first columns can be, and the most. Each row is sorted."""
         values = self.probe.side * pilot[self.row]
         errors = pilot[self.errors_row] if self.errors_row >= 0 else 0.0
         failures = pilot[self.failures_row].astype(np.int64)  # used only under ttt
-        is_bounded = np.isfinite(values + errors)
-        lows = np.sort(self._on_its_scale(np.where(is_bounded, values - errors, -math.inf), failures))
-        highs = np.sort(self._on_its_scale(np.where(is_bounded, values + errors, math.inf), failures))
-        first, last = self.probe.bracket(len(values))
+        ends = np.where(
+            np.isfinite(values + errors), [values - errors, values + errors], [[-math.inf], [math.inf]]
+        )
+        return np.sort([self._on_its_scale(end, failures) for end in ends])
+
+    def enclose_by_pilot(self, lows: Floats, highs: Floats) -> Floats:
+        """Returns the marks of a histogram that would enclose it better."""
+        assert isinstance(self.probe, Quantile)
+        size = len(lows)
+        first, last = self.probe.bracket(size)
         if first >= 1:
             self.low = tie_range(float(lows[first - 1]))[0]
-        if last <= len(values):
+        if last <= size:
             self.high = tie_range(float(highs[last - 1]))[1]
 
         # The histogram may gamble on a closer range. If it misses, these ends still hold.
         shares = np.clip(np.array(self.probe.bracket(self.count)) / self.count, 0, 1)
-        margins = HISTOGRAM_MARGIN * (1 + np.sqrt(len(values) * shares * (1 - shares)))
-        ranks = np.clip(shares * len(values) + margins * (-1, 1), 0, len(values) - 1).astype(int)
-        finite = lows[np.isfinite(lows)]
-        ends = np.clip(
-            [lows[ranks[0]], highs[ranks[1]]], finite.min(initial=math.inf), finite.max(initial=-math.inf)
-        )
+        margins = HISTOGRAM_MARGIN * (1 + np.sqrt(size * shares * (1 - shares)))
+        ranks = np.clip(shares * size + margins * (-1, 1), 0, size - 1).astype(int)
+        least_finite = lows[min(size - 1, int(np.searchsorted(lows, -math.inf, "right")))]
+        ends = np.clip([lows[ranks[0]], highs[ranks[1]]], least_finite, lows[-1])
         # Between its knots a pivot is linear, as the bins are.
         knots = np.sort(self.probe.side * SCORES) if self.pivot else np.empty(0)
         return np.insert(ends, 1, knots[(ends[0] < knots) & (knots < ends[1])])

@@ -38,8 +38,10 @@ def values(**options):
 def test_the_main_kernels_compile_under_nvrtc_with_no_spills(architecture):
     for entry in cuda.ENTRIES if architecture == "sm_80" else ("simulate_screened", "simulate_complete"):
         ptx, report, _ = compile_ptx(entry, architecture)
-        assert re.findall(r"\.entry (\w+)", ptx) == [entry]
+        assert set(re.findall(r"\.entry (\w+)", ptx)) == (set(cuda.SIFTING) if entry == "sift" else {entry})
         assert not re.search(r"\b(bar|barrier)\.sync", ptx)  # the host build could not check these
+        if entry in cuda.SCREENING:
+            assert ".f64" not in ptx
         assert re.search(rf"for {entry}\s.*?(\d+) bytes spill stores", report, re.S)[1] == "0"
 
 
@@ -221,6 +223,7 @@ def test_a_table_fetches_little_more_than_its_intervals(monkeypatch):
         "tally",
         "sift",
         "simulate_complete",
+        "settle",
     ]
 
 
@@ -240,7 +243,7 @@ def test_a_power_sends_only_what_touches_a_threshold(monkeypatch):
     assert gpustat.power(**job, backend="cuda").rows == gpustat.power(**job, backend="numpy").rows
     last_screening = max(k for k, launch in enumerate(fake.launches) if launch.entry == "simulate_screened")
     assert (
-        sum(launch.items for launch in fake.launches[last_screening + 1 :]) < 30
+        sum(launch.items for launch in fake.launches[last_screening + 1 :]) < 100
     )  # some 600 lie between them
 
 
@@ -259,7 +262,7 @@ def test_samples_stay_on_chip_and_launches_fit_the_card(monkeypatch):
     values(backend="cuda", n=50)
     screened = [launch for launch in fake.launches if launch.entry == "simulate_screened"]
     assert {(launch.threads, launch.shared_bytes) for launch in screened} == {(2 * 512, 128 * 52 * 4)}
-    assert len(fake.compiled) == 4  # with the redoing, the histogram and the sifting
+    assert len(fake.compiled) == 3
 
 
 @pytest.mark.long

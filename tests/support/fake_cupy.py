@@ -26,7 +26,7 @@ SHARED_BYTES = 48 * 1024
 
 @cache
 def compile_ptx(entry, architecture):
-    return cuda.compile_offline(cuda.cuda_source(entry), architecture)
+    return cuda.compile_offline(cuda.cuda_source("sift" if entry in cuda.SIFTING else entry), architecture)
 
 
 @cache
@@ -114,7 +114,9 @@ class FakeCupy:
         if 8 * np.prod(shape) > self.largest_allocation:
             self.refused += 1
             raise self.out_of_memory
-        return np.full(shape, np.nan, dtype=dtype)  # so that reading what was never written shows
+        return np.full(
+            shape, np.nan if np.dtype(dtype).kind == "f" else -1, dtype=dtype
+        )  # so that reading what was never written shows
 
     def asnumpy(self, array):
         self.downloaded += np.size(array)
