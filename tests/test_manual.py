@@ -63,4 +63,5 @@ def test_the_notebook_runs_and_ends_in_a_report(tmp_path):
     report = "".join(output["text"] for output in notebook.cells[-1].outputs)
     assert report.startswith(f"gpustat {gpustat.__version__}, Python")
     assert ": passed\n" in report
+    assert "the whole command, for 5e8 draws" in report
     assert report.count("million samples a second") == 3

@@ -21,7 +21,7 @@ from gpustat.engine.summaries import FailureCounts, Item, Leading, Probes, Summa
 from gpustat.engine.watch import Enclosure, Watch
 from gpustat.stats.statistic import Statistic
 
-LEAST_PILOT = 2048
+MOST_WITHOUT_HISTOGRAM = 2**15  # replications. The host sorts so few sooner than it could ask for one
 MOST_ZONES = 256  # at a time, to bound the records
 
 
@@ -70,15 +70,15 @@ def _enclose_quantiles(
         return
 
     # Floyd and Rivest's (1975) size, which balances the pilot against what it leaves to be looked at.
-    size = count if count <= 4 * LEAST_PILOT else max(LEAST_PILOT, round(count ** (2 / 3)))
+    size = count if count <= MOST_WITHOUT_HISTOGRAM else max(2048, round(count ** (2 / 3)))
     pilot = backend.device.download(values.table[:, :size]).astype(float)
     ends: dict[tuple[Statistic, int], Floats] = {}  # the levels of one test share them
     marked = []
     for watch in unknown:
         if (key := (watch.statistic, watch.probe.side)) not in ends:
             ends[key] = watch.sorted_ends(pilot)
-        marks = watch.enclose_by_pilot(*ends[key])
-        if marks[0] < marks[-1] and size < count:
+        watch.enclose_by_pilot(*ends[key])
+        if size < count and np.ptp(marks := watch.histogram_marks(*ends[key])) > 0:
             marked.append((watch, marks))
     tallies = backend.tally(values.table, [watch.zone(marks) for watch, marks in marked]) if marked else []
     for (watch, marks), tally in zip(marked, tallies, strict=False):

@@ -75,8 +75,7 @@ class Watch:
         )
         return np.sort([self._on_its_scale(end, failures) for end in ends])
 
-    def enclose_by_pilot(self, lows: Floats, highs: Floats) -> Floats:
-        """Returns the marks of a histogram that would enclose it better."""
+    def enclose_by_pilot(self, lows: Floats, highs: Floats) -> None:
         assert isinstance(self.probe, Quantile)
         size = len(lows)
         first, last = self.probe.bracket(size)
@@ -85,7 +84,10 @@ class Watch:
         if last <= size:
             self.high = tie_range(float(highs[last - 1]))[1]
 
-        # The histogram may gamble on a closer range. If it misses, these ends still hold.
+    def histogram_marks(self, lows: Floats, highs: Floats) -> Floats:
+        """They gamble on a closer range than the pilot's. If that misses, the pilot's ends still hold."""
+        assert isinstance(self.probe, Quantile)
+        size = len(lows)
         shares = np.clip(np.array(self.probe.bracket(self.count)) / self.count, 0, 1)
         margins = HISTOGRAM_MARGIN * (1 + np.sqrt(size * shares * (1 - shares)))
         ranks = np.clip(shares * size + margins * (-1, 1), 0, size - 1).astype(int)

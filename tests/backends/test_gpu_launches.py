@@ -229,8 +229,8 @@ def test_a_table_fetches_little_more_than_its_intervals(monkeypatch):
 
 def test_later_pieces_take_their_zone_from_the_earlier(monkeypatch):
     fake = FakeCupy().install(monkeypatch)
-    job = {"test": "odl", "n": 5, "levels": 0.9, "reps": 340_000}
-    found = values(backend="cuda", batch=20_000, **job)
+    job = {"test": "odl", "n": 5, "levels": 0.9, "reps": 680_000}
+    found = values(backend="cuda", batch=40_000, **job)
     np.testing.assert_allclose(found, values(backend="numpy", **job), rtol=1e-9)
     assert [launch.entry for launch in fake.launches].count("tally") == 1
     redone = [launch.items for launch in fake.launches if launch.entry == "simulate_complete"]

@@ -126,7 +126,7 @@ SHAPES = {
 @given(
     seed=SEEDS,
     shape=st.sampled_from(list(SHAPES)),
-    reps=st.sampled_from([5000, 20_001, 60_000]),
+    reps=st.sampled_from([5000, 40_001, 60_000]),
     side=st.sampled_from([1, -1]),
 )
 def test_screened_values_give_the_exact_ranks_and_counts(seed, shape, reps, side):
