@@ -7,10 +7,12 @@ responses are measured on the quantiles of the exponential, at several n, and ex
 
 from __future__ import annotations
 
+import itertools
 import math
-import time
+import sys
 import tracemalloc
 from functools import cache, cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -47,18 +49,37 @@ def log_hazard_slope(score: Score, x: Floats) -> Floats:
 
 
 def visits_pairs(statistic: Statistic) -> bool:
-    """Whether its memory or time grows as n^2, which rules out large sizes."""
+    """Whether its memory grows as n^2, or it loops over the sample in Python. Either rules out large sizes.
+
+    Both are counted and not timed, so that the answer is the same on every machine and every day.
+    """
     if statistic.test.built_in or statistic.test.degree > 1:
         return statistic.test.degree > 1
-    sample, started, watched = Samples(quantiles(1024)[None]), time.process_time(), tracemalloc.is_tracing()
+    _effort(statistic, 256)  # it may import or cache something
+    memory, lines = _effort(statistic, 512) / _effort(statistic, 256)
+    return bool(memory > 3 or lines > 1.2)  # 4 and 2, but for what does not grow
+
+
+def _effort(statistic: Statistic, n: int) -> Floats:
+    """The bytes at its peak, and the lines of Python that it runs."""
+    lines = itertools.count()
+
+    def count_line(*_: object) -> Any:
+        next(lines)
+        return count_line
+
+    sample, debugger, is_watched = Samples(quantiles(n)[None]), sys.gettrace(), tracemalloc.is_tracing()
     tracemalloc.start()
     tracemalloc.reset_peak()
     before = tracemalloc.get_traced_memory()[0]
-    evaluate_statistics(HOST, [statistic], sample)
-    peak = tracemalloc.get_traced_memory()[1] - before
-    if not watched:
-        tracemalloc.stop()
-    return peak > 2**19 or time.process_time() - started > 0.01
+    sys.settrace(count_line)
+    try:
+        evaluate_statistics(HOST, [statistic], sample)
+        return np.array([tracemalloc.get_traced_memory()[1] - before, next(lines)], dtype=float)
+    finally:
+        sys.settrace(debugger)
+        if not is_watched:
+            tracemalloc.stop()
 
 
 class DeclaredLimit:
