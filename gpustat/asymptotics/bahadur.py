@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from gpustat.asymptotics.degenerate import DegenerateKernel, kernel_of
 from gpustat.asymptotics.distance import Distance
+from gpustat.asymptotics.kernels import DegenerateKernel, kernel_of
 from gpustat.asymptotics.limits import Advance, Degenerate, Limit, Score, best_efficiency
 from gpustat.asymptotics.normal import find_limit, knows_scale
 from gpustat.asymptotics.sorted_limit import SortedLimit

@@ -1,4 +1,4 @@
-"""The large-sample distribution of a moment test or a kernel under the null, from its declaration."""
+"""The large-sample distribution of a statistic under the null; and that of a moment test, from its formula."""
 
 import math
 from collections.abc import Callable
@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from gpustat.arrays import HOST, Floats
+from gpustat.arrays import Floats
 from gpustat.errors import NotApplicable
-from gpustat.stats.declare import MomentTest, PairwiseTest
+from gpustat.stats.declare import MomentTest
 from gpustat.stats.expression import Moment, evaluate, moments_in
 
 # The trapezoid rule in ln x converges geometrically for these integrands.
@@ -54,7 +54,7 @@ def best_efficiency(score: Score, scale_known: bool) -> float:
     return math.sqrt(max(0.0, np.sum(values**2 * _WEIGHTS) - along_scale**2))
 
 
-def _without_variance(label: str, infinite: bool) -> NotApplicable:
+def without_variance(label: str, infinite: bool) -> NotApplicable:
     if infinite:
         return NotApplicable(label, "has infinite null variance, so it has no normal limit")
     return Degenerate(label, "has null variance 0 to first order, so it has no normal limit")
@@ -89,7 +89,7 @@ class MomentLimit:
     def _influence(self) -> Floats:
         """The influence function times the root of the density."""
         if not self.finite_variance:
-            raise _without_variance(self.label, infinite=True)
+            raise without_variance(self.label, infinite=True)
         influence: Floats = np.zeros_like(_X)
         for moment, slope in self.gradient.items():
             feature = np.exp(moment.power * np.log(_X) - (moment.rate + 0.5) * _X)
@@ -105,7 +105,7 @@ class MomentLimit:
 
     def check_variance(self) -> None:
         if not self.spread > max(1e4 * self.rounding, 1e-8 * self.response):
-            raise _without_variance(self.label, infinite=False)
+            raise without_variance(self.label, infinite=False)
 
     @property
     def sigma0(self) -> float:
@@ -117,57 +117,3 @@ class MomentLimit:
 
     def pitman(self, score: Score) -> float:
         return float(np.sum(self._influence * score(_X) * _ROOT_DENSITY * _WEIGHTS)) / self.sigma0
-
-
-def exponential_grid(size: int, shifts: Floats) -> tuple[Floats, Floats]:
-    """Nodes and weights for a mean under the unit exponential: a row for each shift, in steps."""
-    t = -3.4 + 8.6 * (np.arange(size) + shifts[:, None]) / size
-    x = np.logaddexp(0, 2 * np.sinh(t))
-    weights = np.cosh(t) * -np.expm1(-x) * np.exp(-x)
-    return x, weights / weights.sum(axis=1, keepdims=True)
-
-
-class KernelLimit:
-    """The influence function is the kernel's mean with one argument held (Hoeffding 1948).
-
-    The other arguments' grids shift from node to node, so that the errors at a jump or kink cancel.
-    """
-
-    rate = -0.5
-
-    def __init__(self, test: PairwiseTest, form: str, advance: Advance = no_progress) -> None:
-        held, others = (8192, [4096]) if test.degree == 2 else (2048, [401, 421])
-        [self.x], [self.weights] = exponential_grid(held, np.array([0.0]))
-        grids = [
-            exponential_grid(size, (np.arange(128) * turn % 128 + 0.5) / 128)
-            for size, turn in zip(others, (79, 37), strict=False)
-        ]
-        influence, squares = np.zeros(held), np.zeros(held)
-        with np.errstate(all="ignore"):
-            for k, x in enumerate(self.x):
-                rest = [np.atleast_2d(a) for a in np.meshgrid(*(nodes[k % 128] for nodes, _ in grids))]
-                weights = math.prod(np.meshgrid(*(shares[k % 128] for _, shares in grids), sparse=True))
-                for place in range(test.degree):
-                    arguments = [a.copy() for a in rest]
-                    arguments.insert(place, np.full_like(rest[0], x))
-                    values = test.apply(HOST, *arguments)
-                    weighted = values * weights
-                    influence[k] += weighted.sum()
-                squares[k] = np.sum(weighted * values)
-                advance(1 / held)
-            self.centre = float(np.sum(influence * self.weights)) / test.degree
-            influence -= test.degree * self.centre
-            if form == "invariant":  # dividing by the mean removes the part along the scale's score
-                influence -= np.sum(influence * (self.x - 1) * self.weights) * (self.x - 1)
-            parts = influence**2 * self.weights
-        self.influence, self.sigma0 = influence, math.sqrt(parts.sum())
-        if not parts[(self.x > 120) | (self.x < 1e-11)].sum() <= 1e-6 * parts.sum() < math.inf:
-            raise _without_variance(test.label, infinite=True)
-        if self.sigma0 <= 4e-3 * math.sqrt(np.sum(squares * self.weights)):
-            raise _without_variance(test.label, infinite=False)
-
-    def centre_at(self, n: int) -> float:
-        return self.centre
-
-    def pitman(self, score: Score) -> float:
-        return float(np.sum(self.influence * score(self.x) * self.weights)) / self.sigma0

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from gpustat.asymptotics.limits import Advance, KernelLimit, Limit, MomentLimit, no_progress
+from gpustat.asymptotics.kernels import KernelLimit
+from gpustat.asymptotics.limits import Advance, Limit, MomentLimit, no_progress
 from gpustat.asymptotics.sorted_limit import DeclaredLimit, SortedLimit
 from gpustat.errors import NotApplicable
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest, SortedTest, declarer

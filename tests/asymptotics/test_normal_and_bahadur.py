@@ -8,8 +8,7 @@ from pytest import approx
 from scipy import stats
 
 import gpustat
-from gpustat.asymptotics.degenerate import DegenerateKernel, kernel_of
-from gpustat.asymptotics.limits import KernelLimit
+from gpustat.asymptotics.kernels import DegenerateKernel, KernelLimit, kernel_of
 from gpustat.asymptotics.normal import find_limit
 from gpustat.stats.registry import resolve_test
 from support import long_cases

@@ -1,22 +1,77 @@
-"""The local Bahadur efficiency of a degenerate kernel, from its largest eigenvalue.
+"""The large-sample behaviour of a mean over pairs or triples: its normal limit, or its largest eigenvalue.
 
-Such a statistic is a quadratic form in the sample's departure from the exponential. Its null tail is set by
-the direction in which the form is largest. So its efficiency along a family is the form's value in that
-family's direction, over that largest value.
+A degenerate kernel has no normal limit. It is a quadratic form in the sample's departure from the
+exponential, and its null tail is set by the direction in which the form is largest. So its Bahadur
+efficiency along a family is the form's value in that family's direction, over that largest value.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from gpustat.arrays import HOST, Floats
-from gpustat.asymptotics.limits import Score, best_efficiency, exponential_grid
+from gpustat.asymptotics.limits import Advance, Score, best_efficiency, no_progress, without_variance
 from gpustat.errors import NotApplicable
 from gpustat.stats.declare import LifetimeTest, PairwiseTest, SortedTest
 
 OnPairs = Callable[[Floats], Floats]  # a kernel's matrix at all pairs of these lifetimes
 SIZES, SIZES_FOR_TRIPLES = (701, 1024), (192, 301)
+
+
+def exponential_grid(size: int, shifts: Floats) -> tuple[Floats, Floats]:
+    """Nodes and weights for a mean under the unit exponential: a row for each shift, in steps."""
+    t = -3.4 + 8.6 * (np.arange(size) + shifts[:, None]) / size
+    x = np.logaddexp(0, 2 * np.sinh(t))
+    weights = np.cosh(t) * -np.expm1(-x) * np.exp(-x)
+    return x, weights / weights.sum(axis=1, keepdims=True)
+
+
+class KernelLimit:
+    """The influence function is the kernel's mean with one argument held (Hoeffding 1948).
+
+    The other arguments' grids shift from node to node, so that the errors at a jump or kink cancel.
+    """
+
+    rate = -0.5
+
+    def __init__(self, test: PairwiseTest, form: str, advance: Advance = no_progress) -> None:
+        held, others = (8192, [4096]) if test.degree == 2 else (2048, [401, 421])
+        [self.x], [self.weights] = exponential_grid(held, np.array([0.0]))
+        grids = [
+            exponential_grid(size, (np.arange(128) * turn % 128 + 0.5) / 128)
+            for size, turn in zip(others, (79, 37), strict=False)
+        ]
+        influence, squares = np.zeros(held), np.zeros(held)
+        with np.errstate(all="ignore"):
+            for k, x in enumerate(self.x):
+                rest = [np.atleast_2d(a) for a in np.meshgrid(*(nodes[k % 128] for nodes, _ in grids))]
+                weights = math.prod(np.meshgrid(*(shares[k % 128] for _, shares in grids), sparse=True))
+                for place in range(test.degree):
+                    arguments = [a.copy() for a in rest]
+                    arguments.insert(place, np.full_like(rest[0], x))
+                    values = test.apply(HOST, *arguments)
+                    weighted = values * weights
+                    influence[k] += weighted.sum()
+                squares[k] = np.sum(weighted * values)
+                advance(1 / held)
+            self.centre = float(np.sum(influence * self.weights)) / test.degree
+            influence -= test.degree * self.centre
+            if form == "invariant":  # dividing by the mean removes the part along the scale's score
+                influence -= np.sum(influence * (self.x - 1) * self.weights) * (self.x - 1)
+            parts = influence**2 * self.weights
+        self.influence, self.sigma0 = influence, math.sqrt(parts.sum())
+        if not parts[(self.x > 120) | (self.x < 1e-11)].sum() <= 1e-6 * parts.sum() < math.inf:
+            raise without_variance(test.label, infinite=True)
+        if self.sigma0 <= 4e-3 * math.sqrt(np.sum(squares * self.weights)):
+            raise without_variance(test.label, infinite=False)
+
+    def centre_at(self, n: int) -> float:
+        return self.centre
+
+    def pitman(self, score: Score) -> float:
+        return float(np.sum(self.influence * score(self.x) * self.weights)) / self.sigma0
 
 
 def kernel_of(test: LifetimeTest) -> OnPairs | None:
