@@ -8,6 +8,7 @@ efficiency along a family is the form's value in that family's direction, over t
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import permutations
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class KernelLimit:
             exponential_grid(size, (np.arange(128) * turn % 128 + 0.5) / 128)
             for size, turn in zip(others, (79, 37), strict=False)
         ]
-        influence, squares = np.zeros(held), np.zeros(held)
+        influence = np.zeros(held)
         with np.errstate(all="ignore"):
             for k, x in enumerate(self.x):
                 rest = [np.atleast_2d(a) for a in np.meshgrid(*(nodes[k % 128] for nodes, _ in grids))]
@@ -51,10 +52,7 @@ class KernelLimit:
                 for place in range(test.degree):
                     arguments = [a.copy() for a in rest]
                     arguments.insert(place, np.full_like(rest[0], x))
-                    values = test.apply(HOST, *arguments)
-                    weighted = values * weights
-                    influence[k] += weighted.sum()
-                squares[k] = np.sum(weighted * values)
+                    influence[k] += np.sum(test.apply(HOST, *arguments) * weights)
                 advance(1 / held)
             self.centre = float(np.sum(influence * self.weights)) / test.degree
             influence -= test.degree * self.centre
@@ -64,7 +62,7 @@ class KernelLimit:
         self.influence, self.sigma0 = influence, math.sqrt(parts.sum())
         if not parts[(self.x > 120) | (self.x < 1e-11)].sum() <= 1e-6 * parts.sum() < math.inf:
             raise without_variance(test.label, infinite=True)
-        if self.sigma0 <= 4e-3 * math.sqrt(np.sum(squares * self.weights)):
+        if self.sigma0 <= _least_deviation(test):
             raise without_variance(test.label, infinite=False)
 
     def centre_at(self, n: int) -> float:
@@ -72,6 +70,24 @@ class KernelLimit:
 
     def pitman(self, score: Score) -> float:
         return float(np.sum(self.influence * score(self.x) * self.weights)) / self.sigma0
+
+
+def _least_deviation(test: PairwiseTest) -> float:
+    """A smaller influence function is only the error of quadrature, or of rounding.
+
+    The first grows with the part of the kernel that a statistic can feel. That leaves out what is
+    antisymmetric, and what depends only on the sample's mean, however large those are.
+    """
+    times = np.random.default_rng(0).exponential(size=(test.degree, 1, 4096))
+    with np.errstate(all="ignore"):
+        values = np.array(
+            [test.apply(HOST, *np.copy(order))[0] for order in permutations(times)], dtype=float
+        )
+    total, squares = times.sum(axis=0)[0], np.sum(times**2, axis=0)[0]
+    of_the_mean = np.column_stack([np.ones_like(total), total, total**2 - squares])  # 1, x + y and 2xy
+    symmetric = values.mean(axis=0)
+    felt = symmetric - of_the_mean @ np.linalg.lstsq(of_the_mean, symmetric)[0]
+    return float(4e-3 * np.std(felt) + 1e-11 * np.abs(values).mean())
 
 
 def kernel_of(test: LifetimeTest) -> OnPairs | None:
