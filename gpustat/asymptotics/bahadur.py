@@ -1,12 +1,15 @@
 """Local approximate Bahadur efficiency, relative to the likelihood ratio. docs/methods.md has the method."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol
 
 from gpustat.asymptotics.distance import Distance
-from gpustat.asymptotics.kernels import DegenerateKernel, kernel_of
+from gpustat.asymptotics.kernels import CalledKernel, DegenerateKernel, kernel_of
 from gpustat.asymptotics.limits import Advance, Degenerate, Limit, Score, best_efficiency
 from gpustat.asymptotics.normal import find_limit, knows_scale
-from gpustat.asymptotics.sorted_limit import SortedLimit
+from gpustat.asymptotics.scores import Direction
+from gpustat.asymptotics.sorted_limit import SortedLimit, visits_pairs
 from gpustat.errors import NotApplicable
 from gpustat.stats.declare import SortedTest
 from gpustat.stats.statistic import Statistic
@@ -38,13 +41,46 @@ class NormalTest:
         return share**2, 2 * abs(share) * error
 
 
-def find_method(statistic: Statistic, advance: Advance) -> Method:
+def efficiencies(
+    statistic: Statistic, directions: Sequence[Direction], advance: Advance
+) -> tuple[Method, list[float]]:
+    """By the first method that suits the test and settles. If none does, the first says why."""
+    refusals = []
+    for make_method in _methods(statistic, advance):
+        try:
+            method = make_method()
+            return method, [_settled(method, statistic, direction) for direction in directions]
+        except NotApplicable as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
+
+
+def _methods(statistic: Statistic, advance: Advance) -> list[Callable[[], Method]]:
     test = statistic.test
     try:
-        return NormalTest(find_limit(test, statistic.form, advance), statistic)
+        return [partial(NormalTest, find_limit(test, statistic.form, advance), statistic)]
     except NotApplicable as refusal:
         if not (isinstance(refusal, Degenerate) or isinstance(test, SortedTest)):
             raise
     if kernel := kernel_of(test):
-        return DegenerateKernel(test, kernel, statistic.form, statistic.sides("ageing"))
-    return Distance(statistic, advance)
+        return [partial(DegenerateKernel, test, kernel, statistic.form, statistic.sides("ageing"))]
+    if visits_pairs(statistic):
+        raise NotApplicable(
+            test.label,
+            "visits every pair, or loops over the sample, so its Bahadur efficiency needs its kernel",
+            "declare it with @gpustat.pairwise_test, or write it for whole arrays",
+        )
+    # Quantiles miss the far tail, on which a polynomial rests. Lifetimes that are put there do not.
+    return [partial(Distance, statistic, advance), partial(CalledKernel, statistic)]
+
+
+def _settled(method: Method, statistic: Statistic, direction: Direction) -> float:
+    value, error = method.efficiency(direction.score)
+    if not error <= LARGEST_ERROR:
+        raise NotApplicable(
+            statistic.test.label,
+            "settles too slowly as n grows for two decimals of its Bahadur efficiency along "
+            + direction.label,
+            "if it is a mean over pairs or triples, declare it by its kernel",
+        )
+    return min(1.0, value)

@@ -15,7 +15,7 @@ import numpy as np
 
 from gpustat.arrays import Floats
 from gpustat.asymptotics.limits import Advance, Score, best_efficiency
-from gpustat.asymptotics.sorted_limit import log_hazard_slope, null_spacings, quantiles, visits_pairs
+from gpustat.asymptotics.sorted_limit import log_hazard_slope, null_spacings, quantiles
 from gpustat.errors import NotApplicable
 from gpustat.stats.evaluate import evaluate_from_spacings
 from gpustat.stats.statistic import Statistic
@@ -60,12 +60,6 @@ class Distance:
         self.statistic, self.label = statistic, statistic.test.label
         self.sides = statistic.sides("ageing")
         self.at_null = cache(lambda n: float(self._values(np.ones((1, n)))[0]))
-        if visits_pairs(statistic):
-            raise NotApplicable(
-                self.label,
-                "visits every pair, so its Bahadur efficiency needs its kernel",
-                "declare it with @gpustat.pairwise_test",
-            )
         rough, fine = Blocks(ROUGH_N, 32), Blocks(FINE_N, 128)
         self._check_smooth_part_decides(Blocks(FINAL_SIZES[0], 512))
         advance(0.1)
@@ -97,7 +91,7 @@ class Distance:
     def _values(self, factors: Floats) -> Floats:
         """The statistic, with the quantiles' spacings multiplied by each row."""
         n = factors.shape[1]
-        return evaluate_from_spacings(self.statistic, null_spacings(n) * factors, max(1, 2**16 // n))
+        return evaluate_from_spacings(self.statistic, null_spacings(n) * factors, max(1, 2**14 // n))
 
     def _rises(self, functions: Floats, step: float) -> Floats:
         """How far each g moves the statistic towards rejection."""

@@ -8,17 +8,25 @@ efficiency along a family is the form's value in that family's direction, over t
 import math
 from collections.abc import Callable
 from functools import partial
-from itertools import permutations
+from itertools import combinations_with_replacement, permutations
 
 import numpy as np
 
 from gpustat.arrays import HOST, Floats
 from gpustat.asymptotics.limits import Advance, Score, best_efficiency, no_progress, without_variance
+from gpustat.asymptotics.sorted_limit import quantiles
 from gpustat.errors import NotApplicable
-from gpustat.stats.declare import LifetimeTest, PairwiseTest, SortedTest
+from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest, SortedTest
+from gpustat.stats.evaluate import evaluate_statistics
+from gpustat.stats.expression import Moment, evaluate
+from gpustat.stats.moments import Samples
+from gpustat.stats.statistic import Statistic
 
 OnPairs = Callable[[Floats], Floats]  # a kernel's matrix at all pairs of these lifetimes
-SIZES, SIZES_FOR_TRIPLES = (701, 1024), (192, 301)
+# Of the coarse grid and the fine one.
+SIZES, SIZES_FOR_TRIPLES, SIZES_FOR_CALLING = (701, 1024), (192, 301), (48, 64)
+# The share that a lifetime is given. Its square must show above rounding, and its cube must not.
+SMALL_SHARE, CALLED_N = 1e-5, 2**14
 
 
 def exponential_grid(size: int, shifts: Floats) -> tuple[Floats, Floats]:
@@ -94,14 +102,34 @@ def kernel_of(test: LifetimeTest) -> OnPairs | None:
     """None if the test does not declare one."""
     if isinstance(test, PairwiseTest):
         return partial(_on_pairs if test.degree == 2 else _without_a_third, test)
-    if not isinstance(test, SortedTest):
-        return None
+    if isinstance(test, MomentTest):
+        return partial(_in_its_moments, test)
+    assert isinstance(test, SortedTest)
     kernel = partial(test.pairs, xp=np) if test.pairs else test.kernel
     return None if kernel is None else lambda x: kernel(x[:, None], x[None, :], **test.parameters)
 
 
 def _on_pairs(test: PairwiseTest, x: Floats) -> Floats:
     return np.asarray(test.apply(HOST, *np.meshgrid(x, x)), dtype=float)
+
+
+def _in_its_moments(test: MomentTest, x: Floats) -> Floats:
+    """The formula when a small share of the units has each of two lifetimes. Its curvature is the kernel."""
+
+    def moment_of(moment: Moment) -> Floats:
+        excess = x**moment.power * np.exp(-moment.rate * x) - moment.at_null()
+        return np.asarray(moment.at_null() + SMALL_SHARE * np.add.outer(excess, excess))
+
+    return np.asarray(evaluate(test.scaled(test.delta), moment_of))
+
+
+def _by_calling(statistic: Statistic, x: Floats) -> Floats:
+    """The same for a sorted test: its value when the two lifetimes join the exponential's quantiles."""
+    matrix, others = np.empty((len(x), len(x))), quantiles(CALLED_N - 2)
+    for i, j in combinations_with_replacement(range(len(x)), 2):
+        sample = Samples(np.append(others, x[[i, j]])[None])
+        matrix[i, j] = matrix[j, i] = evaluate_statistics(HOST, [statistic], sample)[0][0]
+    return matrix
 
 
 def _without_a_third(test: PairwiseTest, x: Floats) -> Floats:
@@ -150,14 +178,15 @@ def _without(direction: Floats, matrix: Floats) -> Floats:
 
 class DegenerateKernel:
     kind = "degenerate kernel"
+    sizes = SIZES
 
     def __init__(self, test: LifetimeTest, kernel: OnPairs, form: str, sides: tuple[int, ...]) -> None:
-        coarse, fine = SIZES_FOR_TRIPLES if test.degree == 3 else SIZES
+        coarse, fine = SIZES_FOR_TRIPLES if test.degree == 3 else self.sizes
         form = "invariant" if test.built_in else form
         self.sides = sides
         with np.errstate(all="ignore"):
             # The coarse grid is also the shorter, so an eigenvalue that lives in a far tail differs on it.
-            self.coarse = QuadraticForm(kernel, coarse, form, (1e-7, 25.0))
+            self.coarse = QuadraticForm(kernel, coarse, form, (1e-7, 40.0))
             self.fine = QuadraticForm(kernel, fine, form, (1e-12, 60.0))
         peak = self.fine.peak(sides)
         if self.fine.is_finite and peak <= 1e-6 * np.abs(self.fine.eigenvalues).max():
@@ -178,3 +207,22 @@ class DegenerateKernel:
         """With an estimate of its error."""
         coarse, fine = (each.efficiency(score, self.sides) for each in (self.coarse, self.fine))
         return fine, abs(fine - coarse)
+
+
+class CalledKernel(DegenerateKernel):
+    """For a sorted test that is a quadratic form in means over the sample, as Neyman's smooth test is."""
+
+    sizes = SIZES_FOR_CALLING
+
+    def __init__(self, statistic: Statistic) -> None:
+        test = statistic.test
+        super().__init__(test, partial(_by_calling, statistic), statistic.form, statistic.sides("ageing"))
+        # Any statistic has some such kernel. It counts only if it gives the statistic on random samples.
+        grid, shares = self.fine, self.fine.roots**2
+        counts = np.random.default_rng(0).multinomial(CALLED_N, shares / shares.sum(), size=40)
+        departures = (counts / CALLED_N - shares) / grid.roots
+        samples = Samples(np.array([np.repeat(grid.x, own) for own in counts]))
+        with np.errstate(all="ignore"):
+            by_kernel = np.sum(departures @ grid.matrix * departures, axis=1)
+            if not np.corrcoef(by_kernel, evaluate_statistics(HOST, [statistic], samples)[0])[0, 1] > 0.99:
+                raise NotApplicable(test.label, "is no quadratic form")

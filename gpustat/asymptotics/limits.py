@@ -1,4 +1,4 @@
-"""The large-sample distribution of a statistic under the null; and that of a moment test, from its formula."""
+"""The large-sample distribution of a statistic under the null, and that of a moment test."""
 
 import math
 from collections.abc import Callable

@@ -207,19 +207,12 @@ class EfficiencyTable:
         ]
 
     def _bahadur(self, test: LifetimeTest, advance: Advance) -> tuple[LifetimeTest, str, list[float]]:
-        statistic = Statistic(test, self.form)
-        method, values, backwards = bahadur.find_method(statistic, advance), [], []
-        for label, score in self.directions:
-            value, error = method.efficiency(score)
-            if not error <= bahadur.LARGEST_ERROR:
-                raise NotApplicable(
-                    test.label,
-                    f"settles too slowly as n grows for two decimals of its Bahadur efficiency along {label}",
-                    "if it is a mean over pairs or triples, declare it by its kernel",
-                )
-            values.append(min(1.0, value))
-            if isinstance(method, bahadur.NormalTest) and value > 0.005 and method.drifts_away(score):
-                backwards.append(label)
+        method, values = bahadur.efficiencies(Statistic(test, self.form), self.directions, advance)
+        backwards = [
+            label
+            for (label, score), value in zip(self.directions, values, strict=True)
+            if isinstance(method, bahadur.NormalTest) and value > 0.005 and method.drifts_away(score)
+        ]
         if backwards:
             warn(
                 f"{test.label} drifts away from rejection along {', '.join(backwards)}. Its efficiency there "

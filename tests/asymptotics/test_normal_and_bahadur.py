@@ -1,6 +1,7 @@
 """The normal rule and Bahadur efficiency, against values that are known otherwise."""
 
 import math
+import time
 
 import numpy as np
 import pytest
@@ -10,7 +11,9 @@ from scipy import stats
 import gpustat
 from gpustat.asymptotics.kernels import DegenerateKernel, KernelLimit, kernel_of
 from gpustat.asymptotics.normal import find_limit
+from gpustat.asymptotics.sorted_limit import visits_pairs
 from gpustat.stats.registry import resolve_test
+from gpustat.stats.statistic import Statistic
 from support import long_cases
 
 Z = stats.norm.ppf(0.95)
@@ -157,3 +160,67 @@ def test_a_kernel_reports_its_progress():
     KernelLimit(gpustat.pairwise_test(lambda x, y: x * x), "invariant", shares.append)
     assert len(shares) > 100
     assert sum(shares) == approx(1)
+
+
+@gpustat.sorted_test(rejects="omnibus")
+def neyman(x):
+    squares, cubes = (x * x).mean(axis=1), (x * x * x).mean(axis=1)
+    return x.shape[1] * ((squares / 2 - 1) ** 2 + (1.5 * squares - cubes / 6 - 2) ** 2)
+
+
+@gpustat.moment_test(rejects="omnibus")
+def neyman_by_moments(m):
+    return (1 - 2 * m(1) + m(2) / 2) ** 2 + (1 - 3 * m(1) + 1.5 * m(2) - m(3) / 6) ** 2
+
+
+@pytest.mark.parametrize("test", [neyman_by_moments, *long_cases(neyman)], ids=repr)
+def test_neymans_smooth_test(test):
+    """It has the Laguerre polynomials 2 and 3. The Weibull score has 1 and 1/2 of them, in size."""
+    found = gpustat.efficiency(test, "weibull,lfr", kind="bahadur").bahadur
+    assert found == approx([(1 + 1 / 4) / (math.pi**2 / 6), 1], abs=0.004)
+
+
+@pytest.mark.long
+def test_a_supremum_over_a_grid_is_that_of_its_points():
+    points = np.array([0.5, 2.0])
+
+    @gpustat.sorted_test(rejects="omnibus")
+    def supremum(x):
+        return np.abs(np.exp(-x[:, :, None] * points).mean(axis=1) - 1 / (1 + points)).max(axis=1)
+
+    each = [gpustat.moment_test(lambda m, t=1.0: 1 / (1 + t) - m.laplace(t))(t=t) for t in points]
+    rows = [gpustat.efficiency(test, "weibull").rows[0] for test in each]
+    drift, spread = max(row["pae"] * row["sigma0"] for row in rows), max(row["sigma0"] for row in rows)
+    wanted = (drift / spread / rows[0]["best_pae"]) ** 2
+    assert gpustat.efficiency(supremum, "weibull", kind="bahadur").bahadur == approx(wanted, abs=0.004)
+
+
+@pytest.mark.parametrize(
+    ("function", "is_too_slow"),
+    [
+        (lambda x: np.exp(-x[:, :, None] * np.linspace(0.1, 9, 100)).mean(axis=(1, 2)), False),
+        (lambda x: time.sleep(0.02) or x[:, 0], False),
+        (lambda x: np.abs(x[:, :, None] - x[:, None, :]).mean(axis=(1, 2)), True),
+        (lambda x: sum(np.abs(x - x[:, [k]]).mean(axis=1) for k in range(x.shape[1])), True),
+    ],
+)
+def test_pairs_are_told_by_how_the_work_grows_and_not_by_a_clock(function, is_too_slow):
+    assert visits_pairs(Statistic(gpustat.sorted_test(function))) == is_too_slow
+
+
+def odl_as_a_double_sum(x, y, s=0.02):
+    return (x / s**2 + 1 / s**3) * np.exp(-s * y) + x * y / s - x * x / (2 * s) - 1 / s**3
+
+
+def test_a_kernel_with_a_small_parameter_is_not_taken_for_degenerate():
+    own, ours = gpustat.efficiency([gpustat.pairwise_test(odl_as_a_double_sum), "odl:s=0.02"], "weibull").pae
+    assert own == approx(ours, abs=1e-4)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("s", [0.02, 0.0005])
+def test_nor_is_one_that_is_nearly_a_function_of_the_mean(s):
+    """As s falls, it becomes a test of the second moment."""
+    product = gpustat.pairwise_test(rejects="two-sided")(lambda x, y: np.exp(-s * x * y))
+    [row] = gpustat.efficiency(product, "weibull", kind="bahadur").rows
+    assert (row["limit"], row["bahadur"]) == ("normal", approx({0.02: 0.64, 0.0005: 0.61}[s], abs=0.005))
