@@ -1,6 +1,5 @@
 """The directions in which families leave the exponential: what Pitman efficiency is taken along."""
 
-import inspect
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,21 +10,24 @@ import numpy as np
 from gpustat import parsing, usercode
 from gpustat.arrays import Floats
 from gpustat.asymptotics.limits import Score
+from gpustat.distributions.curves import read_curve, required_arguments
 from gpustat.distributions.families import FAMILIES
-from gpustat.distributions.resolve import find_in_file, is_scipy_distribution, scipy_family
+from gpustat.distributions.resolve import UsersFamily, find_in_file, is_scipy_distribution, scipy_family
 from gpustat.errors import GpustatError
+from gpustat.notices import warn
 
-LogDensity = Callable[[float, Floats], Floats]  # of the parameter and the lifetimes
+LogCurve = Callable[..., Floats]  # a density or a survival function, of the lifetimes and the parameters
 
 _X = np.exp(np.arange(-40, 4.4, 0.05))
 _WEIGHTS = 0.05 * _X * np.exp(-_X)
 # Past this, a density underflows; and the null has no mass there to speak of.
 _FARTHEST = 150.0
+NEARBY = 0.01  # a step in each parameter, after which the two kinds of curve differ
 # A family's name, or one of the functions that FORMS describes.
 FamilySpec: TypeAlias = str | Callable[..., Any]
 FORMS = (
-    "a function density(x, theta=...), or family(theta=...) that returns a scipy.stats distribution, "
-    "exponential at the default; or score(x)"
+    "a function density(x, theta=...) or survival(x, theta=...), or family(theta=...) that returns a "
+    "scipy.stats distribution, exponential at the default; or score(x)"
 )
 
 
@@ -54,10 +56,10 @@ def _direction(spec: Any, folder: Path) -> Direction:
         return _from_function(find_in_file(reference, "family"), spec, reference.parameters)
     if spec.lower().startswith("scipy:"):
         family, values = scipy_family(spec)
-        varied = next(iter(values), None)
-        if varied in (None, "scale", "loc"):
-            raise GpustatError(f"{spec} has no shape to vary: give it first, as in scipy:weibull_min:c=1.")
-        return _differentiated(lambda t, x: family.logpdf(x, **{**values, varied: t}), values[varied], spec)
+        varied = [name for name in values if name not in ("scale", "loc")]
+        if not varied:
+            raise GpustatError(f"{spec} has no shape to vary: give one, as in scipy:weibull_min:c=1.")
+        return _along_one_of(varied, values, lambda x, **own: family.logpdf(x, **own), spec)
     name, _, rest = spec.partition(":")
     name = parsing.choice(name, "family", FAMILIES)
     if (score := FAMILIES[name].score) is None:
@@ -73,52 +75,82 @@ def _direction(spec: Any, folder: Path) -> Direction:
 def _from_function(function: Any, label: str, text: str = "") -> Direction:
     if is_scipy_distribution(function) or not callable(function):
         raise GpustatError(f"{label} is not a family of distributions. Give {FORMS}.")
-    defaults = usercode.numeric_defaults(function)
-    required = len(inspect.signature(function).parameters) - len(defaults)
-    values = {**defaults, **parsing.parameters(text, label, list(defaults))}
-    if required > 1 or not (defaults or required):
-        raise GpustatError(
-            f"an efficiency needs the family's density, which {label} does not give. Give {FORMS}."
-        )
-    if not defaults:
+    family = UsersFamily(function, label, text)
+    named = {**getattr(function, "keywords", {}), **family.named}  # a partial names them too
+    values = {**family.defaults, **family.named}
+    if family.is_curve and not values and len(required_arguments(function)) == 1:
         return _checked(label, partial(_call, label, function))
-    varied = next(iter(values))
-
-    def log_density(theta: float, x: Floats) -> Floats:
-        arguments = {**values, varied: theta}
-        if required:
-            return np.asarray(np.log(function(x, **arguments)))
-        distribution = function(**arguments)
-        return np.asarray(distribution.logpdf(x))
-
-    return _differentiated(log_density, values[varied], label)
-
-
-def _call(label: str, function: Callable[..., Any], *arguments: Any) -> Floats:
-    with usercode.running(f"the family {label}"), np.errstate(all="ignore"):
-        return np.asarray(function(*arguments), dtype=float)
-
-
-def _differentiated(log_density: LogDensity, theta: float, label: str) -> Direction:
-    """The differences are taken above `theta`, which may be the least value that it can have."""
-    at = partial(_call, label, log_density)
-    ages = np.array([0.01, 0.5, 1.0, 3.0])
-    log_rate = at(theta, np.array([1e-100]))[0]
-    rate = np.exp(log_rate)
-    if not (
-        np.isfinite(log_rate) and np.allclose(at(theta, ages / rate), log_rate - ages, rtol=0, atol=1e-6)
-    ):
+    if not (values and (family.is_curve or not required_arguments(function))):
         raise GpustatError(
-            f"{label} is not an exponential density at the parameter {theta:g}. An efficiency is a limit "
-            "there, so give the value at which it is."
+            f"an efficiency needs the family's density and its parameter, which {label} does not give. "
+            f"Give {FORMS}."
         )
+    varied = sorted(values, key=lambda name: list(named).index(name) if name in named else len(named))
+    if len(values) > 1 and not named:
+        warn(
+            f"{label} has the parameters {', '.join(values)}, and the first that leads away from the "
+            f"exponential is varied. To choose, name one, as in {label}:{varied[-1]}={values[varied[-1]]:g}."
+        )
+    if not family.is_curve:
+        return _along_one_of(varied, values, lambda x, **own: family.member(**own).logpdf(x), label)
+
+    # At the exponential a density and a survival function are alike, so a neighbour is read.
+    with np.errstate(all="ignore"):
+        nearby = family.member(**{name: value + NEARBY for name, value in values.items()})
+        is_density = read_curve(nearby, label).is_density
+    return _along_one_of(varied, values, lambda x, **own: np.log(family.member(**own)(x)), label, is_density)
+
+
+def _call(label: str, function: Callable[..., Any], *arguments: Any, **values: float) -> Floats:
+    with usercode.running(f"the family {label}"), np.errstate(all="ignore"):
+        return np.asarray(function(*arguments, **values), dtype=float)
+
+
+def _along_one_of(
+    names: list[str], values: dict[str, float], log_curve: LogCurve, label: str, is_density: bool = True
+) -> Direction:
+    """Along the first of these parameters that does more than change the scale."""
+    at = partial(_call, label, log_curve, **values)
+    ages, level = np.array([0.01, 0.5, 1.0, 3.0]), at(np.array([1e-100]))[0]
+    rate = np.exp(level) if is_density else -at(np.array([1e-3]))[0] / 1e-3
+    if not (0 < rate < np.inf and np.allclose(at(ages / rate), level - ages, rtol=0, atol=1e-6)):
+        raise GpustatError(
+            f"{label} is not exponential at {parsing.spelled(values)}. An efficiency is a limit there, so "
+            "give the values at which it is."
+        )
+
+    def slope(name: str, step: float, x: Floats) -> Floats:
+        """The differences are taken above the parameter's value, which may be the least that it can have."""
+        weights = -11 / 6, 3, -3 / 2, 1 / 3
+        terms = [weight * at(x / rate, **{name: values[name] + k * step}) for k, weight in enumerate(weights)]
+        return np.asarray(np.nan_to_num(np.sum(terms, axis=0) / step, posinf=0, neginf=0))
+
+    def score(name: str, x: Floats) -> Floats:
+        if is_density:
+            return slope(name, 1e-5, np.minimum(x, _FARTHEST))
+        return _score_from_survival(partial(slope, name, 1e-3), x)
+
+    scores = (partial(score, name) for name in names)
+    return _checked(label, next(filter(_leaves_the_exponential, scores), partial(score, names[0])))
+
+
+def _score_from_survival(slope: Score, x: Floats) -> Floats:
+    """If ln S moves by g(x), then ln f moves by g(x) - g'(x).
+
+    Near 0 and far out, a survival function has too few digits for that. There the score is continued.
+    """
 
     def score(x: Floats) -> Floats:
-        x = np.minimum(x, _FARTHEST) / rate
-        terms = [weight * at(theta + k * 1e-5, x) for k, weight in enumerate((-11 / 6, 3, -3 / 2, 1 / 3))]
-        return np.asarray(np.nan_to_num(np.sum(terms, axis=0) / 1e-5, posinf=0, neginf=0))
+        return slope(x) - (slope(1.001 * x) - slope(0.999 * x)) / (0.002 * x)
 
-    return _checked(label, score)
+    least, step = score(np.array([1e-6, 1e-5]))
+    return np.asarray(score(np.clip(x, 1e-6, 25)) + (step - least) * np.minimum(np.log10(x / 1e-6), 0))
+
+
+def _leaves_the_exponential(score: Score) -> bool:
+    values = score(_X)
+    variance = values**2 @ _WEIGHTS
+    return bool(variance - (values * (_X - 1) @ _WEIGHTS) ** 2 > 1e-6 * max(variance, 1e-6))
 
 
 def _checked(label: str, score: Score) -> Direction:
@@ -131,7 +163,7 @@ def _checked(label: str, score: Score) -> Direction:
             f"the score of {label} has mean {values @ _WEIGHTS:.3g} and not 0, so it is not that of a "
             f"density which integrates to 1. Give {FORMS}."
         )
-    if spread**2 - (values * (_X - 1) @ _WEIGHTS) ** 2 <= 1e-8 * max(spread**2, 1e-4):
+    if not _leaves_the_exponential(score):
         raise GpustatError(
             f"{label} stays exponential to first order in its parameter, so no test has an efficiency along "
             "it."

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,13 +48,9 @@ def required_arguments(function: Callable[..., Any]) -> list[str]:
 
 
 def from_curve(function: Callable[..., Any], label: str) -> Distribution:
-    if missing := required_arguments(function)[1:]:
-        raise GpustatError(
-            f"{label} needs a value for {missing[0]}: give it a default, as in {missing[0]}=0.5."
-        )
-    name = getattr(getattr(function, "func", function), "__name__", "")
     with np.errstate(all="ignore"):
-        inverse = _invert(*_panels(partial(_values, function, label), name, label), label)
+        panels = read_curve(function, label)
+        inverse = _invert(panels.edges, panels.masses, label)
     transform = tabulate(inverse.log_lifetime)
     if inverse.is_matched_by(transform):
         assert transform.table is not None
@@ -72,11 +68,25 @@ def _values(function: Callable[..., Any], label: str, x: Floats) -> Floats:
     return np.where(np.isfinite(values), values, 0.0)
 
 
-def _panels(curve: Curve, name: str, label: str) -> tuple[Floats, Floats]:
-    """Times, and the probability between each and the next. The name says which kind of curve it is.
+class Panels(NamedTuple):
+    is_density: bool  # or else the curve was a survival function
+    edges: Floats
+    masses: Floats  # the probability between each edge and the next
+
+
+def read_curve(function: Callable[..., Any], label: str) -> Panels:
+    """The function's name says which kind of curve it is.
 
     Failing that, its values do. Some densities, such as e^-x, are survival functions too.
     """
+    if missing := required_arguments(function)[1:]:
+        raise GpustatError(
+            f"{label} needs a value for {missing[0]}: give it a default, as in {missing[0]}=0.5."
+        )
+    curve, name = (
+        partial(_values, function, label),
+        getattr(getattr(function, "func", function), "__name__", ""),
+    )
     named = [kind for kind, pattern in NAMES.items() if re.search(pattern, name, re.I)]
     values = curve(EDGES)
     if values.min() < -1e-9 * abs(values[np.abs(np.log(EDGES)) < 20].max()):
@@ -94,11 +104,11 @@ def _panels(curve: Curve, name: str, label: str) -> tuple[Floats, Floats]:
                     f"{label} could be a density or a survival function, and is taken as a density. To "
                     "settle it, put `density` or `survival` in the function's name."
                 )
-            return edges, masses
+            return Panels(True, edges, masses)
         integral = f"integrates to {masses.sum():.5g}, and not to 1 as a density does"
         fault = integral if named == ["density"] else f"{integral}; and it {fault}"
     if survives and named != ["density"]:
-        return _refined(lambda left, right: np.maximum(curve(left) - curve(right), 0))
+        return Panels(False, *_refined(lambda left, right: np.maximum(curve(left) - curve(right), 0)))
     raise GpustatError(f"{label} {fault}. Give density(x), survival(x) or sampler(rng, size).")
 
 

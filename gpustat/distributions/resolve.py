@@ -124,26 +124,42 @@ def find_in_file(reference: usercode.Reference, kind: str) -> Any:
     return names[reference.name]
 
 
+class UsersFamily:
+    """A distribution, a sampler, a curve, or a function of parameters alone that returns a distribution.
+
+    `text` sets some of its parameters, as in "k=2".
+    """
+
+    def __init__(self, found: Any, label: str, text: str = "") -> None:
+        self.found, self.label = found, label
+        is_function = not is_scipy_distribution(found)
+        self.defaults = usercode.numeric_defaults(found) if is_function else {}
+        self.is_curve = is_function and is_curve(found)
+        required = required_arguments(found)[1:] if self.is_curve else []
+        self.named = parsing.parameters(text, label, [*required, *self.defaults])
+
+    def member(self, **values: float) -> Any:
+        """With its parameters set."""
+        if is_scipy_distribution(self.found):
+            return self.found
+        arguments = usercode.as_arguments(self.found, {**self.named, **values})
+        if len(self.defaults) < len(inspect.signature(self.found).parameters):
+            return partial(self.found, **arguments)
+        with usercode.running(self.label):
+            return self.found(**arguments)
+
+
 def _from_file(reference: usercode.Reference, spec: str) -> Distribution:
-    """A distribution, a sampler, a curve, or a function of parameters alone that returns a distribution."""
     found = find_in_file(reference, "distribution")
     if not (is_scipy_distribution(found) or inspect.isfunction(found) or isinstance(found, partial)):
         raise GpustatError(
             f"{spec} is neither a scipy.stats distribution nor a function density(x), survival(x) or "
             "sampler(rng, size)."
         )
-    defaults = {} if is_scipy_distribution(found) else usercode.numeric_defaults(found)
-    is_of_time = not is_scipy_distribution(found) and is_curve(found)
-    names = [*required_arguments(found)[1:], *defaults] if is_of_time else list(defaults)
-    values = parsing.parameters(reference.parameters, str(reference.name), names)
-    if not is_scipy_distribution(found):
-        arguments = usercode.as_arguments(found, values)
-        if len(defaults) == len(inspect.signature(found).parameters):
-            with usercode.running(spec):
-                found = found(**arguments)
-        else:
-            found = partial(found, **arguments)
-    distribution = from_curve(found, spec) if is_of_time else resolve_distribution(found)
+    family = UsersFamily(found, spec, reference.parameters)
+    distribution = (
+        from_curve(family.member(), spec) if family.is_curve else resolve_distribution(family.member())
+    )
     if distribution.sampler:  # its first draws would not show an edit to its tails
         files = [reference.path, *usercode.imported_files(str(reference.path)).values()]
         distribution = replace(
@@ -151,7 +167,7 @@ def _from_file(reference: usercode.Reference, spec: str) -> Distribution:
             key=f"sampler {hashlib.sha256(b''.join(map(Path.read_bytes, files))).hexdigest()[:16]}",
         )
     return _labelled(
-        distribution, spec, f"{spec.partition('.py')[0]}.py:{reference.name}", values or defaults
+        distribution, spec, f"{spec.partition('.py')[0]}.py:{reference.name}", family.named or family.defaults
     )
 
 

@@ -51,9 +51,9 @@ def efficiency(
     ----------
     alt : str, callable, or a list of them
         Families that pass through the exponential: a name, or scipy:NAME:shape=value at the value
-        where it is exponential, or mine.py:NAME. A function is density(x, theta=...), or
-        family(theta=...) returning a scipy.stats distribution, each exponential at its default;
-        or score(x) itself.
+        where it is exponential, or mine.py:NAME. A function is density(x, theta=...), survival(x, theta=...),
+        or family(theta=...) returning a scipy.stats distribution, each exponential at its default;
+        or score(x) itself. Of several parameters, the one that is named is varied: mine.py:NAME:k=1.
 
     Returns
     -------

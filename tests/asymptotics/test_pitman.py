@@ -131,3 +131,32 @@ def test_a_statistic_with_jumps_is_approximate_and_says_so():
     with pytest.warns(gpustat.GpustatWarning, match="good to only about"):
         [row] = gpustat.efficiency(above_mean, "lfr").rows
     assert row["sigma0"] == pytest.approx(math.sqrt(1 / math.e - 2 / math.e**2), rel=0.02)
+
+
+FAMILIES = """
+import numpy as np
+from scipy.special import gamma
+
+def survival(x, k=1.0):
+    return np.exp(-((x * gamma(1 + 1 / k)) ** k))
+
+def unnamed(x, k=1.0):
+    return np.exp(-(x**k))
+
+def density(x, a=1.0, k=1.0):
+    return a * k * x ** (k - 1) * np.exp(-(x**k)) * (-np.expm1(-(x**k))) ** (a - 1)
+"""
+
+
+@pytest.mark.parametrize("name", ["survival", "unnamed", "density:k=1"])
+def test_the_weibull_has_one_efficiency_however_it_is_written(name, tmp_path):
+    (tmp_path / "mine.py").write_text(FAMILIES)
+    rows = gpustat.efficiency("odl", [f"{tmp_path / 'mine.py'}:{name}", "weibull"]).rows
+    assert [row["pae"] for row in rows] == pytest.approx([0.85465] * 2, abs=1e-5)
+
+
+def test_with_two_parameters_and_none_named_it_says_which_it_varies(tmp_path):
+    (tmp_path / "mine.py").write_text(FAMILIES)
+    with pytest.warns(gpustat.GpustatWarning, match="has the parameters a, k, and the first"):
+        (row,) = gpustat.efficiency("odl", f"{tmp_path / 'mine.py'}:density").rows
+    assert row["pae"] == pytest.approx(0.3469, abs=1e-4)
