@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
@@ -112,7 +113,7 @@ def _exact_null(statistic: Statistic, n: int) -> KnownNull:
             "leave --exact out to simulate",
         )
     if ratio := find_ratio(statistic, n):
-        return ratio
+        return ratio if statistic.test.built_in else replace(ratio, statistic=statistic)
     raise NotApplicable(
         label,
         "is not a ratio of linear forms in the spacings, so it has no exact null distribution here",

@@ -12,7 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from gpustat.arrays import Floats
+from gpustat.arrays import Floats, bisect
+from gpustat.errors import NotApplicable
 from gpustat.stats.evaluate import evaluate_from_spacings
 from gpustat.stats.statistic import Statistic
 
@@ -21,6 +22,7 @@ MAX_EXACT_N = 5_000
 # As a share of the sums' size: how well the ratio must match the statistic, and what is taken for 0.
 TOLERANCE = 1e-11
 SMALLEST_TAIL = 1e-300
+LEAST_PROBED_TAIL = 1e-10  # rarer samples have spacings that float64 loses in the sum
 
 OfSpacings = Callable[[Floats], Floats]  # a statistic, from a row of normalised spacings for each sample
 
@@ -29,11 +31,40 @@ OfSpacings = Callable[[Floats], Floats]  # a statistic, from a row of normalised
 class SpacingRatio:
     numerator: Floats  # a
     denominator: Floats  # b, which is never negative
+    statistic: Statistic | None = None  # a user's, which may be this ratio only on ordinary samples
 
     def tail(self, side: int, value: float) -> float:
         """The chance that side * T exceeds side * value. It is never 0."""
+        chance = self._tail(side, value)
+        if LEAST_PROBED_TAIL < chance < 1 - LEAST_PROBED_TAIL:
+            self._probe(value)
+        return chance
+
+    def _tail(self, side: int, value: float) -> float:
         weights = side * (self.numerator - value * self.denominator)
         return max(SMALLEST_TAIL, outlasts(weights[weights > 0], -weights[weights < 0]))
+
+    def _probe(self, value: float) -> None:
+        """Checks the statistic on the null's samples that come near this value, however rare they are.
+
+        Those have exponential spacings too, with means tilted so that a.D and value * b.D balance.
+        """
+        if self.statistic is None:
+            return
+        weights = self.numerator - value * self.denominator
+        tilt = bisect(
+            lambda t: np.sum(weights / (1 - t * weights)) < 0, 1 / weights.min(), 1 / weights.max(), 70
+        )
+        size = 512 if len(weights) <= 200 else 16, len(weights)
+        spacings = np.random.default_rng(2).exponential(1 / (1 - tilt * weights), size)
+        with np.errstate(all="ignore"):
+            if np.any((_values(self.statistic, spacings) > value) != (spacings @ weights > 0)):
+                raise NotApplicable(
+                    self.statistic.test.label,
+                    f"is no longer a ratio of linear forms on the samples that reach {value:.4g}, as "
+                    "happens with a guard on a small time, so it has no exact null distribution here",
+                    "leave --exact out to simulate",
+                )
 
     def critical_value(self, side: int, tail: float) -> float:
         from scipy.optimize import brentq
@@ -44,14 +75,17 @@ class SpacingRatio:
         spread = np.linalg.norm(self.numerator - centre * self.denominator) / self.denominator.sum()
 
         def excess(distance: float) -> float:
-            return float(np.log(self.tail(side, centre + side * spread * distance) / tail))
+            return float(np.log(self._tail(side, centre + side * spread * distance) / tail))
 
         near, far = -1.0, 2.0  # in standard deviations, roughly
         while excess(near) < 0:
             near, far = 2 * near, near
         while excess(far) > 0:
             near, far = far, 2 * far
-        return float(centre + side * spread * brentq(excess, near, far, xtol=1e-14, rtol=1e-14))
+        value = float(centre + side * spread * brentq(excess, near, far, xtol=1e-14, rtol=1e-14))
+        if tail > LEAST_PROBED_TAIL:
+            self._probe(value)
+        return value
 
 
 def outlasts(first: Floats, second: Floats) -> float:

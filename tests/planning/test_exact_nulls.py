@@ -118,3 +118,13 @@ def test_a_study_keeps_exact_and_simulated_cells_apart(tmp_path):
     assert exact == {"kind": "critical_values", **gpustat.critical_values(**table, exact=True).rows[0]}
     assert simulated["reps"] == 2000
     assert f"{exact['value']:.10g}" in str(report)
+
+
+def test_a_guard_on_the_least_time_is_refused_at_the_levels_that_reach_it():
+    guarded = gpustat.sorted_test(lambda x: x[:, -1] / np.maximum(x[:, 0], 1e-4 * x.mean(axis=1)))
+    plain = gpustat.sorted_test(lambda x: x[:, -1] / x[:, 0])
+    with pytest.raises(gpustat.GpustatError, match="as happens with a guard on a small time"):
+        gpustat.critical_values(guarded, 20, alpha=0.001, exact=True)
+    # At n = 3 the ratio exceeds t with the chance 6 / (t + 2) - 3 / (2t + 1).
+    value = gpustat.critical_values(plain, 3, alpha=0.001, exact=True).rows[0]["value"]
+    assert 6 / (value + 2) - 3 / (2 * value + 1) == approx(0.001)
