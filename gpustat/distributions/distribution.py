@@ -74,16 +74,27 @@ class Distribution:
         with np.errstate(over="ignore"):
             return self.transform.apply(HOST, hazard, self.scale), weights / weights.sum()
 
+    def _is_ruled_by_its_rng(self) -> bool:
+        """One seed must give one set of samples, and another seed a set that is unrelated to it."""
+        size = 128 if self.n <= 1000 else 2, self.n
+        first, again, other = (self.sample(np.random.Generator(np.random.Philox(k)), size) for k in (0, 0, 1))
+        # From one sample to the next each place rises or falls, and the two sets should agree only by chance.
+        moves = [np.sign(samples[::2] - samples[1::2]) for samples in (first, other)]
+        agreement = np.sum(moves[0] * moves[1], axis=1)
+        is_related = abs(agreement.sum()) > 6 * np.linalg.norm(agreement)
+        is_repeated = moves[0].any() and np.array_equal(first, other)
+        return np.array_equal(first, again) and not (is_related or is_repeated)
+
     def for_size(self, n: int) -> Distribution:
         """The distribution, checked for samples of n. A sampler is known from then on by its first draws."""
         if self.sampler:
             sized = replace(self, n=n)
-            draws = sized._first_draws(12_800)
-            if not np.array_equal(draws, sized._first_draws(12_800)):
+            if not sized._is_ruled_by_its_rng():
                 raise GpustatError(
-                    f"the sampler {self.label} must take all its randomness from its rng argument."
+                    f"the sampler {self.label} must take all its randomness from its rng argument, and seed "
+                    "no generator of its own. For SciPy, pass random_state=rng."
                 )
-            return replace(sized, key=f"{self.key.partition(':')[0]}:{digest(draws)}")
+            return replace(sized, key=f"{self.key.partition(':')[0]}:{digest(sized._first_draws(12_800))}")
         if self.outlived_by(-math.expm1(math.log(1e-6) / n)) <= SMALLEST_LIFETIME:
             raise GpustatError(
                 f"{self.label} at n = {n} gives whole samples below {SMALLEST_LIFETIME:g}, "

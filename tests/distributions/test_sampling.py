@@ -175,3 +175,16 @@ def test_ranges_of_a_parameter(cli):
     assert [(row["test"], row["theta"]) for row in rows] == [
         (f"odl:s={s}", theta) for s in (0.5, 1, 1.5) for theta in (1.2, 1.4, 1.6)
     ]
+
+
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        lambda rng, size: np.random.default_rng(42).weibull(1.5, size),
+        lambda rng, size: stats.gamma(2).rvs(size, random_state=0),
+        lambda rng, size: rng.exponential(size=size) + np.random.default_rng(1).exponential(size=size),
+    ],
+)
+def test_a_sampler_that_seeds_itself_is_refused(sampler, no_simulation):
+    with pytest.raises(gpustat.GpustatError, match="seed no generator of its own"):
+        gpustat.power("odl", sampler, 20)
