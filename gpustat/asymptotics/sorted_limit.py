@@ -29,6 +29,10 @@ SIZES_FOR_HEAVY_ENDS = (2**9, 2**10, *SIZES)
 # A counting statistic moves in jumps, so its spacings must change by this much. Two steps extrapolate to 0.
 LARGE_STEP, SMALL_STEP = 0.1, 1e-4
 TERMS = 4  # polynomials that describe the response within a block of spacings
+MOST_BLOCKS = 150
+RATE_TOLERANCE = 0.05  # how far the power of n in the spread may be from a whole or a half
+# Of the variance, the share that the responses leave unexplained must be small, and be negligible or fall.
+MOST_UNEXPLAINED, NEGLIGIBLE_UNEXPLAINED, LEAST_FALL = 0.2, 2e-3, 0.75
 
 
 def quantiles(n: int) -> Floats:
@@ -110,7 +114,7 @@ class SortedLimit:
         spreads = np.array([np.linalg.norm(self.response(n)) for n in self.sizes])
         slope = math.log(spreads[-1] / spreads[-2]) / math.log(self.sizes[-1] / self.sizes[-2])
         self.rate = round(2 * slope) / 2
-        if abs(slope - self.rate) > 0.05:
+        if abs(slope - self.rate) > RATE_TOLERANCE:
             raise NotApplicable(
                 self.label,
                 "has a null standard deviation that is no whole or half power of n, so its limit is not"
@@ -192,14 +196,13 @@ class SortedLimit:
             *(edge for k in range(2, n.bit_length() - 2) for edge in (n >> k, n - (n >> k))),
         }
         blocks = list(zip(sorted(edges), sorted(edges)[1:], strict=False))
-        response, budget = np.zeros(n), 150
+        response, budget = np.zeros(n), MOST_BLOCKS
         while blocks:
             unsettled = []
             for start, stop in blocks:
                 size = stop - start
-                basis = np.linalg.qr(np.vander(np.linspace(-1, 1, size), min(TERMS, size), increasing=True))[
-                    0
-                ].T
+                powers = np.vander(np.linspace(-1, 1, size), min(TERMS, size), increasing=True)
+                basis = np.linalg.qr(powers)[0].T
                 directions = np.zeros((len(basis), n))
                 directions[:, start:stop] = basis * math.sqrt(size)
                 coefficients = self._slopes(n, directions, self.steps) / math.sqrt(size)
@@ -249,7 +252,9 @@ class SortedLimit:
             values = self._values(gaps / np.arange(n, 0, -1))
             with np.errstate(all="ignore"):
                 unexplained.append(1 - np.corrcoef(values, gaps @ self.response(n))[0, 1] ** 2)
-        if not unexplained[1] < min(0.2, max(2e-3, 0.75 * unexplained[0])):
+        if not unexplained[1] < min(
+            MOST_UNEXPLAINED, max(NEGLIGIBLE_UNEXPLAINED, LEAST_FALL * unexplained[0])
+        ):
             raise NotApplicable(
                 self.label,
                 "is not close to a mean over the sample, as with a maximum or a function of single "
