@@ -22,6 +22,7 @@ from gpustat.reading.dates import (
 )
 from gpustat.reading.roles.interpretation import Interpretation
 from gpustat.reading.table import Rows
+from gpustat.reading.time_units import Measure, check_one_unit
 
 
 class AgeReader:
@@ -75,9 +76,11 @@ class AgeReader:
             self.table.note("dates: the times are in days")
             return read_dates(cells, where, self._date_order()), np.full(len(rows), False)
         if column.kind == "duration":
-            self.table.note("times written as h:mm:ss are in hours")
+            per_unit = 24 if self._is_dated(self.main) else 1
+            kind = "durations" if self.table.is_typed else "times written as h:mm:ss"
+            self.table.note(f"{kind} are in {self._read_in(column)}")
             marked = np.array([cell.endswith("+") for cell in cells], dtype=bool)
-            return read_durations([cell.removesuffix("+") for cell in cells], where), marked
+            return read_durations([cell.removesuffix("+") for cell in cells], where) / per_unit, marked
         values, marked, decimal = read_times(cells, where, self.decimal, self.table.delimiter, what)
         if decimal == ",":
             self.table.note("numbers have a decimal comma")
@@ -123,7 +126,14 @@ class AgeReader:
         )
         return np.maximum(np.round(self._as_of - began, 10), 0)
 
-    def unit(self) -> str | None:
-        if self._is_dated(self.main):
+    def _read_in(self, column: Column) -> str | None:
+        """The unit of its dates or durations."""
+        if self._is_dated(column) or (column.kind == "duration" and self._is_dated(self.main)):
             return "days"
-        return "hours" if self.main.kind == "duration" else names.unit_in(self.main.name)
+        return "hours" if column.kind == "duration" else None
+
+    def unit(self) -> str | None:
+        """That of all the columns of ages, which must agree."""
+        columns = [self.roles.get(role) for role in ("time", "end", "start", "censored_times", "entry")]
+        check_one_unit([Measure(each.title, each.name, self._read_in(each)) for each in columns if each])
+        return self._read_in(self.main) or names.unit_in(self.main.name)

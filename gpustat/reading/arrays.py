@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,15 @@ from gpustat.reading.datasets import is_dataset, load_dataset
 from gpustat.reading.formats.frames import is_frame
 from gpustat.reading.reader import read_lifetimes
 from gpustat.reading.status import failure_values, levels_of, normalised
+from gpustat.reading.time_units import Measure, check_one_unit
 
 ONE_DAY = dt.timedelta(days=1)
+
+
+class _Numbers(NamedTuple):
+    values: Floats
+    marked: Flags  # as censored
+    unit: str | None = None  # if they were durations
 
 
 def as_lifetimes(
@@ -34,7 +41,7 @@ def as_lifetimes(
     if _is_survival_array(times) and not named:
         _refuse_events(events)
         flags, values = sorted(times.dtype.names, key=lambda field: times.dtype[field].kind != "b")
-        data = Lifetimes(_numbers(times[values], "times")[0], times[flags])
+        data = _from_arrays(times[values], times[flags])
     elif _is_surv_matrix(times) and not named:
         _refuse_events(events)
         data = _from_surv_matrix(times, entry)
@@ -48,9 +55,20 @@ def as_lifetimes(
     else:
         data = _from_arrays(times, events)
     changes: dict[str, Any] = {} if by is None else {"groups": np.array(_texts(_vector(by, "by"), "by"))}
-    for field, name, values in ("entry", "entry", entry), ("counts", "count", count):
-        changes |= {} if values is None else {field: _numbers(values, name)[0]}
+    if count is not None:
+        changes["counts"] = _numbers(count, "count").values
+    if entry is not None:
+        changes["entry"], _, entry_unit = _numbers(entry, "entry")
+        if isinstance(times, str | Lifetimes):
+            of_times = Measure("times", data.time_unit or "", None)
+        else:
+            of_times = Measure("times", _name_of(times), data.time_unit)
+        check_one_unit([of_times, Measure("entry", _name_of(entry), entry_unit)])
     return replace(data, **changes) if changes else data
+
+
+def _name_of(column: Any) -> str:
+    return name if isinstance(name := getattr(column, "name", None), str) else ""
 
 
 def _is_table(value: Any) -> bool:
@@ -90,7 +108,7 @@ def _from_surv_matrix(matrix: Any, entry: Any) -> Lifetimes:
     if entries and entry is not None:
         raise GpustatError("a matrix of three columns has its own entries, in the first: leave entry out.")
     data = _from_arrays(times, status)
-    return replace(data, entry=_numbers(entries[0], "entry")[0]) if entries else data
+    return replace(data, entry=_numbers(entries[0], "entry").values) if entries else data
 
 
 def _refuse_events(events: Any) -> None:
@@ -163,16 +181,16 @@ def _texts(array: Any, name: str) -> list[str]:
     return texts
 
 
-def _numbers(values: Any, name: str) -> tuple[Floats, Flags]:
-    """Also which are marked as censored. Durations are in days."""
+def _numbers(values: Any, name: str) -> _Numbers:
+    """Durations are in days."""
     array = _vector(values, name)
+    unmarked = np.zeros(array.shape, dtype=bool)
     if array.dtype.kind == "m":
-        if np.datetime_data(array.dtype)[0] in ("Y", "M"):  # these have no length in days
-            array = np.where(np.isnat(array), np.nan, array.astype(float))
-        else:
-            array = array / np.timedelta64(1, "D")
+        if unit := {"Y": "years", "M": "months"}.get(np.datetime_data(array.dtype)[0]):  # of no fixed length
+            return _Numbers(np.where(np.isnat(array), np.nan, array.astype(float)), unmarked, unit)
+        return _Numbers(array / np.timedelta64(1, "D"), unmarked, "days")
     if array.dtype.kind in "iuf":
-        return array.astype(float), np.zeros(array.shape, dtype=bool)
+        return _Numbers(array.astype(float), unmarked)
     if array.dtype.kind == "M" or (
         array.dtype.kind == "O" and any(isinstance(v, dt.date) for v in array[:10])
     ):
@@ -185,35 +203,30 @@ def _numbers(values: Any, name: str) -> tuple[Floats, Flags]:
     if any(spans):
         if not all(spans):
             raise GpustatError(f"{name}[{spans.index(False)}] is not a duration, like the others.")
-        return np.array([value / ONE_DAY for value in array]), np.zeros(array.shape, dtype=bool)
-    return read_times(texts, lambda index: f"{name}[{index}]", decimal=".")[:2]
+        return _Numbers(np.array([value / ONE_DAY for value in array]), unmarked, "days")
+    return _Numbers(*read_times(texts, lambda index: f"{name}[{index}]", decimal=".")[:2])
 
 
 def _from_arrays(times: Any, events: Any) -> Lifetimes:
-    values, marked = _numbers(times, "times")
-    if events is None:
-        return Lifetimes(values, ~marked)
-    if marked.any():
+    values, marked, unit = _numbers(times, "times")
+    if events is not None and marked.any():
         raise GpustatError("times marked with + carry their own censoring: leave events out.")
-    return Lifetimes(values, _flags(events))
+    notes = [f"durations are in {unit}"] if unit else []
+    return Lifetimes(values, ~marked if events is None else _flags(events), notes=notes, time_unit=unit)
 
 
 def _flags(events: Any) -> Flags:
     """A Series keeps its name through `~`, so the name may warn but never decides."""
     array = _vector(events, "events")
     codes = [normalised(text) for text in _texts(array, "events")]
-    levels, name = levels_of(codes), getattr(events, "name", None)
+    levels, name = levels_of(codes), _name_of(events)
     failures = failure_values("", levels, chosen=True)
     if failures is None:
         raise GpustatError(
             f"events holds {', '.join(levels[:6])}, and which of them marks a failure cannot be told "
             "safely. Pass true for each failure, as in events=(status == 2)."
         )
-    if (
-        isinstance(name, str)
-        and names.means_surviving(name)
-        and failure_values("", levels, chosen=False) is None
-    ):
+    if names.means_surviving(name) and failure_values("", levels, chosen=False) is None:
         warn(
             f"events comes from a column called {name!r}, and is read as true or 1 for a failure. If it "
             "marks the survivors instead, pass its opposite."

@@ -15,6 +15,19 @@ TIME_UNITS = _set(
 )
 TIME_OR_UNIT = TIME | TIME_UNITS
 UNITS = TIME_UNITS | _set("s sec min h hr d wk mo y yr yrs mi")
+SHORT_UNITS = {
+    short: unit
+    for unit, spellings in {
+        "seconds": "s sec secs",
+        "minutes": "min mins",
+        "hours": "h",
+        "days": "d",
+        "weeks": "wk wks",
+        "months": "mo mos",
+        "years": "y yr",
+    }.items()
+    for short in spellings.split()
+}
 # 1 or true under these means a failure.
 FAILURE = _set("event events status delta death dead died failed failure fail observed")
 # Under these, 1 is a failure in some files and a censoring in others.
@@ -126,10 +139,13 @@ def is_time_like(name: str) -> bool:
     )
 
 
-def unit_in(name: str) -> str | None:
-    """The unit of time that a name gives, as "hours" for run_hrs."""
+def unit_in(name: str, abbreviated: bool = False) -> str | None:
+    """The unit of time that a name gives, as "hours" for run_hrs; and for run_h if `abbreviated`."""
     found = words(name)
+    if abbreviated and len(found) > 1 and found[-1] in SHORT_UNITS:
+        return SHORT_UNITS[found[-1]]
     spelled = {"hrs": "hours", "hr": "hours", "yrs": "years", "km": "km", "mileage": "miles"}
+    spelled |= {"kilometres": "km", "kilometers": "km"}
     units = [
         spelled.get(word, word.removesuffix("s") + "s")
         for word in found
