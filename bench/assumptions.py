@@ -5,6 +5,7 @@ Also the coverage of the Weibull intervals. No test is simulated, so this takes 
 
 import argparse
 import io
+import math
 import warnings
 from collections.abc import Callable, Sequence
 
@@ -14,6 +15,7 @@ from harness import show
 import gpustat
 from gpustat.lifetimes.assumptions import find_hidden_ageing, trend_in_row_order
 from gpustat.lifetimes.bands import Bands, hazard_shape, weibull_misfits
+from gpustat.lifetimes.rounding import Declaration, Rounding
 from gpustat.lifetimes.sample import Factor, Lifetimes
 from gpustat.lifetimes.weibull import fit_weibull
 
@@ -133,6 +135,35 @@ def coverage(runs: int) -> None:
     show("Coverage of the 95% intervals", ["", "shape", "scale", "mean", "B10"], rows)
 
 
+def rounded_coverage(runs: int) -> None:
+    """Times are rounded up to steps of 1, and so are the entries of the units that come late."""
+    rng, rows = np.random.default_rng(1), []
+    designs = [(0.6, 10, False, 0), (3, 4, False, 0), (0.6, 10, True, 0), (3, 4, True, 0), (3, 4, True, 0.5)]
+    for shape, scale, is_censored, late_share in designs:
+        true = shape, scale, scale * math.gamma(1 + 1 / shape), scale * (-math.log(0.9)) ** (1 / shape)
+        cells = []
+        for n in (100, 1000):
+            covered = []
+            for _ in range(runs):
+                entry = rng.uniform(0, scale, n) * (rng.random(n) < late_share)
+                lives = scale * ((entry / scale) ** shape + rng.exponential(size=n)) ** (1 / shape)
+                limits = entry + rng.uniform(0, 3 * scale, n) if is_censored else np.inf
+                late = np.ceil(entry) if late_share else None
+                data = Lifetimes(np.ceil(np.minimum(lives, limits)), lives < limits, entry=late)
+                rounding = Rounding(data, Declaration("up", 1, "rounded" if late_share else None))
+                fit = fit_weibull(rounding.cells(rounding.recordings[0]), 0.05)
+                assert fit is not None
+                covered.append(
+                    [bool(e and e.low <= value <= e.high) for e, value in zip(fit, true, strict=True)]
+                )
+            cells.append(" / ".join(f"{100 * share:.0f}" for share in np.mean(covered, axis=0)))
+        design = (
+            f"shape {shape}, scale {scale}" + ", censored" * is_censored + ", half late" * bool(late_share)
+        )
+        rows.append([design, *cells])
+    show("Rounded times: coverage of shape / scale / mean / B10", ["", "n = 100", "n = 1,000"], rows)
+
+
 def reader_alarms(runs: int) -> None:
     """Innocent tables: a unit a row, sorted by time in half of them, with a few covariates."""
     rng, refused, warned = np.random.default_rng(1), 0, 0
@@ -164,4 +195,5 @@ if __name__ == "__main__":
     shares("False alarms, in percent", FALSE_ALARMS, runs)
     shares("Found, in percent", DETECTIONS, runs)
     coverage(runs)
+    rounded_coverage(runs * 2 // 5)
     reader_alarms(runs)

@@ -150,6 +150,8 @@ class Assumptions(TypedDict):
     least_age: float  # at which a unit was watched
     largest_age: float
     weibull_misfits: bool
+    weibull_rounding: str | None  # how the fit took the times to be rounded; None if as exact
+    weibull_step: float | None
     doubt: str | None  # groups, modes or trend
     advice: str | None
     warnings: NotRequired[list[str]]  # the others that are about this group alone

@@ -44,13 +44,14 @@ class Description:
         return self.rounding.spread(recording) if recording else self.data.units
 
     def _for_weibull(self, recording: Recording | None) -> Recording | None:
-        """The same, unless it has a failure at exactly 0, which a Weibull distribution cannot have."""
-        if self.as_tested(recording).failure_times[0] == 0 and self.rounding.lattice:
+        """The same, unless the tests took the times as given and a fit cannot."""
+        if recording is None and self.rounding.matters_to_a_fit():
             return self.rounding.recordings[0]
         return recording
 
     def _weibull(self, recording: Recording | None) -> WeibullFit | None:
-        return fit_weibull(self.as_tested(self._for_weibull(recording)), self.alpha)
+        fitted = self._for_weibull(recording)
+        return fit_weibull(self.rounding.cells(fitted) if fitted else self.data.units, self.alpha)
 
     def _bands(self, recording: Recording | None) -> Bands:
         return Bands.of(self.as_tested(recording))
@@ -80,7 +81,11 @@ class Description:
         return fields
 
     def assumptions(
-        self, group: str | None, recordings: Sequence[Recording | None], is_ageing: bool
+        self,
+        group: str | None,
+        recordings: Sequence[Recording | None],
+        used: Recording | None,
+        is_ageing: bool,
     ) -> Assumptions:
         """Pooling makes a failure rate seem to fall, so it matters only if the verdict is not ageing."""
         tau = trend_in_row_order(self.data)
@@ -91,17 +96,22 @@ class Description:
             doubt, advice = "groups" if hidden.mode is None else "modes", _splitting_advice(hidden)
         elif tau and not hidden:
             doubt, advice = "trend", _trend_advice(tau)
+        fitted, lattice = self._for_weibull(used), self.rounding.lattice
         return {
             "group": group,
             "least_age": float(self.data.units.entry.min()),
             "largest_age": float(self.data.units.exit[-1]),
             "weibull_misfits": all(map(self._misfits, recordings)),
+            "weibull_rounding": fitted.convention if fitted else None,
+            "weibull_step": lattice.step if fitted and lattice else None,
             "doubt": doubt,
             "advice": advice,
         }
 
     def _misfits(self, recording: Recording | None) -> bool:
-        fit, fitted = self.weibull(recording), self._for_weibull(recording)
+        """The bands are those of the spread times, so they are set against the fit to these."""
+        fitted = self._for_weibull(recording)
+        fit = fit_weibull(self.as_tested(fitted), self.alpha) if fitted else self.weibull(recording)
         return fit is not None and weibull_misfits(
             self.as_tested(fitted), self.bands(fitted), fit.shape.value
         )

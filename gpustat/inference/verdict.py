@@ -167,7 +167,7 @@ class Group:
         spread = self.rounding.spread(used) if used else None
         report = self._rounding_report(outcomes, combined) if self.spread else None
         is_ageing = rows[-1 if combined else 0]["verdict"] == "evidence of ageing"
-        assumptions = self.description.assumptions(self.name, list(headline), is_ageing)
+        assumptions = self.description.assumptions(self.name, list(headline), used, is_ageing)
         assumptions["warnings"] = self.weaknesses
         if assumptions["advice"]:
             warn(about_group(self.name, assumptions["advice"]))

@@ -13,7 +13,7 @@ from gpustat.arrays import Flags
 from gpustat.errors import GpustatError
 from gpustat.lifetimes.lattice import Lattice, common_step, declared_lattice, find_lattice, heaped_lattice
 from gpustat.lifetimes.sample import Lifetimes
-from gpustat.lifetimes.spreading import REACH, Recording, spread_times
+from gpustat.lifetimes.spreading import REACH, Cells, Recording, cells_of, spread_times
 from gpustat.lifetimes.units import Units
 from gpustat.options import Convention
 
@@ -73,6 +73,19 @@ class Rounding:
         if sensitive and self.units.failure_times[0] == 0:
             return True
         return self._effect(self.lattice) >= NEGLIGIBLE / (2 if sensitive else 1)
+
+    def matters_to_a_fit(self) -> bool:
+        """A Weibull shape hangs on the logarithms of the earliest times, which even a short step blurs."""
+        if self.lattice is None:
+            return False
+        failures = self.units.failure_times
+        in_first_step = np.sum(failures <= 1.001 * self.lattice.step)
+        is_blurred = failures[0] == 0 or in_first_step >= max(3, 0.3 * math.sqrt(len(failures)))
+        return bool(self.declared.convention or is_blurred)
+
+    def cells(self, recording: Recording) -> Cells:
+        assert self.lattice is not None
+        return cells_of(self.units, self.lattice, recording)
 
     def entries_are_too_coarse(self, one_sided: bool) -> bool:
         """Whether the verdict may hang on where rounded entries lie within their steps.

@@ -38,7 +38,7 @@ class Recording(NamedTuple):
 
 def spread_times(units: Units, lattice: Lattice, recording: Recording, scattered: bool = False) -> Units:
     """Evenly; or with the failures `scattered` by chance, for a test that would notice even spacings."""
-    cells = _cells(units, lattice, recording)
+    cells = cells_of(units, lattice, recording)
     rate = _fit_rate(cells)
     row, count = _places(cells)
     failed = units.failed[row]
@@ -66,7 +66,7 @@ def spread_times(units: Units, lattice: Lattice, recording: Recording, scattered
 
 
 @dataclass
-class _Cells:
+class Cells:
     """Each row's exit lies between `low` and `high`, and its entry likewise. They are equal if exact."""
 
     units: Units
@@ -101,7 +101,7 @@ def _step_start(times: Floats, lattice: Lattice, convention: str) -> Floats:
     return np.asarray(recorded * step - step * REACH[convention])
 
 
-def _cells(units: Units, lattice: Lattice, recording: Recording) -> _Cells:
+def cells_of(units: Units, lattice: Lattice, recording: Recording) -> Cells:
     convention, times = recording.convention, units.exit
     start = _step_start(times, lattice, convention)
     step_number = np.round((start - start[0]) / lattice.step).astype(np.int64)
@@ -127,7 +127,7 @@ def _cells(units: Units, lattice: Lattice, recording: Recording) -> _Cells:
     high = np.maximum(high, entry_low)
     low = np.clip(low, entry_low, high)  # no unit left before it entered
     entry_high = np.minimum(entry_high, high)
-    return _Cells(units, step_number, moved, low, high, entry_low, entry_high, in_last_step)
+    return Cells(units, step_number, moved, low, high, entry_low, entry_high, in_last_step)
 
 
 def _entry_bounds(entry: Floats, lattice: Lattice, recording: Recording) -> tuple[Floats, Floats]:
@@ -138,7 +138,7 @@ def _entry_bounds(entry: Floats, lattice: Lattice, recording: Recording) -> tupl
     return np.where(rounded, np.maximum(start, 0), 0), np.where(rounded, start + lattice.step, 0)
 
 
-def _fit_rate(cells: _Cells) -> float:
+def _fit_rate(cells: Cells) -> float:
     """The rate of leaving observation, by the EM algorithm."""
     count = cells.units.count
     width = np.where(cells.in_last_step, 0, cells.high - cells.low)
@@ -169,7 +169,7 @@ def _fit_rate(cells: _Cells) -> float:
     return float(rate)
 
 
-def _places(cells: _Cells) -> tuple[Counts, Counts]:
+def _places(cells: Cells) -> tuple[Counts, Counts]:
     """The row of each place that units are moved to, and how many go there. Each failure has its own."""
     units = cells.units
     failing_steps = np.repeat(cells.step_number[units.failed], units.count[units.failed])
@@ -222,7 +222,7 @@ def _brief_stay_quantile(share: Floats, width: Floats, rate: float) -> Floats:
     return np.asarray(np.clip(exit, 0, whole) / rate)
 
 
-def _entries(cells: _Cells, row: Counts, count: Counts, times: Floats, rate: float) -> Floats:
+def _entries(cells: Cells, row: Counts, count: Counts, times: Floats, rate: float) -> Floats:
     """A rounded entry is anywhere in its step, but later ones are likelier to have lasted to their exit."""
     earliest = cells.entry_low[row]
     if not cells.has_rounded_entry.any():

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpustat.arrays import Floats
+from gpustat.lifetimes.spreading import Cells
 from gpustat.lifetimes.units import Units
+from gpustat.lifetimes.weibull_cells import CellLikelihood
 
 LEAST_LOG_SHAPE, MOST_LOG_SHAPE = math.log(1e-3), math.log(1e3)
 LARGEST_LOG = 690.0  # of a figure that float64 can hold
@@ -44,20 +46,41 @@ class Likelihood:
         at_failures = log_shape + math.exp(log_shape) * self.mean_log_failure
         return self.failures * (at_failures - self.log_exposure(log_shape) + math.log(self.failures))
 
+    def best_log_scale(self, log_shape: float) -> float:
+        """Like every scale here, over the largest time."""
+        return (self.log_exposure(log_shape) - math.log(self.failures)) / math.exp(log_shape)
 
-def joint_profile(groups: Sequence[Likelihood], log_shape: float) -> float:
+    def edge_of_region(self, floor: float, low: float, high: float) -> tuple[Floats, Floats]:
+        """Shapes between these two logarithms, and for each the two log scales at which it is `floor`."""
+        # The exposure is smooth in the shape, so a few passes over the data give it everywhere.
+        log_exposure = np.polynomial.Chebyshev.interpolate(np.vectorize(self.log_exposure), 16, [low, high])
+        log_shapes = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 401)) ** 2
+        shapes, r = np.exp(log_shapes), self.failures
+        log_best_power = log_exposure(log_shapes) - math.log(r)  # of scale^shape
+        spare = np.maximum(log_shapes + shapes * self.mean_log_failure - log_best_power - floor / r, 1e-20)
+
+        # Dividing scale^shape by e^u costs r (e^u - 1 - u). Newton's method finds the u that spends what is
+        # spare.
+        u = np.stack([np.sqrt(2 * spare), -np.sqrt(2 * spare) - spare])
+        for _ in range(8):
+            u -= (np.expm1(u) - u - spare) / np.expm1(u)
+        return shapes, (log_best_power - u) / shapes
+
+
+def joint_profile(groups: Sequence[Likelihood | CellLikelihood], log_shape: float) -> float:
     """With one shape, and a scale for each group."""
     return sum(group.profile(log_shape) for group in groups)
 
 
-def best_log_shape(groups: Sequence[Likelihood]) -> float | None:
+def best_log_shape(groups: Sequence[Likelihood | CellLikelihood]) -> float | None:
     """None if the likelihood has no peak."""
 
     def slope(at: float) -> float:
         return joint_profile(groups, at + 1e-5) - joint_profile(groups, at - 1e-5)
 
     best = _root(slope, LEAST_LOG_SHAPE, MOST_LOG_SHAPE)
-    return best if LEAST_LOG_SHAPE + 1e-3 < best < MOST_LOG_SHAPE - 1e-3 else None
+    at_the_ends = max(joint_profile(groups, end) for end in (LEAST_LOG_SHAPE, MOST_LOG_SHAPE))
+    return best if joint_profile(groups, best) > at_the_ends + 1e-4 else None
 
 
 def _root(falling: Callable[[float], float], low: float, high: float) -> float:
@@ -88,13 +111,14 @@ class WeibullFit(NamedTuple):
     b10: Estimate | None  # the age by which a tenth have failed
 
 
-def fit_weibull(units: Units, alpha: float) -> WeibullFit | None:
+def fit_weibull(times: Units | Cells, alpha: float) -> WeibullFit | None:
+    """To exact times, or to the cells in which rounded ones lie."""
     from scipy.special import gammaln, ndtri
 
-    if units.failure_times[0] == 0:
+    if isinstance(times, Units) and times.failure_times[0] == 0:
         return None
-    likelihood = Likelihood(units)
-    if (best := best_log_shape([likelihood])) is None:
+    likelihood = Likelihood(times) if isinstance(times, Units) else CellLikelihood(times)
+    if not likelihood.failures or (best := best_log_shape([likelihood])) is None:
         return None
     floor = likelihood.profile(best) - float(ndtri(alpha / 2)) ** 2 / 2
     has_lower_limit = likelihood.profile(LEAST_LOG_SHAPE) < floor
@@ -104,8 +128,8 @@ def fit_weibull(units: Units, alpha: float) -> WeibullFit | None:
 
     # Each figure is the scale times a function of the shape. Its interval is its range over the region in
     # which the likelihood is above the floor, and that range is reached on the region's edge.
-    shapes, log_scales = _edge_of_region(likelihood, floor, low, high)
-    best_log_scale = (likelihood.log_exposure(best) - math.log(units.failures)) / shape.value
+    shapes, log_scales = likelihood.edge_of_region(floor, low, high)
+    best_log_scale = likelihood.best_log_scale(best)
 
     def figure(log_factor: Floats, at_best: float) -> Estimate | None:
         edge = log_scales + log_factor
@@ -121,20 +145,3 @@ def fit_weibull(units: Units, alpha: float) -> WeibullFit | None:
         mean=figure(gammaln(1 + 1 / shapes), math.lgamma(1 + 1 / shape.value)),
         b10=figure(tenth / shapes, tenth / shape.value),
     )
-
-
-def _edge_of_region(likelihood: Likelihood, floor: float, low: float, high: float) -> tuple[Floats, Floats]:
-    """Shapes between these two logarithms, and for each the two log scales at which it is `floor`."""
-    # The exposure is smooth in the shape, so a few passes over the data give it everywhere.
-    log_exposure = np.polynomial.Chebyshev.interpolate(np.vectorize(likelihood.log_exposure), 16, [low, high])
-    log_shapes = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 401)) ** 2
-    shapes, r = np.exp(log_shapes), likelihood.failures
-    log_best_power = log_exposure(log_shapes) - math.log(r)  # of scale^shape
-    spare = np.maximum(log_shapes + shapes * likelihood.mean_log_failure - log_best_power - floor / r, 1e-20)
-
-    # Dividing scale^shape by e^u costs r (e^u - 1 - u). Newton's method finds the u that spends what is
-    # spare.
-    u = np.stack([np.sqrt(2 * spare), -np.sqrt(2 * spare) - spare])
-    for _ in range(8):
-        u -= (np.expm1(u) - u - spare) / np.expm1(u)
-    return shapes, (log_best_power - u) / shapes

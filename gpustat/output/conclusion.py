@@ -22,6 +22,12 @@ MEANINGS = {
     "weibull_mean": "",
     "b10": "By this age a tenth have failed.",
 }
+RECORDED = {
+    "up": "the times as rounded up to steps of {:g}",
+    "down": "the times as rounded down to steps of {:g}",
+    "nearest": "the times as rounded to the nearest {:g}",
+    "inspection": "the failures as found by inspections {:g} apart",
+}
 
 
 class Conclusion(NamedTuple):
@@ -182,6 +188,14 @@ def _beyond_the_data(age: float, assumptions: AnyRow) -> str:
     if age < least:
         return f"This is extrapolated beyond the data: no unit was watched before {plain(least, 4)}."
     return ""
+
+
+def fit_basis(row: AnyRow, assumptions: AnyRow) -> str:
+    """Why other software may give other figures."""
+    if row.get("weibull_shape") is None or not assumptions.get("weibull_rounding"):
+        return ""
+    recorded = RECORDED[assumptions["weibull_rounding"]].format(assumptions["weibull_step"])
+    return f"The Weibull figures take {recorded}. A fit that takes them as exact (--rounding none) differs."
 
 
 def fit_caution(row: AnyRow, assumptions: AnyRow) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gpustat.fields import AnyRow
 from gpustat.output import html
-from gpustat.output.conclusion import conclude, confidence, figures_of, fit_caution, sentence
+from gpustat.output.conclusion import conclude, confidence, figures_of, fit_basis, fit_caution, sentence
 from gpustat.output.figures import Chart, Panel
 from gpustat.output.table import Number, Table
 
@@ -98,6 +98,7 @@ def _data(part: Part, unit: str | None) -> list[str]:
         body.append([figure.name, Number(figure.value), Number(figure.interval), remark])
     header = ["figure", "estimate", confidence(row), "meaning"]
     estimates = html.table(Table(f"Estimates, with ages in {unit}" if unit else "Estimates", header, body))
+    estimates += html.notes([fit_basis(row, part.assumptions)])
     caution = html.notes([fit_caution(row, part.assumptions)], "warning")
     warnings = _cautions(part.assumptions.get("warnings", ()))
     return [warnings, _figures(part.panels), f'<div class="wrapped estimates">{estimates}</div>', caution]

@@ -14,7 +14,7 @@ from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
 from gpustat.fields import AnyRow, Assumptions, TestRow
 from gpustat.notices import about_group
-from gpustat.output.conclusion import conclude, confidence, figures_of, fit_caution, sentence
+from gpustat.output.conclusion import conclude, confidence, figures_of, fit_basis, fit_caution, sentence
 from gpustat.output.data_charts import Ages, Shown, comparison_panels, data_panels, panels_of_tests
 from gpustat.output.figures import MAX_PANELS, Chart, Panel
 from gpustat.output.table import Number, Table, estimate, grouped, label, setting, significant, titled
@@ -347,8 +347,7 @@ def _findings(rows: Sequence[TestRow], assumptions: AnyRow, unit: str | None) ->
             line = f"{figure.name}: {figure.value} ({confidence(rows[0])} {figure.interval}){condition}."
             in_print = f"{line} {figure.remark}" if figure.is_extrapolated else line
             yield Words(f"{line} {figure.remark}".strip(), in_print)
-        if caution := fit_caution(rows[0], assumptions):
-            yield caution
+        yield from filter(None, [fit_basis(rows[0], assumptions), fit_caution(rows[0], assumptions)])
     yield terminal_only("")
     if assumptions.get("advice"):
         yield terminal_only(sentence(assumptions["advice"]))

@@ -166,7 +166,8 @@ def test_a_failure_at_0_is_spread_for_logarithms_and_for_the_shape_however_fine_
     times = [0, 1001, 2500, 4000, 9000]
     found = rounding(times, how="down")
     assert (found.matters(False), found.matters(True)) == (False, True)
-    shape = stats.weibull_min.fit(np.add(times, 0.5), floc=0)[0]
+    cells = stats.CensoredData.interval_censored(times, np.add(times, 1))
+    shape = stats.weibull_min.fit(cells, 0.5, floc=0, scale=3000)[0]
     assert exponentiality_test(times, rounding="down", **QUICK).weibull_shape == approx(shape, rel=1e-3)
 
 
