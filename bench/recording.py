@@ -76,10 +76,9 @@ def measure(case: Case) -> str:
         row = result.rows[-1]
         warned = any("unreliable" in warning for warning in result.meta["warnings"])
         covers_life = row["mean_life_low"] <= unit <= row["mean_life_high"]
-        covers_shape = (row["weibull_shape_low"] or 0) <= 1 <= (row["weibull_shape_high"] or 0)
-        outcomes.append((row["reject"], covers_life, covers_shape, warned))
-    level, life, shape, warned = 100 * np.mean(outcomes, axis=0)
-    return f"{level:.1f} / {life:.0f} / {shape:.0f}" + (f" (warned {warned:.0f})" if warned >= 1 else "")
+        outcomes.append((row["reject"], covers_life, warned))
+    level, life, warned = 100 * np.mean(outcomes, axis=0)
+    return f"{level:.1f} / {life:.0f}" + (f" (warned {warned:.0f})" if warned >= 1 else "")
 
 
 def table(title: str, designs: list[tuple[str, float]], sizes: dict[int, int], declared: bool) -> None:
@@ -94,7 +93,7 @@ def table(title: str, designs: list[tuple[str, float]], sizes: dict[int, int], d
         cells = iter(pool.map(measure, [case for line in lines.values() for case in line], chunksize=1))
     rows = [[name, *(next(cells) for _ in sizes)] for name in lines]
     errors = ", ".join(f"{100 * math.sqrt(0.05 * 0.95 / sets):.1f}" for sets in sizes.values())
-    title = f"{title}: level / coverage of the mean life / of the shape, with standard errors {errors}"
+    title = f"{title}: level / coverage of the mean life, with standard errors {errors}"
     show(title, ["design, rounding", *(f"n = {n:,}" for n in sizes)], rows)
 
 
