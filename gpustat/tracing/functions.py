@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -98,8 +99,19 @@ implements(np.where)(where)
 implements(np.flip)(lambda m, axis=None: _along(m, axis, slice(None, None, -1)))
 implements(np.take)(lambda a, indices, axis=None: _along(a, axis, np.take(_places(a, axis), indices)).copy())
 implements(np.roll)(lambda a, shift, axis=None: _along(a, axis, np.roll(_places(a, axis), shift)))
+implements(np.repeat)(lambda a, repeats, axis=None: _along(a, axis, np.repeat(_places(a, axis), repeats)))
 implements(np.triu)(lambda m, k=0: _triangle(np.triu, m, k))
 implements(np.tril)(lambda m, k=0: _triangle(np.tril, m, k))
+
+
+@implements(np.tile)
+def _tile(a: Traced, reps: Any) -> Traced:
+    times = (*[1] * a.ndim, *np.atleast_1d(reps))
+    if any(count != 1 for count in times[: 1 - a.ndim]) or np.size(reps) > a.ndim:
+        refuse("tiling across replications")
+    for axis in range(1 - a.ndim, 0):
+        a = _along(a, axis, np.tile(_places(a, axis), times[axis]))
+    return a
 
 
 @implements(np.squeeze)
@@ -157,10 +169,10 @@ def _column_stack(tup: Sequence[Any]) -> Traced:
 
 
 @implements(np.stack)
-def _stack(arrays: Sequence[Any], axis: int = 0) -> Traced | _StackedFirst:
+def _stack(arrays: Sequence[Any], axis: int = 0) -> Traced | StackedFirst:
     ndim = np.ndim(arrays[0]) + 1
     if axis % ndim == 0:
-        return _StackedFirst(np.stack(arrays, axis=1))
+        return StackedFirst(np.stack(arrays, axis=1))
     layers = [np.expand_dims(array, axis) for array in arrays]
     if ndim == 2:
         return _concatenate(layers, axis=1)
@@ -173,13 +185,17 @@ def _stack(arrays: Sequence[Any], axis: int = 0) -> Traced | _StackedFirst:
     return stacked
 
 
-class _StackedFirst:
-    """np.stack([a, b]) puts a new axis before the replications. It can be traced if a total takes it away."""
+class StackedFirst:
+    """np.stack([a, b]) puts a new axis before the replications. A total or an index must take it away."""
 
     TOTALS = ("sum", "prod", "mean", "max", "min", "amax", "amin", "any", "all", "var", "std", "median")
 
     def __init__(self, stacked_second: Any) -> None:
         self.stacked_second = stacked_second
+
+    def __getitem__(self, layer: int) -> Any:
+        """This serves unpacking too."""
+        return self.stacked_second[:, operator.index(layer)]
 
     def total(self, name: str, axis: Any = None) -> Any:
         if name not in self.TOTALS or axis != 0:
@@ -301,7 +317,25 @@ def _variance(
     return reduce("add", squares, axis, None, keepdims) / max(_count(a, axis) - ddof - correction, 0)
 
 
-implements(np.std)(lambda *arguments, **keywords: np.sqrt(_variance(*arguments, **keywords)))
+implements(np.std)(lambda a, axis=None, **keywords: np.sqrt(_variance(a, axis, **keywords)))
+
+
+@implements(np.linalg.norm)
+def _norm(x: Traced, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    if not isinstance(axis, int) or ord not in (None, 1, 2, math.inf):
+        refuse("a norm of a matrix, or of an order other than 1, 2 and infinity")
+    sizes = abs(x.astype(float))
+    if ord in (None, 2):
+        return np.sqrt(reduce("add", sizes * sizes, axis, None, keepdims))
+    return reduce("add" if ord == 1 else "maximum", sizes, axis, None, keepdims)
+
+
+@implements(np.trapezoid)
+def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
+    if axis not in (-1, max(np.ndim(y), np.ndim(x)) - 1):
+        refuse("an integral along any axis but the last")
+    y, widths = _as_array(y), dx if x is None else np.diff(x)
+    return reduce("add", widths * (y[..., 1:] + y[..., :-1]) / 2.0, -1)
 
 
 @implements(np.dot)
@@ -337,9 +371,11 @@ def _median(a: Traced, axis: Any = None, *, keepdims: bool = False) -> Any:
 
 
 @implements(np.quantile)
-def _quantile(a: Traced, q: float, axis: Any = None, *, keepdims: bool = False) -> Any:
+def _quantile(a: Traced, q: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    if np.ndim(q) == 1:
+        return _stack([_quantile(a, each, axis, keepdims=keepdims) for each in np.asarray(q)])
     if a.kind == "b" or not (isinstance(q, float) and 0 <= q <= 1):
-        refuse("a quantile of booleans, or at anything but one float")
+        refuse("a quantile of booleans, or at anything but floats")
     ordered = _sort(a, axis)
     last = ordered.sizes[0] - 1
     place = last * q
@@ -353,5 +389,5 @@ def _quantile(a: Traced, q: float, axis: Any = None, *, keepdims: bool = False) 
 
 
 @implements(np.percentile)
-def _percentile(a: Traced, q: float, axis: Any = None, *, keepdims: bool = False) -> Any:
-    return _quantile(a, q / 100, axis, keepdims=keepdims)
+def _percentile(a: Traced, q: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return _quantile(a, np.divide(q, 100), axis, keepdims=keepdims)

@@ -39,6 +39,12 @@ TRACEABLE = {
         np.stack([x[:, 0], x[:, 1] / 2]).max(axis=0) + np.stack([x, -x], axis=2).max(axis=(1, 2))
     ),
     "padded": lambda x: np.diff(np.pad(x, ((0, 0), (1, 0))), axis=1).max(axis=1),
+    "area": lambda x: np.trapezoid(np.exp(-x), x, axis=1) + np.trapezoid(np.linspace(0, 1, x.shape[1]), x),
+    "doubled": lambda x: np.sum(np.tile(x, (1, 2)) * np.repeat(x, 2, axis=1), axis=1),
+    "norms": lambda x: sum(np.linalg.norm(x - 1, order, axis=1) for order in (None, 1, np.inf)),
+    "quartiles": lambda x: (
+        np.subtract(*np.percentile(x, [75, 25], axis=1)) / np.quantile(x, (0.1, 0.5), 1)[1]
+    ),
     "SciPy": lambda x: np.sum(special.ndtr(x) + special.expit(x) + special.xlogy(x > 1, x), axis=1),
 }
 TESTS = [gpustat.sorted_test(name=name)(function) for name, function in TRACEABLE.items()]
