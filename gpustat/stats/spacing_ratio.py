@@ -7,7 +7,7 @@ of exponentials outlasts another, and the chance of that can be computed.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -31,7 +31,8 @@ OfSpacings = Callable[[Floats], Floats]  # a statistic, from a row of normalised
 class SpacingRatio:
     numerator: Floats  # a
     denominator: Floats  # b, which is never negative
-    statistic: Statistic | None = None  # a user's, which may be this ratio only on ordinary samples
+    # A user's, which may be this ratio only on ordinary samples.
+    statistic: Statistic | None = field(default=None, kw_only=True)
 
     def tail(self, side: int, value: float) -> float:
         """The chance that side * T exceeds side * value. It is never 0."""
@@ -53,7 +54,7 @@ class SpacingRatio:
             return
         weights = self.numerator - value * self.denominator
         tilt = bisect(
-            lambda t: np.sum(weights / (1 - t * weights)) < 0, 1 / weights.min(), 1 / weights.max(), 70
+            lambda t: float(np.sum(weights / (1 - t * weights))) < 0, 1 / weights.min(), 1 / weights.max(), 70
         )
         size = 512 if len(weights) <= 200 else 16, len(weights)
         spacings = np.random.default_rng(2).exponential(1 / (1 - tilt * weights), size)
