@@ -51,7 +51,13 @@ OPTIONS = {
         "A lifetime distribution, as in weibull:2, weibull:1.2:2:0.2, scipy:fisk:c=3 or mine.py:NAME.",
         "str, distribution, callable, or a list of them",
         "DIST",
-        in_python="Also a scipy.stats distribution, sampler(rng, size), density(x) or survival(x).",
+        in_python="Also a scipy.stats distribution, sampler(rng, size), density(x) or survival(x). A sampler "
+        "that returns (times, events) is a whole design.",
+    ),
+    "null": Option(
+        "The null distribution, written like --alt. Default: the unit exponential.",
+        "str, distribution, callable, or a list of them",
+        "DIST",
     ),
     "n": Option("Sample sizes, as in 5:50:5,59; a range includes its end.", "int, str or a list", "SIZES"),
     "levels": Option("The quantiles to tabulate: 0.95 for a 5% test.", "float, str or a list", "LIST"),
@@ -145,6 +151,11 @@ OPTIONS = {
         '"upper" or "lower": the tail that points to ageing. For a test of any departure: "omnibus" (large '
         'values), "omnibus-lower" or "two-sided".',
         "str",
+    ),
+    "vectorized": Option(
+        "If False, the function takes one sorted sample, or a kernel one pair of numbers, and returns a "
+        "number. It may then loop, branch or call an optimiser.",
+        "bool",
     ),
     "min_n": Option("The least sample size, or number of failures under ttt, that the test needs.", "int"),
 }

@@ -5,7 +5,7 @@ import inspect
 import re
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
 from pathlib import Path
@@ -83,11 +83,15 @@ def as_arguments(function: Callable[..., Any], values: dict[str, float]) -> dict
 
 
 def with_numpy_replaced(
-    function: Any, stand_in: Any, modules: dict[int, dict[str, Any]] | None = None
+    function: Any,
+    stand_in: Any,
+    others: Mapping[int, Any] | None = None,
+    modules: dict[int, dict[str, Any]] | None = None,
 ) -> Any:
     """A copy of a user's function, in a copy of its module where `np` is the stand-in.
 
-    The user's other functions that the module names are copied likewise. `modules` has the copies so far.
+    The user's other functions that the module names are copied likewise. `others` has more stand-ins, by
+    the ids of what they replace. `modules` has the copies so far.
     """
     import numpy as np
 
@@ -102,8 +106,10 @@ def with_numpy_replaced(
                 names[name] = stand_in
             elif value is np.asarray or value is np.array:  # from numpy import asarray
                 names[name] = getattr(stand_in, value.__name__)
+            elif others and id(value) in others:
+                names[name] = others[id(value)]
             else:
-                names[name] = with_numpy_replaced(value, stand_in, modules)
+                names[name] = with_numpy_replaced(value, stand_in, others, modules)
     code, closure = function.__code__, function.__closure__
     copy = FunctionType(code, modules[id(original)], function.__name__, function.__defaults__, closure)
     copy.__kwdefaults__ = function.__kwdefaults__

@@ -14,6 +14,7 @@ from gpustat.backends.draw import ArraySampler
 from gpustat.backends.sift import Redo, Sifted, Zone, sift_arrays
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError
+from gpustat.notices import note
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
@@ -21,6 +22,10 @@ from gpustat.stats.statistic import Statistic
 
 # Working arrays alive at once in the hungriest array code, for sizing batches.
 LIVE_ARRAYS = 24
+FASTER_THAN_A_LOOP = (
+    "On native or cuda, NumPy's array functions with no loop or `if` are many times faster. Numba's njit "
+    "speeds up a loop"
+)
 
 
 class Unavailable(GpustatError):
@@ -158,6 +163,8 @@ class Backend:
 
     def fuses(self, statistic: Statistic, n: int) -> bool:
         """Whether the kernel computes it. If not, array code does."""
+        if not statistic.test.vectorized:
+            note(f"{statistic.test.label} runs in a Python loop on {self.name}. {FASTER_THAN_A_LOOP}")
         return False
 
     def sift(self, table: Array, zones: Sequence[Zone], redo: Redo | None = None) -> Sifted:

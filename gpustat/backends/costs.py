@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # Alternatives that share one draw. With more, there is little left to save, and each piece gets short.
 MOST_TOGETHER = 16
 SAMPLER_COST = 20  # of a draw that a user's Python makes, on any back end
+SLOWNESS_OF_A_LOOP = 500  # that calls Python for each sample or pair, against the kernel
 
 
 class Simulation(NamedTuple):
@@ -77,6 +78,8 @@ def slowness_of_arrays(statistics: Iterable[Statistic], n: int) -> float:
     for statistic in statistics:
         visits_pairs_anyway = statistic.is_expanded(n) and n <= MOST_FOR_TRUE_SUM
         slowness = max(slowness, 6, n / 2 if visits_pairs_anyway else 0)
+        if not statistic.test.vectorized:
+            slowness = max(slowness, SLOWNESS_OF_A_LOOP)
     return slowness
 
 

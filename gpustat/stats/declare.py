@@ -15,6 +15,7 @@ from gpustat.errors import GpustatError, unknown
 from gpustat.options import documented
 from gpustat.stats.expansion import Expansion, find_expansion
 from gpustat.stats.expression import Expression, Moments, moments_in
+from gpustat.stats.looping import call_for_each
 from gpustat.stats.smooth_pairs import LEAST_EXPANDED, built_in_expansion
 
 Function = Callable[..., Any]
@@ -41,6 +42,7 @@ class LifetimeTest:
     caution: Function | None = None  # given the parameters, says what is weak about them
     min_n: int = 2
     degree: int = 1  # 2 if it visits every pair, 3 if every triple
+    vectorized: bool = True  # or else the function takes one sample, or one pair of numbers
     built_in: bool = False
     in_group: bool = False  # it came with a group such as `all`, and is skipped where it cannot apply
     in_job: bool = False  # it is one job's own copy
@@ -110,11 +112,13 @@ class LifetimeTest:
         return usercode.as_arguments(self.function, dict(self.parameters))
 
     def apply(self, device: Device, *arrays: Array, **more: Array) -> Array:
-        offered = {"xp": device.xp, "device": device, **more}
+        runs_on = device if self.vectorized else HOST
+        offered = {"xp": runs_on.xp, "device": runs_on, **more}
+        keywords = self.arguments | {name: value for name, value in offered.items() if name in self.accepted}
         with usercode.running(f"test {self.label}"):
-            return self.function(
-                *arrays, **self.arguments, **{k: v for k, v in offered.items() if k in self.accepted}
-            )
+            if self.vectorized:
+                return self.function(*arrays, **keywords)
+            return call_for_each(device, self.label, self.function, arrays, keywords)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -194,6 +198,8 @@ def declarer(
         rejects = "omnibus-lower"
     options["rejects"] = parsing.choice(rejects, "value of rejects", get_args(Rejects))
     options["min_n"] = parsing.whole(min_n, "min_n", 2, parsing.MAX_N)
+    if options.get("vectorized", True) not in (True, False):
+        raise GpustatError(f"vectorized must be True or False, not {options['vectorized']!r}.")
     if name is not None and not (isinstance(name, str) and name.strip()):
         raise GpustatError(f"a test's name must be text, not {name!r}.")
 
@@ -299,7 +305,12 @@ def moment_test(
 def pairwise_test(function: Function, /) -> PairwiseTest: ...
 @overload
 def pairwise_test(
-    *, name: str | None = ..., latex: str | None = ..., rejects: Rejects = ..., min_n: int = ...
+    *,
+    name: str | None = ...,
+    latex: str | None = ...,
+    rejects: Rejects = ...,
+    min_n: int = ...,
+    vectorized: bool = ...,
 ) -> Callable[[Function], PairwiseTest]: ...
 @documented
 def pairwise_test(
@@ -310,6 +321,7 @@ def pairwise_test(
     latex: str | None = None,
     rejects: Rejects = "upper",
     min_n: int = 2,
+    vectorized: bool = True,
 ) -> Any:
     """Declare a test as the mean of a kernel over all pairs, or triples, of observations.
 
@@ -332,7 +344,7 @@ def pairwise_test(
     >>> round(gpustat.statistic(minimum, [1, 2, 3]), 4)
     0.2778
     """
-    declare = declarer(PairwiseTest, name, rejects, min_n, latex=_as_latex(latex))
+    declare = declarer(PairwiseTest, name, rejects, min_n, latex=_as_latex(latex), vectorized=vectorized)
     return declare if function is None else declare(function)
 
 
@@ -340,7 +352,12 @@ def pairwise_test(
 def sorted_test(function: Function, /) -> SortedTest: ...
 @overload
 def sorted_test(
-    *, name: str | None = ..., latex: str | None = ..., rejects: Rejects = ..., min_n: int = ...
+    *,
+    name: str | None = ...,
+    latex: str | None = ...,
+    rejects: Rejects = ...,
+    min_n: int = ...,
+    vectorized: bool = ...,
 ) -> Callable[[Function], SortedTest]: ...
 @documented
 def sorted_test(
@@ -351,6 +368,7 @@ def sorted_test(
     latex: str | None = None,
     rejects: Rejects = "upper",
     min_n: int = 2,
+    vectorized: bool = True,
 ) -> Any:
     """Declare a test as a function of sorted samples.
 
@@ -375,5 +393,5 @@ def sorted_test(
     >>> gpustat.statistic(largest, [1, 2, 3])
     1.5
     """
-    declare = declarer(SortedTest, name, rejects, min_n, latex=_as_latex(latex))
+    declare = declarer(SortedTest, name, rejects, min_n, latex=_as_latex(latex), vectorized=vectorized)
     return declare if function is None else declare(function)

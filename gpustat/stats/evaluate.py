@@ -167,6 +167,30 @@ def _on_copies(device: Device, test: LifetimeTest, arrays: Sequence[Array], more
     return attempt(replace(test, function=usercode.with_numpy_replaced(test.function, device.numpy_stand_in)))
 
 
+def _refuse_if_written_for_one(
+    device: Device, test: LifetimeTest, arrays: Sequence[Array], more: dict[str, Array]
+) -> None:
+    """For a test that has just failed on arrays: it may work on one sample, or one pair, at a time."""
+    if device.traces or not test.vectorized:
+        return
+    try:
+        _on_copies(
+            device,
+            replace(test, vectorized=False),
+            [array[:1] for array in arrays],
+            {name: array[:1] for name, array in more.items()},
+        )
+    except GpustatError:
+        return
+    one, decorator, otherwise = ("sample", "sorted_test", "reduce with axis=-1")
+    if len(arrays) > 1:
+        one, decorator, otherwise = "pair", "pairwise_test", "make it work elementwise on arrays"
+    raise GpustatError(
+        f"test {test.label} works on one {one} at a time, but is given many at once. Declare it with "
+        f"@gpustat.{decorator}(vectorized=False), or {otherwise}."
+    )
+
+
 def _checked(device: Device, test: LifetimeTest, *arrays: Array, **more: Array) -> Array:
     if test.built_in:
         return test.apply(device, *arrays, **more)
@@ -175,6 +199,7 @@ def _checked(device: Device, test: LifetimeTest, *arrays: Array, **more: Array) 
     try:
         value = _on_copies(device, test, arrays, more)
     except GpustatError as error:
+        _refuse_if_written_for_one(device, test, arrays, more)
         n = arrays[0].shape[-1]
         if (
             len(arrays) > 1
@@ -183,10 +208,11 @@ def _checked(device: Device, test: LifetimeTest, *arrays: Array, **more: Array) 
         ):
             raise
         raise GpustatError(
-            f"{error}, on samples of size {n}. Under ttt, a sample's size is its number of failures. If the "
-            f"test needs more, declare that, as in min_n={n + 1}."
+            f"{error}, on samples of size {n}. If the test needs more lifetimes, or more failures in a "
+            f"censored sample, declare that, as in min_n={n + 1}."
         ) from error.__cause__
     if getattr(value, "shape", None) != shape:
+        _refuse_if_written_for_one(device, test, arrays, more)
         found = f"shape {value.shape}" if hasattr(value, "shape") else f"a {type(value).__name__}"
         hint = "work elementwise" if len(arrays) > 1 else "each row is a sample, so reduce with axis=-1"
         raise GpustatError(

@@ -160,7 +160,8 @@ def _as_written(test: LifetimeTest, parameters: str, label: str) -> LifetimeTest
 def _undeclared(name: str) -> GpustatError:
     return GpustatError(
         f"{name} is not a test: give a test's name, or declare a function with "
-        "@gpustat.moment_test, @gpustat.pairwise_test or @gpustat.sorted_test."
+        "@gpustat.moment_test, @gpustat.pairwise_test or @gpustat.sorted_test. For a function of one sample, "
+        "use @gpustat.sorted_test(vectorized=False)."
     )
 
 

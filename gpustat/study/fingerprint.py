@@ -60,10 +60,11 @@ def fingerprint(test: LifetimeTest) -> str:
     if isinstance(test, MomentTest):
         parts.append(repr(test.scaled(test.delta)))
     elif not test.built_in:
-        parts += [type(test).__name__, *_sources(test.function)]
+        function = test.function if test.vectorized else inspect.unwrap(test.function)  # as from Numba
+        parts += [type(test).__name__, *_sources(function)]
         with suppress(GpustatError), np.errstate(all="ignore"):
             parts += [f"{value:.8e}" for value in apply_test(HOST, test, trial_samples(30))]
-        parts += _constants(test.function, set())  # one that bites rarely would not show in those values
+        parts += _constants(function, set())  # one that bites rarely would not show in those values
     if not test.built_in and test.min_n > 2:
         parts.append(f"min_n={test.min_n}")
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]

@@ -26,7 +26,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 UFUNC_METHODS: dict[str, Callable[..., Any]] = {}
 
 # Methods that do just what NumPy's function of the same name does.
-_METHODS = (
+METHODS = (
     *("sum", "prod", "max", "min", "mean", "var", "std", "any", "all", "cumsum", "cumprod"),
     *("clip", "round", "dot", "take", "squeeze", "swapaxes"),
 )
@@ -104,7 +104,7 @@ class Traced(NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        if name not in _METHODS:
+        if name not in METHODS:
             refuse(f".{name}")
         return partial(getattr(np, name), self)
 

@@ -18,13 +18,14 @@ from gpustat.tracing.array import Traced, lift, traced_input
 from gpustat.tracing.codegen import Routine, generate
 from gpustat.tracing.exactness import nodes_to_round_as_numpy
 from gpustat.tracing.graph import LONG_LOOP, Untraceable
+from gpustat.tracing.one_sample import Single, python_stand_ins, vectorised
 
 # For each sample size, each routine with its row of the output.
 Schedule = Mapping[int, list[tuple[Routine, int]]]
 
 
 def _convert(original: Callable[..., Any], x: Any, dtype: Any = None, **options: Any) -> Any:
-    if not isinstance(x, Traced) or options.keys() - {"copy", "device"}:
+    if not isinstance(x, Traced | Single) or options.keys() - {"copy", "device"}:
         return original(x, dtype, **options)
     copies = options.get("copy", original is np.array)
     return x.astype(x.dtype if dtype is None else dtype, copy=bool(copies))
@@ -65,14 +66,19 @@ def _trace(statistic: Statistic, n: int) -> Routine:
         cause = error.__cause__ or error
         if isinstance(cause, RecursionError):
             raise Untraceable(LONG_LOOP) from None
-        raise Untraceable(f"an option or a step that the tracer lacks ({cause})") from None
+        first_line = str(cause).strip().partition("\n")[0]
+        raise Untraceable(f"an option or a step that the tracer lacks ({first_line})") from None
 
 
 def _run_on_traced_arrays(statistic: Statistic, n: int) -> Any:
     """kernels/replication.h says what a routine's two inputs are."""
     first, second = traced_input("first", n), traced_input("second", n)
     test, expansion = statistic.test, expansion_for(TRACING, statistic, n)
-    if not test.built_in:
+    if not test.vectorized:
+        function = getattr(test.function, "py_func", test.function)  # as it was before Numba compiled it
+        function = usercode.with_numpy_replaced(function, NUMPY, python_stand_ins())
+        test = replace(test, function=vectorised(function), vectorized=True)
+    elif not test.built_in:
         test = replace(test, function=usercode.with_numpy_replaced(test.function, NUMPY))
     if statistic.method != "km":
         return apply_test(

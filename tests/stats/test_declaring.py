@@ -92,7 +92,7 @@ def test_from_a_file_with_parameters(cli, tmp_path):
     [
         (gpustat.sorted_test(lambda x: x.nothing), "raised AttributeError"),
         (gpustat.sorted_test(lambda x: x.mean()), "reduce with axis=-1"),
-        (gpustat.sorted_test(lambda x: x[-1]), "returned shape"),
+        (gpustat.sorted_test(lambda x: x[-1]), "works on one sample at a time"),
         (gpustat.sorted_test(lambda x: x[:, 0] / x.max()), "depends on the other rows"),
         (gpustat.sorted_test(lambda x: np.log(-x[:, 0])), "NaN or infinity"),
         (gpustat.sorted_test(lambda x: x[:, 0] * 1j), "not real numbers"),
@@ -197,7 +197,7 @@ def test_a_least_n():
     fourth = gpustat.sorted_test(min_n=4)(lambda x: x[:, 3] / x[:, -1])
     result = gpustat.power(fourth, "weibull:2", 6, censoring="exponential:fraction=0.3", reps=4000, seed=1)
     assert result["too_few_failures"] > 0.2
-    with pytest.raises(gpustat.GpustatError, match=r"number of failures.*as in min_n=4"):
+    with pytest.raises(gpustat.GpustatError, match=r"more failures.*as in min_n=4"):
         gpustat.power(
             gpustat.sorted_test(fourth.function), "lfr:1", 6, censoring="exponential:fraction=0.3", reps=400
         )
