@@ -13,6 +13,7 @@ from gpustat.distributions.sampling import (
     LIFETIMES,
     SAMPLER_BLOCKS,
     Sampling,
+    unbounded,
 )
 from gpustat.distributions.transform import LEAST_HAZARD, MOST_HAZARD
 from gpustat.stats.moments import Samples
@@ -36,6 +37,8 @@ class ArraySampler:
 
     def __call__(self, first: int, count: int) -> Samples:
         samples = self._draw(first, count)
+        if self.sampling.uses_python and not np.all(samples.times < np.inf):
+            raise unbounded(self.sampling.distribution)
         if self.device is self.target:
             return samples
         return Samples(*(None if array is None else self.target.upload(array) for array in samples))
@@ -60,7 +63,9 @@ class ArraySampler:
             events = xp.zeros_like(x)
             events[:, :r] = 1.0
             return Samples(xp.minimum(x, x[:, r - 1 : r]), events)
-        if censoring.follow_up:
+        if censoring.kind == "design":
+            x, limit = np.where(x > 0, x, np.inf), np.abs(x)
+        elif censoring.follow_up:
             ages = self.device.upload(censoring.follow_up.ages)
             x, limit = x + ages[0, :], ages[1, :]
         else:
@@ -133,11 +138,13 @@ class ArraySampler:
 
 def _withdraw(lifetimes: Floats, removals: tuple[int, ...]) -> Floats:
     """Runs the experiment on independent lifetimes. Being in random order, the first alive leave."""
-    alive, times = lifetimes.copy(), []
+    largest = np.finfo(float).max  # stands for an infinite lifetime, as infinity marks those that have left
+    alive, times = np.minimum(lifetimes, largest), []
     for removed in removals:
         failing = alive.argmin(axis=-1)[:, None]
         times.append(np.take_along_axis(alive, failing, axis=-1))
         np.put_along_axis(alive, failing, np.inf, axis=-1)
         if removed:
             alive[np.cumsum(alive < np.inf, axis=-1) <= removed] = np.inf
-    return np.repeat(np.hstack(times), np.add(removals, 1), axis=-1)
+    failures = np.hstack(times)
+    return np.repeat(np.where(failures < largest, failures, np.inf), np.add(removals, 1), axis=-1)

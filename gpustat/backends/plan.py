@@ -21,6 +21,7 @@ TRANSFORMS = ("identity", "power", "linear_hazard", "table")
 CENSORINGS = (
     *("none", "exponential", "uniform", "type1", "type2"),
     *("empirical", "competing", "progressive", "law", "follow_up"),
+    "design",  # the kernel is given these samples, and never draws them
 )
 WEIGHTINGS = ("equal", "km", "km_late", "ttt", "count_only")
 LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT = range(6)

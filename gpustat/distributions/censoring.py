@@ -83,6 +83,13 @@ class CensoringSpec:
             return Censoring(self.kind, removals=self.removals)
         if self.kind != "type2":
             own = self.distribution.for_size(n) if self.distribution else None
+            if own and own.is_design:
+                raise GpustatError(f"{own.label} is a whole design, so give it as --alt or --null.")
+            if self.parameter == "fraction" and self.value < 1.05 * distribution.cured_share:
+                raise GpustatError(
+                    f"about {distribution.cured_share:.0%} of the lifetimes of {distribution.label} are "
+                    f"infinite, so {self.label} censors too few: raise the fraction."
+                )
             value = (
                 _solve(self.kind, distribution, self.value, own)
                 if self.parameter == "fraction"

@@ -51,6 +51,8 @@ def from_curve(function: Callable[..., Any], label: str) -> Distribution:
     with np.errstate(all="ignore"):
         panels = read_curve(function, label)
         inverse = _invert(panels.edges, panels.masses, label)
+    if (cured := 1 - panels.masses.sum()) > LARGEST_ERROR and not panels.is_density:
+        return Distribution("sampler", label, label, sampler=partial(inverse.sample, cured=cured))
     transform = tabulate(inverse.log_lifetime)
     if inverse.is_matched_by(transform):
         assert transform.table is not None
@@ -94,8 +96,9 @@ def read_curve(function: Callable[..., Any], label: str) -> Panels:
             f"{label} is negative at {EDGES[np.argmax(values < 0)]:.3g}, so it is no density or survival "
             "function: make it 0 beyond its last lifetime."
         )
-    survives = abs(values[0] - 1) < 1e-6 and values[-1] < 1e-6 and np.all(np.diff(values) < 1e-12)
-    fault = "does not fall steadily from 1 to 0, as a survival function does"
+    ends_level = values[-1] < 1e-6 or values[-1] * (1 + 1e-9) > values[-10_000] < 0.999  # at a cured share
+    survives = abs(values[0] - 1) < 1e-6 and ends_level and np.all(np.diff(values) < 1e-12)
+    fault = "does not fall steadily from 1 to 0 or to a cured share, as a survival function does"
     if named != ["survival function"]:
         edges, masses = _refined(partial(_integrals, curve))
         if abs(masses.sum() - 1) < 1e-4:
@@ -157,8 +160,9 @@ class InverseHazard:
     def log_lifetime(self, hazard: Floats) -> Floats:
         return np.asarray(np.interp(np.log(hazard), self.log_hazards, self.log_times))
 
-    def sample(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
-        return np.exp(self.log_lifetime(rng.exponential(size=size)))
+    def sample(self, rng: np.random.Generator, size: tuple[int, ...], cured: float = 0.0) -> Floats:
+        lifetimes = np.exp(self.log_lifetime(rng.exponential(size=size)))
+        return np.where(rng.random(size) < cured, np.inf, lifetimes) if cured else lifetimes
 
     def is_matched_by(self, transform: Transform) -> bool:
         hazards = table_hazards(np.linspace(-0.499999, 0.499999, 15))

@@ -30,28 +30,53 @@ class Distribution:
     transform: Transform = field(default_factory=Transform, compare=False, repr=False)
     sampler: Sampler | None = field(default=None, repr=False)  # replaces the transform
     n: int = 0  # the only sample size that the sampler may be called at; see `for_size`
+    is_design: bool = False  # its sampler returns times and events. `for_size` finds this out
 
     @property
     def is_exponential(self) -> bool:
         return self.sampler is None and self.transform.kind == "identity"
 
+    @property
+    def is_unit_exponential(self) -> bool:
+        return self.is_exponential and self.scale == 1
+
     def called(self, label: str) -> Distribution:
         return replace(self, label=label)
 
-    def sample(self, generator: np.random.Generator, size: tuple[int, ...]) -> Floats:
+    def _called(self, generator: np.random.Generator, size: tuple[int, ...]) -> Floats:
         assert self.sampler is not None
         with usercode.running(f"the sampler {self.label}(rng, size)"):
-            x = np.asarray(self.sampler(generator, size), dtype=np.float64)
-        if x.shape != size:
+            drawn = self.sampler(generator, size)
+            if isinstance(drawn, tuple) and (shapes := [np.shape(part) for part in drawn]) != [size, size]:
+                raise GpustatError(
+                    f"the design {self.label} returned shapes {shapes}: return (times, events), each of "
+                    f"shape {size}."
+                )
+            return np.asarray(drawn, dtype=np.float64)
+
+    def sample(self, generator: np.random.Generator, size: tuple[int, ...]) -> Floats:
+        """A lifetime may be infinite. A design's censored times are negative."""
+        x = self._called(generator, size)
+        if x.shape != ((2, *size) if self.is_design else size):
             raise GpustatError(f"the sampler {self.label} returned shape {x.shape} for size {size}.")
-        if not np.all((x >= 0) & (x < np.inf)):
-            raise GpustatError(f"{self.label} drew a negative, infinite or NaN lifetime.")
-        return np.maximum(x, SMALLEST_LIFETIME)
+        times, events = x if self.is_design else (x, 1.0)
+        if not np.all(times >= 0):
+            raise GpustatError(f"{self.label} drew a negative or NaN lifetime.")
+        if self.is_design and not np.all(((events == 0) | (events == 1)) & (times < np.inf)):
+            raise GpustatError(
+                f"the design {self.label} must return (times, events): finite times, and true or 1 at each "
+                "failure, false or 0 at each censored time."
+            )
+        return np.asarray(np.maximum(times, SMALLEST_LIFETIME) * (2 * events - 1))
 
     def _first_draws(self, count: int) -> Floats:
-        return self.sample(np.random.Generator(np.random.Philox(0)), (-(-count // self.n), self.n)).ravel()[
-            :count
-        ]
+        rows = math.ceil(count / self.n)
+        return self.sample(np.random.Generator(np.random.Philox(0)), (rows, self.n)).ravel()[:count]
+
+    @cached_property
+    def cured_share(self) -> float:
+        """Roughly, of the lifetimes that are infinite."""
+        return float(np.mean(self._first_draws(12_800) == np.inf)) if self.sampler else 0.0
 
     @cached_property
     def _pilot(self) -> Floats:
@@ -60,7 +85,7 @@ class Distribution:
     def outlived_by(self, share: float | Floats) -> Floats:
         """The time that this share of lifetimes exceeds."""
         if self.sampler:
-            return np.asarray(np.quantile(self._pilot, 1 - share))
+            return np.asarray(np.quantile(np.minimum(self._pilot, 1e300), 1 - share))
         hazard = np.clip(-np.log(np.atleast_1d(share)), 1e-16, 37.0)
         with np.errstate(over="ignore"):
             return np.reshape(self.transform.apply(HOST, hazard, self.scale), np.shape(share))
@@ -79,7 +104,7 @@ class Distribution:
         size = 128 if self.n <= 1000 else 2, self.n
         first, again, other = (self.sample(np.random.Generator(np.random.Philox(k)), size) for k in (0, 0, 1))
         # From one sample to the next each place rises or falls, and the two sets should agree only by chance.
-        moves = [np.sign(samples[::2] - samples[1::2]) for samples in (first, other)]
+        moves = [1 * (x[::2] > x[1::2]) - (x[::2] < x[1::2]) for x in (first, other)]
         agreement = np.sum(moves[0] * moves[1], axis=1)
         is_related = abs(agreement.sum()) > 6 * np.linalg.norm(agreement)
         is_repeated = moves[0].any() and np.array_equal(first, other)
@@ -88,7 +113,8 @@ class Distribution:
     def for_size(self, n: int) -> Distribution:
         """The distribution, checked for samples of n. A sampler is known from then on by its first draws."""
         if self.sampler:
-            sized = replace(self, n=n)
+            is_design = self._called(np.random.Generator(np.random.Philox(0)), (3, n)).shape == (2, 3, n)
+            sized = replace(self, n=n, is_design=is_design)
             if not sized._is_ruled_by_its_rng():
                 raise GpustatError(
                     f"the sampler {self.label} must take all its randomness from its rng argument, and seed "

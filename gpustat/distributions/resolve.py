@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -35,7 +35,7 @@ class ScipyDistribution(Protocol):
 DistributionSpec: TypeAlias = str | ScipyDistribution | Sampler | Callable[..., Floats]
 
 
-def resolve_distributions(alt: Any, folder: Path = Path()) -> list[Distribution]:
+def resolve_distributions(alt: Any, folder: Path = Path(), option: str = "alt") -> list[Distribution]:
     """Files are looked for in `folder`."""
     distributions: dict[str, Distribution] = {}
     for spec in parsing.specifications(alt, folder):
@@ -48,8 +48,13 @@ def resolve_distributions(alt: Any, folder: Path = Path()) -> list[Distribution]
             label = f"{distribution.label} ({copy})"
         distributions[label] = distribution.called(label)
     if not distributions:
-        raise GpustatError("alt is empty: give at least one, as in weibull:2.")
+        raise GpustatError(f"{option} is empty: give at least one, as in weibull:2.")
     return list(distributions.values())
+
+
+def resolve_nulls(null: Any, folder: Path = Path()) -> Sequence[Distribution | None]:
+    """None is the default, which rows do not name."""
+    return [None] if null is None else resolve_distributions(null, folder, "null")
 
 
 def resolve_distribution(spec: Any, folder: Path = Path()) -> Distribution:
@@ -70,8 +75,8 @@ def resolve_distribution(spec: Any, folder: Path = Path()) -> Distribution:
             return from_curve(spec, _name_of(spec))
         return _from_sampler(spec, getattr(spec, "__name__", "sampler"))
     raise GpustatError(
-        "alt must be text such as weibull:2, a scipy.stats distribution, a density or a sampler, not "
-        f"{spec!r}."
+        "a distribution must be text such as weibull:2, a scipy.stats distribution, a density or a sampler, "
+        f"not {spec!r}."
     )
 
 

@@ -11,11 +11,19 @@ import numpy as np
 from gpustat.arrays import Floats
 from gpustat.distributions.censoring import Censoring, CensoringSpec
 from gpustat.distributions.distribution import Distribution, exponential
+from gpustat.errors import GpustatError
 
 # A seed must keep its samples, so any change to them is a new stream. docs/design.md lays them out.
 STREAMS = (1, 2)
 NULL, ALTERNATIVE, PIVOT = 0, 1, 2  # roles, which get independent random numbers
 LIFETIMES, CENSORING_TIMES, SAMPLER_BLOCKS, CENSORING_SAMPLER_BLOCKS = 0, 1, 2, 2**62  # substreams
+
+
+def unbounded(distribution: Distribution) -> GpustatError:
+    return GpustatError(
+        f"{distribution.label} drew an infinite lifetime, and no censoring bounded it: end the experiment at "
+        "some time, as with --censoring type1:time=5."
+    )
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,10 @@ class Sampling:
         cls, distribution: Distribution, n: int, censoring: CensoringSpec | None = None, stream: int = 1
     ) -> Sampling:
         distribution = distribution.for_size(n)
+        if distribution.is_design:
+            return cls(distribution, n, Censoring("design"), ALTERNATIVE, stream)
+        if censoring is None and distribution.cured_share:
+            raise unbounded(distribution)
         return cls(
             distribution, n, censoring.solve(distribution, n) if censoring else None, ALTERNATIVE, stream
         )

@@ -69,7 +69,7 @@ def test_a_curve_that_could_be_either():
     ("curve", "cause"),
     [
         (lambda x: 2 * np.exp(-x), "integrates to 2,"),
-        (lambda x: 0.3 + 0.7 * np.exp(-x), "does not fall steadily from 1 to 0"),
+        (lambda x: 0.3 + 0.7 * np.exp(-x), "no censoring bounded it"),
         (lambda x: 1 - x, "negative at 1.01"),
         (lambda x: 1.0 * (x < 2), "jump at 2"),
         (lambda x, theta: np.exp(-theta * x), "needs a value for theta"),

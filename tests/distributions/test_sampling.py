@@ -130,7 +130,7 @@ def test_a_discrete_distribution_keeps_its_atoms():
         (lambda rng, size: np.random.random(size), "randomness from its rng"),
         (lambda size: 1, "one value for each time"),
         ("gamma:1e-5", "whole samples below"),
-        (3, "alt must be"),
+        (3, "a distribution must be"),
     ],
 )
 def test_bad_distributions(alt, cause, no_simulation):
