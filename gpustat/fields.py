@@ -26,7 +26,11 @@ class SourceFields(TypedDict, total=False):
     exact: bool
 
 
-class CriticalSetting(StatisticFields):
+class NullField(TypedDict, total=False):
+    null: str  # if one was given
+
+
+class CriticalSetting(StatisticFields, NullField):
     censoring: str | None
     n: int
     level: float
@@ -44,7 +48,7 @@ class CriticalRow(CriticalSetting, SourceFields):
     reps: int | None
 
 
-class _Alternative(StatisticFields):
+class _Alternative(StatisticFields, NullField):
     censoring: str | None
     alt: str
     family: str

@@ -29,6 +29,7 @@ def _values(flag: str, default: str | None = None) -> Any:
 # What to compute
 Tests = Annotated[list[str] | None, _values("--test")]
 Alts = Annotated[list[str] | None, _values("--alt")]
+Nulls = Annotated[list[str] | None, _values("--null")]
 TableSizes = Annotated[list[str] | None, _values("--n", default="5:50:5")]
 PowerSizes = Annotated[list[str] | None, _values("--n", default="10,20,30")]
 Levels = Annotated[list[str] | None, _values("--levels", default="0.9,0.95,0.99")]

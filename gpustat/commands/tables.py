@@ -29,6 +29,7 @@ def critical_values(
     n: flags.TableSizes = None,
     levels: flags.Levels = None,
     alpha: flags.TableAlphas = None,
+    null: flags.Nulls = None,
     form: flags.Form = "invariant",
     estimator: flags.Estimator = "v",
     censoring: flags.Censoring = None,
@@ -54,6 +55,7 @@ def critical_values(
             n,
             levels=levels,
             alpha=alpha,
+            null=null,
             form=form,
             estimator=estimator,
             censoring=censoring,
@@ -79,6 +81,7 @@ def power(
     alpha: flags.PowerAlphas = None,
     target_power: flags.TargetPower = None,
     max_n: flags.MaxN = None,
+    null: flags.Nulls = None,
     form: flags.Form = "invariant",
     estimator: flags.Estimator = "v",
     censoring: flags.Censoring = None,
@@ -113,6 +116,7 @@ def power(
                 job = partial(job, max_n=max_n)
         result = job(
             alpha=alpha or 0.05,
+            null=null,
             form=form,
             estimator=estimator,
             censoring=censoring,

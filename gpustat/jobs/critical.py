@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from gpustat import parsing
 from gpustat.distributions.censoring import parse_censoring
-from gpustat.distributions.resolve import DistributionSpec
+from gpustat.distributions.resolve import DistributionSpec, resolve_nulls
 from gpustat.engine.progress import Progress
 from gpustat.jobs.run import Rng, RunOptions, job
 from gpustat.notices import warn
@@ -26,6 +26,7 @@ def critical_values(
     *,
     levels: float | str | Iterable[float | str] | None = None,
     alpha: float | str | Iterable[float | str] | None = None,
+    null: DistributionSpec | Iterable[DistributionSpec] | None = None,
     form: Form = "invariant",
     estimator: Estimator = "v",
     censoring: DistributionSpec | None = None,
@@ -42,7 +43,7 @@ def critical_values(
     batch: int | str | None = None,
     progress: bool = False,
 ) -> CriticalValuesResult:
-    """Critical values under the unit exponential. By default n is 5, 10 ... 50.
+    """Critical values under the unit exponential, or under `null`. By default n is 5, 10 ... 50.
 
     The value is the order statistic of rank ceil(level (reps + 1)), counted from the end opposite
     to the row's `tail`, with its distribution-free 95% interval.
@@ -80,7 +81,8 @@ def critical_values(
     )
     if source == "normal":
         prepare_limits(grid.statistics, Progress(progress))
-    cells = grid.critical_cells(grid.sizes(n, "5:50:5"), parse_levels(levels, alpha))
+    sizes, shares = grid.sizes(n, "5:50:5"), parse_levels(levels, alpha)
+    cells = [cell for each in resolve_nulls(null) for cell in grid.under(each).critical_cells(sizes, shares)]
     check_cells(cells)
     if source != "simulation":
         rows = []
@@ -92,9 +94,9 @@ def critical_values(
         return CriticalValuesResult(
             "critical-values", rows, {**meta, **shown_names(tests), **source_fields(source)}
         )
-    if any(cell.statistic.method == "ttt" for cell in cells) and not (
-        grid.censoring and grid.censoring.removals
-    ):
+    under_ttt = [cell.sampling for cell in cells if cell.statistic.method == "ttt"]
+    is_progressive = grid.censoring and grid.censoring.removals
+    if any(sampling.distribution.is_exponential for sampling in under_ttt) and not is_progressive:
         warn(
             "these ttt values average over the number of failures. For a data set with r failures, "
             "use the complete-data table at n = r, or `gpustat test`."

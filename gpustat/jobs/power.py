@@ -1,5 +1,6 @@
 """Power, and the sample size that reaches a wanted power."""
 
+import itertools
 import math
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ from functools import partial
 from gpustat import parsing
 from gpustat.distributions.censoring import CensoringSpec, parse_censoring
 from gpustat.distributions.distribution import exponential
-from gpustat.distributions.resolve import DistributionSpec, resolve_distributions
+from gpustat.distributions.resolve import DistributionSpec, resolve_distributions, resolve_nulls
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine
 from gpustat.errors import GpustatError
@@ -35,6 +36,7 @@ def power(
     n: int | str | Iterable[int | str] | None = None,
     *,
     alpha: float | str | Iterable[float | str] = 0.05,
+    null: DistributionSpec | Iterable[DistributionSpec] | None = None,
     form: Form = "invariant",
     estimator: Estimator = "v",
     censoring: DistributionSpec | None = None,
@@ -91,7 +93,8 @@ def power(
     if grid.null_source == "normal":
         prepare_limits(grid.statistics, Progress(progress))
         under_null = grid.power_cells([exponential()], sizes, alphas)
-    cells = grid.power_cells(distributions, sizes, alphas)
+    grids = map(grid.under, resolve_nulls(null))
+    cells = [cell for own in grids for cell in own.power_cells(distributions, sizes, alphas)]
     check_cells(cells)
     engine = run.start(workload(cells))
     found = compute_rows([*cells, *under_null], engine)
@@ -117,6 +120,7 @@ def sample_size(
     *,
     max_n: int | str = 2_000,
     alpha: float | str | Iterable[float | str] = 0.05,
+    null: DistributionSpec | Iterable[DistributionSpec] | None = None,
     form: Form = "invariant",
     estimator: Estimator = "v",
     censoring: DistributionSpec | None = None,
@@ -162,18 +166,17 @@ def sample_size(
     most = parsing.whole(max_n, "max_n", smallest, parsing.MAX_N)
     distributions, alphas = resolve_distributions(alt), parsing.probabilities(alpha, "alpha")
     # Each search starts from its cell at the least n that the test can have.
-    starts = [
-        cell
-        for statistic in grid.statistics
-        for cell in replace(grid, statistics=[statistic]).power_cells(
-            distributions, [min(most, max(smallest, statistic.least_n))], alphas
-        )
-    ]
+    grid_of: dict[PowerCell, Grid] = {}
+    for each, statistic in itertools.product(resolve_nulls(null), grid.statistics):
+        own = replace(grid.under(each), statistics=[statistic])
+        least = min(most, max(smallest, statistic.least_n))
+        grid_of |= dict.fromkeys(own.power_cells(distributions, [least], alphas), own)
+    starts = list(grid_of)
     check_cells(starts)
     engine = run.start(workload(starts, times=100))  # a search tries a dozen larger sizes
 
     def cell_at(reps: int, start: PowerCell, n: int) -> PowerCell:
-        own = replace(grid, statistics=[start.statistic], reps=reps)
+        own = replace(grid_of[start], reps=reps)
         return own.power_cells([start.sampling.distribution], [n], [start.alpha])[0]
 
     def search(start: PowerCell, n: int) -> Search:

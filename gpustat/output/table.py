@@ -155,6 +155,8 @@ def setting(row: AnyRow, without: Sequence[str] = ()) -> Words:
         parts.append(Words(f"censoring {row['censoring']}", "with ", censoring_in_words(row["censoring"])))
     elif "censoring" in row:
         parts.append(Words("complete data", "for complete data"))
+    if row.get("null"):
+        parts.append(Words(f"null {row['null']}", "under the null ", distribution_in_words(row["null"])))
     if row.get("method", "complete") != "complete":
         parts.append(Words(f"method {row['method']}", METHODS[row["method"]]))
     if row.get("alternative", "ageing") != "ageing":
@@ -174,4 +176,15 @@ def titled(subject: str, choices: str) -> Words:
     return Words(f"{subject}: {choices}", subject, *((" ", choices) if has_words else ()))
 
 
-SETTING_KEYS = ("form", "estimator", "censoring", "method", "alternative", "alpha", "approx", "exact", "reps")
+SETTING_KEYS = (
+    "form",
+    "estimator",
+    "censoring",
+    "null",
+    "method",
+    "alternative",
+    "alpha",
+    "approx",
+    "exact",
+    "reps",
+)

@@ -124,6 +124,8 @@ def censoring_in_words(label: str) -> Words:
         "failures": "type II censoring at {} failures",
         "removals": "progressive censoring with removals ({})",
     }
+    if label == "design":
+        return Words(label, "the design's own censoring")
     compact = label.replace(" ", "")
     if found := re.fullmatch(rf"(.*)[:,]fraction=({NUMBER})(,.*)?", compact):
         share, rest = f"{100 * float(found[2]):.6g}%", found[1] + (found[3] or "")

@@ -9,7 +9,7 @@ from typing import ClassVar, TypeAlias
 
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile
-from gpustat.fields import CriticalSetting, PowerSetting
+from gpustat.fields import CriticalSetting, NullField, PowerSetting
 from gpustat.planning.known_nulls import NullSource
 from gpustat.planning.levels import exact
 from gpustat.stats.statistic import TAIL_NAMES, Statistic
@@ -19,6 +19,10 @@ from gpustat.stats.statistic import TAIL_NAMES, Statistic
 def quantile_for(side: int, probability: float, complement: bool, tails: int, reps: int) -> Quantile:
     tail: Fraction = 1 - exact(probability) if complement else exact(probability)
     return Quantile(side, tail / tails, reps)
+
+
+def _null_field(label: str | None) -> NullField:
+    return {} if label is None else {"null": label}
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -33,6 +37,11 @@ class CriticalCell:
     side: int
     tails: int = 1
     null_source: NullSource = "simulation"
+    null_label: str | None = None  # if the user named the null
+
+    @property
+    def null(self) -> Sampling:
+        return self.sampling
 
     @property
     def quantiles(self) -> list[Quantile]:
@@ -42,6 +51,7 @@ class CriticalCell:
         return {
             **self.statistic.describe(),
             "censoring": self.censoring,
+            **_null_field(self.null_label),
             "n": self.sampling.n,
             "level": self.level,
             "tail": TAIL_NAMES[self.side],
@@ -63,11 +73,13 @@ class PowerCell:
     alpha: float
     alternative: str
     null_source: NullSource = "simulation"
+    null_label: str | None = None  # if the user named the null
 
     @property
     def by_failures(self) -> bool:
         """Whether each sample is judged by the complete-data table for its own number of failures."""
-        return self.statistic.method == "ttt" and not self.statistic.pivoted
+        is_plain = self.null.distribution.is_unit_exponential and not self.statistic.pivoted
+        return self.statistic.method == "ttt" and is_plain
 
     @property
     def quantiles(self) -> list[Quantile]:
@@ -79,6 +91,7 @@ class PowerCell:
         return {
             **self.statistic.describe(),
             "censoring": self.censoring,
+            **_null_field(self.null_label),
             "alt": self.alt,
             "family": distribution.family,
             "theta": distribution.shape,

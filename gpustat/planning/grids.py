@@ -11,7 +11,7 @@ from gpustat import parsing
 from gpustat.backends.costs import Simulation, Workload
 from gpustat.distributions.censoring import EXACT_UNDER_TTT, CensoringSpec
 from gpustat.distributions.distribution import Distribution
-from gpustat.distributions.sampling import Sampling
+from gpustat.distributions.sampling import NULL, Sampling
 from gpustat.errors import GpustatError, NotApplicable
 from gpustat.fields import KM_CAVEAT
 from gpustat.notices import warn
@@ -33,10 +33,11 @@ class Grid:
 
     statistics: list[Statistic]
     censoring: CensoringSpec | None
-    alternative: str
+    variant: Variant
     reps: int
     stream: int = 1
     null_source: NullSource = "simulation"
+    null: Distribution | None = None  # if the user named one
 
     @classmethod
     def of(
@@ -51,49 +52,92 @@ class Grid:
         if null_source != "simulation" and variant.method is None:
             variant = variant._replace(method="ttt")  # km has no known null
         statistics = applicable(tests, partial(Statistic.choose, variant=variant, censored=bool(censoring)))
-        return cls(statistics, censoring, variant.alternative, reps, stream, null_source)
+        return cls(statistics, censoring, variant, reps, stream, null_source)
 
     def sizes(self, n: object, default: str) -> list[int]:
         """A progressive scheme has its own n."""
         own = self.censoring.fixed_size if self.censoring else None
         return parsing.sample_sizes((own or default) if n is None else n)
 
+    def under(self, null: Distribution | None) -> Grid:
+        grid = replace(self, null=null)
+        if null and grid._has_own_null and self.null_source != "simulation":
+            raise GpustatError(
+                f"--exact and --approx are for the exponential null: leave them out to simulate {null.label}."
+            )
+        return grid
+
+    @property
+    def _has_own_null(self) -> bool:
+        return not (self.null is None or self.null.is_unit_exponential)
+
+    def _null_sampling(self, n: int) -> Sampling:
+        if self.null and self._has_own_null:
+            return replace(Sampling.alternative(self.null, n, self.censoring, self.stream), role=NULL)
+        return Sampling.null(n, self.censoring, self.stream)
+
+    def _for_designs(self, example: Distribution) -> Grid:
+        """With the tests' versions for censored samples. The default null can judge them only by ttt."""
+        if self.censoring:
+            raise GpustatError(f"the design {example.label} has its own censoring: leave --censoring out.")
+        if self.null_source != "simulation":
+            raise GpustatError(f"--approx does not cover the design {example.label}: leave it out.")
+        choose = partial(
+            Statistic.choose, variant=self.variant, censored=True, for_data=not self._has_own_null
+        )
+        return replace(self, statistics=applicable([each.test for each in self.statistics], choose))
+
     def critical_cells(self, sizes: Sequence[int], levels: Sequence[float]) -> list[CriticalCell]:
         check_cell_count(len(self.statistics) * len(sizes) * len(levels))
         check_censoring(self.null_source, self.censoring)
-        nulls = {n: Sampling.null(n, self.censoring, self.stream) for n in sizes}
-        label = self.censoring.label if self.censoring else None
+        nulls = {n: self._null_sampling(n) for n in sizes}
+        example = nulls[sizes[0]]
+        grid = self._for_designs(example.distribution) if example.distribution.is_design else self
         return [
             CriticalCell(
-                statistic,
-                nulls[n],
-                label,
-                self.reps,
-                level,
-                side,
-                len(statistic.sides(self.alternative)),
-                self.null_source,
+                statistic=statistic,
+                sampling=nulls[n],
+                censoring=self._censoring_label(example),
+                reps=self.reps,
+                level=level,
+                side=side,
+                tails=len(statistic.sides(self.variant.alternative)),
+                null_source=self.null_source,
+                null_label=self.null.label if self.null else None,
             )
-            for statistic, usable in self._usable(sizes)
+            for statistic, usable in grid._usable(sizes)
             for n in usable
             for level in levels
-            for side in statistic.sides(self.alternative)
+            for side in statistic.sides(self.variant.alternative)
         ]
+
+    def _censoring_label(self, sampling: Sampling) -> str | None:
+        if sampling.distribution.is_design:
+            return "design"
+        return self.censoring.label if self.censoring else None
 
     def power_cells(
         self, distributions: Sequence[Distribution], sizes: Sequence[int], alphas: Sequence[float]
     ) -> list[PowerCell]:
         check_cell_count(len(self.statistics) * len(distributions) * len(sizes) * len(alphas))
-        scheme = self.censoring
         drawn = [
-            {n: Sampling.alternative(distribution, n, scheme, self.stream) for n in sizes}
+            {n: Sampling.alternative(distribution, n, self.censoring, self.stream) for n in sizes}
             for distribution in distributions
         ]
-        plain = {n: Sampling.null(n, scheme, self.stream) for n in sizes}
+        designs = [own for own in drawn if own[sizes[0]].distribution.is_design]
+        plain = [own for own in drawn if not own[sizes[0]].distribution.is_design]
+        cells = self._power_cells(plain, sizes, alphas) if plain else []
+        if designs:
+            cells += self._for_designs(designs[0][sizes[0]].distribution)._power_cells(designs, sizes, alphas)
+        return cells
+
+    def _power_cells(
+        self, drawn: list[dict[int, Sampling]], sizes: Sequence[int], alphas: Sequence[float]
+    ) -> list[PowerCell]:
+        """`drawn` has each alternative's samplings, by n."""
+        plain = {n: self._null_sampling(n) for n in sizes}
         pivoted = self._needs_matched_nulls()
-        nulls = [
-            self._matched_nulls(distribution, sizes) if pivoted else plain for distribution in distributions
-        ]
+        nulls = [self._matched_nulls(own) if pivoted else plain for own in drawn]
         cells = []
         for statistic, usable in self._usable(sizes):
             used = replace(statistic, pivoted=True) if pivoted and statistic.method == "ttt" else statistic
@@ -101,15 +145,16 @@ class Grid:
                 PowerCell(
                     statistic=used,
                     sampling=own[n],
-                    censoring=scheme.label if scheme else None,
+                    censoring=self._censoring_label(own[n]),
                     reps=self.reps,
                     null=(null if used.pivoted else plain)[n],
-                    alt=distribution.label,
+                    alt=own[n].distribution.label,
                     alpha=alpha,
-                    alternative=self.alternative,
+                    alternative=self.variant.alternative,
                     null_source=self.null_source,
+                    null_label=self.null.label if self.null else None,
                 )
-                for distribution, own, null in zip(distributions, drawn, nulls, strict=True)
+                for own, null in zip(drawn, nulls, strict=True)
                 for n in usable
                 for alpha in alphas
             ]
@@ -117,20 +162,17 @@ class Grid:
 
     def _needs_matched_nulls(self) -> bool:
         """Under most censoring, the null of ttt is not exact: it depends on the share that is censored."""
-        if (
-            self.censoring is None
-            or self.censoring.kind in EXACT_UNDER_TTT
-            or self.null_source != "simulation"
-        ):
+        if self.censoring is None or self.censoring.kind in EXACT_UNDER_TTT:
             return False
-        return any(statistic.method == "ttt" for statistic in self.statistics)
+        is_simulated_exponential = self.null_source == "simulation" and not self._has_own_null
+        return is_simulated_exponential and any(statistic.method == "ttt" for statistic in self.statistics)
 
-    def _matched_nulls(self, distribution: Distribution, sizes: Sequence[int]) -> dict[int, Sampling]:
+    def _matched_nulls(self, drawn: dict[int, Sampling]) -> dict[int, Sampling]:
         """They censor the same share as the alternative does, like the bootstrap of `gpustat test`."""
         assert self.censoring is not None
         return {
-            n: Sampling.null(n, self.censoring.as_fraction(distribution.for_size(n), n), self.stream)
-            for n in sizes
+            n: Sampling.null(n, self.censoring.as_fraction(own.distribution, n), self.stream)
+            for n, own in drawn.items()
         }
 
     def _usable(self, sizes: Sequence[int]) -> Iterator[tuple[Statistic, list[int]]]:
@@ -183,10 +225,12 @@ def workload(cells: Iterable[Cell], times: int = 1) -> Workload:
 
 def check_cells(cells: Iterable[Cell]) -> None:
     """Refuse what cannot be computed, and warn of what is odd."""
-    sizes: dict[Statistic, dict[int, None]] = {}
+    sizes: dict[tuple[Statistic, bool], dict[int, None]] = {}
     examples: dict[object, Cell] = {}
     for cell in cells:
-        sizes.setdefault(cell.statistic, {})[cell.sampling.n] = None
+        if isinstance(cell, PowerCell) and (cell.null_label or cell.censoring == "design"):
+            _check_null_matches(cell)
+        sizes.setdefault((cell.statistic, cell.null.distribution.is_exponential), {})[cell.sampling.n] = None
         level = cell.level if isinstance(cell, CriticalCell) else (cell.alpha, cell.alternative)
         examples[cell.statistic, level, cell.reps, getattr(cell, "tails", 0), cell.null_source] = cell
     # The rarest tail first, so that a refusal asks for enough replications at once.
@@ -195,10 +239,30 @@ def check_cells(cells: Iterable[Cell]) -> None:
             what = f"level {cell.level}" if isinstance(cell, CriticalCell) else f"alpha {cell.alpha}"
             check_reps(cell.reps, cell.quantiles[0].tail, what)
         _warn_of_setting(cell)
-    for statistic, used in sizes.items():
+    for (statistic, null_is_exponential), used in sizes.items():
         for n in used:
-            vet(statistic, n)
+            vet(statistic, n, null_is_exponential=null_is_exponential)
         warn_of_weakness(statistic)
+
+
+def _check_null_matches(cell: PowerCell) -> None:
+    """A critical value from complete samples says nothing of censored ones, or the other way round."""
+    if cell.censoring == "design" and cell.by_failures:
+        warn(
+            f"the samples of {cell.alt} are judged by the complete-data tables of ttt, whose size is exact "
+            "only if units leave at failures or at a constant rate. To simulate the null, give the design "
+            "with exponential lifetimes as --null."
+        )
+    elif cell.sampling.censoring and not cell.null.censoring:
+        raise GpustatError(
+            f"the design {cell.alt} is censored, so under method {cell.statistic.method} its null must be "
+            "too: give --null a design that returns (times, events)."
+        )
+    elif cell.null.censoring and not cell.sampling.censoring:
+        raise GpustatError(
+            f"the null {cell.null_label} is a censored design, and {cell.alt} is complete: give --alt a "
+            "design too, or add --censoring."
+        )
 
 
 def _warn_of_setting(cell: Cell) -> None:
@@ -208,5 +272,5 @@ def _warn_of_setting(cell: Cell) -> None:
             warn(NORMAL_WARNING)
     else:
         warn_of_large_size(cell.alpha)
-        if cell.statistic.method == "km":
+        if cell.statistic.method == "km" and cell.null_label is None:
             warn(KM_CAVEAT)

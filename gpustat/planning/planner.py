@@ -129,7 +129,7 @@ class Planner:
                 continue
             for rule in rules[cell]:
                 tasks.add(cell.sampling, cell.reps, cell.statistic, rule.probe)
-            if cell.statistic.pivoted:
+            if cell.statistic.method == "ttt" and not cell.by_failures:
                 tasks.add(cell.sampling, cell.reps, None, FailureCounts(cell.sampling.n))
         for task, summaries in runner.run(_side_by_side(tasks.tasks()), "alternatives"):
             self._keep_failures(task, summaries)

@@ -28,13 +28,13 @@ def _values(test: LifetimeTest, x: Floats, form: str = "published") -> Floats:
     return np.asarray(evaluate_statistics(HOST, [Statistic(test, form)], Samples(x))[0])
 
 
-def vet(statistic: Statistic, n: int, counted: str = "n") -> None:
+def vet(statistic: Statistic, n: int, counted: str = "n", null_is_exponential: bool = True) -> None:
     """Raise if the statistic cannot be computed at this size, and warn of what is odd."""
     statistic.check_size(n, counted)
     test = statistic.test
     if test.is_users_array_code:
         _check_rows(statistic, max(min(n, 200 if test.degree < 3 else 20), statistic.least_n))
-    warn(*_cautions(test, statistic.form))
+    warn(*_cautions(test, statistic.form, null_is_exponential))
 
 
 def weakness(statistic: Statistic) -> str | None:
@@ -67,17 +67,24 @@ def _check_rows(statistic: Statistic, n: int) -> None:
         raise GpustatError(f"test {label} returned NaN or infinity on ordinary samples of size {n}.")
     apart = np.concatenate([values(slice(1)), values(slice(1, None))])
     if not np.allclose(apart, together, rtol=1e-9, atol=1e-12 * np.abs(together).max()):
+        if not statistic.test.vectorized:
+            raise GpustatError(
+                f"test {label} gives one sample different values: seed any generator inside it."
+            )
         raise GpustatError(
             f"test {label} gives a sample a value that depends on the other rows, or on chance: "
-            "each row is a sample, so reduce with axis=-1."
+            "each row is a sample, so reduce with axis=-1. If it takes one sample, declare vectorized=False."
         )
 
 
 @lru_cache(maxsize=1024)
-def _cautions(test: LifetimeTest, form: str) -> list[str]:
+def _cautions(test: LifetimeTest, form: str, null_is_exponential: bool) -> list[str]:
     if isinstance(test, MomentTest):
         _check_precision(test, form)
-    return [f"{test.label}: {message}." for message in (() if test.built_in else _oddities(test, form))]
+    if test.built_in:
+        return []
+    found = [*(_centre_oddities(test, form) if null_is_exponential else ()), *_scale_oddities(test, form)]
+    return [f"{test.label}: {message}." for message in found]
 
 
 def _check_precision(test: MomentTest, form: str) -> None:
@@ -92,7 +99,7 @@ def _check_precision(test: MomentTest, form: str) -> None:
         )
 
 
-def _oddities(test: LifetimeTest, form: str) -> Iterator[str]:
+def _centre_oddities(test: LifetimeTest, form: str) -> Iterator[str]:
     centre, allowance = 0.0, 0.0
     if isinstance(test, MomentTest):
         limit = MomentLimit(test, form)
@@ -111,7 +118,6 @@ def _oddities(test: LifetimeTest, form: str) -> Iterator[str]:
             f"it is not zero under the null (about {centre:.3g} for the unit exponential); "
             "simulated tables stay valid, but check the formula"
         )
-    yield from _scale_oddities(test, form)
 
 
 def _scale_oddities(test: LifetimeTest, form: str) -> Iterator[str]:

@@ -37,7 +37,7 @@ class PowerResult(Result):
     """What `power` returns. Index it by a test or an alternative."""
 
     rows: list[PowerRow]
-    labels = ("test", "alt")
+    labels = ("test", "alt", "null")
     has_paper_layout = True
 
     @property
@@ -100,7 +100,7 @@ def _caveats(rows: Sequence[AnyRow]) -> list[str]:
     caveats: list[str] = []
     if {"one-sided", "omnibus"} <= {row["sidedness"] for row in rows}:
         caveats.append(terminal_only(UNLIKE_CAVEAT))
-    if rows[0]["method"] == "km":
+    if rows[0]["method"] == "km" and not rows[0].get("null"):
         caveats.append(
             Words(KM_CAVEAT[0].upper() + KM_CAVEAT[1:], "The censoring distribution is taken as known.")
         )

@@ -27,6 +27,8 @@ def cell_key(seed: int, cell: Cell, sound_keys: Container[str] = ()) -> str:
     setting = [cell.sampling.key, cell.reps, *(described[name] for name in KEY_FIELDS[cell.kind])]
     if isinstance(cell, PowerCell) and cell.statistic.pivoted:
         setting.append(cell.null.key)
+    if cell.null_label is not None:
+        setting += cell.null_label, cell.null.key
     if cell.null_source != "simulation":
         setting.append(cell.null_source)
     if cell.statistic.test.is_users_array_code:

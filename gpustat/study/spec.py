@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
 from gpustat import parsing
 from gpustat.distributions.censoring import parse_censoring
-from gpustat.distributions.resolve import resolve_distributions
+from gpustat.distributions.resolve import resolve_distributions, resolve_nulls
 from gpustat.engine.progress import Progress
 from gpustat.errors import GpustatError, unknown
 from gpustat.files import note_input
@@ -36,7 +36,18 @@ Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
 EXAMPLES = Path(__file__).parent / "examples"
 DEFAULT_REPS = 100_000
-_SHARED_KEYS = ("test", "parameters", "n", "form", "estimator", "censoring", "method", "alternative", "reps")
+_SHARED_KEYS = (
+    "test",
+    "parameters",
+    "n",
+    "null",
+    "form",
+    "estimator",
+    "censoring",
+    "method",
+    "alternative",
+    "reps",
+)
 KEYS = {
     "critical_values": (*_SHARED_KEYS, "levels", "alpha", "approx", "exact"),
     "power": (*_SHARED_KEYS, "alt", "alpha", "approx"),
@@ -221,7 +232,11 @@ class _Section:
                 levels = self.read("alpha", partial(parse_levels, self.table.get("levels")))
             else:
                 levels = self.read("levels", partial(parse_levels, alpha=None), DEFAULT_LEVELS)
+        nulls = (
+            self.read("null", partial(resolve_nulls, folder=self.folder)) if "null" in self.table else [None]
+        )
         axes = (
+            nulls,
             self.choices("form", FORMS, "invariant"),
             self.choices("estimator", ESTIMATORS, "v"),
             schemes,
@@ -236,10 +251,12 @@ class _Section:
             + len(combinations) * len(tests) * len(distributions) * len(sizes or [0]) * len(levels)
         )
         with progress.stage("checking", len(combinations)) as advance:
-            for form, estimator, scheme, method, alternative, reps, source in combinations:
+            for null, form, estimator, scheme, method, alternative, reps, source in combinations:
                 variant = Variant(form, estimator, method, alternative)
                 with _at("keys 'test', 'form', 'estimator' and 'method'"):
                     grid = grids.Grid.of(tests, scheme, reps, variant, study.stream, source)
+                with _at("key 'null'"):
+                    grid = grid.under(null)
                 with _at(f"keys 'test', 'n' and {'censoring' if scheme else 'alt'!r}"):
                     own = grid.sizes(sizes, "")
                     cells = (
