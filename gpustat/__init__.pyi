@@ -9,6 +9,7 @@ from .jobs.power import power as power
 from .jobs.power import sample_size as sample_size
 from .jobs.reproduce import reproduce as reproduce
 from .jobs.selftest import selftest as selftest
+from .jobs.simulate import simulate as simulate
 from .jobs.statistic import statistic as statistic
 from .lifetimes.sample import Lifetimes as Lifetimes
 from .reading.datasets import load_dataset as load_dataset

@@ -17,7 +17,7 @@ from gpustat.arrays import Floats
 from gpustat.backends.base import Backend, Simulator, Values
 from gpustat.engine.pivot import Pivot, find_pivots
 from gpustat.engine.quantiles import Quantile
-from gpustat.engine.summaries import FailureCounts, Item, Leading, Probes, Summaries
+from gpustat.engine.summaries import FailureCounts, Item, Leading, Overflow, Probes, Summaries
 from gpustat.engine.watch import Enclosure, Watch
 from gpustat.stats.statistic import Statistic
 
@@ -29,7 +29,7 @@ def summarise(
     simulator: Simulator, values: Values, probes: Probes, first: int, known: Mapping[Item, Enclosure]
 ) -> tuple[Summaries, int]:
     """Of the values that start at replication `first`. Also the number of them that were computed twice."""
-    backend, count = simulator.backend, values.table.shape[1]
+    backend = simulator.backend
     summaries: Summaries = {}
     span, pivots = range(1), {}
     if values.failures_row >= 0:
@@ -44,9 +44,8 @@ def summarise(
                 if statistic is None or isinstance(probe, FailureCounts):
                     summaries[None, probe] = counts
                 elif isinstance(probe, Leading):
-                    wanted = min(count, max(0, probe.limit - first))
                     summaries[statistic, probe] = _leading(
-                        simulator, values, statistic, wanted, pivots.get(statistic)
+                        backend, values, statistic, probe, first, pivots.get(statistic)
                     )
                 else:
                     watches.append(Watch(statistic, probe, values, span, pivots.get(statistic)))
@@ -103,14 +102,17 @@ def _sift(
 
 
 def _leading(
-    simulator: Simulator, values: Values, statistic: Statistic, count: int, pivot: Pivot | None
-) -> Floats:
+    backend: Backend, values: Values, statistic: Statistic, probe: Leading, first: int, pivot: Pivot | None
+) -> Floats | Overflow:
     """A pivot with too few failures is NaN."""
-    if count == 0:
+    if (count := probe.limit - first) <= 0:
         return np.empty(0)
-    download = simulator.backend.device.download
+    download = backend.device.download
     found: Floats = download(values.table[values.rows[statistic], :count]).copy()
-    if pivot is None:
-        return found
-    failures = download(values.table[values.failures_row, :count]).astype(np.int64)
-    return np.where(failures >= statistic.least_n, pivot.of(found, failures), np.nan)
+    is_defined = np.full(len(found), True)
+    if statistic.method == "ttt" and (pivot or probe.checked):
+        failures = download(values.table[values.failures_row, :count]).astype(np.int64)
+        is_defined = failures >= statistic.least_n
+        found = np.where(is_defined, pivot.of(found, failures) if pivot else found, np.nan)
+    broken = np.count_nonzero(is_defined & ~np.isfinite(found))
+    return Overflow(int(broken)) if probe.checked and broken else found

@@ -82,6 +82,9 @@ class Leading:
     """Asks for the values themselves, of the first `limit` replications."""
 
     limit: int
+    checked: bool = (
+        False  # then too few failures give NaN, and any other value that is not finite an Overflow
+    )
     key = "leading"
 
     def merge(self, parts: Sequence[Floats]) -> Floats:
