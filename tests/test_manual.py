@@ -38,6 +38,14 @@ def test_a_page_runs_as_written(name, cli, tmp_path, monkeypatch):
     assert [line for line in quoted if line not in printed.splitlines()] == []
 
 
+def test_the_page_on_own_studies_prints_what_it_says(cli, capsys):
+    page = (DOCS / "own-study.md").read_text(encoding="utf-8")
+    exec("\n".join(blocks(page, "python")), {})
+    assert capsys.readouterr().out == "".join(blocks(page, "text"))
+    (command,) = blocks(page, "sh")
+    assert "null scipy:fisk:c=3" in cli(*shlex.split(command)[1:], "--reps", 999).stdout
+
+
 def test_the_readme_links_to_files_that_exist():
     targets = re.findall(r"\]\(([^)#:]+)[)#]", (ROOT / "README.md").read_text(encoding="utf-8"))
     assert len(targets) > 10
