@@ -49,6 +49,7 @@ TRACEABLE = {
     "pairs": lambda x: np.abs(np.subtract.outer(x, x)).mean() + np.exp(-np.outer(x, x)).sum(axis=0).max(),
     "grid": lambda x: np.max(np.mean(np.exp(-np.linspace(0.1, 2, 7)[:, None] * x), axis=1) - 0.5),
     "products": lambda x: x @ np.log(x) + np.dot(np.arange(len(x)), x) + (np.eye(len(x))[:2] @ x)[1],
+    "matrix": lambda x: (x @ np.tri(len(x)))[2],
     "Python's own": lambda x: max(x) / sum(x) + math.log(min(x[0], 0.1)),
     "turned": lambda x: np.sum((x.reshape(-1, 1) - 2 * np.tile(x, (len(x), 1))).T * np.maximum.accumulate(x)),
 }
