@@ -113,7 +113,7 @@ def test_a_design_is_sorted_with_failures_first_at_a_tie(backend):
     def tied(rng, size):
         return rng.exponential(size=(size[0], 1)) * [2, 1, 2, 3], np.broadcast_to([0, 0, 1, 1], size)
 
-    pattern = gpustat.sorted_test(lambda x, events: events @ np.resize([1000, 100, 10, 1], x.shape[1]))
+    pattern = gpustat.sorted_test(lambda x, events: sum(events[:, k] * 10 ** (3 - k) for k in range(4)))
     assert set(simulate(pattern, tied, n=4, reps=50, seed=1, backend=backend)) == {101}
 
 
