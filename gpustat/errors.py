@@ -27,6 +27,17 @@ class GpustatWarning(UserWarning):
     """An answer that needs care."""
 
 
+class RefusedTable(GpustatError):
+    """A refusal, and below it the lines that show the table's columns."""
+
+    def __init__(self, message: str, lines: list[str]) -> None:
+        super().__init__(message, lines)
+        self.lines = [printable(line) for line in (message, "", *lines)]
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines)
+
+
 def printable(text: str) -> str:
     """Control characters in a user's text must not reach the terminal, or break a line."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from gpustat.errors import GpustatError, GpustatWarning, log, printable
+from gpustat.errors import GpustatError, GpustatWarning, RefusedTable, log, printable
 from gpustat.files import check_apart, check_writable, watching_inputs
 
 if TYPE_CHECKING:
@@ -55,7 +55,9 @@ def session(
             with watching_inputs(output.check_input):
                 yield output
     except GpustatError as error:
-        tell(f"error: {error}")
+        first, *others = error.lines if isinstance(error, RefusedTable) else [error]
+        for line in (f"error: {first}", *others):
+            tell(line)
         raise typer.Exit(BAD_INPUT) from None
     except MemoryError:
         tell("error: out of memory: close other programs, or ask for less at a time.")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,10 @@ def check_times(times: Floats, where: Callable[[int], str], what: str = "time") 
             raise GpustatError(f"{where(first)}: the {what} is {problem}{value}. Correct or remove it.")
 
 
+def numbers_the_rows(times: Floats) -> bool:
+    return len(times) > 5 and bool(np.all(np.diff(times) == 1))
+
+
 def check_counts(counts: Floats, where: Callable[[int], str]) -> Counts:
     if np.any(wrong := ~(counts >= 0) | (counts != np.floor(counts))):
         row = int(wrong.argmax())
@@ -55,11 +60,11 @@ def check_counts(counts: Floats, where: Callable[[int], str]) -> Counts:
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """A column with a few values that was not used: groups that were pooled, or the modes of failure."""
+    """A column that was not used: groups that were pooled, the modes of failure, or a load."""
 
     name: str
     levels: list[str]
-    codes: NDArray[np.int8]  # each row's place among the levels, or -1
+    codes: NDArray[Any]  # each row's place among the levels, or -1. A load has no levels, and here its values
     grouping: str = ""  # the option that tests its groups apart
     mode_options: Sequence[str] = ()  # for modes: the options that test each alone
 
@@ -111,6 +116,7 @@ class Lifetimes:
     group_name: str | None = None
     time_unit: str | None = None
     factors: list[Factor] = field(default_factory=list)
+    span: str | None = None  # from what to what each life runs, if two columns give that
 
     def __post_init__(self) -> None:
         times, events = np.asarray(self.times), np.asarray(self.events)
@@ -201,14 +207,16 @@ class Lifetimes:
             raise GpustatError(
                 f"there are {len(names):,} groups, and the limit is {MAX_GROUPS:,}: check --by."
             )
-        return {name: self._subset(self.groups == name) for name in names}
+        return {name: self.subset(self.groups == name) for name in names}
 
-    def _subset(self, kept: Flags) -> Lifetimes:
+    def subset(self, kept: Flags) -> Lifetimes:
         entry = None if self.entry is None else self.entry[kept]
         counts, rows = (None if x is None else x[kept] for x in (self.counts, self.row_numbers))
-        return Lifetimes(
-            self.times[kept],
-            self.events[kept],
+        return replace(
+            self,
+            times=self.times[kept],
+            events=self.events[kept],
+            groups=None,
             entry=entry,
             counts=counts,
             row_numbers=rows,

@@ -24,6 +24,8 @@ from gpustat.reading.roles.interpretation import Interpretation
 from gpustat.reading.table import Rows
 from gpustat.reading.time_units import Measure, check_one_unit
 
+SPREADSHEET_1970 = 25569  # the number of its first day
+
 
 class AgeReader:
     def __init__(self, reading: Interpretation, decimal: str | None) -> None:
@@ -103,6 +105,11 @@ class AgeReader:
     def _as_of(self) -> float:
         text = str(self.reading.options.as_of)
         if not self._is_dated(self.roles["start"]):
+            if day := day_number(text, "dmy"):
+                raise GpustatError(
+                    "--start holds numbers, so --as-of must be one too. If they are a spreadsheet's dates, "
+                    f"give {day + SPREADSHEET_1970:.0f}."
+                )
             return parsing.number(text, "--as-of, like --start,")
         if (day := day_number(text, self._date_order())) is None:
             raise GpustatError(f"cannot read --as-of {text!r} as a date, such as 2020-12-31.")

@@ -76,6 +76,7 @@ class _Extraction:
             time_name=None if "end" in self.roles else self._name_of("time"),
             group_name=self._name_of("by"),
             time_unit=self.ages.unit(),
+            span=f"from {self.roles['start'].title} to {self.main.title}" if "end" in self.roles else None,
             factors=[factor.of_rows(rows[kept]) for factor in find_factors(self.reading)],
         )
 
@@ -189,7 +190,8 @@ class _Extraction:
             f"every time was read as a failure. If {column.title} (values {column.shown}) is a "
             f"status, add --event {column.option} --event-value V; --event none silences this."
             for column in self.reading.unused
-            if not names.is_named(column.name, names.COVARIATES)
+            if not (column.is_calendar or column.is_label or names.is_named(column.name, names.CLASSES))
+            and not np.any(column.numbers > 9)
             and 2 <= len(set(column.cells)) <= min(3, len(column.cells) - 1)
         ]
 
@@ -214,6 +216,11 @@ class _Extraction:
     def _complete_rows(self, failed: Flags | None) -> Rows:
         gaps = self._gaps(failed)
         missing = np.logical_or.reduce(list(gaps.values()))
+        # Samples that lie side by side may differ in length.
+        is_empty = np.logical_and.reduce([column.blank for column in self.roles.values()])
+        past_the_end = np.logical_and.accumulate(is_empty[::-1])[::-1]
+        if len(self.roles) > 1 and not any(column.is_label for column in self.reading.unused):
+            missing &= ~past_the_end | past_the_end.all()
         if missing.any():
             listed = self.table.name_rows(missing)
             if not self.reading.options.drop_missing:
@@ -230,7 +237,7 @@ class _Extraction:
             if missing.all():
                 raise GpustatError("every row has a missing value.")
             self.table.note(f"dropped {missing.sum():,} with a missing value: {listed}")
-        return np.flatnonzero(~missing)
+        return np.flatnonzero(~missing & ~past_the_end)
 
     def _counts(self, rows: Rows, survivors: bool) -> Counts:
         column = (self.roles.get("censored_counts") if survivors else None) or self.roles.get("count")

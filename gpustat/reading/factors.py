@@ -10,20 +10,24 @@ from gpustat.reading.column import Column
 from gpustat.reading.roles.interpretation import Interpretation
 from gpustat.reading.status import normalised, speaks_of_outcome
 
-MOST_LEVELS = 12
+MOST_MODES, MOST_GROUPS = 12, 100
 
 
 def find_factors(reading: Interpretation) -> list[Factor]:
-    """The unused columns with a few values, and a status that has several for failures."""
+    """The unused columns with a few values or with loads, and a status that has several for failures."""
     factors = []
     for column in reading.unused:
-        if not column.has_at_most(MOST_LEVELS) or len(column.levels) < 2 or column.is_index:
-            continue
-        are_modes = _names_modes(column, reading)
         # Another endpoint's status, such as a relapse, separates the times too, but makes no groups.
-        if are_modes or not speaks_of_outcome(column.name.casefold()):
-            factors.append(_factor(column, column.levels, are_modes))
-    if reading.status and reading.status.has_at_most(MOST_LEVELS) and len(reading.failure_levels or ()) > 1:
+        is_outcome, grouping = speaks_of_outcome(column.name.casefold()), f"--by {column.option}"
+        if column.is_index:
+            continue
+        if column.has_at_most(MOST_GROUPS) and len(column.levels) > 1:
+            are_modes = len(column.levels) <= MOST_MODES and _names_modes(column, reading)
+            if are_modes or not is_outcome:
+                factors.append(_factor(column, column.levels, are_modes))
+        if column.is_measured and not (is_outcome or names.is_time_like(column.name)):
+            factors.append(Factor(column.label, [], column.values, grouping))
+    if reading.status and reading.status.has_at_most(MOST_MODES) and len(reading.failure_levels or ()) > 1:
         factors.append(_factor(reading.status, sorted(reading.failure_levels or ()), True))
     return factors
 

@@ -37,11 +37,6 @@ CENSORING = _set(
 STATUS = FAILURE | CENSORING | _set("state outcome indicator fustat stat failures deaths relapse result flag")
 # "marital status" is not a status of the kind meant here.
 STATUS_FILLERS = _set("is has was vital os pfs dfs code indicator flag occurred 0 1")
-# Among columns that look like a status, these are likely to be it.
-OUTCOMES = _set(
-    "churn churned attrition left exited quit resigned arrest arrested default defaulted cancelled canceled "
-    "relapsed recurrence recurred broke broken replaced removed e d"
-)
 COUNT = _set("count counts freq frequency quantity qty multiplicity")
 MAYBE_COUNT = COUNT | _set("n num number units weight weights wt")
 ENTRY = _set("start tstart entry enter left lower")
@@ -152,6 +147,11 @@ def unit_in(name: str, abbreviated: bool = False) -> str | None:
         if word in (TIME_UNITS - {"survival"}) | {"hr", "yrs"}
     ]
     return units[0] if len(units) == 1 and "per" not in found else None
+
+
+def names_counts(name: str) -> bool:
+    """As "Frequency" and "Quantity (pcs)" do, but not "Frequency (Hz)"."""
+    return is_named(name, COUNT) and set(words(name)) <= OF_COUNTS | FAILURES_COUNTED
 
 
 def names_survivors(name: str) -> bool:

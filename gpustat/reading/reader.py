@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Literal, get_args
 
 from gpustat import parsing
-from gpustat.errors import GpustatError
+from gpustat.errors import GpustatError, RefusedTable
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.notices import Notices
 from gpustat.options import Blank, documented
@@ -16,6 +16,7 @@ from gpustat.reading.extract import extract_lifetimes
 from gpustat.reading.formats.source import describe_source, open_table
 from gpustat.reading.kinds import TableSource
 from gpustat.reading.options import ReadOptions
+from gpustat.reading.overview import overview
 from gpustat.reading.roles.interpretation import Interpretation
 from gpustat.reading.table import PREVIEW_ROWS, Table
 from gpustat.reading.where import keep_rows
@@ -54,7 +55,8 @@ def read_lifetimes(
     """Read lifetimes from a table.
 
     What a column holds is inferred only where no other reading is plausible. Otherwise the error
-    names the option that settles it: --censored-times is `censored_times` here, and so on.
+    shows the columns, and names the option that settles it.
+    --censored-times is `censored_times` here, and so on.
 
     Parameters
     ----------
@@ -103,8 +105,13 @@ def read_lifetimes(
     try:
         with Notices(holds_back=True).listening() as heard:  # a refusal should come alone
             reading = _interpret(open_table(path, options), options, title)
-            make_checks(reading)
+            try:
+                make_checks(reading)
+            except GpustatError as error:
+                raise RefusedTable(f"{title}: {error}", overview(reading.table)) from None
             data = extract_lifetimes(reading, file.absolute() if file else None)
+    except RefusedTable:
+        raise
     except GpustatError as error:
         raise GpustatError(f"{title}: {error}") from None
     except MemoryError:

@@ -57,7 +57,7 @@ ASKED = {
     "dates beside a covariate": (
         {"fitted": BEGAN, "taken_out": ENDED, "rpm": RPM, "failed": FAILED * 1},
         "",
-        "seem to be dates",
+        "Dates are not lifetimes",
         RIGHT,
     ),
     "suspensions in a second column": (
@@ -103,7 +103,7 @@ ASKED = {
             "load": RPM,
         },
         "",
-        "seem to be dates",
+        "Dates are not lifetimes",
         (16, 16, MONTHS_IN_DAYS / 16),
     ),
     "dates as digits": (
@@ -114,7 +114,7 @@ ASKED = {
             "dead": FAILED * 1,
         },
         "",
-        "seem to be dates",
+        "Dates are not lifetimes",
         RIGHT,
     ),
     "a part for failures only": (
@@ -140,12 +140,29 @@ ASKED = {
 }
 
 
+# Where several columns could be meant, the refusal names the option, and the user chooses from the columns.
+CHOSEN = {
+    "dates beside a covariate": "--start fitted --end taken_out",
+    "survivors' times beside blanks": "--censored-times days_followed",
+    "another endpoint's status": "--event recurred",
+    "two endpoints for each unit": "--where outcome_type=A",
+    "dates as months": "--start from --end to",
+    "dates as digits": "--start dx --end fu",
+}
+
+
 @pytest.mark.parametrize("kind", ASKED)
 def test_following_the_suggestion_reads_the_table_right(cli, kind):
     columns, given, cause, expected = ASKED[kind]
     refusal = cli.refusal("test", "-", *given.split(), stdin=csv(columns))
     assert cause in refusal
-    suggested = shlex.split(re.search(r"(?:add|with) (--.*?)(?:\.(?: |$)| if it|;)", refusal, re.M)[1])
+    assert all(f"\n  {name} " in refusal for name in columns)
+    if kind in CHOSEN:
+        suggested = CHOSEN[kind].split()
+        assert suggested[0] in refusal
+        assert " ".join(suggested[:2]) not in refusal
+    else:
+        suggested = shlex.split(re.search(r"(?:add|with) (--.*?)(?:\.(?: |$)| if it|;)", refusal, re.M)[1])
     if expected:
         assert summary(cli, csv(columns), *given.split(), *suggested) == expected
     else:

@@ -35,8 +35,8 @@ CASES = [
         (37, 20),
     ),
     ("two_words_status.csv", "", "--event action", "--event action --event-value Breakdown", (30, 19)),
-    ("us_state.csv", "", ": column 'churn' (values no, yes) looks", "--event churn", (30, 12)),
-    ("hr_left.csv", "", ": column 'left' (values 0, 1) looks", "--event left", (40, 17)),
+    ("us_state.csv", "", ": column 'churn' may be a status", "--event churn", (30, 12)),
+    ("hr_left.csv", "", "add --event COL --event-value V", "--event left", (40, 17)),
     (
         "status_typo.csv",
         "--event-value failed",
@@ -45,6 +45,22 @@ CASES = [
         (24, 17),
     ),
     ("book.ods", "", "(ODS, .ods): save it as .xlsx or CSV", None, None),
+    ("week_index_counts.csv", "", "cannot tell which column holds the times", None, None),
+    ("interval_LUT.csv", "", "cannot tell which column holds the times", None, None),
+    ("left_right_interval.csv", "", "interval censoring is not covered", None, None),
+    ("minitab_start_end_exact.csv", "--time Start", "has *, as the open end of an interval", None, None),
+    (
+        "dur_inside_word.csv",
+        "",
+        "name its column with --time. Dates",
+        "--start run_start --end run_end --event failure_type --blank censored",
+        (20, 14),
+    ),
+    ("serial_dates.csv", f"{DATES} --as-of 2024-06-30", "give 45473", f"{DATES} --as-of 45473", (16, 12)),
+    ("units_row_dates.csv", None, None, f"{DATES} --as-of 2024-06-30", (16, 12)),
+    ("minitab_unstacked.csv", None, None, "--time Temp100 --event Cens100", (10, 8)),
+    ("relapse_as_entry.csv", None, None, "--time 2", (40, 20)),
+    ("frequency_hz.csv", None, None, "", (18, 18)),
     ("centimeters.csv", None, None, "", (30, 22)),
     ("matched_set_id.csv", None, None, "", (36, 25)),
     ("person_flag.csv", None, None, "", (36, 29)),
@@ -65,6 +81,44 @@ def test_each_case(cli, name, first, cause, right, counts):
     if counts:
         [row] = run(cli, name, right)["rows"]
         assert (row["n"], row["events"]) == counts
+
+
+def test_a_refusal_shows_the_columns(cli):
+    lines = cli.refusal("test", FLEETS / "dur_inside_word.csv").splitlines()
+    assert lines[1:] == [
+        "",
+        "  column            kind      values",
+        "  well              text      W100, W101, W102, 17 more",
+        "  run_start         date      2018-01-02 to 2020-04-29",
+        "  run_end           date      2018-02-15 to 2022-04-01",
+        "  failure_type      text      Tubing (7), Pump (7), 6 blank",
+        "  DURALUMIN_LENGTH  number    0 to 1000",
+        "  oil_rate          number    9.8 to 281",
+    ]
+
+
+LIVES = [31, 4, 150, 12, 78, 9, 55, 240]
+
+
+def test_a_bare_t_is_the_time_beside_a_status_unless_it_lies_below_another_column():
+    table = {"T": LIVES, "E": [1, 0] * 4, "income": [900, 15, 4000, 70, 3, 220, 8000, 41]}
+    assert gpustat.read_lifetimes(table, event="E").times.tolist() == LIVES
+    with pytest.raises(gpustat.GpustatError, match="cannot tell which column"):
+        gpustat.read_lifetimes(table | {"X": np.add(LIVES, LIVES[::-1])}, event="E")
+
+
+def test_times_that_number_the_rows_are_taken_only_if_named_or_counted():
+    table = {"week": range(11, 19), "status": [1, 0] * 4}
+    with pytest.raises(gpustat.GpustatError, match="'week' only numbers the rows"):
+        gpustat.read_lifetimes(table)
+    assert gpustat.read_lifetimes(table, time="week").n == 8
+    assert gpustat.read_lifetimes(table | {"count": LIVES}).n == sum(LIVES)
+
+
+def test_a_frequency_beside_named_specimens_is_asked_about():
+    table = {"specimen": list("abcdefgh"), "cycles": LIVES, "frequency": [20, 30] * 4}
+    with pytest.raises(gpustat.GpustatError, match="'frequency' may count the units"):
+        gpustat.read_lifetimes(table)
 
 
 def test_hidden_rows_bring_a_warning(cli):

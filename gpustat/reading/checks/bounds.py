@@ -38,6 +38,18 @@ def right_truncation(reading: Interpretation) -> Finding | None:
     return None
 
 
+def open_intervals(reading: Interpretation) -> Finding | None:
+    """Minitab writes * for the open end of an interval."""
+    for column in reading.columns:
+        if names.is_named(column.name, names.ENTRY | names.LEAVING) and "*" in column.distinct:
+            return Finding(
+                f"{column.title} has *, as the open end of an interval does, and interval censoring is not "
+                "covered. If each unit has one age and a status, give those in two columns.",
+                "sure",
+            )
+    return None
+
+
 def time_since_entry(reading: Interpretation) -> Finding | None:
     """The entry and the time add up to another column, which is then the age at the exit."""
     time, named_entry = reading.time, reading.roles.get("entry")
@@ -66,8 +78,9 @@ def named_entry_or_interval(reading: Interpretation) -> Finding | None:
     for column in _possible_bounds(reading):
         if names.is_named(column.name, names.ENTRY, names.TIME) and not _is_flag(column):
             return Finding(
-                f"{column.title} suggests delayed entry or interval censoring. For delayed entry, name it "
-                "with --entry. If every time runs from 0, name the times with --time."
+                f"{column.title} may be the lower end of an interval, and interval censoring is not covered. "
+                "If it is a delayed entry, the age at which each unit came under observation, name it with "
+                "--entry. If it is neither, name the times with --time."
             )
     return None
 
@@ -219,7 +232,8 @@ class _Pair:
         if self.are_often_equal and not (self.is_plainly_named or self.is_vaguely_named):
             return None  # another endpoint, which ends with this one
         return (
-            f"{low.title} is never above {high.title}, so it looks like a delayed entry (left truncation), "
-            f"or the start of start-stop times. If it is, add --time {high.option} --entry {low.option}. "
+            f"{low.title} is never above {high.title}. It may be a delayed entry (left truncation) or a "
+            f"start: the age at which each unit came under observation. Only then add --time {high.option} "
+            f"--entry {low.option}. "
             f"{override}"
         )

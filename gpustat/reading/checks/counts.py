@@ -16,12 +16,15 @@ _NAMES_OF_COUNTS = names.OF_COUNTS - names.WEIGHTS - {"size", "state", "total", 
 
 def counts_or_weights(reading: Interpretation) -> Finding | None:
     """An unused column may count the units in each row, or weigh them."""
-    if reading.options.settles("count") or "count" in reading.roles or not reading.time_or_end:
+    if reading.options.settles("count") or not reading.time_or_end:
         return None
-    if any(
-        names.names_units(c.name) and evidence.tell_rows_apart(c) and not c.is_index for c in reading.unused
-    ):
-        return None  # each row is a unit of its own
+    labels = [c for c in reading.unused if names.names_units(c.name) and evidence.tell_rows_apart(c)]
+    guessed = reading.roles.get("count")
+    are_specimens = any(names.mentions(label.name, names.SUBJECTS | {"specimen"}) for label in labels)
+    if guessed and are_specimens and "freq" in guessed.name.casefold():  # it may be their rate of loading
+        return _may_be_counts(guessed)
+    if guessed or any(not label.is_index for label in labels):
+        return None
     others = [column for column in reading.unused if not (column.is_label or column.is_index)]
     for column in others:
         if column.kind != "number" or not len(column.numbers):
@@ -33,11 +36,15 @@ def counts_or_weights(reading: Interpretation) -> Finding | None:
                     "a covariate, --count none says so."
                 )
         elif _may_count_units(column, reading, few_others=len(others) <= 2):
-            return Finding(
-                f"{column.title} may count the units that share a row: add --count {column.option} if it "
-                "does, or --count none."
-            )
+            return _may_be_counts(column)
     return None
+
+
+def _may_be_counts(column: Column) -> Finding:
+    return Finding(
+        f"{column.title} may count the units that share a row: add --count {column.option} if it does, or "
+        "--count none."
+    )
 
 
 def _holds_weights(column: Column) -> bool:

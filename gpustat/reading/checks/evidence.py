@@ -101,4 +101,7 @@ def unclaimed(reading: Interpretation) -> list[Column]:
 
 def possible_statuses(reading: Interpretation) -> list[Column]:
     """The status, and the unused columns that could be one."""
-    return [c for c in reading.columns if c is reading.status or (reading.is_unused(c) and c.may_be_status)]
+    alike = [
+        column for column in reading.unused if column.may_be_status or "status" in names.words(column.name)
+    ]
+    return [*filter(None, [reading.status]), *alike]

@@ -19,6 +19,7 @@ Check = Callable[[Interpretation], Finding | None]
 CHECKS: tuple[Check, ...] = (
     status.left_or_interval_status,
     bounds.right_truncation,
+    bounds.open_intervals,
     summaries.at_risk_table,
     summaries.life_table,
     summaries.survival_curve,
@@ -34,7 +35,7 @@ CHECKS: tuple[Check, ...] = (
     status.blank_status,
     survivors.open_ends,
     survivors.survivors_without_times,
-    status.inverted_status,
+    summaries.row_numbers,
     counts.counts_or_weights,
 )
 
@@ -49,7 +50,7 @@ OF_UNUSED_COLUMNS: tuple[Check, ...] = (
 
 def make_checks(reading: Interpretation, checks: Sequence[Check] = CHECKS) -> None:
     if reading.table.width == 1:  # a lone column can hardly mean anything else
-        checks = [repeats.cumulative_times]
+        checks = [repeats.cumulative_times, summaries.row_numbers]
     for check in checks:
         with np.errstate(all="ignore"):  # a column may hold infinity
             finding = check(reading)

@@ -1,8 +1,6 @@
 """One unit may have several rows, for its endpoints, visits or repairs. Such rows are not independent."""
 
 import re
-import shlex
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,7 +28,7 @@ def repeated_units(reading: Interpretation) -> Finding | None:
         if label.is_coded and not _are_repairs(units, time.values, reading.failed) and len(units) > 1:
             continue  # 0 and 1 under "person" are a covariate
         if not _are_spans_of_one_life(reading, units):
-            return _graded(_refusal(reading, label, units, time), reading, label, units, time)
+            return _graded(_refusal(label, units), reading, label, units, time)
     return None
 
 
@@ -216,33 +214,12 @@ def _are_spans_of_one_life(reading: Interpretation, units: list[Rows]) -> bool:
     return True
 
 
-def _refusal(reading: Interpretation, label: Column, units: list[Rows], time: Column) -> str:
+def _refusal(label: Column, units: list[Rows]) -> str:
     rows = sum(map(len, units))
     owners = "one unit has all" if len(units) == 1 else f"{len(units):,} units have"
     finding = f"{label.title} repeats: {owners} {rows:,} rows, which are not independent."
-    override = "If every row is a different unit, --unit none says so."
-    repaired = len(units) == 1 or _are_repairs(units, time.values, reading.failed) or "entry" in reading.roles
-    if not repaired and (condition := _keeps_one_row_each(label, reading.unused)):
-        return (
-            f"{finding} They may be several endpoints or visits: keep one row of each, as with "
-            f"--where {condition}. {override}"
-        )
     return (
-        f"{finding} Repairs of one system, and other recurrent events, are not covered: give each unit one "
-        f"row. {override}"
+        f"{finding} If they are several endpoints or visits, keep one row of each with --where. Repairs of "
+        "one system, and other recurrent events, are not covered. If every row is a different unit, --unit "
+        "none says so."
     )
-
-
-def _keeps_one_row_each(label: Column, columns: Sequence[Column]) -> str | None:
-    """A COL=VALUE that keeps exactly one row of each unit."""
-    units = len(label.distinct)
-    for column in columns:
-        value = next(
-            (value for value, count in Counter(column.cells).items() if value and count == units), None
-        )
-        if column is label or value is None:
-            continue
-        kept = {unit for unit, cell in zip(label.cells, column.cells, strict=True) if cell == value}
-        if len(kept) == units:
-            return shlex.quote(f"{column.label}={value}")
-    return None

@@ -63,22 +63,8 @@ def status_of_another_time(reading: Interpretation) -> Finding | None:
         return None
     return Finding(
         f"there are several times ({labels_of(times)}) and statuses, and {status.title} may not be that of "
-        f"{time.title}. Name both, with {_pairs_to_name(reading, own_status)}."
+        f"{time.title}. Name both, with --time and --event."
     )
-
-
-def _pairs_to_name(reading: Interpretation, own_status: dict[Column, Column | None]) -> str:
-    """The options for each time with its own status, where they agree with what the user has named."""
-    advice = []
-    for time, status in own_status.items():
-        if status is None:
-            continue
-        if reading.options.settles("time") and time is not reading.time:
-            continue
-        if reading.options.settles("event") and status is not reading.status:
-            continue
-        advice.append(f"--time {time.option} --event {status.option}")
-    return " or ".join(advice) or "--time and --event"
 
 
 def _other_endpoints(reading: Interpretation, time: Column) -> list[Column]:
@@ -113,10 +99,8 @@ def status_under_another_name(reading: Interpretation) -> Finding | None:
             )
         if not column.has_at_most(30) or names.is_named(column.name, names.CLASSES):
             continue
-        if _may_name_survivors(column, is_only_other=len(others) == 1) or _marks_the_stop(
-            column, reading.time
-        ):
-            return Finding(may_be_status([column], "may be a status"))
+        if _may_name_survivors(column, is_only_other=len(others) == 1):
+            return Finding(may_be_status([column]))
     return None
 
 
@@ -142,15 +126,6 @@ def _may_name_survivors(column: Column, is_only_other: bool) -> bool:
     codes_from_zero = column.is_whole and column.numbers.min() == 0 and column.numbers.max() <= 9
     suggestive = names.mentions(column.name, names.CAUSES) or (is_only_other and len(column.levels) <= 5)
     return bool(codes_from_zero and suggestive)
-
-
-def _marks_the_stop(column: Column, time: Column | None) -> bool:
-    """Whether one of its few values is that of just those rows which share the largest time."""
-    if not time or not len(time.numbers) or len(column.levels) > len(column.cells) / 3:
-        return False
-    last = np.flatnonzero(time.values == time.numbers.max()).tolist()
-    values = {column.cells[row] for row in last}
-    return 2 < len(last) < len(column.cells) and len(values) == 1 and column.cells.count(*values) == len(last)
 
 
 def stray_spelling(reading: Interpretation) -> Finding | None:
@@ -204,22 +179,3 @@ def blank_status(reading: Interpretation) -> Finding | None:
         "says so.",
         "sure",
     )
-
-
-def inverted_status(reading: Interpretation) -> Finding | None:
-    """Many "failures" and no survivor share the largest time, as survivors do when a test is stopped."""
-    time, column, failed = reading.time, reading.status, reading.failed
-    if not (time and column and column.is_coded and len(time.numbers)):
-        return None
-    if failed is None or failed.all() or reading.options.event_value is not None:
-        return None
-    last = time.values == time.numbers.max()
-    # Rounding ties failures too, so this tie must stand out from the others.
-    next_largest_tie = np.unique(time.values[~last], return_counts=True)[1].max(initial=1)
-    if failed[last].all() and last.sum() >= max(3, 2 * next_largest_tie + 1, failed.sum() / 2):
-        return Finding(
-            f"{last.sum()} rows share the largest time and would all be failures, but that is how survivors "
-            f"look. Say which value of {column.title} ({column.shown}) marks a failure: --event "
-            f"{column.option} --event-value V."
-        )
-    return None

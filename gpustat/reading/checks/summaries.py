@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 
 from gpustat.arrays import Floats
+from gpustat.lifetimes.sample import numbers_the_rows
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
 from gpustat.reading.checks.finding import Finding
@@ -12,6 +13,19 @@ from gpustat.reading.column import Column
 from gpustat.reading.roles.interpretation import Interpretation
 
 ONLY_EQUAL_PERIODS = "Failures that are interval-censored are covered only for equal periods."
+
+
+def row_numbers(reading: Interpretation) -> Finding | None:
+    """The column that would be taken for the times counts the rows. Beside counts, it may number periods."""
+    time = reading.time
+    if not time or reading.options.settles("time") or reading.options.block or "count" in reading.roles:
+        return None
+    if not numbers_the_rows(time.values):
+        return None
+    return Finding(
+        f"{time.title} only numbers the rows. A time is each unit's age when it failed or was last seen: "
+        "name its column with --time."
+    )
 
 
 def survival_curve(reading: Interpretation) -> Finding | None:

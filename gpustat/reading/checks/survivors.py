@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gpustat.arrays import Flags
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
 from gpustat.reading.checks.finding import Finding
@@ -62,12 +61,10 @@ def open_ends(reading: Interpretation) -> Finding | None:
         return None
     first = int(suspects.argmax())
     found = "is blank" if end.blank[first] else f"has the placeholder {end.cells[first]}"
-    fix = "Add --as-of DATE, the day on which they were last known to run"
-    if holders := _holders(reading, end, suspects):
-        fix += f"; or, if it has that day for each, add --censored-times {holders[0].option}"
     return Finding(
         f"{end.title} {found} in {reading.table.name_rows(suspects)}. Those units may be still running, and "
-        f"without them the test would be wrong. {fix}.",
+        "without them the test would be wrong. Add --as-of DATE, the day on which they were last known to "
+        "run; or, if a column has that day for each, name it with --censored-times.",
         "sure",
     )
 
@@ -85,13 +82,6 @@ def _are_blank_by_chance(reading: Interpretation, time: Column) -> bool:
     return bool((survived & ~blank).any() and (chance_that_all_survived > 1e-3 or failed[blank].any()))
 
 
-def _holders(reading: Interpretation, time: Column, lacking: Flags) -> list[Column]:
-    """The columns that may have the survivors' times."""
-    alike = [column for column in reading.unused if column.kind == time.kind and not column.is_label]
-    filled = [column for column in alike if not column.blank[lacking].any()]
-    return [column for column in filled if column.blank.any() or names.names_survivors(column.name)]
-
-
 def survivors_without_times(reading: Interpretation) -> Finding | None:
     """The time is blank for survivors only. Dropping those rows would drop the censoring."""
     time = reading.time
@@ -100,14 +90,10 @@ def survivors_without_times(reading: Interpretation) -> Finding | None:
     if _are_blank_by_chance(reading, time):
         return None
     blank = time.blank & ~reading.status_missing
-    holders = _holders(reading, time, blank)
-    if len(holders) == 1:
-        fix = f"add --censored-times {holders[0].option}"
-    else:
-        fix = "fill them in, or name their column with --censored-times"
     return Finding(
         f"{time.title} is blank in {reading.table.name_rows(blank)}, and every one of those rows is "
         "censored. Without the survivors the test would be wrong, so it needs the times at which they were "
-        f"last seen: {fix}. If they are missing by chance, --censored-times none says so.",
+        "last seen: fill them in, or name their column with --censored-times. If they are missing by "
+        "chance, --censored-times none says so.",
         "sure",
     )

@@ -93,7 +93,7 @@ def _first_data_line(lines: list[Line], body: _Body) -> int:
 
 class _Candidate(NamedTuple):
     header: Line
-    merit: tuple[bool, bool, bool, bool, int]  # the earlier points count for more
+    merit: tuple[bool, bool, bool, bool, bool, int]  # the earlier points count for more
 
 
 def _as_candidate(line: Line, body: _Body) -> _Candidate | None:
@@ -112,7 +112,10 @@ def _as_candidate(line: Line, body: _Body) -> _Candidate | None:
         return None
     names_every_column = len(cells) >= body.width
     has_no_number = not any(is_number_like(word) for heading in headings for word in heading.split())
-    return _Candidate(header, (names_every_column, known, not line.is_comment, has_no_number, line.number))
+    is_mostly_filled = 2 * cells.count("") <= len(cells)
+    return _Candidate(
+        header, (names_every_column, known, not line.is_comment, has_no_number, is_mostly_filled, line.number)
+    )
 
 
 def _below_the_last_gap(candidates: list[_Candidate], lines: list[Line]) -> list[_Candidate]:
@@ -136,7 +139,10 @@ def _is_row_of_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell not in ("", "-")]
     if not filled:
         return len(cells) > 1
-    return all(re.fullmatch(r"[(\[]\D*[)\]]", cell) or names.is_named(cell, names.UNITS) for cell in filled)
+    return all(
+        re.fullmatch(r"[(\[]\D*[)\]]|[$€£%]|°[CF]", cell) or names.is_named(cell, names.UNITS)
+        for cell in filled
+    )
 
 
 def _header_cells(line: Line, body: _Body) -> list[str] | None:

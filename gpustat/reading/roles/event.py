@@ -7,9 +7,14 @@ from gpustat.reading import names
 from gpustat.reading.column import MOST_STATUS_LEVELS, Column
 from gpustat.reading.status import failure_values, speaks_of_outcome, spelled_out
 
+_HOW_TO_NAME = (
+    "A status says whether each unit failed or was still working: add --event {} --event-value V, where V "
+    "marks a failure (list several as 1,2)."
+)
 
-def named_statuses(free: Sequence[Column]) -> list[Column]:
-    """Those whose name or words say that they are one, with the plainest names first."""
+
+def _named_statuses(free: Sequence[Column]) -> list[Column]:
+    """Those whose name or words say that they are one."""
     few_levels = [column for column in free if column.has_at_most(MOST_STATUS_LEVELS)]
     called_so = [column for column in free if names.is_named(column.name, names.STATUS, names.STATUS_FILLERS)]
     found = [column for column in called_so if not (column.is_calendar or _holds_places(column))]
@@ -20,26 +25,21 @@ def named_statuses(free: Sequence[Column]) -> list[Column]:
 
 def find_status(free: Sequence[Column], *, times_are_marked: bool) -> Column | None:
     """If the times show their own censoring, as 12+ does, a mere look-alike is no cause to stop."""
-    if found := named_statuses(free):
+    if found := _named_statuses(free):
         if len(found) == 1 or _say_the_same(found):
             return found[0]
-        choices = " or ".join(f"--event {column.option}" for column in found)
-        raise GpustatError(f"more than one column may hold the status: add {choices}.")
+        raise GpustatError(f"more than one column may hold the status. {_HOW_TO_NAME.format('COL')}")
     if not times_are_marked and (suspects := list(filter(_looks_like_status, free))):
-        likely = [
-            column for column in suspects if names.mentions(column.name, names.OUTCOMES | names.FAILURE)
-        ]
-        raise GpustatError(may_be_status(likely or suspects, "looks like a status"))
+        raise GpustatError(may_be_status(suspects))
     return None
 
 
-def may_be_status(suspects: Sequence[Column], finding: str) -> str:
-    described = " or ".join(f"{column.title} (values {column.shown})" for column in suspects[:4])
-    option = suspects[0].option if len(suspects) == 1 else "COL"
-    return (
-        f"{described} {finding}. If it is one, add --event {option} --event-value V, "
-        "where V marks a failure (list several as 1,2). If every time is a failure, add --event none."
+def may_be_status(suspects: Sequence[Column]) -> str:
+    """A column is recommended only if no other could be meant."""
+    which, option = (
+        (suspects[0].title, suspects[0].option) if len(suspects) == 1 else ("more than one column", "COL")
     )
+    return f"{which} may be a status. {_HOW_TO_NAME.format(option)} If all failed, add --event none."
 
 
 def _holds_places(column: Column) -> bool:

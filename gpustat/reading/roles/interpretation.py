@@ -15,7 +15,7 @@ from gpustat.reading import names
 from gpustat.reading.column import Column, columns_of, named_column
 from gpustat.reading.dates import placeholders
 from gpustat.reading.options import ReadOptions, flag
-from gpustat.reading.roles.event import find_status, named_statuses
+from gpustat.reading.roles.event import find_status
 from gpustat.reading.roles.time import find_time
 from gpustat.reading.status import (
     failure_values,
@@ -57,10 +57,9 @@ class Interpretation:
 
     def _infer_other_roles(self) -> None:
         if "time" not in self.roles and "start" not in self.roles:
-            status = self.status or next(iter(named_statuses(self.unused)), None)
-            self.roles["time"] = find_time(self.unused, status, nothing_named=not self.roles)
+            self.roles["time"] = find_time(self.unused, nothing_named=not self.roles)
         if not self.options.settles("count"):
-            counts = [column for column in self.unused if names.is_named(column.name, names.COUNT)]
+            counts = [column for column in self.unused if names.names_counts(column.name)]
             if len(counts) == 1:
                 self.roles["count"] = counts[0]
         if not self.options.settles("event") and "censored_counts" not in self.roles:

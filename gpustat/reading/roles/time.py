@@ -1,21 +1,21 @@
-"""Which column holds the times. If that is not clear, time_advice.py says which option would settle it."""
+"""Which column holds the times. If that is not clear, the user is asked."""
 
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
+from gpustat.errors import GpustatError
 from gpustat.reading import names
-from gpustat.reading.column import Column
+from gpustat.reading.column import Column, columns_of
 from gpustat.reading.dates import day_number, possible_orders
-from gpustat.reading.roles.time_advice import cannot_find_time
 
 # Lifetimes have a standard deviation near their mean. Below this share, a column is more like an age or a
 # weight.
 LIFELIKE_VARIATION = 0.45
 
 
-def find_time(free: Sequence[Column], status: Column | None, nothing_named: bool) -> Column:
+def find_time(free: Sequence[Column], nothing_named: bool) -> Column:
     """Among the columns that have no role yet."""
     filled = [column for column in free if column.kind != "empty"]
     if len(filled) == 1 and nothing_named and not filled[0].is_calendar:
@@ -24,7 +24,31 @@ def find_time(free: Sequence[Column], status: Column | None, nothing_named: bool
     likeliest = _likeliest(filled, measured)
     if len(likeliest) == 1 and not _has_rival(likeliest[0], filled):
         return likeliest[0]
-    raise cannot_find_time(likeliest if len(likeliest) > 1 else [], measured, filled, status)
+    raise GpustatError(f"cannot tell which column holds the times. {_how_to_name(measured, filled)}")
+
+
+def _how_to_name(measured: list[Column], filled: list[Column]) -> str:
+    """A column is recommended only if no other could be meant."""
+    dates = [column for column in filled if column.is_calendar]
+    with_units = [column for column in filled if column.has_units]
+    is_only_one = len(measured) == 1 and len(dates) < 2 and not with_units
+    advice = (
+        "A time is each unit's age when it failed or was last seen: name its column with "
+        f"--time{f' {measured[0].option}' if is_only_one else ''}."
+    )
+    if dates or any(column.may_be_compact_dates for column in measured):
+        advice += (
+            " Dates are not lifetimes: if a life runs from one to another, name them with --start and --end."
+        )
+    if with_units:
+        advice += (
+            f" Times must be plain numbers in one unit, and not text such as {with_units[0].distinct[0]!r}."
+        )
+    if any(column.blank.any() for column in measured):
+        advice += " If the survivors' times have a column of their own, name it with --censored-times."
+    if filled and not filled[0].table.header:
+        advice += " If every number is a time, add --block."
+    return advice
 
 
 def _without_survivors(measured: list[Column]) -> list[Column]:
@@ -59,11 +83,22 @@ def _has_rival(column: Column, filled: Sequence[Column]) -> bool:
         return False
     if column.kind == "duration" and dates and column.numbers.max() < 24:  # it may be the time of day
         return True
-    if names.is_named(column.name, names.TIME_OR_UNIT, names.OF_LIFE):
+    if names.words(column.name) == ["t"]:  # it has also been a temperature, and an age at entry
+        if any(_bounds_from_above(other, column) for other in others):
+            return True
+        if any(other.may_be_status for other in columns_of(column.table)):
+            return False
+    elif names.is_named(column.name, names.TIME_OR_UNIT, names.OF_LIFE):
         return False
     if len(dates) > 1 or (dates and column.variation < LIFELIKE_VARIATION):
         return True
     return any(other.has_units or _is_lifelike(other) for other in others)
+
+
+def _bounds_from_above(other: Column, column: Column) -> bool:
+    """Whether it is never below the column, though their ranges overlap."""
+    is_above = other.is_measured and np.all(other.values >= column.values)
+    return bool(is_above and np.any(other.values < column.values.max()))
 
 
 def _is_lifelike(column: Column) -> bool:
