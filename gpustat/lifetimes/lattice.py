@@ -17,6 +17,7 @@ ROUND_MULTIPLES = (2, 4, 5, 7, 10, 12, 20, 24, 25, 30, 50, 60, 100, 500, 1000, 3
 HEAPING_EVIDENCE = 9.0
 # A heap is so many times what chance gives. In a huge sample, a density's mere curve would be significant.
 LEAST_HEAP = 1.3
+LEAST_CLUMPING = 1.5  # that shows batches
 
 
 class Lattice(NamedTuple):
@@ -51,6 +52,13 @@ def common_step(times: Floats) -> float | None:
 
 def has_heavy_ties(units: Units) -> bool:
     return len(np.unique(units.failure_times)) < 0.75 * units.failures
+
+
+def clumping(times: Floats, step: float) -> float:
+    """How many times more they tie than their neighbours would suggest. By chance it is near 1."""
+    places, counts = np.unique(np.round(times[times > step] / step), return_counts=True)
+    beside = counts[1:] @ (counts[:-1] * (np.diff(places) == 1))
+    return float(counts @ counts / max(1, beside + counts.sum()))
 
 
 def find_lattice(units: Units) -> Lattice | None:
@@ -150,6 +158,14 @@ def _heaping(times: Floats, step: float, finer_step: float) -> tuple[float, floa
     evidence = hits * math.log(seen / chance)
     if others:
         evidence += others * math.log((1 - seen) / (1 - chance))
+    # Units that fail in batches make heaps anywhere, some on a multiple by chance. So a batch counts once.
+    closed_up = times[~on_step] - finer_step * np.floor(
+        times[~on_step] / step
+    )  # as if there were no multiples
+    if clumping(closed_up, finer_step) > LEAST_CLUMPING:
+        batches = np.unique(closed_up, return_counts=True)[1]
+        if evidence < HEAPING_EVIDENCE * np.average(batches, weights=batches):
+            return 0.0, 0.0
     return evidence, (seen - chance) / (1 - chance)
 
 
