@@ -18,7 +18,7 @@ RARE = 0.001  # the p-value for unlike scales, and for a trend
 LEAST_FAILURES = 5
 LEAST_TREND, MOST_TREND_ROWS = 0.15, 1000
 # More rows than these would slow the checks, and could show no effect that matters.
-MOST_ROWS, MOST_FACTORS = 20_000, 40
+MOST_ROWS, MOST_FACTORS = 20_000, 80
 
 
 class HiddenAgeing(NamedTuple):
@@ -41,7 +41,8 @@ def find_hidden_ageing(data: Lifetimes) -> HiddenAgeing | None:
         if factor.mode_options:
             found += [_in_one_mode(data, usable, factor, mode) for mode in range(len(factor.levels))]
         else:
-            found.append(_within_groups(data, usable, factor, pooled.profile(log_shape)))
+            fit = _within_groups if factor.levels else _at_equal_load
+            found.append(fit(data, usable, factor, pooled.profile(log_shape)))
     steeper = [each for each in found if each and each.shape > SHAPE_RATIO * max(1.0, math.exp(log_shape))]
     return max(steeper, key=lambda each: each.evidence, default=None)
 
@@ -66,8 +67,6 @@ def _above_one(groups: list[Likelihood], log_shape: float) -> float:
 
 
 def _within_groups(data: Lifetimes, usable: Flags, factor: Factor, pooled_peak: float) -> HiddenAgeing | None:
-    from scipy.special import chdtrc
-
     codes = np.unique(factor.codes[usable])
     groups = list(
         filter(None, (_likelihood(data.rows, usable & (factor.codes == code), data.events) for code in codes))
@@ -75,9 +74,34 @@ def _within_groups(data: Lifetimes, usable: Flags, factor: Factor, pooled_peak: 
     # With few failures to a scale, the common shape comes out too high.
     if len(groups) < 2 or sum(group.failures for group in groups) < LEAST_FAILURES * len(groups):
         return None
+    return _if_clear(factor, groups, len(codes) - 1, pooled_peak)
+
+
+def _at_equal_load(data: Lifetimes, usable: Flags, factor: Factor, pooled_peak: float) -> HiddenAgeing | None:
+    """The times are brought to one load by a power law, fitted to the failures by least squares."""
+    loads, rows, failed = factor.codes, data.rows, usable & data.events
+    if failed.sum() < 2 * LEAST_FAILURES or not np.all((loads > 0) & (loads < np.inf)):
+        return None
+    log_loads = np.log(loads[failed] / loads.max())
+    covariance = np.cov(log_loads, np.log(data.times[failed]))[0, 1]
+    # What grows with the life, such as a cost or a number of visits, is more likely its effect.
+    if covariance >= 0 or np.ptp(log_loads) == 0:
+        return None
+    stretch = np.maximum((loads / loads.max()) ** (-covariance / np.var(log_loads, ddof=1)), 1e-100)
+    at_one_load = Units.merged(
+        *(each[usable] for each in (rows.entry * stretch, rows.exit * stretch, rows.failed, rows.count))
+    )
+    return _if_clear(factor, [Likelihood(at_one_load)], 1, pooled_peak)
+
+
+def _if_clear(
+    factor: Factor, groups: list[Likelihood], freedom: int, pooled_peak: float
+) -> HiddenAgeing | None:
+    from scipy.special import chdtrc
+
     if (log_shape := best_log_shape(groups)) is None:
         return None
-    scales_differ = chdtrc(len(codes) - 1, 2 * (joint_profile(groups, log_shape) - pooled_peak)) < RARE
+    scales_differ = chdtrc(freedom, 2 * (joint_profile(groups, log_shape) - pooled_peak)) < RARE
     evidence = _above_one(groups, log_shape)
     return (
         HiddenAgeing(factor, math.exp(log_shape), evidence)
