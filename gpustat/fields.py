@@ -151,12 +151,13 @@ class Assumptions(TypedDict):
     """What was found of one group's data, for `meta["assumptions"]`."""
 
     group: str | None
+    premise: str  # what was taken as a life, and how many failed
     least_age: float  # at which a unit was watched
     largest_age: float
     weibull_misfits: bool
     weibull_rounding: str | None  # how the fit took the times to be rounded; None if as exact
     weibull_step: float | None
-    doubt: str | None  # groups, modes or trend
+    doubt: str | None  # survivors, rows, groups, modes or trend
     advice: str | None
     warnings: NotRequired[list[str]]  # the others that are about this group alone
 

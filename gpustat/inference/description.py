@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from gpustat.fields import Assumptions
+from gpustat.inference import premise
 from gpustat.lifetimes.assumptions import HiddenAgeing, find_hidden_ageing, trend_in_row_order
 from gpustat.lifetimes.bands import Bands, hazard_shape, weibull_misfits
 from gpustat.lifetimes.rounding import Rounding
@@ -87,18 +88,11 @@ class Description:
         used: Recording | None,
         is_ageing: bool,
     ) -> Assumptions:
-        """Pooling makes a failure rate seem to fall, so it matters only if the verdict is not ageing."""
-        tau = trend_in_row_order(self.data)
-        # Rows that are listed group by group have a trend too, and then the groups are the thing to say.
-        hidden = find_hidden_ageing(self.data) if tau or not is_ageing else None
-        doubt, advice = None, None
-        if hidden and not is_ageing:
-            doubt, advice = "groups" if hidden.mode is None else "modes", _splitting_advice(hidden)
-        elif tau and not hidden:
-            doubt, advice = "trend", _trend_advice(tau)
+        doubt, advice = self._doubt(used, is_ageing)
         fitted, lattice = self._for_weibull(used), self.rounding.lattice
         return {
             "group": group,
+            "premise": premise.state_premise(self.data),
             "least_age": float(self.data.units.entry.min()),
             "largest_age": float(self.data.units.exit[-1]),
             "weibull_misfits": all(map(self._misfits, recordings)),
@@ -107,6 +101,26 @@ class Description:
             "doubt": doubt,
             "advice": advice,
         }
+
+    def _doubt(self, used: Recording | None, is_ageing: bool) -> tuple[str | None, str | None]:
+        """The first that holds, with its advice. Single rows come first, as they may cause the others."""
+        data, fit = self.data, self.weibull(used)
+        if advice := premise.survivors_taken_as_failures(data):
+            return "survivors", advice
+        if fit and (advice := premise.deciding_rows(data, fit.shape.value, partial(self._shape_of, used))):
+            return "rows", advice
+        tau = trend_in_row_order(data) if premise.may_be_gaps(data) else None
+        # Pooling makes a failure rate seem to fall, so it matters only if the verdict is not ageing. But rows
+        # that are listed group by group have a trend too, which is then no cause for doubt.
+        hidden = find_hidden_ageing(data) if tau or not is_ageing else None
+        if hidden and not is_ageing:
+            return "groups" if hidden.mode is None else "modes", _splitting_advice(hidden)
+        return ("trend", _trend_advice(tau)) if tau and not hidden else (None, None)
+
+    def _shape_of(self, used: Recording | None, part: Lifetimes) -> float | None:
+        rounding = Rounding(part, self.rounding.declared)
+        fit = Description(part, rounding, self.alpha).weibull(used if rounding.lattice else None)
+        return fit.shape.value if fit else None
 
     def _misfits(self, recording: Recording | None) -> bool:
         """The bands are those of the spread times, so they are set against the fit to these."""
@@ -119,6 +133,12 @@ class Description:
 
 def _splitting_advice(hidden: HiddenAgeing) -> str:
     factor, shape = hidden.factor, f"a Weibull shape of {hidden.shape:.1f}"
+    if not factor.levels:
+        return (
+            f"lives shorten as column {factor.name!r} rises, and at equal values of it the units do age, "
+            f"with {shape}. Pooling hides that: test its levels apart with {factor.grouping}, or in bands if "
+            "they do not repeat."
+        )
     if hidden.mode is None:
         return (
             f"column {factor.name!r} separates the times, and within its groups the units do age, with "

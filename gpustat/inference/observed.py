@@ -9,7 +9,7 @@ import numpy as np
 
 from gpustat.arrays import HOST
 from gpustat.errors import GpustatError, NotApplicable
-from gpustat.lifetimes.lattice import has_heavy_ties
+from gpustat.lifetimes.lattice import clumping, has_heavy_ties
 from gpustat.lifetimes.rounding import Rounding
 from gpustat.lifetimes.spreading import Recording
 from gpustat.lifetimes.units import Units
@@ -22,6 +22,7 @@ from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import MIN_FAILURES, Statistic, Variant
 
 FEW_FAILURES = 10
+MOST_CLUMPING = 2.5  # beyond this, the times tie far more than their step would make them
 
 
 def check_failures(units: Units) -> None:
@@ -98,34 +99,27 @@ def _value(chosen: Statistic, units: Units) -> float:
 
 def weaknesses(rounding: Rounding, spread: bool, one_sided: bool) -> Iterator[str]:
     units, declared = rounding.units, rounding.declared
-    if units.failures < FEW_FAILURES:
-        yield f"few failures (only {units.failures}): power is low, so failing to reject says little."
     if spread and rounding.entries_are_too_coarse(one_sided):
         yield (
             "the verdict and the intervals are unreliable if the entries were rounded: with this many units, "
             "it matters where the entries lay within their steps. Give finer entries, or if they are exact, "
             f"say so with --rounding {declared.convention or 'HOW'}:entry=exact."
         )
-    if rounding.lattice and rounding.lattice.is_mixed:
+    lattice = rounding.lattice
+    if lattice and lattice.is_mixed:
         yield (
-            f"mixed precision: about {rounding.lattice.share:.0%} of the failure times were recorded to "
-            f"steps of {rounding.lattice.step:g}, and the others more finely. All are taken as rounded to "
-            "that step."
+            f"mixed precision: about {lattice.share:.0%} of the failure times were recorded to steps of "
+            f"{lattice.step:g}, and the others more finely. All are taken as rounded to that step. If they "
+            "are exact, add --rounding none."
         )
-    elif has_heavy_ties(units) and not declared.step:
+    elif has_heavy_ties(units) and not declared.step and units.failures >= FEW_FAILURES:
         distinct = len(np.unique(units.failure_times))
-        ties = f"heavy ties: {units.failures:,} failures share {distinct:,} distinct times."
-        if rounding.lattice:
-            yield (
-                f"{ties} They {'were spread as rounded' if spread else 'are taken as rounded, harmlessly,'} "
-                f"to steps of {rounding.lattice.step:g}. If the real step is longer, the p-values may be "
-                f"wrong: give it, as in --rounding {declared.convention or 'up'}:step=H."
-            )
-        else:
-            yield (
-                f"{ties} They were taken as exact, so coarse rounding can pass for ageing and the p-values "
-                "may be wrong."
-            )
+        ties = f"heavy ties: {units.failures:,} failures share {distinct:,} distinct times"
+        fix = f"give the step, as in --rounding {declared.convention or 'up'}:step=H"
+        if lattice is None:
+            yield f"{ties}, which were taken as exact. Coarse rounding can pass for ageing: {fix}."
+        elif clumping(units.failure_times, lattice.step) > MOST_CLUMPING:
+            yield f"{ties}, which steps of {lattice.step:g} do not explain. If that is rounding, {fix}."
 
 
 def warn_of_method(statistic: Statistic) -> None:

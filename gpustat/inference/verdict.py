@@ -168,6 +168,13 @@ class Group:
         report = self._rounding_report(outcomes, combined) if self.spread else None
         is_ageing = rows[-1 if combined else 0]["verdict"] == "evidence of ageing"
         assumptions = self.description.assumptions(self.name, list(headline), used, is_ageing)
+        verdicts = rows[-1:] if combined else rows
+        if self.units.failures < observed.FEW_FAILURES and not any(row["reject"] for row in verdicts):
+            few = (
+                f"few failures (only {self.units.failures}): power is low, so failing to reject says little."
+            )
+            self.weaknesses.append(few)
+            warn(about_group(self.name, few))
         assumptions["warnings"] = self.weaknesses
         if assumptions["advice"]:
             warn(about_group(self.name, assumptions["advice"]))

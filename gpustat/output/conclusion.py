@@ -58,6 +58,14 @@ BY_TURN = {
     ),
 }
 BY_DOUBT = {
+    "survivors": (
+        "Some of the failures may be survivors",
+        "Do not act on this until you have checked them.",
+    ),
+    "rows": (
+        "One or two rows decide the answer",
+        "Do not act on this until you have checked the data.",
+    ),
     "groups": (
         "Unlike groups are mixed, which hides wear-out",
         "Unlike groups are pooled here, so go by each group's own result.",
@@ -200,7 +208,9 @@ def fit_basis(row: AnyRow, assumptions: AnyRow) -> str:
 
 def fit_caution(row: AnyRow, assumptions: AnyRow) -> str:
     if row.get("weibull_shape") is None:
-        return "Weibull shape: none can be fitted to these times."
+        return (
+            "Weibull shape: none can be fitted, as the times are too alike. It may be too large: over 1,000."
+        )
     if row.get("hazard_shape"):
         cause = "the failure rate turns"
     elif assumptions.get("doubt") in ("groups", "modes"):

@@ -81,9 +81,10 @@ def _cautions(warnings: Sequence[str]) -> str:
 def _conclusion(part: Part) -> str:
     found, row = conclude(part.rows, part.assumptions, "the figure"), part.rows[0]
     lines = filter(None, [found.advice, part.assumptions.get("advice")])
-    basis = f"Based on {row['n']:,} units, of which {row['events']:,} failed. {found.verdict}"
+    counts = f"Based on {row['n']:,} units, of which {row['events']:,} failed."  # 0.3 stored no premise
     paragraphs = "".join(f"<p>{escape(sentence(line))}</p>" for line in lines)
-    paragraphs += f"<p><small>{escape(basis)}</small></p>"
+    for line in (part.assumptions.get("premise", counts), found.verdict):
+        paragraphs += f"<p><small>{escape(line)}</small></p>"
     return f'<div class="conclusion"><h2>{escape(found.headline)}</h2>{paragraphs}</div>'
 
 

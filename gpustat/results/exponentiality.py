@@ -349,6 +349,8 @@ def _findings(rows: Sequence[TestRow], assumptions: AnyRow, unit: str | None) ->
             yield Words(f"{line} {figure.remark}".strip(), in_print)
         yield from filter(None, [fit_basis(rows[0], assumptions), fit_caution(rows[0], assumptions)])
     yield terminal_only("")
+    if assumptions.get("premise"):
+        yield terminal_only(assumptions["premise"])
     if assumptions.get("advice"):
         yield terminal_only(sentence(assumptions["advice"]))
     found = conclude(rows, assumptions)
