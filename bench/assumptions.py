@@ -13,6 +13,8 @@ import numpy as np
 from harness import show
 
 import gpustat
+from gpustat.inference.observed import weaknesses
+from gpustat.inference.premise import deciding_rows, survivors_taken_as_failures
 from gpustat.lifetimes.assumptions import find_hidden_ageing, trend_in_row_order
 from gpustat.lifetimes.bands import Bands, hazard_shape, weibull_misfits
 from gpustat.lifetimes.rounding import Declaration, Rounding
@@ -86,6 +88,52 @@ def trends(data: Lifetimes) -> bool:
     return trend_in_row_order(data) is not None
 
 
+def has_survivors(data: Lifetimes) -> bool:
+    return survivors_taken_as_failures(data) is not None
+
+
+def fitted_shape(data: Lifetimes) -> float | None:
+    fit = fit_weibull(data.units, 0.05)
+    return fit.shape.value if fit else None
+
+
+def has_deciding_rows(data: Lifetimes) -> bool:
+    return deciding_rows(data, fitted_shape(data) or math.inf, fitted_shape) is not None
+
+
+def has_unexplained_ties(data: Lifetimes) -> bool:
+    return any("heavy ties" in text for text in weaknesses(Rounding(data, Declaration()), False, True))
+
+
+def has_second_step(data: Lifetimes) -> bool:
+    lattice = Rounding(data, Declaration()).lattice
+    return bool(lattice and lattice.is_mixed)
+
+
+def complete(lives: Callable[[np.random.Generator, int], np.ndarray]) -> Draw:
+    return lambda rng, n: Lifetimes(lives(rng, n), np.full(n, True))
+
+
+def in_steps(shape: float, scale: float) -> Draw:
+    return complete(lambda rng, n: np.ceil(scale * rng.weibull(shape, n)))
+
+
+def loaded(shape: float, power: float) -> Draw:
+    """Each unit has a load of its own, between 1 and 2, which divides its life by this power of it."""
+
+    def draw(rng: np.random.Generator, n: int) -> Lifetimes:
+        loads = rng.uniform(1, 2, n)
+        lives = rng.weibull(shape, n) / loads**power
+        return Lifetimes(lives, np.full(n, True), factors=[Factor("load", [], loads)])
+
+    return draw
+
+
+lognormal = complete(lambda rng, n: rng.lognormal(size=n))
+in_batches = complete(lambda rng, n: rng.choice(np.ceil(80 * rng.weibull(8, 15)), n))
+run_outs = complete(lambda rng, n: np.minimum(rng.weibull(2, n), 1.2))
+one_slip = complete(lambda rng, n: rng.weibull(2, n) * np.append(100, np.ones(n - 1)))
+
 FALSE_ALARMS = [
     ("a turn", "exponential", turns, weibull(1)),
     ("a turn", "exponential, 32% censored", turns, weibull(1, 3)),
@@ -97,6 +145,15 @@ FALSE_ALARMS = [
     ("pooled groups", "exponential, unlike scales", hides, grouped(1, 4)),
     ("failure modes", "two exponential modes", hides, two_modes(1, 1)),
     ("a trend", "exponential", trends, weibull(1)),
+    ("a load", "exponential, no effect", hides, loaded(1, 0)),
+    ("a load", "exponential, a strong effect", hides, loaded(1, 8)),
+    ("tied at the end", "exponential, 10 steps a life", has_survivors, in_steps(1, 10)),
+    ("tied at the end", "Weibull 3, 4 steps a life", has_survivors, in_steps(3, 4)),
+    ("deciding rows", "exponential", has_deciding_rows, weibull(1)),
+    ("deciding rows", "Weibull 3, 30% censored", has_deciding_rows, weibull(3, 3)),
+    ("deciding rows", "lognormal", has_deciding_rows, lognormal),
+    ("heavy ties", "exponential, 10 steps a life", has_unexplained_ties, in_steps(1, 10)),
+    ("a second step", "whole numbers, in 15 batches", has_second_step, in_batches),
 ]
 DETECTIONS = [
     ("a turn", "Weibull 2, with 30% cured", turns, cured),
@@ -105,6 +162,9 @@ DETECTIONS = [
     ("pooled groups", "Weibull 2.5, unlike scales", hides, grouped(2.5, 4)),
     ("failure modes", "shapes 0.6 and 3", hides, two_modes(0.6, 3)),
     ("a trend", "gaps that shrink tenfold", trends, shrinking),
+    ("a load", "Weibull 3, a strong effect", hides, loaded(3, 8)),
+    ("tied at the end", "24% run-outs, unmarked", has_survivors, run_outs),
+    ("deciding rows", "one time 100 times too long", has_deciding_rows, one_slip),
 ]
 
 
