@@ -39,8 +39,7 @@ def _column(help: str) -> Option:
     return Option(help, "str or int", "COL")
 
 
-OPTIONS = {
-    # What to compute
+_WHAT_TO_COMPUTE = {
     "test": Option(
         "A test, as in odl, odl:s=0.5, odl:s=0.5:3:0.5 or mine.py:NAME; or a group: papers, classical, "
         "rivals or all. Default: papers.",
@@ -89,8 +88,9 @@ OPTIONS = {
         "str",
         "HOW",
     ),
-    # How to run it
-    "reps": Option("Replications, as in 1e6.", "int, float or str", "N"),
+}
+_HOW_TO_RUN = {
+    "reps": Option("Replications, as in 1e6 or 1,000,000.", "int, float or str", "N"),
     "seed": Option("From 0 to 2^64 - 1. Default: one is drawn and recorded.", "int", "N"),
     "rng": Option(
         "In place of seed. An int is the seed; a Generator draws one.", "int or numpy.random.Generator"
@@ -111,7 +111,8 @@ OPTIONS = {
         in_python='The script then needs an `if __name__ == "__main__":` guard.',
     ),
     "scheduler": Option("Join the Dask cluster at this address.", "str, cluster or Client", "ADDRESS"),
-    # How to read a table
+}
+_WHICH_COLUMNS = {
     "time": _column("The column of times: a name, or a position from 1."),
     "event": _column("The status column, or none if every time is a failure."),
     "event_value": Option("The status that marks a failure.", "str, int or a list", "V"),
@@ -127,6 +128,8 @@ OPTIONS = {
     "count": _column("The column that counts the units in a row, or none."),
     "unit": _column("The column that names each unit, or none if every row is another unit."),
     "by": _column("Test each group of this column apart."),
+}
+_HOW_TO_READ = {
     "where": Option("Keep only these rows.", "str, list or dict", "COL=VALUE"),
     "dates": Option("The order in dates such as 03/04/2020: dmy or mdy.", "str", "ORDER"),
     "block": Option("Every number in the file is a time.", "bool"),
@@ -134,7 +137,8 @@ OPTIONS = {
     "decimal": Option("The decimal mark, . or , where it is ambiguous.", "str", "MARK"),
     "sheet": Option("The sheet of an .xlsx file.", "str or int", "NAME"),
     "encoding": Option("The text encoding, if labels look wrong.", "str", "NAME"),
-    # How to write the result
+}
+_OUTPUT = {
     "format": Option(
         "table, csv, json, markdown, latex, html or parquet. Default: by the file's suffix.",
         "str",
@@ -144,9 +148,10 @@ OPTIONS = {
     "out": Option("Write here instead of to standard output.", "path", "FILE"),
     "plot": Option("Also draw a figure: .png, .pdf or .svg.", "path", "FILE"),
     "quiet": Option("No progress bar or notes; warnings stay.", "bool"),
-    # Of a declaration
+}
+_OF_A_DECLARATION = {
     "name": Option("The test's name in tables. Default: the function's.", "str"),
-    "latex": Option(r'Its symbol in LaTeX tables, as in r"\hat\Delta_n". It is not escaped.', "str"),
+    "latex": Option(r'Its symbol in tables and figures, as in r"\hat\Delta_n". It is not escaped.', "str"),
     "rejects": Option(
         '"upper" or "lower": the tail that points to ageing. For a test of any departure: "omnibus" (large '
         'values), "omnibus-lower" or "two-sided".',
@@ -159,6 +164,15 @@ OPTIONS = {
     ),
     "min_n": Option("The least sample size, or number of failures under ttt, that the test needs.", "int"),
 }
+_GROUPS = {
+    "Which column is which": _WHICH_COLUMNS,
+    "How to read the file": _HOW_TO_READ,
+    "What to compute": _WHAT_TO_COMPUTE,
+    "How to run it": _HOW_TO_RUN,
+    "Output": _OUTPUT,
+}
+HEADINGS = {name: heading for heading, group in _GROUPS.items() for name in group}  # in a command's help
+OPTIONS = {name: _GROUPS[heading][name] for name, heading in HEADINGS.items()} | _OF_A_DECLARATION
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

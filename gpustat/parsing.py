@@ -102,6 +102,8 @@ def probabilities(value: Any, what: str) -> list[float]:
 
 
 def replications(value: Any) -> int:
+    if isinstance(value, str) and re.fullmatch(r"\d{1,3}(,\d{3})+", value.strip()):  # as we print it
+        value = value.replace(",", "")
     return whole(value, "reps", 1, MAX_REPS)
 
 

@@ -8,12 +8,17 @@ import typer
 import gpustat
 from gpustat.commands import flags
 from gpustat.commands.console import print_out, session, tell
+from gpustat.commands.help import Command, examples
 from gpustat.errors import GpustatError
 
-app = typer.Typer(help="Run a large grid from one file, resumably.", no_args_is_help=True)
+app = typer.Typer(
+    help="Run a large grid from one file, resumably.",
+    no_args_is_help=True,
+    epilog=examples("study example quick > study.toml", "study run study.toml --out results"),
+)
 
 
-@app.command()
+@app.command(cls=Command, epilog=examples("study run study.toml --out results"))
 def run(
     file: Annotated[Path, typer.Argument(help="The study, in TOML.", metavar="FILE")],
     out: Annotated[
@@ -67,7 +72,7 @@ def run(
             raise
 
 
-@app.command()
+@app.command(cls=Command, epilog=examples("study report results --out report.html"))
 def report(
     folder: Annotated[Path, typer.Argument(help="A study's folder, finished or not.", metavar="DIR")],
     format: flags.Format = None,
@@ -80,7 +85,7 @@ def report(
         output.write(gpustat.study_report(folder))
 
 
-@app.command()
+@app.command(cls=Command, epilog=examples("study example quick > study.toml"))
 def example(name: Annotated[str, typer.Argument(help="quick or full.")] = "quick") -> None:
     """Print an example study file."""
     from gpustat.study.spec import example_text

@@ -120,6 +120,12 @@ def parse_censoring(spec: Any, folder: Path = Path()) -> CensoringSpec | None:
     if is_scipy_distribution(spec) or callable(spec):
         distribution = resolve_distribution(spec)
         return CensoringSpec(distribution.label, "law", "scale", 1.0, distribution=distribution)
+    if share := re.fullmatch(r"(0?\.\d+)|(\d\d?) ?%", str(spec).strip()):
+        fraction = share[1] or int(share[2]) / 100
+        raise GpustatError(
+            f"censoring needs a scheme as well as a share: write exponential:fraction={fraction} for random "
+            f"censoring, or type1:fraction={fraction} for a stop at a fixed time."
+        )
     if not isinstance(spec, str):
         raise GpustatError(f'censoring must be text such as "exponential:fraction=0.2", not {spec!r}.')
     spec = spec.strip()
