@@ -1,13 +1,14 @@
-"""A progress bar on standard error, which short runs never load."""
+"""Progress on standard error: a bar in a terminal, which short runs never load, and plain lines in a log."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 Advance = Callable[[float], None]
 STEPS = 10**6
+SECONDS_BETWEEN_LINES = 15.0
 
 
 class Progress:
@@ -27,17 +28,23 @@ class Progress:
             done = min(done + work, total)
             if bar is not None:
                 bar.update(round(STEPS * done / total) - bar.n)
-            elif done < total and time.monotonic() > self.due:
+            elif done == total or time.monotonic() < self.due:
+                return
+            elif self.terminal:
                 from tqdm import tqdm
 
                 bar = tqdm(
                     desc=title,
                     total=STEPS,
                     initial=round(STEPS * done / total),
-                    leave=not self.terminal,
-                    mininterval=0.2 if self.terminal else 5.0,  # a log file should not fill up
+                    leave=False,
+                    mininterval=0.2,
                     bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
                 )
+            else:
+                self.due = time.monotonic() + SECONDS_BETWEEN_LINES
+                with suppress(OSError):  # a full log must not cost the result
+                    print(f"{title}: {done / total:.0%} done", file=sys.stderr, flush=True)
 
         try:
             yield advance

@@ -86,7 +86,7 @@ def critical_values(
     check_cells(cells)
     if source != "simulation":
         rows = []
-        with Progress(progress).stage("critical values", len(cells)) as advance:
+        with Progress(progress).stage("computing critical values", len(cells)) as advance:
             for cell in cells:
                 rows.append(known_critical_row(cell))
                 advance(1)

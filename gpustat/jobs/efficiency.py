@@ -124,7 +124,7 @@ class EfficiencyTable:
     def rows(self, progress: Progress) -> list[EfficiencyRow] | list[BahadurRow]:
         if self.reference:
             self._checked(self.reference)
-        with progress.stage("efficiency", len(self.named_tests)) as advance:
+        with progress.stage("deriving efficiencies", len(self.named_tests)) as advance:
             return self._pitman_rows(advance) if self.kind == "pitman" else self._bahadur_rows(advance)
 
     def _each(self, derive: Callable[[LifetimeTest, Advance], T], advance: Advance) -> tuple[list[T], T]:

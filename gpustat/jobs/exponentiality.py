@@ -255,7 +255,7 @@ def _nulls(
     for group in groups:
         alike.setdefault(frozenset(group.nulls.values()), []).append(group)
     plans = [_tasks(sharing, reps, leading) for sharing in alike.values()]
-    with closing(engine.run([task for tasks in plans for task in tasks], "null")) as finished:
+    with closing(engine.run([task for tasks in plans for task in tasks], "simulating p-values")) as finished:
         for sharing, tasks in zip(alike.values(), plans, strict=True):
             summaries = {task.sampling: found for task, found in islice(finished, len(tasks))}
             yield from ((group, summaries) for group in sharing)

@@ -76,7 +76,7 @@ def prepare_limits(statistics: Sequence[Statistic], progress: Progress) -> None:
     """A user's kernel of three can take half a minute, so this shows progress. Refusals come later."""
     from gpustat.asymptotics.normal import find_limit
 
-    with progress.stage("normal limits", len(statistics)) as advance:
+    with progress.stage("deriving normal limits", len(statistics)) as advance:
         for statistic in statistics:
             with suppress(NotApplicable):
                 find_limit(statistic.test, statistic.form, advance)

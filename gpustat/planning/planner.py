@@ -101,14 +101,14 @@ class Planner:
         """The cells that each simulation finishes."""
         for cell in self.known:
             yield {cell: known_critical_row(cell)}
-        for task, summaries in runner.run(_side_by_side(self.failure_tasks()), "failures"):
+        for task, summaries in runner.run(_side_by_side(self.failure_tasks()), "counting failures"):
             self._keep_failures(task, summaries)
         yield from self._simulate_nulls(runner)
         yield from self._simulate_alternatives(runner)
 
     def _simulate_nulls(self, runner: Runner) -> Iterator[Finished]:
         """Finishes the cells of critical values, and keeps the cutoffs that the cells of power need."""
-        for task, summaries in runner.run(_side_by_side(self.null_tasks()), "null"):
+        for task, summaries in runner.run(_side_by_side(self.null_tasks()), "simulating critical values"):
             self._keep_failures(task, summaries)
             for (statistic, probe), found in summaries.items():
                 if statistic is not None and isinstance(probe, Quantile):
@@ -131,7 +131,7 @@ class Planner:
                 tasks.add(cell.sampling, cell.reps, cell.statistic, rule.probe)
             if cell.statistic.method == "ttt" and not cell.by_failures:
                 tasks.add(cell.sampling, cell.reps, None, FailureCounts(cell.sampling.n))
-        for task, summaries in runner.run(_side_by_side(tasks.tasks()), "alternatives"):
+        for task, summaries in runner.run(_side_by_side(tasks.tasks()), "simulating power"):
             self._keep_failures(task, summaries)
             ready = [cell for cell in self.power[task.sampling, task.count] if cell in rules]
             yield {cell: _or_failure(self._power_row, cell, rules.pop(cell), summaries) for cell in ready}

@@ -88,7 +88,7 @@ def _distinct_cells(
     cells = []
     is_stored = bytearray()
     seen = set()
-    with progress.stage("listing", len(study.cells)) as advance:
+    with progress.stage("listing the cells", len(study.cells)) as advance:
         for count, cell in enumerate(study.cells, 1):
             key = cell_key(seed, cell, sound)
             short_key = int(key[:15], 16)
@@ -118,7 +118,7 @@ def _efficiency_rows(study: Study, stored: set[str]) -> Iterator[dict[str, Any]]
 def _tasks(planner: Planner, engine: Engine) -> Iterator[Task]:
     counting = planner.failure_tasks()
     pilots = [replace(task, count=min(task.count, 20 + 200_000 // task.sampling.n)) for task in counting]
-    for task, (_, summaries) in zip(counting, engine.run(pilots, "failures"), strict=True):
+    for task, (_, summaries) in zip(counting, engine.run(pilots, "counting failures"), strict=True):
         counts = summaries[None, FailureCounts(task.sampling.n)]
         planner.failures[task.sampling, task.count] = counts * task.count // counts.sum()
     yield from counting
@@ -149,7 +149,7 @@ def _seconds_per_work(task: Task, engine: Engine) -> float:
         task, count=max(1, min(task.count, int(TRIAL_WORK * engine.backend.piece_work / 1e8 / task.cost)))
     )
     trials = [replace(trial) for _ in range(2 * engine.backend.threads)]
-    list(engine.run([trial], "trial"))  # so that compiling is not timed
+    list(engine.run([trial], "timing a trial"))  # so that compiling is not timed
     started = time.perf_counter()
-    list(engine.run(trials, "trial"))
+    list(engine.run(trials, "timing a trial"))
     return (time.perf_counter() - started) / (len(trials) * trial.work)

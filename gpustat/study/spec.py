@@ -250,7 +250,7 @@ class _Section:
             len(study.cells)
             + len(combinations) * len(tests) * len(distributions) * len(sizes or [0]) * len(levels)
         )
-        with progress.stage("checking", len(combinations)) as advance:
+        with progress.stage("checking the study", len(combinations)) as advance:
             for null, form, estimator, scheme, method, alternative, reps, source in combinations:
                 variant = Variant(form, estimator, method, alternative)
                 with _at("keys 'test', 'form', 'estimator' and 'method'"):

@@ -160,13 +160,14 @@ def test_a_long_run_shows_progress_and_stops_at_ctrl_c():
     ) as process:
         try:
             seen, deadline = b"", time.monotonic() + 60
-            while b"%|" not in seen and process.poll() is None and time.monotonic() < deadline:
+            while b"% done" not in seen and process.poll() is None and time.monotonic() < deadline:
                 seen += os.read(process.stderr.fileno(), 4096)
             process.send_signal(signal.SIGINT)
             out, err = process.communicate(timeout=30)
         finally:
             process.kill()
-    assert b"%|" in seen
+    assert b"simulating critical values: 0% done\n" in seen
+    assert b"\r" not in seen + err
     assert (process.returncode, out) == (130, b"")
     assert b"Traceback" not in err
 
