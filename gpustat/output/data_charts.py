@@ -12,6 +12,8 @@ from gpustat.arrays import Floats
 from gpustat.fields import AnyRow
 from gpustat.output.conclusion import confidence, plain
 from gpustat.output.figures import COLOURS, Panel, Pen
+from gpustat.output.table import label
+from gpustat.output.words import spoken
 
 if TYPE_CHECKING:
     from gpustat.lifetimes.units import Units
@@ -49,10 +51,12 @@ class Shown(NamedTuple):
 
 
 def data_panels(shown: Shown) -> list[Panel]:
-    return [
+    panels = [
         Panel(shown.titled("Survival"), partial(_survival, shown)),
         Panel(shown.titled("Failure rate by age"), partial(_failure_rate, shown), main=False),
     ]
+    # Groups have small panels, in which a legend would cover the curves.
+    return [panel._replace(has_legend_below=shown.group is not None) for panel in panels]
 
 
 def panels_of_tests(shown: Shown, nulls: Sequence[tuple[AnyRow, Floats]]) -> list[Panel]:
@@ -61,7 +65,7 @@ def panels_of_tests(shown: Shown, nulls: Sequence[tuple[AnyRow, Floats]]) -> lis
     ]
     for row, null in nulls:
         if len(null):
-            title = shown.titled(f"{row['test']}, p = {row['pvalue']:.2g}")
+            title = shown.titled(f"{spoken(label(row, 'test'))}, p = {row['pvalue']:.2g}")
             panels.append(Panel(title, partial(_null_distribution, row, null), main=False))
     return panels
 
@@ -70,8 +74,13 @@ def comparison_panels(groups: Sequence[Shown]) -> list[Panel]:
     if len(groups) < 2:
         return []
     return [
-        Panel("Survival, by group", partial(_survival_by_group, groups), main=False),
-        Panel("Failure rate, by group", partial(_failure_rate_by_group, groups), main=False),
+        Panel("Survival, by group", partial(_survival_by_group, groups), main=False, has_legend_below=True),
+        Panel(
+            "Failure rate, by group",
+            partial(_failure_rate_by_group, groups),
+            main=False,
+            has_legend_below=True,
+        ),
     ]
 
 

@@ -83,6 +83,7 @@ class Panel(NamedTuple):
     title: str
     draw: Callable[[Pen], None]
     main: bool = True  # it is drawn when all must share one Axes
+    has_legend_below: bool = False  # as its curves may lie anywhere
 
 
 class Chart(NamedTuple):
@@ -101,7 +102,11 @@ class Chart(NamedTuple):
     @property
     def inches(self) -> tuple[float, float]:
         rows, columns = self.grid
-        return self.size or (max(5.5, 3.7 * columns) + 2.0 * self.shared_legend, max(4.0, 2.8 * rows + 0.5))
+        height = 3.1 if any(panel.has_legend_below for panel in self.panels) else 2.8
+        return self.size or (
+            max(5.5, 3.7 * columns) + 2.0 * self.shared_legend,
+            max(4.0, height * rows + 0.5),
+        )
 
 
 def check_plot(path: Path) -> None:
@@ -156,9 +161,9 @@ def _draw_chart(figure: Any, chart: Chart, width: float, lettering: Lettering) -
             panel, Pen(axes, lettering, looks if chart.shared_legend else {}), (width - 2) / columns - 0.4
         )
         if not chart.shared_legend:
-            _legend(axes)
+            _legend(axes, panel.has_legend_below)
     if chart.shared_legend and looks:
-        names = [textwrap.fill(name, 30, max_lines=3) for name in looks]
+        names = [textwrap.fill(name, 30, max_lines=3, break_on_hyphens=False) for name in looks]
         per_column = int(chart.inches[1] * 5) - 3
         options = {
             "frameon": False,
@@ -182,11 +187,16 @@ def _wrapped(title: str, inches: float) -> str:
     )
 
 
-def _legend(axes: Any) -> None:
-    if lines := [line for line in axes.lines if not re.fullmatch(r"_child\d+", line.get_label())]:
-        axes.legend(
-            lines, [line.get_label() for line in lines], frameon=False, fontsize=8.5, handlelength=3.5
-        )
+def _legend(axes: Any, below: bool = False) -> None:
+    lines = [line for line in axes.lines if not re.fullmatch(r"_child\d+", line.get_label())]
+    if not lines:
+        return
+    names, place = [line.get_label() for line in lines], {}
+    if below:
+        columns = max(1, 64 // (max(map(len, names)) + 5))  # the sample of a line takes 5 characters' room
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": columns}
+        place |= {"fontsize": 7.5, "handlelength": 2.5, "columnspacing": 1, "borderaxespad": 4.6}
+    axes.legend(lines, names, frameon=False, **{"fontsize": 8.5, "handlelength": 3.5} | place)
 
 
 def draw_on(charts: Sequence[Chart], ax: Any) -> Any:

@@ -6,6 +6,7 @@ from html import escape
 
 from gpustat.output import figures
 from gpustat.output.figures import Chart
+from gpustat.output.lettering import without_symbols
 from gpustat.output.table import Best, Table
 
 STYLE = """
@@ -58,7 +59,8 @@ def table(shown: Table, folded: bool = False) -> str:
 
 def image(chart: Chart) -> str:
     data = base64.b64encode(figures.encode(figures.draw([chart]), "svg")).decode()
-    return f'<img alt="{escape(chart.title or chart.subject)}" src="data:image/svg+xml;base64,{data}">'
+    alt = escape(without_symbols(chart.title or chart.subject))
+    return f'<img alt="{alt}" src="data:image/svg+xml;base64,{data}">'
 
 
 def as_fragment(tables: Sequence[Table], footer: Sequence[str]) -> str:

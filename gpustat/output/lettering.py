@@ -1,5 +1,6 @@
 """Users' text in a figure: it stays text, and is set in a font that has its letters."""
 
+import re
 import unicodedata
 from contextlib import suppress
 from functools import cache
@@ -7,6 +8,25 @@ from typing import Any
 
 from gpustat.errors import printable
 from gpustat.notices import warn
+from gpustat.output.words import END_MARK, NAME_MARK, SYMBOL_MARK
+
+_NAME_AND_SYMBOL = re.compile(f"{NAME_MARK}(.*?){SYMBOL_MARK}(.*?){END_MARK}")
+
+
+def without_symbols(text: str) -> str:
+    return _NAME_AND_SYMBOL.sub(r"\1", text)
+
+
+def _can_be_set(text: str) -> bool:
+    """Matplotlib knows only a part of LaTeX."""
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        for line in text.splitlines():
+            MathTextParser("path").parse(line)
+    except ValueError:
+        return False
+    return True
 
 
 @cache
@@ -34,10 +54,28 @@ class Lettering:
     def __init__(self) -> None:
         self.fonts: dict[str, None] = {}
         self.problems: dict[str, str] = {}
+        self.symbols: set[str] = set()
 
     def __call__(self, text: str) -> str:
-        text = printable(text)
+        text = printable(_NAME_AND_SYMBOL.sub(self._symbol_or_name, text))
         return text if text.isascii() else "".join(self._letter(character, text) for character in text)
+
+    def _symbol_or_name(self, found: re.Match[str]) -> str:
+        """A symbol loses its spaces, at which a line might be broken."""
+        braced = re.sub(r"(\\[A-Za-z]+) +([A-Za-z])", r"\1{\2}", found[2])
+        symbol = re.sub(r"\$.*?\$", lambda maths: maths[0].replace("\\ ", r"\,").replace(" ", ""), braced)
+        if not _can_be_set(symbol):
+            return found[1]
+        self.symbols.add(symbol)
+        return symbol
+
+    def _keep_only_symbols_as_maths(self, text: Any) -> None:
+        pattern = "|".join(map(re.escape, sorted(self.symbols, key=len, reverse=True)))
+        parts = re.split(f"({pattern})", text.get_text()) if pattern else []
+        escaped = "".join(part if part in self.symbols else part.replace("$", r"\$") for part in parts)
+        text.set(parse_math=False, usetex=False)
+        if len(parts) > 1 and _can_be_set(escaped):
+            text.set(text=escaped, parse_math=True)
 
     def _letter(self, character: str, text: str) -> str:
         import matplotlib
@@ -61,7 +99,7 @@ class Lettering:
 
         for text in artist.findobj(Text):
             if "$\\mathdefault" not in text.get_text():  # Matplotlib's own labels of an axis
-                text.set(parse_math=False, usetex=False)
+                self._keep_only_symbols_as_maths(text)
             if self.fonts:
                 text.set_fontfamily([*text.get_fontfamily(), *self.fonts])
         warn(*self.problems.values())

@@ -15,6 +15,37 @@ FAMILY_NAMES = {
     "halfnormal": "Half-normal",
     "invgamma": "Inverse gamma",
 }
+TEST_NAMES = {
+    "rnbu-mgf": "RNBU-MGF",
+    "rnbul": "RNBUL",
+    "nrbu": "NRBU",
+    "odl": "ODL",
+    "nbrul": "NBRUL",
+    "hp-nbu": "Hollander–Proschan NBU",
+    "hp-dmrl": "Hollander–Proschan DMRL",
+    "hp-nbue": "Hollander–Proschan NBUE",
+    "klefsjo-ifr": "Klefsjö IFR",
+    "klefsjo-ifra": "Klefsjö IFRA",
+    "ks": "Kolmogorov–Smirnov",
+    "cvm": "Cramér–von Mises",
+    "ad": "Anderson–Darling",
+    "mrl-cvm": "MRL Cramér–von Mises",
+    "mrl-ks": "MRL Kolmogorov–Smirnov",
+    "weibull-lr": "Weibull likelihood ratio",
+    "henze-meintanis-2": "Henze–Meintanis II",
+    "meintanis-cf": "Henze–Meintanis CF",
+    # The others are named after their authors, or need only a capital.
+    **{
+        name: name.title().replace("-", "–")
+        for name in """
+            proschan-pyke deshpande kochar gini cox-oakes epps-pulley moran greenwood atkinson
+            baringhaus-henze henze-meintanis klar henze gnedenko harris shapiro-wilk entropy ahsanullah
+            rossberg lorenz pietra jackson frosini kimber-michael epstein wong-wong patwardhan combined
+        """.split()
+    },
+}
+# In a figure's text, a test's name and its symbol stand between these noncharacters. lettering.py sets one.
+NAME_MARK, SYMBOL_MARK, END_MARK = "\ufdd0", "\ufdd1", "\ufdd2"
 GREEK = dict(
     zip(
         "alpha beta gamma delta epsilon eta theta kappa lam mu nu xi rho sigma tau phi omega".split(),
@@ -98,7 +129,9 @@ def _split(label: str) -> tuple[str, str]:
 def name_in_words(label: str, symbol: str | None = None, parameters: str | None = None) -> Words:
     """A test's name or symbol, and its parameters: those in the label, unless they are given here."""
     name, given = _split(label)
-    head: str | Maths = Maths(symbol, name) if symbol else name
+    head: str | Maths = name if ".py:" in label else TEST_NAMES.get(name.lower(), name)
+    if symbol:
+        head = Maths(symbol, f"{NAME_MARK}{name}{SYMBOL_MARK}{symbol}{END_MARK}")
     if isinstance(label, Words):
         if parameters is None:
             return label

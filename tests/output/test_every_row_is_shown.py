@@ -183,7 +183,7 @@ def test_a_studys_ranking(format, tmp_path):
     best = np.max(list(powers.values()), axis=0)
     in_order = sorted(powers, key=lambda test: -powers[test].mean())
     for rank, (test, line) in enumerate(zip(in_order, table.body, strict=True), 1):
-        assert line[:2] == [str(rank), test]
+        assert [line[0], line[1].lower()] == [str(rank), test]
         assert shows(line[2], powers[test].mean())
         assert shows(line[3], (best - powers[test]).max())
         worst = report[test].rows[(best - powers[test]).argmax()]

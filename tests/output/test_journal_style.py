@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import gpustat
+from gpustat.output import paper
 from gpustat.output.decimals import with_even_decimals
 from gpustat.output.latex import escape
-from gpustat.output.table import Table, estimate, significant
+from gpustat.output.table import Best, Table, estimate, significant
 from gpustat.output.words import censoring_in_words, distribution_in_words, name_in_words
 
 
@@ -19,7 +20,7 @@ from gpustat.output.words import censoring_in_words, distribution_in_words, name
         (distribution_in_words("gamma:shape=2,scale=10"), "Gamma($2$, scale $10$)"),
         (distribution_in_words("scipy:fisk:c=3"), "fisk($c = 3$)"),
         (distribution_in_words("a/mine.py:my_mix:theta=0.5"), r"my\_mix($\theta = 0.5$)"),
-        (name_in_words("rnbu-mgf:s=5,lam=0.1"), r"rnbu-mgf ($s = 5$, $\lambda = 0.1$)"),
+        (name_in_words("rnbu-mgf:s=5,lam=0.1"), r"RNBU-MGF ($s = 5$, $\lambda = 0.1$)"),
         (name_in_words(r"$\input{x}:s=1"), r"\$\textbackslash{}input\{x\} ($s = 1$)"),
         (censoring_in_words("type1:fraction=0.2"), r"20\% type I censoring"),
         (censoring_in_words("weibull:2,fraction=0.25"), r"25\% censoring by Weibull($2$)"),
@@ -70,7 +71,7 @@ def test_a_symbol_that_would_break_the_table_is_refused(symbol):
 def test_remarks_go_below_the_one_table():
     latex = gpustat.exponentiality_test("melanoma", reps=1000, seed=1).render("latex")
     assert latex.count(r"\begin{table}") == 1
-    assert "rnbul: not in the combined row." in latex
+    assert "RNBUL: not in the combined row." in latex
     assert r"$\sigma_0/\sqrt{n}$" in gpustat.efficiency("odl").render("latex")
 
 
@@ -80,3 +81,33 @@ def test_curves_differ_without_their_colours():
     assert len({line.get_marker() for line in curves}) == len(curves) == 5
     assert len({line.get_linestyle() for line in curves}) == 4  # Matplotlib names only these
     assert axes.get_title() == "Gamma(2)"
+
+
+def test_built_in_tests_have_their_names_in_print_and_a_files_namesake_keeps_its_own():
+    result = gpustat.power(["cvm", "klefsjo-ifr"], "weibull:2", [10, 20], reps=999, seed=1)
+    assert r"Cram\'{e}r--von Mises" in result.render("latex")
+    assert "cvm" in str(result)
+    assert result.plot().legends[0].texts[1].get_text().startswith("Klefsjö IFR")
+    assert escape(name_in_words("mine.py:cvm")) == "cvm"
+
+
+@pytest.mark.parametrize(
+    ("symbol", "shown"),
+    [(r"\hat \Delta_n", r"$\hat\Delta_n$"), (r"\hat x", r"$\hat{x}$"), (r"\mine{x}", "own")],
+)
+def test_a_figure_has_a_tests_symbol_if_it_can_be_set(symbol, shown):
+    test = gpustat.moment_test(name="own", latex=symbol)(lambda m: 2 - m(2))
+    costly = gpustat.moment_test(name="$5 or $6")(lambda m: 6 - m(3))
+    figure = gpustat.power([test, costly], "weibull:2", [10, 20], reps=999, seed=1).plot()
+    own, other = figure.legends[0].texts
+    assert (own.get_text(), own.get_parse_math()) == (shown, shown != "own")
+    assert (other.get_text(), other.get_parse_math()) == ("$5 or $6", False)
+
+
+def test_all_within_a_standard_error_of_the_best_are_marked():
+    rows = [
+        {"test": name, "n": 20, "power": power, "se": 0.004}
+        for name, power in (("a", 0.670), ("b", 0.668), ("c", 0.665))
+    ]
+    [line] = paper.tests_across("", rows, ["n"], lambda row: row["power"], 3, []).body
+    assert [isinstance(cell, Best) for cell in line[1:]] == [True, True, False]

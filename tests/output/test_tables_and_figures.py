@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import gpustat
+from gpustat.output.words import TEST_NAMES
 from support import long_cases
 
 FEW = {"seed": 1, "reps": 20_000}
@@ -29,6 +30,9 @@ def read(request):
 
     def read(result, layout="long"):
         text = result.render(request.param, layout=layout)
+        if request.param == "latex":  # test_journal_style.py checks the names in print
+            for name in ("odl", "gini", "ks", "nrbu", "combined"):
+                text = text.replace(TEST_NAMES[name].replace("–", "--"), name)
         for markup, plain in (
             (r"<img.*?>|\\parbox\[t\]\{\d+pt\}", ""),
             (r"</tr>|</p>|</h\d>", "\n"),
@@ -151,7 +155,7 @@ def test_the_kaplan_meier_curve_respects_entries():
 def test_curves_of_power_and_critical_values():
     panel = power().plot().axes[1]
     assert panel.get_title() == "Gamma(3)"
-    assert curves(panel)["ks (omnibus)"].tolist() == [
+    assert curves(panel)["Kolmogorov–Smirnov (omnibus)"].tolist() == [
         [r["n"], r["power"]] for r in power()["ks", "gamma:3"].rows
     ]
     table = gpustat.critical_values("odl", [5, 10], **FEW)
@@ -161,7 +165,8 @@ def test_curves_of_power_and_critical_values():
 def test_many_tests_make_a_heat_map():
     result = gpustat.power("classical", ["lfr:1", "gamma:2"], [8, 12], seed=1, reps=2000)
     [axes] = result.plot().axes
-    names = [label.get_text().split()[0] for label in axes.get_yticklabels()]
+    short = {shown: name for name, shown in TEST_NAMES.items()}
+    names = [short[label.get_text().partition(" (")[0]] for label in axes.get_yticklabels()]
     assert axes.images[0].get_array().tolist() == [result[name].power.tolist() for name in names]
 
 

@@ -49,8 +49,8 @@ def test_stored_results_keep_their_class_and_their_rows(stored):
 @pytest.mark.parametrize("format", ["table", "json", "markdown", "latex"])
 def test_stored_results_are_shown_in_every_format(stored, format):
     for result in stored["results"].values():
-        assert "odl" in result.render(format)
-    assert "gini" in stored["results"]["study"]["odl"].render(format)  # in the ranking
+        assert "odl" in result.render(format).lower()
+    assert "gini" in stored["results"]["study"]["odl"].render(format).lower()  # in the ranking
 
 
 def test_a_stored_verdict_still_has_its_page_and_its_null(stored):
