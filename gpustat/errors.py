@@ -1,6 +1,7 @@
 """What gpustat raises and warns."""
 
 import logging
+import re
 from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
@@ -41,6 +42,16 @@ class RefusedTable(GpustatError):
 def printable(text: str) -> str:
     """Control characters in a user's text must not reach the terminal, or break a line."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def wrapped(text: str) -> str:
+    """Prose, to the terminal's width. An option stays on one line with its value."""
+    import shutil
+    import textwrap
+
+    width = max(40, shutil.get_terminal_size().columns)
+    bound = re.sub(r"(--[a-z-]+) ", "\\1\0", printable(text))
+    return textwrap.fill(bound, width, break_long_words=False, break_on_hyphens=False).replace("\0", " ")
 
 
 def is_out_of_memory(error: BaseException) -> bool:

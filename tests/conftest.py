@@ -2,6 +2,7 @@ import os
 
 # Before NumPy loads. The workers fill the cores, and idle BLAS threads would spin on them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["COLUMNS"] = "1000"  # so that no phrase is wrapped, unless a test asks for that
 
 import json
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from gpustat.errors import GpustatError, GpustatWarning, RefusedTable, log, printable
+from gpustat.errors import GpustatError, GpustatWarning, RefusedTable, log, printable, wrapped
 from gpustat.files import check_apart, check_writable, watching_inputs
 
 if TYPE_CHECKING:
@@ -24,7 +24,8 @@ def tell(message: object) -> None:
     """To standard error, with no control character from a user's text."""
     if sys.stderr:
         with suppress(OSError):  # a full log must not cost the result
-            print(printable(str(message)), file=sys.stderr, flush=True)
+            line = printable(str(message))
+            print(wrapped(line) if sys.stderr.isatty() else line, file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):
@@ -91,6 +92,11 @@ class Output:
         if self.out is None:
             print_out([])  # fails now, and not after the job, if standard output is closed
 
+    @property
+    def is_on_screen(self) -> bool:
+        """Whether the result is printed for a person."""
+        return self.out is None and self.format == "table"
+
     def check_input(self, source: Path) -> None:
         for path in self.paths:
             check_apart(path, [source])
@@ -105,8 +111,20 @@ class Output:
                 # So that the run is not lost.
                 print_out(result.pieces("json" if self.format == "parquet" else self.format, self.layout))
                 raise
+            for line in result._in_brief():
+                log.info("%s", line)
+            log.info("wrote %s", self.out)
         if self.plot:
             result.plot(self.plot)
+            log.info("wrote %s", self.plot)
+
+
+def streams_are_one() -> bool:
+    """Whether standard output and standard error go to the same place, as in a terminal."""
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (AttributeError, OSError, ValueError):
+        return False
 
 
 def print_out(pieces: Iterable[str]) -> None:

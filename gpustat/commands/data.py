@@ -7,7 +7,7 @@ import typer
 
 import gpustat
 from gpustat.commands import flags
-from gpustat.commands.console import session, tell
+from gpustat.commands.console import session, streams_are_one, tell
 
 File = Annotated[
     str,
@@ -88,7 +88,7 @@ def examine(
             sheet=sheet,
             encoding=encoding,
         )
-        for line in data.description:
+        for line in data.notes if output.is_on_screen else data.description:  # a premise has the counts
             tell(line)
         result = gpustat.exponentiality_test(
             data,
@@ -110,4 +110,10 @@ def examine(
             batch=batch,
             progress=not quiet,
         )
+        if output.is_on_screen and streams_are_one():  # these have just been said, as warnings and notes
+            result.meta.update(
+                unused_columns=[], skipped_groups=result.meta["skipped_groups"] if quiet else []
+            )
+            for assumptions in result.meta["assumptions"]:
+                assumptions["advice"] = None
         output.write(result)

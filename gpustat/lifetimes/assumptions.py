@@ -88,9 +88,8 @@ def _at_equal_load(data: Lifetimes, usable: Flags, factor: Factor, pooled_peak: 
     if covariance >= 0 or np.ptp(log_loads) == 0:
         return None
     stretch = np.maximum((loads / loads.max()) ** (-covariance / np.var(log_loads, ddof=1)), 1e-100)
-    at_one_load = Units.merged(
-        *(each[usable] for each in (rows.entry * stretch, rows.exit * stretch, rows.failed, rows.count))
-    )
+    entry, exit = (rows.entry * stretch)[usable], (rows.exit * stretch)[usable]
+    at_one_load = Units.merged(entry, exit, rows.failed[usable], rows.count[usable])
     return _if_clear(factor, [Likelihood(at_one_load)], 1, pooled_peak)
 
 

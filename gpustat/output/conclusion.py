@@ -48,13 +48,12 @@ class Figure(NamedTuple):
 BY_TURN = {
     "hump": (
         "The failure rate rises, then falls",
-        "The failure rate has a hump: it rises, then falls. The oldest units are not the most likely to "
+        "With such a hump, the oldest units are not the most likely to "
         "fail, so age alone is no reason to act.",
     ),
     "bathtub": (
         "The failure rate falls, then rises",
-        "The failure rate is a bathtub: it falls, then rises. Look for one cause among the young units and "
-        "another among the old.",
+        "With such a bathtub, look for one cause among the young units and another among the old.",
     ),
 }
 BY_DOUBT = {
@@ -68,7 +67,7 @@ BY_DOUBT = {
     ),
     "groups": (
         "Unlike groups are mixed, which hides wear-out",
-        "Unlike groups are pooled here, so go by each group's own result.",
+        "Go by each group's own result.",
     ),
     "modes": (
         "One mode of failure is wear-out",
@@ -76,7 +75,7 @@ BY_DOUBT = {
     ),
     "trend": (
         "The times have a trend, so the test may not apply",
-        "The times have a trend, so do not act on this alone.",
+        "Do not act on this alone.",
     ),
 }
 
@@ -119,6 +118,11 @@ def conclude(rows: Sequence[AnyRow], assumptions: AnyRow, figure: str = "--plot"
     return Conclusion(words[0], verdict, words[1])
 
 
+def premise_of(row: AnyRow, assumptions: AnyRow) -> str:
+    """A result that version 0.3 stored has only the counts."""
+    return str(assumptions.get("premise", f"Based on {row['n']:,} units, of which {row['events']:,} failed."))
+
+
 def _on_doubling(shape: float) -> str:
     factor = 2 ** (shape - 1)
     if factor >= 2:
@@ -131,19 +135,19 @@ def _after_rejecting(row: AnyRow, shape: float | None, figure: str) -> tuple[str
     if row["verdict"] == "evidence against exponentiality":
         return (
             "The failure rate is not constant",
-            f"The failure rate is not constant; {figure} shows how it changes.",
+            f"See {figure} for how it changes.",
         )
     if shape and SLIGHT_SHAPES[0] < shape < SLIGHT_SHAPES[1]:
         return (
             "The failure rate changes only slightly with age",
-            f"The effect is slight: {_on_doubling(shape)}. That alone is no reason to act.",
+            f"{sentence(_on_doubling(shape))}. That alone is no reason to act.",
         )
     size = f" {sentence(_on_doubling(shape))}." if shape else ""
     if row["verdict"] == "evidence of ageing":
         return "The units wear out", f"Units fail more as they age, so replacing them in time may pay.{size}"
     return (
         "Failures come early",
-        f"Failures come early: look to burn-in or weak batches, not replacing.{size}",
+        f"Look to burn-in or weak batches, not replacing.{size}",
     )
 
 
@@ -154,7 +158,7 @@ def _after_not_rejecting(row: AnyRow, shape: float | None, figure: str) -> tuple
     if shape and SLIGHT_SHAPES[0] < low and high < SLIGHT_SHAPES[1]:
         return (
             "The failure rate is constant, or nearly so",
-            "The failure rate is constant or nearly so, and replacing units by age would gain little.",
+            "Replacing units by age would gain little.",
         )
     if sought.get(row["verdict"]) == "wear-out" and high < 1:
         return headline, "The shape points to early failures: --alternative improving tests for them."

@@ -8,7 +8,16 @@ from typing import NamedTuple
 
 from gpustat.fields import AnyRow
 from gpustat.output import html
-from gpustat.output.conclusion import conclude, confidence, figures_of, fit_basis, fit_caution, sentence
+from gpustat.output.conclusion import (
+    conclude,
+    confidence,
+    figures_of,
+    fit_basis,
+    fit_caution,
+    premise_of,
+    sentence,
+)
+from gpustat.output.decimals import with_even_decimals
 from gpustat.output.figures import Chart, Panel
 from gpustat.output.table import Number, Table
 
@@ -32,6 +41,11 @@ td, th { vertical-align: top; }
   .estimates td, .estimates th { white-space: normal; }
   .estimates td:last-child { grid-column: 1 / -1; color: #556; font-size: .88rem; }
   .estimates th:last-child, .estimates td:empty { display: none; }
+  .tests table { width: 100%; font-size: .88rem; }
+  .tests tr { display: grid; grid-template-columns: 1.1fr 1.15fr 1.25fr .9fr; }
+  .tests td:first-child, .tests td:nth-child(3) { white-space: normal; }
+  .tests td:nth-child(n + 5) { grid-column: 1 / -1; white-space: normal; color: #556; }
+  .tests th:nth-child(n + 5), .tests td:empty { display: none; }
 }
 """
 FIGURE_INCHES, SMALL_FIGURE_INCHES = (4.6, 3.6), (3.6, 2.6)
@@ -67,7 +81,7 @@ def as_data_page(
     body += ["<h2>How the data was read</h2>", html.notes(about), "<h2>The tests</h2>"]
     for part in parts:
         body += [
-            f'<div class="wrapped">{html.table(part.table)}</div>',
+            f'<div class="wrapped tests">{html.table(with_even_decimals(part.table))}</div>',
             _figures(part.test_panels, small=True),
         ]
     question = "does the failure rate change with age?"
@@ -81,9 +95,8 @@ def _cautions(warnings: Sequence[str]) -> str:
 def _conclusion(part: Part) -> str:
     found, row = conclude(part.rows, part.assumptions, "the figure"), part.rows[0]
     lines = filter(None, [found.advice, part.assumptions.get("advice")])
-    counts = f"Based on {row['n']:,} units, of which {row['events']:,} failed."  # 0.3 stored no premise
     paragraphs = "".join(f"<p>{escape(sentence(line))}</p>" for line in lines)
-    for line in (part.assumptions.get("premise", counts), found.verdict):
+    for line in (premise_of(row, part.assumptions), found.verdict):
         paragraphs += f"<p><small>{escape(line)}</small></p>"
     return f'<div class="conclusion"><h2>{escape(found.headline)}</h2>{paragraphs}</div>'
 

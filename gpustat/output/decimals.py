@@ -1,8 +1,8 @@
-"""One number of decimals in each column, as journals ask. In a terminal each value has its own."""
+"""One number of decimals in each column, so that its digits line up."""
 
 import math
 import re
-from statistics import median_high
+from collections.abc import Iterable
 
 from gpustat.output.table import Number, Table
 
@@ -30,7 +30,7 @@ def _is_adjustable(number: Number) -> bool:
 
 
 def _places(number: Number) -> int:
-    """The decimals that its first value has in the terminal."""
+    """The decimals that its first value would have alone."""
     found = re.search(r"\d+(?:\.(\d+))?(?:e([-+]\d+))?", number)
     assert found is not None
     return max(0, len(found[1] or "") - int(found[2] or 0))
@@ -40,11 +40,17 @@ def _places_for_two_digits(value: float) -> int:
     return max(0, 1 - math.floor(math.log10(abs(value)))) if value else 0
 
 
+def _median(values: Iterable[float]) -> float:
+    """The `statistics` module would add to every command's start-up."""
+    ordered = sorted(values)
+    return ordered[len(ordered) // 2]
+
+
 def _common_places(numbers: list[Number]) -> int:
     own = [_places(number) for number in numbers]
     if any(number.error for number in numbers):
         # No more than the largest error supports, unless a typical value would then lose its digits.
-        typical = median_high(abs(number.values[0]) for number in numbers)
+        typical = _median(abs(number.values[0]) for number in numbers)
         return min(max(own), max(min(own), _places_for_two_digits(typical)))
     needed = [
         # A setting such as 0.975 must stay whole.
@@ -53,7 +59,7 @@ def _common_places(numbers: list[Number]) -> int:
         else min(places, _places_for_two_digits(number.values[0]))
         for number, places in zip(numbers, own, strict=True)
     ]
-    return max(median_high(own), *needed)
+    return max(int(_median(own)), *needed)
 
 
 def _to_places(number: Number, places: int) -> Number:

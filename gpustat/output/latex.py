@@ -126,15 +126,8 @@ def _letter_width(character: str) -> float:
 
 def _for_print(table: Table) -> Table:
     """With headings in words, even decimals, and the remarks and notes as one paragraph."""
+    table = table.with_remarks_below()
     header, body, notes = table.header, table.body, list(table.notes)
-    if table.has_remarks:
-        tests_by_remark: dict[str, list[str]] = {}
-        for row in body:
-            tests_by_remark.setdefault(row[-1], []).append(row[0])
-        notes[:0] = [
-            joined(listed(tests), ": ", remark, ".") for remark, tests in tests_by_remark.items() if remark
-        ]
-        header, body = header[:-1], [row[:-1] for row in body]
     stub = table.stub
     if "sides" in header[:stub] and len({row[stub - 1] for row in body}) == 1:  # it is the stub's last column
         stub -= 1

@@ -28,7 +28,7 @@ ALTERNATIVES = {"improving": "against improvement with age", "two-sided": "again
 class Number(str):
     """A formatted number. Any other cell is text, and every format escapes it."""
 
-    # What it was made from, so that LaTeX can give a whole column one number of decimals.
+    # What it was made from, so that a whole column can be given one number of decimals.
     values: tuple[float, ...] = ()
     template = "{}"  # with a place for each value
     error: float | None = None
@@ -50,12 +50,27 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
     stub: int = 1  # the first so many columns name the row
     footer: int = 0  # the last so many rows sum up the others
-    has_remarks: bool = False  # in its last column, which LaTeX sets below the table
+    has_remarks: bool = False  # in its last column, which LaTeX and the terminal set below the table
     is_continued: bool = False
 
     @property
     def caption(self) -> str:
         return joined(self.title, " (continued)") if self.is_continued else self.title
+
+    def with_remarks_below(self) -> "Table":
+        """As notes, in place of a wide column."""
+        if not self.has_remarks:
+            return self
+        tests_by_remark: dict[str, list[str]] = {}
+        for row in self.body:
+            tests_by_remark.setdefault(row[-1], []).append(row[0])
+        remarks = [
+            joined(listed(tests), ": ", remark, ".") for remark, tests in tests_by_remark.items() if remark
+        ]
+        body = [row[:-1] for row in self.body]
+        return self._replace(
+            header=self.header[:-1], body=body, notes=[*remarks, *self.notes], has_remarks=False
+        )
 
     def numeric_columns(self) -> list[bool]:
         return [any(isinstance(row[k], Number) for row in self.body) for k in range(len(self.header))]

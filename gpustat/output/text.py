@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
-from gpustat.errors import printable
+from gpustat.errors import printable, wrapped
+from gpustat.output.decimals import with_even_decimals
 from gpustat.output.table import Best, Number, Table
 
 
@@ -35,14 +36,15 @@ def _aligned(table: Table, escape: Callable[[str], str], bold: str) -> tuple[lis
 
 def as_text(tables: Sequence[Table], footer: Sequence[str]) -> str:
     blocks = []
-    for table in tables:
+    for given in tables:
+        table = with_even_decimals(given.with_remarks_below())
         (header, *body), widths = _aligned(table, printable, "*{}")
         rule = ["-" * width for width in widths]
         if table.footer:
             body.insert(-table.footer, rule)
         lines = ["  ".join(line).rstrip() for line in (header, rule, *body)]
-        blocks.append("\n".join([printable(table.caption), "", *lines, *map(printable, table.notes)]))
-    return "\n\n".join(filter(None, [*blocks, "\n".join(map(printable, footer))])) + "\n"
+        blocks.append("\n".join([wrapped(table.caption), "", *lines, *map(wrapped, table.notes)]))
+    return "\n\n".join(filter(None, [*blocks, "\n".join(map(wrapped, footer))])) + "\n"
 
 
 def _escape_markdown(text: str) -> str:

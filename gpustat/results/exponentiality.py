@@ -14,7 +14,15 @@ from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
 from gpustat.fields import AnyRow, Assumptions, TestRow
 from gpustat.notices import about_group
-from gpustat.output.conclusion import conclude, confidence, figures_of, fit_basis, fit_caution, sentence
+from gpustat.output.conclusion import (
+    conclude,
+    confidence,
+    figures_of,
+    fit_basis,
+    fit_caution,
+    premise_of,
+    sentence,
+)
 from gpustat.output.data_charts import Ages, Shown, comparison_panels, data_panels, panels_of_tests
 from gpustat.output.figures import MAX_PANELS, Chart, Panel
 from gpustat.output.table import Number, Table, estimate, grouped, label, setting, significant, titled
@@ -183,12 +191,30 @@ class ExponentialityResult(Result):
         return tables
 
     def _as_text(self, tables: list[Table]) -> str:
-        """The provenance leads, so that the last lines are those to act on."""
+        """For each group the conclusion, then the estimates, then the tests."""
+        blocks: list[str] = []
+        for rows, with_findings in zip(grouped(self.rows, ["group"]), tables, strict=False):
+            assumptions = self._about("assumptions", rows[0].get("group"))
+            table = with_findings._replace(notes=self._tests_table(rows).notes)
+            estimates = list(_estimates(rows, assumptions, self.meta.get("time_unit")))
+            blocks += (
+                as_text([], _conclusion(rows, assumptions)),
+                as_text([], estimates),
+                as_text([table], []),
+            )
         unused = (
             [f"columns not used: {', '.join(names)}"] if (names := self.meta.get("unused_columns")) else []
         )
         skipped = self.meta.get("skipped_groups", self.meta.get("notes", ()))  # 0.3 had them among its notes
-        return as_text([], [*self.provenance(), *unused, *skipped]) + "\n" + as_text(tables, [])
+        blocks.append(as_text([], [*unused, *skipped, *self.provenance()]))
+        return "\n".join(block for block in blocks if block.strip())
+
+    def _in_brief(self) -> list[str]:
+        lines = []
+        for rows in grouped(self.rows, ["group"])[:GROUPS_TO_PLOT]:
+            found = conclude(rows, self._about("assumptions", rows[0].get("group")))
+            lines.append(about_group(rows[0].get("group"), f"{found.headline}. {found.verdict}"))
+        return lines
 
     def _warnings_of_the_whole(self) -> list[str]:
         """A page shows the others with their own group."""
@@ -251,7 +277,7 @@ class ExponentialityResult(Result):
 
 
 def _pvalue(row: TestRow) -> str:
-    number = Number(_pvalue_to_its_error(row))
+    number = Number(_pvalue_to_its_error(row)).of(row["pvalue"])
     number.in_print = f"{row['pvalue']:.4f}" if row["pvalue"] >= 1e-4 else "< 0.0001"
     return number
 
@@ -300,7 +326,7 @@ def _table(rows: Sequence[TestRow], rounding: RoundingReport, data_name: str | N
             notes.append(terminal_only(_entry_note(rounding)))
     group = f", group {first['group']}" if "group" in first else ""
     sides = f"{first['sidedness']} tests" if first.get("sidedness") and "sidedness" not in mixed else "tests"
-    counts = joined(" (", size_in_words(first["n"]), f", {first['events']} failures)")
+    counts = Words("", " (", size_in_words(first["n"]), f", {first['events']} failures)")
     title = titled(
         joined(
             f"{sides.capitalize()} of exponentiality",
@@ -336,25 +362,31 @@ def _entry_note(report: RoundingReport) -> str:
     )
 
 
+def _conclusion(rows: Sequence[TestRow], assumptions: AnyRow) -> list[str]:
+    """For a terminal: what to make of it all, and what that rests on."""
+    found, advice = conclude(rows, assumptions), assumptions.get("advice")
+    headline = sentence(about_group(rows[0].get("group"), f"{found.headline}."))
+    lines = [headline, found.advice, *([sentence(advice)] if advice else []), found.verdict]
+    return [*lines, "", premise_of(rows[0], assumptions)]
+
+
+def _estimates(rows: Sequence[TestRow], assumptions: AnyRow, unit: str | None) -> Iterator[str]:
+    if not rows[0].get("mean_life"):
+        return
+    if unit:
+        yield f"Ages are in {unit}."
+    for figure in figures_of(rows, assumptions):
+        condition = ", if the failure rate is constant" if figure.key == "mean_life" else ""
+        line = f"{figure.name}: {figure.value} ({confidence(rows[0])} {figure.interval}){condition}."
+        in_print = f"{line} {figure.remark}" if figure.is_extrapolated else line
+        yield Words(f"{line} {figure.remark}".strip(), in_print)
+    yield from filter(None, [fit_basis(rows[0], assumptions), fit_caution(rows[0], assumptions)])
+
+
 def _findings(rows: Sequence[TestRow], assumptions: AnyRow, unit: str | None) -> Iterator[str]:
-    """The estimates, and last what to make of it all."""
-    if rows[0].get("mean_life"):
-        yield terminal_only("")
-        if unit:
-            yield f"Ages are in {unit}."
-        for figure in figures_of(rows, assumptions):
-            condition = ", if the failure rate is constant" if figure.key == "mean_life" else ""
-            line = f"{figure.name}: {figure.value} ({confidence(rows[0])} {figure.interval}){condition}."
-            in_print = f"{line} {figure.remark}" if figure.is_extrapolated else line
-            yield Words(f"{line} {figure.remark}".strip(), in_print)
-        yield from filter(None, [fit_basis(rows[0], assumptions), fit_caution(rows[0], assumptions)])
-    yield terminal_only("")
-    if assumptions.get("premise"):
-        yield terminal_only(assumptions["premise"])
-    if assumptions.get("advice"):
-        yield terminal_only(sentence(assumptions["advice"]))
+    """Below a table in a document. A journal's reader needs only the verdict, and any doubt of it."""
+    yield from _estimates(rows, assumptions, unit)
     found = conclude(rows, assumptions)
     has_caveat = assumptions.get("doubt") or rows[0].get("hazard_shape")
-    yield Words(
-        f"{found.verdict} {found.advice}", found.verdict, *([f" {found.headline}."] if has_caveat else [])
-    )
+    in_full = " ".join(filter(None, _conclusion(rows, assumptions)))
+    yield Words(in_full, found.verdict, *([f" {found.headline}."] if has_caveat else []))

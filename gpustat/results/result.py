@@ -120,11 +120,14 @@ class Result:
             made += ", exact null distribution"
         if meta["seed"] is None:
             return [made]
-        stream = "" if meta["stream_version"] == 1 else f", stream {meta['stream_version']}"
         return [
-            f"{made}, back end {meta['backend']}, seed {meta['seed']}{stream}, {self._replications()} "
-            "replications"
+            f"{made}, back end {meta['backend']}, seed {meta['seed']}, stream {meta['stream_version']}, "
+            f"{self._replications()} replications"
         ]
+
+    def _in_brief(self) -> list[str]:
+        """What a command says when the result itself goes to a file."""
+        return []
 
     def _replications(self) -> str:
         return f"{self.meta['reps']:,}"

@@ -29,9 +29,9 @@ def test_dispersed_data_is_not_called_ageing(cli):
     done = cli("test", "-", "--seed", 1, stdin=" ".join(map(str, DISPERSED)))
     assert "warning" not in done.stderr
     assert "  evidence of ageing" not in done.stdout
-    shape, _, _, _, life, _, _, verdict = done.stdout.splitlines()[-8:]
-    assert life.startswith("Mean life: 227.9 (95% interval 133.4 to 475.2)")
-    assert shape.startswith("Weibull shape: 0.464 (95% interval 0.269 to 0.72)")
+    assert "\nMean life: 227.9 (95% interval 133.4 to 475.2)" in done.stdout
+    assert "\nWeibull shape: 0.464 (95% interval 0.269 to 0.72)" in done.stdout
+    verdict = " ".join(done.stdout.splitlines()[:3])
     assert "not rejected" in verdict
     assert "early failures" in verdict
 

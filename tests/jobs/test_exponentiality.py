@@ -207,8 +207,8 @@ def test_zero_times_are_accepted_unless_logs_are_taken():
 @pytest.mark.parametrize(
     ("times", "test", "warning"),
     [
-        ([1, 2, 3, 4], "odl", "few failures"),
-        ([1, 2, 3] * 9, "odl", "heavy ties"),
+        ([1, 2, 7, 24], "odl", "few failures"),
+        ([10, 17, 31, 60] * 9, "odl", "heavy ties"),
         (range(1, 30), "rnbu-mgf", "little power"),
     ],
 )

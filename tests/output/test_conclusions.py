@@ -48,7 +48,7 @@ def test_the_advice_on_a_mode_can_be_followed():
 def test_a_hump_is_no_reason_to_replace():
     result = exponentiality_test(read_lifetimes(FLEETS / "hump_cure.csv"), **QUICK)
     assert (result.hazard_shape, result.reject) == ("hump", True)
-    assert "it rises, then falls" in str(result).splitlines()[-1]
+    assert str(result).startswith("The failure rate rises, then falls.")
     assert "may pay" not in str(result)
     assert "The Weibull distribution does not suit" in str(result)
 
@@ -59,9 +59,10 @@ def test_a_hump_is_no_reason_to_replace():
         (
             1.03,
             20_000,
-            "slight: doubling a unit's age raises its failure rate by about 2%. That alone is no reason",
+            "only slightly with age.\nDoubling a unit's age raises its failure rate by about 2%. That alone "
+            "is no reason",
         ),
-        (1, 20_000, "constant or nearly so"),
+        (1, 20_000, "constant, or nearly so"),
         (1, 20, "too small to tell"),
         (3, 200, "may pay. Doubling a unit's age multiplies its failure rate by about 4."),
     ],
@@ -88,7 +89,7 @@ def test_the_page_leads_with_the_conclusion():
         'alt="Failure rate by age"',
         "B10 life",
         "p-value",
-        'alt="nrbu',
+        'alt="NRBU',
     )
     places = [page.index(part) for part in parts]
     assert places == sorted(places)

@@ -221,7 +221,6 @@ def test_the_command_prints_how_it_read_standard_input(cli):
     for line in (
         "times: column 'time'",
         "failure = 1; censored = 0",
-        "3 failures, 2 censored",
         "missing value: row 7",
     ):
         assert line in done.stderr

@@ -149,8 +149,8 @@ def test_an_edited_seed_cannot_relabel_the_rows(tmp_path, cli):
 
 def test_the_footer_has_the_replications_that_were_run(tmp_path):
     own = {**STUDY, "critical_values": [{**CRITICAL, "reps": 700}]}
-    assert str(gpustat.run_study(own, tmp_path)).endswith("seed 1, 700 to 2,000 replications\n")
-    assert str(gpustat.run_study({**own, "power": []}, tmp_path)).endswith("seed 1, 700 replications\n")
+    assert str(gpustat.run_study(own, tmp_path)).endswith("stream 1, 700 to 2,000 replications\n")
+    assert str(gpustat.run_study({**own, "power": []}, tmp_path)).endswith("stream 1, 700 replications\n")
 
 
 def test_another_study_in_the_folder_warns_even_when_quiet(tmp_path, cli):

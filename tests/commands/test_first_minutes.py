@@ -1,0 +1,87 @@
+"""What a new user meets: the order of the answer, the help, and hints."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+from typer.main import get_command
+
+from gpustat.commands.app import app
+from support import ROOT
+
+PUMPS = ROOT / "docs/pumps.csv"
+QUICK = "--reps", 999, "--seed", 1
+
+
+def test_the_conclusion_leads_and_prose_fits_the_terminal(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "72")
+    shown = cli("test", PUMPS, *QUICK).stdout
+    parts = "The units wear out.", "Of 24 units", "Weibull shape", "p-value", "seed 1, stream 1"
+    places = [shown.index(part) for part in parts]
+    assert places == sorted(places)
+    assert places[0] == 0
+    assert max(map(len, shown.splitlines())) <= 72
+
+
+def test_a_column_has_one_number_of_decimals(cli):
+    lines = cli("test", PUMPS, *QUICK).stdout.splitlines()
+    rows = [re.findall(r"\.(\d+)", line) for line in lines if re.search("  (no )?evidence", line)]
+    assert len(rows) == 6
+    assert len({tuple(map(len, row)) for row in rows}) == 1
+
+
+def test_a_screen_is_told_nothing_twice():
+    file = ROOT / "tests/data/fleets/sn_many_levels.csv"
+    command = [sys.executable, "-m", "gpustat", "test", file, *map(str, QUICK)]
+    shown = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True).stdout
+    assert [shown.count(part) for part in ("separates the times", "columns not used", "65 fail")] == [1, 1, 1]
+
+
+def test_out_says_what_it_wrote_and_the_verdict(cli, tmp_path):
+    done = cli("test", PUMPS, *QUICK, "--out", tmp_path / "a.json")
+    assert done.stderr.splitlines()[-2:] == [
+        "The units wear out. Exponentiality is rejected at the 5% level: evidence of ageing.",
+        f"wrote {tmp_path / 'a.json'}",
+    ]
+
+
+def test_replications_may_have_commas(cli):
+    assert (
+        cli.json("critical-values", "--test", "odl", "--n", 5, "--reps", "10,000")["meta"]["reps"] == 10_000
+    )
+
+
+@pytest.mark.parametrize(
+    ("command", "hint"),
+    [
+        ("power --alt weibull:2 --censoring 0.2", "exponential:fraction=0.2"),
+        ("critical-values --n 10 20 30", "as in --n 10,20,30"),
+        ("pumps.csv", "gpustat test pumps.csv"),
+        ("grid.toml", "gpustat study run grid.toml"),
+    ],
+)
+def test_a_slip_gets_a_hint(command, hint, cli):
+    assert hint in cli.refusal(*command.split())
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["test", "critical-values", "power", "efficiency", "reproduce", "list", "info", "selftest", "study run"],
+)
+def test_each_command_has_an_example_that_it_accepts(name, cli):
+    examples = re.findall(rf"^ +gpustat {name} (.*)", cli(*name.split(), "--help").stdout, re.M)
+    command = get_command(app)
+    for word in name.split():
+        command = command.commands[word]
+    assert examples
+    for example in examples:
+        assert command.make_context(name, shlex.split(example)).args == []
+
+
+def test_the_options_are_in_groups(cli):
+    assert re.findall(r"^(\w.*):$", cli("test", "--help").stdout, re.M) == [
+        *("Arguments", "Which column is which", "How to read the file"),
+        *("What to compute", "How to run it", "Output", "Other"),
+    ]
