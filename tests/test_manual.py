@@ -7,6 +7,8 @@ import shutil
 import pytest
 
 import gpustat
+from gpustat.output.words import TEST_NAMES
+from gpustat.stats.registry import TESTS
 from support import ROOT
 
 DOCS = ROOT / "docs"
@@ -22,6 +24,7 @@ def blocks(page, language):
 def test_a_page_runs_as_written(name, cli, tmp_path, monkeypatch):
     page = (DOCS / name).read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "100")
     shutil.copy(DOCS / "pumps.csv", tmp_path)
     (tmp_path / "mine.py").write_text("\n".join(blocks(page, "python")))
     commands = re.findall(r"^gpustat (.*)", "".join(blocks(page, "sh")), re.M)
@@ -44,6 +47,30 @@ def test_the_page_on_own_studies_prints_what_it_says(cli, capsys):
     assert capsys.readouterr().out == "".join(blocks(page, "text"))
     (command,) = blocks(page, "sh")
     assert "null scipy:fisk:c=3" in cli(*shlex.split(command)[1:], "--reps", 999).stdout
+
+
+def test_every_test_has_its_name_source_tail_and_formula():
+    page = (DOCS / "formulas.md").read_text(encoding="utf-8")
+    rows = {
+        cells[1].split("`")[1]: cells
+        for line in page.splitlines()
+        if line.startswith("| `")
+        if (cells := line.split("|"))
+    }
+    assert list(rows) == list(TESTS)
+    for name, test in TESTS.items():
+        _, _, printed, formula, rejects, source, _ = map(str.strip, rows[name])
+        assert (printed, rejects, source) == (TEST_NAMES[name], test.rejects, test.origin)
+        assert formula
+
+
+@pytest.mark.long
+def test_the_readmes_table_is_what_its_command_prints(cli):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    command = re.search(r"\.venv/bin/gpustat (.*)", readme)[1]
+    exec(blocks(readme, "python")[0], {})
+    printed = cli(*shlex.split(command)).stdout.splitlines()
+    assert [line for line in blocks(readme, "text")[0].splitlines() if line not in [*printed, "..."]] == []
 
 
 def test_the_readme_links_to_files_that_exist():
