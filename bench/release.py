@@ -62,7 +62,7 @@ class Versions:
 
 def check_digits(old: Run, new: Run) -> None:
     for before, after in zip(old.json()["rows"], new.json()["rows"], strict=True):
-        key = "value" if "value" in before else "power"
+        key = next(name for name in ("value", "power", "pvalue") if name in before)
         if abs(after[key] - before[key]) > 1e-9 * abs(before[key]):
             sys.exit(f"a seeded result has changed, from {before} to {after}")
 
