@@ -2,7 +2,6 @@ import os
 
 # Before NumPy loads. The workers fill the cores, and idle BLAS threads would spin on them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ["COLUMNS"] = "1000"  # so that no phrase is wrapped, unless a test asks for that
 
 import json
 
@@ -12,6 +11,12 @@ from typer.testing import CliRunner
 from gpustat.commands.app import app
 from gpustat.notices import Notices
 from support import PRESENT
+
+
+@pytest.fixture(autouse=True)
+def wide_terminal(monkeypatch):
+    """So that no phrase is wrapped, unless a test asks for that."""
+    monkeypatch.setenv("COLUMNS", "1000")
 
 
 @pytest.fixture(params=PRESENT)

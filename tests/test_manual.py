@@ -9,7 +9,7 @@ import pytest
 import gpustat
 from gpustat.output.words import TEST_NAMES
 from gpustat.stats.registry import TESTS
-from support import ROOT
+from support import ROOT, long_cases
 
 DOCS = ROOT / "docs"
 
@@ -18,9 +18,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page, re.S)
 
 
-@pytest.mark.parametrize(
-    "name", ["tutorial-data.md", pytest.param("tutorial-author.md", marks=pytest.mark.long), "own-test.md"]
-)
+@pytest.mark.parametrize("name", ["own-test.md", *long_cases("tutorial-data.md", "tutorial-author.md")])
 def test_a_page_runs_as_written(name, cli, tmp_path, monkeypatch):
     page = (DOCS / name).read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
@@ -41,6 +39,7 @@ def test_a_page_runs_as_written(name, cli, tmp_path, monkeypatch):
     assert [line for line in quoted if line not in printed.splitlines()] == []
 
 
+@pytest.mark.long
 def test_the_page_on_own_studies_prints_what_it_says(cli, capsys):
     page = (DOCS / "own-study.md").read_text(encoding="utf-8")
     exec("\n".join(blocks(page, "python")), {})

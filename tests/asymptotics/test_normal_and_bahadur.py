@@ -155,6 +155,7 @@ def test_what_bahadur_efficiency_refuses(test, cause):
         )
 
 
+@pytest.mark.long
 def test_a_kernel_reports_its_progress():
     shares = []
     KernelLimit(gpustat.pairwise_test(lambda x, y: x * x), "invariant", shares.append)
@@ -212,6 +213,7 @@ def odl_as_a_double_sum(x, y, s=0.02):
     return (x / s**2 + 1 / s**3) * np.exp(-s * y) + x * y / s - x * x / (2 * s) - 1 / s**3
 
 
+@pytest.mark.long
 def test_a_kernel_with_a_small_parameter_is_not_taken_for_degenerate():
     own, ours = gpustat.efficiency([gpustat.pairwise_test(odl_as_a_double_sum), "odl:s=0.02"], "weibull").pae
     assert own == approx(ours, abs=1e-4)

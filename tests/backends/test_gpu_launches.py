@@ -41,7 +41,7 @@ def test_the_main_kernels_compile_under_nvrtc_with_no_spills(architecture):
         assert set(re.findall(r"\.entry (\w+)", ptx)) == (set(cuda.SIFTING) if entry == "sift" else {entry})
         assert not re.search(r"\b(bar|barrier)\.sync", ptx)  # the host build could not check these
         if entry in cuda.SCREENING:
-            assert ".f64" not in ptx
+            assert not re.search(r"\w\.f64", ptx)  # in an instruction, as unused constants are declared too
         assert re.search(rf"for {entry}\s.*?(\d+) bytes spill stores", report, re.S)[1] == "0"
 
 
@@ -168,6 +168,7 @@ def test_no_memory_for_one_sample_is_an_error(monkeypatch):
         values(backend="cuda")
 
 
+@pytest.mark.long
 def test_batches_follow_free_memory_and_the_watchdog(monkeypatch):
     fake = FakeCupy(free=2**23).install(monkeypatch)
     expected = values(backend="numpy")
@@ -211,6 +212,7 @@ def test_the_next_piece_is_queued_before_the_host_uses_the_last():
     assert events == ["prepare 1", "queue 1", "prepare 2", "fetch 1", "queue 2", "use 1", "fetch 2", "use 2"]
 
 
+@pytest.mark.long
 def test_a_table_fetches_little_more_than_its_intervals(monkeypatch):
     fake = FakeCupy().install(monkeypatch)
     job = {"test": "odl", "n": 5, "levels": 0.95, "reps": 200_000}
@@ -292,6 +294,7 @@ def test_an_installation_that_cannot_work_is_refused_with_the_fix(version, optio
     assert select_backend("auto").name == "cuda"
 
 
+@pytest.mark.long
 def test_a_users_test_that_fails_on_the_device_falls_back_or_names_the_fix(monkeypatch):
     @gpustat.sorted_test
     def on_host_only(x, xp):

@@ -153,6 +153,7 @@ def test_start_up_imports_nothing_heavy(arguments, absent):
     assert imported.isdisjoint(absent.split())
 
 
+@pytest.mark.long
 def test_a_long_run_shows_progress_and_stops_at_ctrl_c():
     command = [*GPUSTAT, "critical-values", "--test", "odl", "--n", "50", "--reps", "1e12"]
     with subprocess.Popen(

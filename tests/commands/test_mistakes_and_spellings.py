@@ -101,6 +101,7 @@ def test_a_declared_name_is_shown_and_the_json_keeps_the_label(job, tmp_path, mo
     assert result["Second moment"].rows == result["mine.py:f"].rows
 
 
+@pytest.mark.long
 def test_the_quick_study_warns_of_nothing(tmp_path):
     from gpustat.study.spec import example_text
 

@@ -9,7 +9,6 @@ from scipy import optimize, stats
 
 import gpustat
 from gpustat import exponentiality_test
-from support import long_cases
 
 DISPERSED = [1, 2, 4, 7, 15, 40, 110, 300, 700, 1100]
 ROUND = {"up": np.ceil, "nearest": np.rint, "down": np.floor}
@@ -78,9 +77,10 @@ def test_spreading_against_its_definition():
     )
 
 
-@pytest.mark.parametrize("declared", [True, *long_cases(False)])
-@pytest.mark.parametrize("censored", [False, *long_cases(True)])
-@pytest.mark.parametrize("convention", ["up", *long_cases("nearest", "down")])
+@pytest.mark.long
+@pytest.mark.parametrize("declared", [True, False])
+@pytest.mark.parametrize("censored", [False, True])
+@pytest.mark.parametrize("convention", ["up", "nearest", "down"])
 def test_rounded_exponential_times_are_not_called_ageing(convention, censored, declared):
     def draw(rng):
         x, limit = rng.exponential(4, 300), rng.exponential(10 if censored else 1e9, 300)

@@ -156,6 +156,7 @@ def test_a_change_of_unit_changes_only_the_figures_that_have_one(data, unit):
         assert other == close_to(wanted, rel=1e-5)
 
 
+@pytest.mark.long
 @examples(8)
 @given(data=data_sets(), seed=SEEDS)
 def test_the_order_of_the_rows_changes_nothing(data, seed):

@@ -119,6 +119,7 @@ def test_the_figures_have_both_fits_the_unit_and_the_groups_together():
         assert all(box.count_overlaps(boxes) == 1 for box in boxes)
 
 
+@pytest.mark.long
 def test_a_users_names_stay_text_on_the_page():
     rows = "".join(f"{k * k},<i>{k % 2}\n" for k in range(1, 9))
     data = read_lifetimes(io.StringIO(f"<u>life,<s>lot\n{rows}"), time=1, by=2)

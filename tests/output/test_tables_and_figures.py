@@ -207,7 +207,7 @@ def test_a_studys_figure_has_every_kind_of_row_and_no_title_collides(tmp_path):
 def test_drawing_on_given_axes_and_from_threads():
     before, axes = dict(matplotlib.rcParams), Figure().add_subplot()
     assert power()["gamma:3"].plot(ax=axes) is axes.figure
-    assert curves(axes)["odl (one-sided)"][:, 1].tolist() == power()["odl", "gamma:3"].power.tolist()
+    assert curves(axes)["ODL (one-sided)"][:, 1].tolist() == power()["odl", "gamma:3"].power.tolist()
     with ThreadPoolExecutor(3) as pool:
         images = set(pool.map(lambda _: power().plot()._repr_png_(), range(3)))
     assert (len(images), dict(matplotlib.rcParams)) == (1, before)

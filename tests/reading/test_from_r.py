@@ -80,7 +80,7 @@ def test_the_manuals_page_runs(tmp_path):
     blocks = re.findall(r"```r\n(.*?)```", (ROOT / "docs/r.md").read_text(), re.S)
     printed = run_r("\n".join(blocks), tmp_path)
     assert '[1] "no evidence of ageing"' in printed
-    assert "n = 23" in printed
+    assert "Of 23 units, 18 failed" in printed
     power = gpustat.power("gini", "weibull:1.5", 30, seed=1).power
     assert re.search(rf"6 +gini +30 +{power:.5f}", printed)
 

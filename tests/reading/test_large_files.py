@@ -29,6 +29,7 @@ def test_a_formatted_cell_in_a_far_column_adds_no_columns(tmp_path):
     assert (data.n, data.events_count, data.times[-1], data.unused_columns) == (10, 5, 181.5, [])
 
 
+@pytest.mark.long
 def test_only_the_named_columns_of_a_large_parquet_file_are_loaded_whole(tmp_path, monkeypatch):
     rng, rows = np.random.default_rng(1), 30_000
     used = {"time": rng.exponential(100, rows), "status": rng.integers(0, 2, rows)}

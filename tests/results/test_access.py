@@ -41,6 +41,7 @@ def test_labelled_access_and_the_null_distribution():
         result["odll"]
 
 
+@pytest.mark.long
 def test_a_large_result_shows_itself_briefly():
     result = gpustat.critical_values("papers", "2:300", reps=500, rng=1)
     assert len(repr(result).splitlines()) < 70 < 1500 < len(str(result).splitlines())

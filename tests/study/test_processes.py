@@ -123,6 +123,7 @@ def test_damaged_files_are_made_again(study, undisturbed, tmp_path, pattern, dam
     )
 
 
+@pytest.mark.long
 def test_a_full_disk(study, undisturbed, tmp_path):
     """A limit on file size makes a write fail part of the way through, as a full disk does."""
     full = run_process(
@@ -134,6 +135,7 @@ def test_a_full_disk(study, undisturbed, tmp_path):
     assert finish(study, tmp_path)["rows"] == undisturbed["rows"]
 
 
+@pytest.mark.long
 def test_a_second_run_on_the_folder_is_refused(study, undisturbed, tmp_path):
     with held(study, tmp_path, 10) as (process, _):
         second = run_process(*command(study, tmp_path / "out"))
