@@ -56,6 +56,7 @@ def test_declared_limits_against_simulation(name):
     assert scores.std() == approx(1, abs=4 / math.sqrt(2 * reps))
 
 
+@pytest.mark.long
 def test_the_true_size_and_power_of_the_rule(cli):
     """Under the null, 9 times Gini's index of 10 times is a sum of 9 uniforms."""
     size = stats.irwinhall(9).cdf(9 * (0.5 - Z / math.sqrt(120)))

@@ -229,6 +229,7 @@ def test_a_table_fetches_little_more_than_its_intervals(monkeypatch):
     ]
 
 
+@pytest.mark.long
 def test_later_pieces_take_their_zone_from_the_earlier(monkeypatch):
     fake = FakeCupy().install(monkeypatch)
     job = {"test": "odl", "n": 5, "levels": 0.9, "reps": 680_000}

@@ -69,6 +69,7 @@ def test_stream_2_is_independent_of_its_neighbours():
         assert stats.chisquare(np.histogram2d(own[:, 0], other[:, 0], 16)[0].ravel()).pvalue > 1e-3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "censoring", [None, "exponential:fraction=0.3", "type1:fraction=0.3", "type2:fraction=0.3"]
 )

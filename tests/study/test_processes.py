@@ -191,6 +191,7 @@ def test_joining_a_cluster_whose_workers_lack_the_users_files(study, undisturbed
         assert client.status == "running"
 
 
+@pytest.mark.long
 def test_bad_cluster_options(study, tmp_path, cli):
     assert "only one of them" in cli.refusal(
         *command(study, tmp_path, "--workers", 1, "--scheduler", "tcp://127.0.0.1:1")
