@@ -19,12 +19,10 @@ def counts_or_weights(reading: Interpretation) -> Finding | None:
     if reading.options.settles("count") or not reading.time_or_end:
         return None
     labels = [c for c in reading.unused if names.names_units(c.name) and evidence.tell_rows_apart(c)]
-    guessed = reading.roles.get("count")
-    are_specimens = any(names.mentions(label.name, names.SUBJECTS | {"specimen"}) for label in labels)
-    if guessed and are_specimens and "freq" in guessed.name.casefold():  # it may be their rate of loading
-        return _may_be_counts(guessed)
-    if guessed or any(not label.is_index for label in labels):
-        return None
+    if guessed := reading.roles.get("count"):
+        return _may_be_counts(guessed) if _may_be_rate_of_loading(guessed, labels) else None
+    if any(not label.is_index for label in labels):
+        return None  # each row is a unit of its own
     others = [column for column in reading.unused if not (column.is_label or column.is_index)]
     for column in others:
         if column.kind != "number" or not len(column.numbers):
@@ -38,6 +36,12 @@ def counts_or_weights(reading: Interpretation) -> Finding | None:
         elif _may_count_units(column, reading, few_others=len(others) <= 2):
             return _may_be_counts(column)
     return None
+
+
+def _may_be_rate_of_loading(column: Column, labels: list[Column]) -> bool:
+    """A "frequency" may be that, in a table whose rows each name one specimen."""
+    are_specimens = any(names.mentions(label.name, names.SUBJECTS | {"specimen"}) for label in labels)
+    return are_specimens and "freq" in column.name.casefold()
 
 
 def _may_be_counts(column: Column) -> Finding:
