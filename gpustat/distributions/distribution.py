@@ -18,6 +18,7 @@ from gpustat.distributions.transform import SMALLEST_LIFETIME, Transform
 from gpustat.errors import GpustatError
 
 Sampler = Callable[["np.random.Generator", tuple[int, ...]], Any]
+FIRST_DRAWS = 12_800  # by which a sampler is known. Studies' keys rest on this number
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Distribution:
     def called(self, label: str) -> Distribution:
         return replace(self, label=label)
 
-    def _called(self, generator: np.random.Generator, size: tuple[int, ...]) -> Floats:
+    def _call_sampler(self, generator: np.random.Generator, size: tuple[int, ...]) -> Floats:
         assert self.sampler is not None
         with usercode.running(f"the sampler {self.label}(rng, size)"):
             drawn = self.sampler(generator, size)
@@ -56,7 +57,7 @@ class Distribution:
 
     def sample(self, generator: np.random.Generator, size: tuple[int, ...]) -> Floats:
         """A lifetime may be infinite. A design's censored times are negative."""
-        x = self._called(generator, size)
+        x = self._call_sampler(generator, size)
         if x.shape != ((2, *size) if self.is_design else size):
             raise GpustatError(f"the sampler {self.label} returned shape {x.shape} for size {size}.")
         times, events = x if self.is_design else (x, 1.0)
@@ -76,7 +77,7 @@ class Distribution:
     @cached_property
     def cured_share(self) -> float:
         """Roughly, of the lifetimes that are infinite."""
-        return float(np.mean(self._first_draws(12_800) == np.inf)) if self.sampler else 0.0
+        return float(np.mean(self._first_draws(FIRST_DRAWS) == np.inf)) if self.sampler else 0.0
 
     @cached_property
     def _pilot(self) -> Floats:
@@ -113,14 +114,16 @@ class Distribution:
     def for_size(self, n: int) -> Distribution:
         """The distribution, checked for samples of n. A sampler is known from then on by its first draws."""
         if self.sampler:
-            is_design = self._called(np.random.Generator(np.random.Philox(0)), (3, n)).shape == (2, 3, n)
-            sized = replace(self, n=n, is_design=is_design)
+            trial = self._call_sampler(np.random.Generator(np.random.Philox(0)), (3, n))
+            sized = replace(self, n=n, is_design=trial.shape == (2, 3, n))
             if not sized._is_ruled_by_its_rng():
                 raise GpustatError(
                     f"the sampler {self.label} must take all its randomness from its rng argument, and seed "
                     "no generator of its own. For SciPy, pass random_state=rng."
                 )
-            return replace(sized, key=f"{self.key.partition(':')[0]}:{digest(sized._first_draws(12_800))}")
+            return replace(
+                sized, key=f"{self.key.partition(':')[0]}:{digest(sized._first_draws(FIRST_DRAWS))}"
+            )
         if self.outlived_by(-math.expm1(math.log(1e-6) / n)) <= SMALLEST_LIFETIME:
             raise GpustatError(
                 f"{self.label} at n = {n} gives whole samples below {SMALLEST_LIFETIME:g}, "
