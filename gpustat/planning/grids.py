@@ -216,10 +216,10 @@ def workload(cells: Iterable[Cell], times: int = 1) -> Workload:
         if is_power or is_simulated:
             asked[cell.sampling, cell.reps][cell.statistic] = None
         if isinstance(cell, PowerCell) and is_simulated:
-            null = Sampling.null(cell.null.n) if cell.by_failures else cell.null
-            asked[null, cell.reps][
-                cell.statistic.on_complete_data if cell.by_failures else cell.statistic
-            ] = None
+            null, statistic = cell.null, cell.statistic
+            if cell.by_failures:
+                null, statistic = Sampling.null(null.n), statistic.on_complete_data
+            asked[null, cell.reps][statistic] = None
     return [Simulation(sampling, list(own), times * reps) for (sampling, reps), own in asked.items()]
 
 
