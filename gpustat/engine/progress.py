@@ -44,7 +44,9 @@ class Progress:
             else:
                 self.due = time.monotonic() + SECONDS_BETWEEN_LINES
                 with suppress(OSError):  # a full log must not cost the result
-                    print(f"{title}: {done / total:.0%} done", file=sys.stderr, flush=True)
+                    # One write, as print makes two, and Ctrl-C between them would leave half a line.
+                    sys.stderr.write(f"{title}: {done / total:.0%} done\n")
+                    sys.stderr.flush()
 
         try:
             yield advance

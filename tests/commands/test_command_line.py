@@ -161,7 +161,7 @@ def test_a_long_run_shows_progress_and_stops_at_ctrl_c():
     ) as process:
         try:
             seen, deadline = b"", time.monotonic() + 60
-            while b"% done" not in seen and process.poll() is None and time.monotonic() < deadline:
+            while b"% done\n" not in seen and process.poll() is None and time.monotonic() < deadline:
                 seen += os.read(process.stderr.fileno(), 4096)
             process.send_signal(signal.SIGINT)
             out, err = process.communicate(timeout=30)
