@@ -14,10 +14,11 @@ from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import Lifetimes, check_size
 from gpustat.notices import warn
 from gpustat.parsing import MAX_N
-from gpustat.reading import from_r, names
+from gpustat.reading import from_r
 from gpustat.reading.cells import is_missing, read_times
 from gpustat.reading.datasets import is_dataset, load_dataset
 from gpustat.reading.formats.frames import is_frame
+from gpustat.reading.names import Named
 from gpustat.reading.reader import read_lifetimes
 from gpustat.reading.status import failure_values, levels_of, normalised
 from gpustat.reading.time_units import Measure, check_one_unit
@@ -220,13 +221,13 @@ def _flags(events: Any) -> Flags:
     array = _vector(events, "events")
     codes = [normalised(text) for text in _texts(array, "events")]
     levels, name = levels_of(codes), _name_of(events)
-    failures = failure_values("", levels, chosen=True)
+    failures = failure_values(Named(""), levels, chosen=True)
     if failures is None:
         raise GpustatError(
             f"events holds {', '.join(levels[:6])}, and which of them marks a failure cannot be told "
             "safely. Pass true for each failure, as in events=(status == 2)."
         )
-    if names.means_surviving(name) and failure_values("", levels, chosen=False) is None:
+    if Named(name).means_surviving and failure_values(Named(""), levels, chosen=False) is None:
         warn(
             f"events comes from a column called {name!r}, and is read as true or 1 for a failure. If it "
             "marks the survivors instead, pass its opposite."

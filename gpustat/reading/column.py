@@ -16,16 +16,17 @@ from gpustat.errors import GpustatError, unknown
 from gpustat.reading import names
 from gpustat.reading.cells import is_missing, is_number_like, parse_number
 from gpustat.reading.dates import hours, is_compact_date, is_date, is_duration
+from gpustat.reading.names import Named
 from gpustat.reading.status import failure_values, levels_of, looks_like_status, normalised
 from gpustat.reading.table import Table
 
 MOST_STATUS_LEVELS = 8  # failure, survival, and a few causes
 
 
-class Column:
+class Column(Named):
     def __init__(self, table: Table, index: int) -> None:
+        super().__init__(table.header[index] if table.header else "")
         self.table, self.index = table, index
-        self.name = table.header[index] if table.header else ""
 
     @property
     def title(self) -> str:
@@ -132,11 +133,7 @@ class Column:
     def is_label(self) -> bool:
         """Whether it names rows or units, whatever its values."""
         unnamed_first = self.index == 0 and not self.name and (self.table.header is not None or self.is_index)
-        return (
-            unnamed_first
-            or names.is_named(self.name, names.ROW_NAMES, frozenset("0"))
-            or names.names_units(self.name)
-        )
+        return unnamed_first or self.is_named(names.ROW_NAMES, {"0"}) or self.names_units
 
     @cached_property
     def may_be_compact_dates(self) -> bool:
@@ -148,20 +145,17 @@ class Column:
         """Whether it holds dates or calendar years, and so no lifetimes."""
         if self.kind != "number" or not len(self.numbers):
             return self.kind == "date"
-        dated = bool(re.search(r"(?<!up)dat(e|um)(?![a-z])", self.name.casefold()))
-        yearly = bool(re.search(r"year(?!s)|yr(?!s)", self.name.casefold()))
-        return (dated and self.numbers.min() > 1000) or (
-            yearly and 1700 < self.numbers.min() <= self.numbers.max() < 2200
-        )
+        earliest = self.numbers.min()
+        if self.name_has(r"(?<!up)dat(e|um)(?![a-z])") and earliest > 1000:
+            return True
+        return self.name_has("year(?!s)|yr(?!s)") and 1700 < earliest <= self.numbers.max() < 2200
 
     @property
     def may_be_status(self) -> bool:
         """Whether it has the values of one, and no covariate's name."""
-        if not self.has_at_most(MOST_STATUS_LEVELS) or names.is_named(self.name, names.COVARIATES):
+        if not self.has_at_most(MOST_STATUS_LEVELS) or self.is_named(names.COVARIATES):
             return False
-        return (
-            looks_like_status(self.levels) or failure_values(self.name, self.levels, chosen=False) is not None
-        )
+        return looks_like_status(self.levels) or failure_values(self, self.levels, chosen=False) is not None
 
     @property
     def is_measured(self) -> bool:
@@ -169,7 +163,7 @@ class Column:
         if not self.is_numeric or self.is_coded or self.is_calendar or self.is_label:
             return False
         something_else = names.FAILURE | names.CENSORING | names.COUNT | names.COVARIATES
-        return not names.is_named(self.name, something_else, frozenset("0"))
+        return not self.is_named(something_else, {"0"})
 
     @property
     def has_units(self) -> bool:
@@ -177,9 +171,7 @@ class Column:
         if self.kind != "text" or not self.distinct[0][:1].isdigit():
             return False
         without_digits = (re.sub(r"\d", " ", cell) for cell in self.distinct[:20])
-        return names.is_time_like(self.name) or all(
-            names.mentions(text, names.UNITS) for text in without_digits
-        )
+        return self.mentions_time or all(Named(text).mentions(names.UNITS) for text in without_digits)
 
     def is_among(self, levels: set[str]) -> Flags:
         chosen = {cell for cell in self.distinct if normalised(cell) in levels}

@@ -171,7 +171,7 @@ class _Extraction:
         if options.event_value is None and column.levels == ["0", "1"] and failures == {"1"}:
             self.table.note(f"1 = failure is assumed; if 0 marks a failure, add {option} --event-value 0")
         labels = [parts_of(level)[2] for level in column.levels if len(parts_of(level)) > 1]
-        is_by_code = labels and failure_values(column.name, labels, chosen=True) is None
+        is_by_code = labels and failure_values(column, labels, chosen=True) is None
         if options.event_value is None and is_by_code and not any(map(speaks_of_outcome, labels)):
             warn(
                 f"the labels of {column.title} do not say which is a failure, so {failing} is assumed. If "
@@ -190,7 +190,7 @@ class _Extraction:
             f"every time was read as a failure. If {column.title} (values {column.shown}) is a "
             f"status, add --event {column.option} --event-value V; --event none silences this."
             for column in self.reading.unused
-            if not (column.is_calendar or column.is_label or names.is_named(column.name, names.CLASSES))
+            if not (column.is_calendar or column.is_label or column.is_named(names.CLASSES))
             and not np.any(column.numbers > 9)
             and 2 <= len(set(column.cells)) <= min(3, len(column.cells) - 1)
         ]

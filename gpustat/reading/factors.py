@@ -25,7 +25,7 @@ def find_factors(reading: Interpretation) -> list[Factor]:
             are_modes = len(column.levels) <= MOST_MODES and _names_modes(column, reading)
             if are_modes or not is_outcome:
                 factors.append(_factor(column, column.levels, are_modes))
-        if column.is_measured and not (is_outcome or names.is_time_like(column.name)):
+        if column.is_measured and not (is_outcome or column.mentions_time):
             factors.append(Factor(column.label, [], column.values, grouping))
     if reading.status and reading.status.has_at_most(MOST_MODES) and len(reading.failure_levels or ()) > 1:
         factors.append(_factor(reading.status, sorted(reading.failure_levels or ()), True))
@@ -36,7 +36,7 @@ def _names_modes(column: Column, reading: Interpretation) -> bool:
     """A survivor has no mode of failure, so it is left blank, or has a value that no failure has."""
     failed = reading.failed
     if failed is None or failed.all():
-        return names.mentions(column.name, names.CAUSES | names.FAILURE)
+        return column.mentions(names.CAUSES | names.FAILURE)
     of_failures = {cell for cell, kept in zip(column.cells, failed & ~column.blank, strict=True) if kept}
     return of_failures.isdisjoint(cell for cell, kept in zip(column.cells, ~failed, strict=True) if kept)
 

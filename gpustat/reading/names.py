@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Set
 
 
 def _set(text: str) -> frozenset[str]:
@@ -102,38 +103,6 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
-def mentions(name: str, vocabulary: frozenset[str]) -> bool:
-    return not vocabulary.isdisjoint(words(name))
-
-
-def is_named(name: str, vocabulary: frozenset[str], fillers: frozenset[str] = frozenset()) -> bool:
-    """Whether the name says just this, leaving aside fillers and any part in brackets."""
-    found = set(words(re.sub(r"[(\[].*[)\]]", "", name)))
-    return not found.isdisjoint(vocabulary) and found <= vocabulary | fillers
-
-
-def mentions_censoring(name: str) -> bool:
-    return mentions(name, CENSORING) or bool(re.search(r"(?<!li)cens(?!us)|cnsr|zensi", name.casefold()))
-
-
-def is_known(name: str) -> bool:
-    return mentions(name, TIME_OR_UNIT) or is_named(name, FAILURE | CENSORING | COUNT)
-
-
-def contains_time(name: str) -> bool:
-    """As rectime and hospdur do, but not centimeters or procedure."""
-    return re.search(r"time(?!t[er]|nt)|(?<!ce)dur(?!ing)", name.casefold()) is not None
-
-
-def is_time_like(name: str) -> bool:
-    """Also where words run together."""
-    return (
-        mentions(name, TIME_OR_UNIT)
-        or contains_time(name)
-        or bool(re.search(r"days?\d|^tt[fr]", name.casefold()))
-    )
-
-
 def unit_in(name: str, abbreviated: bool = False) -> str | None:
     """The unit of time that a name gives, as "hours" for run_hrs; and for run_h if `abbreviated`."""
     found = words(name)
@@ -149,31 +118,70 @@ def unit_in(name: str, abbreviated: bool = False) -> str | None:
     return units[0] if len(units) == 1 and "per" not in found else None
 
 
-def names_counts(name: str) -> bool:
-    """As "Frequency" and "Quantity (pcs)" do, but not "Frequency (Hz)"."""
-    return is_named(name, COUNT) and set(words(name)) <= OF_COUNTS | FAILURES_COUNTED
+class Named:
+    """A column, or anything else that has a name, and what that name suggests."""
 
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.words = words(name)
 
-def names_survivors(name: str) -> bool:
-    """Whether its numbers may be the survivors' times or counts. A running speed is not."""
-    fillers = TIME | TIME_UNITS | OF_LIFE | OF_COUNTS | _set("right date")
-    phrases = re.search(
-        r"inservice|runout|notfailed|nofail|lastfollow|lastcontact|lastseen", "".join(words(name))
-    )
-    return is_named(name, SURVIVORS, fillers) or bool(phrases)
+    def mentions(self, vocabulary: Set[str]) -> bool:
+        return not vocabulary.isdisjoint(self.words)
 
+    def is_named(self, vocabulary: Set[str], fillers: Set[str] = frozenset()) -> bool:
+        """Whether the name says just this, leaving aside fillers and any part in brackets."""
+        found = set(words(re.sub(r"[(\[].*[)\]]", "", self.name)))
+        return not found.isdisjoint(vocabulary) and found <= vocabulary | fillers
 
-def means_surviving(name: str) -> bool:
-    """Whether 1 or true under it may well mark a unit that did not fail."""
-    joined = "".join(words(name))
-    phrases = re.search(r"inservice|runout|inuse|stillin|eventfree|inoperation|unbroken", joined)
-    return mentions_censoring(name) or mentions(name, SURVIVORS | WELL) or bool(phrases) or joined == "c"
+    def name_has(self, pattern: str) -> bool:
+        """Whether this regular expression occurs in the name, in any letter case, even within a word."""
+        return bool(re.search(pattern, self.name.casefold()))
 
+    def _has_phrase(self, pattern: str) -> bool:
+        """The same, whatever stands between the words: in_service and In Service have "inservice"."""
+        return bool(re.search(pattern, "".join(self.words)))
 
-def names_units(name: str) -> bool:
-    """As id, Patient No and USUBJID do; site_id and device type do not."""
-    found = set(words(name))
-    numbering = _set("id no nr num number code name key")
-    if not found or not found.isdisjoint(CLASSES):
-        return False
-    return "id" in found or (found <= UNITS_NAMED | numbering and not found <= numbering)
+    @property
+    def mentions_censoring(self) -> bool:
+        return self.mentions(CENSORING) or self.name_has(r"(?<!li)cens(?!us)|cnsr|zensi")
+
+    @property
+    def has_known_name(self) -> bool:
+        return self.mentions(TIME_OR_UNIT) or self.is_named(FAILURE | CENSORING | COUNT)
+
+    @property
+    def mentions_time(self) -> bool:
+        """Also where words run together, as in rectime and hospdur, but not centimeters or procedure."""
+        return self.mentions(TIME_OR_UNIT) or self.name_has(
+            r"time(?!t[er]|nt)|(?<!ce)dur(?!ing)|days?\d|^tt[fr]"
+        )
+
+    @property
+    def names_counts(self) -> bool:
+        """As "Frequency" and "Quantity (pcs)" do, but not "Frequency (Hz)"."""
+        return self.is_named(COUNT) and set(self.words) <= OF_COUNTS | FAILURES_COUNTED
+
+    @property
+    def names_survivors(self) -> bool:
+        """Whether its numbers may be the survivors' times or counts. A running speed is not."""
+        fillers = TIME_OR_UNIT | OF_LIFE | OF_COUNTS | {"right", "date"}
+        return self.is_named(SURVIVORS, fillers) or self._has_phrase(
+            "inservice|runout|notfailed|nofail|lastfollow|lastcontact|lastseen"
+        )
+
+    @property
+    def means_surviving(self) -> bool:
+        """Whether 1 or true under it may well mark a unit that did not fail."""
+        return (
+            self.mentions_censoring
+            or self.mentions(SURVIVORS | WELL)
+            or self._has_phrase("inservice|runout|inuse|stillin|eventfree|inoperation|unbroken|^c$")
+        )
+
+    @property
+    def names_units(self) -> bool:
+        """As id, Patient No and USUBJID do; site_id and device type do not."""
+        if self.mentions(CLASSES):
+            return False
+        beside_numbering = set(self.words) - _set("no nr num number code name key")
+        return "id" in self.words or (bool(beside_numbering) and beside_numbering <= UNITS_NAMED)

@@ -151,9 +151,9 @@ def _columns_to_pass_over(table: Table, options: ReadOptions, filtering: set[int
     )
     make_checks(preview, OF_UNUSED_COLUMNS)
     # A unit's rows may lie far apart, so labels are checked in full; and so are the classes that they lie in.
-    labels = [column for column in preview.unused if names.names_units(column.name)]
+    labels = [column for column in preview.unused if column.names_units]
     if labels and not options.settles("unit"):
-        labels += [column for column in preview.unused if names.is_named(column.name, names.CLASSES)]
+        labels += [column for column in preview.unused if column.is_named(names.CLASSES)]
     passed_over = {
         column.index for column in preview.unused if options.settles("unit") or column not in labels
     }

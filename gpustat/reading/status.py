@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from gpustat.reading import names
+from gpustat.reading.names import Named
 
 FAILURE_WORDS = {"f", "fail", "failed", "failure", "d", "dead", "death", "died", "deceased", "event", "exact"}
 FAILURE_WORDS |= {"observed", "uncensored", "not censored"}
@@ -79,16 +80,16 @@ def spelled_out(levels: Iterable[str]) -> bool:
     return any(len(level) > 1 and level in FAILURE_WORDS | CENSORED_WORDS for level in levels)
 
 
-def failure_values(name: str, levels: Sequence[str], *, chosen: bool) -> set[str] | None:
+def failure_values(column: Named, levels: Sequence[str], *, chosen: bool) -> set[str] | None:
     """The levels that mark a failure, or None if that cannot be told safely.
 
     `chosen` says that the user named this column as the status.
     """
     found = set(levels)
     if found and all(len(parts_of(level)) > 1 for level in found):
-        return _labelled_failures(name, levels, chosen)
-    means_failure = names.is_named(name, names.FAILURE, names.STATUS_FILLERS)
-    trusted = (chosen or means_failure) and not names.means_surviving(name)
+        return _labelled_failures(column, levels, chosen)
+    means_failure = column.is_named(names.FAILURE, names.STATUS_FILLERS)
+    trusted = (chosen or means_failure) and not column.means_surviving
     # A lone F may be "failed" or "false", and single letters may be grades.
     letters = found in ({"f", "s"}, {"f", "c"}) or (trusted and found != {"f"})
     if found <= FAILURE_WORDS | CENSORED_WORDS and (spelled_out(found) or letters):
@@ -96,9 +97,9 @@ def failure_values(name: str, levels: Sequence[str], *, chosen: bool) -> set[str
     if found == {"f"}:
         return found if trusted else None
     if found <= {"0", "1"}:
-        return {"1"} if trusted and not _has_reversed_legend(name) else None
+        return {"1"} if trusted and not _has_reversed_legend(column.name) else None
     if found <= TRUE_WORDS | FALSE_WORDS:
-        return _yes_or_no_failures(name, found, trusted)
+        return _yes_or_no_failures(column, found, trusted)
     return None
 
 
@@ -108,19 +109,19 @@ def _has_reversed_legend(name: str) -> bool:
     return says_failed(legend.get("0", "")) or says_survived(legend.get("1", ""))
 
 
-def _yes_or_no_failures(name: str, found: set[str], trusted: bool) -> set[str] | None:
+def _yes_or_no_failures(column: Named, found: set[str], trusted: bool) -> set[str] | None:
     """The name is the question: under "censored", no is a failure, and under "failed", yes is."""
-    if names.is_named(name, frozenset({"censored", "suspended", "alive"}), frozenset({"is", "right"})):
+    if column.is_named({"censored", "suspended", "alive"}, {"is", "right"}):
         return found & FALSE_WORDS
     return found & TRUE_WORDS if trusted else None
 
 
-def _labelled_failures(name: str, levels: Sequence[str], chosen: bool) -> set[str] | None:
+def _labelled_failures(column: Named, levels: Sequence[str], chosen: bool) -> set[str] | None:
     """The labels decide. The codes may, unless a label that is understood says otherwise."""
     _, codes, labels = zip(*map(parts_of, levels), strict=True)
-    if (by_label := failure_values(name, labels, chosen=chosen)) is not None:
+    if (by_label := failure_values(column, labels, chosen=chosen)) is not None:
         return {level for level, label in zip(levels, labels, strict=True) if label in by_label}
-    by_code = failure_values(name, codes, chosen=chosen)
+    by_code = failure_values(column, codes, chosen=chosen)
     for code, label in zip(codes, labels, strict=True):
         if by_code is None or (says_survived(label) if code in by_code else says_failed(label)):
             return None

@@ -5,7 +5,6 @@ the time too, so the order of the values is weighed with the columns' names.
 """
 
 import math
-import re
 from functools import cached_property
 from itertools import product
 
@@ -23,11 +22,7 @@ MOST_EQUAL = 0.1
 
 def right_truncation(reading: Interpretation) -> Finding | None:
     """Units are in the table only because they failed before some limit."""
-    limits = [
-        c
-        for c in _possible_bounds(reading)
-        if "trunc" in c.name.casefold() and "left" not in c.name.casefold()
-    ]
+    limits = [c for c in _possible_bounds(reading) if c.name_has("trunc") and not c.name_has("left")]
     for column in limits:
         if reading.time and evidence.share_in_order(reading.time, column) == 1:
             return Finding(
@@ -41,7 +36,7 @@ def right_truncation(reading: Interpretation) -> Finding | None:
 def open_intervals(reading: Interpretation) -> Finding | None:
     """Minitab writes * for the open end of an interval."""
     for column in reading.columns:
-        if names.is_named(column.name, names.ENTRY | names.LEAVING) and "*" in column.distinct:
+        if column.is_named(names.ENTRY | names.LEAVING) and "*" in column.distinct:
             return Finding(
                 f"{column.title} has *, as the open end of an interval does, and interval censoring is not "
                 "covered. If each unit has one age and a status, give those in two columns.",
@@ -53,7 +48,7 @@ def open_intervals(reading: Interpretation) -> Finding | None:
 def time_since_entry(reading: Interpretation) -> Finding | None:
     """The entry and the time add up to another column, which is then the age at the exit."""
     time, named_entry = reading.time, reading.roles.get("entry")
-    entries = [column for column in _possible_bounds(reading) if re.search("entr|enter", column.name, re.I)]
+    entries = [column for column in _possible_bounds(reading) if column.name_has("entr|enter")]
     for entry, exit in product([named_entry] if named_entry else entries, reading.unused):
         if not (time and exit is not entry and evidence.add_up(entry, time, exit)):
             continue
@@ -76,7 +71,7 @@ def named_entry_or_interval(reading: Interpretation) -> Finding | None:
     if reading.options.settles("time") or reading.options.settles("start"):
         return None
     for column in _possible_bounds(reading):
-        if names.is_named(column.name, names.ENTRY, names.TIME) and not _is_flag(column):
+        if column.is_named(names.ENTRY, names.TIME) and not _is_flag(column):
             return Finding(
                 f"{column.title} may be the lower end of an interval, and interval censoring is not covered. "
                 "If it is a delayed entry, the age at which each unit came under observation, name it with "
@@ -95,14 +90,14 @@ def unnamed_entry(reading: Interpretation) -> Finding | None:
 
 def _is_flag(column: Column) -> bool:
     """A "start" may be 0 or 1, but under "left" those say whether someone left."""
-    return column.is_coded and not names.is_named(column.name, names.ENTRY - {"left"})
+    return column.is_coded and not column.is_named(names.ENTRY - {"left"})
 
 
 def _possible_bounds(reading: Interpretation) -> list[Column]:
     if reading.options.settles("entry"):
         return []
     numeric = [column for column in reading.unused if column.is_numeric]
-    return [c for c in numeric if not (c.is_label or c.is_calendar or names.is_named(c.name, names.CLASSES))]
+    return [c for c in numeric if not (c.is_label or c.is_calendar or c.is_named(names.CLASSES))]
 
 
 def _ordered_pairs(reading: Interpretation) -> list["_Pair"]:
@@ -132,18 +127,15 @@ class _Pair:
     @property
     def is_named_as_entry(self) -> bool:
         """As "start" or "age_at_entry"."""
-        low, high = self.low.name, self.high.name
-        if "age" in names.words(low) and "age" not in high.casefold() and self.crossings_by_chance < 1:
+        if "age" in self.low.words and not self.high.name_has("age") and self.crossings_by_chance < 1:
             return False  # an age at entry in years, beside a time in days
-        return names.mentions(low, names.ENTERING) or "entry" in low.casefold()
+        return self.low.mentions(names.ENTERING) or self.low.name_has("entry")
 
     @property
     def is_named_as_interval(self) -> bool:
         """As "lower" and "upper", or "last seen working"."""
-        both_are_bounds = all(names.mentions(column.name, names.BOUNDS) for column in (self.low, self.high))
-        is_last_inspection = "last" in names.words(self.low.name) and names.mentions(
-            self.low.name, names.SEEN_WELL
-        )
+        both_are_bounds = all(column.mentions(names.BOUNDS) for column in (self.low, self.high))
+        is_last_inspection = "last" in self.low.words and self.low.mentions(names.SEEN_WELL)
         return both_are_bounds or is_last_inspection
 
     @property
@@ -155,7 +147,7 @@ class _Pair:
         """As "time" and "time2": they belong together, but may be an entry, an interval or two endpoints."""
         if self.is_plainly_named:
             return False
-        return evidence.are_siblings(self.low, self.high) or "inspected" in names.words(self.low.name)
+        return evidence.are_siblings(self.low, self.high) or "inspected" in self.low.words
 
     @property
     def is_related_by_name(self) -> bool:
@@ -163,10 +155,7 @@ class _Pair:
             return True
         # Many a covariate exceeds the time, so only a name such as "stop_time" shows that the time is a
         # start.
-        name = self.high.name
-        is_an_end = (
-            self.other is self.high and names.mentions(name, names.LEAVING) and names.is_time_like(name)
-        )
+        is_an_end = self.other is self.high and self.high.mentions(names.LEAVING) and self.high.mentions_time
         return is_an_end and self.crossings_by_chance >= 1
 
     @property
@@ -175,7 +164,7 @@ class _Pair:
         is_for_every_unit = not self.other.is_index and self.other.blank.mean() < 0.1
         if self.other is not self.low or self.share_in_order < 1 or not is_for_every_unit:
             return False
-        if names.is_time_like(self.other.name):
+        if self.other.mentions_time:
             return self.crossings_by_chance >= 1
         # With no hint in the name, more proof is needed the more columns and rows there are to tempt chance.
         needed = max(2 + math.log(len(self.reading.unused)), min(25, 0.08 * len(self.low.cells)))
@@ -198,9 +187,9 @@ class _Pair:
 
     @property
     def bound_an_interval(self) -> bool:
-        if "trunc" in self.low.name.casefold():
+        if self.low.name_has("trunc"):
             return False
-        if self.is_named_as_interval or names.mentions(self.low.name, names.BOUNDS - names.ENTRY):
+        if self.is_named_as_interval or self.low.mentions(names.BOUNDS - names.ENTRY):
             return True
         if np.isinf(self.high.values).any() or (self.is_vaguely_named and self.are_often_equal):
             return True
@@ -211,7 +200,7 @@ class _Pair:
     @property
     def are_named_as_two_ends(self) -> bool:
         """As "start" and "stop", or "lower" and "upper". One name alone may be a covariate's."""
-        is_span = self.is_named_as_entry and names.mentions(self.high.name, names.LEAVING)
+        is_span = self.is_named_as_entry and self.high.mentions(names.LEAVING)
         return self.share_in_order == 1 and (is_span or self.is_named_as_interval)
 
     def refusal(self) -> Finding | None:

@@ -8,7 +8,7 @@ from gpustat.reading.checks.finding import Finding
 from gpustat.reading.column import Column
 from gpustat.reading.roles.interpretation import Interpretation
 
-_KINDS_OF_WEIGHT = frozenset({"sampling", "sample", "survey", "case", "ip", "ps"})
+_KINDS_OF_WEIGHT = {"sampling", "sample", "survey", "case", "ip", "ps"}
 # "size", "state", "total" and "no" may be part of a count's name, but alone they are something else.
 _FILLERS = names.FAILURES_COUNTED | {"state", "total", "no"}
 _NAMES_OF_COUNTS = names.OF_COUNTS - names.WEIGHTS - {"size", "state", "total", "no"}
@@ -18,7 +18,7 @@ def counts_or_weights(reading: Interpretation) -> Finding | None:
     """An unused column may count the units in each row, or weigh them."""
     if reading.options.settles("count") or not reading.time_or_end:
         return None
-    labels = [c for c in reading.unused if names.names_units(c.name) and evidence.tell_rows_apart(c)]
+    labels = [c for c in reading.unused if c.names_units and evidence.tell_rows_apart(c)]
     if guessed := reading.roles.get("count"):
         return _may_be_counts(guessed) if _may_be_rate_of_loading(guessed, labels) else None
     if any(not label.is_index for label in labels):
@@ -40,8 +40,8 @@ def counts_or_weights(reading: Interpretation) -> Finding | None:
 
 def _may_be_rate_of_loading(column: Column, labels: list[Column]) -> bool:
     """A "frequency" may be that, in a table whose rows each name one specimen."""
-    are_specimens = any(names.mentions(label.name, names.SUBJECTS | {"specimen"}) for label in labels)
-    return are_specimens and "freq" in column.name.casefold()
+    are_specimens = any(label.mentions(names.SUBJECTS | {"specimen"}) for label in labels)
+    return are_specimens and column.name_has("freq")
 
 
 def _may_be_counts(column: Column) -> Finding:
@@ -53,7 +53,7 @@ def _may_be_counts(column: Column) -> Finding:
 
 def _holds_weights(column: Column) -> bool:
     """A body's weight varies little, and is far from 1."""
-    if not names.is_named(column.name, names.WEIGHTS, _KINDS_OF_WEIGHT) or column.numbers.min() < 0:
+    if not column.is_named(names.WEIGHTS, _KINDS_OF_WEIGHT) or column.numbers.min() < 0:
         return False
     mean = column.numbers.mean()
     return bool(
@@ -66,21 +66,16 @@ def _may_count_units(column: Column, reading: Interpretation, few_others: bool) 
         return False
     if _holds_weights(column):
         return True
-    if names.is_named(column.name, _NAMES_OF_COUNTS, _NAMES_OF_COUNTS | _FILLERS):
+    if column.is_named(_NAMES_OF_COUNTS, _NAMES_OF_COUNTS | _FILLERS):
         return True
     # Among many covariates, one would have such values by chance.
-    return (few_others or names.mentions(column.name, names.COUNT)) and _has_values_of_counts(column, reading)
+    return (few_others or column.mentions(names.COUNT)) and _has_values_of_counts(column, reading)
 
 
 def _has_values_of_counts(column: Column, reading: Interpretation) -> bool:
     """Failures come singly or in small numbers, and survivors in bulk."""
     time, counts, failed = reading.time, column.values, reading.failed
-    if (
-        not time
-        or column.numbers.min() < 1
-        or column.blank.any()
-        or names.mentions(column.name, names.CLASSES)
-    ):
+    if not time or column.numbers.min() < 1 or column.blank.any() or column.mentions(names.CLASSES):
         return False
     # In a table of counts, no two rows would have the same time, status and group.
     keys = [reading.roles[role] for role in ("event", "by") if role in reading.roles]

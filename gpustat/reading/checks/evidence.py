@@ -63,14 +63,14 @@ def add_up(first: Column, second: Column, total: Column) -> bool:
 
 def are_siblings(one: Column, other: Column) -> bool:
     """As day1 and day2, or t and t0."""
-    stems = {re.sub(r"\d+$", "", "".join(names.words(column.name))) for column in (one, other)}
+    stems = {re.sub(r"\d+$", "", "".join(column.words)) for column in (one, other)}
     return len(stems) == 1 and stems != {""}
 
 
 def _own_part(column: Column) -> str:
     """A name without the words that any time or status may have: rec, of rectime and censrec."""
     common = names.TIME | names.TIME_UNITS | names.STATUS | {"to", "vital", "indicator", "is"}
-    rest = "".join(word for word in names.words(column.name) if word not in common)
+    rest = "".join(word for word in column.words if word not in common)
     return re.sub(r"time|status|stat|cens|death|dead|event|delta", "", rest)
 
 
@@ -101,7 +101,5 @@ def unclaimed(reading: Interpretation) -> list[Column]:
 
 def possible_statuses(reading: Interpretation) -> list[Column]:
     """The status, and the unused columns that could be one."""
-    alike = [
-        column for column in reading.unused if column.may_be_status or "status" in names.words(column.name)
-    ]
+    alike = [column for column in reading.unused if column.may_be_status or "status" in column.words]
     return [*filter(None, [reading.status]), *alike]

@@ -48,7 +48,7 @@ def _graded(finding: str, reading: Interpretation, label: Column, units: list[Ro
         and _is_constant_within(time, units)
     ):
         return Finding(finding, "sure")
-    if len(units) == 1 or names.mentions(label.name, names.SUBJECTS) or names.words(label.name) == ["id"]:
+    if len(units) == 1 or label.mentions(names.SUBJECTS) or label.words == ["id"]:
         return Finding(finding)
     # A matched set, a machine with many parts, or a country with many governments.
     beside_a_true_label = any(tell_rows_apart(column) for column in _named_labels(reading))
@@ -94,15 +94,15 @@ def cumulative_times(reading: Interpretation) -> Finding | None:
 
 def _is_called_a_history(reading: Interpretation, time: Column) -> bool:
     """By the name of the time, by a column such as "repair no", or by a status that says "repair"."""
-    if re.search(r"\b(cum|accumul)|running total", " ".join(names.words(time.name))):
+    if re.search(r"\b(cum|accumul)|running total", " ".join(time.words)):
         return True
-    if any(column.is_index and "repair" in column.name.casefold() for column in reading.unused):
+    if any(column.is_index and column.name_has("repair") for column in reading.unused):
         return True
     return reading.status is not None and any("repair" in level for level in reading.status.levels)
 
 
 def _named_labels(reading: Interpretation) -> list[Column]:
-    return [column for column in reading.unused if names.names_units(column.name) and column.distinct]
+    return [column for column in reading.unused if column.names_units and column.distinct]
 
 
 def _possible_labels(reading: Interpretation, time: Column) -> list[Column]:
@@ -113,16 +113,12 @@ def _possible_labels(reading: Interpretation, time: Column) -> list[Column]:
         return []
     named = _named_labels(reading)
     unique = [column for column in named if tell_rows_apart(column)]
-    if any(names.mentions(column.name, names.SUBJECTS) for column in unique):
+    if any(column.mentions(names.SUBJECTS) for column in unique):
         return []
     if unique:  # then a repeating case.id names a matched set
-        named = [column for column in named if "case" not in names.words(column.name)]
+        named = [column for column in named if "case" not in column.words]
     # A label stands near the front of a table.
-    others = [
-        c
-        for c in reading.unused[:3]
-        if not (names.names_units(c.name) or names.mentions(c.name, names.CLASSES))
-    ]
+    others = [c for c in reading.unused[:3] if not (c.names_units or c.mentions(names.CLASSES))]
     return named + [column for column in others if _acts_as_label(column, reading, time)]
 
 
@@ -137,9 +133,7 @@ def _is_unique_within_something(label: Column, reading: Interpretation) -> bool:
         column for column in _named_labels(reading) if column is not label and not tell_rows_apart(column)
     ]
     if not _has_traits(label, reading.unused):
-        others += [
-            column for column in reading.unused if names.is_named(column.name, names.CLASSES - {"type"})
-        ]
+        others += [column for column in reading.unused if column.is_named(names.CLASSES - {"type"})]
     return any(tell_rows_apart(label, other, *groups) for other in others)
 
 

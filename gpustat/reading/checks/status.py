@@ -28,7 +28,7 @@ def left_or_interval_status(reading: Interpretation) -> Finding | None:
     else:
         suspects = [column for column in reading.unused if _speaks_of_censoring(column)]
     for column in suspects:
-        is_truncation = "trunc" in column.name.casefold()
+        is_truncation = column.name_has("trunc")
         if (
             column.has_at_most(MOST_STATUS_LEVELS)
             and has_other_censoring(column.levels)
@@ -45,7 +45,7 @@ def _speaks_of_censoring(column: Column) -> bool:
     """ "left" alone may be a side of the body."""
     if not column.has_at_most(MOST_STATUS_LEVELS):
         return False
-    return names.mentions_censoring(column.name) or has_other_censoring(set(column.levels) - {"left"})
+    return column.mentions_censoring or has_other_censoring(set(column.levels) - {"left"})
 
 
 def status_of_another_time(reading: Interpretation) -> Finding | None:
@@ -79,11 +79,7 @@ def _other_endpoints(reading: Interpretation, time: Column) -> list[Column]:
 
     measured = [column for column in reading.unused if column.is_measured and not is_time_since_entry(column)]
     in_order = list(filter(never_crosses, measured))
-    return [
-        column
-        for column in in_order
-        if names.is_time_like(column.name) or evidence.share_equal(column, time) > 0.2
-    ]
+    return [column for column in in_order if column.mentions_time or evidence.share_equal(column, time) > 0.2]
 
 
 def status_under_another_name(reading: Interpretation) -> Finding | None:
@@ -97,7 +93,7 @@ def status_under_another_name(reading: Interpretation) -> Finding | None:
                 f"{column.title} is blank in some rows, which may be the survivors. If so, add --event "
                 f"{column.option} --blank censored. If every time is a failure, add --event none."
             )
-        if not column.has_at_most(30) or names.is_named(column.name, names.CLASSES):
+        if not column.has_at_most(30) or column.is_named(names.CLASSES):
             continue
         if _may_name_survivors(column, is_only_other=len(others) == 1):
             return Finding(may_be_status([column]))
@@ -107,24 +103,22 @@ def status_under_another_name(reading: Interpretation) -> Finding | None:
 def _may_be_blank_for_survivors(column: Column) -> bool:
     if not column.blank.any():
         return False
-    if column.kind == "date" or names.mentions(column.name, names.FAILURE | names.CAUSES):
+    if column.kind == "date" or column.mentions(names.FAILURE | names.CAUSES):
         return True
     # A few words that repeat, for some units only, may name the part that failed.
     words_repeat = column.kind == "text" and 3 * len(column.levels) <= np.count_nonzero(~column.blank)
     for_some_units = 0.1 < column.blank.mean() < 0.9
-    return bool(
-        words_repeat and for_some_units and not names.mentions(column.name, names.CLASSES | names.REMARKS)
-    )
+    return bool(words_repeat and for_some_units and not column.mentions(names.CLASSES | names.REMARKS))
 
 
 def _may_name_survivors(column: Column, is_only_other: bool) -> bool:
     """By words such as "in service", by a name such as "reason", or by codes of causes with 0 for none."""
     if column.kind == "text" and are_a_status(column.levels):
         return True
-    if names.mentions(column.name, _REASONS_FOR_LEAVING) and not names.mentions(column.name, names.FAILURE):
+    if column.mentions(_REASONS_FOR_LEAVING) and not column.mentions(names.FAILURE):
         return True
     codes_from_zero = column.is_whole and column.numbers.min() == 0 and column.numbers.max() <= 9
-    suggestive = names.mentions(column.name, names.CAUSES) or (is_only_other and len(column.levels) <= 5)
+    suggestive = column.mentions(names.CAUSES) or (is_only_other and len(column.levels) <= 5)
     return bool(codes_from_zero and suggestive)
 
 
@@ -165,7 +159,7 @@ def blank_status(reading: Interpretation) -> Finding | None:
         return None
     if reading.failed is None:
         has_both_kinds = len(column.levels) > 1 and column.may_be_status
-        marks_survivors = names.means_surviving(column.name)
+        marks_survivors = column.means_surviving
     else:
         failed = reading.failed[~column.blank]
         has_both_kinds = bool(failed.any() and not failed.all())

@@ -49,11 +49,11 @@ def _rises_strictly(column: Column) -> bool:
 
 def _is_curve(column: Column) -> bool:
     values = column.values
-    is_named = names.mentions(column.name, names.PROBABILITIES)
+    is_named = column.mentions(names.PROBABILITIES)
     if len(set(values)) < 4 or not 0 <= values.min() <= values.max() <= (100 if is_named else 1):
         return False
     shares = values / 100 if values.max() > 1 else values
-    if shares[0] < shares[-1] and not names.mentions(column.name, names.TIME_UNITS):
+    if shares[0] < shares[-1] and not column.mentions(names.TIME_UNITS):
         shares = 1 - shares  # the share that has failed
     steps = -np.diff(shares)
     if steps.min() < 0 or shares[0] < 0.7 or not (is_named or (values[0] > 0.8 and len(values) > 7)):
@@ -69,7 +69,7 @@ def at_risk_table(reading: Interpretation) -> Finding | None:
     tallies = [c for c in reading.columns if c is not reading.time and c.is_whole and not c.blank.any()]
     falling = [column for column in tallies if np.all(np.diff(column.values) < 0)]
     # Of the failures and the survivors, either could pass for the failures but for its name.
-    tallies.sort(key=lambda column: names.names_survivors(column.name))
+    tallies.sort(key=lambda column: column.names_survivors)
     for at_risk, failures in product(falling, tallies):
         if (survivors := _survivors(at_risk, failures)) is None:
             continue
@@ -82,7 +82,7 @@ def at_risk_table(reading: Interpretation) -> Finding | None:
 
 
 def _is_named_for_failures(column: Column) -> bool:
-    return names.mentions(column.name, names.FAILURES_COUNTED | {"d", "event"})
+    return column.mentions(names.FAILURES_COUNTED | {"d", "event"})
 
 
 def _survivors(at_risk: Column, failures: Column) -> Floats | None:
@@ -104,7 +104,7 @@ def life_table(reading: Interpretation) -> Finding | None:
         return None
     tallies = [c for c in evidence.unclaimed(reading) if c.is_whole and not (c.is_index or c.is_label)]
     failures = reading.roles.get("count") or next(filter(_counts_failures, tallies), None)
-    if not (failures and names.mentions(failures.name, names.FAILURES_COUNTED)):
+    if not (failures and failures.mentions(names.FAILURES_COUNTED)):
         return None
     if reading.failed is not None:  # then the rows are units, each with its status
         return None
@@ -112,13 +112,13 @@ def life_table(reading: Interpretation) -> Finding | None:
     if options.settles("count") and not others:
         return None
     # A count that only ever falls is of those still at risk, and not of those who leave.
-    leavers = [c for c in others if names.names_survivors(c.name) and np.any(np.diff(c.numbers) > 0)]
+    leavers = [c for c in others if c.names_survivors and np.any(np.diff(c.numbers) > 0)]
     return Finding(_advice(time, failures, leavers))
 
 
 def _counts_failures(column: Column) -> bool:
     """Its name says so, and its values go past those of a status. "deaths" needs less proof than "dead"."""
-    if not names.mentions(column.name, names.FAILURES_COUNTED):
+    if not column.mentions(names.FAILURES_COUNTED):
         return False
     largest_code = 2 if column.name.casefold().endswith("s") else 4
     return bool(column.numbers.max() > largest_code and len(column.levels) > 2)

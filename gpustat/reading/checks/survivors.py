@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gpustat.reading import names
 from gpustat.reading.checks import evidence
 from gpustat.reading.checks.finding import Finding
 from gpustat.reading.column import Column
@@ -25,7 +24,7 @@ def survivors_in_a_second_column(reading: Interpretation) -> Finding | None:
             continue
         fills_the_gaps = time.blank.any() and np.all(time.blank != column.blank)
         is_another_list = _length_if_short(column) != _length_if_short(time) and not options.settles("time")
-        suggestive = is_another_list or names.names_survivors(column.name)
+        suggestive = is_another_list or column.names_survivors
         if fills_the_gaps or (suggestive and _could_be_like(column, time)):
             return Finding(
                 f"{column.title} may be a second column of times, those of the suspensions (survivors). If "

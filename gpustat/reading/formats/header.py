@@ -12,8 +12,9 @@ from typing import NamedTuple
 from gpustat.reading import names
 from gpustat.reading.cells import is_missing, is_number_like, is_row_index, is_text
 from gpustat.reading.formats.page import SPACES, Line
+from gpustat.reading.names import Named
 
-_LINKING_WORDS = frozenset({"to", "until", "between", "of"})
+_LINKING_WORDS = {"to", "until", "between", "of"}
 
 
 def find_header(
@@ -66,7 +67,7 @@ class _Body:
         return not any(is_text(cell) and not self.is_value(cell) for cell in cells)
 
     def has_known_name(self, line: Line) -> bool:
-        return any(map(names.is_known, self.over_numbers(line)))
+        return any(Named(cell).has_known_name for cell in self.over_numbers(line))
 
     def repeats_a_cell_of(self, cells: list[str]) -> bool:
         """A cell that recurs below, such as "Failed", shows a row of data with a mistyped number."""
@@ -140,7 +141,7 @@ def _is_row_of_units(cells: list[str]) -> bool:
     if not filled:
         return len(cells) > 1
     return all(
-        re.fullmatch(r"[(\[]\D*[)\]]|[$€£%]|°[CF]", cell) or names.is_named(cell, names.UNITS)
+        re.fullmatch(r"[(\[]\D*[)\]]|[$€£%]|°[CF]", cell) or Named(cell).is_named(names.UNITS)
         for cell in filled
     )
 
@@ -155,7 +156,7 @@ def _header_cells(line: Line, body: _Body) -> list[str] | None:
 
     if body.delimiter == SPACES and len(cells) > body.width:
         cells = _rejoined(cells, line.text, body.width)
-        if len(cells) > body.width and not names.is_known(cells[0]):
+        if len(cells) > body.width and not Named(cells[0]).has_known_name:
             return None
 
     if len(cells) == body.width - 1 and cells and cells[0] and _starts_with_row_names(body):
@@ -168,10 +169,10 @@ def _rejoined(words: list[str], text: str, width: int) -> list[str]:
     if width > 1:
         aligned = re.split(r"\s{2,}|\t", text.lstrip("# "))
         return aligned if len(aligned) == width else words
-    if not names.is_named(words[-1], names.FAILURE | names.CENSORING):
+    if not Named(words[-1]).is_named(names.FAILURE | names.CENSORING):
         return [text.strip('"')]
     # "time to failure" is one name, but "time status" is two.
-    return [text] if names.mentions(text, _LINKING_WORDS) else words
+    return [text] if Named(text).mentions(_LINKING_WORDS) else words
 
 
 def _starts_with_row_names(body: _Body) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from gpustat.errors import GpustatError
 from gpustat.reading import names
 from gpustat.reading.column import MOST_STATUS_LEVELS, Column
+from gpustat.reading.names import Named
 from gpustat.reading.status import failure_values, speaks_of_outcome, spelled_out
 
 _HOW_TO_NAME = (
@@ -16,10 +17,12 @@ _HOW_TO_NAME = (
 def _named_statuses(free: Sequence[Column]) -> list[Column]:
     """Those whose name or words say that they are one."""
     few_levels = [column for column in free if column.has_at_most(MOST_STATUS_LEVELS)]
-    called_so = [column for column in free if names.is_named(column.name, names.STATUS, names.STATUS_FILLERS)]
+    called_so = [column for column in free if column.is_named(names.STATUS, names.STATUS_FILLERS)]
     found = [column for column in called_so if not (column.is_calendar or _holds_places(column))]
-    found += [column for column in few_levels if names.mentions_censoring(column.name)]
-    found += [column for column in few_levels if failure_values("", column.levels, chosen=False) is not None]
+    found += [column for column in few_levels if column.mentions_censoring]
+    found += [
+        column for column in few_levels if failure_values(Named(""), column.levels, chosen=False) is not None
+    ]
     return list(dict.fromkeys(found))
 
 
@@ -44,7 +47,7 @@ def may_be_status(suspects: Sequence[Column]) -> str:
 
 def _holds_places(column: Column) -> bool:
     """A "state" with many values, or with codes such as NJ, and with no word for failing or surviving."""
-    if column.kind != "text" or "state" not in names.words(column.name):
+    if column.kind != "text" or "state" not in column.words:
         return False
     if all(len(level) == 2 for level in column.levels):  # "ok" may be Oklahoma
         return len(column.levels) > 2 or not any(map(speaks_of_outcome, column.levels))
@@ -55,9 +58,7 @@ def _holds_places(column: Column) -> bool:
 def _looks_like_status(column: Column) -> bool:
     if not column.has_at_most(MOST_STATUS_LEVELS) or _holds_places(column):
         return False
-    mentions_one = names.mentions(column.name, names.STATUS) and not names.is_named(
-        column.name, names.COVARIATES
-    )
+    mentions_one = column.mentions(names.STATUS) and not column.is_named(names.COVARIATES)
     return column.may_be_status or spelled_out(column.levels) or mentions_one
 
 
@@ -65,7 +66,7 @@ def _say_the_same(statuses: list[Column]) -> bool:
     """As when one has Failed and Censored, and another has 1 and 0 in the same rows."""
     readings = set()
     for column in statuses:
-        failures = failure_values(column.name, column.levels, chosen=False)
+        failures = failure_values(column, column.levels, chosen=False)
         if failures is None:
             return False
         readings.add(column.is_among(failures).tobytes())

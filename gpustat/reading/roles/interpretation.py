@@ -59,13 +59,13 @@ class Interpretation:
         if "time" not in self.roles and "start" not in self.roles:
             self.roles["time"] = find_time(self.unused, nothing_named=not self.roles)
         if not self.options.settles("count"):
-            counts = [column for column in self.unused if names.names_counts(column.name)]
+            counts = [column for column in self.unused if column.names_counts]
             if len(counts) == 1:
                 self.roles["count"] = counts[0]
         if not self.options.settles("event") and "censored_counts" not in self.roles:
             # A status is still one after --where status=... has used it.
             filtering = [column for column in self.columns if column.index in self.filtering]
-            free = self.unused + [column for column in filtering if names.is_named(column.name, names.STATUS)]
+            free = self.unused + [column for column in filtering if column.is_named(names.STATUS)]
             if status := find_status(free, times_are_marked=self.shows_survivors):
                 self.roles["event"] = status
 
@@ -147,9 +147,9 @@ class Interpretation:
             return _named_levels(column, self.options.event_value)
         if column.name == "CNSR" and {"AVAL", "PARAMCD"} <= set(self.table.header or ()) and column.is_whole:
             return {"0"}  # as the CDISC standard for such tables defines
-        found = failure_values(column.name, column.levels, chosen=self.options.settles("event"))
+        found = failure_values(column, column.levels, chosen=self.options.settles("event"))
         has_both_kinds = len(column.levels) > 1 and looks_like_status(column.levels)
-        name_tells = found is not None and names.mentions(column.name, names.FAILURE)
+        name_tells = found is not None and column.mentions(names.FAILURE)
         if self.blanks_are_a_status and column.blank.any() and not (has_both_kinds or name_tells):
             # One kind of unit is left blank, so whatever is written marks the other.
             return set(column.levels) if self.blank_means == "censored" else set()

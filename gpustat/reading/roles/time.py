@@ -54,24 +54,20 @@ def _how_to_name(measured: list[Column], filled: list[Column]) -> str:
 def _without_survivors(measured: list[Column]) -> list[Column]:
     """Beside "failures", a column of "suspensions" is no rival. A later check asks about it."""
     of_failures = names.FAILURE | names.FAILURES_COUNTED | {"ttf"}
-    if not any(names.mentions(column.name, of_failures) for column in measured):
+    if not any(column.mentions(of_failures) for column in measured):
         return measured
-    return [column for column in measured if not names.names_survivors(column.name)] or measured
+    return [column for column in measured if not column.names_survivors] or measured
 
 
 def _likeliest(filled: list[Column], measured: list[Column]) -> list[Column]:
     """The columns with the best kind of name that any has."""
     numeric = [column for column in filled if column.is_numeric]
     # As "time" or "duration in days". A bare "t" may be a temperature.
-    called_time = [
-        column for column in numeric if names.is_named(column.name, names.TIME - {"t"}, names.TIME_UNITS)
-    ]
+    called_time = [column for column in numeric if column.is_named(names.TIME - {"t"}, names.TIME_UNITS)]
     # As "hours to repair".
-    mention_time = [column for column in measured if names.mentions(column.name, names.TIME_OR_UNIT)]
+    mention_time = [column for column in measured if column.mentions(names.TIME_OR_UNIT)]
     # Called so, but with other values than numbers. Reading it will name the first cell at fault.
-    mistyped = [
-        column for column in filled if names.is_named(column.name, names.TIME) and column.kind != "date"
-    ]
+    mistyped = [column for column in filled if column.is_named(names.TIME) and column.kind != "date"]
     return called_time or mention_time or mistyped or measured
 
 
@@ -83,12 +79,12 @@ def _has_rival(column: Column, filled: Sequence[Column]) -> bool:
         return False
     if column.kind == "duration" and dates and column.numbers.max() < 24:  # it may be the time of day
         return True
-    if names.words(column.name) == ["t"]:  # it has also been a temperature, and an age at entry
+    if column.words == ["t"]:  # it has also been a temperature, and an age at entry
         if any(_bounds_from_above(other, column) for other in others):
             return True
         if any(other.may_be_status for other in columns_of(column.table)):
             return False
-    elif names.is_named(column.name, names.TIME_OR_UNIT, names.OF_LIFE):
+    elif column.is_named(names.TIME_OR_UNIT, names.OF_LIFE):
         return False
     if len(dates) > 1 or (dates and column.variation < LIFELIKE_VARIATION):
         return True
@@ -102,7 +98,7 @@ def _bounds_from_above(other: Column, column: Column) -> bool:
 
 
 def _is_lifelike(column: Column) -> bool:
-    if names.names_survivors(column.name) or names.mentions(column.name, names.OF_COUNTS):
+    if column.names_survivors or column.mentions(names.OF_COUNTS):
         return False
     return column.is_measured and not column.is_index and column.variation > LIFELIKE_VARIATION
 
