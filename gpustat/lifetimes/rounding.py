@@ -12,7 +12,7 @@ from gpustat import parsing
 from gpustat.arrays import Flags
 from gpustat.errors import GpustatError
 from gpustat.lifetimes.lattice import Lattice, common_step, declared_lattice, find_lattice, heaped_lattice
-from gpustat.lifetimes.sample import Lifetimes
+from gpustat.lifetimes.sample import Lifetimes, refuse_first
 from gpustat.lifetimes.spreading import REACH, Cells, Recording, cells_of, spread_times
 from gpustat.lifetimes.units import Units
 from gpustat.options import Convention
@@ -129,14 +129,16 @@ class Rounding:
         data = self.data
         failed = data.events & self._present()
         lattice = declared_lattice(step, data.times[failed])
-        misfit = failed & ~lattice.fits(data.times)
-        if misfit.any():
-            row, found = int(misfit.argmax()), common_step(data.times[failed])
-            fix = f"the failure times fit step={found:g}" if found else "the failure times fit no step"
-            raise GpustatError(
-                f"{data.where(row)}: the time {data.times[row]:g} is not a multiple of the step "
-                f"{step:g}. Correct the row or the step, or leave the step out: {fix}."
-            )
+        found = common_step(np.unique(data.times[failed]))
+        fix = f"the failure times fit step={found:g}" if found else "the failure times fit no step"
+        refuse_first(
+            failed & ~lattice.fits(data.times),
+            data.where,
+            lambda row: (
+                f"the time {data.times[row]:g} is not a multiple of the step {step:g}. Correct the row or "
+                f"the step, or leave the step out: {fix}."
+            ),
+        )
         return lattice
 
     def _found_lattice(self) -> Lattice | None:
@@ -148,11 +150,14 @@ class Rounding:
     def _conventions(self) -> list[str]:
         declared = self.declared.convention
         if declared:
-            if (impossible := self._impossible_zeros(declared)).any():
-                raise GpustatError(
-                    f"{self.data.where(int(impossible.argmax()))}: a time of 0 cannot have been "
-                    "rounded up. Correct it, or use --rounding nearest or --rounding down."
-                )
+            refuse_first(
+                self._impossible_zeros(declared),
+                self.data.where,
+                lambda _: (
+                    "a time of 0 cannot have been rounded up. Correct it, or use --rounding nearest or "
+                    "--rounding down."
+                ),
+            )
             return [declared]
         if self.lattice and self.lattice.centred:
             return ["nearest"]
@@ -182,18 +187,17 @@ class Rounding:
         return rounded if convention == "up" and self._fail_within_their_entry_step() else exact + rounded
 
     def _check_entries_fit(self) -> None:
-        data, lattice = self.data, self.lattice
-        if data.entry is None:
+        entry, lattice = self.data.entry, self.lattice
+        if entry is None:
             raise GpustatError("the rounding says entry=rounded, but there are no entries: give --entry.")
-        if (
-            lattice
-            and not lattice.is_mixed
-            and (misfit := ~lattice.fits(data.entry) & (data.entry > 0)).any()
-        ):
-            row = int(misfit.argmax())
-            raise GpustatError(
-                f"{data.where(row)}: the entry {data.entry[row]:g} is not a multiple of the step "
-                f"{lattice.step:g}, so it was not rounded to it. Correct the row, or say entry=exact."
+        if lattice and not lattice.is_mixed:
+            refuse_first(
+                ~lattice.fits(entry) & (entry > 0),
+                self.data.where,
+                lambda row: (
+                    f"the entry {entry[row]:g} is not a multiple of the step {lattice.step:g}, so it was not "
+                    "rounded to it. Correct the row, or say entry=exact."
+                ),
             )
 
     def _entries_look_rounded(self) -> bool:

@@ -16,6 +16,8 @@ from gpustat.errors import GpustatError
 from gpustat.lifetimes.units import Units
 from gpustat.parsing import MAX_N
 
+Where = Callable[[int], str]  # how a message names the row at some place
+
 MAX_GROUPS = 1_000
 MAX_UNITS = 10**12
 
@@ -28,29 +30,36 @@ def check_size(rows: float) -> None:
         )
 
 
-def check_times(times: Floats, where: Callable[[int], str], what: str = "time") -> None:
-    for wrong, problem in (
-        (np.isnan(times), "missing"),
-        (np.isinf(times), "infinite"),
-        (times < 0, "negative"),
-    ):
-        if wrong.any():
-            first = int(wrong.argmax())
-            value = "" if problem == "missing" else f" ({times[first]:g})"
-            raise GpustatError(f"{where(first)}: the {what} is {problem}{value}. Correct or remove it.")
+def refuse_first(wrong: Flags, where: Where, problem: Callable[[int], str]) -> None:
+    """If any row is wrong, name the first. `problem` is given its place."""
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise GpustatError(f"{where(row)}: {problem(row)}")
+
+
+def check_times(times: Floats, where: Where, what: str = "time") -> None:
+    def problem(row: int) -> str:
+        if np.isnan(times[row]):
+            return f"the {what} is missing. Correct or remove it."
+        kind = "infinite" if np.isinf(times[row]) else "negative"
+        return f"the {what} is {kind} ({times[row]:g}). Correct or remove it."
+
+    refuse_first(~np.isfinite(times) | (times < 0), where, problem)
 
 
 def numbers_the_rows(times: Floats) -> bool:
     return len(times) > 5 and bool(np.all(np.diff(times) == 1))
 
 
-def check_counts(counts: Floats, where: Callable[[int], str]) -> Counts:
-    if np.any(wrong := ~(counts >= 0) | (counts != np.floor(counts))):
-        row = int(wrong.argmax())
-        hint = " Fractional weights are not covered." if counts[row] > 0 else ""
-        raise GpustatError(
-            f"{where(row)}: the count {counts[row]:g} is not a whole number of 0 or more.{hint}"
-        )
+def check_counts(counts: Floats, where: Where) -> Counts:
+    refuse_first(
+        ~(counts >= 0) | (counts != np.floor(counts)),
+        where,
+        lambda row: (
+            f"the count {counts[row]:g} is not a whole number of 0 or more. Fractional weights are not "
+            "covered."
+        ),
+    )
     if np.minimum(counts, 1e18).sum() > MAX_UNITS:
         raise GpustatError(
             f"the counts add up to more than {MAX_UNITS:,} units, which is the limit: check them."
@@ -146,13 +155,14 @@ class Lifetimes:
         if self.entry is not None:
             object.__setattr__(self, "entry", entry := self.entry.astype(float))
             check_times(entry, self.where, "entry")
-            if np.any(late := entry > self.times * (1 + 1e-12)):
-                row = int(late.argmax())
-                raise GpustatError(
-                    f"{self.where(row)}: the entry ({entry[row]:g}) is after the exit ({self.times[row]:g}). "
-                    "Both are ages: if the time counts from the entry, add the entry to it; otherwise "
-                    "correct the row."
-                )
+            refuse_first(
+                entry > self.times * (1 + 1e-12),
+                self.where,
+                lambda row: (
+                    f"the entry ({entry[row]:g}) is after the exit ({self.times[row]:g}). Both are ages: "
+                    "if the time counts from the entry, add the entry to it; otherwise correct the row."
+                ),
+            )
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """An earlier release's pickle lacks the fields that were added since."""

@@ -8,7 +8,7 @@ import numpy as np
 from gpustat import parsing
 from gpustat.arrays import Flags, Floats
 from gpustat.errors import GpustatError
-from gpustat.lifetimes.sample import check_times
+from gpustat.lifetimes.sample import check_times, refuse_first
 from gpustat.reading import names
 from gpustat.reading.cells import read_times
 from gpustat.reading.column import Column
@@ -58,11 +58,11 @@ class AgeReader:
         ages = np.round(moments - self._values(start, rows, "start")[0], 10)
         if what == "entry":  # a unit that was installed after watching began was watched from new
             return np.maximum(ages, 0)
-        if np.any(early := ages < 0):
-            raise GpustatError(
-                f"{self.table.namer(rows)(int(early.argmax()))}: {column.title} is before {start.title}. "
-                "Correct the row, or check --start and --end."
-            )
+        refuse_first(
+            ages < 0,
+            self.table.namer(rows),
+            lambda _: f"{column.title} is before {start.title}. Correct the row, or check --start and --end.",
+        )
         return ages
 
     def _is_dated(self, column: Column) -> bool:
@@ -118,11 +118,14 @@ class AgeReader:
     def _check_not_after_as_of(self, column: Column, moments: Floats, rows: Rows) -> None:
         # A date without a clock covers its whole day.
         slack = 1 - 1e-9 if self._is_dated(column) and self._as_of % 1 == 0 else 0.0
-        if np.any(late := moments > self._as_of + slack):
-            raise GpustatError(
-                f"{self.table.namer(rows)(int(late.argmax()))}: {column.title} is after --as-of "
-                f"{self.reading.options.as_of}. Give the day on which the table was drawn up."
-            )
+        refuse_first(
+            moments > self._as_of + slack,
+            self.table.namer(rows),
+            lambda _: (
+                f"{column.title} is after --as-of {self.reading.options.as_of}. Give the day on which the "
+                "table was drawn up."
+            ),
+        )
 
     def until_as_of(self, rows: Rows) -> Floats:
         start = self.roles["start"]

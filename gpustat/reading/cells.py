@@ -1,12 +1,13 @@
 """Numbers as people write them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from gpustat.arrays import Flags, Floats
 from gpustat.errors import GpustatError
+from gpustat.lifetimes.sample import Where
 
 _MISSING = {"na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "missing"}
 _MISSING |= {"", ".", "-", "--", "–", "—", "?"}
@@ -54,7 +55,7 @@ def parse_number(cell: str, decimal: str) -> float | None:
     return float(cell) if _PLAIN.fullmatch(cell) else None
 
 
-def _decimal_mark(cells: Sequence[str], where: Callable[[int], str], delimiter: str | None) -> str:
+def _decimal_mark(cells: Sequence[str], where: Where, delimiter: str | None) -> str:
     """The mark under which every cell is a number. Where both would do, only context may decide."""
     marked = [index for index, cell in enumerate(cells) if "," in cell or "." in cell]
     for index in marked:
@@ -77,7 +78,7 @@ def _decimal_mark(cells: Sequence[str], where: Callable[[int], str], delimiter: 
 
 def read_numbers(
     cells: Sequence[str],
-    where: Callable[[int], str],
+    where: Where,
     what: str,
     decimal: str | None,
     delimiter: str | None = None,
@@ -97,7 +98,7 @@ def read_numbers(
 
 def read_times(
     cells: Sequence[str],
-    where: Callable[[int], str],
+    where: Where,
     decimal: str | None,
     delimiter: str | None = None,
     what: str = "time",

@@ -3,12 +3,12 @@
 import datetime as dt
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.errors import GpustatError
+from gpustat.lifetimes.sample import Where, refuse_first
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH_NAME = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -47,7 +47,6 @@ _DEFAULT_DAYS = re.compile(
     r"12\D?3[01]|31\D(12|dec)|dec\w* 31|0?1\D0?1\D\d{4}|-01-01|1\Wjan|2079-06-06", re.I
 )
 _YEAR_2035 = 65 * 365
-Where = Callable[[int], str]
 
 
 def is_date(cell: str) -> bool:
@@ -71,16 +70,19 @@ def hours(cell: str) -> float | None:
 
 def read_durations(cells: Sequence[str], where: Where) -> Floats:
     """In hours. Two parts are h:mm; were they m:ss, only the unit would differ."""
-    for index, cell in enumerate(cells):
-        if hours(cell) is None:
-            raise GpustatError(
-                f"{where(index)}: cannot read the time {cell[:40]!r} as h:mm:ss, like the others."
-            )
-        if cell.count(":") != cells[0].count(":"):
-            raise GpustatError(
-                f"{where(index)}: {cell} and {cells[0]} differ in their parts: write each as h:mm:ss."
-            )
-    return np.array([hours(cell) for cell in cells], dtype=float)
+    values = np.array(list(map(hours, cells)), dtype=float)
+    refuse_first(
+        np.isnan(values),
+        where,
+        lambda row: f"cannot read the time {cells[row][:40]!r} as h:mm:ss, like the others.",
+    )
+    colons = np.char.count(cells, ":")
+    refuse_first(
+        colons != colons[0],
+        where,
+        lambda row: f"{cells[row]} and {cells[0]} differ in their parts: write each as h:mm:ss.",
+    )
+    return values
 
 
 def day_number(cell: str, order: str) -> float | None:
@@ -157,7 +159,8 @@ def _days_of(cells: Iterable[str]) -> dict[str, float]:
 
 def read_dates(cells: Sequence[str], where: Where, order: str) -> Floats:
     known = {cell: day_number(cell, order) for cell in set(cells)}
-    for index, cell in enumerate(cells):
-        if known[cell] is None:
-            raise GpustatError(f"{where(index)}: cannot read {cell[:40]!r} as a date, such as 2020-12-31.")
-    return np.array([known[cell] for cell in cells], dtype=float)
+    days = np.array([known[cell] for cell in cells], dtype=float)
+    refuse_first(
+        np.isnan(days), where, lambda row: f"cannot read {cells[row][:40]!r} as a date, such as 2020-12-31."
+    )
+    return days

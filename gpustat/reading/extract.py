@@ -10,7 +10,7 @@ import numpy as np
 
 from gpustat.arrays import Counts, Flags, Floats
 from gpustat.errors import GpustatError
-from gpustat.lifetimes.sample import Lifetimes, check_counts
+from gpustat.lifetimes.sample import Lifetimes, check_counts, refuse_first
 from gpustat.notices import warn
 from gpustat.parsing import MAX_N
 from gpustat.reading import names
@@ -119,10 +119,7 @@ class _Extraction:
             )
         times, marked = self.ages.read(part.column, part.rows, "time")
         events = ~marked if failed is None else failed[part.rows]
-        if np.any(clash := marked & events):
-            raise GpustatError(
-                f"{self.table.namer(part.rows)(int(clash.argmax()))} is marked + but has failed."
-            )
+        refuse_first(marked & events, self.table.namer(part.rows), lambda _: "it is marked + but has failed.")
         if part.are_survivors:
             events = np.full(len(times), False)
         return times, events, self._counts(part.rows, part.are_survivors)

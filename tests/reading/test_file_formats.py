@@ -150,7 +150,7 @@ def test_complete_data(read, content, options, times):
         (CLEAN.replace("1200", "1e999"), "row 4: the time is infinite"),
         (CLEAN.replace("1200", "12 h"), "row 4: cannot read the time '12 h'"),
         (CLEAN.replace("1200", "1_200"), "row 4: cannot read the time"),
-        (CLEAN.replace("1200", "1200+"), "row 4 is marked \\+"),
+        (CLEAN.replace("1200", "1200+"), "row 4: it is marked \\+"),
         (CLEAN.replace("1200", "1,200"), "row 4 has 3 cells"),
         (CLEAN.replace("1200", '"1200'), "row 4: a quote is never closed"),
         (CLEAN + CLEAN, "row 7 repeats the header"),
