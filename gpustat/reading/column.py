@@ -182,8 +182,9 @@ def columns_of(table: Table) -> list[Column]:
     return [Column(table, index) for index in range(table.width)]
 
 
-def labels_of(columns: Sequence[Column]) -> str:
-    return ", ".join(column.label for column in columns)
+def option_for(possible: Sequence[Column]) -> str:
+    """How advice names a column. One is recommended only if no other could be meant."""
+    return possible[0].option if len(possible) == 1 else "COL"
 
 
 def named_column(columns: Sequence[Column], asked: object, option: str) -> Column:

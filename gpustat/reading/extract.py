@@ -222,15 +222,11 @@ class _Extraction:
             listed = self.table.name_rows(missing)
             if not self.reading.options.drop_missing:
                 column = next(column for column, gap in gaps.items() if gap[missing.argmax()])
-                fix = "Fill it in, or add --drop-missing to leave such rows out."
-                if column in (self.main, self.reading.status) and (
-                    failed is None or not failed[gaps[column]].all()
-                ):
-                    fix = (
-                        "Fill it in. A unit that has not failed must stay, with its time so far: only if "
-                        "values were lost by chance is it safe to use --drop-missing."
-                    )
-                raise GpustatError(f"{listed}: a value is missing in {column.title}. {fix}")
+                raise GpustatError(
+                    f"{listed}: a value is missing in {column.title}. Fill it in. A unit that has not failed "
+                    "must stay, with its time so far: only if values were lost by chance is it safe to use "
+                    "--drop-missing."
+                )
             if missing.all():
                 raise GpustatError("every row has a missing value.")
             self.table.note(f"dropped {missing.sum():,} with a missing value: {listed}")

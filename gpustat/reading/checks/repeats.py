@@ -9,7 +9,7 @@ from gpustat.arrays import Flags, Floats
 from gpustat.reading import names
 from gpustat.reading.checks.evidence import tell_rows_apart
 from gpustat.reading.checks.finding import Finding
-from gpustat.reading.column import Column
+from gpustat.reading.column import Column, option_for
 from gpustat.reading.roles.interpretation import Interpretation
 
 Rows = list[int]  # those of one unit
@@ -87,7 +87,7 @@ def cumulative_times(reading: Interpretation) -> Finding | None:
     return Finding(
         f"{time.title} looks like the cumulative times of one system's failures, and repairs of one system "
         "are not covered. Test the gaps between "
-        f"them{f', with --time {holders[0].option}' if holders else ''}. If every row is a different unit, "
+        f"them, with --time {option_for(holders)}. If every row is a different unit, "
         "--unit none says so."
     )
 

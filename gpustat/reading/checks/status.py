@@ -1,7 +1,6 @@
 """The status may be another column than it seems, or mean the opposite, or not be right censoring at all."""
 
 import re
-import shlex
 from itertools import permutations
 
 import numpy as np
@@ -10,10 +9,10 @@ from gpustat.errors import mistyped
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
 from gpustat.reading.checks.finding import Finding
-from gpustat.reading.column import MOST_STATUS_LEVELS, Column, labels_of
+from gpustat.reading.column import MOST_STATUS_LEVELS, Column
 from gpustat.reading.roles.event import may_be_status
 from gpustat.reading.roles.interpretation import Interpretation
-from gpustat.reading.status import are_a_status, has_other_censoring, says_failed
+from gpustat.reading.status import are_a_status, has_other_censoring
 
 # Under these names, a column says why a unit left, which need not be that it failed.
 _REASONS_FOR_LEAVING = names.CAUSES - {"cause", "causes", "mode", "condition"}
@@ -62,7 +61,7 @@ def status_of_another_time(reading: Interpretation) -> Finding | None:
     if len(statuses) == 1 and not (time_named and status in own_status.values()):
         return None
     return Finding(
-        f"there are several times ({labels_of(times)}) and statuses, and {status.title} may not be that of "
+        f"there are several times and statuses, and {status.title} may not be that of "
         f"{time.title}. Name both, with --time and --event."
     )
 
@@ -134,13 +133,11 @@ def stray_spelling(reading: Interpretation) -> Finding | None:
             continue
         if failures is not None and (stray in failures) == (usual in failures):
             continue
-        where = reading.table.name_rows(rows[stray])
-        finding = f"{column.title} has {stray!r} in {where}, and {usual!r} elsewhere. Correct it"
-        meant = failures if failures is not None else set(filter(says_failed, set(column.levels) - {stray}))
-        if meant:
-            values = shlex.quote(",".join(sorted(meant | {stray} if usual in meant else meant - {stray})))
-            finding += f", or add --event {column.option} --event-value {values} if it means the same"
-        return Finding(f"{finding}.", "sure" if names.words(stray) == names.words(usual) else "suspect")
+        return Finding(
+            f"{column.title} has {stray!r} in {reading.table.name_rows(rows[stray])}, and {usual!r} "
+            "elsewhere. Correct it, or list every value that marks a failure, as in --event-value A,B.",
+            "sure" if names.words(stray) == names.words(usual) else "suspect",
+        )
     return None
 
 

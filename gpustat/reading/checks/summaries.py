@@ -9,10 +9,8 @@ from gpustat.lifetimes.sample import numbers_the_rows
 from gpustat.reading import names
 from gpustat.reading.checks import evidence
 from gpustat.reading.checks.finding import Finding
-from gpustat.reading.column import Column
+from gpustat.reading.column import Column, option_for
 from gpustat.reading.roles.interpretation import Interpretation
-
-ONLY_EQUAL_PERIODS = "Failures that are interval-censored are covered only for equal periods."
 
 
 def row_numbers(reading: Interpretation) -> Finding | None:
@@ -75,9 +73,10 @@ def at_risk_table(reading: Interpretation) -> Finding | None:
             continue
         if not survivors.any() and reading.roles.get("count") is failures:
             return None
-        leavers = [c for c in tallies if c is not failures and np.array_equal(c.values, survivors)]
-        advice = _advice(reading.time, failures, leavers)
-        return Finding(advice, "sure" if _is_named_for_failures(failures) else "suspect")
+        return Finding(
+            _advice(reading, reading.time, failures),
+            "sure" if _is_named_for_failures(failures) else "suspect",
+        )
     return None
 
 
@@ -108,12 +107,9 @@ def life_table(reading: Interpretation) -> Finding | None:
         return None
     if reading.failed is not None:  # then the rows are units, each with its status
         return None
-    others = [column for column in tallies if column is not failures]
-    if options.settles("count") and not others:
+    if options.settles("count") and set(tallies) <= {failures}:
         return None
-    # A count that only ever falls is of those still at risk, and not of those who leave.
-    leavers = [c for c in others if c.names_survivors and np.any(np.diff(c.numbers) > 0)]
-    return Finding(_advice(time, failures, leavers))
+    return Finding(_advice(reading, time, failures))
 
 
 def _counts_failures(column: Column) -> bool:
@@ -124,19 +120,15 @@ def _counts_failures(column: Column) -> bool:
     return bool(column.numbers.max() > largest_code and len(column.levels) > 2)
 
 
-def _advice(time: Column, failures: Column, leavers: list[Column]) -> str:
-    finding = (
-        f"{failures.title} holds counts of failures, so this looks like a life table or an at-risk table."
-    )
-    if len(leavers) != 1:
-        return (
-            f"{finding} Count the survivors who leave at each time in a column of their own, and name the "
-            f"two with --count and --censored-counts. {ONLY_EQUAL_PERIODS} If the times are exact and no "
-            "unit survived, say so with --count and --event."
-        )
-    options = f"--count {failures.option} --censored-counts {leavers[0].option}"
+def _advice(reading: Interpretation, time: Column, failures: Column) -> str:
+    # A count that only ever falls is of those still at risk, and not of those who leave.
+    leavers = [c for c in reading.columns if c.names_survivors and np.any(np.diff(c.numbers) > 0)]
+    options = f"--count {failures.option} --censored-counts {option_for(leavers)}"
+    fix = f"If the times are exact, add {options}. Interval-censored failures need equal periods."
     if len(set(np.diff(time.numbers).round(9))) == 1:
         fix = f"If each time ends a period, add {options} --rounding inspection."
-    else:
-        fix = f"If the times are exact, add {options}. {ONLY_EQUAL_PERIODS}"
-    return f"{finding} {fix}"
+    return (
+        f"{failures.title} holds counts of failures, so this looks like a life table or an at-risk table. It "
+        f"needs a column that counts the survivors who leave at each time. {fix} If no unit survived, say "
+        "so with --count and --event none."
+    )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from gpustat.errors import GpustatError
 from gpustat.reading import names
-from gpustat.reading.column import MOST_STATUS_LEVELS, Column
+from gpustat.reading.column import MOST_STATUS_LEVELS, Column, option_for
 from gpustat.reading.names import Named
 from gpustat.reading.status import failure_values, speaks_of_outcome, spelled_out
 
@@ -38,11 +38,9 @@ def find_status(free: Sequence[Column], *, times_are_marked: bool) -> Column | N
 
 
 def may_be_status(suspects: Sequence[Column]) -> str:
-    """A column is recommended only if no other could be meant."""
-    which, option = (
-        (suspects[0].title, suspects[0].option) if len(suspects) == 1 else ("more than one column", "COL")
-    )
-    return f"{which} may be a status. {_HOW_TO_NAME.format(option)} If all failed, add --event none."
+    which = suspects[0].title if len(suspects) == 1 else "more than one column"
+    how_to_name = _HOW_TO_NAME.format(option_for(suspects))
+    return f"{which} may be a status. {how_to_name} If all failed, add --event none."
 
 
 def _holds_places(column: Column) -> bool:
