@@ -1,6 +1,7 @@
 """Signs that the units are not one population with independent lifetimes. docs/methods.md has the rules."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,19 +31,20 @@ class HiddenAgeing(NamedTuple):
 
 def find_hidden_ageing(data: Lifetimes) -> HiddenAgeing | None:
     """The clearest wear-out that pooling hides: within the groups of an unused column, or in one mode."""
-    if not data.factors:
-        return None
     usable = _usable_rows(data)
-    pooled = _likelihood(data.rows, usable, data.events)
+    if not (data.factors and usable.any()):
+        return None
+    data = data.subset(usable)
+    pooled = _likelihood(data.rows)
     if pooled is None or (log_shape := best_log_shape([pooled])) is None:
         return None
     found: list[HiddenAgeing | None] = []
     for factor in data.factors[:MOST_FACTORS]:
         if factor.mode_options:
-            found += [_in_one_mode(data, usable, factor, mode) for mode in range(len(factor.levels))]
+            found += [_in_one_mode(data.rows, factor, mode) for mode in range(len(factor.levels))]
         else:
             fit = _within_groups if factor.levels else _at_equal_load
-            found.append(fit(data, usable, factor, pooled.profile(log_shape)))
+            found.append(fit(data.rows, factor, pooled.profile(log_shape)))
     steeper = [each for each in found if each and each.shape > SHAPE_RATIO * max(1.0, math.exp(log_shape))]
     return max(steeper, key=lambda each: each.evidence, default=None)
 
@@ -54,10 +56,10 @@ def _usable_rows(data: Lifetimes) -> Flags:
     return (data.times > 0) & (np.arange(len(data.times)) * 0.6180339887498949 % 1 < share)
 
 
-def _likelihood(rows: Units, kept: Flags, failed: Flags) -> Likelihood | None:
-    if not rows.count[kept & failed].any():
-        return None
-    return Likelihood(Units.merged(rows.entry[kept], rows.exit[kept], failed[kept], rows.count[kept]))
+def _likelihood(rows: Units) -> Likelihood | None:
+    """None if no unit failed."""
+    units = Units.merged(rows.entry, rows.exit, rows.failed, rows.count)
+    return Likelihood(units) if units.failures else None
 
 
 def _above_one(groups: list[Likelihood], log_shape: float) -> float:
@@ -66,30 +68,28 @@ def _above_one(groups: list[Likelihood], log_shape: float) -> float:
     return math.copysign(math.sqrt(2 * max(gain, 0.0)), log_shape)
 
 
-def _within_groups(data: Lifetimes, usable: Flags, factor: Factor, pooled_peak: float) -> HiddenAgeing | None:
-    codes = np.unique(factor.codes[usable])
-    groups = list(
-        filter(None, (_likelihood(data.rows, usable & (factor.codes == code), data.events) for code in codes))
-    )
+def _within_groups(rows: Units, factor: Factor, pooled_peak: float) -> HiddenAgeing | None:
+    codes = np.unique(factor.codes)
+    each_alone = (replace(rows, count=rows.count * (factor.codes == code)) for code in codes)
+    groups = list(filter(None, map(_likelihood, each_alone)))
     # With few failures to a scale, the common shape comes out too high.
-    if len(groups) < 2 or sum(group.failures for group in groups) < LEAST_FAILURES * len(groups):
+    if len(groups) < 2 or rows.failures < LEAST_FAILURES * len(groups):
         return None
     return _if_clear(factor, groups, len(codes) - 1, pooled_peak)
 
 
-def _at_equal_load(data: Lifetimes, usable: Flags, factor: Factor, pooled_peak: float) -> HiddenAgeing | None:
+def _at_equal_load(rows: Units, factor: Factor, pooled_peak: float) -> HiddenAgeing | None:
     """The times are brought to one load by a power law, fitted to the failures by least squares."""
-    loads, rows, failed = factor.codes, data.rows, usable & data.events
+    loads, failed = factor.codes, rows.failed
     if failed.sum() < 2 * LEAST_FAILURES or not np.all((loads > 0) & (loads < np.inf)):
         return None
-    log_loads = np.log(loads[failed] / loads.max())
-    covariance = np.cov(log_loads, np.log(data.times[failed]))[0, 1]
+    log_loads = np.log(loads / loads.max())
+    (variance, covariance), _ = np.cov(log_loads[failed], np.log(rows.exit[failed]))
     # What grows with the life, such as a cost or a number of visits, is more likely its effect.
-    if covariance >= 0 or np.ptp(log_loads) == 0:
+    if covariance >= 0 or np.ptp(loads[failed]) == 0:
         return None
-    stretch = np.maximum((loads / loads.max()) ** (-covariance / np.var(log_loads, ddof=1)), 1e-100)
-    entry, exit = (rows.entry * stretch)[usable], (rows.exit * stretch)[usable]
-    at_one_load = Units.merged(entry, exit, rows.failed[usable], rows.count[usable])
+    stretch = np.maximum(np.exp(-covariance / variance * log_loads), 1e-100)
+    at_one_load = Units.merged(rows.entry * stretch, rows.exit * stretch, failed, rows.count)
     return _if_clear(factor, [Likelihood(at_one_load)], 1, pooled_peak)
 
 
@@ -109,9 +109,9 @@ def _if_clear(
     )
 
 
-def _in_one_mode(data: Lifetimes, usable: Flags, factor: Factor, mode: int) -> HiddenAgeing | None:
+def _in_one_mode(rows: Units, factor: Factor, mode: int) -> HiddenAgeing | None:
     """Failures of the other modes count as censored."""
-    own = _likelihood(data.rows, usable, data.events & (factor.codes == mode))
+    own = _likelihood(replace(rows, failed=rows.failed & (factor.codes == mode)))
     if own is None or own.failures < LEAST_FAILURES or (log_shape := best_log_shape([own])) is None:
         return None
     evidence = _above_one([own], log_shape)
