@@ -131,29 +131,27 @@ class Lifetimes:
         times, events = np.asarray(self.times), np.asarray(self.events)
         if times.ndim != 1 or times.dtype.kind not in "iuf" or not np.isin(events, (0, 1)).all():
             raise GpustatError("Lifetimes takes a flat list of numbers, and events that are 0 or 1.")
-        object.__setattr__(self, "times", times.astype(float, copy=False))
-        object.__setattr__(self, "events", events.astype(bool, copy=False))
-        if self.times.size == 0:
+        checked = vars(self)  # which a frozen class lets us write
+        checked.update(times=times.astype(float, copy=False), events=events.astype(bool, copy=False))
+        if times.size == 0:
             raise GpustatError("there are no times.")
         for name in ("events", "groups", "entry", "counts"):
-            if (values := getattr(self, name)) is None:
+            if checked[name] is None:
                 continue
-            object.__setattr__(self, name, values := np.asarray(values))
-            if values.shape != self.times.shape:
+            values = checked[name] = np.asarray(checked[name])
+            if values.shape != times.shape:
                 shown = "by" if name == "groups" else name
-                raise GpustatError(
-                    f"there are {self.times.size} times, but {shown} has {values.size} values."
-                )
+                raise GpustatError(f"there are {times.size} times, but {shown} has {values.size} values.")
             if name in ("entry", "counts") and values.dtype.kind not in "iuf":
                 raise GpustatError(f"{name} must be numbers, not {values.dtype}.")
-        check_size(self.times.size)
+        check_size(times.size)
         check_times(self.times, self.where)
         if self.counts is not None:
-            object.__setattr__(self, "counts", check_counts(self.counts.astype(float), self.where))
-            if self.events_count > MAX_N:
+            counts = checked["counts"] = check_counts(self.counts.astype(float), self.where)
+            if counts[self.events].sum() > MAX_N:
                 raise GpustatError(f"the data has more than {MAX_N:,} failures, which is the limit.")
         if self.entry is not None:
-            object.__setattr__(self, "entry", entry := self.entry.astype(float))
+            entry = checked["entry"] = self.entry.astype(float)
             check_times(entry, self.where, "entry")
             refuse_first(
                 entry > self.times * (1 + 1e-12),
@@ -177,12 +175,12 @@ class Lifetimes:
     @property
     def n(self) -> int:
         """The number of units."""
-        return self.times.size if self.counts is None else int(self.counts.sum())
+        return int(self.rows.count.sum())
 
     @property
     def events_count(self) -> int:
         """The number of failures."""
-        return int(np.count_nonzero(self.events) if self.counts is None else self.counts[self.events].sum())
+        return int(self.rows.count[self.events].sum())
 
     @property
     def description(self) -> list[str]:
@@ -220,15 +218,9 @@ class Lifetimes:
         return {name: self.subset(self.groups == name) for name in names}
 
     def subset(self, kept: Flags) -> Lifetimes:
-        entry = None if self.entry is None else self.entry[kept]
-        counts, rows = (None if x is None else x[kept] for x in (self.counts, self.row_numbers))
-        return replace(
-            self,
-            times=self.times[kept],
-            events=self.events[kept],
-            groups=None,
-            entry=entry,
-            counts=counts,
-            row_numbers=rows,
-            factors=[factor.of_rows(kept) for factor in self.factors],
-        )
+        by_row = {
+            name: values[kept]
+            for name in ("times", "events", "entry", "counts", "row_numbers")
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(self, groups=None, factors=[factor.of_rows(kept) for factor in self.factors], **by_row)
