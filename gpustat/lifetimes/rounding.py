@@ -118,16 +118,11 @@ class Rounding:
         return typical_step * math.sqrt(units.failures) / time_observed if time_observed else math.inf
 
     def _spread(self, recording: Recording, scattered: bool = False) -> Units:
-        assert self.lattice is not None
-        return spread_times(self.units, self.lattice, recording, scattered)
-
-    def _present(self) -> Flags:
-        """The rows that stand for at least one unit."""
-        return np.full(len(self.data.times), True) if self.data.counts is None else self.data.counts > 0
+        return spread_times(self.cells(recording), scattered)
 
     def _declared_lattice(self, step: float) -> Lattice:
         data = self.data
-        failed = data.events & self._present()
+        failed = data.events & (data.rows.count > 0)
         lattice = declared_lattice(step, data.times[failed])
         found = common_step(np.unique(data.times[failed]))
         fix = f"the failure times fit step={found:g}" if found else "the failure times fit no step"
@@ -167,7 +162,7 @@ class Rounding:
 
     def _impossible_zeros(self, convention: str) -> Flags:
         """Nothing is rounded up to 0. But a survivor may be inspected there, and a finer time may be 0."""
-        zero: Flags = self._present() & (self.data.times == 0)
+        zero: Flags = (self.data.rows.count > 0) & (self.data.times == 0)
         if convention in ("nearest", "down") or (self.lattice and self.lattice.is_mixed):
             return np.zeros_like(zero)
         return zero & self.data.events if convention == "inspection" else zero
@@ -182,9 +177,13 @@ class Rounding:
             self._check_entries_fit()
             return rounded
         # A unit that is followed by inspections enters at one.
-        if self.declared.entry == "exact" or convention == "inspection" or not self._entries_look_rounded():
+        if self.declared.entry == "exact" or convention == "inspection":
             return exact
-        return rounded if convention == "up" and self._fail_within_their_entry_step() else exact + rounded
+        if not (self.lattice and _entries_look_rounded(self.units, self.lattice)):
+            return exact
+        if convention == "up" and _fail_within_their_entry_step(self.units, self.lattice):
+            return rounded
+        return exact + rounded
 
     def _check_entries_fit(self) -> None:
         entry, lattice = self.data.entry, self.lattice
@@ -200,27 +199,23 @@ class Rounding:
                 ),
             )
 
-    def _entries_look_rounded(self) -> bool:
-        """Not if they are off the steps, or are a few chosen ages such as 12 and 24."""
-        late = self.units.entry[self.units.entry > 0]
-        if self.lattice is None or len(late) == 0:
-            return False
-        fit = self.lattice.fits(late)
-        if self.lattice.is_mixed:
-            return bool(fit.any())
-        steps = np.round(late / self.lattice.step + 0.5 * self.lattice.centred).astype(np.int64)
-        return bool(fit.all() and np.gcd.reduce(steps) == 1)
 
-    def _fail_within_their_entry_step(self) -> bool:
-        """A time that is rounded up lies past an exact entry. So such failures show that entries are rounded.
+def _entries_look_rounded(units: Units, lattice: Lattice) -> bool:
+    """Not if they are off the steps, or are a few chosen ages such as 12 and 24."""
+    late = units.entry[units.entry > 0]
+    fit = lattice.fits(late)
+    if lattice.is_mixed:
+        return bool(fit.any())
+    steps = np.round(late / lattice.step + 0.5 * lattice.centred).astype(np.int64)
+    return bool(fit.all() and np.gcd.reduce(steps) == 1)
 
-        Rounded entries give about half as many of them as of failures one step later. Far fewer may be slips.
-        """
-        assert self.lattice is not None
-        units = self.units
-        if self.lattice.is_mixed:
-            return False
-        steps_lasted = np.round((units.exit - units.entry) / self.lattice.step)
-        late_failures = units.count * (units.failed & (units.entry > 0))
-        at_once, one_step_later = (late_failures[steps_lasted == steps].sum() for steps in (0, 1))
-        return bool(at_once >= max(2, one_step_later / 5))
+
+def _fail_within_their_entry_step(units: Units, lattice: Lattice) -> bool:
+    """A time that is rounded up lies past an exact entry. So such failures show that entries are rounded.
+
+    Rounded entries give about half as many of them as of failures one step later. Far fewer may be slips.
+    """
+    steps_lasted = np.round((units.exit - units.entry) / lattice.step)
+    late_failures = units.count * (units.failed & (units.entry > 0))
+    at_once, one_step_later = (late_failures[steps_lasted == steps].sum() for steps in (0, 1))
+    return bool(not lattice.is_mixed and at_once >= max(2, one_step_later / 5))

@@ -36,9 +36,9 @@ class Recording(NamedTuple):
     entries: Literal["exact", "rounded", "rounded but 0"] = "exact"
 
 
-def spread_times(units: Units, lattice: Lattice, recording: Recording, scattered: bool = False) -> Units:
+def spread_times(cells: Cells, scattered: bool = False) -> Units:
     """Evenly; or with the failures `scattered` by chance, for a test that would notice even spacings."""
-    cells = cells_of(units, lattice, recording)
+    units = cells.units
     rate = _fit_rate(cells)
     row, count = _places(cells)
     failed = units.failed[row]
