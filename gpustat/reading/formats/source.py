@@ -59,10 +59,12 @@ def _open_file(source: Any, options: ReadOptions) -> Page | Table:
     _, path = describe_source(source)
     if path:
         note_input(path)
-    if path and options.sheet is None and _is_parquet_on_disk(source, path):
+    if hasattr(source, "read") or str(source) == "-":
+        path = None  # it is open already
+    if path and options.sheet is None and _is_parquet_on_disk(path):
         return foreign.read_parquet(path)  # only some of its columns will be read, so it may be of any size
 
-    data, encoding = _read_all(source), options.encoding
+    data, encoding = _read_all(source, path), options.encoding
     if isinstance(data, str):
         data, encoding = data.encode(errors="replace"), "utf-8"
     if data.startswith(b"PK\x03\x04"):
@@ -82,27 +84,23 @@ def _open_file(source: Any, options: ReadOptions) -> Page | Table:
     return page if used == "utf-8" else page._replace(format=f"{page.format}, {used}")
 
 
-def _is_parquet_on_disk(source: Any, path: Path) -> bool:
-    if hasattr(source, "read") or str(source) == "-":
-        return False
+def _is_parquet_on_disk(path: Path) -> bool:
     try:
-        if not path.is_file():  # a pipe can be read only once
-            return False
-        with path.open("rb") as file:
-            return foreign.is_parquet(file.read(4096))
+        # A pipe is no file, and can be read only once.
+        return path.is_file() and foreign.is_parquet(_read_start(path, 4096))
     except (OSError, ValueError):  # reading it in earnest will say why
         return False
 
 
-def _read_all(source: Any) -> bytes | str:
-    _, path = describe_source(source)
+def _read_all(source: Any, path: Path | None) -> bytes | str:
+    data: bytes | str = b""
     try:
-        if hasattr(source, "read"):
-            data: bytes | str = source.read(MAX_BYTES + 1)
-        elif str(source) == "-":
-            data = sys.stdin.buffer.read(MAX_BYTES + 1) if sys.stdin else b""
-        else:
-            data = _read_file(path or Path())
+        if path:
+            data = _read_start(path, MAX_BYTES + 1)
+        elif hasattr(source, "read"):
+            data = source.read(MAX_BYTES + 1)
+        elif sys.stdin:
+            data = sys.stdin.buffer.read(MAX_BYTES + 1)
     except OSError as error:
         hint = " `gpustat list` names the shipped data sets." if isinstance(error, FileNotFoundError) else ""
         raise GpustatError(f"cannot read it: {error.strerror or error}.{hint}") from None
@@ -115,9 +113,9 @@ def _read_all(source: Any) -> bytes | str:
     return data
 
 
-def _read_file(path: Path) -> bytes:
+def _read_start(path: Path, size: int) -> bytes:
     with path.open("rb") as file:
-        return file.read(MAX_BYTES + 1)
+        return file.read(size)
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
