@@ -9,13 +9,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gpustat.errors import GpustatError, require
 from gpustat.lifetimes.sample import check_size
 from gpustat.parsing import MAX_N
 from gpustat.reading.cells import is_labelled_unknown
-from gpustat.reading.formats.frames import as_cell, column_cells, typed_table
+from gpustat.reading.formats.frames import as_cell, column_cells, float32_as_written, typed_table
 from gpustat.reading.table import PREVIEW_ROWS, Table
 
 # How each starts, and the function of pyreadstat that reads it.
@@ -38,14 +36,14 @@ _UNREADABLE = {
 
 
 @contextmanager
-def _reading(format: str) -> Iterator[None]:
+def damage_refused(format: str) -> Iterator[None]:
     try:
         yield
     except (GpustatError, MemoryError):
         raise
     except Exception as error:  # a damaged file fails in many ways
         raise GpustatError(
-            f"cannot read it as a {format} file ({str(error)[:120]}): save it again, or as CSV."
+            f"cannot read it as {format} ({str(error)[:120]}): save it again, or as CSV."
         ) from error
 
 
@@ -63,7 +61,7 @@ def is_parquet(start: bytes) -> bool:
 def read_parquet(source: Path | bytes) -> Table:
     """Its footer has the size and the names, and each column can be read alone."""
     parquet = require("pyarrow.parquet", "formats", "reading a Parquet file")
-    with _reading("Parquet"):
+    with damage_refused("Parquet"):
         file = parquet.ParquetFile(source if isinstance(source, Path) else io.BytesIO(source))
         header = file.schema_arrow.names
 
@@ -72,7 +70,7 @@ def read_parquet(source: Path | bytes) -> Table:
         return next(file.iter_batches(PREVIEW_ROWS, use_threads=False))
 
     def load(index: int, count: int) -> list[str]:
-        with _reading("Parquet"):
+        with damage_refused("Parquet"):
             if count <= PREVIEW_ROWS and len(first_rows()) >= count:
                 return column_cells(first_rows().column(index)[:count])
             # A name may occur twice, and a dot in one may also pick a part of another column.
@@ -90,7 +88,7 @@ def read_statistical(data: bytes, encoding: str | None) -> Table | None:
     if format is None:
         return None
     read = getattr(require("pyreadstat", "formats", f"reading a {format} file"), _STATISTICAL[format][1])
-    with _reading(format), tempfile.TemporaryDirectory() as folder:
+    with damage_refused(format), tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data")
         path.write_bytes(data)
         _, about = read(str(path), metadataonly=True, output_format="dict", encoding=encoding)
@@ -101,8 +99,8 @@ def read_statistical(data: bytes, encoding: str | None) -> Table | None:
     def load(index: int, count: int) -> list[str]:
         name = header[index]
         values = columns[name][:count]
-        if about.readstat_variable_types.get(name) == "float" and _all_numbers(values):
-            values = np.array(values, dtype=np.float32)
+        if about.readstat_variable_types.get(name) == "float":
+            values = list(map(float32_as_written, values))
         return _labelled(column_cells(values), about.variable_value_labels.get(name, {}))
 
     return typed_table(header, len(columns[header[0]]) if header else 0, load, format)
@@ -124,10 +122,6 @@ def _labelled(cells: list[str], value_labels: dict[object, str]) -> list[str]:
     return [shown.get(cell, cell) for cell in cells]
 
 
-def _all_numbers(values: list[object]) -> bool:
-    return all(value is None or isinstance(value, float | np.floating) for value in values)
-
-
 def is_arff(text: str) -> bool:
     """Comments, and then @relation."""
     return re.match(r"(?:\s*+%[^\n]*+)*+\s*@relation\b", text[:100_000], re.I) is not None
@@ -135,7 +129,7 @@ def is_arff(text: str) -> bool:
 
 def read_arff(text: str) -> Table:
     arff = require("arff", "formats", "reading an ARFF file")
-    with _reading("ARFF"):
+    with damage_refused("ARFF"):
         found = arff.loads(text)
     rows = found["data"]
 

@@ -66,11 +66,11 @@ def column_cells(column: Any) -> list[str]:
     else:
         values = list(column)
     if str(getattr(column, "dtype", getattr(column, "type", ""))).lower() in ("float32", "float"):
-        values = list(map(_as_written, values))
+        values = list(map(float32_as_written, values))
     return list(map(as_cell, values))
 
 
-def _as_written(value: Any) -> Any:
+def float32_as_written(value: Any) -> Any:
     """A float32's 0.1 must stay 0.1, and not become 0.100000001, so that its step can be found."""
     return float(str(np.float32(value))) if isinstance(value, float | np.floating) else value
 

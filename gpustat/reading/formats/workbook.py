@@ -12,6 +12,7 @@ from typing import Any
 from gpustat.errors import GpustatError, require, unknown
 from gpustat.lifetimes.sample import check_size
 from gpustat.reading.cells import is_number_like
+from gpustat.reading.formats.foreign import damage_refused
 from gpustat.reading.formats.frames import as_cell
 from gpustat.reading.formats.page import Line, Page
 
@@ -33,21 +34,14 @@ OTHER_ARCHIVES = {
 def read_workbook(data: bytes, sheet: str | None) -> Page:
     _refuse_other_archives(data)
     openpyxl = require("openpyxl", "excel", "reading .xlsx")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            titles = [page.title for page in book.worksheets]
-            title = _sheet_with_numbers(book, titles) if sheet is None else _named_sheet(sheet, titles)
-            hidden: set[int] = set()
-            lines = _sheet_lines(book[title], hidden)
-            return Page(lines, f"Excel sheet {title!r}", None, hidden_rows=frozenset(hidden))
-    except (GpustatError, MemoryError):
-        raise
-    except Exception as error:  # a damaged workbook fails in many ways
-        raise GpustatError(
-            f"cannot read it as .xlsx ({type(error).__name__}): save it again, or as CSV."
-        ) from error
+    with damage_refused(".xlsx"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        titles = [page.title for page in book.worksheets]
+        title = _sheet_with_numbers(book, titles) if sheet is None else _named_sheet(sheet, titles)
+        hidden: set[int] = set()
+        lines = _sheet_lines(book[title], hidden)
+    return Page(lines, f"Excel sheet {title!r}", None, hidden_rows=frozenset(hidden))
 
 
 def _refuse_other_archives(data: bytes) -> None:
