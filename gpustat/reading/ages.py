@@ -10,7 +10,7 @@ from gpustat.arrays import Flags, Floats
 from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import check_times, refuse_first
 from gpustat.reading import names
-from gpustat.reading.cells import read_times
+from gpustat.reading.cells import read_numbers, without_marks
 from gpustat.reading.column import Column
 from gpustat.reading.dates import (
     day_number,
@@ -28,9 +28,11 @@ SPREADSHEET_1970 = 25569  # the number of its first day
 
 
 class AgeReader:
-    def __init__(self, reading: Interpretation, decimal: str | None) -> None:
-        self.reading, self.roles, self.table, self.decimal = reading, reading.roles, reading.table, decimal
+    def __init__(self, reading: Interpretation) -> None:
+        self.reading, self.roles, self.table = reading, reading.roles, reading.table
+        self.options = reading.options
         self.main = self.roles.get("time") or self.roles["end"]
+        self.decimal = self.options.decimal or ("." if self.table.is_typed else None)
 
     def read(self, column: Column, rows: Rows, what: str) -> tuple[Floats, Flags]:
         """A column of times or entries, and which are marked as censored."""
@@ -52,7 +54,7 @@ class AgeReader:
             raise GpustatError(
                 f"of {start.title} and {column.title}, only one holds dates: name two that do."
             )
-        if self.reading.options.as_of is not None and column is self.main:
+        if self.options.as_of is not None and column is self.main:
             self._check_not_after_as_of(column, moments, rows)
         # A day's number leaves room for no finer digits than these.
         ages = np.round(moments - self._values(start, rows, "start")[0], 10)
@@ -77,23 +79,25 @@ class AgeReader:
         if self._is_dated(column):
             self.table.note("dates: the times are in days")
             return read_dates(cells, where, self._date_order()), np.full(len(rows), False)
+        bare, marked = without_marks(cells)
+        if marked.any():
+            self.table.note("status: + marks a censored time")
         if column.kind == "duration":
             per_unit = 24 if self._is_dated(self.main) else 1
             kind = "durations" if self.table.is_typed else "times written as h:mm:ss"
             self.table.note(f"{kind} are in {self._read_in(column)}")
-            marked = np.array([cell.endswith("+") for cell in cells], dtype=bool)
-            return read_durations([cell.removesuffix("+") for cell in cells], where) / per_unit, marked
-        values, marked, decimal = read_times(cells, where, self.decimal, self.table.delimiter, what)
+            return read_durations(bare, where) / per_unit, marked
+        values, decimal = read_numbers(bare, where, what, self.decimal, self.table.delimiter)
         if decimal == ",":
             self.table.note("numbers have a decimal comma")
         return values, marked
 
     def _date_order(self) -> str:
-        if self.reading.options.dates:
-            return self.reading.options.dates
+        if self.options.dates:
+            return self.options.dates
         cells = [cell for column in self.roles.values() if self._is_dated(column) for cell in column.distinct]
-        if self.reading.options.as_of is not None:
-            cells.append(self.reading.options.as_of)
+        if self.options.as_of is not None:
+            cells.append(self.options.as_of)
         if len(orders := possible_orders(cells)) > 1:
             raise GpustatError(
                 f"dates such as {cells[0]} may have the day or the month first: add --dates dmy or --dates "
@@ -103,7 +107,7 @@ class AgeReader:
 
     @cached_property
     def _as_of(self) -> float:
-        text = str(self.reading.options.as_of)
+        text = str(self.options.as_of)
         if not self._is_dated(self.roles["start"]):
             if day := day_number(text, "dmy"):
                 raise GpustatError(
@@ -122,7 +126,7 @@ class AgeReader:
             moments > self._as_of + slack,
             self.table.namer(rows),
             lambda _: (
-                f"{column.title} is after --as-of {self.reading.options.as_of}. Give the day on which the "
+                f"{column.title} is after --as-of {self.options.as_of}. Give the day on which the "
                 "table was drawn up."
             ),
         )
@@ -132,7 +136,7 @@ class AgeReader:
         began = self._values(start, rows, "start")[0]
         self._check_not_after_as_of(start, began, rows)
         self.table.note(
-            f"still running on {self.reading.options.as_of}: {len(rows):,} with no end in {self.main.title}"
+            f"still running on {self.options.as_of}: {len(rows):,} with no end in {self.main.title}"
         )
         return np.maximum(np.round(self._as_of - began, 10), 0)
 

@@ -15,7 +15,7 @@ from gpustat.lifetimes.sample import Lifetimes, check_size
 from gpustat.notices import warn
 from gpustat.parsing import MAX_N
 from gpustat.reading import from_r
-from gpustat.reading.cells import is_missing, read_times
+from gpustat.reading.cells import is_missing, read_numbers, without_marks
 from gpustat.reading.datasets import is_dataset, load_dataset
 from gpustat.reading.formats.frames import is_frame
 from gpustat.reading.names import Named
@@ -205,7 +205,8 @@ def _numbers(values: Any, name: str) -> _Numbers:
         if not all(spans):
             raise GpustatError(f"{name}[{spans.index(False)}] is not a duration, like the others.")
         return _Numbers(np.array([value / ONE_DAY for value in array]), unmarked, "days")
-    return _Numbers(*read_times(texts, lambda index: f"{name}[{index}]", decimal=".")[:2])
+    bare, marked = without_marks(texts)
+    return _Numbers(read_numbers(bare, lambda index: f"{name}[{index}]", "time", decimal=".")[0], marked)
 
 
 def _from_arrays(times: Any, events: Any) -> Lifetimes:

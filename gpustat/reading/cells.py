@@ -96,17 +96,10 @@ def read_numbers(
     return np.array(values, dtype=float), decimal
 
 
-def read_times(
-    cells: Sequence[str],
-    where: Where,
-    decimal: str | None,
-    delimiter: str | None = None,
-    what: str = "time",
-) -> tuple[Floats, Flags, str]:
-    """Also which times are marked as censored, as in 12+ or >12."""
+def without_marks(cells: Sequence[str]) -> tuple[list[str], Flags]:
+    """Also which were marked as censored, as in 12+ or >12."""
     bare = [cell.removesuffix("+").removeprefix(">").strip() or cell for cell in cells]
-    values, decimal = read_numbers(bare, where, what, decimal, delimiter)
-    return values, np.array([a != b for a, b in zip(bare, cells, strict=True)], dtype=bool), decimal
+    return bare, np.array([a != b for a, b in zip(bare, cells, strict=True)], dtype=bool)
 
 
 def is_text(cell: str) -> bool:

@@ -196,7 +196,7 @@ def named_column(columns: Sequence[Column], asked: object, option: str) -> Colum
         )
     text = str(asked).strip()
     # The name as it is written; then in any letter case; then with any punctuation.
-    for spelling in (str, _in_any_case, names.words):
+    for spelling in (str, in_any_case, names.words):
         found = [column for column in columns if column.name and spelling(column.name) == spelling(text)]
         if len(found) > 1:
             raise GpustatError(f"several columns are called {text!r}: give {option} a position, from 1.")
@@ -208,5 +208,5 @@ def named_column(columns: Sequence[Column], asked: object, option: str) -> Colum
     raise unknown(f"column for {option}:", text, [*known, f"a position from 1 to {len(columns)}"])
 
 
-def _in_any_case(name: str) -> str:
+def in_any_case(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()

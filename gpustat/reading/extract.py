@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpustat.arrays import Counts, Flags, Floats
 from gpustat.errors import GpustatError
@@ -16,68 +16,76 @@ from gpustat.parsing import MAX_N
 from gpustat.reading import names
 from gpustat.reading.ages import AgeReader
 from gpustat.reading.cells import read_numbers
-from gpustat.reading.column import Column
+from gpustat.reading.column import Column, in_any_case
 from gpustat.reading.factors import find_factors
 from gpustat.reading.roles.interpretation import Interpretation
 from gpustat.reading.status import failure_values, parts_of, speaks_of_outcome
 from gpustat.reading.table import Rows
 
-
-def extract_lifetimes(reading: Interpretation, source: Path | None) -> Lifetimes:
-    return _Extraction(reading).lifetimes(source)
+# How the notes introduce a column. The status and the groups have notes of their own.
+_ROLE_TITLES = {
+    "time": "times",
+    "censored_times": "survivors' times",
+    "entry": "entry",
+    "count": "counts",
+    "censored_counts": "survivors' counts",
+}
 
 
 class _Part(NamedTuple):
     """Some rows, and the column that has their times."""
 
-    column: Column
+    column: Column | None  # None if --as-of ends them
     rows: Rows
     are_survivors: bool = False
-    ends_as_of: bool = False  # --as-of takes the place of its cells
 
 
-class _Extraction:
+class Extraction:
     def __init__(self, reading: Interpretation) -> None:
         self.reading, self.roles, self.table = reading, reading.roles, reading.table
-        self.main = self.roles.get("time") or self.roles["end"]
+        self.ages = AgeReader(reading)
+        self.main = self.ages.main
         self.second = self.roles.get("censored_times")
-        self.decimal = reading.options.decimal or ("." if self.table.is_typed else None)
-        self.notes = self.table.notes
-        self.ages = AgeReader(reading, self.decimal)
 
     def lifetimes(self, source: Path | None) -> Lifetimes:
-        before_status = len(self.notes)
+        span = None
+        if "start" in self.roles:
+            span = f"from {self.roles['start'].title} to {self.main.title}"
+            self.table.note(f"times: {span}")
+        for role, title in _ROLE_TITLES.items():
+            if role in self.roles and not self.table.is_block:
+                self.table.note(f"{title}: {self.roles[role].title}")
+
         failed = self._status()
         parts = [part for part in self._parts(self._complete_rows(failed), failed) if len(part.rows)]
         rows = np.concatenate([part.rows for part in parts])
         times, events, counts = map(
             np.concatenate, zip(*(self._read(part, failed) for part in parts), strict=True)
         )
-        roles = self._describe(has_marked_times=failed is None and not events.all())
-        self.notes[before_status:before_status] = roles
+        if failed is None and events.all():
+            self.table.note("status: none; all are failures")
         entry = self.ages.read(self.roles["entry"], rows, "entry")[0] if "entry" in self.roles else None
-        groups = np.array(self._groups(self.roles["by"]))[rows] if "by" in self.roles else None
-        unused = self._note_unused()
 
         # Released code expects a time for each unit, so the rows are repeated unless there are too many.
         in_bulk = counts.sum() > MAX_N
         kept = np.flatnonzero(counts) if in_bulk else np.repeat(np.arange(len(rows)), counts)
+        rows = rows[kept]
         return Lifetimes(
             times[kept],
             events[kept],
-            groups=None if groups is None else groups[kept],
-            notes=self.notes,
+            groups=self._groups(self.roles["by"])[rows] if "by" in self.roles else None,
+            notes=self.table.notes,
             entry=None if entry is None else entry[kept],
             counts=counts[kept] if in_bulk else None,
-            unused_columns=unused,
-            row_numbers=self.table.row_numbers[rows[kept]],
+            unused_columns=self._note_unused(),
+            row_numbers=self.table.row_numbers[rows],
             source=source,
             name=source.name if source and source.name != "stdin" else None,
-            time_name=None if "end" in self.roles else self._name_of("time"),
+            time_name=self._name_of("time"),
             group_name=self._name_of("by"),
             time_unit=self.ages.unit(),
-            span=f"from {self.roles['start'].title} to {self.main.title}" if "end" in self.roles else None,
-            factors=[factor.of_rows(rows[kept]) for factor in find_factors(self.reading)],
+            span=span,
+            factors=[factor.of_rows(rows) for factor in find_factors(self.reading)],
         )
 
     def _name_of(self, role: str) -> str | None:
@@ -93,12 +101,11 @@ class _Extraction:
 
     def _parts(self, rows: Rows, failed: Flags | None) -> list[_Part]:
         main, second = self.main, self.second
-        if (running := self.reading.still_running[rows]).any():
-            if second:  # a unit's own last sighting comes first
-                running &= second.blank[rows]
-            if running.any():
-                at_as_of = _Part(main, rows[running], are_survivors=True, ends_as_of=True)
-                return [*self._parts(rows[~running], failed), at_as_of]
+        running = self.reading.still_running[rows]
+        if second:  # a unit's own last sighting comes first
+            running &= second.blank[rows]
+        if running.any():
+            return [*self._parts(rows[~running], failed), _Part(None, rows[running], True)]
         if second and failed is None and "end" not in self.roles:  # two lists, side by side
             return [_Part(main, rows[~main.blank[rows]]), _Part(second, rows[~second.blank[rows]], True)]
         if second:
@@ -111,45 +118,23 @@ class _Extraction:
 
     def _read(self, part: _Part, failed: Flags | None) -> tuple[Floats, Flags, Counts]:
         """Its times, events and counts."""
-        if part.ends_as_of:
-            return (
-                self.ages.until_as_of(part.rows),
-                np.full(len(part.rows), False),
-                self._counts(part.rows, False),
-            )
-        times, marked = self.ages.read(part.column, part.rows, "time")
-        events = ~marked if failed is None else failed[part.rows]
-        refuse_first(marked & events, self.table.namer(part.rows), lambda _: "it is marked + but has failed.")
-        if part.are_survivors:
-            events = np.full(len(times), False)
-        return times, events, self._counts(part.rows, part.are_survivors)
-
-    def _describe(self, has_marked_times: bool) -> list[str]:
-        """Which column is which."""
-        roles, lines = self.roles, []
-        if "start" in roles:
-            lines.append(f"times: from {roles['start'].title} to {self.main.title}")
-        elif not self.table.is_block:
-            lines.append(f"times: {self.main.title}")
-        if self.second:
-            lines.append(f"survivors' times: {self.second.title}")
-        elif "event" not in roles and self.reading.still_running.any():
-            lines.append("status: none; each unit with an end has failed")
-        elif "event" not in roles and "censored_counts" not in roles:
-            lines.append(
-                "status: + marks a censored time" if has_marked_times else "status: none; all are failures"
-            )
-        titles = {"entry": "entry", "count": "counts", "censored_counts": "survivors' counts"}
-        lines += [f"{title}: {roles[role].title}" for role, title in titles.items() if role in roles]
-        return lines
+        column, rows, are_survivors = part
+        events = np.full(len(rows), False)
+        if column is None:
+            times = self.ages.until_as_of(rows)
+        else:
+            times, marked = self.ages.read(column, rows, "time")
+            if not are_survivors:
+                events = ~marked if failed is None else failed[rows]
+            refuse_first(marked & events, self.table.namer(rows), lambda _: "it is marked + but has failed.")
+        return times, events, self._counts(rows, are_survivors)
 
     def _status(self) -> Flags | None:
         """Which rows failed, or None if there is no status column."""
         reading, column, options = self.reading, self.reading.status, self.reading.options
         if column is None:
-            for option, value in (("--event-value", options.event_value), ("--blank", options.blank)):
-                if value is not None:
-                    raise GpustatError(f"{option} needs a status column: name it with --event.")
+            if options.event_value is not None or options.blank:
+                raise GpustatError("--event-value or --blank needs a status column: name it with --event.")
             if reading.lacks_status:
                 warn(*self._possible_statuses())
             return None
@@ -160,10 +145,8 @@ class _Extraction:
                 f"conventions differ. Add {option} --event-value V, where V marks a failure; "
                 "or --event none if every time is one."
             )
-        failing = self._listed(column, [level for level in column.levels if level in failures], "failure")
-        censored = self._listed(
-            column, [level for level in column.levels if level not in failures], "censored"
-        )
+        failing = self._listed(column, failures.intersection(column.levels), "failure")
+        censored = self._listed(column, set(column.levels) - failures, "censored")
         self.table.note(f"status: {column.title}; failure = {failing}; censored = {censored}")
         if options.event_value is None and column.levels == ["0", "1"] and failures == {"1"}:
             self.table.note(f"1 = failure is assumed; if 0 marks a failure, add {option} --event-value 0")
@@ -176,10 +159,11 @@ class _Extraction:
             )
         return reading.failed
 
-    def _listed(self, column: Column, levels: list[str], meaning: str) -> str:
+    def _listed(self, column: Column, chosen: set[str], meaning: str) -> str:
         """The levels of the status that have one meaning, for a note."""
+        levels = sorted(chosen)
         if self.reading.blank_means == meaning and column.blank.any():
-            levels = ["blank", *levels]
+            levels.insert(0, "blank")
         return ", ".join([*levels[:10], "..."] if len(levels) > 10 else levels) or "none"
 
     def _possible_statuses(self) -> list[str]:
@@ -212,12 +196,8 @@ class _Extraction:
 
     def _complete_rows(self, failed: Flags | None) -> Rows:
         gaps = self._gaps(failed)
-        missing = np.logical_or.reduce(list(gaps.values()))
-        # Samples that lie side by side may differ in length.
-        is_empty = np.logical_and.reduce([column.blank for column in self.roles.values()])
-        past_the_end = np.logical_and.accumulate(is_empty[::-1])[::-1]
-        if len(self.roles) > 1 and not any(column.is_label for column in self.reading.unused):
-            missing &= ~past_the_end | past_the_end.all()
+        beyond_the_sample = self._beyond_the_sample()
+        missing = np.logical_or.reduce(list(gaps.values())) & ~beyond_the_sample
         if missing.any():
             listed = self.table.name_rows(missing)
             if not self.reading.options.drop_missing:
@@ -230,27 +210,38 @@ class _Extraction:
             if missing.all():
                 raise GpustatError("every row has a missing value.")
             self.table.note(f"dropped {missing.sum():,} with a missing value: {listed}")
-        return np.flatnonzero(~missing & ~past_the_end)
+        return np.flatnonzero(~missing & ~beyond_the_sample)
+
+    def _beyond_the_sample(self) -> Flags:
+        """Samples that lie side by side may differ in length. These are the empty rows below a short one."""
+        is_empty = np.logical_and.reduce([column.blank for column in self.roles.values()])
+        # Under a lone column, or beside a unit's label, an empty row may be a missing time.
+        if len(self.roles) == 1 or is_empty.all() or any(column.is_label for column in self.reading.unused):
+            return np.zeros_like(is_empty)
+        return np.asarray(np.logical_and.accumulate(is_empty[::-1])[::-1])
 
     def _counts(self, rows: Rows, survivors: bool) -> Counts:
         column = (self.roles.get("censored_counts") if survivors else None) or self.roles.get("count")
         if column is None:
             return np.ones(len(rows), dtype=np.int64)
-        cells = [column.cells[row] for row in rows.tolist()]
-        return check_counts(
-            read_numbers(cells, self.table.namer(rows), "count", self.decimal, self.table.delimiter)[0],
-            self.table.namer(rows),
+        where = self.table.namer(rows)
+        counts, _ = read_numbers(
+            [column.cells[row] for row in rows.tolist()],
+            where,
+            "count",
+            self.ages.decimal,
+            self.table.delimiter,
         )
+        return check_counts(counts, where)
 
-    def _groups(self, column: Column) -> list[str]:
+    def _groups(self, column: Column) -> NDArray[np.str_]:
         """Labels that differ only in letter case or spacing are one group."""
         spelling: dict[str, str] = {}
         label = {
-            cell: spelling.setdefault(" ".join(unicodedata.normalize("NFKC", cell).casefold().split()), cell)
+            cell: spelling.setdefault(" ".join(in_any_case(cell).split()), cell)
             for cell in dict.fromkeys(column.cells)
         }
-        merged = (
-            "; labels that differ only in letter case are one group" if len(spelling) < len(label) else ""
-        )
-        self.table.note(f"groups: {column.title}{merged}")
-        return [label[cell] for cell in column.cells]
+        self.table.note(f"groups: {column.title}")
+        if len(spelling) < len(label):
+            self.table.note("labels that differ only in letter case are one group")
+        return np.array([label[cell] for cell in column.cells])

@@ -12,7 +12,7 @@ from gpustat.notices import Notices
 from gpustat.options import Blank, documented
 from gpustat.reading import names
 from gpustat.reading.checks.order import OF_UNUSED_COLUMNS, make_checks
-from gpustat.reading.extract import extract_lifetimes
+from gpustat.reading.extract import Extraction
 from gpustat.reading.formats.source import describe_source, open_table
 from gpustat.reading.kinds import TableSource
 from gpustat.reading.options import ReadOptions
@@ -109,7 +109,7 @@ def read_lifetimes(
                 make_checks(reading)
             except GpustatError as error:
                 raise RefusedTable(f"{title}: {error}", overview(reading.table)) from None
-            data = extract_lifetimes(reading, file.absolute() if file else None)
+            data = Extraction(reading).lifetimes(file.absolute() if file else None)
     except RefusedTable:
         raise
     except GpustatError as error:

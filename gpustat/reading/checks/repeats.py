@@ -87,7 +87,7 @@ def cumulative_times(reading: Interpretation) -> Finding | None:
     return Finding(
         f"{time.title} looks like the cumulative times of one system's failures, and repairs of one system "
         "are not covered. Test the gaps between "
-        f"them, with --time {option_for(holders)}. If every row is a different unit, "
+        f"them, from a column of their own: --time {option_for(holders)}. If every row is a different unit, "
         "--unit none says so."
     )
 
