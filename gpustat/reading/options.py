@@ -1,6 +1,6 @@
 """What the user has said about a table."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from gpustat.errors import GpustatError
@@ -15,17 +15,17 @@ class ReadOptions:
     """The arguments of `read_lifetimes`, checked. None is for what was left unsaid."""
 
     # For each role that the user has spoken of, such as "time" or "event": a column, or "none".
-    columns: dict[str, Any] = field(default_factory=dict)
-    event_value: Any = None
-    blank: str | None = None
-    dates: str | None = None
-    as_of: str | None = None
-    where: Any = None
-    block: bool = False
-    drop_missing: bool = False
-    decimal: str | None = None
-    sheet: str | None = None
-    encoding: str | None = None
+    columns: dict[str, Any]
+    event_value: Any
+    blank: str | None
+    dates: str | None
+    as_of: str | None
+    where: Any
+    block: bool
+    drop_missing: bool
+    decimal: str | None
+    sheet: str | None
+    encoding: str | None
 
     def __post_init__(self) -> None:
         named = set(self.named_columns)
@@ -48,13 +48,13 @@ class ReadOptions:
                 "--censored-counts goes with --count, for the failures, and with no other status."
             )
 
-    def settles(self, role: str) -> bool:
-        """Whether the user has named this role's column, or said that there is none."""
-        return role in self.columns
+    def settles(self, *roles: str) -> bool:
+        """Whether the user has named the column of any of these roles, or said that there is none."""
+        return not self.columns.keys().isdisjoint(roles)
 
     @property
     def names_time_and_status(self) -> bool:
-        return self.settles("event") and (self.settles("time") or self.settles("start"))
+        return self.settles("event") and self.settles("time", "start")
 
     @property
     def named_columns(self) -> dict[str, Any]:

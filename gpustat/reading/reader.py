@@ -151,12 +151,10 @@ def _columns_to_pass_over(table: Table, options: ReadOptions, filtering: set[int
     )
     make_checks(preview, OF_UNUSED_COLUMNS)
     # A unit's rows may lie far apart, so labels are checked in full; and so are the classes that they lie in.
-    labels = [column for column in preview.unused if column.names_units]
-    if labels and not options.settles("unit"):
-        labels += [column for column in preview.unused if column.is_named(names.CLASSES)]
-    passed_over = {
-        column.index for column in preview.unused if options.settles("unit") or column not in labels
-    }
+    in_full = [column for column in preview.unused if column.names_units and not options.settles("unit")]
+    if in_full:
+        in_full += [column for column in preview.unused if column.is_named(names.CLASSES)]
+    passed_over = {column.index for column in preview.unused if column not in in_full}
     if passed_over:
         table.notes.append(f"only the first {PREVIEW_ROWS:,} rows of the unused columns were checked")
     return passed_over

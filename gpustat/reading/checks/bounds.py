@@ -59,7 +59,7 @@ def time_since_entry(reading: Interpretation) -> Finding | None:
         if named_entry:
             return Finding(finding, "sure")
         finding += f" To test the time since entry, add --time {time.option} --entry none."
-        return Finding(finding, "slight" if reading.options.settles("time") else "suspect")
+        return Finding(finding, "slight" if reading.settles("time") else "suspect")
     return None
 
 
@@ -68,7 +68,7 @@ def named_entry_or_interval(reading: Interpretation) -> Finding | None:
     for pair in _ordered_pairs(reading):
         if pair.is_related_by_name and (refusal := pair.refusal()):
             return refusal
-    if reading.options.settles("time") or reading.options.settles("start"):
+    if reading.settles("time", "start"):
         return None
     for column in _possible_bounds(reading):
         if column.is_named(names.ENTRY, names.TIME) and not _is_flag(column):
@@ -94,7 +94,7 @@ def _is_flag(column: Column) -> bool:
 
 
 def _possible_bounds(reading: Interpretation) -> list[Column]:
-    if reading.options.settles("entry"):
+    if reading.settles("entry"):
         return []
     numeric = [column for column in reading.unused if column.is_numeric]
     return [c for c in numeric if not (c.is_label or c.is_calendar or c.is_named(names.CLASSES))]

@@ -16,7 +16,7 @@ _NAMES_OF_COUNTS = names.OF_COUNTS - names.WEIGHTS - {"size", "state", "total", 
 
 def counts_or_weights(reading: Interpretation) -> Finding | None:
     """An unused column may count the units in each row, or weigh them."""
-    if reading.options.settles("count") or not reading.time_or_end:
+    if reading.settles("count") or not reading.time_or_end:
         return None
     labels = [c for c in reading.unused if c.names_units and evidence.tell_rows_apart(c)]
     if guessed := reading.roles.get("count"):

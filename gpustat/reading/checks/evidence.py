@@ -94,7 +94,7 @@ def tell_rows_apart(first: Column, *others: Column) -> bool:
 
 def unclaimed(reading: Interpretation) -> list[Column]:
     """The unused columns, and a status that was only inferred."""
-    if reading.status and not reading.options.settles("event"):
+    if reading.status and not reading.settles("event"):
         return [*reading.unused, reading.status]
     return reading.unused
 

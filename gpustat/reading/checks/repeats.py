@@ -74,7 +74,7 @@ def _is_one_systems_history(label: Column, time: Column, failed: Flags | None) -
 def cumulative_times(reading: Interpretation) -> Finding | None:
     """The times rise, and are called cumulative or repairs, or another column has their gaps."""
     time = reading.time
-    if not time or reading.options.settles("unit") or not _rises(time.values):
+    if not time or reading.settles("unit") or not _rises(time.values):
         return None
     if any(len(column.distinct) > 1 for column in _named_labels(reading)) or reading.shows_survivors:
         return None
@@ -107,7 +107,7 @@ def _named_labels(reading: Interpretation) -> list[Column]:
 
 def _possible_labels(reading: Interpretation, time: Column) -> list[Column]:
     """The columns that may name the units."""
-    if reading.options.settles("unit"):
+    if reading.settles("unit"):
         return [reading.roles["unit"]] if "unit" in reading.roles else []
     if "count" in reading.roles:  # then a row is no one unit
         return []
@@ -127,7 +127,7 @@ def _is_unique_within_something(label: Column, reading: Interpretation) -> bool:
     groups = [reading.roles["by"]] if "by" in reading.roles else []
     if tell_rows_apart(label, *groups):
         return True
-    if reading.options.settles("unit"):
+    if reading.settles("unit"):
         return False
     others = [
         column for column in _named_labels(reading) if column is not label and not tell_rows_apart(column)

@@ -22,7 +22,7 @@ def left_or_interval_status(reading: Interpretation) -> Finding | None:
     """A status says "left" or "interval"."""
     if reading.status:
         suspects = [reading.status]
-    elif reading.options.settles("event"):
+    elif reading.settles("event"):
         suspects = []
     else:
         suspects = [column for column in reading.unused if _speaks_of_censoring(column)]
@@ -50,15 +50,14 @@ def _speaks_of_censoring(column: Column) -> bool:
 def status_of_another_time(reading: Interpretation) -> Finding | None:
     """There are several endpoints, such as relapse and death, and the status may be that of the wrong one."""
     time, status = reading.time, reading.status
-    time_named, status_named = reading.options.settles("time"), reading.options.settles("event")
-    if not (time and status) or (time_named and status_named):
+    if not (time and status) or reading.options.names_time_and_status:
         return None
     times, statuses = [time, *_other_endpoints(reading, time)], evidence.possible_statuses(reading)
     own_status = {column: evidence.partner(column, times, statuses) for column in times}
     if len(times) == 1 or own_status[time] is status:
         return None
     # A lone status is in doubt only if the user chose a time, and it belongs to another.
-    if len(statuses) == 1 and not (time_named and status in own_status.values()):
+    if len(statuses) == 1 and not (reading.settles("time") and status in own_status.values()):
         return None
     return Finding(
         f"there are several times and statuses, and {status.title} may not be that of "

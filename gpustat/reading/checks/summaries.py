@@ -16,7 +16,7 @@ from gpustat.reading.roles.interpretation import Interpretation
 def row_numbers(reading: Interpretation) -> Finding | None:
     """The column that would be taken for the times counts the rows. Beside counts, it may number periods."""
     time = reading.time
-    if not time or reading.options.settles("time") or reading.options.block or "count" in reading.roles:
+    if not time or reading.settles("time") or reading.options.block or "count" in reading.roles:
         return None
     if not numbers_the_rows(time.values):
         return None
@@ -37,7 +37,7 @@ def survival_curve(reading: Interpretation) -> Finding | None:
                 f"{curve.title} looks like a survival curve, whose rows are not units. A test needs the time "
                 "and status of each unit. If every row is one failure, --event none says so."
             )
-            return Finding(finding, "slight" if reading.options.settles("event") else "suspect")
+            return Finding(finding, "slight" if reading.settles("event") else "suspect")
     return None
 
 
@@ -62,7 +62,7 @@ def _is_curve(column: Column) -> bool:
 
 def at_risk_table(reading: Interpretation) -> Finding | None:
     """One column counts down the units at risk, by at least the failures that another counts."""
-    if not (reading.time and _rises_strictly(reading.time)) or reading.options.settles("censored_counts"):
+    if not (reading.time and _rises_strictly(reading.time)) or reading.settles("censored_counts"):
         return None
     tallies = [c for c in reading.columns if c is not reading.time and c.is_whole and not c.blank.any()]
     falling = [column for column in tallies if np.all(np.diff(column.values) < 0)]
@@ -96,8 +96,8 @@ def _survivors(at_risk: Column, failures: Column) -> Floats | None:
 
 def life_table(reading: Interpretation) -> Finding | None:
     """Each row counts the failures, and perhaps the survivors, of one period."""
-    time, options = reading.time, reading.options
-    if not time or options.settles("event") or options.settles("censored_counts"):
+    time = reading.time
+    if not time or reading.settles("event", "censored_counts"):
         return None
     if len(time.distinct) < len(time.cells):  # each period would have one row
         return None
@@ -107,7 +107,7 @@ def life_table(reading: Interpretation) -> Finding | None:
         return None
     if reading.failed is not None:  # then the rows are units, each with its status
         return None
-    if options.settles("count") and set(tallies) <= {failures}:
+    if reading.settles("count") and set(tallies) <= {failures}:
         return None
     return Finding(_advice(reading, time, failures))
 

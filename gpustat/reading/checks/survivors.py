@@ -10,8 +10,8 @@ from gpustat.reading.roles.interpretation import Interpretation
 
 def survivors_in_a_second_column(reading: Interpretation) -> Finding | None:
     """With no status, other numbers may be the survivors' times, as Weibull software lists them."""
-    time, options = reading.time, reading.options
-    if not time or options.settles("event") or options.settles("censored_times"):
+    time = reading.time
+    if not time or reading.settles("event", "censored_times"):
         return None
     if (
         reading.failed is not None
@@ -23,7 +23,7 @@ def survivors_in_a_second_column(reading: Interpretation) -> Finding | None:
         if column.kind != time.kind or column.is_label or not len(column.numbers) or column.may_be_status:
             continue
         fills_the_gaps = time.blank.any() and np.all(time.blank != column.blank)
-        is_another_list = _length_if_short(column) != _length_if_short(time) and not options.settles("time")
+        is_another_list = _length_if_short(column) != _length_if_short(time) and not reading.settles("time")
         suggestive = is_another_list or column.names_survivors
         if fills_the_gaps or (suggestive and _could_be_like(column, time)):
             return Finding(
@@ -54,7 +54,7 @@ def open_ends(reading: Interpretation) -> Finding | None:
     suspects = reading.open_ends
     if reading.failed is not None:
         suspects = suspects & ~reading.failed
-    if options.settles("censored_times") or (options.drop_missing and _are_blank_by_chance(reading, end)):
+    if reading.settles("censored_times") or (options.drop_missing and _are_blank_by_chance(reading, end)):
         suspects = suspects & ~end.blank
     if not suspects.any():
         return None
@@ -84,7 +84,7 @@ def _are_blank_by_chance(reading: Interpretation, time: Column) -> bool:
 def survivors_without_times(reading: Interpretation) -> Finding | None:
     """The time is blank for survivors only. Dropping those rows would drop the censoring."""
     time = reading.time
-    if not time or reading.failed is None or reading.options.settles("censored_times"):
+    if not time or reading.failed is None or reading.settles("censored_times"):
         return None
     if _are_blank_by_chance(reading, time):
         return None

@@ -35,6 +35,7 @@ class Interpretation:
     ) -> None:
         self.table = table
         self.options = options
+        self.settles = options.settles
         self.filtering = filtering
         self.all_columns = columns_of(table)
         self.columns = [column for column in self.all_columns if column.index not in passed_over]
@@ -58,11 +59,11 @@ class Interpretation:
     def _infer_other_roles(self) -> None:
         if "time" not in self.roles and "start" not in self.roles:
             self.roles["time"] = find_time(self.unused, nothing_named=not self.roles)
-        if not self.options.settles("count"):
+        if not self.settles("count"):
             counts = [column for column in self.unused if column.names_counts]
             if len(counts) == 1:
                 self.roles["count"] = counts[0]
-        if not self.options.settles("event") and "censored_counts" not in self.roles:
+        if not self.settles("event") and "censored_counts" not in self.roles:
             # A status is still one after --where status=... has used it.
             filtering = [column for column in self.columns if column.index in self.filtering]
             free = self.unused + [column for column in filtering if column.is_named(names.STATUS)]
@@ -117,7 +118,7 @@ class Interpretation:
     @property
     def lacks_status(self) -> bool:
         """Whether every time would be taken as a failure, though the user has not said so."""
-        return not (self.options.settles("event") or self.status or self.shows_survivors or self.unsettled)
+        return not (self.settles("event") or self.status or self.shows_survivors or self.unsettled)
 
     @cached_property
     def blank_means(self) -> str | None:
@@ -147,7 +148,7 @@ class Interpretation:
             return _named_levels(column, self.options.event_value)
         if column.name == "CNSR" and {"AVAL", "PARAMCD"} <= set(self.table.header or ()) and column.is_whole:
             return {"0"}  # as the CDISC standard for such tables defines
-        found = failure_values(column, column.levels, chosen=self.options.settles("event"))
+        found = failure_values(column, column.levels, chosen=self.settles("event"))
         has_both_kinds = len(column.levels) > 1 and looks_like_status(column.levels)
         name_tells = found is not None and column.mentions(names.FAILURE)
         if self.blanks_are_a_status and column.blank.any() and not (has_both_kinds or name_tells):
