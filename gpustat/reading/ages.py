@@ -1,7 +1,6 @@
 """From a column's cells to ages: plain numbers, durations, or spans from --start."""
 
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
@@ -69,7 +68,7 @@ class AgeReader:
 
     def _is_dated(self, column: Column) -> bool:
         if column is self.roles.get("end") and self.reading.open_ends.any():
-            closed = set(compress(column.cells, ~self.reading.open_ends))
+            closed = column.cells_in(~self.reading.open_ends)
             if all(is_date(cell) or is_compact_date(cell) for cell in closed):
                 return bool(closed) or self._is_dated(self.roles["start"])
         return column.kind == "date" or ("start" in self.roles and column.may_be_compact_dates)

@@ -7,6 +7,7 @@ import shlex
 import unicodedata
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -55,8 +56,7 @@ class Column(Named):
 
     @cached_property
     def blank(self) -> Flags:
-        present = set(self.distinct)
-        return np.array([cell not in present for cell in self.cells], dtype=bool)
+        return ~self.holds(set(self.distinct))
 
     @cached_property
     def levels(self) -> list[str]:
@@ -174,8 +174,14 @@ class Column(Named):
         return self.mentions_time or all(Named(text).mentions(names.UNITS) for text in without_digits)
 
     def is_among(self, levels: set[str]) -> Flags:
-        chosen = {cell for cell in self.distinct if normalised(cell) in levels}
-        return np.array([cell in chosen for cell in self.cells], dtype=bool)
+        return self.holds({cell for cell in self.distinct if normalised(cell) in levels})
+
+    def holds(self, cells: set[str]) -> Flags:
+        """The rows that have one of these."""
+        return np.array([cell in cells for cell in self.cells], dtype=bool)
+
+    def cells_in(self, rows: Flags) -> set[str]:
+        return set(compress(self.cells, rows))
 
 
 def columns_of(table: Table) -> list[Column]:

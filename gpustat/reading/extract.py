@@ -187,7 +187,7 @@ class Extraction:
             gaps[self.main] = lacks_end & needs_main
         for role, column in self.roles.items():
             if role == "by":  # a group may well be called "none" or "-"
-                gaps[column] = np.isin(column.cells, ("", "NA", "NaN", "#N/A"))
+                gaps[column] = column.holds({"", "NA", "NaN", "#N/A"})
             elif role == "event":  # its column may be the end too
                 gaps[column] = self.reading.status_missing | gaps.get(column, False)
             elif role in ("start", "entry", "count", "censored_counts"):

@@ -37,8 +37,7 @@ def _names_modes(column: Column, reading: Interpretation) -> bool:
     failed = reading.failed
     if failed is None or failed.all():
         return column.mentions(names.CAUSES | names.FAILURE)
-    of_failures = {cell for cell, kept in zip(column.cells, failed & ~column.blank, strict=True) if kept}
-    return of_failures.isdisjoint(cell for cell, kept in zip(column.cells, ~failed, strict=True) if kept)
+    return column.cells_in(failed & ~column.blank).isdisjoint(column.cells_in(~failed))
 
 
 def _factor(column: Column, levels: list[str], are_modes: bool) -> Factor:

@@ -108,7 +108,7 @@ class Interpretation:
             found = _numeric_placeholders(end)
         else:
             found = placeholders(end.distinct, start.distinct)
-        return np.logical_or(end.blank, [cell in found for cell in end.cells])
+        return end.blank | end.holds(found)
 
     @property
     def still_running(self) -> Flags:
@@ -126,14 +126,9 @@ class Interpretation:
         values = self.options.event_value
         if values is not None and any(str(value).strip() == "" for value in parsing.listed(values)):
             return "failure"
-        blank = self.status.blank if self.status else None
-        if (
-            self.options.blank is None
-            and blank is not None
-            and blank.any()
-            and self.still_running[blank].all()
-        ):
-            return "censored"
+        status = self.status
+        if status and status.blank.any() and self.still_running[status.blank].all():
+            return self.options.blank or "censored"
         return self.options.blank
 
     @property
@@ -177,7 +172,7 @@ class Interpretation:
 def _numeric_placeholders(end: Column) -> set[str]:
     """A row of nines far above the other ends, or 9999-12-31 as a spreadsheet counts its days."""
     suspects = {cell for cell in end.distinct if re.fullmatch(r"(9{4,}|2958465)(\.0*)?", cell)}
-    others = end.values[[cell not in suspects for cell in end.cells]] if suspects else end.numbers
+    others = end.values[~end.holds(suspects)]
     largest = np.max(others, initial=0, where=np.isfinite(others))
     return {cell for cell in suspects if float(cell) > 2 * largest}
 
