@@ -9,6 +9,10 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
+def _by_spelling(**units: str) -> dict[str, str]:
+    return {spelling: unit for unit, spellings in units.items() for spelling in spellings.split()}
+
+
 TIME = _set("time times lifetime lifetimes life duration durations futime survtime stime ttf tbf tte aval t")
 TIME_UNITS = _set(
     "seconds minutes hours hrs hour days day weeks week months month years cycles miles "
@@ -16,19 +20,24 @@ TIME_UNITS = _set(
 )
 TIME_OR_UNIT = TIME | TIME_UNITS
 UNITS = TIME_UNITS | _set("s sec min h hr d wk mo y yr yrs mi")
-SHORT_UNITS = {
-    short: unit
-    for unit, spellings in {
-        "seconds": "s sec secs",
-        "minutes": "min mins",
-        "hours": "h",
-        "days": "d",
-        "weeks": "wk wks",
-        "months": "mo mos",
-        "years": "y yr",
-    }.items()
-    for short in spellings.split()
-}
+_SPELLED_UNITS = _by_spelling(
+    hours="hours hour hrs hr",
+    days="days day",
+    weeks="weeks week",
+    months="months month",
+    years="years yrs",
+    miles="miles mileage",
+    km="km kilometers kilometres",
+) | {unit: unit for unit in _set("seconds minutes cycles kilocycles megacycles kilohours revolutions")}
+_SHORT_UNITS = _by_spelling(
+    seconds="s sec secs",
+    minutes="min mins",
+    hours="h",
+    days="d",
+    weeks="wk wks",
+    months="mo mos",
+    years="y yr",
+)
 # 1 or true under these means a failure.
 FAILURE = _set("event events status delta death dead died failed failure fail observed")
 # Under these, 1 is a failure in some files and a censoring in others.
@@ -106,15 +115,9 @@ def words(name: str) -> list[str]:
 def unit_in(name: str, abbreviated: bool = False) -> str | None:
     """The unit of time that a name gives, as "hours" for run_hrs; and for run_h if `abbreviated`."""
     found = words(name)
-    if abbreviated and len(found) > 1 and found[-1] in SHORT_UNITS:
-        return SHORT_UNITS[found[-1]]
-    spelled = {"hrs": "hours", "hr": "hours", "yrs": "years", "km": "km", "mileage": "miles"}
-    spelled |= {"kilometres": "km", "kilometers": "km"}
-    units = [
-        spelled.get(word, word.removesuffix("s") + "s")
-        for word in found
-        if word in (TIME_UNITS - {"survival"}) | {"hr", "yrs"}
-    ]
+    if abbreviated and len(found) > 1 and found[-1] in _SHORT_UNITS:
+        return _SHORT_UNITS[found[-1]]
+    units = [_SPELLED_UNITS[word] for word in found if word in _SPELLED_UNITS]
     return units[0] if len(units) == 1 and "per" not in found else None
 
 
