@@ -39,22 +39,15 @@ def as_lifetimes(
     others = {"by": by, "entry": entry, "count": count}
     _check_alignment(times, events, *others.values())
     named = any(isinstance(value, str) for value in (time, events, *others.values()))
-    if _is_survival_array(times) and not named:
-        _refuse_events(events)
-        flags, values = sorted(times.dtype.names, key=lambda field: times.dtype[field].kind != "b")
-        data = _from_arrays(times[values], times[flags])
-    elif _is_surv_matrix(times) and not named:
-        _refuse_events(events)
-        data = _from_surv_matrix(times, entry)
-    elif _is_table(times) and (named or not _is_one_column(times)):
+    if _is_table(times) and (named or not (_is_one_column(times) or _is_survival_array(times))):
         return read_lifetimes(times, time=time, event=events, **others)
-    elif time is not None:
+    if time is not None:
         raise GpustatError("`time` names a column, so `times` must be a frame or a file.")
-    elif isinstance(times, str | Lifetimes) or hasattr(times, "num_censored"):
-        _refuse_events(events)
-        data = _whole(times, any(value is not None for value in others.values()))
-    else:
+    data = _with_own_censoring(times, entry, any(value is not None for value in others.values()))
+    if data is None:
         data = _from_arrays(times, events)
+    elif events is not None:
+        raise GpustatError("these times carry their own censoring: leave events out.")
     changes: dict[str, Any] = {} if by is None else {"groups": np.array(_texts(_vector(by, "by"), "by"))}
     if count is not None:
         changes["counts"] = _numbers(count, "count").values
@@ -82,12 +75,10 @@ def _is_one_column(value: Any) -> bool:
 
 def _is_survival_array(value: Any) -> bool:
     """As scikit-survival makes: a field of booleans for the events, and one for the times."""
-    fields = value.dtype.names if isinstance(value, np.ndarray) else None
-    return (
-        fields is not None
-        and len(fields) == 2
-        and [value.dtype[name].kind for name in fields].count("b") == 1
-    )
+    if not isinstance(value, np.ndarray):
+        return False
+    are_boolean = [value.dtype[name].kind == "b" for name in value.dtype.names or ()]
+    return sorted(are_boolean) == [False, True]
 
 
 def _is_surv_matrix(value: Any) -> bool:
@@ -112,11 +103,6 @@ def _from_surv_matrix(matrix: Any, entry: Any) -> Lifetimes:
     return replace(data, entry=_numbers(entries[0], "entry").values) if entries else data
 
 
-def _refuse_events(events: Any) -> None:
-    if events is not None:
-        raise GpustatError("these times carry their own censoring: leave events out.")
-
-
 def _check_alignment(*columns: Any) -> None:
     indexes = [column.index for column in columns if hasattr(getattr(column, "index", None), "equals")]
     if any(not indexes[0].equals(index) and len(index) == len(indexes[0]) for index in indexes[1:]):
@@ -125,13 +111,21 @@ def _check_alignment(*columns: Any) -> None:
         )
 
 
-def _whole(data: Any, with_columns: bool) -> Lifetimes:
+def _with_own_censoring(data: Any, entry: Any, with_columns: bool) -> Lifetimes | None:
+    """None for plain times."""
     if isinstance(data, Lifetimes):
         return data
+    if _is_survival_array(data):
+        flags, values = sorted(data.dtype.names, key=lambda field: data.dtype[field].kind != "b")
+        return _from_arrays(data[values], data[flags])
+    if _is_surv_matrix(data):
+        return _from_surv_matrix(data, entry)
     if isinstance(data, str):
         if not is_dataset(data) and os.path.isfile(data):
             raise GpustatError(f"to test a file, pass gpustat.read_lifetimes({data!r}).")
         return load_dataset(data)
+    if not hasattr(data, "num_censored"):
+        return None
     # SciPy offers no public way to read these back.
     if len(data._left) or len(data._interval):
         raise GpustatError(

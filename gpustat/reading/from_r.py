@@ -46,8 +46,6 @@ def _ask_r(code: str, doubt: str) -> list[str]:
 
 def with_missing_values(values: Any, column: str = "") -> Any:
     """The values, or if R had an NA among them, a list with None in its place. `column` is for a table's."""
-    if "rpycall" not in sys.modules or not hasattr(values, "__len__") or isinstance(values, str):
-        return values
     for found in _ask_r(_FIND_NA, "for NA in logical values or text, so remove any first"):
         name, length, places = found.rsplit("|", 2)
         if (name, int(length)) != (column, len(values)):
