@@ -4,9 +4,10 @@ import datetime as dt
 import io
 import re
 import warnings
+from bisect import bisect
 from collections.abc import Iterator
 from functools import cache
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 from gpustat.errors import GpustatError, require, unknown
@@ -84,26 +85,22 @@ def _sheet_lines(page: Any, hidden: set[int]) -> list[Line]:
     for row in _filled_rows(page, hidden):
         rows.append(row)
         check_size(len(rows) - 100)  # a few may be titles
-    place = _column_places({column for _, cells in rows for column in cells})
-    if sum(place[max(cells)] + 1 for _, cells in rows) > MAX_CELLS:
+    columns = _kept_columns({column for _, cells in rows for column in cells})
+    widths = [bisect(columns, max(cells)) for _, cells in rows]
+    if sum(widths) > MAX_CELLS:
         raise GpustatError(f"its rows span more than {MAX_CELLS:,} cells: keep only the columns needed.")
-    lines = []
-    for number, cells in rows:
-        line = [""] * (place[max(cells)] + 1)
-        for column, text in cells.items():
-            line[place[column]] = text
-        lines.append(Line(number, line))
-    return lines
+    return [
+        Line(number, [cells.get(column, "") for column in columns[:width]])
+        for (number, cells), width in zip(rows, widths, strict=True)
+    ]
 
 
-def _column_places(filled: set[int]) -> dict[int, int]:
-    """Each column keeps its place, from 0. A stray cell far to the right adds no columns of blanks."""
-    places, previous, skipped = {}, 0, 0
-    for column in sorted(filled):
-        if column - previous > LONGEST_GAP:
-            skipped += column - previous - 1
-        places[column], previous = column - 1 - skipped, column
-    return places
+def _kept_columns(filled: set[int]) -> list[int]:
+    """Empty ones keep their place too. But a stray cell far to the right adds no columns of blanks."""
+    kept: list[int] = []
+    for previous, column in pairwise([0, *sorted(filled)]):
+        kept += [column] if column - previous > LONGEST_GAP else range(previous + 1, column + 1)
+    return kept
 
 
 def _filled_rows(page: Any, hidden: set[int]) -> Iterator[tuple[int, dict[int, str]]]:
