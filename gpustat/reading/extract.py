@@ -214,11 +214,11 @@ class Extraction:
 
     def _beyond_the_sample(self) -> Flags:
         """Samples that lie side by side may differ in length. These are the empty rows below a short one."""
-        is_empty = np.logical_and.reduce([column.blank for column in self.roles.values()])
+        is_empty: Flags = np.logical_and.reduce([column.blank for column in self.roles.values()])
         # Under a lone column, or beside a unit's label, an empty row may be a missing time.
         if len(self.roles) == 1 or is_empty.all() or any(column.is_label for column in self.reading.unused):
             return np.zeros_like(is_empty)
-        return np.asarray(np.logical_and.accumulate(is_empty[::-1])[::-1])
+        return np.logical_and.accumulate(is_empty[::-1])[::-1]
 
     def _counts(self, rows: Rows, survivors: bool) -> Counts:
         column = (self.roles.get("censored_counts") if survivors else None) or self.roles.get("count")

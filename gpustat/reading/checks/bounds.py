@@ -22,9 +22,9 @@ MOST_EQUAL = 0.1
 
 def right_truncation(reading: Interpretation) -> Finding | None:
     """Units are in the table only because they failed before some limit."""
-    limits = [c for c in _possible_bounds(reading) if c.name_has("trunc") and not c.name_has("left")]
-    for column in limits:
-        if reading.time and evidence.share_in_order(reading.time, column) == 1:
+    for column in _possible_bounds(reading):
+        is_named_so = column.name_has("trunc") and not column.name_has("left")
+        if is_named_so and reading.time and evidence.share_in_order(reading.time, column) == 1:
             return Finding(
                 f"{column.title} is never below the time, so it looks like right truncation, which is not "
                 "covered. If it is nothing of the kind, --entry none says so.",
@@ -205,24 +205,23 @@ class _Pair:
 
     def refusal(self) -> Finding | None:
         """For a pair that is known to be related."""
-        text = self._finding()
-        return Finding(text, "sure" if self.are_named_as_two_ends else "suspect") if text else None
-
-    def _finding(self) -> str | None:
         low, high = self.low, self.high
         if self.are_two_endpoints:
             return None
-        override = f"If {self.other.title} is nothing of the kind, --entry none says so."
         if self.bound_an_interval:
-            return (
+            text = (
                 f"{low.title} and {high.title} look like the bounds of interval-censored times. Interval "
-                f"censoring with visits of their own for each unit is not covered. {override}"
+                "censoring with visits of their own for each unit is not covered."
             )
-        if self.are_often_equal and not (self.is_plainly_named or self.is_vaguely_named):
+        elif self.are_often_equal and not (self.is_plainly_named or self.is_vaguely_named):
             return None  # another endpoint, which ends with this one
-        return (
-            f"{low.title} is never above {high.title}. It may be a delayed entry (left truncation) or a "
-            f"start: the age at which each unit came under observation. Only then add --time {high.option} "
-            f"--entry {low.option}. "
-            f"{override}"
+        else:
+            text = (
+                f"{low.title} is never above {high.title}. It may be a delayed entry (left truncation) or a "
+                "start: the age at which each unit came under observation. Only then add --time "
+                f"{high.option} --entry {low.option}."
+            )
+        return Finding(
+            f"{text} If {self.other.title} is nothing of the kind, --entry none says so.",
+            "sure" if self.are_named_as_two_ends else "suspect",
         )

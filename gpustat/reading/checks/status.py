@@ -20,31 +20,21 @@ _REASONS_FOR_LEAVING = names.CAUSES - {"cause", "causes", "mode", "condition"}
 
 def left_or_interval_status(reading: Interpretation) -> Finding | None:
     """A status says "left" or "interval"."""
-    if reading.status:
-        suspects = [reading.status]
-    elif reading.settles("event"):
-        suspects = []
-    else:
-        suspects = [column for column in reading.unused if _speaks_of_censoring(column)]
+    suspects = [reading.status] if reading.status else []
+    if not (suspects or reading.settles("event")):
+        suspects = reading.unused
     for column in suspects:
-        is_truncation = column.name_has("trunc")
-        if (
-            column.has_at_most(MOST_STATUS_LEVELS)
-            and has_other_censoring(column.levels)
-            and not is_truncation
-        ):
+        if not column.has_at_most(MOST_STATUS_LEVELS) or column.name_has("trunc"):
+            continue
+        levels = set(column.levels)
+        if not (column is reading.status or column.mentions_censoring):
+            levels.discard("left")  # it may be a side of the body
+        if has_other_censoring(levels):
             return Finding(
                 f"{column.title} has left- or interval-censored rows; only right censoring is covered.",
                 "sure",
             )
     return None
-
-
-def _speaks_of_censoring(column: Column) -> bool:
-    """ "left" alone may be a side of the body."""
-    if not column.has_at_most(MOST_STATUS_LEVELS):
-        return False
-    return column.mentions_censoring or has_other_censoring(set(column.levels) - {"left"})
 
 
 def status_of_another_time(reading: Interpretation) -> Finding | None:
@@ -67,17 +57,14 @@ def status_of_another_time(reading: Interpretation) -> Finding | None:
 
 def _other_endpoints(reading: Interpretation, time: Column) -> list[Column]:
     """Other times that never cross this one. They are equal to it wherever neither event occurred."""
-
-    def never_crosses(column: Column) -> bool:
-        return max(evidence.share_in_order(column, time), evidence.share_in_order(time, column)) == 1
-
-    def is_time_since_entry(column: Column) -> bool:
-        entry = reading.roles.get("entry")
-        return entry is not None and evidence.add_up(entry, column, time)
-
-    measured = [column for column in reading.unused if column.is_measured and not is_time_since_entry(column)]
-    in_order = list(filter(never_crosses, measured))
-    return [column for column in in_order if column.mentions_time or evidence.share_equal(column, time) > 0.2]
+    entry, found = reading.roles.get("entry"), []
+    for column in reading.unused:
+        if not column.is_measured or (entry and evidence.add_up(entry, column, time)):
+            continue  # that would be the time since entry
+        never_crosses = 1 in (evidence.share_in_order(column, time), evidence.share_in_order(time, column))
+        if never_crosses and (column.mentions_time or evidence.share_equal(column, time) > 0.2):
+            found.append(column)
+    return found
 
 
 def status_under_another_name(reading: Interpretation) -> Finding | None:
