@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+Grade = Literal["sure", "suspect", "slight"]
+
 
 class Finding(NamedTuple):
     """Its text names the cause, and the options that settle it.
@@ -12,4 +14,4 @@ class Finding(NamedTuple):
     """
 
     text: str
-    grade: Literal["sure", "suspect", "slight"] = "suspect"
+    grade: Grade = "suspect"

@@ -8,7 +8,7 @@ import numpy as np
 from gpustat.arrays import Flags, Floats
 from gpustat.reading import names
 from gpustat.reading.checks.evidence import tell_rows_apart
-from gpustat.reading.checks.finding import Finding
+from gpustat.reading.checks.finding import Finding, Grade
 from gpustat.reading.column import Column, option_for
 from gpustat.reading.roles.interpretation import Interpretation
 
@@ -23,37 +23,46 @@ def repeated_units(reading: Interpretation) -> Finding | None:
         if _is_unique_within_something(label, reading):
             continue
         units = _rows_by_value(label)
-        if len(units) == 1 and not _is_one_systems_history(label, time, reading.failed):
-            continue
-        if label.is_coded and not _are_repairs(units, time.values, reading.failed) and len(units) > 1:
-            continue  # 0 and 1 under "person" are a covariate
-        if not _are_spans_of_one_life(reading, units):
-            return _graded(_refusal(label, units), reading, label, units, time)
+        if len(units) == 1:
+            grade = _grade_for_one_system(label, time, reading.failed)
+        else:
+            grade = _grade_for_several_units(reading, label, units, time)
+        if grade and not _are_spans_of_one_life(reading, units):
+            owners = "one unit has all" if len(units) == 1 else f"{len(units):,} units have"
+            return Finding(
+                f"{label.title} repeats: {owners} {sum(map(len, units)):,} rows, which are not independent. "
+                "If they are several endpoints or visits, keep one row of each with --where. Repairs of one "
+                "system, and other recurrent events, are not covered. If every row is a different unit, "
+                "--unit none says so.",
+                grade,
+            )
     return None
 
 
-def _graded(finding: str, reading: Interpretation, label: Column, units: list[Rows], time: Column) -> Finding:
-    failed, rows = reading.failed, sum(map(len, units))
-    if _are_repairs(units, time.values, failed) or (
-        len(units) == 1 and failed is not None and not failed[-1]
-    ):
-        return Finding(finding, "sure")
+def _grade_for_several_units(
+    reading: Interpretation, label: Column, units: list[Rows], time: Column
+) -> Grade | None:
+    rows = sum(map(len, units))
+    if _are_repairs(units, time.values, reading.failed):
+        return "sure"
+    if label.is_coded:  # 0 and 1 under "person" are a covariate
+        return None
     if rows < 1.1 * len(units):  # a few labels were used twice
-        return Finding(finding, "slight")
+        return "slight"
     # One life in several rows, as with a row for each visit.
     if (
-        failed is not None
+        reading.failed is not None
         and len(units) < 0.7 * rows
         and len(time.distinct) > 5
         and _is_constant_within(time, units)
     ):
-        return Finding(finding, "sure")
-    if len(units) == 1 or label.mentions(names.SUBJECTS) or label.words == ["id"]:
-        return Finding(finding)
+        return "sure"
+    if label.mentions(names.SUBJECTS) or label.words == ["id"]:
+        return "suspect"
     # A matched set, a machine with many parts, or a country with many governments.
-    beside_a_true_label = any(tell_rows_apart(column) for column in _named_labels(reading))
+    beside_a_true_label = any(map(tell_rows_apart, _named_labels(reading)))
     is_like_a_class = rows > 8 * len(units) and not all(_rises(time.values[own]) for own in units)
-    return Finding(finding, "slight" if beside_a_true_label or is_like_a_class else "suspect")
+    return "slight" if beside_a_true_label or is_like_a_class else "suspect"
 
 
 def _rises(times: Floats) -> bool:
@@ -61,14 +70,16 @@ def _rises(times: Floats) -> bool:
     return len(times) > 2 and bool(np.all(np.diff(times) >= 0) and times[-1] > times[0])
 
 
-def _is_one_systems_history(label: Column, time: Column, failed: Flags | None) -> bool:
+def _grade_for_one_system(label: Column, time: Column, failed: Flags | None) -> Grade | None:
     """Under a label with one value. The gaps between one system's failures do not rise, and may be tested."""
     # Sorted lifetimes rise too, and "unit" may be one of measure. So other values need more proof.
     is_serial_number = re.fullmatch(r"[A-Za-z]{0,8}[-_ #]?\d+", label.distinct[0])
-    if not is_serial_number and (label.name.casefold() == "unit" or np.any(np.diff(time.values) <= 0)):
-        return False
+    if not is_serial_number and (label.name_has("^unit$") or np.any(np.diff(time.values) <= 0)):
+        return None
     # Only the first and the last row may be no failure: the start and the end of watching.
-    return _rises(time.values) and (failed is None or bool(failed[1:-1].all()))
+    if not _rises(time.values) or (failed is not None and not failed[1:-1].all()):
+        return None
+    return "suspect" if failed is None or failed[-1] else "sure"
 
 
 def cumulative_times(reading: Interpretation) -> Finding | None:
@@ -206,14 +217,3 @@ def _are_spans_of_one_life(reading: Interpretation, units: list[Rows]) -> bool:
         if failed[earlier].any() or not np.all(time.values[earlier] <= entry.values[later]):
             return False
     return True
-
-
-def _refusal(label: Column, units: list[Rows]) -> str:
-    rows = sum(map(len, units))
-    owners = "one unit has all" if len(units) == 1 else f"{len(units):,} units have"
-    finding = f"{label.title} repeats: {owners} {rows:,} rows, which are not independent."
-    return (
-        f"{finding} If they are several endpoints or visits, keep one row of each with --where. Repairs of "
-        "one system, and other recurrent events, are not covered. If every row is a different unit, --unit "
-        "none says so."
-    )
