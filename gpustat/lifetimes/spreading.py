@@ -172,10 +172,8 @@ def _fit_rate(cells: Cells) -> float:
 def _places(cells: Cells) -> tuple[Counts, Counts]:
     """The row of each place that units are moved to, and how many go there. Each failure has its own."""
     units = cells.units
-    failing_steps = np.repeat(cells.step_number[units.failed], units.count[units.failed])
-    failures_in_step = np.searchsorted(failing_steps, cells.step_number, "right") - np.searchsorted(
-        failing_steps, cells.step_number
-    )
+    step = np.unique(cells.step_number, return_inverse=True)[1]
+    failures_in_step = np.bincount(step, units.count * units.failed).astype(np.int64)[step]
     enough = np.minimum(units.count, _PLACES_FOR_SURVIVORS + _MORE_FOR_EACH_FAILURE * failures_in_step)
     stay_together = ((cells.high == cells.low) | cells.in_last_step) & ~cells.has_rounded_entry
     places = np.where(units.failed, units.count, np.where(stay_together, 1, enough))

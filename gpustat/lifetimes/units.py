@@ -81,16 +81,18 @@ class Units:
 
     def hazards(self, of_failure: bool = True) -> tuple[Floats, Floats]:
         """The ages at which units fail, or else are censored, and the share of those at risk that do."""
+        ages, place = np.unique(self.exit, return_inverse=True)
+
+        def at_each_age(rows: Flags) -> Floats:
+            return np.bincount(place, self.count * rows)
+
         own = self.failed == of_failure
-        ages, place = np.unique(self.exit[own], return_inverse=True)
-        # A unit that enters and leaves at one age was at risk there.
-        brief = np.bincount(place, (self.count * (self.entry == self.exit))[own], len(ages))
-        at_risk = self.at_risk(ages) + brief
+        brief = self.entry == self.exit  # a unit that enters and leaves at one age was at risk there
+        at_risk = self.at_risk(ages) + at_each_age(own & brief)
         if not of_failure:  # those that fail at a tie have gone first
-            failed = np.append(0, np.cumsum(self.count * (self.failed & (self.entry < self.exit))))
-            at_risk -= (
-                failed[np.searchsorted(self.exit, ages, "right")] - failed[np.searchsorted(self.exit, ages)]
-            )
-        elif len(ages) and ages[0] == 0:
+            at_risk -= at_each_age(self.failed & ~brief)
+        elif ages[0] == 0:
             at_risk[0] = self.count[self.entry == 0].sum()
-        return ages, np.bincount(place, self.count[own], len(ages)) / at_risk
+        leaving = at_each_age(own)
+        kept = leaving > 0
+        return ages[kept], leaving[kept] / at_risk[kept]
