@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Likelihood:
     The exposure is the sum of exit^k - entry^k. Times are over the largest, so it cannot overflow.
     """
 
+    EDGE_POINTS = 401  # at which an interval's ends are sought
+
     def __init__(self, units: Units) -> None:
         seen = units.exit > units.entry
         self.failures, self.log_largest = units.failures, math.log(units.exit[-1])
@@ -50,11 +52,12 @@ class Likelihood:
         """Like every scale here, over the largest time."""
         return (self.log_exposure(log_shape) - math.log(self.failures)) / math.exp(log_shape)
 
-    def edge_of_region(self, floor: float, low: float, high: float) -> tuple[Floats, Floats]:
-        """Shapes between these two logarithms, and for each the two log scales at which it is `floor`."""
+    def log_scales_at(self, floor: float, log_shapes: Floats) -> Floats:
+        """For each of these rising shapes, the two at which the log likelihood is `floor`."""
         # The exposure is smooth in the shape, so a few passes over the data give it everywhere.
-        log_exposure = np.polynomial.Chebyshev.interpolate(np.vectorize(self.log_exposure), 16, [low, high])
-        log_shapes = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 401)) ** 2
+        log_exposure = np.polynomial.Chebyshev.interpolate(
+            np.vectorize(self.log_exposure), 16, log_shapes[[0, -1]]
+        )
         shapes, r = np.exp(log_shapes), self.failures
         log_best_power = log_exposure(log_shapes) - math.log(r)  # of scale^shape
         spare = np.maximum(log_shapes + shapes * self.mean_log_failure - log_best_power - floor / r, 1e-20)
@@ -64,7 +67,7 @@ class Likelihood:
         u = np.stack([np.sqrt(2 * spare), -np.sqrt(2 * spare) - spare])
         for _ in range(8):
             u -= (np.expm1(u) - u - spare) / np.expm1(u)
-        return shapes, (log_best_power - u) / shapes
+        return np.asarray((log_best_power - u) / shapes)
 
 
 def joint_profile(groups: Sequence[Likelihood | CellLikelihood], log_shape: float) -> float:
@@ -128,20 +131,20 @@ def fit_weibull(times: Units | Cells, alpha: float) -> WeibullFit | None:
 
     # Each figure is the scale times a function of the shape. Its interval is its range over the region in
     # which the likelihood is above the floor, and that range is reached on the region's edge.
-    shapes, log_scales = likelihood.edge_of_region(floor, low, high)
-    best_log_scale = likelihood.best_log_scale(best)
+    log_shapes = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, likelihood.EDGE_POINTS)) ** 2
+    log_scales = likelihood.log_scales_at(floor, log_shapes)
 
-    def figure(log_factor: Floats, at_best: float) -> Estimate | None:
-        edge = log_scales + log_factor
-        logs = likelihood.log_largest + np.array([best_log_scale + at_best, edge.min(), edge.max()])
+    def figure(log_factor: Callable[[Any], Any]) -> Estimate | None:
+        at_best = likelihood.best_log_scale(best) + log_factor(shape.value)
+        edge = log_scales + log_factor(np.exp(log_shapes))
+        logs = likelihood.log_largest + np.array([at_best, edge.min(), edge.max()])
         return (
             Estimate(*np.exp(logs).tolist()) if logs.max() < LARGEST_LOG and logs[0] > -LARGEST_LOG else None
         )
 
-    tenth = math.log(-math.log(0.9))
     return WeibullFit(
         shape,
-        scale=figure(np.zeros_like(shapes), 0.0),
-        mean=figure(gammaln(1 + 1 / shapes), math.lgamma(1 + 1 / shape.value)),
-        b10=figure(tenth / shapes, tenth / shape.value),
+        scale=figure(lambda k: 0),
+        mean=figure(lambda k: gammaln(1 + 1 / k)),
+        b10=figure(lambda k: math.log(-math.log(0.9)) / k),
     )

@@ -24,6 +24,8 @@ class CellLikelihood:
     stretches: within the cell of its entry, between its two cells, and within the cell of its exit.
     """
 
+    EDGE_POINTS = 33  # fewer than for exact times, as each costs a search
+
     def __init__(self, cells: Cells) -> None:
         units, largest = cells.units, cells.high.max()
         # When the experiment stopped within its last step is not known, so that step says nothing.
@@ -98,11 +100,10 @@ class CellLikelihood:
     def best_log_scale(self, log_shape: float) -> float:
         return -self._peak(log_shape)[0] / math.exp(log_shape)
 
-    def edge_of_region(self, floor: float, low: float, high: float) -> tuple[Floats, Floats]:
-        """Shapes between these two logarithms, and for each the two log scales at which it is `floor`."""
-        log_shapes = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 33)) ** 2
-        log_rates = np.array([self._log_rates_at(floor, log_shape) for log_shape in log_shapes]).T
-        return np.exp(log_shapes), -log_rates / np.exp(log_shapes)
+    def log_scales_at(self, floor: float, log_shapes: Floats) -> Floats:
+        """For each shape, the two at which the log likelihood is `floor`."""
+        log_rates = np.array([self._log_rates_at(floor, log_shape) for log_shape in log_shapes])
+        return -log_rates.T / np.exp(log_shapes)
 
     def _log_rates_at(self, floor: float, log_shape: float) -> list[float]:
         at, (best, peak, curvature) = self._of_log_rate(log_shape), self._peak(log_shape)
