@@ -15,7 +15,8 @@ from gpustat.lifetimes.weibull import Likelihood, best_log_shape, joint_profile
 # both 1 and the pooled one. A mode has only some of the failures, and the table has already singled it out,
 # so less will do.
 GROUPS_EVIDENCE, MODE_EVIDENCE, SHAPE_RATIO = 3.0, 2.5, 1.2
-RARE = 0.001  # the p-value for unlike scales, and for a trend
+RARE = 0.001  # the p-value for unlike scales
+TREND_EVIDENCE = 3.29  # standard errors, which a trend passes by chance as rarely
 LEAST_FAILURES = 5
 LEAST_TREND, MOST_TREND_ROWS = 0.15, 1000
 # More rows than these would slow the checks, and could show no effect that matters.
@@ -130,5 +131,4 @@ def trend_in_row_order(data: Lifetimes) -> float | None:
     # SciPy's takes longer to import than this takes to run.
     tau = float(np.triu(np.sign(times[None, :] - times[:, None])).sum()) / math.comb(n, 2)
     deviation = math.sqrt(2 * (2 * n + 5) / (9 * n * (n - 1)))
-    is_clear = math.erfc(abs(tau) / deviation / math.sqrt(2)) < RARE
-    return tau if is_clear and abs(tau) > LEAST_TREND else None
+    return tau if abs(tau) > max(TREND_EVIDENCE * deviation, LEAST_TREND) else None

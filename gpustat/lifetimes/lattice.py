@@ -38,7 +38,7 @@ class Lattice(NamedTuple):
 def common_step(times: Floats) -> float | None:
     """The largest number of which all the times are multiples."""
     largest, steps = float(times.max(initial=0)), 1
-    ratios = times / (largest or 1)
+    ratios = np.unique(times) / (largest or 1)
     while largest and steps <= MAX_STEPS:
         misfit = np.abs(ratios * steps - np.round(ratios * steps)) > 1e-12 * steps
         if not misfit.any():
@@ -64,7 +64,7 @@ def clumping(times: Floats, step: float) -> float:
 def find_lattice(units: Units) -> Lattice | None:
     """That of the failures: survivors may have been seen at any time."""
     distinct = np.unique(units.failure_times)
-    step, finest = common_step(distinct), common_step(np.unique(units.exit))
+    step, finest = common_step(distinct), common_step(units.exit)
     # A few failures may share a factor by chance.
     if step and finest and (finest / step) ** len(distinct) > 1e-3:
         step = finest
@@ -180,6 +180,6 @@ def _share_beside(times: Floats, step: float, finer_step: float) -> float:
 
 def declared_lattice(step: float, times: Floats) -> Lattice:
     """A step much longer than the times' last digit need fit them only to that digit."""
-    resolution = common_step(np.unique(times)) or 1e-6 * float(times.max())
+    resolution = common_step(times) or 1e-6 * float(times.max())
     inexact = resolution < step / 4 and not Lattice(resolution).fits(np.array([step]))[0]
     return Lattice(step, 0.501 * resolution + 1e-4 * step if inexact else 0.0)

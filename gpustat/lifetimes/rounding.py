@@ -124,7 +124,7 @@ class Rounding:
         data = self.data
         failed = data.events & (data.rows.count > 0)
         lattice = declared_lattice(step, data.times[failed])
-        found = common_step(np.unique(data.times[failed]))
+        found = common_step(data.times[failed])
         fix = f"the failure times fit step={found:g}" if found else "the failure times fit no step"
         refuse_first(
             failed & ~lattice.fits(data.times),
