@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpustat.arrays import TIE_TOLERANCE, Counts, Flags, Floats
+from gpustat.arrays import TIE_TOLERANCE, Array, Counts, Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Units:
         """The ages at which units fail, or else are censored, and the share of those at risk that do."""
         ages, place = np.unique(self.exit, return_inverse=True)
 
-        def at_each_age(rows: Flags) -> Floats:
+        def at_each_age(rows: Flags) -> Array:
             return np.bincount(place, self.count * rows)
 
         own = self.failed == of_failure
