@@ -20,7 +20,7 @@ from gpustat.reading.datasets import is_dataset, load_dataset
 from gpustat.reading.formats.frames import is_frame
 from gpustat.reading.names import Named
 from gpustat.reading.reader import read_lifetimes
-from gpustat.reading.status import failure_values, levels_of, normalised
+from gpustat.reading.status import failure_values, normalised, words_tell
 from gpustat.reading.time_units import Measure, check_one_unit
 
 ONE_DAY = dt.timedelta(days=1)
@@ -215,14 +215,14 @@ def _flags(events: Any) -> Flags:
     """A Series keeps its name through `~`, so the name may warn but never decides."""
     array = _vector(events, "events")
     codes = [normalised(text) for text in _texts(array, "events")]
-    levels, name = levels_of(codes), _name_of(events)
+    levels, name = sorted(set(codes)), _name_of(events)
     failures = failure_values(Named(""), levels, chosen=True)
     if failures is None:
         raise GpustatError(
             f"events holds {', '.join(levels[:6])}, and which of them marks a failure cannot be told "
             "safely. Pass true for each failure, as in events=(status == 2)."
         )
-    if Named(name).means_surviving and failure_values(Named(""), levels, chosen=False) is None:
+    if Named(name).means_surviving and not words_tell(levels):
         warn(
             f"events comes from a column called {name!r}, and is read as true or 1 for a failure. If it "
             "marks the survivors instead, pass its opposite."

@@ -18,7 +18,7 @@ from gpustat.reading import names
 from gpustat.reading.cells import is_missing, is_number_like, parse_number
 from gpustat.reading.dates import hours, is_compact_date, is_date, is_duration
 from gpustat.reading.names import Named
-from gpustat.reading.status import failure_values, levels_of, looks_like_status, normalised
+from gpustat.reading.status import failure_values, looks_like_status, normalised
 from gpustat.reading.table import Table
 
 MOST_STATUS_LEVELS = 8  # failure, survival, and a few causes
@@ -61,7 +61,7 @@ class Column(Named):
     @cached_property
     def levels(self) -> list[str]:
         """Its different values, whatever their letter case or spelling as numbers."""
-        return levels_of(map(normalised, self.distinct))
+        return sorted(set(map(normalised, self.distinct)))
 
     @property
     def shown(self) -> str:

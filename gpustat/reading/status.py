@@ -27,6 +27,7 @@ FAILING = re.compile(
 PLAINLY_FAILED = {"breakdown", "broken", "broke", "churned", "ausgefallen"}
 TRUE_WORDS = {"true", "t", "yes", "y", "wahr", "vrai"}
 FALSE_WORDS = {"false", "f", "no", "n", "falsch", "faux"}
+_PAIRS_OF_LETTERS = ({"f", "s"}, {"f", "c"})  # failed, and suspended or censored
 
 
 def normalised(cell: str) -> str:
@@ -35,10 +36,6 @@ def normalised(cell: str) -> str:
     if whole := re.fullmatch(r"\+?(-?\d{1,18})(?:[.,]0*)?(?:e\+0+)?", text):
         return str(int(whole[1]))
     return re.sub(r"(?<=[a-z])-", " ", text)
-
-
-def levels_of(codes: Iterable[str]) -> list[str]:
-    return sorted(set(codes))
 
 
 def parts_of(level: str) -> tuple[str, ...]:
@@ -91,7 +88,7 @@ def failure_values(column: Named, levels: Sequence[str], *, chosen: bool) -> set
     means_failure = column.is_named(names.FAILURE, names.STATUS_FILLERS)
     trusted = (chosen or means_failure) and not column.means_surviving
     # A lone F may be "failed" or "false", and single letters may be grades.
-    letters = found in ({"f", "s"}, {"f", "c"}) or (trusted and found != {"f"})
+    letters = found in _PAIRS_OF_LETTERS or (trusted and found != {"f"})
     if found <= FAILURE_WORDS | CENSORED_WORDS and (spelled_out(found) or letters):
         return found & FAILURE_WORDS
     if found == {"f"}:
@@ -101,6 +98,11 @@ def failure_values(column: Named, levels: Sequence[str], *, chosen: bool) -> set
     if found <= TRUE_WORDS | FALSE_WORDS:
         return _yes_or_no_failures(column, found, trusted)
     return None
+
+
+def words_tell(levels: Sequence[str]) -> bool:
+    """Whether they say which is a failure under any name, as Failed and Censored do, and 1 and 0 do not."""
+    return failure_values(Named(""), levels, chosen=False) is not None
 
 
 def _has_reversed_legend(name: str) -> bool:
@@ -119,13 +121,15 @@ def _yes_or_no_failures(column: Named, found: set[str], trusted: bool) -> set[st
 def _labelled_failures(column: Named, levels: Sequence[str], chosen: bool) -> set[str] | None:
     """The labels decide. The codes may, unless a label that is understood says otherwise."""
     _, codes, labels = zip(*map(parts_of, levels), strict=True)
-    if (by_label := failure_values(column, labels, chosen=chosen)) is not None:
-        return {level for level, label in zip(levels, labels, strict=True) if label in by_label}
-    by_code = failure_values(column, codes, chosen=chosen)
-    for code, label in zip(codes, labels, strict=True):
-        if by_code is None or (says_survived(label) if code in by_code else says_failed(label)):
+    marks = failure_values(column, labels, chosen=chosen)
+    if marks is None:
+        marks = failure_values(column, codes, chosen=chosen)
+        if marks is None:
             return None
-    return {level for level, code in zip(levels, codes, strict=True) if code in (by_code or ())}
+        for code, label in zip(codes, labels, strict=True):
+            if says_survived(label) if code in marks else says_failed(label):
+                return None
+    return {level for level in levels if marks.intersection(parts_of(level))}
 
 
 def looks_like_status(levels: Sequence[str]) -> bool:
@@ -133,4 +137,4 @@ def looks_like_status(levels: Sequence[str]) -> bool:
     codes = (
         found <= {"-1", "0", "1", "2"} or found <= TRUE_WORDS | FALSE_WORDS or found <= {"+", "*", "x", ">"}
     )
-    return bool(found) and (codes or spelled_out(found) or found in ({"f", "s"}, {"f", "c"}))
+    return bool(found) and (codes or spelled_out(found) or found in _PAIRS_OF_LETTERS)

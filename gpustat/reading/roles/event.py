@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from gpustat.errors import GpustatError
 from gpustat.reading import names
 from gpustat.reading.column import MOST_STATUS_LEVELS, Column, option_for
-from gpustat.reading.names import Named
-from gpustat.reading.status import failure_values, speaks_of_outcome, spelled_out
+from gpustat.reading.status import failure_values, speaks_of_outcome, spelled_out, words_tell
 
 _HOW_TO_NAME = (
     "A status says whether each unit failed or was still working: add --event {} --event-value V, where V "
@@ -14,21 +13,18 @@ _HOW_TO_NAME = (
 )
 
 
-def _named_statuses(free: Sequence[Column]) -> list[Column]:
-    """Those whose name or words say that they are one."""
-    few_levels = [column for column in free if column.has_at_most(MOST_STATUS_LEVELS)]
-    called_so = [column for column in free if column.is_named(names.STATUS, names.STATUS_FILLERS)]
-    found = [column for column in called_so if not (column.is_calendar or _holds_places(column))]
-    found += [column for column in few_levels if column.mentions_censoring]
-    found += [
-        column for column in few_levels if failure_values(Named(""), column.levels, chosen=False) is not None
-    ]
-    return list(dict.fromkeys(found))
+def _is_named_status(column: Column) -> bool:
+    """Whether its name or its words say that it is one."""
+    if column.is_named(names.STATUS, names.STATUS_FILLERS) and not (
+        column.is_calendar or _holds_places(column)
+    ):
+        return True
+    return column.has_at_most(MOST_STATUS_LEVELS) and (column.mentions_censoring or words_tell(column.levels))
 
 
 def find_status(free: Sequence[Column], *, times_are_marked: bool) -> Column | None:
     """If the times show their own censoring, as 12+ does, a mere look-alike is no cause to stop."""
-    if found := _named_statuses(free):
+    if found := list(filter(_is_named_status, free)):
         if len(found) == 1 or _say_the_same(found):
             return found[0]
         raise GpustatError(f"more than one column may hold the status. {_HOW_TO_NAME.format('COL')}")
@@ -47,10 +43,10 @@ def _holds_places(column: Column) -> bool:
     """A "state" with many values, or with codes such as NJ, and with no word for failing or surviving."""
     if column.kind != "text" or "state" not in column.words:
         return False
-    if all(len(level) == 2 for level in column.levels):  # "ok" may be Oklahoma
-        return len(column.levels) > 2 or not any(map(speaks_of_outcome, column.levels))
-    are_names = len(column.levels) > 2 and all(len(level) > 1 for level in column.levels)
-    return are_names and not any(map(speaks_of_outcome, column.levels))
+    lengths, are_many = set(map(len, column.levels)), len(column.levels) > 2
+    if not any(map(speaks_of_outcome, column.levels)):
+        return lengths == {2} or (are_many and 1 not in lengths)
+    return lengths == {2} and are_many  # "ok" may be Oklahoma
 
 
 def _looks_like_status(column: Column) -> bool:
