@@ -15,7 +15,7 @@ from gpustat import parsing
 from gpustat.arrays import Flags, Floats
 from gpustat.errors import GpustatError, unknown
 from gpustat.reading import names
-from gpustat.reading.cells import is_missing, is_number_like, parse_number
+from gpustat.reading.cells import is_missing, is_number_like, parse_number, without_marks
 from gpustat.reading.dates import hours, is_compact_date, is_date, is_duration
 from gpustat.reading.names import Named
 from gpustat.reading.status import failure_values, looks_like_status, normalised
@@ -94,11 +94,11 @@ class Column(Named):
         try:
             return np.array(self.cells, dtype=float)
         except ValueError:
-            bare = {cell: cell.removesuffix("+").removeprefix(">") for cell in self.distinct}
-        comma = any("," in cell and parse_number(cell, ".") is None for cell in bare.values())
+            bare, _ = without_marks(self.distinct)
+        comma = any("," in cell and parse_number(cell, ".") is None for cell in bare)
         known = {
             cell: hours(text) if self.kind == "duration" else parse_number(text, "," if comma else ".")
-            for cell, text in bare.items()
+            for cell, text in zip(self.distinct, bare, strict=True)
         }
         return np.array([known.get(cell) for cell in self.cells], dtype=float)
 

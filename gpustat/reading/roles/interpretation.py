@@ -12,6 +12,7 @@ from gpustat import parsing
 from gpustat.arrays import Flags
 from gpustat.errors import GpustatError
 from gpustat.reading import names
+from gpustat.reading.cells import without_marks
 from gpustat.reading.column import Column, columns_of, named_column
 from gpustat.reading.dates import placeholders
 from gpustat.reading.options import ReadOptions, flag
@@ -94,9 +95,7 @@ class Interpretation:
         """Whether they are told apart without a status: by a + or by a column of their own."""
         if "censored_times" in self.roles or "censored_counts" in self.roles:
             return True
-        return any(
-            cell.endswith("+") or cell.startswith(">") for cell in (self.time.distinct if self.time else ())
-        )
+        return self.time is not None and any(without_marks(self.time.distinct)[1])
 
     @cached_property
     def open_ends(self) -> Flags:
