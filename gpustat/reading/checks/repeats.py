@@ -171,9 +171,7 @@ def _acts_as_label(column: Column, reading: Interpretation, time: Column) -> boo
         and all(re.search(r"\d\d", cell) for cell in column.distinct)
     ):
         return True  # serial numbers
-    # What describes a unit, such as its age, is the same in all its rows.
-    varying = [other for other in reading.columns if other is not column and len(other.distinct) > 1]
-    traits = [other for other in varying if _is_constant_within(other, units)]
+    traits = _traits(column, units, reading.columns)
     return len(traits) > 1 and any(len(trait.distinct) > distinct / 3 for trait in traits)
 
 
@@ -188,10 +186,12 @@ def _has_traits(label: Column, others: Sequence[Column]) -> bool:
     units = _rows_by_value(label)
     if len(units) >= 0.8 * len(label.cells):
         return False
-    varied = [
-        other for other in others if other is not label and len(other.distinct) > max(3, len(units) / 8)
-    ]
-    return any(_is_constant_within(column, units) for column in varied)
+    return any(len(trait.distinct) > max(3, len(units) / 8) for trait in _traits(label, units, others))
+
+
+def _traits(label: Column, units: list[Rows], columns: Sequence[Column]) -> list[Column]:
+    """What describes a unit, such as its age, is the same in all its rows."""
+    return [c for c in columns if c is not label and len(c.distinct) > 1 and _is_constant_within(c, units)]
 
 
 def _is_constant_within(column: Column, units: list[Rows]) -> bool:
