@@ -35,7 +35,7 @@ def parse_rounding(value: object) -> Declaration:
     """As in "up", "up:step=7" or "down:step=7,entry=exact"."""
     if value is None:
         return Declaration()
-    name, _, text = value.partition(":") if isinstance(value, str) else (value, "", "")
+    name, _, text = str(value).partition(":")
     convention = parsing.choice(name, "rounding", get_args(Convention))
     entry, numbers = None, []
     for item in text.split(","):

@@ -9,8 +9,8 @@ from gpustat.arrays import Flags, Floats
 from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import Where
 
-_MISSING = {"na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "missing"}
-_MISSING |= {"", ".", "-", "--", "–", "—", "?"}
+_MISSING = re.compile(r"n/?a|n\.a\.|<na>|nan|nat|null|none|missing|[-.?–—]?|--", re.I)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|##+$)")
 _SPACERS = " '’\u00a0\u2009\u202f"
 _NUMBER_LIKE = re.compile(
     rf">? ?[-−+]?(?:[.,]?\d[\d.,{_SPACERS}]*(?:e[-+]?\d+)?|inf(?:inity)?) ?[+*†]?", re.I
@@ -30,16 +30,16 @@ _GROUPED = {
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING or is_spreadsheet_error(cell) or is_labelled_unknown(cell)
+    return bool(_MISSING.fullmatch(cell) or is_spreadsheet_error(cell) or is_labelled_unknown(cell))
 
 
 def is_labelled_unknown(cell: str) -> bool:
     """A code with such a label, as in 9999:Unknown."""
-    return ":" in cell and _LABELLED_UNKNOWN.match(cell) is not None
+    return bool(_LABELLED_UNKNOWN.match(cell))
 
 
 def is_spreadsheet_error(cell: str) -> bool:
-    return cell.startswith("#") and bool(re.match(r"#(N/A|NV\b|[A-Z/0]+[!?]|##+$)", cell))
+    return bool(_SPREADSHEET_ERROR.match(cell))
 
 
 def is_number_like(cell: str) -> bool:

@@ -96,8 +96,11 @@ def _is_flag(column: Column) -> bool:
 def _possible_bounds(reading: Interpretation) -> list[Column]:
     if reading.settles("entry"):
         return []
-    numeric = [column for column in reading.unused if column.is_numeric]
-    return [c for c in numeric if not (c.is_label or c.is_calendar or c.is_named(names.CLASSES))]
+    return [
+        column
+        for column in reading.unused
+        if column.is_numeric and not (column.is_label or column.is_calendar or column.is_named(names.CLASSES))
+    ]
 
 
 def _ordered_pairs(reading: Interpretation) -> list["_Pair"]:

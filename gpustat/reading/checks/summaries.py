@@ -116,7 +116,7 @@ def _counts_failures(column: Column) -> bool:
     """Its name says so, and its values go past those of a status. "deaths" needs less proof than "dead"."""
     if not column.mentions(names.FAILURES_COUNTED):
         return False
-    largest_code = 2 if column.name.casefold().endswith("s") else 4
+    largest_code = 2 if column.name_has("s$") else 4
     return bool(column.numbers.max() > largest_code and len(column.levels) > 2)
 
 

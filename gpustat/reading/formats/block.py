@@ -1,7 +1,6 @@
 """Tell a pasted block of times from a table with no header."""
 
 import re
-from itertools import pairwise
 
 from gpustat.reading.cells import is_number_like, is_row_index
 from gpustat.reading.formats.page import Line
@@ -45,7 +44,7 @@ def _rough_value(cell: str) -> float:
 
 
 def _ascend(values: list[float]) -> bool:
-    return all(earlier <= later for earlier, later in pairwise(values))
+    return values == sorted(values)
 
 
 def _holds_codes_or_row_numbers(column: list[float]) -> bool:

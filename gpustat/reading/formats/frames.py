@@ -55,7 +55,7 @@ def _sliceable(column: Any) -> Any:
     if isinstance(column, str) or not hasattr(column, "__iter__") or getattr(column, "ndim", 1) != 1:
         raise GpustatError("each column must be a flat sequence.")
     is_array = hasattr(column, "dtype") or hasattr(column, "to_pylist")
-    return column if is_array or isinstance(column, list) else list(column)
+    return column if is_array else list(column)
 
 
 def column_cells(column: Any) -> list[str]:
