@@ -102,9 +102,7 @@ def heaped_lattice(failure_times: Floats, finest: Lattice | None) -> Lattice | N
     step = finest.step if finest else float(times.max()) / MAX_STEPS**2
     while times.any():
         longer = [step * multiple for multiple in ROUND_MULTIPLES] if finest or found else _round_steps(times)
-        trials = [(*_heaping(times, each, step), each) for each in longer if each > 1.5 * step]
-        if not trials:
-            break
+        trials = [(*_heaping(times, each, step), each) for each in longer]
         # Too short a step would leave a bias and too long a one would not, so a near tie goes to the longer.
         near_best = [trial for trial in trials if trial[0] >= max(trials)[0] - 2]
         evidence, share, best = max(near_best, key=lambda trial: (trial[0] >= HEAPING_EVIDENCE, trial[2]))
