@@ -170,8 +170,10 @@ def _vector(values: Any, name: str) -> Any:
 
 def _texts(array: Any, name: str) -> list[str]:
     texts = [str(value).strip() for value in array.tolist()]
-    for index, (value, text) in enumerate(zip(array.tolist(), texts, strict=True)):
-        if value is None or (is_missing(text) and not (name == "by" and text and isinstance(value, str))):
+    missing = set(filter(is_missing, set(texts)))
+    for index, text in enumerate(texts):
+        # A group may well be called "none" or "-".
+        if text in missing and not (name == "by" and text and isinstance(array[index], str)):
             raise GpustatError(f"{name}[{index}] is missing: correct or remove it.")
     return texts
 

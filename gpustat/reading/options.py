@@ -6,10 +6,6 @@ from typing import Any
 from gpustat.errors import GpustatError
 
 
-def flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
-
-
 @dataclass(frozen=True)
 class ReadOptions:
     """The arguments of `read_lifetimes`, checked. None is for what was left unsaid."""

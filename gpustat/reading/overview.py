@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def overview(table: Table) -> list[str]:
 
 def _values(column: Column) -> str:
     """Its range, or else its commonest values."""
-    counts = Counter(cell for cell, is_blank in zip(column.cells, column.blank, strict=True) if not is_blank)
+    counts = Counter(compress(column.cells, ~column.blank))
     commonest = counts.most_common(MOST_VALUES)
     parts = [cell[:20] + f" ({count:,})" * (count > 1) for cell, count in commonest]
     if len(counts) > MOST_VALUES:

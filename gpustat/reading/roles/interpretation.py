@@ -15,7 +15,7 @@ from gpustat.reading import names
 from gpustat.reading.cells import without_marks
 from gpustat.reading.column import Column, columns_of, named_column
 from gpustat.reading.dates import placeholders
-from gpustat.reading.options import ReadOptions, flag
+from gpustat.reading.options import ReadOptions
 from gpustat.reading.roles.event import find_status
 from gpustat.reading.roles.time import find_time
 from gpustat.reading.status import (
@@ -42,7 +42,7 @@ class Interpretation:
         self.columns = [column for column in self.all_columns if column.index not in passed_over]
         self.roles: dict[str, Column] = {}
         for role, name in options.named_columns.items():
-            self._assign(role, named_column(self.all_columns, name, flag(role)))
+            self._assign(role, named_column(self.all_columns, name, f"--{role.replace('_', '-')}"))
         # Why a role could not be inferred. It waits for the checks, which may name a deeper cause.
         self.unsettled: GpustatError | None = None
         try:
