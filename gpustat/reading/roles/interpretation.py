@@ -59,7 +59,7 @@ class Interpretation:
 
     def _infer_other_roles(self) -> None:
         if "time" not in self.roles and "start" not in self.roles:
-            self.roles["time"] = find_time(self.unused, nothing_named=not self.roles)
+            self.roles["time"] = find_time(self.unused, self.columns, nothing_named=not self.roles)
         if not self.settles("count"):
             counts = [column for column in self.unused if column.names_counts]
             if len(counts) == 1:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpustat.errors import GpustatError
 from gpustat.reading import names
-from gpustat.reading.column import Column, columns_of
+from gpustat.reading.column import Column
 from gpustat.reading.dates import day_number, possible_orders
 
 # Lifetimes have a standard deviation near their mean. Below this share, a column is more like an age or a
@@ -15,14 +15,14 @@ from gpustat.reading.dates import day_number, possible_orders
 LIFELIKE_VARIATION = 0.45
 
 
-def find_time(free: Sequence[Column], nothing_named: bool) -> Column:
-    """Among the columns that have no role yet."""
+def find_time(free: Sequence[Column], columns: Sequence[Column], nothing_named: bool) -> Column:
+    """Among the `free` ones of the columns, which have no role yet."""
     filled = [column for column in free if column.kind != "empty"]
     if len(filled) == 1 and nothing_named and not filled[0].is_calendar:
         return filled[0]
     measured = _without_survivors([column for column in filled if column.is_measured])
     likeliest = _likeliest(filled, measured)
-    if len(likeliest) == 1 and not _has_rival(likeliest[0], filled):
+    if len(likeliest) == 1 and not _has_rival(likeliest[0], filled, columns):
         return likeliest[0]
     raise GpustatError(f"cannot tell which column holds the times. {_how_to_name(measured, filled)}")
 
@@ -71,7 +71,7 @@ def _likeliest(filled: list[Column], measured: list[Column]) -> list[Column]:
     return called_time or mention_time or mistyped or measured
 
 
-def _has_rival(column: Column, filled: Sequence[Column]) -> bool:
+def _has_rival(column: Column, filled: Sequence[Column], columns: Sequence[Column]) -> bool:
     """Whether the lifetimes may well be elsewhere: in other numbers, in dates, or in text such as "12 h"."""
     others = [other for other in filled if other is not column]
     dates = [other for other in others if other.kind == "date"]
@@ -82,7 +82,7 @@ def _has_rival(column: Column, filled: Sequence[Column]) -> bool:
     if column.words == ["t"]:  # it has also been a temperature, and an age at entry
         if any(_bounds_from_above(other, column) for other in others):
             return True
-        if any(other.may_be_status for other in columns_of(column.table)):
+        if any(other.may_be_status for other in columns):
             return False
     elif column.is_named(names.TIME_OR_UNIT, names.OF_LIFE):
         return False
