@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Set
 
 
-def _set(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
@@ -13,13 +13,15 @@ def _by_spelling(**units: str) -> dict[str, str]:
     return {spelling: unit for unit, spellings in units.items() for spelling in spellings.split()}
 
 
-TIME = _set("time times lifetime lifetimes life duration durations futime survtime stime ttf tbf tte aval t")
-TIME_UNITS = _set(
+TIME = word_set(
+    "time times lifetime lifetimes life duration durations futime survtime stime ttf tbf tte aval t"
+)
+TIME_UNITS = word_set(
     "seconds minutes hours hrs hour days day weeks week months month years cycles miles "
     "mileage km kilometers kilometres kilocycles megacycles kilohours revolutions survival"
 )
 TIME_OR_UNIT = TIME | TIME_UNITS
-UNITS = TIME_UNITS | _set("s sec min h hr d wk mo y yr yrs mi")
+UNITS = TIME_UNITS | word_set("s sec min h hr d wk mo y yr yrs mi")
 _SPELLED_UNITS = _by_spelling(
     hours="hours hour hrs hr",
     days="days day",
@@ -28,7 +30,7 @@ _SPELLED_UNITS = _by_spelling(
     years="years yrs",
     miles="miles mileage",
     km="km kilometers kilometres",
-) | {unit: unit for unit in _set("seconds minutes cycles kilocycles megacycles kilohours revolutions")}
+) | {unit: unit for unit in word_set("seconds minutes cycles kilocycles megacycles kilohours revolutions")}
 _SHORT_UNITS = _by_spelling(
     seconds="s sec secs",
     minutes="min mins",
@@ -39,67 +41,69 @@ _SHORT_UNITS = _by_spelling(
     years="y yr",
 )
 # 1 or true under these means a failure.
-FAILURE = _set("event events status delta death dead died failed failure fail observed")
+FAILURE = word_set("event events status delta death dead died failed failure fail observed")
 # Under these, 1 is a failure in some files and a censoring in others.
-CENSORING = _set(
+CENSORING = word_set(
     "cens censor censored censoring censure cnsr cen csr suspended suspension alive survived running"
 )
-STATUS = FAILURE | CENSORING | _set("state outcome indicator fustat stat failures deaths relapse result flag")
+STATUS = (
+    FAILURE | CENSORING | word_set("state outcome indicator fustat stat failures deaths relapse result flag")
+)
 # "marital status" is not a status of the kind meant here.
-STATUS_FILLERS = _set("is has was vital os pfs dfs code indicator flag occurred 0 1")
-COUNT = _set("count counts freq frequency quantity qty multiplicity")
-MAYBE_COUNT = COUNT | _set("n num number units weight weights wt")
-ENTRY = _set("start tstart entry enter left lower")
-ROW_NAMES = _set("rownames rowname row id index obs no nr unit serial subject patient unnamed")
-COVARIATES = _set("sex gender group arm trt treatment rx batch lot site type")
+STATUS_FILLERS = word_set("is has was vital os pfs dfs code indicator flag occurred 0 1")
+COUNT = word_set("count counts freq frequency quantity qty multiplicity")
+MAYBE_COUNT = COUNT | word_set("n num number units weight weights wt")
+ENTRY = word_set("start tstart entry enter left lower")
+ROW_NAMES = word_set("rownames rowname row id index obs no nr unit serial subject patient unnamed")
+COVARIATES = word_set("sex gender group arm trt treatment rx batch lot site type")
 
 # Beside a unit of time, these say that it is the lifetime.
-OF_LIFE = _set(
+OF_LIFE = word_set(
     "to of in at on until till since before the total elapsed observed observation end exit stop last state "
     "failure failures fail failed fault event death dead survival surv overall os pfs dfs rfs efs follow "
     "followup up fu run running runtime operating operation service test study use used usage power powered"
 )
 # A column under these is about the units that did not fail.
-SURVIVORS = CENSORING | _set(
+SURVIVORS = CENSORING | word_set(
     "suspensions suspend susp survivor survivors surviving unfailed runout runouts still intact working "
     "living withdrawn withdrawal withdrawals lost censorings"
 )
 # As a status, true under these is most likely a survivor too.
-WELL = _set(
+WELL = word_set(
     "survive survives ok good active ongoing operating operational healthy functional functioning passed "
     "retained current free not no non right"
 )
-FAILURES_COUNTED = _set("deaths failures events fail failed fails dead died returns claims")
-OF_COUNTS = MAYBE_COUNT | _set(
+FAILURES_COUNTED = word_set("deaths failures events fail failed fails dead died returns claims")
+OF_COUNTS = MAYBE_COUNT | word_set(
     "of in state no total pieces pcs items parts cases devices specimens size anzahl vehicles cars drives "
     "machines pumps patients subjects people"
 )
-WEIGHTS = _set("weight weights wt wts wgt w ipw iptw ipcw pweight sw")
-CAUSES = _set(
+WEIGHTS = word_set("weight weights wt wts wgt w ipw iptw ipcw pweight sw")
+CAUSES = word_set(
     "cause causes reason reasons mode disposition condition fate why endpoint ending removal exit action "
     "termination"
 )
-PROBABILITIES = _set(
+PROBABILITIES = word_set(
     "survival surv surviving s st km reliability unreliability r f cdf probability prob proportion fraction "
     "percent pct estimate retention"
 )
-ENTERING = ENTRY | _set(
+ENTERING = ENTRY | word_set(
     "entered begin initial t0 trunc truncation truncated enrol enroll enrolled enrolment enrollment "
     "recruitment baseline from first joined"
 )
-LEAVING = _set("stop tstop end exit final until")
+LEAVING = word_set("stop tstop end exit final until")
 # After "last", these date an inspection.
-SEEN_WELL = _set("ok good seen check checked negative working alive")
-BOUNDS = _set("lower upper lo hi low high left right l r lb ub bound inspected inspection visit")
+SEEN_WELL = word_set("ok good seen check checked negative working alive")
+BOUNDS = word_set("lower upper lo hi low high left right l r lb ub bound inspected inspection visit")
 # A value under these names one unit, for certain; or perhaps a record.
-SUBJECTS = _set("serial sn subject subj subjid usubjid patient patid pid participant person vin")
-UNITS_NAMED = SUBJECTS | _set(
+SUBJECTS = word_set("serial sn subject subj subjid usubjid patient patid pid participant person vin")
+UNITS_NAMED = SUBJECTS | word_set(
     "id identifier unit system machine engine device asset equipment vehicle specimen animal individual case "
     "customer component item tag"
 )
-REMARKS = _set("note notes comment comments remark remarks operator technician")
+REMARKS = word_set("note notes comment comments remark remarks operator technician")
 # These put units into classes, and so repeat.
-CLASSES = COVARIATES | _set(
+CLASSES = COVARIATES | word_set(
     "center centre hospital clinic inst institution study trial family litter pair block stratum strata "
     "cohort plant location region country model make vendor supplier manufacturer class category product "
     "line stress level dose temp temperature load voltage material design"
@@ -186,5 +190,5 @@ class Named:
         """As id, Patient No and USUBJID do; site_id and device type do not."""
         if self.mentions(CLASSES):
             return False
-        beside_numbering = set(self.words) - _set("no nr num number code name key")
+        beside_numbering = set(self.words) - word_set("no nr num number code name key")
         return "id" in self.words or (bool(beside_numbering) and beside_numbering <= UNITS_NAMED)

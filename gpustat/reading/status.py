@@ -4,13 +4,15 @@ import re
 from collections.abc import Iterable, Sequence
 
 from gpustat.reading import names
-from gpustat.reading.names import Named
+from gpustat.reading.names import Named, word_set
 
-FAILURE_WORDS = {"f", "fail", "failed", "failure", "d", "dead", "death", "died", "deceased", "event", "exact"}
-FAILURE_WORDS |= {"observed", "uncensored", "not censored"}
-CENSORED_WORDS = {"c", "cens", "censor", "censored", "right", "right censored", "rightcensored", "+"}
-CENSORED_WORDS |= {"s", "susp", "suspend", "suspended", "suspension", "no event"}
-CENSORED_WORDS |= {"alive", "living", "survived", "running", "working"}
+FAILURE_WORDS = word_set(
+    "f fail failed failure d dead death died deceased event exact observed uncensored"
+) | {"not censored"}
+CENSORED_WORDS = word_set(
+    "c cens censor censored right rightcensored + s susp suspend suspended suspension alive living survived "
+    "running working"
+) | {"right censored", "no event"}
 # As one of several reasons for leaving, these suggest a unit that did not fail.
 SURVIVING = re.compile(
     r"in (service|use|operation)|still|running|alive|working|operating|cens|susp|surviv|run ?out"
@@ -24,9 +26,9 @@ FAILING = re.compile(
     r"fail|fault|\bdea(d|th)|died|decease|relaps|recur|progress|\bbr(eak|oke)|churn|corrective|unplanned"
     r"|unscheduled|crack|fractur|ruptur|\bleak|\bworn|burst|seized|defe[ck]t|ausfall|ausgefallen|panne|^event"
 )
-PLAINLY_FAILED = {"breakdown", "broken", "broke", "churned", "ausgefallen"}
-TRUE_WORDS = {"true", "t", "yes", "y", "wahr", "vrai"}
-FALSE_WORDS = {"false", "f", "no", "n", "falsch", "faux"}
+PLAINLY_FAILED = word_set("breakdown broken broke churned ausgefallen")
+TRUE_WORDS = word_set("true t yes y wahr vrai")
+FALSE_WORDS = word_set("false f no n falsch faux")
 _PAIRS_OF_LETTERS = ({"f", "s"}, {"f", "c"})  # failed, and suspended or censored
 
 
