@@ -29,9 +29,7 @@ class Units:
         order = np.lexsort((entry, ~failed, exit))
         entry, failed, count = np.minimum(entry[order], exit), failed[order], count[order]
         first = np.flatnonzero(starts | (failed != np.roll(failed, 1)) | (entry != np.roll(entry, 1)))
-        return cls(
-            entry[first], exit[first], failed[first], np.add.reduceat(count, first) if len(first) else count
-        )
+        return cls(entry[first], exit[first], failed[first], np.add.reduceat(count, first))
 
     @cached_property
     def n(self) -> int:

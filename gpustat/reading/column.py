@@ -117,7 +117,10 @@ class Column(Named):
     def variation(self) -> float:
         """The standard deviation over the mean. It is near 1 for lifetimes, and small for age or weight."""
         x = self.numbers
-        return float(np.std(x / x.max()) / np.mean(x / x.max())) if len(x) and x.min() >= 0 < x.max() else 0.0
+        if not x.any() or x.min() < 0:
+            return 0.0
+        shares = x / x.max()  # whose squares cannot overflow
+        return float(shares.std() / shares.mean())
 
     @cached_property
     def is_coded(self) -> bool:

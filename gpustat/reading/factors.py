@@ -27,8 +27,10 @@ def find_factors(reading: Interpretation) -> list[Factor]:
                 factors.append(_factor(column, column.levels, are_modes))
         if column.is_measured and not (is_outcome or column.mentions_time):
             factors.append(Factor(column.label, [], column.values, grouping))
-    if reading.status and reading.status.has_at_most(MOST_MODES) and len(reading.failure_levels or ()) > 1:
-        factors.append(_factor(reading.status, sorted(reading.failure_levels or ()), True))
+    if reading.status and reading.status.has_at_most(MOST_MODES):
+        modes = sorted(reading.failure_levels or ())
+        if len(modes) > 1:
+            factors.append(_factor(reading.status, modes, True))
     return factors
 
 

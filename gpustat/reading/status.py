@@ -139,4 +139,4 @@ def looks_like_status(levels: Sequence[str]) -> bool:
     codes = (
         found <= {"-1", "0", "1", "2"} or found <= TRUE_WORDS | FALSE_WORDS or found <= {"+", "*", "x", ">"}
     )
-    return bool(found) and (codes or spelled_out(found) or found in _PAIRS_OF_LETTERS)
+    return codes or spelled_out(found) or found in _PAIRS_OF_LETTERS

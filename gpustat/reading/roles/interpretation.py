@@ -66,9 +66,8 @@ class Interpretation:
                 self.roles["count"] = counts[0]
         if not self.settles("event") and "censored_counts" not in self.roles:
             # A status is still one after --where status=... has used it.
-            filtering = [column for column in self.columns if column.index in self.filtering]
-            free = self.unused + [column for column in filtering if column.is_named(names.STATUS)]
-            if status := find_status(free, times_are_marked=self.shows_survivors):
+            filtered = [c for c in self.columns if c.index in self.filtering and c.is_named(names.STATUS)]
+            if status := find_status(self.unused + filtered, times_are_marked=self.shows_survivors):
                 self.roles["event"] = status
 
     def is_unused(self, column: Column) -> bool:

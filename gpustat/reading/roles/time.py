@@ -61,9 +61,12 @@ def _without_survivors(measured: list[Column]) -> list[Column]:
 
 def _likeliest(filled: list[Column], measured: list[Column]) -> list[Column]:
     """The columns with the best kind of name that any has."""
-    numeric = [column for column in filled if column.is_numeric]
     # As "time" or "duration in days". A bare "t" may be a temperature.
-    called_time = [column for column in numeric if column.is_named(names.TIME - {"t"}, names.TIME_UNITS)]
+    called_time = [
+        column
+        for column in filled
+        if column.is_numeric and column.is_named(names.TIME - {"t"}, names.TIME_UNITS)
+    ]
     # As "hours to repair".
     mention_time = [column for column in measured if column.mentions(names.TIME_OR_UNIT)]
     # Called so, but with other values than numbers. Reading it will name the first cell at fault.
