@@ -10,7 +10,7 @@ import numpy as np
 from gpustat.arrays import Floats
 from gpustat.lifetimes.sample import Where, refuse_first
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 _MONTH_NAME = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _CLOCK = (

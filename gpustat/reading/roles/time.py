@@ -82,16 +82,21 @@ def _has_rival(column: Column, filled: Sequence[Column], columns: Sequence[Colum
         return False
     if column.kind == "duration" and dates and column.numbers.max() < 24:  # it may be the time of day
         return True
-    if column.words == ["t"]:  # it has also been a temperature, and an age at entry
-        if any(_bounds_from_above(other, column) for other in others):
-            return True
-        if any(other.may_be_status for other in columns):
-            return False
-    elif column.is_named(names.TIME_OR_UNIT, names.OF_LIFE):
+    # A bare "t" has also been a temperature, and an age at entry.
+    if column.words == ["t"] and any(_bounds_from_above(other, column) for other in others):
+        return True
+    if _is_plainly_named(column, columns):
         return False
     if len(dates) > 1 or (dates and column.variation < LIFELIKE_VARIATION):
         return True
     return any(other.has_units or _is_lifelike(other) for other in others)
+
+
+def _is_plainly_named(time: Column, columns: Sequence[Column]) -> bool:
+    """As "hours to failure" is, and "T" only beside a status."""
+    if time.words == ["t"]:
+        return any(column.may_be_status for column in columns)
+    return time.is_named(names.TIME_OR_UNIT, names.OF_LIFE)
 
 
 def _bounds_from_above(other: Column, column: Column) -> bool:
