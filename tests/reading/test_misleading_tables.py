@@ -188,6 +188,32 @@ def test_with_the_time_and_the_status_named_a_suspicion_is_a_warning():
         assert read(table, time="time", event="status").n == 20
 
 
+def test_one_life_may_be_split_into_spans_that_do_not_overlap():
+    def split_at(second_entry):
+        rows = "".join(f"{k},0,{10 * k},0\n{k},{second_entry * k},{17 * k},1\n" for k in range(1, 7))
+        return read(f"patient,start,stop,status\n{rows}", entry="start")
+
+    assert split_at(10).events_count == 6
+    with pytest.raises(gpustat.GpustatError, match="'patient' repeats: 6 units have 12 rows"):
+        split_at(9)
+
+
+@pytest.mark.parametrize(("last", "refused"), [(0, True), (1, False)])
+def test_one_system_that_is_last_seen_working_is_refused_whatever_is_named(last, refused):
+    rows = "".join(f"S1,{k * k},1\n" for k in range(1, 9))
+    table = f"system,hours,status\n{rows}S1,100,{last}\n"
+    expected = pytest.raises(gpustat.GpustatError) if refused else pytest.warns(gpustat.GpustatWarning)
+    with expected as caught:
+        read(table, time="hours", event="status")
+    assert "one unit has all 9 rows" in str(caught.value if refused else caught[0].message)
+
+
+def test_a_life_table_recommends_no_column_if_two_could_count_the_survivors():
+    rows = "1,5,2,0\n2,3,0,1\n3,4,1,0\n4,0,3,2\n"
+    with pytest.raises(gpustat.GpustatError, match="--count deaths --censored-counts COL --rounding insp"):
+        read(f"years,deaths,lost,withdrawn\n{rows}", time="years")
+
+
 @pytest.mark.parametrize(
     "table",
     [
