@@ -66,6 +66,15 @@ def test_cells_that_cannot_be_read(table, options, cause):
         read(table, **options)
 
 
+def test_a_sample_may_end_before_the_one_beside_it_but_have_no_gap():
+    def first_sample(rows):
+        return read(f"a,b,c,d\n5,1,60,1\n{rows}", time="a", event="b")
+
+    assert first_sample("9,0,70,1\n,,80,0\n").times.tolist() == [5, 9]
+    with pytest.raises(gpustat.GpustatError, match="row 3"):
+        first_sample(",,70,1\n9,0,80,0\n")
+
+
 def test_left_may_be_a_side_of_the_body():
     assert read("time,kidney\n5,left\n7,both\n9,left\n", time="time").n == 3
 

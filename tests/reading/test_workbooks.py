@@ -54,3 +54,20 @@ def test_a_format_that_only_shows_letters_leaves_the_number(tmp_path):
 def test_durations_that_pandas_has_made_dates_of():
     shown = [dt.datetime(1900, 1, 1, 6), dt.datetime(1900, 2, 27), dt.datetime(1900, 3, 1, 12)]
     assert gpustat.read_lifetimes(pd.DataFrame({"time": shown})).times.tolist() == [30, 58 * 24, 61.5 * 24]
+
+
+def test_an_empty_column_keeps_its_place_and_a_far_cell_adds_only_its_own(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ([7, None, 10], [8, None, 25], [9, None, 40]):
+        book.active.append(row)
+    book.active.cell(1, 5000, 1)
+    book.active.cell(2, 5000, 2)
+    book.active.cell(3, 5000, 6)
+    book.save(tmp_path / "a.xlsx")
+    times = [
+        gpustat.read_lifetimes(
+            tmp_path / "a.xlsx", time=k, event="none", entry="none", count="none"
+        ).times.tolist()
+        for k in (3, 4)
+    ]
+    assert times == [[10, 25, 40], [1, 2, 6]]
