@@ -9,6 +9,7 @@ import numpy as np
 
 from gpustat.fields import Assumptions
 from gpustat.inference import premise
+from gpustat.inference.observed import batch_size
 from gpustat.lifetimes.assumptions import HiddenAgeing, find_hidden_ageing, trend_in_row_order
 from gpustat.lifetimes.bands import Bands, hazard_shape, weibull_misfits
 from gpustat.lifetimes.rounding import Rounding
@@ -77,9 +78,14 @@ class Description:
             fields[field] = own.value if own else None
             fields[f"{field}_low"] = min(estimate.low for estimate in known) if own else None
             fields[f"{field}_high"] = max(estimate.high for estimate in known) if own else None
-        turns = {hazard_shape(self.bands(each)) for each in recordings}
+        turns = set(map(self._turn, recordings))
         fields["hazard_shape"] = turns.pop() if len(turns) == 1 else None
         return fields
+
+    def _turn(self, recording: Recording | None) -> str | None:
+        """A batch of failures would pass for a hump, so it counts as one failure."""
+        bands = self.bands(recording)
+        return hazard_shape(bands._replace(failures=bands.failures / batch_size(self.rounding)))
 
     def assumptions(
         self,

@@ -97,6 +97,15 @@ def _value(chosen: Statistic, units: Units) -> float:
     )
 
 
+def batch_size(rounding: Rounding) -> float:
+    """How many share a typical failure's time, if they tie far more than their step explains. Otherwise 1."""
+    times, lattice = rounding.units.failure_times, rounding.lattice
+    if not (lattice and has_heavy_ties(rounding.units) and clumping(times, lattice.step) > MOST_CLUMPING):
+        return 1.0
+    _, ties = np.unique(times, return_counts=True)
+    return float(ties @ ties / len(times))
+
+
 def weaknesses(rounding: Rounding, spread: bool, one_sided: bool) -> Iterator[str]:
     units, declared = rounding.units, rounding.declared
     if spread and rounding.entries_are_too_coarse(one_sided):
@@ -118,7 +127,7 @@ def weaknesses(rounding: Rounding, spread: bool, one_sided: bool) -> Iterator[st
         fix = f"give the step, as in --rounding {declared.convention or 'up'}:step=H"
         if lattice is None:
             yield f"{ties}, which were taken as exact. Coarse rounding can pass for ageing: {fix}."
-        elif clumping(units.failure_times, lattice.step) > MOST_CLUMPING:
+        elif batch_size(rounding) > 1:
             yield f"{ties}, which steps of {lattice.step:g} do not explain. If that is rounding, {fix}."
 
 

@@ -61,6 +61,12 @@ def test_a_doubtful_sample_has_one_warning(name, said, cli):
     assert said in warning
 
 
+def test_a_batch_of_failures_is_no_hump(cli):
+    """Of 120 failures with a shape of 9, 30 came in one week."""
+    said, _ = run(cli, "false_step_20")
+    assert said.startswith("The units wear out.")
+
+
 @pytest.mark.parametrize("name", ["whole_weeks", "batch_date_status", "frequency_hz"])
 def test_a_sound_sample_has_none(name, cli):
     assert run(cli, name)[1] == []
