@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
+import copy
 import errno
 import gc
 import io
@@ -10,7 +11,7 @@ import sys
 def main() -> None:
     # Our own threads use every core, and starting BLAS's idle ones only costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows would write a file or a pipe in its code page, which lacks most letters.
@@ -18,6 +19,10 @@ def main() -> None:
     from gpustat.commands.app import app
     from gpustat.commands.console import BAD_INPUT, abandon_output, tell
 
+    # typer builds every command that it has, which would be a tenth of a short job.
+    if chosen := [command for command in app.registered_commands if [command.name] == sys.argv[1:2]]:
+        app = copy.copy(app)
+        app.registered_commands, app.registered_groups = chosen, []
     try:
         try:
             app(prog_name="gpustat")
