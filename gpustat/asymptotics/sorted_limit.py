@@ -33,6 +33,8 @@ MOST_BLOCKS = 150
 RATE_TOLERANCE = 0.05  # how far the power of n in the spread may be from a whole or a half
 # Of the variance, the share that the responses leave unexplained must be small, and be negligible or fall.
 MOST_UNEXPLAINED, NEGLIGIBLE_UNEXPLAINED, LEAST_FALL = 0.2, 2e-3, 0.75
+HOPELESS = 0.8  # so much on the smallest sample shows a distance, and spares measuring it on a large one
+LEAST_FADING = 0.42  # one spacing's share of the variance must fall as this power of n
 
 
 def quantiles(n: int) -> Floats:
@@ -104,13 +106,16 @@ class SortedLimit:
         self.statistic, self.label = Statistic(test, form), test.label
         self.sizes: tuple[int, ...] = SIZES_FOR_PAIRS if visits_pairs(self.statistic) else SIZES
         self.advance = advance
-        self.steps = self._choose_steps(self.sizes[0])
+        self.is_smooth = self._is_smooth(self.sizes[0])
         self.response = cache(self._response)
         # More terms would magnify a count's jumps.
-        self.log_powers = range(3) if self.steps == (SMALL_STEP,) else range(1, 2)
-        self._check_regular()
-        if self._has_heavy_ends() and self.sizes is SIZES:
-            self.sizes, self.log_powers = SIZES_FOR_HEAVY_ENDS, range(5)
+        self.log_powers = range(3) if self.is_smooth else range(1, 2)
+        small, large = self.sizes[0], self.sizes[-2]
+        self._check_is_a_mean(small, large)
+        if self._has_heavy_ends(small) or self._has_heavy_ends(large):
+            self._check_ends_fade(small, large)
+            if self.sizes is SIZES:
+                self.sizes, self.log_powers = SIZES_FOR_HEAVY_ENDS, range(5)
         spreads = np.array([np.linalg.norm(self.response(n)) for n in self.sizes])
         slope = math.log(spreads[-1] / spreads[-2]) / math.log(self.sizes[-1] / self.sizes[-2])
         self.rate = round(2 * slope) / 2
@@ -139,7 +144,7 @@ class SortedLimit:
     def _limit_of_values(self) -> float | None:
         scaled = np.array([self._on_quantiles(n) / n ** (self.rate + 0.5) for n in self.sizes])
         late, early = self._fitted_limits(scaled)
-        if abs(late - early) > (2e-4 if self.steps == (SMALL_STEP,) else 2e-2) * self.sigma0:
+        if abs(late - early) > (2e-4 if self.is_smooth else 2e-2) * self.sigma0:
             return None
         return late if abs(late) > 2e-4 * self.sigma0 else 0.0
 
@@ -168,24 +173,20 @@ class SortedLimit:
         at_once = 1 if self.sizes is SIZES_FOR_PAIRS else max(1, 2**17 // spacings.shape[1])
         return evaluate_from_spacings(self.statistic, spacings, at_once)
 
-    def _slopes(self, n: int, directions: Floats, steps: tuple[float, ...]) -> Floats:
+    def _slopes(self, n: int, directions: Floats, step: float) -> Floats:
         """The derivatives along relative changes of the spacings."""
-        spacings = null_spacings(n)
-        slopes = [
-            (
-                self._values(spacings * (1 + step * directions))
-                - self._values(spacings * (1 - step * directions))
-            )
-            / (2 * step)
-            for step in steps
-        ]
-        return slopes[0] if len(steps) == 1 else (4 * slopes[0] - slopes[1]) / 3
+        forth, back = (self._values(null_spacings(n) * (1 + sign * step * directions)) for sign in (1, -1))
+        return (forth - back) / (2 * step)
 
-    def _choose_steps(self, n: int) -> tuple[float, ...]:
+    def _is_smooth(self, n: int) -> bool:
         directions = np.cos(np.outer([2.0, 5.0, 9.0], np.arange(n) / n))
-        fine, finer = (self._slopes(n, directions, (step,)) for step in (SMALL_STEP, SMALL_STEP / 3))
-        smooth = np.abs(fine - finer).max() < 1e-6 * np.abs(fine).max()
-        return (SMALL_STEP,) if smooth else (LARGE_STEP, 2 * LARGE_STEP)
+        fine, finer = (self._slopes(n, directions, step) for step in (SMALL_STEP, SMALL_STEP / 3))
+        return bool(np.abs(fine - finer).max() < 1e-6 * np.abs(fine).max())
+
+    def _derivatives(self, n: int, directions: Floats) -> Floats:
+        if self.is_smooth:
+            return self._slopes(n, directions, SMALL_STEP)
+        return (4 * self._slopes(n, directions, LARGE_STEP) - self._slopes(n, directions, 2 * LARGE_STEP)) / 3
 
     def _response(self, n: int) -> Floats:
         """The derivative in the log of each spacing. Blocks halve towards the ends, and round any jump."""
@@ -205,7 +206,7 @@ class SortedLimit:
                 basis = np.linalg.qr(powers)[0].T
                 directions = np.zeros((len(basis), n))
                 directions[:, start:stop] = basis * math.sqrt(size)
-                coefficients = self._slopes(n, directions, self.steps) / math.sqrt(size)
+                coefficients = self._derivatives(n, directions) / math.sqrt(size)
                 response[start:stop] = coefficients @ basis
                 unsettled.append((np.sum(coefficients[2:] ** 2) * (size > TERMS), start, stop))
             budget -= len(blocks)
@@ -226,38 +227,29 @@ class SortedLimit:
         """Of the variance, that one spacing gives."""
         return float(np.max(self.response(n) ** 2) / np.sum(self.response(n) ** 2))
 
-    def _has_heavy_ends(self) -> bool:
+    def _has_heavy_ends(self, n: int) -> bool:
         """Whether one spacing's share is far above 1/n, as it is for a power of the logarithms."""
-        is_smooth = self.steps == (SMALL_STEP,)  # a jump's response is noisy
-        checked = self.sizes[0], self.sizes[-2]
-        return any(self._largest_share(n) > (20 / n**0.8 if is_smooth else 0.3) for n in checked)
+        return self._largest_share(n) > (20 / n**0.8 if self.is_smooth else 0.3)  # a jump's response is noisy
 
-    def _check_regular(self) -> None:
-        """The responses must explain all but a vanishing share of the variance on real samples."""
-        small, large = self.sizes[0], self.sizes[-2]
-        for n in small, large:
-            response = self.response(n)
-            if not (np.all(np.isfinite(response)) and response.any()):
-                raise NotApplicable(
-                    self.label, "does not respond smoothly to the sample, so its limit is not found"
-                )
-
-        shrinks = self._largest_share(large) < self._largest_share(small) * (small / large) ** 0.42
-        if self._has_heavy_ends() and not (shrinks and self.steps == (SMALL_STEP,)):
+    def _check_ends_fade(self, small: int, large: int) -> None:
+        """Lindeberg's condition: no spacing may keep a share of the variance as n grows."""
+        fall = self._largest_share(large) / self._largest_share(small)
+        if not (self.is_smooth and fall < (small / large) ** LEAST_FADING):
             raise NotApplicable(self.label, "rests on a few extreme times, so it has no normal limit")
 
-        unexplained = []
+    def _check_is_a_mean(self, small: int, large: int) -> None:
+        """The responses must explain all but a vanishing share of the variance on real samples."""
+        allowed = HOPELESS
         for n in small, large:
             gaps = np.random.default_rng(0).exponential(size=(150, n))
             values = self._values(gaps / np.arange(n, 0, -1))
-            with np.errstate(all="ignore"):
-                unexplained.append(1 - np.corrcoef(values, gaps @ self.response(n))[0, 1] ** 2)
-        if not unexplained[1] < min(
-            MOST_UNEXPLAINED, max(NEGLIGIBLE_UNEXPLAINED, LEAST_FALL * unexplained[0])
-        ):
-            raise NotApplicable(
-                self.label,
-                "is not close to a mean over the sample, as with a maximum or a function of single "
-                "spacings, so no normal limit can be derived for it",
-                "`gpustat power` compares any tests",
-            )
+            with np.errstate(all="ignore"):  # NaN if it does not respond, or not finitely
+                unexplained = 1 - np.corrcoef(values, gaps @ self.response(n))[0, 1] ** 2
+            if not unexplained < allowed:
+                raise NotApplicable(
+                    self.label,
+                    "is not close to a mean over the sample, as with a maximum or a function of single "
+                    "spacings, so no normal limit can be derived for it",
+                    "`gpustat power` compares any tests",
+                )
+            allowed = min(MOST_UNEXPLAINED, max(NEGLIGIBLE_UNEXPLAINED, LEAST_FALL * unexplained))

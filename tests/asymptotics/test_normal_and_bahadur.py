@@ -11,7 +11,7 @@ from scipy import stats
 import gpustat
 from gpustat.asymptotics.kernels import DegenerateKernel, KernelLimit, kernel_of
 from gpustat.asymptotics.normal import find_limit
-from gpustat.asymptotics.sorted_limit import visits_pairs
+from gpustat.asymptotics.sorted_limit import SortedLimit, visits_pairs
 from gpustat.stats.registry import resolve_test
 from gpustat.stats.statistic import Statistic
 from support import long_cases
@@ -195,6 +195,19 @@ def test_a_supremum_over_a_grid_is_that_of_its_points():
     drift, spread = max(row["pae"] * row["sigma0"] for row in rows), max(row["sigma0"] for row in rows)
     wanted = (drift / spread / rows[0]["best_pae"]) ** 2
     assert gpustat.efficiency(supremum, "weibull", kind="bahadur").bahadur == approx(wanted, abs=0.004)
+
+
+def test_a_distance_is_told_from_a_mean_on_the_smallest_sample():
+    sizes = set()
+
+    @gpustat.sorted_test(rejects="omnibus")
+    def distance(x):
+        sizes.add(x.shape[1])
+        return np.abs(np.exp(-x / x.mean(axis=1, keepdims=True)).mean(axis=1) - 0.5)
+
+    with pytest.raises(gpustat.GpustatError, match="not close to a mean"):
+        SortedLimit(distance, "invariant")
+    assert max(sizes) == 2048
 
 
 @pytest.mark.parametrize(
