@@ -17,7 +17,7 @@ import numpy as np
 from gpustat.arrays import Floats
 from gpustat.tracing.array import Pick
 from gpustat.tracing.graph import LONG_LOOP, Node, operands_first, refuse
-from gpustat.tracing.operations import CODE, LIBRARY_FUNCTIONS
+from gpustat.tracing.operations import CODE, DECISIONS, LIBRARY_FUNCTIONS
 
 _STARTS = {"add": "Real{}", "multiply": "splat(1.0)", "maximum": "-infinity()", "minimum": "infinity()"}
 _RUNNING_STARTS = {**_STARTS, "add": "splat(-0.0)"}  # a running sum begins with its first term, even -0.0
@@ -66,7 +66,7 @@ def generate(result: Node, exact: Set[Node]) -> Routine:
 
 
 def _takes_any_order(result: Node) -> bool:
-    """Whether it sums by an expansion, and nothing in it tells one place of the sample from another."""
+    """Whether nothing in it tells one place of the sample from another, so that the sort can be spared."""
     nodes = operands_first(result)
     for node in nodes:
         if node.operation in (*_STORED, "counts") or (node.operation == "table" and any(node.varies)):
@@ -77,8 +77,9 @@ def _takes_any_order(result: Node) -> bool:
             picks = itertools.compress(node.detail, node.operands[0].varies)
             if any(pick.start is not None or pick.places is not None for pick in picks):
                 return False
-    # Others may qualify too, but the order of a sum moves its last bit, and a count could hang on that.
-    return any(node.operation == "expanded_sum" for node in nodes)
+    # The order of a sum moves its last bit, and a count could hang on that.
+    operations = {node.operation for node in nodes}
+    return "expanded_sum" in operations or operations.isdisjoint(DECISIONS)
 
 
 class _Writer:

@@ -124,3 +124,18 @@ def test_one_compilation_serves_every_n_and_parameter_and_holds_nothing_of_the_u
     for sizes in (5, 12), (70, 600):  # by its pairs, and by its expansion
         [source] = {routine_for(Statistic(secret(width=w)), n).source for w in (1.2345, 7.5) for n in sizes}
         assert not any(text in source for text in ("system", "secret", "width", "2345", "98765"))
+
+
+@pytest.mark.parametrize(
+    ("function", "takes_any_order"),
+    [
+        (lambda x: np.std(np.log(x), axis=1), True),
+        (lambda x: x.max(axis=1) / x.sum(axis=1), True),
+        (lambda x: x[:, -1] / x.sum(axis=1), False),
+        (lambda x: x @ np.arange(9.0), False),
+        (lambda x: np.cumsum(x, axis=1).sum(axis=1), False),
+        (lambda x: np.mean(x > x.mean(axis=1, keepdims=True), axis=1), False),
+    ],
+)
+def test_the_sort_is_spared_unless_a_place_or_a_last_bit_matters(function, takes_any_order):
+    assert routine_for(Statistic(gpustat.sorted_test(function)), 9).takes_any_order == takes_any_order
