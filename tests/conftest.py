@@ -2,6 +2,8 @@ import os
 
 # Before NumPy loads. The workers fill the cores, and idle BLAS threads would spin on them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests start many processes, and each would compile NumPy and SciPy again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import json
 
