@@ -65,7 +65,7 @@ def laplace(x, xp):
     return xp.mean(xp.exp(-x / xp.mean(x, axis=-1, keepdims=True)), axis=-1)
 
 
-@pytest.mark.parametrize("test", ["gini", "epps-pulley", "hp-nbue", distance, laplace])
+@pytest.mark.parametrize("test", ["gini", "epps-pulley", laplace, *long_cases("hp-nbue", distance)])
 def test_tests_that_share_ginis_efficiency(test):
     found = gpustat.efficiency(test, ["weibull", "lfr", "makeham"]).pae
     assert found == pytest.approx([3**0.5 * math.log(2), 3**0.5 / 2, 3**0.5 / 6], abs=5e-5)
@@ -83,10 +83,13 @@ def test_a_score_test_is_the_best_possible(test, family):
 @pytest.mark.parametrize(
     ("test", "variance"),
     [
-        *long_cases(("hp-nbu", 5 / 432), ("rossberg", 52 / 1125)),
         ("hp-dmrl", 1 / 210),
-        ("kochar", 1),
-        ("pietra", 2 / math.e - 5 / math.e**2),
+        *long_cases(
+            ("hp-nbu", 5 / 432),
+            ("rossberg", 52 / 1125),
+            ("kochar", 1),
+            ("pietra", 2 / math.e - 5 / math.e**2),
+        ),
     ],
 )
 def test_null_variances_known_in_closed_form(test, variance):

@@ -5,7 +5,7 @@ import pytest
 
 import gpustat
 from gpustat.backends import audit
-from support import PRESENT, ROOT, long_cases
+from support import PRESENT, ROOT
 from support.fake_cupy import FakeCupy
 
 pytestmark = pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
@@ -14,8 +14,9 @@ TRACED = ["share", "weighted", "runs", "middle", "capped"]
 OWN_TESTS = [f"{ROOT / 'tests/data/own_tests.py'}:{name}" for name in (*TRACED, "above")]
 
 
-@pytest.mark.parametrize("censoring", [None, *long_cases("exponential:fraction=0.2")])
-@pytest.mark.parametrize("name", ["native", *long_cases("cuda", "cupy")])
+@pytest.mark.long
+@pytest.mark.parametrize("censoring", [None, "exponential:fraction=0.2"])
+@pytest.mark.parametrize("name", ["native", "cuda", "cupy"])
 def test_tests_that_once_went_wrong_give_one_table(name, censoring, monkeypatch):
     if name not in PRESENT:
         FakeCupy().install(monkeypatch)

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import gpustat
 from gpustat import exponentiality_test
+from support import long_cases
 
 DISPERSED = [1, 2, 4, 7, 15, 40, 110, 300, 700, 1100]
 ROUND = {"up": np.ceil, "nearest": np.rint, "down": np.floor}
@@ -116,7 +117,7 @@ def test_when_times_stay_as_given():
         assert found == gpustat.statistic("odl", coarse, form=options.get("form", "invariant"))
 
 
-@pytest.mark.parametrize("unit", [0.1, 7, 1 / 3, 1e-4])
+@pytest.mark.parametrize("unit", [1 / 3, *long_cases(0.1, 7, 1e-4)])
 def test_the_step_is_found_in_any_unit(unit):
     times = np.ceil(np.random.default_rng(1).exponential(6, 80))
     found, plain = (exponentiality_test(times * u, seed=1, reps=999) for u in (unit, 1))

@@ -14,6 +14,7 @@ from gpustat.planning.known_nulls import tests_with_exact_null as find_qualifyin
 from gpustat.stats.registry import resolve_test
 from gpustat.stats.spacing_ratio import outlasts
 from gpustat.stats.statistic import LOWER, UPPER, Statistic
+from support import long_cases
 
 QUALIFYING = (
     "hp-dmrl hp-nbue klefsjo-ifr klefsjo-ifra kochar gini gnedenko harris lorenz jackson wong-wong".split()
@@ -31,7 +32,7 @@ def test_the_tests_that_qualify(cli):
     assert ", ".join(QUALIFYING) in cli.refusal("critical-values", "--test", "ks", "--exact")
 
 
-@pytest.mark.parametrize("n", [3, 151, 2000])
+@pytest.mark.parametrize("n", [3, 151, *long_cases(2000)])
 def test_ten_digits(n, no_simulation):
     gini, gnedenko = gpustat.critical_values(["gini", "gnedenko"], n, alpha=0.01, exact=True).rows
     assert gnedenko["value"] == approx(stats.f.isf(0.01, 2 * (n // 2), 2 * (n - n // 2)), rel=1e-11)

@@ -8,7 +8,7 @@ import pytest
 import gpustat
 from gpustat.engine.runner import Engine
 from gpustat.study.spec import example_text
-from support import ROOT, close_to, run_process
+from support import ROOT, close_to, long_cases, run_process
 
 CRITICAL = {"test": ["odl", "hp-nbu"], "n": [6, 10], "levels": [0.9, 0.95]}
 POWER = {"test": ["odl", "gini"], "alt": ["weibull:1.5", "gamma:2"], "n": [6, 10]}
@@ -108,7 +108,7 @@ def test_a_changed_test_or_reps_is_computed_afresh(tmp_path):
     assert gpustat.study_report(tmp_path / "out").rows == more
 
 
-@pytest.mark.parametrize("module", ["limits", "helpers.limits"])
+@pytest.mark.parametrize("module", ["helpers.limits", *long_cases("limits")])
 def test_an_edited_constant_that_a_test_imports_is_noticed(tmp_path, module):
     (tmp_path / "helpers").mkdir()
     (tmp_path / "s.toml").write_text(

@@ -12,7 +12,7 @@ from gpustat.jobs.parity import TOLERANCE, Check, largest_difference
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import Statistic
 from gpustat.tracing.routines import routine_for
-from support import PRESENT
+from support import PRESENT, long_cases
 
 pytestmark = pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
 
@@ -51,7 +51,7 @@ TESTS = [gpustat.sorted_test(name=name)(function) for name, function in TRACEABL
 TESTS.append(gpustat.pairwise_test(name="kernel")(lambda x, y, xp: xp.exp(-xp.abs(x - y)) * (x > y / 2)))
 
 
-@pytest.mark.parametrize("censoring", [None, "uniform:fraction=0.3"])
+@pytest.mark.parametrize("censoring", [None, *long_cases("uniform:fraction=0.3")])
 @pytest.mark.parametrize("name", [name for name in ("native", "cuda") if name in PRESENT])
 def test_traces_match_array_code(name, censoring, heard):
     backend, statistics = (
