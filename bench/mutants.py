@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from queue import SimpleQueue
 from typing import NamedTuple
 
 from coverage import CoverageData
@@ -99,19 +100,30 @@ def tests_that_reach(mutant: Mutant, reached: CoverageData) -> list[str]:
     return sorted(tests, key=lambda test: (f"/{mutant.path.parts[1]}/" not in test, test))
 
 
-def is_killed(seconds: float, mutant: Mutant, tests: list[str]) -> bool:
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(shutil.copytree(ROOT, Path(folder, "copy"), ignore=shutil.ignore_patterns(".*")))
-        (copy / mutant.path).write_bytes(mutant.source())
-        environment = {**os.environ, "PYTHONPATH": str(copy)}
-        try:
-            command = [*PYTEST, "-x", f"--timeout={HANG_SECONDS}", *tests]
-            run = subprocess.run(command, cwd=copy, env=environment, capture_output=True, timeout=seconds)
-            killed = run.returncode != 0
-        except subprocess.TimeoutExpired:
-            killed = False
+def is_killed(copies: SimpleQueue[Path], seconds: float, mutant: Mutant, tests: list[str]) -> bool:
+    """The copies of the checkout are used again, as each must compile its own kernels."""
+    copy = copies.get()
+    (copy / mutant.path).write_bytes(mutant.source())
+    environment = {**os.environ, "PYTHONPATH": str(copy)}
+    try:
+        command = [*PYTEST, "-x", f"--timeout={HANG_SECONDS}", *tests]
+        run = subprocess.run(command, cwd=copy, env=environment, capture_output=True, timeout=seconds)
+        killed = run.returncode != 0
+    except subprocess.TimeoutExpired:
+        killed = False
+    shutil.copyfile(ROOT / mutant.path, copy / mutant.path)
+    copies.put(copy)
     print("killed  " if killed else "SURVIVED", mutant, flush=True)
     return killed
+
+
+def share_killed(sample: list[Mutant], reached: CoverageData, seconds: float) -> float:
+    tests = [tests_that_reach(mutant, reached) for mutant in sample]
+    workers, copies = os.cpu_count() or 1, SimpleQueue[Path]()
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(workers) as pool:
+        for worker in range(workers):
+            copies.put(shutil.copytree(ROOT, Path(folder, str(worker)), ignore=shutil.ignore_patterns(".*")))
+        return sum(pool.map(partial(is_killed, copies, seconds), sample, tests)) / len(sample)
 
 
 def main() -> None:
@@ -129,9 +141,7 @@ def main() -> None:
         subprocess.run([*PYTEST, *tracing], cwd=ROOT, env={**os.environ, "COVERAGE_FILE": record}, check=True)
         reached = CoverageData(record)
         reached.read()
-        tests = [tests_that_reach(mutant, reached) for mutant in sample]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        share = sum(pool.map(partial(is_killed, options.seconds), sample, tests)) / options.count
+        share = share_killed(sample, reached, options.seconds)
     error = math.sqrt(share * (1 - share) / options.count)
     print(f"{share:.0%} killed (standard error {error:.0%}), of {options.count} among {len(population):,}")
 
