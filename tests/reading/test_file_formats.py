@@ -67,6 +67,7 @@ SAME = {
     "block": "Times in weeks:\n3.5 7.25+ 1200 12\n0.125+\n",
     "block under four words": "Failure times in weeks\n3.5 7.25+ 1200 12\n0.125+\n",
     "one column of decimal commas": "Zeit\n3,5\n7,25+\n1200\n12\n0,125+\n",
+    "a list that R printed": "[1] 3.5 7.25+ 1200\n[4] 12 0.125+\n",
     "headerless words": table("", "Failed", "Censored").strip(),
 }
 
@@ -129,6 +130,15 @@ def test_naming_a_censoring_column_is_not_enough(read):
         ("Hours,Count\n50,2\n70,1", {}, [50, 50, 70]),
         ("id;km\na;6.700\nb;9.120", {"decimal": ","}, [6700, 9120]),
         ('Trial report\n""\ntime\n3\n4', {}, [3, 4]),
+        (
+            "NIST data, 2 sets\nof 3 runs\nY\n-----\n3 40\n5 60\n4 10",
+            {"time": 2, "event": "none"},
+            [40, 60, 10],
+        ),
+        ("id time\n--- ---\n3 40\n5 60\n4 10", {}, [40, 60, 10]),
+        ("time to failure\n30\n15\n12", {"time": "time to failure"}, [30, 15, 12]),
+        ("a;b\n5\n7\n9;x", {"time": "a", "event": "none"}, [5, 7, 9]),
+        (",3,5\n,7,9", {"block": True}, [3, 5, 7, 9]),
         ("time,sex\n3,0\n4,1", {}, [3, 4]),
         ("time,flag\n3,0\n4,1", {"event": "none"}, [3, 4]),
     ],
@@ -264,3 +274,18 @@ def test_a_date_and_its_clock(end, hours):
     assert gpustat.read_lifetimes(table, start="from", end="to", event="none").times == pytest.approx(
         [hours / 24]
     )
+
+
+@pytest.mark.parametrize(("shift", "is_block"), [(20, True), (100, False)])
+def test_four_columns_are_one_sample_unless_their_ranges_lie_apart(read, shift, is_block):
+    rows = [(k * 7 % 40 + 3, k * 11 % 40 + 3, k * 13 % 40 + 3, k * 17 % 40 + shift) for k in range(1, 9)]
+    content = "".join(" ".join(map(str, row)) + "\n" for row in rows)
+    if is_block:
+        assert read(content).n == 32
+    else:
+        with pytest.raises(gpustat.GpustatError, match="If every number is a time, add --block"):
+            read(content)
+
+
+def test_a_typed_table_may_be_a_block():
+    assert gpustat.read_lifetimes({"a": [1.5, 4], "b": [2, 9]}, block=True).times.tolist() == [1.5, 2, 4, 9]
