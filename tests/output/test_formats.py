@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import gpustat
+from gpustat.output import latex
 from gpustat.output.latex import escape
 from gpustat.output.table import estimate
 
@@ -169,3 +170,9 @@ def test_a_figures_alt_text_stays_text():
     parser.feed(page)
     assert {tuple(image) for image in images} == {("alt", "src")}
     assert any(label in image["alt"] for image in images)
+
+
+def test_a_wide_table_is_split_where_its_columns_and_gutters_fill_the_line():
+    third = latex.TEXT_WIDTH / 3 - latex.GUTTER
+    assert latex._split_columns([third - 0.01] * 5, 1) == [[0, 1, 2], [0, 3, 4]]
+    assert latex._split_columns([third + 0.01] * 3, 1) == [[0, 1], [0, 2]]

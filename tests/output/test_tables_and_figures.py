@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import gpustat
+from gpustat.output.figures import Chart, Panel
 from gpustat.output.words import TEST_NAMES
 from support import long_cases
 
@@ -203,11 +204,53 @@ def test_a_studys_figure_has_every_kind_of_row_and_no_title_collides(tmp_path):
     assert all(box.count_overlaps(boxes) == 1 and 0 <= box.x0 < box.x1 <= figure.bbox.x1 for box in boxes)
 
 
-@pytest.mark.long
-def test_drawing_on_given_axes_and_from_threads():
-    before, axes = dict(matplotlib.rcParams), Figure().add_subplot()
+def test_drawing_on_given_axes():
+    axes = Figure().add_subplot()
     assert power()["gamma:3"].plot(ax=axes) is axes.figure
     assert curves(axes)["ODL (one-sided)"][:, 1].tolist() == power()["odl", "gamma:3"].power.tolist()
+
+    together, apart = Figure().add_subplot(), Figure().subplots(2)
+    power().plot(ax=together)
+    power().plot(ax=apart)
+    assert together.get_title() == "Power"
+    assert [each.get_title() for each in apart] == ["Weibull(1.5)", "Gamma(3)"]
+    assert (
+        curves(together)["Gamma(3): ODL (one-sided)"].tolist() == curves(apart[1])["ODL (one-sided)"].tolist()
+    )
+    with pytest.raises(gpustat.GpustatError, match="ax must be a Matplotlib Axes"):
+        power().plot(ax=[axes, "left"])
+
+
+def test_a_band_of_two_standard_errors_lies_round_a_rough_power():
+    result = gpustat.power("odl", "gamma:2", [10, 20], seed=1, reps=500)
+    [axes] = result.plot().axes
+    corners = axes.collections[0].get_paths()[0].vertices
+    for row in result.rows:
+        heights = corners[corners[:, 0] == row["n"], 1]
+        assert (heights.min(), heights.max()) == pytest.approx(row["power"] + row["se"] * np.array([-2, 2]))
+
+
+@pytest.mark.parametrize(
+    ("panels", "grid", "inches"), [(1, (1, 1), (7.5, 4)), (4, (2, 2), (9.4, 6.1)), (7, (3, 3), (13.1, 8.9))]
+)
+def test_a_figure_grows_with_its_panels(panels, grid, inches):
+    chart = Chart("", "", [Panel("", print)] * panels)
+    assert (chart.grid, chart.inches) == (grid, pytest.approx(inches))
+
+
+def test_efficiencies_are_drawn_beside_the_best_possible():
+    sweep = gpustat.efficiency(["odl:s=1:3:1", "nrbu"], "gamma")
+    drawn = curves(sweep.plot().axes[0])
+    assert next(iter(drawn.values())).tolist() == [
+        [s, pae] for s, pae in zip((1, 2, 3), sweep.pae, strict=False)
+    ]
+    assert drawn["NRBU"].tolist() == [[1, sweep.pae[3]], [3, sweep.pae[3]]]
+    assert drawn["best possible"][:, 1].tolist() == [sweep.rows[0]["best_pae"]] * 2
+
+
+@pytest.mark.long
+def test_drawing_from_threads():
+    before = dict(matplotlib.rcParams)
     with ThreadPoolExecutor(3) as pool:
         images = set(pool.map(lambda _: power().plot()._repr_png_(), range(3)))
     assert (len(images), dict(matplotlib.rcParams)) == (1, before)
