@@ -43,3 +43,16 @@ def test_the_normal_approximation():
         [1, 2, 3, 6, 6], [1, 1, 1, 1, 0], test=test, approx="normal", rounding="none"
     )
     assert result.pvalue == approx(stats.norm.sf(2 - np.mean(y**2) / y.mean() ** 2))
+
+
+def test_the_limit_of_a_kernel():
+    """For |x - y|, the influence over the mean has the variance 1/3: Gini's 1/12, for twice his statistic."""
+    gini = gpustat.pairwise_test(rejects="lower")(lambda x, y: abs(x - y))
+    [row] = gpustat.efficiency(gini, "lfr").rows
+    assert (row["sigma0"], row["pae"]) == approx((3**-0.5, math.sqrt(3) / 2), rel=1e-3)
+
+
+def test_the_bahadur_efficiency_of_a_distance():
+    """As its degenerate kernel gives it, in test_normal_and_bahadur.py."""
+    [row] = gpustat.efficiency("cvm", "weibull", kind="bahadur").rows
+    assert (row["limit"], row["bahadur"]) == ("squared distance", approx(0.807, abs=0.002))

@@ -5,6 +5,7 @@ The expected values come from pencil and paper, SciPy or a literal loop, and nev
 
 import math
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from scipy import optimize, stats
 from gpustat import Lifetimes, exponentiality_test
 from gpustat.inference import bootstrap, pvalues
 from gpustat.inference.description import directions
+from gpustat.inference.verdict import _cautious
 from gpustat.lifetimes.weibull import Estimate, fit_weibull
 from gpustat.stats.registry import TESTS
 from gpustat.stats.statistic import Statistic
@@ -235,3 +237,12 @@ def test_a_p_value_equal_to_alpha_rejects():
     p = exponentiality_test(SAMPLE, **QUICK).pvalue
     assert exponentiality_test(SAMPLE, alpha=p, **QUICK).verdict == "evidence of ageing"
     assert exponentiality_test(SAMPLE, alpha=p - 0.001, **QUICK).verdict == "no evidence of ageing"
+
+
+@pytest.mark.parametrize(("side", "least_extreme"), [(1, "up"), (-1, "down")])
+def test_of_roundings_with_one_p_value_the_least_extreme_is_shown(side, least_extreme):
+    outcomes = {
+        name: SimpleNamespace(pvalue=pvalue, side=side, statistic=value)
+        for name, pvalue, value in (("up", 0.01, 1.0), ("down", 0.01, 2.0), ("nearest", 0.005, 1.5))
+    }
+    assert _cautious(outcomes) == least_extreme

@@ -45,6 +45,22 @@ TRACEABLE = {
     "quartiles": lambda x: (
         np.subtract(*np.percentile(x, [75, 25], axis=1)) / np.quantile(x, (0.1, 0.5), 1)[1]
     ),
+    "averages": lambda x: (
+        np.average(x, axis=1, weights=np.arange(x.shape[1]))
+        + np.average(np.log(x), 1, weights=x) * np.average(x, axis=1)
+        + np.linalg.norm(x, 2, axis=1) * np.var(x, axis=1, correction=1)
+    ),
+    "edges": lambda x: (
+        np.diff(np.pad(x, ((0, 0), (2, 1)), "reflect"), 2, append=5).min(axis=1)
+        + np.squeeze(np.clip(x, 0.2, 0.9)[:, 3:4], 1)
+        + np.cumulative_prod(x + 0.5, axis=1, include_initial=True).mean(axis=1)
+    ),
+    "triangles": lambda x: (
+        np.triu(x[:, :, None] / x[:, None, :], 1).sum(axis=(1, 2))
+        + np.any(x > 3, axis=1)
+        + 2 * np.all(x > 0.05, axis=1)
+        + np.round(x * 100, -1).sum(axis=1)
+    ),
     "SciPy": lambda x: np.sum(special.ndtr(x) + special.expit(x) + special.xlogy(x > 1, x), axis=1),
 }
 TESTS = [gpustat.sorted_test(name=name)(function) for name, function in TRACEABLE.items()]
