@@ -23,11 +23,9 @@ from gpustat.stats.builtin.papers import odl
 from gpustat.stats.statistic import Statistic
 
 NVRTC_OPTIONS = ("-std=c++17",)
-BY_THREAD = ("simulate_complete", "simulate_censored", "simulate_samples")
 SCREENING = ("simulate_screened", "simulate_screened_censored")
 SIFTING = ("tally", "sift", "settle")
 SHARE = 32  # replications that a thread sifts, as in kernels/sift.h
-ENTRIES = (*BY_THREAD, *(f"{entry}_by_warp" for entry in BY_THREAD), *SCREENING, "simulate_together", "sift")
 # With one thread a sample, longer samples would leave the device idle and one launch too long.
 MAX_N_BY_THREAD = 1024
 # Values touched in one launch, for each multiprocessor: an estimated tenth of a second on a display GPU.

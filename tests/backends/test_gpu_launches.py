@@ -32,11 +32,21 @@ def values(**options):
     return [row["value"] for row in gpustat.critical_values(**{**JOB, **options}).rows]
 
 
+BY_THREAD = ("simulate_complete", "simulate_censored", "simulate_samples")
+ENTRIES = (
+    *BY_THREAD,
+    *(f"{entry}_by_warp" for entry in BY_THREAD),
+    *cuda.SCREENING,
+    "simulate_together",
+    "sift",
+)
+
+
 @pytest.mark.long
 @pytest.mark.skipif(not HAS_CUPY, reason="CuPy is not installed")
 @pytest.mark.parametrize("architecture", [f"sm_{k}" for k in (75, 80, 86, 89, 90, 100, 120)])
 def test_the_main_kernels_compile_under_nvrtc_with_no_spills(architecture):
-    for entry in cuda.ENTRIES if architecture == "sm_80" else ("simulate_screened", "simulate_complete"):
+    for entry in ENTRIES if architecture == "sm_80" else ("simulate_screened", "simulate_complete"):
         ptx, report, _ = compile_ptx(entry, architecture)
         assert set(re.findall(r"\.entry (\w+)", ptx)) == (set(cuda.SIFTING) if entry == "sift" else {entry})
         assert not re.search(r"\b(bar|barrier)\.sync", ptx)  # the host build could not check these
