@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpustat.arrays import Floats
+from gpustat.lifetimes.exposure import Exposure
 from gpustat.lifetimes.spreading import Cells
 from gpustat.lifetimes.units import Units
 from gpustat.lifetimes.weibull_cells import CellLikelihood
@@ -24,24 +25,16 @@ class Estimate(NamedTuple):
 class Likelihood:
     """Of one population. For each shape k the best scale is known: its k-th power is the exposure over r.
 
-    The exposure is the sum of exit^k - entry^k. Times are over the largest, so it cannot overflow.
+    Times are over the largest.
     """
 
     EDGE_POINTS = 401  # at which an interval's ends are sought
 
     def __init__(self, units: Units) -> None:
-        seen = units.exit > units.entry
-        self.failures, self.log_largest = units.failures, math.log(units.exit[-1])
-        self.count, self.exits = units.count[seen], np.log(units.exit[seen] / units.exit[-1])
-        self.delayed = units.entry[seen] > 0
-        self.spans = np.log(units.entry[seen][self.delayed] / units.exit[seen][self.delayed])
-        self.mean_log_failure = float(np.mean(np.log(units.failure_times / units.exit[-1])))
-
-    def log_exposure(self, log_shape: float) -> float:
-        shape = math.exp(log_shape)
-        exposure = np.exp(shape * self.exits)
-        exposure[self.delayed] *= -np.expm1(shape * self.spans)
-        return math.log(max(self.count @ exposure, 1e-300))
+        largest = units.exit[-1]
+        self.failures, self.log_largest = units.failures, math.log(largest)
+        self.log_exposure = Exposure(units.entry / largest, units.exit / largest, units.count).log
+        self.mean_log_failure = float(np.mean(np.log(units.failure_times / largest)))
 
     def profile(self, log_shape: float) -> float:
         """The log likelihood at the best scale, but for terms that any split of the units leaves the same."""

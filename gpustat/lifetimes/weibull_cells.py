@@ -6,7 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from gpustat.arrays import Counts, Floats
+from gpustat.arrays import Floats
+from gpustat.lifetimes.exposure import Exposure
 from gpustat.lifetimes.spreading import Cells
 
 # Gauss's nodes and weights, for a mean over a cell.
@@ -36,7 +37,8 @@ class CellLikelihood:
         entry_low, entry_high = _unless_narrow(cells.entry_low / largest, cells.entry_high / largest, spread)
         entry_high = np.minimum(entry_high, low)
         self.failures, self.log_largest = int(count[failed].sum()), math.log(largest)
-        self.between, self.middles = (entry_high, low, count), (entry_low, (low + high) / 2, count)
+        self.between = Exposure(entry_high, low, count)
+        self.to_middles = Exposure(entry_low, (low + high) / 2, count)
 
         exact = failed & (high == low)
         self.exact_failures, self.sum_of_logs = count[exact].sum(), count[exact] @ np.log(low[exact])
@@ -58,7 +60,7 @@ class CellLikelihood:
     def _of_log_rate(self, log_shape: float) -> Callable[[float], tuple[float, float, float]]:
         """The log likelihood at this shape, with its slope and curvature, as a function of the log rate."""
         shape = math.exp(log_shape)
-        log_exposure = _log_exposure(*self.between, shape)
+        log_exposure = self.between.log(log_shape)
         log_lasted = _log_rise(self.start, self.end, shape)
         log_fatal = np.where(self.failed_by > 0, _log_rise(self.end, self.failed_by, shape), np.inf)
         densities = self.exact_failures * log_shape + (shape - 1) * self.sum_of_logs
@@ -79,7 +81,7 @@ class CellLikelihood:
     def _find_peak(self, log_shape: float) -> tuple[float, float, float]:
         """The best log rate, and the value and curvature there. Newton's method takes over from halving."""
         at, shape = self._of_log_rate(log_shape), math.exp(log_shape)
-        log_rate = math.log(self.failures) - _log_exposure(*self.middles, shape)
+        log_rate = math.log(self.failures) - self.to_middles.log(log_shape)
         low, high = log_rate - 20 - shape, log_rate + 20 + shape
         for _ in range(60):
             value, slope, curvature = at(log_rate)
@@ -130,10 +132,6 @@ def _log_rise(start: Floats, end: Floats, shape: float) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         rise = shape * np.log(end) + np.log(-np.expm1(shape * np.log(start / end)))
     return np.where(end > start, rise, -np.inf)
-
-
-def _log_exposure(start: Floats, end: Floats, count: Counts, shape: float) -> float:
-    return float(np.logaddexp.reduce(np.log(count) + _log_rise(start, end, shape)))
 
 
 def _exp(x: Floats) -> Floats:
