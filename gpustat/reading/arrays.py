@@ -4,6 +4,7 @@ import datetime as dt
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -216,7 +217,7 @@ def _from_arrays(times: Any, events: Any) -> Lifetimes:
 def _flags(events: Any) -> Flags:
     """A Series keeps its name through `~`, so the name may warn but never decides."""
     array = _vector(events, "events")
-    codes = [normalised(text) for text in _texts(array, "events")]
+    codes = list(map(cache(normalised), _texts(array, "events")))
     levels, name = sorted(set(codes)), _name_of(events)
     failures = failure_values(Named(""), levels, chosen=True)
     if failures is None:
