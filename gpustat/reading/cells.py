@@ -88,11 +88,12 @@ def read_numbers(
     values = [parse_number(cell, decimal) for cell in cells]
     if None in values:
         index = values.index(None)
-        other = parse_number(cells[index], _OTHER[decimal]) is not None
-        hint = f" with {decimal!r} as the decimal mark, like the others" if other else ""
-        if cells[index][-1:] in ("*", "†"):
-            hint = f": {cells[index][-1]} is not a known mark. If it marks a censored time, write + instead"
-        raise GpustatError(f"{where(index)}: cannot read the {what} {cells[index][:40]!r} as a number{hint}.")
+        cell, hint = cells[index], ""
+        if cell.endswith(("*", "†")):
+            hint = f": {cell[-1]} is not a known mark. If it marks a censored time, write + instead"
+        elif parse_number(cell, _OTHER[decimal]) is not None:
+            hint = f" with {decimal!r} as the decimal mark, like the others"
+        raise GpustatError(f"{where(index)}: cannot read the {what} {cell[:40]!r} as a number{hint}.")
     return np.array(values, dtype=float), decimal
 
 

@@ -45,12 +45,13 @@ def _is_in_another_unit(a: Floats, b: Floats) -> bool:
 def crossings_by_chance(low: Column, high: Column) -> float:
     """In how many rows `low` would exceed `high`, were they unrelated. If it never does, they are related."""
     a, b = paired(low, high)
-    return float(np.searchsorted(np.sort(b), a).sum() / max(1, len(b)))
+    return float(np.searchsorted(np.sort(b), a).sum() / len(b))
 
 
 def share_equal(one: Column, other: Column) -> float:
+    """Of two that `share_in_order` has found to have rows in common."""
     a, b = paired(one, other)
-    return float(np.mean(a == b)) if len(a) else 0.0
+    return float(np.mean(a == b))
 
 
 def add_up(first: Column, second: Column, total: Column) -> bool:

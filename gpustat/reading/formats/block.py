@@ -33,7 +33,7 @@ def _columns_are_one_quantity(rows: list[list[str]], width: int) -> bool:
 def _has_many_words(rows: list[list[str]]) -> bool:
     """A few may be mistyped numbers, and a single row may have a label."""
     cells = [cell for row in rows for cell in row]
-    allowed = len(cells) // 10 + (1 if len(rows) == 1 else 0)
+    allowed = len(cells) // 10 + int(len(rows) == 1)
     return sum(not is_number_like(cell) for cell in cells) > allowed
 
 

@@ -1,7 +1,7 @@
 """Data frames and other typed columns. Their values become text only when a column is used."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -34,12 +34,12 @@ def frame_table(frame: Any) -> Table:
     return typed_table(header, len(columns[0]) if columns else 0, load, "columns")
 
 
-def typed_table(header: Sequence[str], length: int, load: LoadColumn, format: str) -> Table:
+def typed_table(header: list[str], length: int, load: LoadColumn, format: str) -> Table:
     check_size(length)
     if not (header and length):
         raise GpustatError("there are no rows in it.")
     places = np.arange(length)
-    return Table(list(header), len(header), load, places, places + 1, format, is_typed=True)
+    return Table(header, len(header), load, places, places + 1, format, is_typed=True)
 
 
 def _named_columns(frame: Any) -> list[tuple[Any, Any]]:
