@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cache, partial
 
@@ -14,9 +15,9 @@ from gpustat.lifetimes.assumptions import HiddenAgeing, find_hidden_ageing, tren
 from gpustat.lifetimes.bands import Bands, hazard_shape, weibull_misfits
 from gpustat.lifetimes.rounding import Rounding
 from gpustat.lifetimes.sample import Lifetimes
-from gpustat.lifetimes.spreading import Recording
+from gpustat.lifetimes.spreading import Cells, Recording
 from gpustat.lifetimes.units import Units
-from gpustat.lifetimes.weibull import Estimate, WeibullFit, fit_weibull
+from gpustat.lifetimes.weibull import Estimate, WeibullFit, find_peak, fit_weibull
 
 # The rows' fields, and the parts of a WeibullFit that fill them.
 WEIBULL_FIELDS = {"weibull_shape": "shape", "weibull_scale": "scale", "weibull_mean": "mean", "b10": "b10"}
@@ -51,9 +52,12 @@ class Description:
             return self.rounding.recordings[0]
         return recording
 
-    def _weibull(self, recording: Recording | None) -> WeibullFit | None:
+    def _as_fitted(self, recording: Recording | None) -> Units | Cells:
         fitted = self._for_weibull(recording)
-        return fit_weibull(self.rounding.cells(fitted) if fitted else self.data.units, self.alpha)
+        return self.rounding.cells(fitted) if fitted else self.data.units
+
+    def _weibull(self, recording: Recording | None) -> WeibullFit | None:
+        return fit_weibull(self._as_fitted(recording), self.alpha)
 
     def _bands(self, recording: Recording | None) -> Bands:
         return Bands.of(self.as_tested(recording))
@@ -125,16 +129,21 @@ class Description:
 
     def _shape_of(self, used: Recording | None, part: Lifetimes) -> float | None:
         rounding = Rounding(part, self.rounding.declared)
-        fit = Description(part, rounding, self.alpha).weibull(used if rounding.lattice else None)
-        return fit.shape.value if fit else None
+        description = Description(part, rounding, self.alpha)
+        return _shape_alone(description._as_fitted(used if rounding.lattice else None))
 
     def _misfits(self, recording: Recording | None) -> bool:
         """The bands are those of the spread times, so they are set against the fit to these."""
         fitted = self._for_weibull(recording)
-        fit = fit_weibull(self.as_tested(fitted), self.alpha) if fitted else self.weibull(recording)
-        return fit is not None and weibull_misfits(
-            self.as_tested(fitted), self.bands(fitted), fit.shape.value
-        )
+        units = self.as_tested(fitted)
+        shape = _shape_alone(units)
+        return shape is not None and weibull_misfits(units, self.bands(fitted), shape)
+
+
+def _shape_alone(times: Units | Cells) -> float | None:
+    """Without the intervals, which are most of a fit's work."""
+    peak = find_peak(times)
+    return math.exp(peak[1]) if peak else None
 
 
 def _splitting_advice(hidden: HiddenAgeing) -> str:

@@ -12,7 +12,7 @@ class Exposure:
 
     def __init__(self, entry: Floats, exit: Floats, count: Counts) -> None:
         seen = exit > entry
-        self.latest = float(exit[seen].max(initial=1e-300))
+        self.latest = exit[seen].max(initial=1e-300)
         self.count, self.exits = count[seen], np.log(exit[seen] / self.latest)
         self.delayed = entry[seen] > 0
         self.spans = np.log((entry[seen] / exit[seen])[self.delayed])
@@ -21,4 +21,4 @@ class Exposure:
         shape = math.exp(log_shape)
         shares = np.exp(shape * self.exits)
         shares[self.delayed] *= -np.expm1(shape * self.spans)
-        return shape * math.log(self.latest) + math.log(max(self.count @ shares, 1e-300))
+        return shape * math.log(self.latest) + math.log(float(self.count @ shares) or 1e-300)

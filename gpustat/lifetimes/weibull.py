@@ -85,8 +85,10 @@ def _root(falling: Callable[[float], float], low: float, high: float) -> float:
     It halves the bracket until the function is nearly straight there, and then follows secants.
     """
     above, below = falling(low), falling(high)
-    if above <= 0 or below >= 0:
-        return low if above <= 0 else high
+    if above <= 0:
+        return low
+    if below >= 0:
+        return high
     previous = math.inf
     for _ in range(100):
         is_straight = high - low < 0.005
@@ -107,15 +109,22 @@ class WeibullFit(NamedTuple):
     b10: Estimate | None  # the age by which a tenth have failed
 
 
-def fit_weibull(times: Units | Cells, alpha: float) -> WeibullFit | None:
-    """To exact times, or to the cells in which rounded ones lie."""
-    from scipy.special import gammaln, ndtri
-
+def find_peak(times: Units | Cells) -> tuple[Likelihood | CellLikelihood, float] | None:
+    """The likelihood of exact times, or of the cells in which rounded ones lie, and its best log shape."""
     if isinstance(times, Units) and times.failure_times[0] == 0:
         return None
     likelihood = Likelihood(times) if isinstance(times, Units) else CellLikelihood(times)
     if not likelihood.failures or (best := best_log_shape([likelihood])) is None:
         return None
+    return likelihood, best
+
+
+def fit_weibull(times: Units | Cells, alpha: float) -> WeibullFit | None:
+    from scipy.special import gammaln, ndtri
+
+    if not (peak := find_peak(times)):
+        return None
+    likelihood, best = peak
     floor = likelihood.profile(best) - float(ndtri(alpha / 2)) ** 2 / 2
     has_lower_limit = likelihood.profile(LEAST_LOG_SHAPE) < floor
     low = _root(lambda at: floor - likelihood.profile(at), LEAST_LOG_SHAPE, best)
