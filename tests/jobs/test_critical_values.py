@@ -132,3 +132,11 @@ def test_a_test_that_rejects_most_samples_brings_a_warning(cli, command, fix):
         "size"
         not in cli(*command.replace("0.05", "0.5").replace("0.95", "0.5").split(), "--reps", 999).stderr
     )
+
+
+@pytest.mark.parametrize(
+    ("alternative", "tails", "sidedness"), [("ageing", 1, "one-sided"), ("two-sided", 2, "two-sided")]
+)
+def test_a_row_says_how_many_tails_its_level_is_for(alternative, tails, sidedness):
+    rows = gpustat.critical_values("odl", 5, levels=0.9, alternative=alternative, reps=999, seed=1).rows
+    assert [(row["tails"], row["sidedness"]) for row in rows] == [(tails, sidedness)] * tails

@@ -80,3 +80,8 @@ def test_censored_tables_state_their_assumption(result):
 def test_one_paper_from_the_command_line(cli):
     assert {row["paper"] for row in cli.json("reproduce", "odl", "--reps", 1000)["rows"]} == {"odl"}
     assert "unknown paper's test 'gini'" in cli.refusal("reproduce", "gini")
+
+
+def test_an_example_is_called_censored_if_its_data_is(result):
+    censored = {row["data"] for row in part(result, "example", censored=True)}
+    assert censored == {"melanoma", "transplant_allogeneic", "transplant_autologous"}

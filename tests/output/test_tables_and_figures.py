@@ -254,3 +254,10 @@ def test_drawing_from_threads():
     with ThreadPoolExecutor(3) as pool:
         images = set(pool.map(lambda _: power().plot()._repr_png_(), range(3)))
     assert (len(images), dict(matplotlib.rcParams)) == (1, before)
+
+
+def test_the_same_figure_gives_the_same_svg(tmp_path):
+    table = gpustat.critical_values("odl", [5, 10], **FEW)
+    for name in "a.svg", "b.svg":
+        table.plot(tmp_path / name)
+    assert (tmp_path / "a.svg").read_bytes() == (tmp_path / "b.svg").read_bytes()

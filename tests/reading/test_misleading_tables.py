@@ -187,6 +187,11 @@ def test_the_age_of_a_unit_that_is_still_running(open_end):
     assert (data.times.tolist(), data.events.tolist()) == ([10, 334, 40], [True, True, False])
 
 
+def test_the_turn_of_a_year_may_be_a_true_end_after_a_long_life():
+    data = read("a,b\n1990-01-01,1991-03-11\n1990-02-01,2020-12-31\n", start="a", end="b")
+    assert data.times.tolist() == [434, 11291]
+
+
 def test_as_of_with_other_forms_of_table():
     def ages(table, **options):
         data = read(table, start="a", end="b", **options)

@@ -3,9 +3,12 @@
 import math
 
 import numpy as np
+import pytest
 from pytest import approx
+from scipy import integrate
 
 import gpustat
+from gpustat.stats.registry import resolve_test
 
 E = math.e
 
@@ -47,3 +50,31 @@ def test_the_published_km_sums_have_their_masses_one_place_late():
     mean, square, laplace = before @ gaps, 2 * before @ (times * gaps), late @ np.exp(-s * times)
     delta = (mean / s**2 + 1 / s**3) * laplace + mean**2 / s - square / (2 * s) - 1 / s**3
     assert gpustat.statistic("odl", times, events, form="published") == approx(delta / (16 / 5) ** 2)
+
+    at_one = late @ np.exp(-times)
+    delta = (s**2 - s) * (at_one + mean) * laplace + (s - s**2 - 1) * laplace + s * at_one + 1 - s
+    assert gpustat.statistic("nbrul", times, events, form="published") == approx(delta / (16 / 5))
+
+
+@pytest.mark.parametrize("last_failed", [0, 1])
+def test_cramer_von_mises_from_the_kaplan_meier_curve(last_failed):
+    """n times the integral of the squared gap from the fitted curve, as far as Kaplan-Meier's is known."""
+    times, events = np.array([1.0, 2, 3, 4, 6]), [1, 0, 1, 1, last_failed]
+    edges = [0, *times / (16 / sum(events)), np.inf]  # in units of the fitted mean, T/r
+    levels = [1, 4 / 5, 4 / 5, 8 / 15, 4 / 15, 0][: 5 + last_failed]
+    area = sum(
+        integrate.quad(lambda y, level=level: (level - E**-y) ** 2 * E**-y, edges[k], edges[k + 1])[0]
+        for k, level in enumerate(levels)
+    )
+    assert gpustat.statistic("cvm", times, events, method="km") == approx(5 * area)
+
+
+def test_atkinsons_index():
+    """Over their mean of 14/3, the times 1, 4 and 9 have a mean root whose square is 6/7."""
+    assert gpustat.statistic("atkinson", [1, 4, 9]) == approx(3**0.5 * abs(6 / 7 - math.pi / 4))
+
+
+@pytest.mark.parametrize("name", ["ahsanullah", "rossberg"])
+def test_a_characterisations_kernel_has_mean_0_at_the_exponential(name):
+    kernel = resolve_test(name).kernel
+    assert integrate.quad(lambda x: kernel(x, 1.0) * E**-x, 0, np.inf)[0] == approx(0, abs=1e-9)
