@@ -52,7 +52,7 @@ TRACEABLE = {
     ),
     "edges": lambda x: (
         np.diff(np.pad(x, ((0, 0), (2, 1)), "reflect"), 2, append=5).min(axis=1)
-        + np.squeeze(np.clip(x, 0.2, 0.9)[:, 3:4], 1)
+        + np.squeeze(np.clip(x, 0.2, 0.9)[:, 1:2], 1)
         + np.cumulative_prod(x + 0.5, axis=1, include_initial=True).mean(axis=1)
     ),
     "triangles": lambda x: (
