@@ -149,6 +149,7 @@ def test_start_up_imports_nothing_heavy(arguments, absent):
         [sys.executable, "-X", "importtime", *GPUSTAT[1:], *arguments.split()], capture_output=True, text=True
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0
     assert "typer" in imported
     assert imported.isdisjoint(absent.split())
 
