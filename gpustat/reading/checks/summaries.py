@@ -73,10 +73,9 @@ def at_risk_table(reading: Interpretation) -> Finding | None:
             continue
         if not survivors.any() and reading.roles.get("count") is failures:
             return None
-        return Finding(
-            _advice(reading, reading.time, failures),
-            "sure" if _is_named_for_failures(failures) else "suspect",
-        )
+        leavers = [c for c in tallies if c is not failures and np.array_equal(c.values, survivors)]
+        advice = _advice(reading.time, failures, leavers)
+        return Finding(advice, "sure" if _is_named_for_failures(failures) else "suspect")
     return None
 
 
@@ -109,7 +108,9 @@ def life_table(reading: Interpretation) -> Finding | None:
         return None
     if reading.settles("count") and set(tallies) <= {failures}:
         return None
-    return Finding(_advice(reading, time, failures))
+    # A count that only ever falls is of those still at risk, and not of those who leave.
+    leavers = [c for c in tallies if c.names_survivors and np.any(np.diff(c.numbers) > 0)]
+    return Finding(_advice(time, failures, leavers))
 
 
 def _counts_failures(column: Column) -> bool:
@@ -120,9 +121,7 @@ def _counts_failures(column: Column) -> bool:
     return bool(column.numbers.max() > largest_code and len(column.levels) > 2)
 
 
-def _advice(reading: Interpretation, time: Column, failures: Column) -> str:
-    # A count that only ever falls is of those still at risk, and not of those who leave.
-    leavers = [c for c in reading.columns if c.names_survivors and np.any(np.diff(c.numbers) > 0)]
+def _advice(time: Column, failures: Column, leavers: list[Column]) -> str:
     options = f"--count {failures.option} --censored-counts {option_for(leavers)}"
     fix = f"If the times are exact, add {options}. Interval-censored failures need equal periods."
     if len(set(np.diff(time.numbers).round(9))) == 1:
