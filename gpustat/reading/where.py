@@ -24,7 +24,7 @@ def keep_rows(table: Table, where: Any) -> tuple[Table, set[int]]:
 
     kept = np.full(table.length, True)
     for column, values in wanted.items():
-        kept &= column.holds({cell for value in values for cell in _cells_that_match(column, value)})
+        kept &= column.holds(_matching_cells(column, values))
     if not kept.any():
         raise GpustatError("no row meets every --where.")
     described = " and ".join(f"{column.label} is {' or '.join(values)}" for column, values in wanted.items())
@@ -44,8 +44,13 @@ def _conditions(where: Any) -> list[tuple[Any, str]]:
     return conditions
 
 
-def _cells_that_match(column: Column, value: str) -> set[str]:
-    cells = {cell for cell in set(column.cells) if normalised(value) in parts_of(normalised(cell))}
-    if not cells:
-        raise GpustatError(f"--where: {value!r} never occurs in {column.title}: it has {column.shown}.")
-    return cells
+def _matching_cells(column: Column, values: list[str]) -> set[str]:
+    answers_to = {cell: parts_of(normalised(cell)) for cell in set(column.cells)}
+    matching: set[str] = set()
+    for value in values:
+        wanted = normalised(value)
+        cells = {cell for cell, answers in answers_to.items() if wanted in answers}
+        if not cells:
+            raise GpustatError(f"--where: {value!r} never occurs in {column.title}: it has {column.shown}.")
+        matching |= cells
+    return matching
