@@ -35,7 +35,7 @@ _ROLE_TITLES = {
 class _Part(NamedTuple):
     """Some rows, and the column that has their times."""
 
-    column: Column | None  # None if --as-of ends them
+    column: Column | None  # None for units that are still running, which --as-of ends
     rows: Rows
     are_survivors: bool = False
 
@@ -105,7 +105,7 @@ class Extraction:
         if second:  # a unit's own last sighting comes first
             running &= second.blank[rows]
         if running.any():
-            return [*self._parts(rows[~running], failed), _Part(None, rows[running], True)]
+            return [*self._parts(rows[~running], failed), _Part(None, rows[running])]
         if second and failed is None and "end" not in self.roles:  # two lists, side by side
             return [_Part(main, rows[~main.blank[rows]]), _Part(second, rows[~second.blank[rows]], True)]
         if second:
