@@ -82,14 +82,15 @@ class Description:
             fields[field] = own.value if own else None
             fields[f"{field}_low"] = min(estimate.low for estimate in known) if own else None
             fields[f"{field}_high"] = max(estimate.high for estimate in known) if own else None
-        turns = set(map(self._turn, recordings))
+        batch = batch_size(self.rounding)
+        turns = {self._turn(each, batch) for each in recordings}
         fields["hazard_shape"] = turns.pop() if len(turns) == 1 else None
         return fields
 
-    def _turn(self, recording: Recording | None) -> str | None:
+    def _turn(self, recording: Recording | None, batch: float) -> str | None:
         """A batch of failures would pass for a hump, so it counts as one failure."""
         bands = self.bands(recording)
-        return hazard_shape(bands._replace(failures=bands.failures / batch_size(self.rounding)))
+        return hazard_shape(bands._replace(failures=bands.failures / batch))
 
     def assumptions(
         self,
@@ -136,7 +137,11 @@ class Description:
         """The bands are those of the spread times, so they are set against the fit to these."""
         fitted = self._for_weibull(recording)
         units = self.as_tested(fitted)
-        shape = _shape_alone(units)
+        if fitted:
+            shape = _shape_alone(units)
+        else:  # these times have been fitted already
+            fit = self.weibull(recording)
+            shape = fit.shape.value if fit else None
         return shape is not None and weibull_misfits(units, self.bands(fitted), shape)
 
 

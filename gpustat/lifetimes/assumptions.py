@@ -32,8 +32,7 @@ class HiddenAgeing(NamedTuple):
 
 def find_hidden_ageing(data: Lifetimes) -> HiddenAgeing | None:
     """The clearest wear-out that pooling hides: within the groups of an unused column, or in one mode."""
-    usable = _usable_rows(data)
-    if not (data.factors and usable.any()):
+    if not (data.factors and (usable := _usable_rows(data)).any()):
         return None
     data = data.subset(usable)
     pooled = _likelihood(data.rows)

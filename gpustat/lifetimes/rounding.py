@@ -124,16 +124,16 @@ class Rounding:
         data = self.data
         failed = data.events & (data.rows.count > 0)
         lattice = declared_lattice(step, data.times[failed])
-        found = common_step(data.times[failed])
-        fix = f"the failure times fit step={found:g}" if found else "the failure times fit no step"
-        refuse_first(
-            failed & ~lattice.fits(data.times),
-            data.where,
-            lambda row: (
+
+        def problem(row: int) -> str:
+            found = common_step(data.times[failed])
+            fitting = f"step={found:g}" if found else "no step"
+            return (
                 f"the time {data.times[row]:g} is not a multiple of the step {step:g}. Correct the row or "
-                f"the step, or leave the step out: {fix}."
-            ),
-        )
+                f"the step, or leave the step out: the failure times fit {fitting}."
+            )
+
+        refuse_first(failed & ~lattice.fits(data.times), data.where, problem)
         return lattice
 
     def _found_lattice(self) -> Lattice | None:

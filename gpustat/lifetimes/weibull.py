@@ -135,9 +135,10 @@ def fit_weibull(times: Units | Cells, alpha: float) -> WeibullFit | None:
     # which the likelihood is above the floor, and that range is reached on the region's edge.
     log_shapes = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, likelihood.EDGE_POINTS)) ** 2
     log_scales = likelihood.log_scales_at(floor, log_shapes)
+    best_log_scale = likelihood.best_log_scale(best)
 
     def figure(log_factor: Callable[[Any], Any]) -> Estimate | None:
-        at_best = likelihood.best_log_scale(best) + log_factor(shape.value)
+        at_best = best_log_scale + log_factor(shape.value)
         edge = log_scales + log_factor(np.exp(log_shapes))
         logs = likelihood.log_largest + np.array([at_best, edge.min(), edge.max()])
         return (
