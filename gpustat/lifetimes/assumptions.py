@@ -16,7 +16,7 @@ from gpustat.lifetimes.weibull import Likelihood, best_log_shape, joint_profile
 # so less will do.
 GROUPS_EVIDENCE, MODE_EVIDENCE, SHAPE_RATIO = 3.0, 2.5, 1.2
 RARE = 0.001  # the p-value for unlike scales
-TREND_EVIDENCE = 3.29  # standard errors, which a trend passes by chance as rarely
+TREND_EVIDENCE = 3.290527  # standard errors, which a trend passes by chance as rarely
 LEAST_FAILURES = 5
 LEAST_TREND, MOST_TREND_ROWS = 0.15, 1000
 # More rows than these would slow the checks, and could show no effect that matters.
