@@ -20,7 +20,7 @@ def main() -> None:
     from gpustat.commands.console import BAD_INPUT, abandon_output, tell
 
     # typer builds every command that it has, which would be a tenth of a short job.
-    if chosen := [command for command in app.registered_commands if [command.name] == sys.argv[1:2]]:
+    if chosen := [command for command in app.registered_commands if command.name in sys.argv[1:2]]:
         app = copy.copy(app)
         app.registered_commands, app.registered_groups = chosen, []
     try:

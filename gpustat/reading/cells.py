@@ -8,8 +8,9 @@ import numpy as np
 from gpustat.arrays import Flags, Floats
 from gpustat.errors import GpustatError
 from gpustat.lifetimes.sample import Where
+from gpustat.reading.names import word_set
 
-_MISSING = re.compile(r"n/?a|n\.a\.|<na>|nan|nat|null|none|missing|[-.?–—]?|--", re.I)
+_MISSING = word_set("na n/a n.a. <na> nan nat null none missing . - -- – — ?") | {""}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|##+$)")
 _SPACERS = " '’\u00a0\u2009\u202f"
 _NUMBER_LIKE = re.compile(
@@ -30,7 +31,7 @@ _GROUPED = {
 
 
 def is_missing(cell: str) -> bool:
-    return bool(_MISSING.fullmatch(cell) or is_spreadsheet_error(cell) or is_labelled_unknown(cell))
+    return cell.lower() in _MISSING or is_spreadsheet_error(cell) or is_labelled_unknown(cell)
 
 
 def is_labelled_unknown(cell: str) -> bool:

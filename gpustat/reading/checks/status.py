@@ -59,9 +59,10 @@ def _other_endpoints(reading: Interpretation, time: Column) -> list[Column]:
     """Other times that never cross this one. They are equal to it wherever neither event occurred."""
     entry, found = reading.roles.get("entry"), []
     for column in reading.unused:
+        # A time since entry is no other endpoint.
         if not column.is_measured or (entry and evidence.add_up(entry, column, time)):
-            continue  # that would be the time since entry
-        never_crosses = 1 in (evidence.share_in_order(column, time), evidence.share_in_order(time, column))
+            continue
+        never_crosses = max(evidence.share_in_order(column, time), evidence.share_in_order(time, column)) == 1
         if never_crosses and (column.mentions_time or evidence.share_equal(column, time) > 0.2):
             found.append(column)
     return found
