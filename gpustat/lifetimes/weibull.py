@@ -111,9 +111,13 @@ class WeibullFit(NamedTuple):
 
 def find_peak(times: Units | Cells) -> tuple[Likelihood | CellLikelihood, float] | None:
     """The likelihood of exact times, or of the cells in which rounded ones lie, and its best log shape."""
-    if isinstance(times, Units) and times.failure_times[0] == 0:
+    likelihood: Likelihood | CellLikelihood
+    if isinstance(times, Cells):
+        likelihood = CellLikelihood(times)
+    elif times.failure_times[0] > 0:
+        likelihood = Likelihood(times)
+    else:
         return None
-    likelihood = Likelihood(times) if isinstance(times, Units) else CellLikelihood(times)
     if not likelihood.failures or (best := best_log_shape([likelihood])) is None:
         return None
     return likelihood, best

@@ -216,8 +216,7 @@ def _from_arrays(times: Any, events: Any) -> Lifetimes:
 
 def _flags(events: Any) -> Flags:
     """A Series keeps its name through `~`, so the name may warn but never decides."""
-    array = _vector(events, "events")
-    codes = list(map(cache(normalised), _texts(array, "events")))
+    codes = list(map(cache(normalised), _texts(_vector(events, "events"), "events")))
     levels, name = sorted(set(codes)), _name_of(events)
     failures = failure_values(Named(""), levels, chosen=True)
     if failures is None:

@@ -221,7 +221,7 @@ class Extraction:
         return np.logical_and.accumulate(is_empty[::-1])[::-1]
 
     def _counts(self, rows: Rows, survivors: bool) -> Counts:
-        column = (self.roles.get("censored_counts") if survivors else None) or self.roles.get("count")
+        column = (self.roles.get("censored_counts") if survivors else None) or self.reading.count
         if column is None:
             return np.ones(len(rows), dtype=np.int64)
         where = self.table.namer(rows)

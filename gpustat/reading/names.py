@@ -52,7 +52,6 @@ STATUS = (
 # "marital status" is not a status of the kind meant here.
 STATUS_FILLERS = word_set("is has was vital os pfs dfs code indicator flag occurred 0 1")
 COUNT = word_set("count counts freq frequency quantity qty multiplicity")
-MAYBE_COUNT = COUNT | word_set("n num number units weight weights wt")
 ENTRY = word_set("start tstart entry enter left lower")
 ROW_NAMES = word_set("rownames rowname row id index obs no nr unit serial subject patient unnamed")
 COVARIATES = word_set("sex gender group arm trt treatment rx batch lot site type")
@@ -74,9 +73,9 @@ WELL = word_set(
     "retained current free not no non right"
 )
 FAILURES_COUNTED = word_set("deaths failures events fail failed fails dead died returns claims")
-OF_COUNTS = MAYBE_COUNT | word_set(
-    "of in state no total pieces pcs items parts cases devices specimens size anzahl vehicles cars drives "
-    "machines pumps patients subjects people"
+OF_COUNTS = COUNT | word_set(
+    "n num number units weight weights wt of in state no total pieces pcs items parts cases devices "
+    "specimens size anzahl vehicles cars drives machines pumps patients subjects people"
 )
 WEIGHTS = word_set("weight weights wt wts wgt w ipw iptw ipcw pweight sw")
 CAUSES = word_set(

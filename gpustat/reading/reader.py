@@ -156,5 +156,5 @@ def _columns_to_pass_over(table: Table, options: ReadOptions, filtering: set[int
         in_full += [column for column in preview.unused if column.is_named(names.CLASSES)]
     passed_over = {column.index for column in preview.unused if column not in in_full}
     if passed_over:
-        table.notes.append(f"only the first {PREVIEW_ROWS:,} rows of the unused columns were checked")
+        table.note(f"only the first {PREVIEW_ROWS:,} rows of the unused columns were checked")
     return passed_over

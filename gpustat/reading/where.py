@@ -28,7 +28,7 @@ def keep_rows(table: Table, where: Any) -> tuple[Table, set[int]]:
     if not kept.any():
         raise GpustatError("no row meets every --where.")
     described = " and ".join(f"{column.label} is {' or '.join(values)}" for column, values in wanted.items())
-    table.notes.append(f"kept {kept.sum():,} of {len(kept):,} rows, where {described}")
+    table.note(f"kept {kept.sum():,} of {len(kept):,} rows, where {described}")
     return table.with_rows(kept), {column.index for column in wanted}
 
 

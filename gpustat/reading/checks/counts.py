@@ -19,7 +19,7 @@ def counts_or_weights(reading: Interpretation) -> Finding | None:
     if reading.settles("count") or not reading.time_or_end:
         return None
     labels = [c for c in reading.unused if c.names_units and evidence.tell_rows_apart(c)]
-    if guessed := reading.roles.get("count"):
+    if guessed := reading.count:
         return _may_be_counts(guessed) if _may_be_rate_of_loading(guessed, labels) else None
     if any(not label.is_index for label in labels):
         return None  # each row is a unit of its own
@@ -66,7 +66,7 @@ def _may_count_units(column: Column, reading: Interpretation, few_others: bool) 
         return False
     if _holds_weights(column):
         return True
-    if column.is_named(_NAMES_OF_COUNTS, _NAMES_OF_COUNTS | _FILLERS):
+    if column.is_named(_NAMES_OF_COUNTS, _FILLERS):
         return True
     # Among many covariates, one would have such values by chance.
     return (few_others or column.mentions(names.COUNT)) and _has_values_of_counts(column, reading)

@@ -70,7 +70,7 @@ def are_siblings(one: Column, other: Column) -> bool:
 
 def _own_part(column: Column) -> str:
     """A name without the words that any time or status may have: rec, of rectime and censrec."""
-    common = names.TIME | names.TIME_UNITS | names.STATUS | {"to", "vital", "indicator", "is"}
+    common = names.TIME_OR_UNIT | names.STATUS | {"to", "vital", "indicator", "is"}
     rest = "".join(word for word in column.words if word not in common)
     return re.sub(r"time|status|stat|cens|death|dead|event|delta", "", rest)
 

@@ -120,7 +120,7 @@ def _possible_labels(reading: Interpretation, time: Column) -> list[Column]:
     """The columns that may name the units."""
     if reading.settles("unit"):
         return [reading.roles["unit"]] if "unit" in reading.roles else []
-    if "count" in reading.roles:  # then a row is no one unit
+    if reading.count:  # then a row is no one unit
         return []
     named = _named_labels(reading)
     unique = [column for column in named if tell_rows_apart(column)]

@@ -16,7 +16,7 @@ from gpustat.reading.roles.interpretation import Interpretation
 def row_numbers(reading: Interpretation) -> Finding | None:
     """The column that would be taken for the times counts the rows. Beside counts, it may number periods."""
     time = reading.time
-    if not time or reading.settles("time") or reading.options.block or "count" in reading.roles:
+    if not time or reading.settles("time") or reading.options.block or reading.count:
         return None
     if not numbers_the_rows(time.values):
         return None
@@ -28,7 +28,7 @@ def row_numbers(reading: Interpretation) -> Finding | None:
 
 def survival_curve(reading: Interpretation) -> Finding | None:
     """A probability falls, or climbs, from row to row as the time goes on."""
-    if reading.status or reading.shows_survivors or "count" in reading.roles:
+    if reading.status or reading.shows_survivors or reading.count:
         return None
     numeric = [column for column in reading.columns if column.is_numeric and not column.blank.any()]
     for curve in filter(_is_curve, numeric):
@@ -71,7 +71,7 @@ def at_risk_table(reading: Interpretation) -> Finding | None:
     for at_risk, failures in product(falling, tallies):
         if (survivors := _survivors(at_risk, failures)) is None:
             continue
-        if not survivors.any() and reading.roles.get("count") is failures:
+        if not survivors.any() and reading.count is failures:
             return None
         leavers = [c for c in tallies if c is not failures and np.array_equal(c.values, survivors)]
         advice = _advice(reading.time, failures, leavers)
@@ -101,7 +101,7 @@ def life_table(reading: Interpretation) -> Finding | None:
     if len(time.distinct) < len(time.cells):  # each period would have one row
         return None
     tallies = [c for c in evidence.unclaimed(reading) if c.is_whole and not (c.is_index or c.is_label)]
-    failures = reading.roles.get("count") or next(filter(_counts_failures, tallies), None)
+    failures = reading.count or next(filter(_counts_failures, tallies), None)
     if not (failures and failures.mentions(names.FAILURES_COUNTED)):
         return None
     if reading.failed is not None:  # then the rows are units, each with its status

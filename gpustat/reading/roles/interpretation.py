@@ -89,6 +89,10 @@ class Interpretation:
     def status(self) -> Column | None:
         return self.roles.get("event")
 
+    @property
+    def count(self) -> Column | None:
+        return self.roles.get("count")
+
     @cached_property
     def shows_survivors(self) -> bool:
         """Whether they are told apart without a status: by a + or by a column of their own."""
