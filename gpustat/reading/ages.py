@@ -67,7 +67,7 @@ class AgeReader:
         return ages
 
     def _is_dated(self, column: Column) -> bool:
-        if column is self.roles.get("end") and self.reading.open_ends.any():
+        if column is self.reading.end and self.reading.open_ends.any():
             closed = column.cells_in(~self.reading.open_ends)
             if all(is_date(cell) or is_compact_date(cell) for cell in closed):
                 return bool(closed) or self._is_dated(self.roles["start"])

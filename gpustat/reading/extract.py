@@ -64,7 +64,7 @@ class Extraction:
         )
         if failed is None and events.all():
             self.table.note("status: none; all are failures")
-        entry = self.ages.read(self.roles["entry"], rows, "entry")[0] if "entry" in self.roles else None
+        entry = self.ages.read(self.reading.entry, rows, "entry")[0] if self.reading.entry else None
 
         # Released code expects a time for each unit, so the rows are repeated unless there are too many.
         in_bulk = counts.sum() > MAX_N

@@ -47,7 +47,7 @@ def open_intervals(reading: Interpretation) -> Finding | None:
 
 def time_since_entry(reading: Interpretation) -> Finding | None:
     """The entry and the time add up to another column, which is then the age at the exit."""
-    time, named_entry = reading.time, reading.roles.get("entry")
+    time, named_entry = reading.time, reading.entry
     entries = [column for column in _possible_bounds(reading) if column.name_has("entr|enter")]
     for entry, exit in product([named_entry] if named_entry else entries, reading.unused):
         if not (time and exit is not entry and evidence.add_up(entry, time, exit)):

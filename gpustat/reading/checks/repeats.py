@@ -208,7 +208,7 @@ def _are_repairs(units: list[Rows], times: Floats, failed: Flags | None) -> bool
 
 def _are_spans_of_one_life(reading: Interpretation, units: list[Rows]) -> bool:
     """Start-stop rows that do not overlap, with a failure in the last at most, count each moment once."""
-    entry, time, failed = reading.roles.get("entry"), reading.time, reading.failed
+    entry, time, failed = reading.entry, reading.time, reading.failed
     if not (entry and time) or failed is None:
         return False
     for rows in units:

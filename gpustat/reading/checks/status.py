@@ -57,7 +57,7 @@ def status_of_another_time(reading: Interpretation) -> Finding | None:
 
 def _other_endpoints(reading: Interpretation, time: Column) -> list[Column]:
     """Other times that never cross this one. They are equal to it wherever neither event occurred."""
-    entry, found = reading.roles.get("entry"), []
+    entry, found = reading.entry, []
     for column in reading.unused:
         # A time since entry is no other endpoint.
         if not column.is_measured or (entry and evidence.add_up(entry, column, time)):

@@ -48,7 +48,7 @@ def _could_be_like(column: Column, time: Column) -> bool:
 
 def open_ends(reading: Interpretation) -> Finding | None:
     """An end that is blank, or a placeholder such as 9999-12-31, is that of a unit which is still running."""
-    options, end = reading.options, reading.roles.get("end")
+    options, end = reading.options, reading.end
     if end is None or options.as_of is not None or "censored_times" in reading.roles:
         return None
     suspects = reading.open_ends

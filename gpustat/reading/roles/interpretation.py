@@ -82,8 +82,16 @@ class Interpretation:
         return self.roles.get("time")
 
     @property
+    def end(self) -> Column | None:
+        return self.roles.get("end")
+
+    @property
+    def entry(self) -> Column | None:
+        return self.roles.get("entry")
+
+    @property
     def time_or_end(self) -> Column | None:
-        return self.time or self.roles.get("end")
+        return self.time or self.end
 
     @property
     def status(self) -> Column | None:
@@ -103,7 +111,7 @@ class Interpretation:
     @cached_property
     def open_ends(self) -> Flags:
         """The rows whose end is blank, or a placeholder."""
-        end, start = self.roles.get("end"), self.roles.get("start")
+        end, start = self.end, self.roles.get("start")
         if not (end and start):
             return np.full(self.table.length, False)
         if start.kind != "date" and not start.may_be_compact_dates:
@@ -160,7 +168,7 @@ class Interpretation:
         if column is None or has_other_censoring(column.levels) or self.failure_levels is None:
             return None
         marked = column.is_among(self.failure_levels)
-        if column is self.roles.get("end"):
+        if column is self.end:
             marked &= ~self.open_ends
         return marked | column.blank if self.blank_means == "failure" else marked
 
