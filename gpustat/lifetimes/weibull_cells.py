@@ -104,8 +104,8 @@ class CellLikelihood:
 
     def log_scales_at(self, floor: float, log_shapes: Floats) -> Floats:
         """For each shape, the two at which the log likelihood is `floor`."""
-        log_rates = [self._log_rates_at(floor, log_shape) for log_shape in log_shapes]
-        return -np.array(log_rates, dtype=np.float64).T / np.exp(log_shapes)
+        log_rates: Floats = np.transpose([self._log_rates_at(floor, log_shape) for log_shape in log_shapes])
+        return -log_rates / np.exp(log_shapes)
 
     def _log_rates_at(self, floor: float, log_shape: float) -> list[float]:
         at, (best, peak, curvature) = self._of_log_rate(log_shape), self._peak(log_shape)
