@@ -93,7 +93,7 @@ class EfficiencyRow(TypedDict):
     pae_ratio: float | None
     relative_efficiency: float | None
     rate: float  # the null standard deviation is sigma0 * n^rate
-    best_pae: float
+    best_pae: float | None  # None if it is infinite, as the family's Fisher information is
     sidedness: str
     share_of_best: float
     digits: int  # decimals of pae that the method supports

@@ -6,11 +6,12 @@ from typing import Protocol
 
 from gpustat.asymptotics.distance import Distance
 from gpustat.asymptotics.kernels import CalledKernel, DegenerateKernel, kernel_of
-from gpustat.asymptotics.limits import Advance, Degenerate, Limit, Score, best_efficiency
+from gpustat.asymptotics.limits import Advance, Degenerate, Limit
 from gpustat.asymptotics.normal import find_limit, knows_scale
+from gpustat.asymptotics.score import Score
 from gpustat.asymptotics.scores import Direction
 from gpustat.asymptotics.sorted_limit import SortedLimit, visits_pairs
-from gpustat.errors import NotApplicable
+from gpustat.errors import GpustatError, NotApplicable
 from gpustat.stats.declare import SortedTest
 from gpustat.stats.statistic import Statistic
 
@@ -36,7 +37,7 @@ class NormalTest:
         return all(side * self.limit.pitman(score) < 0 for side in self.statistic.sides("ageing"))
 
     def efficiency(self, score: Score) -> tuple[float, float]:
-        share = self.limit.pitman(score) / best_efficiency(score, self.scale_known)
+        share = self.limit.pitman(score) / score.best_efficiency(self.scale_known)
         error = self.limit.error if isinstance(self.limit, SortedLimit) else 0.0
         return share**2, 2 * abs(share) * error
 
@@ -45,6 +46,12 @@ def efficiencies(
     statistic: Statistic, directions: Sequence[Direction], advance: Advance
 ) -> tuple[Method, list[float]]:
     """By the first method that suits the test and settles. If none does, the first says why."""
+    for direction in directions:
+        if not direction.score.information.is_finite:
+            raise GpustatError(
+                f"{direction.label} has infinite Fisher information, so every test's Bahadur efficiency "
+                "along it is 0: compare tests by their Pitman efficiency, or with `gpustat power`."
+            )
     refusals = []
     for make_method in _methods(statistic, advance):
         try:

@@ -14,8 +14,9 @@ from functools import cache
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.asymptotics.limits import Advance, Score, best_efficiency
-from gpustat.asymptotics.sorted_limit import log_hazard_slope, null_spacings, quantiles
+from gpustat.asymptotics.limits import Advance
+from gpustat.asymptotics.score import Score
+from gpustat.asymptotics.sorted_limit import null_spacings, quantiles
 from gpustat.errors import NotApplicable
 from gpustat.stats.evaluate import evaluate_from_spacings
 from gpustat.stats.statistic import Statistic
@@ -80,9 +81,9 @@ class Distance:
 
     def efficiency(self, score: Score) -> tuple[float, float]:
         """With an estimate of its error."""
-        best = best_efficiency(score, self.scale_known)
+        best = score.best_efficiency(self.scale_known)
         coarse, fine = (
-            (self._movement(-log_hazard_slope(score, quantiles(n)) / best) / self.most[n]) ** 2
+            (self._movement(-score.log_hazard_slope(quantiles(n)) / best) / self.most[n]) ** 2
             for n in FINAL_SIZES
         )
         error = abs(fine - coarse) / 2 + fine * self.block_error

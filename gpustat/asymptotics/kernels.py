@@ -13,7 +13,8 @@ from itertools import combinations_with_replacement, permutations
 import numpy as np
 
 from gpustat.arrays import HOST, Floats
-from gpustat.asymptotics.limits import Advance, Score, best_efficiency, no_progress, without_variance
+from gpustat.asymptotics.limits import Advance, no_progress, without_variance
+from gpustat.asymptotics.score import Score
 from gpustat.asymptotics.sorted_limit import quantiles
 from gpustat.errors import NotApplicable
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest, SortedTest
@@ -77,7 +78,7 @@ class KernelLimit:
         return self.centre
 
     def pitman(self, score: Score) -> float:
-        return float(np.sum(self.influence * score(self.x) * self.weights)) / self.sigma0
+        return float(np.sum(self.influence * score.on_grid(self.x) * self.weights)) / self.sigma0
 
 
 def _least_deviation(test: PairwiseTest) -> float:
@@ -164,8 +165,8 @@ class QuadraticForm:
         return float(max(np.max(side * self.eigenvalues) for side in sides))
 
     def efficiency(self, score: Score, sides: tuple[int, ...]) -> float:
-        direction = score(self.x) * self.roots
-        value = float(direction @ self.matrix @ direction) / best_efficiency(score, self.scale_known) ** 2
+        direction = score.on_grid(self.x) * self.roots
+        value = float(direction @ self.matrix @ direction) / score.best_efficiency(self.scale_known) ** 2
         return max(0.0, *(side * value for side in sides)) / self.peak(sides)
 
 

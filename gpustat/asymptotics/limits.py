@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from gpustat.arrays import Floats
+from gpustat.asymptotics.score import Score
 from gpustat.errors import NotApplicable
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.expression import Moment, evaluate, moments_in
@@ -20,7 +21,6 @@ _WEIGHTS = _X * _STEP
 _ROOT_DENSITY = np.exp(-_X / 2)
 
 
-Score = Callable[[Floats], Floats]  # a family's: the derivative of its log density at the unit exponential
 Advance = Callable[[float], None]  # is told each share of a test's work as it is done
 
 
@@ -45,13 +45,6 @@ class Limit(Protocol):
 
     def pitman(self, score: Score) -> float:
         """The drift along a family, in standard deviations and over sqrt(n)."""
-
-
-def best_efficiency(score: Score, scale_known: bool) -> float:
-    """No test's Pitman efficiency along the family exceeds this."""
-    values = score(_X) * _ROOT_DENSITY
-    along_scale = 0.0 if scale_known else np.sum(values * (_X - 1) * _ROOT_DENSITY * _WEIGHTS)
-    return math.sqrt(max(0.0, np.sum(values**2 * _WEIGHTS) - along_scale**2))
 
 
 def without_variance(label: str, infinite: bool) -> NotApplicable:
@@ -85,23 +78,27 @@ class MomentLimit:
         self.rounding = sum(abs(g * float(null[moment])) for moment, g in self.gradient.items()) * 2**-52
         self.finite_variance = all(moment.rate > -0.5 for moment in null)
 
-    @cached_property
-    def _influence(self) -> Floats:
-        """The influence function times the root of the density."""
+    def _raw_influence(self, x: Floats) -> Floats:
+        """The influence function of the published form, times the root of the density."""
         if not self.finite_variance:
             raise without_variance(self.label, infinite=True)
-        influence: Floats = np.zeros_like(_X)
+        influence: Floats = np.zeros_like(x)
         for moment, slope in self.gradient.items():
-            feature = np.exp(moment.power * np.log(_X) - (moment.rate + 0.5) * _X)
-            influence += slope * (feature - moment.at_null() * _ROOT_DENSITY)
+            feature = np.exp(moment.power * np.log(x) - (moment.rate + 0.5) * x)
+            influence += slope * (feature - moment.at_null() * np.exp(-x / 2))
+        return influence
+
+    def _influence(self, x: Floats) -> Floats:
+        """The influence function times the root of the density."""
+        influence = self._raw_influence(x)
         if self.invariant:  # dividing by the mean removes the part along the scale's score
-            scale_score = (_X - 1) * _ROOT_DENSITY
-            influence -= np.sum(influence * scale_score * _WEIGHTS) * scale_score
+            along_scale = np.sum(self._raw_influence(_X) * (_X - 1) * _ROOT_DENSITY * _WEIGHTS)
+            influence -= along_scale * (x - 1) * np.exp(-x / 2)
         return influence
 
     @cached_property
     def spread(self) -> float:
-        return math.sqrt(np.sum(self._influence**2 * _WEIGHTS))
+        return math.sqrt(np.sum(self._influence(_X) ** 2 * _WEIGHTS))
 
     def check_variance(self) -> None:
         if not self.spread > max(1e4 * self.rounding, 1e-8 * self.response):
@@ -116,4 +113,11 @@ class MomentLimit:
         return self.centre
 
     def pitman(self, score: Score) -> float:
-        return float(np.sum(self._influence * score(_X) * _ROOT_DENSITY * _WEIGHTS)) / self.sigma0
+        drift = score.covariance(self._influence(score.nodes))
+        if not drift.is_finite:
+            raise NotApplicable(
+                self.label,
+                "rests on a moment that is infinite along a family with so heavy a tail",
+                "`gpustat power` compares any tests",
+            )
+        return drift.value / self.sigma0

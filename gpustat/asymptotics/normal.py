@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from gpustat.asymptotics.kernels import KernelLimit
 from gpustat.asymptotics.limits import Advance, Limit, MomentLimit, no_progress
+from gpustat.asymptotics.score import scale_score
 from gpustat.asymptotics.sorted_limit import DeclaredLimit, SortedLimit
 from gpustat.errors import NotApplicable
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest, SortedTest, declarer
@@ -41,4 +42,4 @@ def _derive(test: LifetimeTest, form: str, advance: Advance) -> Limit:
 
 def knows_scale(limit: Limit, form: str) -> bool:
     """Only a test that takes the scale as known can use what the scale says about a family."""
-    return form == "published" and abs(limit.pitman(lambda x: x - 1)) > 1e-3
+    return form == "published" and abs(limit.pitman(scale_score())) > 1e-3

@@ -1,7 +1,8 @@
 """The directions in which families leave the exponential: what Pitman efficiency is taken along."""
 
+import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from gpustat import parsing, usercode
 from gpustat.arrays import Floats
-from gpustat.asymptotics.limits import Score
+from gpustat.asymptotics.score import FARTHEST, Score
 from gpustat.distributions.curves import read_curve, required_arguments
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.resolve import UsersFamily, find_in_file, is_scipy_distribution, scipy_family
@@ -18,11 +19,9 @@ from gpustat.notices import warn
 
 LogCurve = Callable[..., Floats]  # a density or a survival function, of the lifetimes and the parameters
 
-_X = np.exp(np.arange(-40, 4.4, 0.05))
-_WEIGHTS = 0.05 * _X * np.exp(-_X)
-# Past this, a density underflows; and the null has no mass there to speak of.
-_FARTHEST = 150.0
-NEARBY = 0.01  # a step in each parameter, after which the two kinds of curve differ
+# A step in a parameter is sized to change the log curve by this much, whatever the parameter's unit.
+CHANGE, DIFFERENCE_ERROR = 1e-4, 1e-7
+TYPICAL = np.geomspace(1e-3, 20, 2000)  # in mean lives: where that change is looked for
 # A family's name, or one of the functions that FORMS describes.
 FamilySpec: TypeAlias = str | Callable[..., Any]
 FORMS = (
@@ -33,7 +32,8 @@ FORMS = (
 
 class Direction(NamedTuple):
     label: str
-    score: Score  # the derivative of the log density in the parameter, at the unit exponential
+    score: Score
+    built_in: bool = False
 
 
 def resolve_directions(alt: Any, folder: Path = Path()) -> list[Direction]:
@@ -42,10 +42,11 @@ def resolve_directions(alt: Any, folder: Path = Path()) -> list[Direction]:
         raise GpustatError("alt is empty: give at least one value.")
     directions: dict[str, Direction] = {}
     for spec in specs:
-        label, score = _direction(spec, folder)
+        direction = _direction(spec, folder)
+        label = direction.label
         while not isinstance(spec, str) and label in directions:  # two lambdas, say
             label += "'"
-        directions[label] = Direction(label, score)
+        directions[label] = direction._replace(label=label)
     return list(directions.values())
 
 
@@ -59,17 +60,24 @@ def _direction(spec: Any, folder: Path) -> Direction:
         varied = [name for name in values if name not in ("scale", "loc")]
         if not varied:
             raise GpustatError(f"{spec} has no shape to vary: give one, as in scipy:weibull_min:c=1.")
-        return _along_one_of(varied, values, lambda x, **own: family.logpdf(x, **own), spec)
+        return _Family(spec, lambda x, **own: family.logpdf(x, **own), values).along_one_of(varied)
     name, _, rest = spec.partition(":")
     name = parsing.choice(name, "family", FAMILIES)
-    if (score := FAMILIES[name].score) is None:
+    if FAMILIES[name].score is None:
         usable = ", ".join(key for key, family in FAMILIES.items() if family.score)
         raise GpustatError(
             f"{name} has no parameter that leads away from the exponential: choose from {usable}."
         )
     if rest:
         raise GpustatError(f"efficiency is a limit at the exponential, so write {name}, not {spec}.")
-    return Direction(name, score)
+    return Direction(name, built_in_score(name), built_in=True)
+
+
+@cache
+def built_in_score(family: str) -> Score:
+    function = FAMILIES[family].score
+    assert function is not None
+    return Score.of(function)
 
 
 def _from_function(function: Any, label: str, text: str = "") -> Direction:
@@ -79,7 +87,7 @@ def _from_function(function: Any, label: str, text: str = "") -> Direction:
     named = {**getattr(function, "keywords", {}), **family.named}  # a partial names them too
     values = {**family.defaults, **family.named}
     if family.is_curve and not values and len(required_arguments(function)) == 1:
-        return _checked(label, partial(_call, label, function))
+        return _checked(label, Score.of(partial(_finite_values, label, function)))
     if not (values and (family.is_curve or not required_arguments(function))):
         raise GpustatError(
             f"an efficiency needs the family's density and its parameter, which {label} does not give. "
@@ -92,13 +100,13 @@ def _from_function(function: Any, label: str, text: str = "") -> Direction:
             f"exponential is varied. To choose, name one, as in {label}:{varied[-1]}={values[varied[-1]]:g}."
         )
     if not family.is_curve:
-        return _along_one_of(varied, values, lambda x, **own: family.member(**own).logpdf(x), label)
+        return _Family(label, lambda x, **own: family.member(**own).logpdf(x), values).along_one_of(varied)
 
+    curve = _Family(label, lambda x, **own: np.log(family.member(**own)(x)), values)
     # At the exponential a density and a survival function are alike, so a neighbour is read.
+    nearby = family.member(**{name: value + 100 * curve.steps[name] for name, value in values.items()})
     with np.errstate(all="ignore"):
-        nearby = family.member(**{name: value + NEARBY for name, value in values.items()})
-        is_density = read_curve(nearby, label).is_density
-    return _along_one_of(varied, values, lambda x, **own: np.log(family.member(**own)(x)), label, is_density)
+        return curve.along_one_of(varied, read_curve(nearby, label).is_density)
 
 
 def _call(label: str, function: Callable[..., Any], *arguments: Any, **values: float) -> Floats:
@@ -106,66 +114,100 @@ def _call(label: str, function: Callable[..., Any], *arguments: Any, **values: f
         return np.asarray(function(*arguments, **values), dtype=float)
 
 
-def _along_one_of(
-    names: list[str], values: dict[str, float], log_curve: LogCurve, label: str, is_density: bool = True
-) -> Direction:
-    """Along the first of these parameters that does more than change the scale."""
-    at = partial(_call, label, log_curve, **values)
-    ages, level = np.array([0.01, 0.5, 1.0, 3.0]), at(np.array([1e-100]))[0]
-    rate = np.exp(level) if is_density else -at(np.array([1e-3]))[0] / 1e-3
-    if not (0 < rate < np.inf and np.allclose(at(ages / rate), level - ages, rtol=0, atol=1e-6)):
-        raise GpustatError(
-            f"{label} is not exponential at {parsing.spelled(values)}. An efficiency is a limit there, so "
-            "give the values at which it is."
-        )
+def _finite_values(label: str, score: Callable[..., Any], x: Floats) -> Floats:
+    values = _call(label, score, x.copy())
+    if values.shape != x.shape or not np.all(np.isfinite(values[x < 80])):
+        raise GpustatError(f"the family {label} must give one finite value for each lifetime. Give {FORMS}.")
+    return np.nan_to_num(values, posinf=0, neginf=0)  # a formula may overflow where no lifetime reaches
 
-    def slope(name: str, step: float, x: Floats) -> Floats:
+
+class _Family:
+    """A user's family near its exponential member, whose score is found by numerical differences."""
+
+    def __init__(self, label: str, log_curve: LogCurve, values: dict[str, float]) -> None:
+        self.label, self.values = label, values
+        self.log_curve = partial(_call, label, log_curve, **values)
+        self.level = self.log_curve(np.array([1e-100]))[0]
+        self.mean_life = self._find_mean_life()
+        if not np.all(self._is_exponential_at(np.array([0.01, 0.5, 1.0, 3.0]))):
+            raise GpustatError(
+                f"{label} is not exponential at {parsing.spelled(values)}. An efficiency is a limit there, "
+                "so give the values at which it is."
+            )
+        # A survival function that is written as 1 - F loses its digits long before it would underflow.
+        ages = np.arange(3, FARTHEST + 1)
+        self.reach = float(ages[np.logical_and.accumulate(self._is_exponential_at(ages))][-1])
+        self.steps = {name: self._find_step(name) for name in values}
+
+    def _find_mean_life(self) -> float:
+        """The log of an exponential's curve falls by 1 in each mean life."""
+        times = np.geomspace(1e-60, 1e60, 400)
+        with np.errstate(all="ignore"):
+            falls = self.level - self.log_curve(times)
+            place = np.argmax(falls > 0.5)
+            return float(times[place] / falls[place])
+
+    def _is_exponential_at(self, ages: Floats) -> Any:
+        with np.errstate(all="ignore"):
+            return np.abs(self.log_curve(ages * self.mean_life) - (self.level - ages)) < 1e-6
+
+    def _relative_change(self, name: str, step: float, ages: Floats) -> Floats:
+        """How much the curve changes. That of a mixture is linear in its weight, as its logarithm is not."""
+        times = ages * self.mean_life
+        moved = self.log_curve(times, **{name: self.values[name] + step})
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(np.expm1(moved - self.log_curve(times)), posinf=0)
+
+    def _size_of_change(self, name: str, step: float) -> float:
+        return float(np.max(np.abs(self._relative_change(name, step, TYPICAL)) * np.exp(-TYPICAL / 2)))
+
+    def _find_step(self, name: str) -> float:
+        """A power of two, so that adding it is exact. It is 0 if the curve has no first-order change."""
+        for power in range(-200, 200, 2):
+            step = 2.0**power
+            if (change := self._size_of_change(name, step)) > CHANGE / 2:
+                return step if self._size_of_change(name, 2 * step) < 2.4 * change else 0.0
+        return 0.0
+
+    def _slope(self, name: str, ages: Floats) -> Floats:
         """The differences are taken above the parameter's value, which may be the least that it can have."""
-        weights = -11 / 6, 3, -3 / 2, 1 / 3
-        terms = [weight * at(x / rate, **{name: values[name] + k * step}) for k, weight in enumerate(weights)]
-        return np.asarray(np.nan_to_num(np.sum(terms, axis=0) / step, posinf=0, neginf=0))
+        step = self.steps[name]
+        once, twice, thrice = (self._relative_change(name, k * step, ages) for k in (1, 2, 3))
+        return (3 * once - 3 / 2 * twice + thrice / 3) / step
 
-    def score(name: str, x: Floats) -> Floats:
-        if is_density:
-            return slope(name, 1e-5, np.minimum(x, _FARTHEST))
-        return _score_from_survival(partial(slope, name, 1e-3), x)
-
-    scores = (partial(score, name) for name in names)
-    return _checked(label, next(filter(_leaves_the_exponential, scores), partial(score, names[0])))
-
-
-def _score_from_survival(slope: Score, x: Floats) -> Floats:
-    """If ln S moves by g(x), then ln f moves by g(x) - g'(x).
-
-    Near 0 and far out, a survival function has too few digits for that. There the score is continued.
-    """
-
-    def score(x: Floats) -> Floats:
-        return slope(x) - (slope(1.001 * x) - slope(0.999 * x)) / (0.002 * x)
-
-    least, step = score(np.array([1e-6, 1e-5]))
-    return np.asarray(score(np.clip(x, 1e-6, 25)) + (step - least) * np.minimum(np.log10(x / 1e-6), 0))
+    def along_one_of(self, names: list[str], is_density: bool = True) -> Direction:
+        """The direction of the first of these parameters that does more than change the scale."""
+        tabulate = Score.of if is_density else Score.from_survival
+        for name in names:
+            if self.steps[name]:
+                score = tabulate(partial(self._slope, name), self.reach, DIFFERENCE_ERROR)
+                if _leaves_the_exponential(score):
+                    return _checked(self.label, score)
+        raise _stays_exponential(self.label)
 
 
 def _leaves_the_exponential(score: Score) -> bool:
-    values = score(_X)
-    variance = values**2 @ _WEIGHTS
-    return bool(variance - (values * (_X - 1) @ _WEIGHTS) ** 2 > 1e-6 * max(variance, 1e-6))
+    return score.best_efficiency(scale_known=False) > 1e-3 * math.sqrt(score.information.value)
+
+
+def _stays_exponential(label: str) -> GpustatError:
+    return GpustatError(
+        f"{label} stays exponential to first order in its parameter, so no test has an efficiency along it."
+    )
 
 
 def _checked(label: str, score: Score) -> Direction:
-    values = score(_X)
-    if values.shape != _X.shape or not np.all(np.isfinite(values)):
-        raise GpustatError(f"the family {label} must give one finite value for each lifetime. Give {FORMS}.")
-    spread = np.sqrt(values**2 @ _WEIGHTS)
-    if not abs(values @ _WEIGHTS) <= 1e-3 * spread:
+    if not score.along_scale.is_finite:
         raise GpustatError(
-            f"the score of {label} has mean {values @ _WEIGHTS:.3g} and not 0, so it is not that of a "
+            f"{label} has so heavy a tail that its mean is infinite, or nearly so, and no efficiency can be "
+            "derived along it: `gpustat power` compares tests against any distribution."
+        )
+    mean_size = np.sum(np.abs(score.damped) * score.root_density * score.weights)
+    if not abs(score.mean) <= 1e-3 * mean_size:
+        raise GpustatError(
+            f"the score of {label} has mean {score.mean:.3g} and not 0, so it is not that of a "
             f"density which integrates to 1. Give {FORMS}."
         )
     if not _leaves_the_exponential(score):
-        raise GpustatError(
-            f"{label} stays exponential to first order in its parameter, so no test has an efficiency along "
-            "it."
-        )
+        raise _stays_exponential(label)
     return Direction(label, score)

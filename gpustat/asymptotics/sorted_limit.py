@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 
 from gpustat.arrays import HOST, Floats
-from gpustat.asymptotics.limits import Advance, Score, no_progress
+from gpustat.asymptotics.limits import Advance, no_progress
+from gpustat.asymptotics.score import Score
 from gpustat.errors import NotApplicable
 from gpustat.stats.declare import SortedTest, SpacingsLimit
 from gpustat.stats.evaluate import evaluate_from_spacings, evaluate_statistics
@@ -44,14 +45,6 @@ def quantiles(n: int) -> Floats:
 @lru_cache(maxsize=16)
 def null_spacings(n: int) -> Floats:
     return np.diff(quantiles(n), prepend=0)
-
-
-def log_hazard_slope(score: Score, x: Floats) -> Floats:
-    """h(x) - E[h(x + E)], by which an alternative shrinks the spacings at x (Efron and Johnstone 1990)."""
-    u = np.arange(-3.4, 3.8, 0.1)
-    s = np.exp(u - np.exp(-u))
-    weights = 0.1 * (1 + np.exp(-u)) * s * np.exp(-s)
-    return np.asarray(score(x) - sum(w * score(x + shift) for shift, w in zip(s, weights, strict=True)))
 
 
 def visits_pairs(statistic: Statistic) -> bool:
@@ -96,8 +89,8 @@ class DeclaredLimit:
         return self.centre(n)
 
     def pitman(self, score: Score) -> float:
-        x = np.exp(np.arange(-30, 4, 0.05))
-        drift = np.sum(self.response(-np.expm1(-x)) * log_hazard_slope(score, x) * x * np.exp(-x)) * 0.05
+        x = score.nodes
+        drift = np.sum(self.response(-np.expm1(-x)) * score.log_hazard_slope(x) * np.exp(-x) * score.weights)
         return -float(drift) / self.sigma0
 
 
@@ -150,7 +143,7 @@ class SortedLimit:
 
     def pitman(self, score: Score) -> float:
         drifts = [
-            -self.response(n) @ log_hazard_slope(score, quantiles(n)) / n ** (self.rate + 0.5)
+            -self.response(n) @ score.log_hazard_slope(quantiles(n)) / n ** (self.rate + 0.5)
             for n in self.sizes
         ]
         return self._extrapolated(np.array(drifts) / self.sigma0, floor=1.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any, TypeVar, get_args
 
 from gpustat import parsing
 from gpustat.asymptotics import bahadur
-from gpustat.asymptotics.limits import Advance, Limit, best_efficiency
+from gpustat.asymptotics.limits import Advance, Limit
 from gpustat.asymptotics.normal import find_limit, knows_scale
 from gpustat.asymptotics.scores import Direction, FamilySpec, resolve_directions
 from gpustat.asymptotics.sorted_limit import SortedLimit
@@ -153,7 +154,7 @@ class EfficiencyTable:
         for test, limit, efficiencies in found:
             scale_known = knows_scale(limit, self.form)
             for direction, pae, base in zip(self.directions, efficiencies, baselines, strict=True):
-                best, comparable = best_efficiency(direction.score, scale_known), base > 1e-9 and pae >= 0
+                best, comparable = direction.score.best_efficiency(scale_known), base > 1e-9 and pae >= 0
                 rows.append(
                     {
                         "test": test.label,
@@ -166,10 +167,10 @@ class EfficiencyTable:
                         "pae_ratio": pae / base if comparable else None,
                         "relative_efficiency": (pae / base) ** 2 if comparable else None,
                         "rate": limit.rate,
-                        "best_pae": best,
+                        "best_pae": best if math.isfinite(best) else None,
                         "share_of_best": pae / best,
                         "sidedness": "one-sided" if test.is_directional else "two-sided",
-                        "digits": 6 if isinstance(test, MomentTest) else 4,
+                        "digits": min(6 if isinstance(test, MomentTest) else 4, direction.score.decimals),
                     }
                 )
         return rows
@@ -210,7 +211,7 @@ class EfficiencyTable:
         method, values = bahadur.efficiencies(Statistic(test, self.form), self.directions, advance)
         backwards = [
             label
-            for (label, score), value in zip(self.directions, values, strict=True)
+            for (label, score, _), value in zip(self.directions, values, strict=True)
             if isinstance(method, bahadur.NormalTest) and value > 0.005 and method.drifts_away(score)
         ]
         if backwards:

@@ -10,8 +10,8 @@ from typing import Any, cast
 
 from gpustat import parsing
 from gpustat.asymptotics.limits import MomentLimit
+from gpustat.asymptotics.scores import built_in_score
 from gpustat.distributions.censoring import CensoringSpec, parse_censoring
-from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.errors import GpustatError
 from gpustat.fields import AnyRow, ReproductionRow
@@ -198,10 +198,8 @@ def _row(kind: str, figure: Figure, simulated: AnyRow | None, explained: dict[st
     if simulated:
         found = simulated
     elif kind == "efficiency":
-        score = FAMILIES[figure["family"]].score
-        assert score is not None
         assert isinstance(test, MomentTest)
-        found = MomentLimit(test, "published").pitman(score)
+        found = MomentLimit(test, "published").pitman(built_in_score(figure["family"]))
     else:
         data = load_dataset(figure["data"])
         found = statistic(test, data.times / float(figure["divide_times_by"]), data.events, form="published")

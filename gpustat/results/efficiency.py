@@ -85,12 +85,19 @@ def _pitman_tables(rows: Sequence[AnyRow], layout: str) -> list[Table]:
         subject = joined(subject, " (but ", listed(either_way), ": two-sided)")
     title = titled(subject, setting(rows[0]))
     best = {row["family"]: row["best_pae"] for row in rows if "best_pae" in row}
-    each = listed(joined(f"{pae:.4f} along ", distribution_in_words(name)) for name, pae in best.items())
+    each = listed(
+        joined("infinite" if pae is None else f"{pae:.4f}", " along ", distribution_in_words(name))
+        for name, pae in best.items()
+    )
     bests: list[str] = [joined("The best possible: ", each, ".")] if best else []
     if layout == "paper":
         return [tests_across(title, rows, ["family"], lambda row: row["pae"], 4, bests)]
 
-    shown = [{**row, "sigma0": significant(row["sigma0"], row.get("digits", 6))} for row in rows]
+    # A test has one line, though a family may support fewer of its digits.
+    digits = {
+        own[0]["test"]: max(4, *(row.get("digits", 6) for row in own)) for own in grouped(rows, ["test"])
+    }
+    shown = [{**row, "sigma0": significant(row["sigma0"], digits[row["test"]])} for row in rows]
     tables = _by_family(title, shown, ["test", "sigma0"], "pae", None, [_scale_note(rows)])
     if best:
         tables += _by_family(
@@ -164,7 +171,8 @@ def _against_parameter(
         if not any(row["test"] in other.values for other in sweeps):
             pen.curve(spoken(label(row, "test")), ends, [row[measure.key]] * 2, marker="", linewidth=1)
     best = rows[0][measure.best_key] if measure.best_key else 1.0
-    pen.curve("best possible", ends, [best] * 2, color="grey", linestyle=":", marker="")
+    if best is not None:
+        pen.curve("best possible", ends, [best] * 2, color="grey", linestyle=":", marker="")
     pen.axes.margins(y=0.15)
     pen.axes.set_ylabel(measure.name)
     pen.x_axis(x, sweep.parameter)

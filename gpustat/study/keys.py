@@ -41,7 +41,9 @@ def cell_key(seed: int, cell: Cell, sound_keys: Container[str] = ()) -> str:
 def efficiency_key(table: EfficiencyTable) -> str:
     """The keys of its rows start with this."""
     tests = [(test.label, fingerprint(test)) for test in (*table.tests, table.reference or table.tests[0])]
-    families = [
-        (label, digest_values(score(np.array([0.1, 0.7, 3.0])).round(4))) for label, score in table.directions
-    ]
+    families: list[tuple[str, ...]] = []
+    for label, score, built_in in table.directions:
+        family = label, digest_values(score(np.array([0.1, 0.7, 3.0])).round(4))
+        # Up to version 0.4 a user's family could get wrong figures, which must not be found again.
+        families.append(family if built_in else (*family, "tabulated"))
     return digest(0, "efficiency" if table.kind == "pitman" else table.kind, tests, families, table.form)

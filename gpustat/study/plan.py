@@ -105,11 +105,11 @@ def _efficiency_rows(study: Study, stored: set[str]) -> Iterator[dict[str, Any]]
     for _, table in study.efficiencies:
         done = f"{efficiency_key(table)}-0" in stored
         for test in table.tests:
-            for label, _ in table.directions:
+            for direction in table.directions:
                 yield {
                     "kind": "efficiency",
                     "test": test.label,
-                    "alt": label,
+                    "alt": direction.label,
                     "form": table.form,
                     "stored": done,
                 }

@@ -1,0 +1,83 @@
+"""A function as a polynomial on each of many short panels, which are halved round its jumps and kinks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from gpustat.arrays import Floats
+
+Function = Callable[[Floats], Floats]
+
+DEGREE = 12
+# A panel's nodes include its ends, so that no jump can hide between two panels.
+_NODES = chebyshev.chebpts2(DEGREE + 1)
+_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))
+_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(DEGREE)
+
+MOST_HALVINGS = 36
+# If more panels than this are rough at once, the cause is rounding noise, which halving cannot cure.
+MOST_ROUGH_PANELS = 256
+
+
+def gauss_rule(left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """The nodes and weights that integrate over each interval. They have one more axis than its ends."""
+    half = (right - left)[..., None] / 2
+    return left[..., None] + half * (1 + _GAUSS_NODES), half * _GAUSS_WEIGHTS
+
+
+class Piecewise(NamedTuple):
+    """A piecewise polynomial. Beyond its first and last edges it stays level."""
+
+    edges: Floats
+    coefficients: Floats  # of Chebyshev polynomials: a row for each degree, and a column for each panel
+
+    @classmethod
+    def through(cls, function: Function, edges: Floats) -> Piecewise:
+        nodes = edges[:-1] + np.diff(edges) * (1 + _NODES[:, None]) / 2
+        return cls(edges, _TO_COEFFICIENTS @ function(nodes.ravel()).reshape(nodes.shape))
+
+    def __call__(self, x: Floats) -> Floats:
+        x = np.clip(x, self.edges[0], self.edges[-1])
+        panel = np.searchsorted(self.edges[1:-1], x)
+        left, right = self.edges[panel], self.edges[panel + 1]
+        position = 2 * (x - left) / (right - left) - 1
+        return np.asarray(chebyshev.chebval(position, self.coefficients[:, panel], tensor=False))
+
+    def derivative(self) -> Piecewise:
+        slopes = chebyshev.chebder(self.coefficients) * (2 / np.diff(self.edges))
+        return Piecewise(self.edges, np.vstack([slopes, np.zeros_like(slopes[:1])]))
+
+    def minus(self, other: Piecewise) -> Piecewise:
+        """The difference from another that has the same panels."""
+        return Piecewise(self.edges, self.coefficients - other.coefficients)
+
+    @property
+    def sizes(self) -> Floats:
+        """For each panel, a bound on the function's absolute value."""
+        return np.asarray(np.abs(self.coefficients).sum(axis=0))
+
+    @property
+    def errors(self) -> Floats:
+        """For each panel, roughly how far the polynomial is from the function that it was fitted to."""
+        return np.asarray(np.abs(self.coefficients[-2:]).sum(axis=0))
+
+
+def refined(
+    function: Function, edges: Floats, errors_of: Callable[[Piecewise], Floats], tolerance: float
+) -> tuple[Piecewise, float]:
+    """Fits the function, halving each panel whose error is above the tolerance.
+
+    Also returns the sum of the errors that stay above it.
+    """
+    for _ in range(MOST_HALVINGS):
+        fit = Piecewise.through(function, edges)
+        errors = errors_of(fit)
+        rough = np.flatnonzero(errors > tolerance)
+        if not 0 < len(rough) <= MOST_ROUGH_PANELS:
+            break
+        edges = np.insert(edges, rough + 1, (edges[rough] + edges[rough + 1]) / 2)
+    return fit, float(errors[rough].sum())
