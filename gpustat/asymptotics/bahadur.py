@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Protocol
 
+from gpustat.asymptotics.directions import Direction
 from gpustat.asymptotics.distance import Distance
 from gpustat.asymptotics.kernels import CalledKernel, DegenerateKernel, kernel_of
 from gpustat.asymptotics.limits import Advance, Degenerate, Limit
 from gpustat.asymptotics.normal import find_limit, knows_scale
 from gpustat.asymptotics.score import Score
-from gpustat.asymptotics.scores import Direction
 from gpustat.asymptotics.sorted_limit import SortedLimit, visits_pairs
 from gpustat.errors import GpustatError, NotApplicable
 from gpustat.stats.declare import SortedTest

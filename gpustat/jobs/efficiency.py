@@ -10,9 +10,9 @@ from typing import Any, TypeVar, get_args
 
 from gpustat import parsing
 from gpustat.asymptotics import bahadur
+from gpustat.asymptotics.directions import Direction, FamilySpec, resolve_directions
 from gpustat.asymptotics.limits import Advance, Limit
 from gpustat.asymptotics.normal import find_limit, knows_scale
-from gpustat.asymptotics.scores import Direction, FamilySpec, resolve_directions
 from gpustat.asymptotics.sorted_limit import SortedLimit
 from gpustat.engine.progress import Progress
 from gpustat.errors import NotApplicable

@@ -9,8 +9,8 @@ from functools import cache
 from typing import Any, cast
 
 from gpustat import parsing
+from gpustat.asymptotics.directions import built_in_score
 from gpustat.asymptotics.limits import MomentLimit
-from gpustat.asymptotics.scores import built_in_score
 from gpustat.distributions.censoring import CensoringSpec, parse_censoring
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.errors import GpustatError
