@@ -49,7 +49,7 @@ def _varied_lifetimes(rng: np.random.Generator, size: tuple[int, ...]) -> Floats
     return np.asarray(rng.exponential(size=size) ** (1 / shapes))
 
 
-VARIED = Distribution("varied", "varied lifetimes", "varied", sampler=_varied_lifetimes)
+VARIED = Distribution("varied", "varied lifetimes", "varied", sampler=_varied_lifetimes, is_our_sampler=True)
 
 
 def replications_to_repeat(first: int, count: int, values_each: int) -> int:

@@ -19,6 +19,7 @@ from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.evaluate import evaluate_statistics
 from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic
+from gpustat.threads import stop_if_job_has_ended
 
 # Working arrays alive at once in the hungriest array code, for sizing batches.
 LIVE_ARRAYS = 24
@@ -109,6 +110,7 @@ class Simulator:
         hidden = censoring.follow_up.hidden_exposure if censoring and censoring.follow_up else None
         hidden = None if hidden is None else device.upload(hidden)
         for start in range(0, count, self.rows_at_once):
+            stop_if_job_has_ended()
             size = min(self.rows_at_once, count - start)
             with np.errstate(all="ignore"):
                 samples = draw(first + start, size)

@@ -52,13 +52,14 @@ def from_curve(function: Callable[..., Any], label: str) -> Distribution:
         panels = read_curve(function, label)
         inverse = _invert(panels.edges, panels.masses, label)
     if (cured := 1 - panels.masses.sum()) > LARGEST_ERROR and not panels.is_density:
-        return Distribution("sampler", label, label, sampler=partial(inverse.sample, cured=cured))
+        sampler = partial(inverse.sample, cured=cured)
+        return Distribution("sampler", label, label, sampler=sampler, is_our_sampler=True)
     transform = tabulate(inverse.log_lifetime)
     if inverse.is_matched_by(transform):
         assert transform.table is not None
         return Distribution(f"table:{digest(transform.table[7::8])}", label, label, transform=transform)
     note(f"{label} has a gap or a sharp bend, so it is drawn outside the kernel, which is slower")
-    return Distribution("sampler", label, label, sampler=inverse.sample)
+    return Distribution("sampler", label, label, sampler=inverse.sample, is_our_sampler=True)
 
 
 def _values(function: Callable[..., Any], label: str, x: Floats) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -16,6 +17,7 @@ from gpustat.arrays import HOST, Floats
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.transform import SMALLEST_LIFETIME, Transform
 from gpustat.errors import GpustatError
+from gpustat.threads import users_turn
 
 Sampler = Callable[["np.random.Generator", tuple[int, ...]], Any]
 FIRST_DRAWS = 12_800  # by which a sampler is known. Studies' keys rest on this number
@@ -31,6 +33,7 @@ class Distribution:
     transform: Transform = field(default_factory=Transform, compare=False, repr=False)
     sampler: Sampler | None = field(default=None, repr=False)  # replaces the transform
     n: int = 0  # the only sample size that the sampler may be called at; see `for_size`
+    is_our_sampler: bool = field(default=False, compare=False)  # so threads may call it side by side
     is_design: bool = False  # its sampler returns times and events. `for_size` finds this out
 
     @property
@@ -46,14 +49,15 @@ class Distribution:
 
     def _call_sampler(self, generator: np.random.Generator, size: tuple[int, ...]) -> Floats:
         assert self.sampler is not None
-        with usercode.running(f"the sampler {self.label}(rng, size)"):
+        turn = nullcontext() if self.is_our_sampler else users_turn()
+        with usercode.running(f"the sampler {self.label}(rng, size)"), turn:
             drawn = self.sampler(generator, size)
             if isinstance(drawn, tuple) and (shapes := [np.shape(part) for part in drawn]) != [size, size]:
                 raise GpustatError(
                     f"the design {self.label} returned shapes {shapes}: return (times, events), each of "
                     f"shape {size}."
                 )
-            return np.asarray(drawn, dtype=np.float64)
+            return np.array(drawn, dtype=np.float64)  # a copy, as it may be a work array
 
     def sample(self, generator: np.random.Generator, size: tuple[int, ...]) -> Floats:
         """A lifetime may be infinite. A design's censored times are negative."""

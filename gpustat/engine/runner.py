@@ -27,6 +27,7 @@ from gpustat.engine.watch import Enclosure
 from gpustat.errors import GpustatError, is_out_of_memory
 from gpustat.notices import note
 from gpustat.stats.statistic import Statistic
+from gpustat.threads import is_in_users_code
 
 MOST_IN_DOUBT = 0.4  # screening pays only while it leaves at most this share to be done again
 
@@ -132,6 +133,8 @@ class Engine:
     def execute(self, tasks: Sequence[Task], advance: Advance) -> Iterator[tuple[Task, Summaries]]:
         largest = max((task.sampling.n for task in tasks), default=1)
         threads = max(1, min(self.backend.threads, self.backend.memory // (8 * LIVE_ARRAYS * largest)))
+        if is_in_users_code():
+            threads = 1
         # Short jobs get smaller pieces, so that every thread has some.
         fair_share = max(1e7, sum(task.work for task in tasks) / (4 * threads)) if threads > 1 else math.inf
         totals: dict[_Run, Accumulator] = defaultdict(Accumulator)

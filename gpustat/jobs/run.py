@@ -24,6 +24,7 @@ from gpustat.files import watching_inputs
 from gpustat.notices import Notices, warn
 from gpustat.options import documented
 from gpustat.results import Result
+from gpustat.threads import stopping_threads_on_exit
 
 if TYPE_CHECKING:
     from numpy.random import BitGenerator, Generator, SeedSequence
@@ -42,7 +43,7 @@ def job(function: Callable[P, R]) -> Callable[P, R]:
     @wraps(documented(function))
     def run(*arguments: P.args, **keywords: P.kwargs) -> R:
         inputs: list[Path] = []
-        with watching_inputs(inputs.append), Notices().listening() as heard:
+        with watching_inputs(inputs.append), Notices().listening() as heard, stopping_threads_on_exit():
             result = function(*arguments, **keywords)
         result.inputs.extend(inputs)
         # It may have some already, from the data or the folder that it was given.

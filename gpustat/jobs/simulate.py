@@ -24,6 +24,7 @@ from gpustat.planning.vetting import vet
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import TestSpec, resolve_tests
 from gpustat.stats.statistic import Variant
+from gpustat.threads import stopping_threads_on_exit
 
 VALUES_A_TASK = 2**22  # so that little is held beside the result
 
@@ -77,7 +78,7 @@ def simulate(
     if reps is None:
         reps = 1_000_000 if alt is None else 100_000
     variant = Variant.parse(form, estimator, method, alternative)
-    with Notices().listening():  # so that each warning is given once
+    with Notices().listening(), stopping_threads_on_exit():  # the first gives each warning once
         tests = resolve_tests(test)
         grid = Grid.of(
             tests, parse_censoring(censoring), parsing.replications(reps), variant, run.stream_number

@@ -17,6 +17,7 @@ from gpustat.stats.expansion import Expansion, find_expansion
 from gpustat.stats.expression import Expression, Moments, moments_in
 from gpustat.stats.looping import call_for_each
 from gpustat.stats.smooth_pairs import LEAST_EXPANDED, built_in_expansion
+from gpustat.threads import users_turn
 
 Function = Callable[..., Any]
 Rejects: TypeAlias = Literal["upper", "lower", "omnibus", "omnibus-lower", "two-sided"]
@@ -116,9 +117,14 @@ class LifetimeTest:
         offered = {"xp": runs_on.xp, "device": runs_on, **more}
         keywords = self.arguments | {name: value for name, value in offered.items() if name in self.accepted}
         with usercode.running(f"test {self.label}"):
-            if self.vectorized:
+            if self.built_in:
                 return self.function(*arrays, **keywords)
-            return call_for_each(device, self.label, self.function, arrays, keywords)
+            with users_turn():
+                if not self.vectorized:
+                    return call_for_each(device, self.label, self.function, arrays, keywords)
+                values = self.function(*arrays, **keywords)
+                # It may be a work array, which the next call overwrites.
+                return values.copy() if isinstance(values, getattr(device.xp, "ndarray", ())) else values
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

@@ -1,6 +1,5 @@
 """Calls a function of one sample, or of one pair, for each in a batch."""
 
-import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -9,9 +8,7 @@ import numpy as np
 
 from gpustat.arrays import Array, Device
 from gpustat.errors import GpustatError
-
-# Threads would only take turns at Python, and a user's function may not expect them.
-_one_at_a_time = threading.RLock()
+from gpustat.threads import stop_if_job_has_ended
 
 
 def call_for_each(
@@ -23,15 +20,18 @@ def call_for_each(
 ) -> Array:
     """One array has a sample in each row. Several have the observations of a kernel."""
     given = [np.ascontiguousarray(device.download(array)) for array in arrays]
-    with _one_at_a_time:
-        if len(given) > 1:
-            given = list(np.broadcast_arrays(*given))
-            values = list(map(partial(function, **keywords), *(array.flat for array in given)))
-        elif "events" in keywords:
-            rows = zip(given[0], np.ascontiguousarray(device.download(keywords["events"])), strict=True)
-            values = [function(x, **keywords | {"events": events}) for x, events in rows]
-        else:
-            values = [function(x, **keywords) for x in given[0]]
+    call = partial(function, **keywords)
+    values = []
+    if len(given) > 1:
+        given = list(np.broadcast_arrays(*given))
+        for observations in zip(*(array.flat for array in given), strict=True):
+            stop_if_job_has_ended()
+            values.append(call(*observations))
+    else:
+        events = np.ascontiguousarray(device.download(keywords["events"])) if "events" in keywords else None
+        for row, x in enumerate(given[0]):
+            stop_if_job_has_ended()
+            values.append(call(x) if events is None else call(x, events=events[row]))
     for kind, value in {type(value): value for value in values}.items():
         if not is_a_number(value):
             found = f"shape {value.shape}" if np.ndim(value) and hasattr(value, "shape") else kind.__name__

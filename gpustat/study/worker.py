@@ -13,6 +13,7 @@ from gpustat.engine.summaries import Probe
 from gpustat.notices import Notices
 from gpustat.parsing import MAX_REPS
 from gpustat.study.chunks import items
+from gpustat.threads import stopping_threads_on_exit
 
 
 class Order(NamedTuple):
@@ -64,7 +65,8 @@ def compute(choices: tuple[Any, ...], seed: int, orders: list[Order]) -> Report:
         }
         backend = _backend(choices, tuple(own.items()))
     started = time.perf_counter()
-    with Notices(holds_back=True).listening() as heard:  # the user is at the client
+    # Notices are held back, as the user is at the client.
+    with Notices(holds_back=True).listening() as heard, stopping_threads_on_exit():
         found = [
             [summaries[item] for item in items(task)]
             for task, summaries in Engine(backend, seed).execute(tasks, lambda _: None)
