@@ -68,6 +68,7 @@ class _Power(SourceFields):
     power: float
     se: float
     power_nonrandomised: float
+    is_size: bool  # the alternative is the null, perhaps on another scale
     too_few_failures: float
     reps: int
 

@@ -44,6 +44,18 @@ class Distribution:
     def is_unit_exponential(self) -> bool:
         return self.is_exponential and self.scale == 1
 
+    def has_the_shape_of(self, other: Distribution) -> bool:
+        """Whether the two differ at most in scale. A sampler is known only by its first draws."""
+        if self.sampler or other.sampler:
+            return self.key == other.key
+        return bool(np.allclose(self._shape, other._shape, rtol=0, atol=1e-5))
+
+    @cached_property
+    def _shape(self) -> Floats:
+        """The logarithms of some quantiles, less their mean."""
+        logs = np.log(np.minimum(self.outlived_by(np.array([0.999, 0.9, 0.7, 0.5, 0.3, 0.1, 0.001])), 1e300))
+        return np.asarray(logs - logs.mean())
+
     def called(self, label: str) -> Distribution:
         return replace(self, label=label)
 

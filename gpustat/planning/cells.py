@@ -82,6 +82,11 @@ class PowerCell:
         return self.statistic.method == "ttt" and is_plain
 
     @property
+    def is_size(self) -> bool:
+        """Whether the alternative is the null, perhaps on another scale, so that its power is a size."""
+        return self.sampling.distribution.has_the_shape_of(self.null.distribution)
+
+    @property
     def quantiles(self) -> list[Quantile]:
         sides = self.statistic.sides(self.alternative)
         return [quantile_for(side, self.alpha, False, len(sides), self.reps) for side in sides]

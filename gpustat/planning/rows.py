@@ -126,6 +126,7 @@ def power_row(
         "power": min(1.0, power / cell.reps),
         "se": math.sqrt(smoothed * (1 - smoothed) / cell.reps + cutoff_variance),
         "power_nonrandomised": strict / cell.reps,
+        "is_size": cell.is_size,
         "too_few_failures": _too_few(cell, failures),
         "reps": cell.reps,
     }

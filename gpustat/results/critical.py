@@ -25,9 +25,10 @@ from gpustat.results.result import Result
 
 @dataclass(frozen=True, repr=False)
 class CriticalValuesResult(Result):
-    """What `critical_values` returns."""
+    """What `critical_values` returns. Index it by a test or a null."""
 
     rows: list[CriticalRow]
+    labels = ("test", "null")
 
     @property
     def value(self) -> float | Floats:

@@ -91,7 +91,7 @@ def _pitman_tables(rows: Sequence[AnyRow], layout: str) -> list[Table]:
     )
     bests: list[str] = [joined("The best possible: ", each, ".")] if best else []
     if layout == "paper":
-        return [tests_across(title, rows, ["family"], lambda row: row["pae"], 4, bests)]
+        return [tests_across(title, rows, ["family"], lambda row: row["pae"], 4, bests, None)]
 
     # A test has one line, though a family may support fewer of its digits.
     digits = {
@@ -114,7 +114,7 @@ def _bahadur_tables(rows: Sequence[AnyRow], layout: str) -> list[Table]:
     title = titled("Local approximate Bahadur efficiency", setting(rows[0]))
     notes = ["Relative to the likelihood-ratio test, which has 1."]
     if layout == "paper":
-        return [tests_across(title, rows, ["family"], lambda row: row["bahadur"], 2, notes)]
+        return [tests_across(title, rows, ["family"], lambda row: row["bahadur"], 2, notes, None)]
     return _by_family(title, rows, ["test", "sidedness"], "bahadur", 2, notes)
 
 

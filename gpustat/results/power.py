@@ -1,12 +1,16 @@
 """Power and sample size: their results and tables. power_charts.py has the figures."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, cast
 
 from numpy.typing import NDArray
 
 from gpustat.arrays import Floats
+from gpustat.distributions.families import FAMILIES
+from gpustat.distributions.resolve import resolve_distribution
+from gpustat.errors import GpustatError
 from gpustat.fields import KM_CAVEAT, AnyRow, PowerRow, SampleSizeRow
 from gpustat.output.figures import Chart
 from gpustat.output.paper import tests_across
@@ -34,7 +38,7 @@ SIZE_NOTE = "The size is the share of exponential samples that the rule rejects.
 
 @dataclass(frozen=True, repr=False)
 class PowerResult(Result):
-    """What `power` returns. Index it by a test or an alternative."""
+    """What `power` returns. Index it by a test, an alternative or a null."""
 
     rows: list[PowerRow]
     labels = ("test", "alt", "null")
@@ -54,10 +58,10 @@ class PowerResult(Result):
 
 @dataclass(frozen=True, repr=False)
 class SampleSizeResult(Result):
-    """What `sample_size` returns. Index it by a test or an alternative."""
+    """What `sample_size` returns. Index it by a test, an alternative or a null."""
 
     rows: list[SampleSizeRow]
-    labels = ("test", "alt")
+    labels = ("test", "alt", "null")
 
     @property
     def n(self) -> int | NDArray[Any] | None:
@@ -105,6 +109,23 @@ def _caveats(rows: Sequence[AnyRow]) -> list[str]:
             Words(KM_CAVEAT[0].upper() + KM_CAVEAT[1:], "The censoring distribution is taken as known.")
         )
     return caveats
+
+
+def is_size(row: AnyRow) -> bool:
+    """Whether a row's alternative is its null. Rows of version 0.4 or earlier tell it only by their names."""
+    if "is_size" in row:
+        return bool(row["is_size"])
+    null = row.get("null") or "exponential"
+    return _member_named(row["alt"]) == _member_named(null)
+
+
+def _member_named(label: str) -> tuple[str, float | None]:
+    """A built-in family and its shape. Any other distribution is known by its label."""
+    if label.partition(":")[0].strip().lower() in FAMILIES:
+        with suppress(GpustatError):  # a user's function may have a family's name
+            member = resolve_distribution(label)
+            return ("exponential", None) if member.is_exponential else (member.family, member.shape)
+    return label, None
 
 
 def peers(sidedness: str) -> str:
@@ -165,7 +186,8 @@ def power_tables(rows: Sequence[PowerRow], layout: str) -> list[Table]:
             error = max(row["se"] for row in alike)
             title = titled(f"Power of {sides} tests", choices)
             notes = [_error_note(error, part[0]["reps"]), *_caveats(alike)]
+            decimals = _decimals(error)
             tables.append(
-                tests_across(title, alike, ["alt", "n"], lambda row: row["power"], _decimals(error), notes)
+                tests_across(title, alike, ["alt", "n"], lambda row: row["power"], decimals, notes, is_size)
             )
     return tables

@@ -12,7 +12,7 @@ from gpustat.output.table import SETTING_KEYS, Table, estimate, grouped, listing
 from gpustat.output.words import distribution_in_words, listed, name_in_words, size_in_words
 from gpustat.results.critical import critical_charts, critical_tables
 from gpustat.results.efficiency import efficiency_charts, efficiency_tables
-from gpustat.results.power import peers, power_tables
+from gpustat.results.power import is_size, peers, power_tables
 from gpustat.results.result import Result, renamed_rows
 
 LISTED_CELLS = 2_000  # of a plan, in the formats that people read
@@ -22,7 +22,7 @@ RowsByCase = dict[Case, dict[str, Any]]
 
 
 class _OfStudy(Result):
-    labels = ("test", "alt")
+    labels = ("test", "alt", "null")
 
     def _replications(self) -> str:
         """A table may have its own."""
@@ -32,7 +32,7 @@ class _OfStudy(Result):
 
 @dataclass(frozen=True, repr=False)
 class StudyResult(_OfStudy):
-    """What `run_study` and `study_report` return. Index it by a test or an alternative."""
+    """What `run_study` and `study_report` return. Index it by a test, an alternative or a null."""
 
     rows: list[StudyRow]
     has_paper_layout = True
@@ -80,10 +80,13 @@ def rank_tests(rows: Sequence[PowerRow]) -> Iterator[RankingRow]:
     """Ranks tests by mean power. A test competes only with those of its sidedness, in the same setting."""
     classed = []
     for row in rows:
+        if is_size(row):
+            continue
         # An omnibus test is the same whichever alternative was asked for.
         alternative = "two-sided" if row["sidedness"] == "omnibus" else row["alternative"]
         classed.append({**row, "peers": peers(row["sidedness"]), "alternative": alternative})
-    for contest in grouped(classed, ("form", "censoring", "alternative", "alpha", "approx", "peers")):
+    shared = "form", "censoring", "null", "alternative", "alpha", "approx", "peers"
+    for contest in grouped(classed, shared):
         yield from _rank_contest(contest)
 
 
@@ -190,6 +193,8 @@ class StudyPlan(_OfStudy):
             "in one process here."
         )
         keys = ["kind", "test", "alt", "n", "level", "form", "censoring", "method", "stored"]
+        if any("null" in row for row in shown):
+            keys.insert(keys.index("n"), "null")
         return [listing("Cells of the study (nothing was run)", shown, keys, notes)]
 
 

@@ -4,14 +4,13 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from gpustat.distributions.families import FAMILIES
 from gpustat.errors import GpustatError
-from gpustat.fields import PowerRow
 from gpustat.files import note_input
 from gpustat.jobs.run import job
 from gpustat.notices import warn
 from gpustat.planning.rows import failure_warnings
 from gpustat.results import StudyResult
+from gpustat.results.power import is_size
 from gpustat.results.study import rank_tests
 from gpustat.stats.registry import TESTS
 from gpustat.stats.statistic import Statistic
@@ -61,7 +60,10 @@ def study_report(folder: str | os.PathLike[str]) -> StudyResult:
 
 
 def _upgraded(row: dict[str, Any]) -> Any:
-    """Version 0.1 did not record the sidedness. It is known for the tests that gpustat has."""
+    """A stored row, with the fields that its version lacked."""
+    if row["kind"] == "power":
+        row = {**row, "is_size": is_size(row)}
+    # Version 0.1 did not record the sidedness. It is known for the tests that gpustat has.
     if row["kind"] == "efficiency" or "sidedness" in row:
         return row
     test = TESTS.get(row["test"].partition(":")[0].lower())
@@ -91,17 +93,10 @@ def assemble(manifest: Manifest, stored: Mapping[str, Any]) -> StudyResult:
         "cells": len(manifest["cells"]),
         "cells_done": len(rows),
         "complete": len(rows) == len(manifest["cells"]),
-        "ranking": list(rank_tests([row for row in rows if row["kind"] == "power" and not _is_null(row)])),
+        "ranking": list(rank_tests([row for row in rows if row["kind"] == "power"])),
     }
     if manifest.get("test_names"):
         meta["test_names"] = manifest["test_names"]
     if manifest.get("test_symbols"):
         meta["test_symbols"] = manifest["test_symbols"]
     return StudyResult("study", rows, meta)
-
-
-def _is_null(row: PowerRow) -> bool:
-    family = FAMILIES.get(row["family"])
-    return row["family"] == "exponential" or (
-        family is not None and family.exponential_at == row["theta"] is not None
-    )

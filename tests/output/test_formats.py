@@ -59,9 +59,9 @@ def test_machine_formats_keep_every_digit(results, tmp_path):
     for result in results.values():
         assert json.loads(result.render("json")) == {"meta": result.meta, "rows": result.rows}
         result.save(tmp_path / "rows.parquet")
-        pd.testing.assert_frame_equal(
-            pd.read_parquet(tmp_path / "rows.parquet"), result.to_pandas(), check_dtype=False
-        )
+        # Missing values are None in one and NaN in the other, until both have pandas' own kind.
+        stored, frame = pd.read_parquet(tmp_path / "rows.parquet"), result.to_pandas()
+        pd.testing.assert_frame_equal(stored.convert_dtypes(), frame.convert_dtypes(), check_dtype=False)
     table = results["critical-values"]
     read = list(csv.DictReader(io.StringIO(table.render("csv"))))
     assert [float(row["value"]) for row in read] == [row["value"] for row in table.rows]
