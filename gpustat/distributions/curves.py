@@ -24,6 +24,7 @@ Masses = Callable[[Floats, Floats], Floats]  # the probability between each pair
 # The first panels are 1% wide, and span any unit of time. A narrower peak than about 0.05% may be missed,
 # which the total mass then shows.
 EDGES = np.exp(np.arange(-460, 460, 0.01))
+LEVEL_EDGES = 100  # a curve has levelled off if it is the same at so many
 # Less than this share of lifetimes lies beyond each end of the table, where a power law continues it.
 TAIL = 1e-10
 # How far any probability may be from its true value: the Monte Carlo error of 10^12 replications.
@@ -63,12 +64,31 @@ def from_curve(function: Callable[..., Any], label: str) -> Distribution:
 
 
 def _values(function: Callable[..., Any], label: str, x: Floats) -> Floats:
-    """NaN counts as 0: formulas give it beyond their support, and as infinity times 0."""
     with usercode.running(f"{label}, which is given a NumPy array of times,"):
         values = np.asarray(function(x.copy()), dtype=float)
     if values.shape != x.shape:
         raise GpustatError(f"{label} must give one value for each time, not shape {values.shape}.")
-    return np.where(np.isfinite(values), values, 0.0)
+    return values
+
+
+def _as_density(curve: Curve, x: Floats) -> Floats:
+    """NaN counts as 0: formulas give it beyond their support, and as infinity times 0."""
+    return np.nan_to_num(curve(x), posinf=0, neginf=0)
+
+
+def _as_survival(curve: Curve) -> Curve:
+    """The curve, held level at each end where it has levelled off and its formula then overflows."""
+    values = curve(EDGES)
+    finite = np.flatnonzero(np.isfinite(values))
+    first, last = 0, len(EDGES) - 1
+    if len(finite) > LEVEL_EDGES:
+        start = finite[0]
+        stop = start + np.logical_and.accumulate(np.isfinite(values[start:])).sum()
+        if np.ptp(values[start : start + LEVEL_EDGES]) < 1e-9:
+            first = start
+        if np.ptp(values[max(start, stop - LEVEL_EDGES) : stop]) < 1e-9:
+            last = stop - 1
+    return lambda x: _as_density(curve, np.clip(x, EDGES[first], EDGES[last]))
 
 
 class Panels(NamedTuple):
@@ -86,12 +106,11 @@ def read_curve(function: Callable[..., Any], label: str) -> Panels:
         raise GpustatError(
             f"{label} needs a value for {missing[0]}: give it a default, as in {missing[0]}=0.5."
         )
-    curve, name = (
-        partial(_values, function, label),
-        getattr(getattr(function, "func", function), "__name__", ""),
-    )
+    curve = partial(_values, function, label)
+    density, survival = partial(_as_density, curve), _as_survival(curve)
+    name = getattr(getattr(function, "func", function), "__name__", "")
     named = [kind for kind, pattern in NAMES.items() if re.search(pattern, name, re.I)]
-    values = curve(EDGES)
+    values = survival(EDGES)
     if values.min() < -1e-9 * abs(values[np.abs(np.log(EDGES)) < 20].max()):
         raise GpustatError(
             f"{label} is negative at {EDGES[np.argmax(values < 0)]:.3g}, so it is no density or survival "
@@ -101,7 +120,7 @@ def read_curve(function: Callable[..., Any], label: str) -> Panels:
     survives = abs(values[0] - 1) < 1e-6 and ends_level and np.all(np.diff(values) < 1e-12)
     fault = "does not fall steadily from 1 to 0 or to a cured share, as a survival function does"
     if named != ["survival function"]:
-        edges, masses = _refined(partial(_integrals, curve))
+        edges, masses = _refined(partial(_integrals, density))
         if abs(masses.sum() - 1) < 1e-4:
             if survives and not named and not np.allclose(values, np.exp(-EDGES)):
                 warn(
@@ -112,7 +131,7 @@ def read_curve(function: Callable[..., Any], label: str) -> Panels:
         integral = f"integrates to {masses.sum():.5g}, and not to 1 as a density does"
         fault = integral if named == ["density"] else f"{integral}; and it {fault}"
     if survives and named != ["density"]:
-        return Panels(False, *_refined(lambda left, right: np.maximum(curve(left) - curve(right), 0)))
+        return Panels(False, *_refined(lambda left, right: np.maximum(survival(left) - survival(right), 0)))
     raise GpustatError(f"{label} {fault}. Give density(x), survival(x) or sampler(rng, size).")
 
 

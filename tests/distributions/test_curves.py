@@ -78,3 +78,24 @@ def test_a_curve_that_could_be_either():
 def test_refusals(curve, cause):
     with pytest.raises(gpustat.GpustatError, match=cause):
         gpustat.power("odl", curve)
+
+
+@pytest.mark.parametrize(
+    "latency",
+    [
+        lambda x: (1 + x + x**2 / 2) * np.exp(-x),  # infinity times 0, from 1e154 on
+        lambda x: 1 - x**3 / (1 + x**3),  # infinity over infinity
+        lambda x: 1 - np.expm1(x) / np.exp(x),  # the same, from 710 on
+        lambda x: x**-3.0 / (1 + x**-3.0),  # and below 1e-103
+    ],
+)
+@pytest.mark.parametrize("cured", [0, 0.2])
+def test_a_formula_may_overflow_where_its_curve_is_level(latency, cured):
+    def survival(x):
+        return cured + (1 - cured) * latency(x)
+
+    failed = gpustat.sorted_test(lambda x, events: events.mean(axis=1))
+    shares = gpustat.simulate(
+        failed, survival, n=20, censoring="type1:time=2", reps=2000, backend="numpy", seed=1
+    )
+    assert shares.mean() == pytest.approx(1 - survival(2.0), abs=4 * (0.25 / 40_000) ** 0.5)
