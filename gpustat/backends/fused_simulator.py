@@ -229,7 +229,8 @@ class FusedSimulator(Simulator):
         try:
             identities = self.backend.identify(sources)
         except Unavailable as failure:
-            note(f"all but moment tests run as array code, not in the kernel: {failure}")
+            # The compiler has built the kernel, so advice on getting one would not help.
+            note(f"all but moment tests run as array code: {failure.reason}. Please report this")
             self.unfused += self.traced[view]
             schedule, sources, identities = {m: [] for m in schedule}, {}, {}
         return Routines(

@@ -120,7 +120,8 @@ class _Writer:
 
     @contextmanager
     def loop(self, scope: _Scope, size: int, limit: str | None = None) -> Iterator[_Index]:
-        index, limit = _Index(f"i{next(self.serial)}", _Scope(scope, size)), limit or self.integer(size)
+        # A shorter name could hide one of the kernel's types, as i64 would.
+        index, limit = _Index(f"index{next(self.serial)}", _Scope(scope, size)), limit or self.integer(size)
         yield index
         scope.lines.append(f"for (i64 {index.text} = 0; {index.text} < {limit}; ++{index.text}) {{")
         scope.lines += [*(f"    {line}" for line in index.scope.lines), "}"]

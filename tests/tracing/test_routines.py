@@ -1,5 +1,7 @@
 """Users' sorted and pairwise tests, as generated code."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import special
@@ -12,7 +14,7 @@ from gpustat.jobs.parity import TOLERANCE, Check, largest_difference
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import Statistic
 from gpustat.tracing.routines import routine_for
-from support import PRESENT, long_cases
+from support import PRESENT, ROOT, long_cases
 
 pytestmark = pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
 
@@ -155,3 +157,18 @@ def test_one_compilation_serves_every_n_and_parameter_and_holds_nothing_of_the_u
 )
 def test_the_sort_is_spared_unless_a_place_or_a_last_bit_matters(function, takes_any_order):
     assert routine_for(Statistic(gpustat.sorted_test(function)), 9).takes_any_order == takes_any_order
+
+
+def test_no_generated_name_is_one_of_the_kernels():
+    def long_formula(x):
+        for _ in range(70):
+            x = np.tanh(x) / np.sum(x * x, axis=-1, keepdims=True)
+        return x[:, 0]
+
+    source = routine_for(Statistic(gpustat.sorted_test(long_formula)), 5).source
+    declared = set(re.findall(r"(\w+) = ", source))
+    headers = "".join(path.read_text() for path in (ROOT / "kernels").iterdir())
+    assert len(declared) > 200
+    assert {name.rstrip("0123456789") for name in declared}.isdisjoint(
+        re.findall(r"\b([a-z]+)\d+\b", headers)
+    )
