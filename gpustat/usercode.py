@@ -6,11 +6,11 @@ import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Real
 from pathlib import Path
-from types import FunctionType, ModuleType
-from typing import Any, NamedTuple
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple, TypeGuard
 
 from gpustat.errors import GpustatError, is_out_of_memory
 from gpustat.files import note_input
@@ -82,6 +82,52 @@ def as_arguments(function: Callable[..., Any], values: dict[str, float]) -> dict
     }
 
 
+def nested_code(code: CodeType) -> Iterator[CodeType]:
+    """The code of a function, and that of the functions and generators that are defined inside it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from nested_code(constant)
+
+
+def outside_values(function: FunctionType) -> dict[str, Any]:
+    """The globals and the enclosing variables that a function may read, by name."""
+    names = {name for code in nested_code(function.__code__) for name in code.co_names}
+    values = {name: function.__globals__[name] for name in sorted(names & function.__globals__.keys())}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # not yet assigned
+            values[name] = cell.cell_contents
+    return values
+
+
+def is_users_function(value: object) -> TypeGuard[FunctionType]:
+    return isinstance(value, FunctionType) and not is_installed(value.__code__.co_filename)
+
+
+def with_helpers(function: object) -> list[FunctionType]:
+    """A user's function, and the user's other functions that it names, directly or through one another."""
+    found: list[FunctionType] = []
+    pending = [function]
+    while pending:
+        value = pending.pop()
+        if is_users_function(value) and value not in found:
+            found.append(value)
+            pending += outside_values(value).values()
+    return found
+
+
+def catches_errors(function: object) -> bool:
+    """Whether a user's function or a helper of it has a `try`, or suppresses an exception."""
+    import dis
+
+    for code in (code for each in with_helpers(function) for code in nested_code(each.__code__)):
+        steps = [instruction.opname for instruction in dis.get_instructions(code)]
+        # Each `try` and each `with` has a handler, and only that of a `with` calls the exit.
+        if steps.count("PUSH_EXC_INFO") > steps.count("WITH_EXCEPT_START") or "suppress" in code.co_names:
+            return True
+    return False
+
+
 def with_numpy_replaced(
     function: Any,
     stand_in: Any,
@@ -95,7 +141,7 @@ def with_numpy_replaced(
     """
     import numpy as np
 
-    if not isinstance(function, FunctionType) or is_installed(function.__code__.co_filename):
+    if not is_users_function(function):
         return function
     modules = {} if modules is None else modules
     original = function.__globals__

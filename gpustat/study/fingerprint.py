@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import lru_cache
 from numbers import Number
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -84,25 +84,14 @@ def _sources(function: Callable[..., Any]) -> Iterator[str]:
 
 def _constants(function: Any, seen: set[object]) -> Iterator[str]:
     """The numbers, texts and arrays that a function reads from outside itself, wherever they came from."""
-    if (
-        not inspect.isfunction(function)
-        or function in seen
-        or usercode.is_installed(function.__code__.co_filename)
-    ):
+    if not usercode.is_users_function(function) or function in seen:
         return
     seen.add(function)
-    outside = {name: function.__globals__.get(name) for name in sorted(_names(function.__code__))}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # not yet assigned
-            outside[name] = cell.cell_contents
-    for name, value in outside.items():
+    for name, value in usercode.outside_values(function).items():
+        if name.startswith("__"):
+            continue
         if isinstance(value, np.ndarray) and value.dtype.kind != "O":
             yield f"{name}={hashlib.sha256(value.tobytes()).hexdigest()}"
         elif all(isinstance(item, Number | str) for item in (value if isinstance(value, tuple) else [value])):
             yield f"{name}={value!r}"
         yield from _constants(value, seen)
-
-
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return {name for name in code.co_names if not name.startswith("__")}.union(*inner)

@@ -147,16 +147,21 @@ _COMPOSED: dict[Any, Callable[..., Any]] = {
 }
 
 
-def _or_numpys(original: Callable[..., Any], numpys: Callable[..., Any]) -> Callable[..., Any]:
+def _or_traced(original: Callable[..., Any], traced: Callable[..., Any]) -> Callable[..., Any]:
     def either(*values: Any, **keywords: Any) -> Any:
         is_traced = any(isinstance(value, Single) for value in values)
-        return numpys(*values, **keywords) if is_traced else original(*values, **keywords)
+        return traced(*values, **keywords) if is_traced else original(*values, **keywords)
 
     return either
 
 
 def _extreme(ufunc: np.ufunc, *values: Any) -> Any:
     return reduce(ufunc, values) if len(values) > 1 else ufunc.reduce(values[0])
+
+
+def _log(x: Any, base: Any = None) -> Any:
+    """math.log. The second argument of NumPy's is where it writes."""
+    return np.log(x) if base is None else np.log(x) / np.log(base)
 
 
 class _Float(float):
@@ -170,12 +175,13 @@ def python_stand_ins() -> dict[int, Any]:
     """By their ids: the parts of Python that want real numbers, each in a version for traced ones."""
     own = vars(builtins) | {
         "float": _Float,
-        "sum": _or_numpys(sum, lambda x: np.sum(x, axis=0)),
-        "min": _or_numpys(min, partial(_extreme, np.minimum)),
-        "max": _or_numpys(max, partial(_extreme, np.maximum)),
+        "sum": _or_traced(sum, lambda x: np.sum(x, axis=0)),
+        "min": _or_traced(min, partial(_extreme, np.minimum)),
+        "max": _or_traced(max, partial(_extreme, np.maximum)),
     }
-    names = "exp", "expm1", "log", "log1p", "sqrt", "fabs", "sin", "cos", "tanh"
-    functions = {name: _or_numpys(getattr(math, name), getattr(np, name)) for name in names}
+    names = "exp", "expm1", "log1p", "sqrt", "fabs", "sin", "cos", "tanh"
+    functions = {name: _or_traced(getattr(math, name), getattr(np, name)) for name in names}
+    functions["log"] = _or_traced(math.log, _log)
     return {
         id(builtins): own,
         id(vars(builtins)): own,

@@ -17,7 +17,7 @@ from gpustat.tracing import functions  # noqa: F401 (importing it fills array.FU
 from gpustat.tracing.array import Traced, lift, traced_input
 from gpustat.tracing.codegen import Routine, generate
 from gpustat.tracing.exactness import nodes_to_round_as_numpy
-from gpustat.tracing.graph import LONG_LOOP, Untraceable
+from gpustat.tracing.graph import LONG_LOOP, Untraceable, refuse
 from gpustat.tracing.one_sample import Single, python_stand_ins, vectorised
 
 # For each sample size, each routine with its row of the output.
@@ -76,6 +76,8 @@ def _run_on_traced_arrays(statistic: Statistic, n: int) -> Any:
     test, expansion = statistic.test, expansion_for(TRACING, statistic, n)
     if not test.vectorized:
         function = getattr(test.function, "py_func", test.function)  # as it was before Numba compiled it
+        if usercode.catches_errors(function):  # the kernel gives NaN where Python would raise
+            refuse("`try`")
         function = usercode.with_numpy_replaced(function, NUMPY, python_stand_ins())
         test = replace(test, function=vectorised(function), vectorized=True)
     elif not test.built_in:

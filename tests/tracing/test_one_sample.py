@@ -1,6 +1,7 @@
 """Tests that are written for one sample, or one pair: vectorized=False."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -51,6 +52,7 @@ TRACEABLE = {
     "products": lambda x: x @ np.log(x) + np.dot(np.arange(len(x)), x) + (np.eye(len(x))[:2] @ x)[1],
     "matrix": lambda x: (x @ np.tri(len(x)))[2],
     "Python's own": lambda x: max(x) / sum(x) + math.log(min(x[0], 0.1)),
+    "a base": lambda x: math.log(x[-1], 2) + math.log(3, 1 + x[0]),
     "turned": lambda x: np.sum((x.reshape(-1, 1) - 2 * np.tile(x, (len(x), 1))).T * np.maximum.accumulate(x)),
 }
 PAIR = gpustat.pairwise_test(name="pair", vectorized=False)(lambda x, y: min(x, y) * math.exp(-y) - x / 8)
@@ -71,6 +73,32 @@ def test_the_kernel_gives_what_the_loop_gives(heard):
     fast = gpustat.simulate([*tests, PAIR], n=12, reps=300, seed=1, backend="native")
     assert not heard.notes
     assert fast == approx(gpustat.simulate([*tests, PAIR], n=12, reps=300, seed=1, backend="numpy"), rel=1e-9)
+
+
+def guarded_root(value):
+    try:
+        return math.sqrt(value)
+    except ValueError:
+        return 0.0
+
+
+def suppressed_root(x):
+    with suppress(ValueError):
+        return math.sqrt(0.8 - x[-1] / x.sum())
+    return 0.0
+
+
+@pytest.mark.parametrize("function", [lambda x: guarded_root(0.8 - x[-1] / x.sum()), suppressed_root])
+def test_an_error_that_is_caught_is_not_traced_into_nan(function):
+    assert obstacle(Statistic(declared(function)), 9) == "`try`"
+
+
+def test_another_with_is_traced():
+    def quietly(x):
+        with np.errstate(divide="ignore"):
+            return np.log(x).sum()
+
+    assert obstacle(Statistic(declared(quietly)), 9) is None
 
 
 def test_worked_values():
