@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from gpustat import usercode
 from gpustat.arrays import HOST, Array, Device, Floats
-from gpustat.errors import GpustatError
+from gpustat.stats.calling import call_test
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest
 from gpustat.stats.expansion import Expansion
 from gpustat.stats.expression import evaluate
@@ -111,7 +109,7 @@ def apply_test(
     """A sorted-sample or pairwise test on complete, sorted rows."""
     if not isinstance(test, PairwiseTest):
         events = {"events": device.xp.ones_like(y)} if test.has_km and not test.built_in else {}
-        return _checked(device, test, y, **events)
+        return call_test(device, test, y, **events)
     n = y.shape[-1]
     tuples = n**test.degree if estimator == "v" else math.perm(n, test.degree)
     return _kernel_sum(device, test, y, None, estimator == "u", expansion) / tuples
@@ -128,7 +126,7 @@ def apply_to_censored(
         return _kernel_sum(device, test, y, mass, False, expansion)
     failures = device.row_sums(events)
     mean_life = device.row_sums(times) / device.xp.where(failures > 0, failures, 1.0)
-    return _checked(device, test, times / mean_life[:, None] if normalise else times, events=events)
+    return call_test(device, test, times / mean_life[:, None] if normalise else times, events=events)
 
 
 def _kernel_sum(
@@ -139,7 +137,7 @@ def _kernel_sum(
     distinct: bool,
     expansion: Expansion | None,
 ) -> Array:
-    kernel = partial(_checked, device, test)
+    kernel = partial(call_test, device, test)
     if test.degree == 3:
         return sum_over_triples(device, y, kernel, mass, distinct)
     if expansion:
@@ -147,80 +145,3 @@ def _kernel_sum(
         return total - sum_on_diagonal(device, y, kernel, mass) if distinct else total
     total = sum_over_pairs(device, y, lambda a, b: kernel(a, b) + kernel(b, a), mass)
     return total if distinct else total + sum_on_diagonal(device, y, kernel, mass)
-
-
-def _on_copies(device: Device, test: LifetimeTest, arrays: Sequence[Array], more: dict[str, Array]) -> Array:
-    """A user's test may overwrite its input, and other tests read the same samples."""
-
-    def attempt(version: LifetimeTest) -> Array:
-        copy = partial(device.xp.asarray, copy=True)
-        return version.apply(
-            device, *map(copy, arrays), **{name: copy(array) for name, array in more.items()}
-        )
-
-    try:
-        return attempt(test)
-    except GpustatError as error:
-        if device.numpy_stand_in is None or not isinstance(error.__cause__, TypeError):
-            raise
-    # CuPy will not mix its arrays with NumPy's, as in x * np.arange(n). It has the same functions, though.
-    return attempt(replace(test, function=usercode.with_numpy_replaced(test.function, device.numpy_stand_in)))
-
-
-def _refuse_if_written_for_one(
-    device: Device, test: LifetimeTest, arrays: Sequence[Array], more: dict[str, Array]
-) -> None:
-    """For a test that has just failed on arrays: it may work on one sample, or one pair, at a time."""
-    if device.traces or not test.vectorized:
-        return
-    try:
-        _on_copies(
-            device,
-            replace(test, vectorized=False),
-            [array[:1] for array in arrays],
-            {name: array[:1] for name, array in more.items()},
-        )
-    except GpustatError:
-        return
-    one, decorator, otherwise = ("sample", "sorted_test", "reduce with axis=-1")
-    if len(arrays) > 1:
-        one, decorator, otherwise = "pair", "pairwise_test", "make it work elementwise on arrays"
-    raise GpustatError(
-        f"test {test.label} works on one {one} at a time, but is given many at once. Declare it with "
-        f"@gpustat.{decorator}(vectorized=False), or {otherwise}."
-    )
-
-
-def _checked(device: Device, test: LifetimeTest, *arrays: Array, **more: Array) -> Array:
-    if test.built_in:
-        return test.apply(device, *arrays, **more)
-    xp = device.xp
-    shape = arrays[0].shape if len(arrays) > 1 else arrays[0].shape[:1]
-    try:
-        value = _on_copies(device, test, arrays, more)
-    except GpustatError as error:
-        _refuse_if_written_for_one(device, test, arrays, more)
-        n = arrays[0].shape[-1]
-        if (
-            len(arrays) > 1
-            or n >= 30
-            or not isinstance(error.__cause__, IndexError | ValueError | ArithmeticError)
-        ):
-            raise
-        raise GpustatError(
-            f"{error}, on samples of size {n}. If the test needs more lifetimes, or more failures in a "
-            f"censored sample, declare that, as in min_n={n + 1}."
-        ) from error.__cause__
-    if getattr(value, "shape", None) != shape:
-        _refuse_if_written_for_one(device, test, arrays, more)
-        found = f"shape {value.shape}" if hasattr(value, "shape") else f"a {type(value).__name__}"
-        hint = "work elementwise" if len(arrays) > 1 else "each row is a sample, so reduce with axis=-1"
-        raise GpustatError(
-            f"test {test.label} returned {found} for input of shape {arrays[0].shape}, "
-            f"not shape {shape}: {hint}."
-        )
-    with usercode.running(f"test {test.label}"):
-        value = xp.asarray(value)
-        if not xp.isdtype(value.dtype, ("bool", "integral", "real floating")):
-            raise GpustatError(f"test {test.label} returned {value.dtype} values, not real numbers.")
-        return xp.astype(value, xp.float64)
