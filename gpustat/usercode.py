@@ -64,18 +64,26 @@ def running(what: str) -> Iterator[None]:
         raise GpustatError(f"{what} raised {describe_failure(error)}") from error
 
 
+def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    """A function's named arguments. One that is written in C, such as `max`, may not tell them."""
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
+
+
 def numeric_defaults(function: Callable[..., Any]) -> dict[str, float]:
     """The arguments that count as parameters."""
     return {
         parameter.name: float(parameter.default)
-        for parameter in inspect.signature(function).parameters.values()
+        for parameter in parameters_of(function).values()
         if isinstance(parameter.default, Real) and not isinstance(parameter.default, bool)
     }
 
 
 def as_arguments(function: Callable[..., Any], values: dict[str, float]) -> dict[str, float]:
     """Whole values stay int where the default is one, so that they can index and count."""
-    accepted = inspect.signature(function).parameters
+    accepted = parameters_of(function)
     return {
         name: int(value) if isinstance(accepted[name].default, int) and value % 1 == 0 else value
         for name, value in values.items()

@@ -50,11 +50,20 @@ def null_spacings(n: int) -> Floats:
 def visits_pairs(statistic: Statistic) -> bool:
     """Whether its memory grows as n^2, or it loops over the sample in Python. Either rules out large sizes.
 
-    Both are counted and not timed, so that the answer is the same on every machine and every day.
+    Both are counted and not timed, so that the answer is the same on every machine and every day. A test
+    whose effort grows faster still is refused, and that is seen on small samples, which it can afford.
     """
     if statistic.test.built_in or statistic.test.degree > 1:
         return statistic.test.degree > 1
-    _effort(statistic, 256)  # it may import or cache something
+    small = max(16, statistic.least_n)
+    _effort(statistic, small)  # it may import or cache something
+    if np.max(_effort(statistic, 2 * small) / _effort(statistic, small)) > 5.5:  # 4 for pairs, 8 for triples
+        raise NotApplicable(
+            statistic.test.label,
+            "visits three or more observations at a time, so it cannot be called on the large samples that "
+            "its limit needs",
+            "declare a mean over triples with @gpustat.pairwise_test, or compare it by `gpustat power`",
+        )
     memory, lines = _effort(statistic, 512) / _effort(statistic, 256)
     return bool(memory > 3 or lines > 1.2)  # 4 and 2, but for what does not grow
 

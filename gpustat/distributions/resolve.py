@@ -148,7 +148,7 @@ class UsersFamily:
         if is_scipy_distribution(self.found):
             return self.found
         arguments = usercode.as_arguments(self.found, {**self.named, **values})
-        if len(self.defaults) < len(inspect.signature(self.found).parameters):
+        if len(self.defaults) < len(usercode.parameters_of(self.found)):
             return partial(self.found, **arguments)
         with usercode.running(self.label):
             return self.found(**arguments)

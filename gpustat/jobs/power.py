@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -21,7 +21,7 @@ from gpustat.planning.cells import PowerCell
 from gpustat.planning.grids import Grid, check_cells, workload
 from gpustat.planning.known_nulls import parse_null_source, prepare_limits, source_fields
 from gpustat.planning.planner import compute_rows
-from gpustat.planning.rows import failure_warnings
+from gpustat.planning.rows import direction_warnings, failure_warnings, looks_the_wrong_way, other_tail
 from gpustat.results import PowerResult, SampleSizeResult
 from gpustat.stats.registry import TestSpec, resolve_tests, shown_names
 from gpustat.stats.statistic import MIN_FAILURES, Variant
@@ -99,7 +99,7 @@ def power(
     engine = run.start(workload(cells))
     found = compute_rows([*cells, *under_null], engine)
     rows = _with_sizes(found[: len(cells)], found[len(cells) :]) if under_null else found
-    warn(*failure_warnings(rows))
+    warn(*failure_warnings(rows), *direction_warnings(rows))
     meta = run.describe(engine, grid.reps) | shown_names(tests)
     return PowerResult("power", rows, {**meta, **source_fields(grid.null_source)})
 
@@ -216,13 +216,19 @@ def _least_size(scheme: CensoringSpec | None) -> int:
     )
 
 
-def _shortfalls(rows: Sequence[PowerRow], target: float) -> list[str]:
-    return [
-        f"{row['test']} does not reach power {target} against {row['alt']} by n = {row['n']:,}, "
-        f"where it has {row['power']:.2f}: raise --max-n or choose another test."
-        for row in rows
-        if row["power"] < target
-    ]
+def _shortfalls(rows: Sequence[PowerRow], target: float) -> Iterator[str]:
+    for row in rows:
+        if row["power"] >= target:
+            continue
+        advice = " Raise --max-n, or choose another test."
+        if row["is_size"]:
+            advice = " That alternative is the null, so no n can."
+        elif looks_the_wrong_way(row):
+            advice = other_tail(row) or " Choose another test."
+        yield (
+            f"{row['test']} does not reach power {target} against {row['alt']} by n = {row['n']:,}, "
+            f"where it has {row['power']:.2f}.{advice}"
+        )
 
 
 def _search(start: int, least: int, most: int) -> Search:

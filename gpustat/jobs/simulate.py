@@ -114,7 +114,7 @@ def _values(cells: list[Cell], tests: int, run: RunOptions) -> Floats:
             "reps. critical_values and power keep no values, so they take any number."
         )
     for statistic in statistics:
-        vet(statistic, sampling.n, null_is_exponential=cells[0].null.distribution.is_exponential)
+        vet(statistic, sampling.n, null=cells[0].null.distribution)
 
     engine = run.start([Simulation(sampling, statistics, reps, keeps_values=True)])
     probe, step = Leading(reps, checked=True), max(1, VALUES_A_TASK // tests)

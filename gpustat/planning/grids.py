@@ -225,12 +225,12 @@ def workload(cells: Iterable[Cell], times: int = 1) -> Workload:
 
 def check_cells(cells: Iterable[Cell]) -> None:
     """Refuse what cannot be computed, and warn of what is odd."""
-    sizes: dict[tuple[Statistic, bool], dict[int, None]] = {}
+    sizes: dict[Statistic, dict[tuple[int, Distribution], None]] = {}
     examples: dict[object, Cell] = {}
     for cell in cells:
         if isinstance(cell, PowerCell) and (cell.null_label or cell.censoring == "design"):
             _check_null_matches(cell)
-        sizes.setdefault((cell.statistic, cell.null.distribution.is_exponential), {})[cell.sampling.n] = None
+        sizes.setdefault(cell.statistic, {})[cell.sampling.n, cell.null.distribution] = None
         level = cell.level if isinstance(cell, CriticalCell) else (cell.alpha, cell.alternative)
         examples[cell.statistic, level, cell.reps, getattr(cell, "tails", 0), cell.null_source] = cell
     # The rarest tail first, so that a refusal asks for enough replications at once.
@@ -239,9 +239,9 @@ def check_cells(cells: Iterable[Cell]) -> None:
             what = f"level {cell.level}" if isinstance(cell, CriticalCell) else f"alpha {cell.alpha}"
             check_reps(cell.reps, cell.quantiles[0].tail, what)
         _warn_of_setting(cell)
-    for (statistic, null_is_exponential), used in sizes.items():
-        for n in used:
-            vet(statistic, n, null_is_exponential=null_is_exponential)
+    for statistic, used in sizes.items():
+        for n, null in used:
+            vet(statistic, n, null=null)
         warn_of_weakness(statistic)
 
 

@@ -14,6 +14,7 @@ from gpustat.errors import GpustatError
 from gpustat.fields import CriticalRow, PowerRow
 from gpustat.planning.cells import Cell, CriticalCell, PowerCell
 from gpustat.planning.known_nulls import known_null, source_fields
+from gpustat.stats.registry import TESTS
 from gpustat.stats.statistic import MIN_FAILURES, Statistic
 
 Z_95 = 1.959963984540054
@@ -27,12 +28,17 @@ def unless_overflowed(summary: Any, statistic: Statistic, sampling: Sampling, re
     if not isinstance(summary, Overflow):
         return summary
     test = statistic.test
-    if not test.built_in and statistic.method == "ttt":
-        fix = "if it needs more than 3 failures, declare that, as in min_n=4"
-    elif statistic.form == "published":
+    if statistic.form == "published" and not test.is_users_array_code:
         fix = "use --form invariant"
+    elif test.built_in:
+        fix = "choose milder parameters"
+    elif statistic.method == "ttt":
+        least = statistic.least_n
+        fix = f"if it needs more than {least} failures, declare that, as in min_n={least + 1}"
+    elif statistic.method == "km":
+        fix = "give it a value for every censored sample, even one with no failures; or use --method ttt"
     else:
-        fix = "choose milder parameters" if test.built_in else "check it for tied, tiny and huge times"
+        fix = "check it for tied, tiny and huge times"
     raise CellFailed(
         f"{test.label} overflowed or was undefined in {summary.replications:,} of {reps:,} "
         f"replications of {sampling.distribution.label} at n = {sampling.n}. Dropping them would bias the "
@@ -149,3 +155,40 @@ def failure_warnings(rows: Sequence[CriticalRow | PowerRow]) -> list[str]:
         f"{MIN_FAILURES} failures, or than the test needs. ttt cannot test them, so they count as not "
         "rejecting."
     ]
+
+
+def direction_warnings(rows: Sequence[PowerRow]) -> list[str]:
+    """A warning for each test that rejects every alternative clearly less often than it rejects the null.
+
+    Such a test is most likely looking in the wrong tail.
+    """
+    one_tailed: dict[tuple[str, str], list[PowerRow]] = {}
+    for row in rows:
+        if row["sidedness"] != "two-sided" and not (row["is_size"] or row.get("approx")):
+            one_tailed.setdefault((row["test"], row["alternative"]), []).append(row)
+    tests_by_advice: dict[str, list[str]] = {}
+    for (test, _), own in one_tailed.items():
+        if all(map(looks_the_wrong_way, own)):
+            tests_by_advice.setdefault(other_tail(own[0]), []).append(test)
+    return [
+        f"the power of {', '.join(tests)} is below alpha against every alternative.{advice}"
+        for advice, tests in tests_by_advice.items()
+        if advice
+    ]
+
+
+def looks_the_wrong_way(row: PowerRow) -> bool:
+    """Whether the power is clearly below the size, for the samples that can be tested."""
+    return row["power"] + 3 * row["se"] < row["alpha"] * (1 - row["too_few_failures"]) / 2
+
+
+def other_tail(row: PowerRow) -> str:
+    """How to make a row's test reject in its other tail. A built-in omnibus test has none."""
+    is_built_in = row["test"].partition(":")[0].lower() in TESTS
+    if row["sidedness"] == "omnibus":
+        return "" if is_built_in else ' Check its declaration: "omnibus-lower" rejects small values.'
+    other = "improving" if row["alternative"] == "ageing" else "ageing"
+    advice = f" To look the other way, use --alternative {other}."
+    if is_built_in:
+        return advice
+    return f'{advice} Or check its declaration: if ageing makes it small, it needs rejects="lower".'

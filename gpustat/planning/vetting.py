@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from gpustat import parsing
 from gpustat.arrays import HOST, Floats
 from gpustat.asymptotics.limits import MomentLimit
+from gpustat.distributions.distribution import Distribution
 from gpustat.errors import GpustatError
 from gpustat.notices import warn
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest
@@ -28,13 +30,23 @@ def _values(test: LifetimeTest, x: Floats, form: str = "published") -> Floats:
     return np.asarray(evaluate_statistics(HOST, [Statistic(test, form)], Samples(x))[0])
 
 
-def vet(statistic: Statistic, n: int, counted: str = "n", null_is_exponential: bool = True) -> None:
-    """Raise if the statistic cannot be computed at this size, and warn of what is odd."""
+def vet(statistic: Statistic, n: int, counted: str = "n", null: Distribution | None = None) -> None:
+    """Raise if the statistic cannot be computed at this size, and warn of what is odd.
+
+    A user's test is tried on samples of the `null`, which by default is exponential.
+    """
     statistic.check_size(n, counted)
-    test = statistic.test
+    test, own_null = statistic.test, None if null is None or null.is_exponential else null
     if test.is_users_array_code:
-        _check_rows(statistic, max(min(n, 200 if test.degree < 3 else 20), statistic.least_n))
-    warn(*_cautions(test, statistic.form, null_is_exponential))
+        size = max(min(n, 200 if test.degree < 3 else 20), statistic.least_n)
+        try:
+            _check_rows(statistic, size, own_null)
+        except MemoryError:
+            raise GpustatError(
+                f"test {test.label} has no memory for a few samples of size {size}: lower n, or declare a "
+                "sum over pairs or triples with @gpustat.pairwise_test."
+            ) from None
+    warn(*_cautions(test, statistic.form, own_null is None))
 
 
 def weakness(statistic: Statistic) -> str | None:
@@ -49,22 +61,37 @@ def warn_of_weakness(statistic: Statistic) -> None:
         warn(f"{statistic.test.label}: {weak}.")
 
 
+def _samples_of(null: Distribution | None, n: int) -> Floats:
+    """A few sorted samples of the null. A test may be defined only where the null has its lifetimes."""
+    rows = 9 if n == 8 else 8  # a square would hide a wrong axis
+    exponential = trial_samples(n, rows)
+    if null is None:
+        return exponential
+    if null.sampler:
+        x = np.sort(np.abs(null.sample(np.random.default_rng(0), (rows, null.n)))[:, :n])
+    else:
+        x = null.outlived_by(np.exp(-exponential))
+    return x if np.all(np.isfinite(x)) and not null.is_design else exponential
+
+
 @lru_cache(maxsize=1024)
-def _check_rows(statistic: Statistic, n: int) -> None:
-    x, label = (
-        trial_samples(n, rows=9 if n == 8 else 8),  # square would hide a wrong axis
-        statistic.test.label,
-    )
+def _check_rows(statistic: Statistic, n: int, null: Distribution | None) -> None:
+    x, label = _samples_of(null, n), statistic.test.label
     events = (np.arange(x.size).reshape(x.shape) % 3 != 1) * 1.0
 
-    def values(rows: slice) -> Floats:
+    def values(rows: slice, form: str = statistic.form) -> Floats:
+        in_form = replace(statistic, form=form)
         if statistic.method == "km":
-            return np.asarray(evaluate_statistics(HOST, [statistic], Samples(x[rows], events[rows]))[0])
-        return np.asarray(evaluate_statistics(HOST, [statistic.on_complete_data], Samples(x[rows]))[0])
+            return np.asarray(evaluate_statistics(HOST, [in_form], Samples(x[rows], events[rows]))[0])
+        return np.asarray(evaluate_statistics(HOST, [in_form.on_complete_data], Samples(x[rows]))[0])
 
     together = values(slice(None))
     if not np.all(np.isfinite(together)):
-        raise GpustatError(f"test {label} returned NaN or infinity on ordinary samples of size {n}.")
+        advice = ""
+        with suppress(GpustatError):
+            if statistic.method != "ttt" and np.all(np.isfinite(values(slice(None), "published"))):
+                advice = " They were divided by their mean. To give it the raw times, use --form published."
+        raise GpustatError(f"test {label} returned NaN or infinity on ordinary samples of size {n}.{advice}")
     apart = np.concatenate([values(slice(1)), values(slice(1, None))])
     if not np.allclose(apart, together, rtol=1e-9, atol=1e-12 * np.abs(together).max()):
         if not statistic.test.vectorized:
@@ -125,6 +152,8 @@ def _scale_oddities(test: LifetimeTest, form: str) -> Iterator[str]:
     try:
         values = _values(test, x)
     except GpustatError:  # the function may not be defined at this size
+        return
+    if not np.all(np.isfinite(values)):  # it is made for another null, which fixes the unit
         return
     # Moment tests and kernels are expected to rely on the division by the mean. But a parameter far from 1,
     # or a kernel that does nothing to times near 1, suggests that its author had the data's unit in mind.

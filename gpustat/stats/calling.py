@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from gpustat import usercode
-from gpustat.arrays import Array, Device
+from gpustat.arrays import HOST, Array, Device, Floats
 from gpustat.errors import GpustatError
 from gpustat.stats.declare import LifetimeTest
+
+MOST_ADVISED_N = 50  # no larger min_n is tried
 
 
 def _on_copies(device: Device, test: LifetimeTest, arrays: Sequence[Array], more: dict[str, Array]) -> Array:
@@ -52,7 +56,44 @@ def _refuse_if_written_for_one(
     )
 
 
+def _runs_on(test: LifetimeTest, x: Floats, events: Array) -> bool:
+    try:
+        _on_copies(HOST, test, [x], {"events": events} if test.has_km else {})
+    except GpustatError:
+        return False
+    return True
+
+
+def _runs_at_size(test: LifetimeTest, n: int) -> bool:
+    x = -np.log1p(-(np.arange(n) + 0.5) / n)[None]
+    return _runs_on(test, x, np.ones_like(x))
+
+
+def _advice(device: Device, test: LifetimeTest, samples: Array, more: dict[str, Array]) -> str | None:
+    """What would mend a sorted test that has just raised an error. Each remedy is tried first."""
+    x = device.download(samples)
+    n = x.shape[1]
+    if test.has_km:
+        events = device.download(more["events"])
+        if _runs_on(test, x, events == 1) and not _runs_on(test, x, events):
+            return "`events` holds the floats 1.0 and 0.0: to pick out the failures, write `events == 1`."
+        if not events.all() and _runs_on(test, x, np.ones_like(x)):
+            return (
+                "It runs if every unit fails, but under method km it must give a value for any censored "
+                "sample, even one with no failures. Or use --method ttt."
+            )
+    if not _runs_at_size(test, n):
+        for least in range(n + 1, MOST_ADVISED_N + 1):
+            if _runs_at_size(test, least):
+                return (
+                    f"That was on samples of size {n}. If the test needs more lifetimes, or more failures "
+                    f"in a censored sample, declare that, as in min_n={least}."
+                )
+    return None
+
+
 def call_test(device: Device, test: LifetimeTest, *arrays: Array, **more: Array) -> Array:
+    """A test's values. Those of a user's test are checked for their shape and their type."""
     if test.built_in:
         return test.apply(device, *arrays, **more)
     xp = device.xp
@@ -61,17 +102,9 @@ def call_test(device: Device, test: LifetimeTest, *arrays: Array, **more: Array)
         value = _on_copies(device, test, arrays, more)
     except GpustatError as error:
         _refuse_if_written_for_one(device, test, arrays, more)
-        n = arrays[0].shape[-1]
-        if (
-            len(arrays) > 1
-            or n >= 30
-            or not isinstance(error.__cause__, IndexError | ValueError | ArithmeticError)
-        ):
+        if len(arrays) > 1 or device.traces or not (advice := _advice(device, test, arrays[0], more)):
             raise
-        raise GpustatError(
-            f"{error}, on samples of size {n}. If the test needs more lifetimes, or more failures in a "
-            f"censored sample, declare that, as in min_n={n + 1}."
-        ) from error.__cause__
+        raise GpustatError(f"{error}. {advice}") from error.__cause__
     if getattr(value, "shape", None) != shape:
         _refuse_if_written_for_one(device, test, arrays, more)
         found = f"shape {value.shape}" if hasattr(value, "shape") else f"a {type(value).__name__}"

@@ -106,7 +106,7 @@ class LifetimeTest:
 
     @cached_property
     def accepted(self) -> Mapping[str, inspect.Parameter]:
-        return inspect.signature(self.function).parameters
+        return usercode.parameters_of(self.function)
 
     @cached_property
     def arguments(self) -> dict[str, float]:
@@ -122,9 +122,9 @@ class LifetimeTest:
             with users_turn():
                 if not self.vectorized:
                     return call_for_each(device, self.label, self.function, arrays, keywords)
-                values = self.function(*arrays, **keywords)
+                values: Array = self.function(*arrays, **keywords)
                 # It may be a work array, which the next call overwrites.
-                return values.copy() if isinstance(values, getattr(device.xp, "ndarray", ())) else values
+                return values.copy() if type(values) is getattr(device.xp, "ndarray", None) else values
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -243,7 +243,7 @@ def _as_latex(symbol: object) -> str | None:
 def _kernel_degree(function: Function, name: str) -> int:
     observations = [
         p
-        for p in inspect.signature(function).parameters.values()
+        for p in usercode.parameters_of(function).values()
         if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD and p.name not in ("xp", "device")
     ]
     if len(observations) > 3:

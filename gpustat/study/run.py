@@ -24,7 +24,7 @@ from gpustat.options import BACKENDS, BackendName, Stream
 from gpustat.planning.cells import Cell
 from gpustat.planning.grids import workload
 from gpustat.planning.planner import Planner
-from gpustat.planning.rows import CellFailed, failure_warnings
+from gpustat.planning.rows import CellFailed, direction_warnings, failure_warnings
 from gpustat.results import StudyPlan, StudyResult
 from gpustat.stats.registry import shown_names
 from gpustat.study.chunks import Execute, LocalExecutor, StoredRunner
@@ -126,6 +126,7 @@ def run_study(
         note_input(path)
     report = assemble(manifest, rows)
     warn(*failure_warnings([row for row in report.rows if row["kind"] != "efficiency"]))
+    warn(*direction_warnings([row for row in report.rows if row["kind"] == "power"]))
     return report
 
 

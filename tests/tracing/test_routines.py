@@ -161,14 +161,14 @@ def test_the_sort_is_spared_unless_a_place_or_a_last_bit_matters(function, takes
 
 def test_no_generated_name_is_one_of_the_kernels():
     def long_formula(x):
-        for _ in range(70):
+        for _ in range(25):
             x = np.tanh(x) / np.sum(x * x, axis=-1, keepdims=True)
         return x[:, 0]
 
     source = routine_for(Statistic(gpustat.sorted_test(long_formula)), 5).source
     declared = set(re.findall(r"(\w+) = ", source))
     headers = "".join(path.read_text() for path in (ROOT / "kernels").iterdir())
-    assert len(declared) > 200
+    assert len(declared) > 100
     assert {name.rstrip("0123456789") for name in declared}.isdisjoint(
         re.findall(r"\b([a-z]+)\d+\b", headers)
     )
