@@ -110,7 +110,9 @@ def cells_of(units: Units, lattice: Lattice, recording: Recording) -> Cells:
     survivors = times[~units.failed]
     fit = lattice.fits(survivors)
     survivors_rounded = convention != "inspection" and bool(fit.any() if lattice.is_mixed else fit.all())
-    stopped_together = len(survivors) > 0 and survivors[0] == survivors[-1] > start[last_failure]
+    # A stop that was rounded down is recorded as the start of its step, which the last failure may share.
+    reached = start[last_failure] - (1e-6 * lattice.step if convention == "down" else 0)
+    stopped_together = len(survivors) > 0 and survivors[0] == survivors[-1] > reached
     in_last_step = np.full(len(times), False)
     if stopped_together and survivors_rounded and step_number[last_failure] == step_number[-1]:
         in_last_step = step_number == step_number[-1]

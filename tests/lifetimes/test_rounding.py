@@ -388,3 +388,14 @@ def test_a_second_step_is_found_only_where_there_is_one(times, step):
     units = Lifetimes(times, np.ones(len(times))).units
     found = heaped_lattice(units.failure_times, find_lattice(units))
     assert (found and found.step) == (step and approx(step))
+
+
+@pytest.mark.parametrize("step", [0.25, 0.1])
+@pytest.mark.parametrize("steps_to_the_stop", [3.1, 3.9])
+def test_a_stop_within_the_last_step_is_allowed_for_however_it_was_rounded(step, steps_to_the_stop):
+    """Times that are rounded down, or up, are the same cells under other names."""
+    lives, stop = -np.log1p(-(np.arange(400) + 0.5) / 400) * 4 * step, steps_to_the_stop * step
+    whole_steps, failed = np.floor(np.minimum(lives, stop) / step), lives <= stop
+    down = gpustat.statistic("gini", whole_steps * step, failed, rounding="down")
+    assert down == pytest.approx(gpustat.statistic("gini", (whole_steps + 1) * step, failed, rounding="up"))
+    assert down == pytest.approx(0.5, abs=0.005)
