@@ -110,15 +110,23 @@ def run(cli, name, options):
     return cli.json("test", FLEETS / name, "--test", "odl", "--reps", 99, *options.split())
 
 
-@pytest.mark.parametrize(("name", "first", "cause", "right", "counts"), CASES)
-def test_each_case(cli, name, first, cause, right, counts):
+@pytest.mark.parametrize(
+    ("name", "first", "cause", "right", "counts"), CASES, ids=[f"{case[0]} {case[1]}" for case in CASES]
+)
+def test_each_case(cli, name, first, cause, right, counts, snapshot, monkeypatch):
+    monkeypatch.chdir(FLEETS)
+    said = []
     if cause:
-        refusal = cli.refusal("test", FLEETS / name, *first.split())
+        refusal = cli.refusal("test", name, *first.split())
         assert cause in refusal
         assert "--drop-missing" not in refusal or name == "unknown_9999.dta"
+        said.append(refusal)
     if counts:
-        [row] = run(cli, name, right)["rows"]
+        found = cli.json("test", name, "--test", "odl", "--reps", 99, "--backend", "numpy", *right.split())
+        [row], meta = found["rows"], found["meta"]
         assert (row["n"], row["events"]) == counts
+        said += *meta["data"], *meta["warnings"], meta["assumptions"][0]["premise"]
+    assert "\n".join(said) == snapshot
 
 
 def test_a_refusal_shows_the_columns(cli):
