@@ -43,7 +43,7 @@ def test_a_routine_that_does_not_compile_runs_as_array_code(monkeypatch):
     job = {"test": "odl,gini", "n": 10, "reps": 1000, "seed": 1}
     found = gpustat.critical_values(**job, backend="native")
     assert found.value == pytest.approx(gpustat.critical_values(**job, backend="numpy").value, rel=1e-9)
-    assert "zig failed to compile the kernel. To fix it, try another." in found.meta["notes"][0]
+    assert "zig failed to compile the kernel. Please report this" in found.meta["notes"][0]
 
 
 @pytest.mark.parametrize(

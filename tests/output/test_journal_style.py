@@ -109,5 +109,5 @@ def test_all_within_a_standard_error_of_the_best_are_marked():
         {"test": name, "n": 20, "power": power, "se": 0.004}
         for name, power in (("a", 0.670), ("b", 0.668), ("c", 0.665))
     ]
-    [line] = paper.tests_across("", rows, ["n"], lambda row: row["power"], 3, []).body
+    [line] = paper.tests_across("", rows, ["n"], lambda row: row["power"], 3, [], None).body
     assert [isinstance(cell, Best) for cell in line[1:]] == [True, True, False]

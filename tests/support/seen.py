@@ -42,7 +42,8 @@ def text_and_json(cli, *arguments):
     """The command's messages, text and JSON as one text; and the JSON itself."""
     done, document = cli(*arguments), cli.json(*arguments)
     assert done.exit_code == 0, done.stderr
-    return without_version("\n".join([done.stderr, done.stdout, json_as_lines(document)])), document
+    messages = re.sub(r".*% done\n", "", done.stderr)  # progress depends on the machine's speed
+    return without_version("\n".join([messages, done.stdout, json_as_lines(document)])), document
 
 
 def _numbers(values):
