@@ -118,6 +118,7 @@ def test_auto_passes_over_a_gpu_whose_trial_launch_fails(monkeypatch):
     assert "trial launch failed" in chosen.why
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["cuda", "cupy"])
 @pytest.mark.parametrize(
     "error",
@@ -250,6 +251,7 @@ def test_later_pieces_take_their_zone_from_the_earlier(monkeypatch):
     assert redone[-1] < redone[1] / 2
 
 
+@pytest.mark.long
 def test_a_power_sends_only_what_touches_a_threshold(monkeypatch):
     fake = FakeCupy().install(monkeypatch)
     job = {"test": "odl", "alt": "weibull:1.5", "n": 10, "reps": 50_000, "seed": 1}

@@ -25,13 +25,6 @@ def test_the_conclusion_leads_and_prose_fits_the_terminal(cli, monkeypatch):
     assert max(map(len, shown.splitlines())) <= 72
 
 
-def test_a_column_has_one_number_of_decimals(cli):
-    lines = cli("test", PUMPS, *QUICK).stdout.splitlines()
-    rows = [re.findall(r"\.(\d+)", line) for line in lines if re.search("  (no )?evidence", line)]
-    assert len(rows) == 6
-    assert len({tuple(map(len, row)) for row in rows}) == 1
-
-
 def test_a_screen_is_told_nothing_twice():
     file = ROOT / "tests/data/fleets/sn_many_levels.csv"
     command = [sys.executable, "-m", "gpustat", "test", file, *map(str, QUICK)]

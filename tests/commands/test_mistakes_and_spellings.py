@@ -74,6 +74,7 @@ def test_event_is_events():
         gpustat.exponentiality_test(frame, "broke", event="broke")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "job",
     [

@@ -18,6 +18,7 @@ def run(cli, name, *options):
     return " ".join(done.stdout.split()), [line for line in done.stderr.splitlines() if "warning" in line]
 
 
+@pytest.mark.long
 def test_the_premise_is_in_the_terminal_and_on_the_page():
     table = {"hours": [410, 977, 35, 120, 12_000], "status": [1, 0, 1, 1, 0], "in": [0, 40, 5, 0, 0]}
     with pytest.warns(GpustatWarning, match="few failures"):

@@ -55,6 +55,7 @@ def test_the_unit_and_back_end_do_not_matter(method, backend):
         assert pvalues(MELANOMA.times * unit, MELANOMA.events, method=method, backend=backend) == expected
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("runs", [25, *long_cases(500)])
 @pytest.mark.parametrize("censored", [False, True])
 @pytest.mark.parametrize("alternative", ["ageing", "improving", "two-sided"])

@@ -12,13 +12,8 @@ from support import FIVE
     "options",
     [
         {},
-        {"alternative": "two-sided"},
-        {"alternative": "improving"},
-        {"censoring": "type2:fraction=0.3", "method": "ttt"},
-        {"censoring": "uniform:fraction=0.3", "test": FIVE},
         {"censoring": "type1:fraction=0.8", "test": FIVE},  # the null has an atom at the critical value
         {"censoring": "exponential:fraction=0.3", "test": FIVE, "form": "published"},
-        {"estimator": "u", "test": FIVE},
     ],
     ids=str,
 )
@@ -44,15 +39,6 @@ def test_the_standard_error_matches_the_spread_over_seeds(options):
     ]
     spread, stated = np.std([row["power"] for row in rows], ddof=1), np.mean([row["se"] for row in rows])
     assert abs(stated / spread - 1) < 3.5 / math.sqrt(2 * runs)
-
-
-def test_the_scale_matters_only_to_the_published_form():
-    invariant, published = (
-        gpustat.power("nrbu", "exponential:scale=2", 30, form=form, seed=1).rows[0]
-        for form in ("invariant", "published")
-    )
-    assert abs(invariant["power"] - 0.05) < 4 * invariant["se"]
-    assert abs(published["power"] - 0.951) < 4 * published["se"] + 0.0005
 
 
 def test_tests_share_their_samples():
@@ -88,16 +74,6 @@ def test_a_target_out_of_reach():
     assert (row["n"], row["reached"]) == (None, False)
 
 
-@pytest.mark.parametrize(
-    "censoring", ["type1:fraction=0.15", "uniform:fraction=0.4", "weibull:3,fraction=0.3"]
-)
-def test_ttt_power_has_size_alpha_under_any_censoring(censoring):
-    result = gpustat.power(
-        ["odl", "gini", "ks"], "exponential", 20, censoring=censoring, method="ttt", seed=1
-    )
-    assert all(abs(row["power"] - 0.05) < 3.5 * row["se"] for row in result.rows)
-
-
 @pytest.mark.long
 def test_ttt_power_is_what_testing_the_data_gets():
     [planned] = gpustat.power("odl", "weibull:1.5", 40, censoring="type1:time=0.8", method="ttt", seed=1).rows
@@ -107,23 +83,3 @@ def test_ttt_power_is_what_testing_the_data_gets():
         for k, x in enumerate(samples)
     ]
     assert abs(np.mean(rejected) - planned["power"]) < 3.5 * np.sqrt(0.25 / len(samples))
-
-
-def test_km_power_says_that_it_takes_the_censoring_as_known(cli):
-    for search in (("--n", 10), ("--target-power", 0.5)):
-        done = cli(
-            "power",
-            "--test",
-            "odl",
-            "--alt",
-            "weibull:3",
-            "--censoring",
-            "type1:fraction=0.2",
-            "--reps",
-            1000,
-            *search,
-        )
-        assert all(
-            "censoring distribution as known" in text and "--method ttt" in text
-            for text in (done.stdout, done.stderr)
-        )

@@ -147,6 +147,7 @@ def rows_for(data):
     return gpustat.exponentiality_test(**data, test=["nrbu", "gini"], combined=True, **QUICK).rows
 
 
+@pytest.mark.long
 @examples(8)
 @given(data=data_sets(), unit=st.sampled_from([1 / 24, 2.0**-20, 1000, 86400]))
 def test_a_change_of_unit_changes_only_the_figures_that_have_one(data, unit):

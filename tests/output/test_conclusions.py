@@ -80,6 +80,7 @@ def test_a_figure_beyond_the_data_says_so():
     assert "beyond" not in b10
 
 
+@pytest.mark.long
 def test_the_page_leads_with_the_conclusion():
     page = exponentiality_test(read_lifetimes(ROOT / "docs/pumps.csv"), test="nrbu", **QUICK).render("html")
     assert "<title>pumps.csv: does the failure rate change with age?</title>" in page

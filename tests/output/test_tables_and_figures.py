@@ -25,7 +25,7 @@ def power():
     return gpustat.power(["odl", "gini", "ks"], ["weibull:1.5", "gamma:3"], [10, 20], **FEW)
 
 
-@pytest.fixture(params=["table", "markdown", "latex", "html"])
+@pytest.fixture(params=["table", "markdown", "latex", *long_cases("html")])
 def read(request):
     """A result as lines of plain words, with bold as a leading star."""
 

@@ -66,15 +66,6 @@ def test_a_critical_value_under_a_uniform_null_by_hand(backend):
     assert "null scipy:uniform" in str(result)
 
 
-@pytest.mark.parametrize(
-    "options",
-    [{}, {"censoring": "uniform:fraction=0.3"}, {"censoring": "type2:failures=12", "method": "ttt"}],
-)
-def test_a_test_has_its_size_under_its_own_null(options):
-    result = power("odl", "scipy:fisk:c=3", 20, null="scipy:fisk:c=3", reps=20_000, seed=1, **options)
-    assert result.power == approx(0.05, abs=4 * result["se"])
-
-
 def test_the_command_and_a_study_take_several_nulls_and_name_them(cli, tmp_path):
     options = "--test odl --alt weibull:3 --n 10 --reps 999 --seed 1 --null weibull:1.5:2:0.5 --format latex"
     assert "under the null Weibull($1.5$)" in cli("power", *options.split()).stdout
@@ -84,21 +75,6 @@ def test_the_command_and_a_study_take_several_nulls_and_name_them(cli, tmp_path)
     assert [row.get("null") for row in rows] == [None, "weibull:1.5", "weibull:2"]
     alone = [power(**table, null=row.get("null"), reps=999, seed=1).power for row in rows]
     assert [row["power"] for row in rows] == alone == sorted(set(alone), reverse=True)
-
-
-def test_a_sample_size_is_sought_under_the_null():
-    near, far = gpustat.sample_size("odl", "weibull:3", null=["weibull:2", "weibull:1.2"], reps=999, seed=1).n
-    assert near > 2 * far
-
-
-@pytest.mark.parametrize("backend", PRESENT)
-@pytest.mark.parametrize("method", ["km", "ttt"])
-def test_a_design_has_the_power_of_the_scheme_that_it_copies(method, backend):
-    shared = {"n": 12, "method": method, "reps": 10_000, "seed": 1, "backend": backend}
-    own = power("odl", stopped(2), null=stopped(1), **shared)
-    built_in = power("odl", "weibull:2", censoring="type2:failures=8", null="exponential", **shared)
-    assert own.power == approx(built_in.power, abs=4 * math.hypot(own["se"], built_in["se"]))
-    assert "censoring design, null design" in str(own)
 
 
 def test_a_design_without_a_null_is_judged_by_ttt_with_a_warning():

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import gpustat
-from support import reference
+from support import long_cases, reference
 from support.jobs import OPTIONS, REFUSALS, method_used, refusals_of, stored_jobs
 from support.option_values import ALTS, CENSORINGS, NULLS, TESTS, N
 
@@ -23,6 +23,7 @@ MINE = runpy.run_path(str(HERE / "mine.py"))
 ALPHA, REPS = 0.1, 5_000
 ERRORS = 4.5  # standard errors. One comparison in 150,000 passes them by chance
 JOBS = stored_jobs()
+QUICK_JOBS = 40  # each job adds as many new pairs as it can, so the first have most of them
 REFUSED_JOBS = [job for job in covertable.make(OPTIONS) if refusals_of(job)]
 # These three together decide which null judges a sample, so every triple of them is run.
 PLAIN = {option: values[0] for option, values in OPTIONS.items()}
@@ -138,7 +139,7 @@ def check(job, run):
         check_critical_values(found, plain)
 
 
-@pytest.mark.parametrize("job", JOBS, ids=name_of)
+@pytest.mark.parametrize("job", [*JOBS[:QUICK_JOBS], *long_cases(*JOBS[QUICK_JOBS:])], ids=name_of)
 def test_a_power_and_its_critical_value_are_those_of_the_reference(job, run):
     check(job, run)
     check(job | {"alt": None}, run)

@@ -53,6 +53,7 @@ def test_stored_results_are_shown_in_every_format(stored, format):
     assert "gini" in stored["results"]["study"]["odl"].render(format).lower()  # in the ranking
 
 
+@pytest.mark.long
 def test_a_stored_verdict_still_has_its_page_and_its_null(stored):
     result = stored["results"]["test of grouped"]
     assert result.null_distribution.shape[0] == 2

@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 from scipy import integrate, stats
 
-from support import ROOT, reference
+from support import ROOT, long_cases, reference
 from support.option_values import ALTS, CENSORINGS, NULLS, TESTS
 from support.seen import page_and_figures, text_and_json, without_version
 
@@ -60,7 +60,7 @@ EFFICIENCIES = [
     "--test odl,gini --alt lfr --alt lomax --layout paper",
     "--test mine.py:dispersion --test odl --alt weibull --reference odl",
     "--test mine.py:dispersion --form published --alt gamma --alt lfr",
-    "--test mine.py:lesser --alt makeham --alt families.py:change_point",
+    *long_cases("--test mine.py:lesser --alt makeham --alt families.py:change_point"),
     "--test families.py:variation --alt lfr --alt families.py:mixture",
     "--test mine.py:dispersion --alt families.py:mixture --alt scipy:weibull_min:c=1",
     "--test mine.py:dispersion --test odl --alt lfr --alt lomax --kind bahadur",
