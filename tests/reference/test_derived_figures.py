@@ -103,18 +103,19 @@ def test_every_result_is_indexed_by_its_null():
         assert result["gamma:1.1"].rows == result.rows[1:]
 
 
-FIRST = {"test": "mine.py:lesser", "alt": "mine.py:gamma_density", "null": "mine.py:fisk", "n": 10}
-FIRST |= {"censoring": "mine.py:lognormal_sampler", "method": "km"}
+# Each is in a file of its own, so that an edit to one cannot be noticed through another.
+FIRST = {"test": "test.py:lesser", "alt": "alt.py:gamma_density", "null": "null.py:fisk", "n": 10}
+FIRST |= {"censoring": "censoring.py:lognormal_sampler", "method": "km"}
 
 
 @pytest.mark.parametrize(
     "edit",
     [
-        ("- x / 2", "- x * x / 4"),
-        ("x * np.exp(-x)", "x * x * np.exp(-x) / 2"),
-        ("fisk(3)", "fisk(2)"),
-        ("lognormal(0, 0.7", "lognormal(1, 0.7"),
-        {"null": "mine.py:lognormal_sampler"},
+        ("test.py", "- x / 2", "- x * x / 4"),
+        ("alt.py", "x * np.exp(-x)", "x * x * np.exp(-x) / 2"),
+        ("null.py", "fisk(3)", "fisk(2)"),
+        ("censoring.py", "lognormal(0, 0.7", "lognormal(1, 0.7"),
+        {"null": "null.py:lognormal_sampler"},
         {"form": "published"},
         {"method": "ttt"},
         {"alternative": "two-sided"},
@@ -125,7 +126,8 @@ FIRST |= {"censoring": "mine.py:lognormal_sampler", "method": "km"}
 )
 def test_an_edited_study_has_the_rows_of_a_fresh_one(edit, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(MINE, tmp_path)
+    for name in "test", "alt", "null", "censoring":
+        shutil.copy(MINE, f"{name}.py")
 
     def power(table, folder):
         return gpustat.run_study({"seed": 1, "reps": 500, "power": [table]}, folder, backend="numpy").power
@@ -134,5 +136,6 @@ def test_an_edited_study_has_the_rows_of_a_fresh_one(edit, tmp_path, monkeypatch
     if isinstance(edit, dict):
         table = FIRST | edit
     else:
-        (tmp_path / "mine.py").write_text(MINE.read_text().replace(*edit))
+        file, old, new = edit
+        Path(file).write_text(MINE.read_text().replace(old, new))
     assert before != power(table, "kept") == power(table, "fresh")
