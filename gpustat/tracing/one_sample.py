@@ -18,7 +18,7 @@ from gpustat.tracing.functions import StackedFirst
 from gpustat.tracing.graph import refuse
 
 MOST_UNPACKED = 8  # as in `low, high = np.quantile(x, [0.1, 0.9])`; more is a loop over the sample
-_NAME_THEIR_AXES = (np.broadcast_to, np.column_stack, np.pad, np.swapaxes)  # otherwise than by `axis`
+_NAME_THEIR_AXES = (np.broadcast_to, np.column_stack, np.swapaxes)  # otherwise than by `axis`
 
 
 class Single(NDArrayOperatorsMixin):
@@ -133,6 +133,13 @@ def _inserted(arr: Any, obj: int, values: Any) -> Any:
     return np.concatenate([arr[:obj], values, arr[obj:]])
 
 
+def _padded(array: Single, pad_width: Any, mode: str = "constant", constant_values: Any = 0) -> Single:
+    if array.ndim != 1:
+        refuse("padding along any axis but the sample's")
+    widths, fills = ([(0, 0), np.broadcast_to(pair, (1, 2))[0]] for pair in (pad_width, constant_values))
+    return Single(FUNCTIONS[np.pad](array.whole, widths, mode, fills), array.hidden)
+
+
 # Functions that mean something else for an array with one more axis.
 _COMPOSED: dict[Any, Callable[..., Any]] = {
     np.shape: lambda a: a.shape,
@@ -143,6 +150,7 @@ _COMPOSED: dict[Any, Callable[..., Any]] = {
     np.dot: _dot,
     np.outer: np.multiply.outer,
     np.insert: _inserted,
+    np.pad: _padded,
     np.tile: lambda a, reps: a._passed_on(np.tile, (a, reps), {}, max(a.ndim, np.size(reps))),
 }
 

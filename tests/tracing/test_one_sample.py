@@ -52,6 +52,9 @@ TRACEABLE = {
     "products": lambda x: x @ np.log(x) + np.dot(np.arange(len(x)), x) + (np.eye(len(x))[:2] @ x)[1],
     "matrix": lambda x: (x @ np.tri(len(x)))[2],
     "Python's own": lambda x: max(x) / sum(x) + math.log(min(x[0], 0.1)),
+    "padded": lambda x: (
+        np.diff(np.pad(x, (1, 2), constant_values=(0.5, 9)))[::2].sum() + np.pad(x, 1, "edge")[0]
+    ),
     "a base": lambda x: math.log(x[-1], 2) + math.log(3, 1 + x[0]),
     "turned": lambda x: np.sum((x.reshape(-1, 1) - 2 * np.tile(x, (len(x), 1))).T * np.maximum.accumulate(x)),
 }
