@@ -112,12 +112,21 @@ def is_users_function(value: object) -> TypeGuard[FunctionType]:
     return isinstance(value, FunctionType) and not is_installed(value.__code__.co_filename)
 
 
+def without_numba(function: Any) -> Any:
+    """A function as it was before the user's own `njit` compiled it."""
+    return (
+        function.py_func
+        if type(function).__module__.startswith("numba.") and hasattr(function, "py_func")
+        else function
+    )
+
+
 def with_helpers(function: object) -> list[FunctionType]:
     """A user's function, and the user's other functions that it names, directly or through one another."""
     found: list[FunctionType] = []
     pending = [function]
     while pending:
-        value = pending.pop()
+        value = without_numba(pending.pop())
         if is_users_function(value) and value not in found:
             found.append(value)
             pending += outside_values(value).values()

@@ -9,14 +9,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, get_args, overload
 
+import numpy as np
+
 from gpustat import parsing, usercode
 from gpustat.arrays import HOST, Array, Device
 from gpustat.errors import GpustatError, unknown
 from gpustat.options import documented
-from gpustat.stats.expansion import Expansion, find_expansion
+from gpustat.stats.expansion import Expansion, Smooth, find_expansion
 from gpustat.stats.expression import Expression, Moments, moments_in
 from gpustat.stats.looping import call_for_each
 from gpustat.stats.smooth_pairs import LEAST_EXPANDED, built_in_expansion
+from gpustat.stats.stand_ins import for_arrays
 from gpustat.threads import users_turn
 
 Function = Callable[..., Any]
@@ -155,7 +158,20 @@ class PairwiseTest(LifetimeTest):
 
     @cached_property
     def expansion(self) -> Expansion | None:
-        return find_expansion(partial(self.apply, HOST)) if self.degree == 2 else None
+        if self.degree != 2:
+            return None
+        if self.vectorized:
+            return find_expansion(partial(self.apply, HOST))
+        if not (function := for_arrays(self.function, (Smooth, np.ndarray))):
+            return None
+        on_arrays = replace(self, function=function, vectorized=True)
+        # With arrays, `a += b` changes every name for a, so the function itself has the last word.
+        return on_arrays.expansion if on_arrays.expansion and self._agrees_with(on_arrays) else None
+
+    def _agrees_with(self, other: PairwiseTest) -> bool:
+        x, y = np.geomspace(0.01, 9, 20), np.geomspace(7, 0.02, 20)
+        with np.errstate(all="ignore"):
+            return bool(np.allclose(self.apply(HOST, x, y), other.apply(HOST, x, y), rtol=1e-12, atol=1e-14))
 
 
 class SpacingsLimit(NamedTuple):

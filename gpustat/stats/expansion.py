@@ -64,7 +64,7 @@ def find_expansion(kernel: Kernel) -> Expansion | None:
     """The shortest that matches the kernel to rounding. None for a kink, a jump, a pole or a narrow peak."""
     try:
         with np.errstate(all="ignore"):
-            if not isinstance(kernel(_Smooth(), _Smooth()), _Smooth):
+            if not isinstance(kernel(Smooth(), Smooth()), Smooth):
                 return None
             typical = -np.log((np.arange(32) + 0.5) / 32)  # quantiles of the unit exponential
             allowed = TOLERANCE * float(np.sqrt(np.mean(_on_grid(kernel, typical, typical) ** 2)))
@@ -77,7 +77,7 @@ def find_expansion(kernel: Kernel) -> Expansion | None:
         return None
 
 
-class _Smooth(NDArrayOperatorsMixin):
+class Smooth(NDArrayOperatorsMixin):
     """Takes the place of an array, and raises TypeError at anything but a smooth function."""
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
@@ -89,6 +89,14 @@ class _Smooth(NDArrayOperatorsMixin):
 
     def __array__(self, *_: Any, **__: Any) -> Any:
         raise TypeError
+
+    def __bool__(self) -> bool:
+        raise TypeError
+
+    def astype(self, dtype: Any) -> Smooth:
+        if dtype is not float:
+            raise TypeError
+        return self
 
 
 def _chebyshev(positions: Floats, terms: int) -> Floats:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import builtins
 import inspect
 import math
 from collections.abc import Callable, Iterator
-from functools import partial, reduce, wraps
-from types import SimpleNamespace
+from functools import partial, wraps
 from typing import Any, NoReturn
 
 import numpy as np
@@ -153,49 +151,6 @@ _COMPOSED: dict[Any, Callable[..., Any]] = {
     np.pad: _padded,
     np.tile: lambda a, reps: a._passed_on(np.tile, (a, reps), {}, max(a.ndim, np.size(reps))),
 }
-
-
-def _or_traced(original: Callable[..., Any], traced: Callable[..., Any]) -> Callable[..., Any]:
-    def either(*values: Any, **keywords: Any) -> Any:
-        is_traced = any(isinstance(value, Single) for value in values)
-        return traced(*values, **keywords) if is_traced else original(*values, **keywords)
-
-    return either
-
-
-def _extreme(ufunc: np.ufunc, *values: Any) -> Any:
-    return reduce(ufunc, values) if len(values) > 1 else ufunc.reduce(values[0])
-
-
-def _log(x: Any, base: Any = None) -> Any:
-    """math.log. The second argument of NumPy's is where it writes."""
-    return np.log(x) if base is None else np.log(x) / np.log(base)
-
-
-class _Float(float):
-    dtype = np.dtype(float)  # for `dtype=float`
-
-    def __new__(cls, value: Any = 0.0) -> Any:
-        return value.astype(float) if isinstance(value, Single) else float(value)
-
-
-def python_stand_ins() -> dict[int, Any]:
-    """By their ids: the parts of Python that want real numbers, each in a version for traced ones."""
-    own = vars(builtins) | {
-        "float": _Float,
-        "sum": _or_traced(sum, lambda x: np.sum(x, axis=0)),
-        "min": _or_traced(min, partial(_extreme, np.minimum)),
-        "max": _or_traced(max, partial(_extreme, np.maximum)),
-    }
-    names = "exp", "expm1", "log1p", "sqrt", "fabs", "sin", "cos", "tanh"
-    functions = {name: _or_traced(getattr(math, name), getattr(np, name)) for name in names}
-    functions["log"] = _or_traced(math.log, _log)
-    return {
-        id(builtins): own,
-        id(vars(builtins)): own,
-        id(math): SimpleNamespace(**vars(math) | functions),
-        **{id(getattr(math, name)): function for name, function in functions.items()},
-    }
 
 
 def vectorised(function: Callable[..., Any]) -> Callable[..., Any]:

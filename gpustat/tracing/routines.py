@@ -12,13 +12,14 @@ import numpy as np
 from gpustat import usercode
 from gpustat.arrays import Device, Floats
 from gpustat.stats.evaluate import apply_test, apply_to_censored, expansion_for
+from gpustat.stats.stand_ins import for_arrays
 from gpustat.stats.statistic import Statistic
 from gpustat.tracing import functions  # noqa: F401 (importing it fills array.FUNCTIONS)
 from gpustat.tracing.array import Traced, lift, traced_input
 from gpustat.tracing.codegen import Routine, generate
 from gpustat.tracing.exactness import nodes_to_round_as_numpy
 from gpustat.tracing.graph import LONG_LOOP, Untraceable, refuse
-from gpustat.tracing.one_sample import Single, python_stand_ins, vectorised
+from gpustat.tracing.one_sample import Single, vectorised
 
 # For each sample size, each routine with its row of the output.
 Schedule = Mapping[int, list[tuple[Routine, int]]]
@@ -75,10 +76,7 @@ def _run_on_traced_arrays(statistic: Statistic, n: int) -> Any:
     first, second = traced_input("first", n), traced_input("second", n)
     test, expansion = statistic.test, expansion_for(TRACING, statistic, n)
     if not test.vectorized:
-        function = getattr(test.function, "py_func", test.function)  # as it was before Numba compiled it
-        if usercode.catches_errors(function):  # the kernel gives NaN where Python would raise
-            refuse("`try`")
-        function = usercode.with_numpy_replaced(function, NUMPY, python_stand_ins())
+        function = for_arrays(test.function, Single, NUMPY) or refuse("`try`")
         test = replace(test, function=vectorised(function), vectorized=True)
     elif not test.built_in:
         test = replace(test, function=usercode.with_numpy_replaced(test.function, NUMPY))

@@ -164,3 +164,25 @@ def test_a_function_of_one_sample_is_told_of_the_option(test, n, no_simulation):
 def test_refusals(function, cause, no_simulation):
     with pytest.raises(gpustat.GpustatError, match=cause):
         gpustat.critical_values(declared(function), 10)
+
+
+def test_a_smooth_kernel_of_one_pair_keeps_its_expansion():
+    of_a_pair = gpustat.pairwise_test(vectorized=False)(lambda x, y: float(math.exp(-x * y)) + np.log1p(x))
+    of_arrays = gpustat.pairwise_test(name="arrays")(lambda x, y: np.exp(-x * y) + np.log1p(x))
+    assert np.array_equal(of_a_pair.expansion.coefficients, of_arrays.expansion.coefficients)
+    values = gpustat.simulate([of_a_pair, of_arrays], n=6000, reps=2, seed=1, backend="numpy")
+    assert values[:, 0] == approx(values[:, 1])
+
+
+def with_two_names(x, y):
+    total = x
+    total += y
+    return math.exp(-total) * x
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [with_two_names, lambda x, y: x * y if x else y, lambda x, y: min(x, y), lambda x, y: guarded_root(x)],
+)
+def test_no_other_kernel_of_one_pair_gets_one(kernel):
+    assert gpustat.pairwise_test(vectorized=False)(kernel).expansion is None
