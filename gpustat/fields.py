@@ -45,6 +45,7 @@ class CriticalRow(CriticalSetting, SourceFields):
     ci_low: float | None
     ci_high: float | None
     too_few_failures: float
+    failed: NotRequired[int]  # the replications whose fit failed, if the test may fail
     reps: int | None
 
 
@@ -70,6 +71,8 @@ class _Power(SourceFields):
     power_nonrandomised: float
     is_size: bool  # the alternative is the null, perhaps on another scale
     too_few_failures: float
+    failed: NotRequired[int]  # the replications whose fit failed, if the test may fail
+    null_failed: NotRequired[int]  # the same under the null
     reps: int
 
 
@@ -165,6 +168,7 @@ class Assumptions(TypedDict):
 
 class TestRow(StatisticFields, Verdict, Estimates, SourceFields):
     group: NotRequired[str]
+    failed: NotRequired[int]  # the replications whose fit failed, if the test may fail
     n: int
     events: int
     alternative: str

@@ -162,6 +162,11 @@ _OF_A_DECLARATION = {
         "number. It may then loop, branch or call an optimiser.",
         "bool",
     ),
+    "may_fail": Option(
+        "If True, NaN means that a fit failed. That replication never rejects, and each row counts those. An "
+        "infinite value is then an extreme one like any other. Otherwise either stops the job.",
+        "bool",
+    ),
     "min_n": Option("The least sample size, or number of failures under ttt, that the test needs.", "int"),
 }
 _GROUPS = {

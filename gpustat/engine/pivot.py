@@ -28,6 +28,8 @@ SHARES = (0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99)
 # Their normal scores, moved away from 0, where the relative tolerance for ties would vanish.
 SCORES = 100 + np.array([-2.326, -1.645, -0.842, 0.0, 0.842, 1.645, 2.326])
 
+FEWEST_FITS = 20  # that must succeed, for a table of a test that may fail
+
 _quantiles: dict[tuple[Statistic, int], Floats] = {}
 _lock = threading.Lock()
 
@@ -80,12 +82,13 @@ def _simulate(backend: Backend, statistics: list[Statistic], r: int, reps: int) 
         backend.device.download(audited_simulator(backend, sampling, statistics, 0)(0, reps).table)
     )
     for statistic, values in zip(statistics, table, strict=True):
-        if not np.all(np.isfinite(values)):
+        finite = values[np.isfinite(values)]
+        if len(finite) < (FEWEST_FITS if statistic.test.may_fail else reps):
             raise GpustatError(
                 f"{statistic.test.label} is not finite on samples with {r} failures, which this censoring "
-                "gives: declare the fewest that it needs, as in min_n=4."
+                f"gives: declare the fewest that it needs, as in min_n={r + 1}."
             )
-        _quantiles[statistic, r] = values[(np.array(SHARES) * reps).astype(int)]
+        _quantiles[statistic, r] = finite[(np.array(SHARES) * len(finite)).astype(int)]
 
 
 @cache

@@ -13,11 +13,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpustat.arrays import Floats
+from gpustat.arrays import Counts, Floats
 from gpustat.backends.base import Backend, Simulator, Values
 from gpustat.engine.pivot import Pivot, find_pivots
 from gpustat.engine.quantiles import Quantile
-from gpustat.engine.summaries import FailureCounts, Item, Leading, Overflow, Probes, Summaries
+from gpustat.engine.summaries import FailedFits, FailureCounts, Item, Leading, Overflow, Probes, Summaries
 from gpustat.engine.watch import Enclosure, Watch
 from gpustat.stats.statistic import Statistic
 
@@ -43,6 +43,8 @@ def summarise(
             for probe in asked:
                 if statistic is None or isinstance(probe, FailureCounts):
                     summaries[None, probe] = counts
+                elif isinstance(probe, FailedFits):
+                    summaries[statistic, probe] = _failed_fits(backend, values, statistic)
                 elif isinstance(probe, Leading):
                     summaries[statistic, probe] = _leading(
                         backend, values, statistic, probe, first, pivots.get(statistic)
@@ -101,6 +103,13 @@ def _sift(
     return redone
 
 
+def _failed_fits(backend: Backend, values: Values, statistic: Statistic) -> Counts:
+    failed = backend.device.xp.isnan(values.table[values.rows[statistic], :])
+    if statistic.method == "ttt":  # with too few failures, no fit was tried
+        failed &= values.table[values.failures_row, :] >= statistic.least_n
+    return np.array([backend.device.count(failed)])
+
+
 def _leading(
     backend: Backend, values: Values, statistic: Statistic, probe: Leading, first: int, pivot: Pivot | None
 ) -> Floats | Overflow:
@@ -114,5 +123,5 @@ def _leading(
         failures = download(values.table[values.failures_row, :count]).astype(np.int64)
         is_defined = failures >= statistic.least_n
         found = np.where(is_defined, pivot.of(found, failures) if pivot else found, np.nan)
-    broken = np.count_nonzero(is_defined & ~np.isfinite(found))
+    broken = 0 if statistic.test.may_fail else np.count_nonzero(is_defined & ~np.isfinite(found))
     return Overflow(int(broken)) if probe.checked and broken else found

@@ -165,7 +165,9 @@ class Engine:
 
     def _new_run(self, task: Task) -> _Run:
         simulator = audited_simulator(self.backend, task.sampling, task.statistics, self.seed)
-        screens = self.screening and task.count >= LEAST_SCREENED and simulator.can_screen
+        # Float32 may give NaN where float64 would not, so it cannot count failed fits.
+        may_fail = any(statistic.test.may_fail for statistic in task.statistics)
+        screens = self.screening and task.count >= LEAST_SCREENED and not may_fail and simulator.can_screen
         return _Run(task, simulator, screens, self.known(task.sampling))
 
     def _groups(self, tasks: Iterable[Task]) -> Iterator[Group]:

@@ -35,6 +35,13 @@ class FailureCounts(Tally):
     key = "failures"
 
 
+@dataclass(frozen=True)
+class FailedFits(Tally):
+    """Asks how many replications give NaN, for a test that may fail. The answer is an array of one count."""
+
+    key = "failed fits"
+
+
 @dataclass(frozen=True, eq=False)
 class Exceedances(Tally):
     """Asks how often side * statistic is above each threshold, and how often above or tied.
@@ -91,7 +98,7 @@ class Leading:
         return np.concatenate(parts)
 
 
-Probe: TypeAlias = Quantile | Exceedances | FailureCounts | Leading
+Probe: TypeAlias = Quantile | Exceedances | FailureCounts | FailedFits | Leading
 Probes: TypeAlias = Mapping[Statistic | None, Sequence[Probe]]  # FailureCounts goes under None
 Item: TypeAlias = tuple[Statistic | None, Probe]  # what one summary answers
 Summaries: TypeAlias = dict[Item, Any]

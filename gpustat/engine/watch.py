@@ -115,7 +115,9 @@ class Watch:
 
     def summary(self, near: Floats, failures: Counts, clear: Counts) -> object:
         """From the exact values that were recorded, and the device's counts of the others."""
-        if broken := np.count_nonzero(~np.isfinite(near) & (failures >= self.least)):
+        if self.statistic.test.may_fail:
+            near = np.where(np.isnan(near), -math.inf, near)  # a failed fit never rejects
+        elif broken := np.count_nonzero(~np.isfinite(near) & (failures >= self.least)):
             return Overflow(int(broken))
         near = self._on_its_scale(near, failures)
         if isinstance(self.probe, Exceedances):

@@ -85,8 +85,12 @@ def _value(chosen: Statistic, units: Units) -> float:
             times = np.ldexp(times, -math.frexp(times[-1])[1])  # exact, and no sum can overflow
         samples = Samples(times[None], None if chosen.method == "complete" else events[None].astype(float))
     value = float(evaluate_statistics(HOST, [chosen], samples)[0][0])
-    if math.isfinite(value):
+    if math.isfinite(value) or (math.isinf(value) and chosen.test.may_fail):
         return value
+    if chosen.test.may_fail:
+        raise NotApplicable(
+            chosen.test.label, "gives NaN on this data, as its fit failed", "choose another test"
+        )
     if chosen.view.normalise:
         raise NotApplicable(
             chosen.test.label, "overflows or is undefined on this data", "check for zeros and ties"

@@ -13,7 +13,7 @@ from gpustat.arrays import TIE_TOLERANCE, Floats
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.pivot import Pivot
 from gpustat.engine.quantiles import Quantile
-from gpustat.engine.summaries import Exceedances, Probe, Summaries
+from gpustat.engine.summaries import Exceedances, FailedFits, Probe, Summaries
 from gpustat.lifetimes.spreading import Recording
 from gpustat.planning.known_nulls import KnownNull
 from gpustat.planning.rows import unless_overflowed
@@ -43,6 +43,7 @@ class Comparison:
         self.statistic, self.observed = statistic, observed
         self.sides = statistic.sides(alternative)
         self.tail = alpha / len(self.sides)
+        self.failed_fits: int | None = None  # among the simulated samples, if the test may fail
 
     def set_against(self, null: Sampling, simulated: Statistic, reps: int, pivot: Pivot | None) -> None:
         """`pivot` is that for the data's own number of failures."""
@@ -73,9 +74,11 @@ class Comparison:
             critical[side] = (
                 float(self.as_statistic(np.array([side * score]))[0]) if self.pivot else side * score
             )
-            tails[side] = (
-                (1 + summaries[self.simulated, self.counts[side]][1, :, 0]) / (1 + self.reps)
-            ).tolist()
+            reached = summaries[self.simulated, self.counts[side]][1, :, 0]
+            reached = np.where(side * self.scores == -math.inf, self.reps, reached)  # none is less extreme
+            tails[side] = ((1 + reached) / (1 + self.reps)).tolist()
+        if self.statistic.test.may_fail:
+            self.failed_fits = int(summaries[self.simulated, FailedFits()][0])
         return self._outcomes(tails, critical)
 
     def known_outcomes(self, null: KnownNull) -> Outcomes:
@@ -105,7 +108,7 @@ def combine(
     sides = []
     for comparison, values in zip(comparisons, simulated, strict=True):
         for side in comparison.sides:
-            oriented = np.nan_to_num(side * values, nan=-np.inf)
+            oriented = np.where(np.isnan(values), -np.inf, side * values)
             order = np.argsort(oriented)
             reaching = np.empty(size - 1, dtype=np.int64)
             reaching[order] = size - 1 - np.searchsorted(oriented[order], _less_slack(oriented[order]))
@@ -129,4 +132,4 @@ def combine(
 
 
 def _less_slack(values: Floats) -> Floats:
-    return values - TIE_TOLERANCE * np.abs(values)
+    return values * (1 - TIE_TOLERANCE * np.sign(values))

@@ -22,6 +22,7 @@ from gpustat.lifetimes.spreading import Recording
 from gpustat.notices import about_group, note, warn
 from gpustat.planning.known_nulls import KnownNull, NullSource, known_null, source_fields
 from gpustat.planning.levels import exact
+from gpustat.planning.rows import failed_fit_warnings
 from gpustat.planning.vetting import warn_of_weakness, weakness
 from gpustat.results.exponentiality import GroupResult, RoundingReport
 from gpustat.stats.declare import LifetimeTest
@@ -164,6 +165,10 @@ class Group:
         ]
         if combined:
             rows.append(self._combined_row(rows[0], combined, combined_reps))
+        for row, comparison in zip(rows, self.comparisons, strict=False):
+            if comparison.failed_fits is not None:
+                row["failed"] = comparison.failed_fits
+        warn(*(about_group(self.name, message) for message in failed_fit_warnings(rows)))
         spread = self.rounding.spread(used) if used else None
         report = self._rounding_report(outcomes, combined) if self.spread else None
         is_ageing = rows[-1 if combined else 0]["verdict"] == "evidence of ageing"

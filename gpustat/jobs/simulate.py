@@ -53,6 +53,7 @@ def simulate(
     """A statistic's simulated values: those behind `critical_values`, or with `alt` those behind `power`.
 
     Under method "ttt", a sample with too few failures to be tested has the value NaN, with a warning.
+    A test that is declared with `may_fail` keeps its NaN and infinite values.
 
     Parameters
     ----------
@@ -126,5 +127,7 @@ def _values(cells: list[Cell], tests: int, run: RunOptions) -> Floats:
             own = unless_overflowed(found[statistic, probe], statistic, sampling, task.count)
             values[task.first : task.first + task.count, column] = own
     if untested := np.isnan(values).any(axis=1).sum():
-        warn(f"{untested:,} of {reps:,} samples have too few failures for ttt, so their values are NaN.")
+        causes = ["too few failures for ttt"] * any(each.method == "ttt" for each in statistics)
+        causes += ["a fit that failed"] * any(each.test.may_fail for each in statistics)
+        warn(f"{untested:,} of {reps:,} samples have {' or '.join(causes)}, so their values are NaN.")
     return values

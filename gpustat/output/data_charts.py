@@ -221,7 +221,7 @@ def _total_time_on_test(units: Units, pen: Pen) -> None:
 
 
 def _null_distribution(row: AnyRow, null: Floats, pen: Pen) -> None:
-    axes, observed = pen.axes, row["statistic"]
+    axes, observed, null = pen.axes, row["statistic"], null[np.isfinite(null)]
     low, high = np.quantile(null, [0.01, 0.9995] if row["critical_low"] is None else [0.002, 0.995])
     reach = 3 * (high - low)
     axes.hist(null, bins=50, range=(low, high), color="#9db7cc")

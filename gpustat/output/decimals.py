@@ -26,7 +26,9 @@ def _even(column: tuple[str, ...]) -> list[str]:
 
 
 def _is_adjustable(number: Number) -> bool:
-    return bool(number.values) and _places(number) <= MOST_PLACES and abs(number.values[0]) < 1e9
+    if not (number.values and all(map(math.isfinite, number.values))):
+        return False
+    return _places(number) <= MOST_PLACES and abs(number.values[0]) < 1e9
 
 
 def _places(number: Number) -> int:

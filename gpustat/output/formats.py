@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -50,9 +51,18 @@ def choose_format(format: str | None, path: Path | None) -> str:
 def as_json(rows: Sequence[AnyRow], meta: AnyRow) -> Iterator[str]:
     """A row a line: easy to search, and far lighter on memory than indenting."""
     encode = json.JSONEncoder(allow_nan=False).encode
+
+    def encode_row(row: AnyRow) -> str:
+        try:
+            return encode(row)
+        except ValueError:  # JSON has no infinity
+            return encode(
+                {key: None if value in (math.inf, -math.inf) else value for key, value in row.items()}
+            )
+
     yield f'{{"meta": {encode(meta)},\n"rows": [\n'
     for start in range(0, len(rows), ROWS_AT_ONCE):
-        yield (",\n" if start else "") + ",\n".join(map(encode, rows[start : start + ROWS_AT_ONCE]))
+        yield (",\n" if start else "") + ",\n".join(map(encode_row, rows[start : start + ROWS_AT_ONCE]))
     yield "\n]}\n"
 
 

@@ -79,6 +79,8 @@ class Table(NamedTuple):
 def significant(value: float | None, digits: int = 6) -> str:
     if value is None:
         return "-"
+    if math.isinf(value):
+        return "infinite" if value > 0 else "-infinite"
     return Number(value) if isinstance(value, int) else Number(f"{value:.{digits}g}").of(value)
 
 

@@ -18,7 +18,7 @@ from gpustat.arrays import Counts
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile
 from gpustat.engine.runner import Runner, Task
-from gpustat.engine.summaries import Exceedances, FailureCounts, Overflow, Probe, Summaries
+from gpustat.engine.summaries import Exceedances, FailedFits, FailureCounts, Overflow, Probe, Summaries
 from gpustat.fields import CriticalRow, PowerRow
 from gpustat.planning.cells import Cell, CriticalCell, PowerCell
 from gpustat.planning.known_nulls import known_null
@@ -61,7 +61,10 @@ class TaskList:
         self.asked: dict[Simulation, dict[Statistic | None, dict[Probe, None]]] = defaultdict(dict)
 
     def add(self, sampling: Sampling, reps: int, statistic: Statistic | None, probe: Probe) -> None:
-        self.asked[sampling, reps].setdefault(statistic, {})[probe] = None
+        probes = self.asked[sampling, reps].setdefault(statistic, {})
+        probes[probe] = None
+        if statistic and statistic.test.may_fail:
+            probes[FailedFits()] = None
 
     def tasks(self) -> list[Task]:
         return [
@@ -93,6 +96,7 @@ class Planner:
             else:
                 self.power[cell.sampling, cell.reps].append(cell)
         self.failures: dict[Simulation, Counts] = {}
+        self.failed_fits: dict[tuple[Simulation, Statistic | None], int] = {}
         self.cutoffs: dict[Null, Cutoff | Overflow] = {}
         self.rules: dict[object, RejectionRule] = {}
         self.judges_by_failures = cache(self._judges_by_failures)
@@ -102,14 +106,14 @@ class Planner:
         for cell in self.known:
             yield {cell: known_critical_row(cell)}
         for task, summaries in runner.run(_side_by_side(self.failure_tasks()), "counting failures"):
-            self._keep_failures(task, summaries)
+            self._keep_counts(task, summaries)
         yield from self._simulate_nulls(runner)
         yield from self._simulate_alternatives(runner)
 
     def _simulate_nulls(self, runner: Runner) -> Iterator[Finished]:
         """Finishes the cells of critical values, and keeps the cutoffs that the cells of power need."""
         for task, summaries in runner.run(_side_by_side(self.null_tasks()), "simulating critical values"):
-            self._keep_failures(task, summaries)
+            self._keep_counts(task, summaries)
             for (statistic, probe), found in summaries.items():
                 if statistic is not None and isinstance(probe, Quantile):
                     cutoff = found if isinstance(found, Overflow) else Cutoff.of(found, probe)
@@ -132,13 +136,16 @@ class Planner:
             if cell.statistic.method == "ttt" and not cell.by_failures:
                 tasks.add(cell.sampling, cell.reps, None, FailureCounts(cell.sampling.n))
         for task, summaries in runner.run(_side_by_side(tasks.tasks()), "simulating power"):
-            self._keep_failures(task, summaries)
+            self._keep_counts(task, summaries)
             ready = [cell for cell in self.power[task.sampling, task.count] if cell in rules]
             yield {cell: _or_failure(self._power_row, cell, rules.pop(cell), summaries) for cell in ready}
 
-    def _keep_failures(self, task: Task, summaries: Summaries) -> None:
+    def _keep_counts(self, task: Task, summaries: Summaries) -> None:
         if (counts := summaries.get((None, FailureCounts(task.sampling.n)))) is not None:
             self.failures[task.sampling, task.count] = counts
+        for (statistic, probe), found in summaries.items():
+            if isinstance(probe, FailedFits):
+                self.failed_fits[(task.sampling, task.count), statistic] = int(found[0])
 
     def failure_tasks(self) -> list[Task]:
         return [
@@ -199,7 +206,10 @@ class Planner:
 
     def _critical_row(self, cell: CriticalCell) -> CriticalRow:
         cutoff = self._cutoff(Null(cell.sampling, cell.statistic, cell.quantiles[0]))
-        return critical_row(cell, cutoff, self.failures.get((cell.sampling, cell.reps)))
+        row = critical_row(cell, cutoff, self.failures.get((cell.sampling, cell.reps)))
+        if cell.statistic.test.may_fail:
+            row["failed"] = self.failed_fits[(cell.sampling, cell.reps), cell.statistic]
+        return row
 
     def _power_row(self, cell: PowerCell, rules: list[RejectionRule], summaries: Summaries) -> PowerRow:
         counted = [
@@ -211,7 +221,23 @@ class Planner:
             )
             for rule in rules
         ]
-        return power_row(cell, counted, self.failures.get((cell.sampling, cell.reps)))
+        row = power_row(cell, counted, self.failures.get((cell.sampling, cell.reps)))
+        if cell.statistic.test.may_fail:
+            row["failed"] = self.failed_fits[(cell.sampling, cell.reps), cell.statistic]
+            if cell.null_source == "simulation":
+                row["null_failed"] = self._failed_under_null(cell)
+        return row
+
+    def _failed_under_null(self, cell: PowerCell) -> int:
+        """The failed fits among `reps` null samples. Under ttt, each table counts as often as it is used."""
+        nulls, fewest = self._judges(cell, cell.quantiles[0])
+        uses = [cell.reps] if fewest is None else self.failures[cell.sampling, cell.reps][fewest:].tolist()
+        total = 0.0
+        for null, used in zip(nulls, uses, strict=False):
+            if null:
+                reps = null.quantile.reps
+                total += used * self.failed_fits[(null.sampling, reps), null.statistic] / reps
+        return round(total)
 
 
 def _large_sample_cutoff(null: Null) -> Cutoff:

@@ -11,7 +11,7 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile, Window
 from gpustat.engine.summaries import Exceedances, Overflow
 from gpustat.errors import GpustatError
-from gpustat.fields import CriticalRow, PowerRow
+from gpustat.fields import AnyRow, CriticalRow, PowerRow
 from gpustat.planning.cells import Cell, CriticalCell, PowerCell
 from gpustat.planning.known_nulls import known_null, source_fields
 from gpustat.stats.registry import TESTS
@@ -39,6 +39,8 @@ def unless_overflowed(summary: Any, statistic: Statistic, sampling: Sampling, re
         fix = "give it a value for every censored sample, even one with no failures; or use --method ttt"
     else:
         fix = "check it for tied, tiny and huge times"
+    if not test.built_in:
+        fix += ". If NaN means that a fit failed, or infinity is a true value, declare may_fail=True"
     raise CellFailed(
         f"{test.label} overflowed or was undefined in {summary.replications:,} of {reps:,} "
         f"replications of {sampling.distribution.label} at n = {sampling.n}. Dropping them would bias the "
@@ -81,16 +83,22 @@ class RejectionRule(NamedTuple):
 
 
 def critical_row(cell: CriticalCell, cutoff: Cutoff, failures: Counts | None) -> CriticalRow:
-    if not math.isfinite(cutoff.thresholds[0]):
+    if cutoff.thresholds[0] == -math.inf:
+        test, n = cell.statistic.test, cell.sampling.n
+        if test.may_fail:
+            raise CellFailed(
+                f"at n = {n}, {test.label} has a value in too few samples for a critical value: raise n, or "
+                "mend its fit."
+            )
         raise CellFailed(
-            f"at n = {cell.sampling.n} with {cell.censoring}, too many samples have fewer than "
+            f"at n = {n} with {cell.censoring}, too many samples have fewer than "
             f"{cell.statistic.least_n} failures for a ttt critical value: raise n or censor less."
         )
     low, value, high = sorted(cell.side * threshold for threshold in cutoff.thresholds)
     row = {
         **cell.describe(),
         "value": value,
-        "se": (high - low) / (2 * Z_95),
+        "se": (high - low) / (2 * Z_95) if math.isfinite(high - low) else None,
         "ci_low": low,
         "ci_high": high,
         "too_few_failures": _too_few(cell, failures),
@@ -146,14 +154,36 @@ def _too_few(cell: Cell, failures: Counts | None) -> float:
 
 
 def failure_warnings(rows: Sequence[CriticalRow | PowerRow]) -> list[str]:
+    """Warnings of the replications that could not be tested: too few failures, or a fit that failed."""
+    warnings = failed_fit_warnings(rows)
     worst = max(rows, key=lambda row: row["too_few_failures"], default=None)
     # A smaller share moves a power by less than 0.001. The rows have it all the same.
-    if worst is None or worst["too_few_failures"] < 0.001:
-        return []
+    if worst and worst["too_few_failures"] >= 0.001:
+        warnings.append(
+            f"up to {100 * worst['too_few_failures']:.3g}% of samples (at n = {worst['n']}) have fewer than "
+            f"{MIN_FAILURES} failures, or than the test needs. ttt cannot test them, so they count as not "
+            "rejecting."
+        )
+    for row in rows:
+        if math.isinf(cast(AnyRow, row).get("value", 0.0)):
+            warnings.append(
+                f"at n = {row['n']}, {row['test']} is infinite so often that a critical value is infinite "
+                "too. No sample can pass it: raise n."
+            )
+    return list(dict.fromkeys(warnings))
+
+
+def failed_fit_warnings(rows: Sequence[AnyRow]) -> list[str]:
+    """One for each test whose fit failed, which names its worst case."""
+    worst: dict[str, tuple[float, str]] = {}
+    for row in rows:
+        for field, source in ("failed", row.get("alt", "the null")), ("null_failed", "the null"):
+            if (count := row.get(field)) and count / row["reps"] > worst.get(row["test"], (0, ""))[0]:
+                where = f"{count:,} of {row['reps']:,} replications ({source}, n = {row['n']})"
+                worst[row["test"]] = count / row["reps"], where
     return [
-        f"up to {100 * worst['too_few_failures']:.3g}% of samples (at n = {worst['n']}) have fewer than "
-        f"{MIN_FAILURES} failures, or than the test needs. ttt cannot test them, so they count as not "
-        "rejecting."
+        f"{test} failed to give a value in up to {where}. Those count as not rejecting."
+        for test, (_, where) in worst.items()
     ]
 
 
@@ -179,7 +209,8 @@ def direction_warnings(rows: Sequence[PowerRow]) -> list[str]:
 
 def looks_the_wrong_way(row: PowerRow) -> bool:
     """Whether the power is clearly below the size, for the samples that can be tested."""
-    return row["power"] + 3 * row["se"] < row["alpha"] * (1 - row["too_few_failures"]) / 2
+    tested = 1 - row["too_few_failures"] - row.get("failed", 0) / row["reps"]
+    return row["power"] + 3 * row["se"] < row["alpha"] * tested / 2
 
 
 def other_tail(row: PowerRow) -> str:

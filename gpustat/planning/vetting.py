@@ -86,14 +86,17 @@ def _check_rows(statistic: Statistic, n: int, null: Distribution | None) -> None
         return np.asarray(evaluate_statistics(HOST, [in_form.on_complete_data], Samples(x[rows]))[0])
 
     together = values(slice(None))
-    if not np.all(np.isfinite(together)):
-        advice = ""
+    finite = together[np.isfinite(together)]
+    if len(finite) < len(together) and not statistic.test.may_fail:
+        advice = " If NaN means that a fit failed, or infinity is a true value, declare may_fail=True."
         with suppress(GpustatError):
             if statistic.method != "ttt" and np.all(np.isfinite(values(slice(None), "published"))):
                 advice = " They were divided by their mean. To give it the raw times, use --form published."
         raise GpustatError(f"test {label} returned NaN or infinity on ordinary samples of size {n}.{advice}")
     apart = np.concatenate([values(slice(1)), values(slice(1, None))])
-    if not np.allclose(apart, together, rtol=1e-9, atol=1e-12 * np.abs(together).max()):
+    if not np.allclose(
+        apart, together, rtol=1e-9, atol=1e-12 * np.abs(finite).max(initial=0), equal_nan=True
+    ):
         if not statistic.test.vectorized:
             raise GpustatError(
                 f"test {label} gives one sample different values: seed any generator inside it."
@@ -117,6 +120,8 @@ def _cautions(test: LifetimeTest, form: str, null_is_exponential: bool) -> list[
 def _check_precision(test: MomentTest, form: str) -> None:
     limit = MomentLimit(test, form)
     values = _values(test, trial_samples(20, rows=32), form)
+    if test.may_fail and not (math.isfinite(limit.centre) and np.all(np.isfinite(values))):
+        return
     if not (math.isfinite(limit.centre) and np.all(np.isfinite(values))):
         raise GpustatError(f"{test.label} is not finite for exponential lifetimes: check its parameters.")
     if not np.std(values) > 1e5 * limit.rounding:
@@ -139,7 +144,7 @@ def _centre_oddities(test: LifetimeTest, form: str) -> Iterator[str]:
             kernel = np.asarray(
                 test.apply(HOST, *(grid.reshape(len(grid), -1) for grid in grids)), dtype=float
             )
-        centre, allowance = float(kernel.mean()), share * float(kernel.std())
+            centre, allowance = float(kernel.mean()), share * float(kernel.std())
     if abs(centre) > allowance:
         yield (
             f"it is not zero under the null (about {centre:.3g} for the unit exponential); "
@@ -153,7 +158,7 @@ def _scale_oddities(test: LifetimeTest, form: str) -> Iterator[str]:
         values = _values(test, x)
     except GpustatError:  # the function may not be defined at this size
         return
-    if not np.all(np.isfinite(values)):  # it is made for another null, which fixes the unit
+    if not np.all(np.isfinite(values)):  # it may fail, or is made for another null
         return
     # Moment tests and kernels are expected to rely on the division by the mean. But a parameter far from 1,
     # or a kernel that does nothing to times near 1, suggests that its author had the data's unit in mind.

@@ -88,7 +88,7 @@ def _curves(rows: Sequence[CriticalRow], pen: Pen) -> None:
         first = curve[0]
         band = (
             ([row["ci_low"] for row in curve], [row["ci_high"] for row in curve])
-            if first["se"] is not None
+            if all(row["se"] is not None for row in curve)
             else ()
         )
         name = f"{100 * first['level']:g}%" + (f", {first['tail']}" if first["tails"] == 2 else "")

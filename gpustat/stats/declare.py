@@ -47,6 +47,7 @@ class LifetimeTest:
     min_n: int = 2
     degree: int = 1  # 2 if it visits every pair, 3 if every triple
     vectorized: bool = True  # or else the function takes one sample, or one pair of numbers
+    may_fail: bool = False  # then NaN is a fit that failed, and infinity an extreme value like any other
     built_in: bool = False
     in_group: bool = False  # it came with a group such as `all`, and is skipped where it cannot apply
     in_job: bool = False  # it is one job's own copy
@@ -220,8 +221,9 @@ def declarer(
         rejects = "omnibus-lower"
     options["rejects"] = parsing.choice(rejects, "value of rejects", get_args(Rejects))
     options["min_n"] = parsing.whole(min_n, "min_n", 2, parsing.MAX_N)
-    if options.get("vectorized", True) not in (True, False):
-        raise GpustatError(f"vectorized must be True or False, not {options['vectorized']!r}.")
+    for flag in "vectorized", "may_fail":
+        if options.get(flag, True) not in (True, False):
+            raise GpustatError(f"{flag} must be True or False, not {options[flag]!r}.")
     if name is not None and not (isinstance(name, str) and name.strip()):
         raise GpustatError(f"a test's name must be text, not {name!r}.")
 
@@ -277,6 +279,7 @@ def moment_test(
     rejects: Rejects = ...,
     mean_power: float = ...,
     min_n: int = ...,
+    may_fail: bool = ...,
 ) -> Callable[[Function], MomentTest]: ...
 @documented
 def moment_test(
@@ -288,6 +291,7 @@ def moment_test(
     rejects: Rejects = "upper",
     mean_power: float = 0,
     min_n: int = 2,
+    may_fail: bool = False,
 ) -> Any:
     """Declare a test as a formula in the moments m(k, a) = E[X^k e^(-aX)].
 
@@ -319,6 +323,7 @@ def moment_test(
         min_n,
         latex=_as_latex(latex),
         mean_power=parsing.number(mean_power, "mean_power"),
+        may_fail=may_fail,
     )
     return declare if function is None else declare(function)
 
@@ -333,6 +338,7 @@ def pairwise_test(
     rejects: Rejects = ...,
     min_n: int = ...,
     vectorized: bool = ...,
+    may_fail: bool = ...,
 ) -> Callable[[Function], PairwiseTest]: ...
 @documented
 def pairwise_test(
@@ -344,6 +350,7 @@ def pairwise_test(
     rejects: Rejects = "upper",
     min_n: int = 2,
     vectorized: bool = True,
+    may_fail: bool = False,
 ) -> Any:
     """Declare a test as the mean of a kernel over all pairs, or triples, of observations.
 
@@ -366,7 +373,9 @@ def pairwise_test(
     >>> round(gpustat.statistic(minimum, [1, 2, 3]), 4)
     0.2778
     """
-    declare = declarer(PairwiseTest, name, rejects, min_n, latex=_as_latex(latex), vectorized=vectorized)
+    declare = declarer(
+        PairwiseTest, name, rejects, min_n, latex=_as_latex(latex), vectorized=vectorized, may_fail=may_fail
+    )
     return declare if function is None else declare(function)
 
 
@@ -380,6 +389,7 @@ def sorted_test(
     rejects: Rejects = ...,
     min_n: int = ...,
     vectorized: bool = ...,
+    may_fail: bool = ...,
 ) -> Callable[[Function], SortedTest]: ...
 @documented
 def sorted_test(
@@ -391,6 +401,7 @@ def sorted_test(
     rejects: Rejects = "upper",
     min_n: int = 2,
     vectorized: bool = True,
+    may_fail: bool = False,
 ) -> Any:
     """Declare a test as a function of sorted samples.
 
@@ -415,5 +426,7 @@ def sorted_test(
     >>> gpustat.statistic(largest, [1, 2, 3])
     1.5
     """
-    declare = declarer(SortedTest, name, rejects, min_n, latex=_as_latex(latex), vectorized=vectorized)
+    declare = declarer(
+        SortedTest, name, rejects, min_n, latex=_as_latex(latex), vectorized=vectorized, may_fail=may_fail
+    )
     return declare if function is None else declare(function)

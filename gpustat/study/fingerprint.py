@@ -67,6 +67,8 @@ def fingerprint(test: LifetimeTest) -> str:
         parts += _constants(function, set())  # one that bites rarely would not show in those values
     if not test.built_in and test.min_n > 2:
         parts.append(f"min_n={test.min_n}")
+    if test.may_fail:
+        parts.append("may_fail")
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
 
 
