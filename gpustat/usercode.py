@@ -72,6 +72,13 @@ def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Paramete
         return {}
 
 
+def required_arguments(function: Callable[..., Any]) -> list[str]:
+    parameters = parameters_of(function).values()
+    return [
+        p.name for p in parameters if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    ]
+
+
 def numeric_defaults(function: Callable[..., Any]) -> dict[str, float]:
     """The arguments that count as parameters."""
     return {

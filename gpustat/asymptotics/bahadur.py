@@ -67,7 +67,7 @@ def _methods(statistic: Statistic, advance: Advance) -> list[Callable[[], Method
     try:
         return [partial(NormalTest, find_limit(test, statistic.form, advance), statistic)]
     except NotApplicable as refusal:
-        if not (isinstance(refusal, Degenerate) or isinstance(test, SortedTest)):
+        if not (isinstance(refusal, Degenerate) or isinstance(test, SortedTest)) or test.takes_rng:
             raise
     if kernel := kernel_of(test):
         return [partial(DegenerateKernel, test, kernel, statistic.form, statistic.sides("ageing"))]

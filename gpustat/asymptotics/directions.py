@@ -11,7 +11,7 @@ import numpy as np
 from gpustat import parsing, usercode
 from gpustat.arrays import Floats
 from gpustat.asymptotics.score import FARTHEST, Score
-from gpustat.distributions.curves import read_curve, required_arguments
+from gpustat.distributions.curves import read_curve
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.resolve import UsersFamily, find_in_file, is_scipy_distribution, scipy_family
 from gpustat.errors import GpustatError
@@ -86,9 +86,9 @@ def _from_function(function: Any, label: str, text: str = "") -> Direction:
     family = UsersFamily(function, label, text)
     named = {**getattr(function, "keywords", {}), **family.named}  # a partial names them too
     values = {**family.defaults, **family.named}
-    if family.is_curve and not values and len(required_arguments(function)) == 1:
+    if family.is_curve and not values and len(usercode.required_arguments(function)) == 1:
         return _checked(label, Score.of(partial(_finite_values, label, function)))
-    if not (values and (family.is_curve or not required_arguments(function))):
+    if not (values and (family.is_curve or not usercode.required_arguments(function))):
         raise GpustatError(
             f"an efficiency needs the family's density and its parameter, which {label} does not give. "
             f"Give {FORMS}."

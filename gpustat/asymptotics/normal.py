@@ -30,6 +30,12 @@ def _derive(test: LifetimeTest, form: str, advance: Advance) -> Limit:
     if isinstance(test, PairwiseTest):
         return KernelLimit(test, form, advance)
     assert isinstance(test, SortedTest)
+    if test.takes_rng:
+        raise NotApplicable(
+            test.label,
+            "takes `rng`, so calling it cannot show its limit",
+            "`gpustat power` compares any tests",
+        )
     if test.limit:
         return DeclaredLimit(test.limit(**test.parameters))
     if test.built_in and test.rejects == "omnibus":

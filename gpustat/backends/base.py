@@ -17,6 +17,7 @@ from gpustat.errors import GpustatError
 from gpustat.notices import note
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.evaluate import evaluate_statistics
+from gpustat.stats.generators import generator_keys
 from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic
 from gpustat.threads import stop_if_job_has_ended
@@ -109,12 +110,14 @@ class Simulator:
         draw = self.backend.sampler(self.sampling, self.seed)
         hidden = censoring.follow_up.hidden_exposure if censoring and censoring.follow_up else None
         hidden = None if hidden is None else device.upload(hidden)
+        takes_rng = any(statistic.test.takes_rng for statistic in statistics)
         for start in range(0, count, self.rows_at_once):
             stop_if_job_has_ended()
             size = min(self.rows_at_once, count - start)
             with np.errstate(all="ignore"):
                 samples = draw(first + start, size)
-            found = evaluate_statistics(device, statistics, samples, hidden)
+            keys = generator_keys(self.seed, self.sampling.role, first + start, size) if takes_rng else None
+            found = evaluate_statistics(device, statistics, samples, hidden, keys)
             for statistic, values in zip(statistics, found, strict=True):
                 table[self.rows[statistic], start : start + size] = values
             if self.failures_row >= 0:
@@ -165,7 +168,7 @@ class Backend:
 
     def fuses(self, statistic: Statistic, n: int) -> bool:
         """Whether the kernel computes it. If not, array code does."""
-        if not statistic.test.vectorized:
+        if statistic.test.is_looped:
             note(f"{statistic.test.label} runs in a Python loop on {self.name}. {FASTER_THAN_A_LOOP}")
         return False
 

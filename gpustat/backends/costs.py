@@ -78,7 +78,7 @@ def slowness_of_arrays(statistics: Iterable[Statistic], n: int) -> float:
     for statistic in statistics:
         visits_pairs_anyway = statistic.is_expanded(n) and n <= MOST_FOR_TRUE_SUM
         slowness = max(slowness, 6, n / 2 if visits_pairs_anyway else 0)
-        if not statistic.test.vectorized:
+        if statistic.test.is_looped:
             slowness = max(slowness, SLOWNESS_OF_A_LOOP)
     return slowness
 

@@ -77,7 +77,7 @@ class FusedBackend(Backend, ABC):
         if n > self.max_traced_n:
             note(f"above n = {self.max_traced_n:,}, {label} runs as array code")
         elif found := obstacle(statistic, n):
-            how = "as array code" if statistic.test.vectorized else "in a Python loop"
+            how = "in a Python loop" if statistic.test.is_looped else "as array code"
             faster = "" if statistic.test.vectorized else f". {FASTER_THAN_A_LOOP}"
             note(f"{label} runs {how}, not in the kernel: it uses {found}, which cannot be traced{faster}")
         elif routine_for(statistic, n).work > self.most_routine_work:

@@ -33,15 +33,8 @@ NAMES = {"density": r"dens|pdf", "survival function": r"surv|reliab|(^|_)sf($|_)
 
 def is_curve(function: Callable[..., Any]) -> bool:
     """A sampler needs (rng, size), and a curve needs the time."""
-    required = required_arguments(function)
+    required = usercode.required_arguments(function)
     return len(required) == 1 or required[:1] in (["x"], ["t"], ["time"], ["age"])
-
-
-def required_arguments(function: Callable[..., Any]) -> list[str]:
-    parameters = usercode.parameters_of(function).values()
-    return [
-        p.name for p in parameters if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-    ]
 
 
 def from_curve(function: Callable[..., Any], label: str) -> Distribution:
@@ -98,7 +91,7 @@ def read_curve(function: Callable[..., Any], label: str) -> Panels:
 
     Failing that, its values do. Some densities, such as e^-x, are survival functions too.
     """
-    if missing := required_arguments(function)[1:]:
+    if missing := usercode.required_arguments(function)[1:]:
         raise GpustatError(
             f"{label} needs a value for {missing[0]}: give it a default, as in {missing[0]}=0.5."
         )

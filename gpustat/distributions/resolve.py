@@ -14,7 +14,7 @@ import numpy as np
 
 from gpustat import parsing, usercode
 from gpustat.arrays import HOST, Floats
-from gpustat.distributions.curves import from_curve, is_curve, required_arguments
+from gpustat.distributions.curves import from_curve, is_curve
 from gpustat.distributions.distribution import Distribution, Sampler, digest, member
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.transform import Transform, interpolate, table_hazards, tabulate
@@ -140,7 +140,7 @@ class UsersFamily:
         is_function = not is_scipy_distribution(found)
         self.defaults = usercode.numeric_defaults(found) if is_function else {}
         self.is_curve = is_function and is_curve(found)
-        required = required_arguments(found)[1:] if self.is_curve else []
+        required = usercode.required_arguments(found)[1:] if self.is_curve else []
         self.named = parsing.parameters(text, label, [*required, *self.defaults])
 
     def member(self, **values: float) -> Any:

@@ -15,7 +15,7 @@ from gpustat.errors import GpustatError
 
 # A seed must keep its samples, so any change to them is a new stream. docs/design.md lays them out.
 STREAMS = (1, 2)
-NULL, ALTERNATIVE, PIVOT = 0, 1, 2  # roles, which get independent random numbers
+NULL, ALTERNATIVE, PIVOT, DATA = 0, 1, 2, 3  # roles, which get independent random numbers
 LIFETIMES, CENSORING_TIMES, SAMPLER_BLOCKS, CENSORING_SAMPLER_BLOCKS = 0, 1, 2, 2**62  # substreams
 
 

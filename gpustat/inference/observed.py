@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpustat.arrays import HOST
+from gpustat.distributions.sampling import DATA
 from gpustat.errors import GpustatError, NotApplicable
 from gpustat.lifetimes.lattice import clumping, has_heavy_ties
 from gpustat.lifetimes.rounding import Rounding
@@ -18,6 +19,7 @@ from gpustat.parsing import MAX_N
 from gpustat.planning.vetting import vet
 from gpustat.stats.declare import LifetimeTest, SortedTest
 from gpustat.stats.evaluate import evaluate_statistics
+from gpustat.stats.generators import generator_keys
 from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import MIN_FAILURES, Statistic, Variant
 
@@ -53,8 +55,11 @@ def vet_on(chosen: Statistic, units: Units) -> None:
         vet(chosen, units.n)
 
 
-def observe(chosen: Statistic, rounding: Rounding) -> dict[Recording | None, float]:
-    """The statistic under each recording that must be allowed for; under None if the times stay as given."""
+def observe(chosen: Statistic, rounding: Rounding, seed: int) -> dict[Recording | None, float]:
+    """The statistic under each recording that must be allowed for; under None if the times stay as given.
+
+    The seed is for a test that takes `rng`.
+    """
     test, units = chosen.test, rounding.units
     takes_logs, ties = (test.takes_logs, test.ties) if isinstance(test, SortedTest) else (False, "")
     tied = units.failures - len(np.unique(units.failure_times))
@@ -66,17 +71,18 @@ def observe(chosen: Statistic, rounding: Rounding) -> dict[Recording | None, flo
         )
     distorted = bool(ties and rounding.lattice and tied >= max(10, units.failures / 20))
     if distorted or rounding.matters(sensitive=takes_logs or bool(ties)):
-        return {each: _value(chosen, rounding.spread(each, bool(ties))) for each in rounding.recordings}
+        spread = {each: rounding.spread(each, bool(ties)) for each in rounding.recordings}
+        return {each: _value(chosen, own, seed) for each, own in spread.items()}
     if takes_logs and (units.failure_times[0] == 0 or units.time_on_test[0] == 0):
         raise NotApplicable(
             test.label,
             "is infinite with a failure at time 0, so it cannot use this data",
             "choose another test",
         )
-    return {None: _value(chosen, units)}
+    return {None: _value(chosen, units, seed)}
 
 
-def _value(chosen: Statistic, units: Units) -> float:
+def _value(chosen: Statistic, units: Units, seed: int) -> float:
     if chosen.method == "ttt":
         chosen, samples = chosen.on_complete_data, Samples(units.ttt_sample()[None])
     else:
@@ -84,7 +90,7 @@ def _value(chosen: Statistic, units: Units) -> float:
         if chosen.view.normalise:
             times = np.ldexp(times, -math.frexp(times[-1])[1])  # exact, and no sum can overflow
         samples = Samples(times[None], None if chosen.method == "complete" else events[None].astype(float))
-    value = float(evaluate_statistics(HOST, [chosen], samples)[0][0])
+    value = float(evaluate_statistics(HOST, [chosen], samples, keys=generator_keys(seed, DATA, 0, 1))[0][0])
     if math.isfinite(value) or (math.isinf(value) and chosen.test.may_fail):
         return value
     if chosen.test.may_fail:

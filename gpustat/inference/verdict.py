@@ -49,6 +49,7 @@ class Request:
     variant: Variant
     rounding: Declaration
     stream: int
+    seed: int  # for the tests that take `rng`
     null_source: NullSource
 
 
@@ -90,7 +91,7 @@ class Group:
         observed.vet_on(statistic, self.units)
         if request.null_source != "simulation":
             self._known_null(statistic)  # so that a group's member without one is skipped
-        values = observed.observe(statistic, self.rounding)
+        values = observed.observe(statistic, self.rounding, request.seed)
         warn_of_weakness(statistic)
         observed.warn_of_method(statistic)
         return Comparison(statistic, values, self.alternative, exact(request.alpha))

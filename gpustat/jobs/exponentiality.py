@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -144,6 +145,8 @@ def exponentiality_test(
         prepare_limits([Statistic(each, variant.form) for each in tests], Progress(progress))
     if variant.form == "published" and rounding is None:
         rounding = "none"  # as the papers take their data
+    if (early_seed := run.seed_for(tests)) is not None:
+        run = replace(run, seed=early_seed, rng=None)
     request = Request(
         tests=tests,
         by_default=test is None,
@@ -152,6 +155,7 @@ def exponentiality_test(
         variant=variant,
         rounding=parse_rounding(rounding),
         stream=run.stream_number,
+        seed=early_seed or 0,
         null_source=source,
     )
     warn_of_large_size(request.alpha)

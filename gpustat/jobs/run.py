@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import wraps
 from numbers import Integral
@@ -24,6 +24,7 @@ from gpustat.files import watching_inputs
 from gpustat.notices import Notices, warn
 from gpustat.options import documented
 from gpustat.results import Result
+from gpustat.stats.declare import LifetimeTest
 from gpustat.threads import stopping_threads_on_exit
 
 if TYPE_CHECKING:
@@ -82,6 +83,13 @@ class RunOptions:
             return int(np.random.default_rng(self.rng).integers(2**53))
         except (TypeError, ValueError):
             raise GpustatError(f"rng must be an int or a numpy.random.Generator, not {self.rng!r}.") from None
+
+    def seed_for(self, tests: Iterable[LifetimeTest]) -> int | None:
+        """The seed, if one of these tests takes `rng` and so needs it before anything is simulated."""
+        if not any(test.takes_rng for test in tests):
+            return None
+        known = self.given_seed()
+        return draw_seed() if known is None else known
 
     def open_engine(self, seed: int, workload: Workload | None = None) -> Engine:
         backend = select_backend(self.backend, self.threads, self.batch, workload)

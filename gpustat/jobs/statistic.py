@@ -3,6 +3,7 @@
 from typing import Any
 
 from gpustat.inference.observed import check_failures, choose_statistic, observe, vet_on
+from gpustat.jobs.run import RunOptions
 from gpustat.lifetimes.rounding import Rounding, parse_rounding
 from gpustat.notices import Notices
 from gpustat.options import Convention, Estimator, Form, Method, documented
@@ -23,6 +24,7 @@ def statistic(
     form: Form = "invariant",
     estimator: Estimator = "v",
     method: Method | None = None,
+    seed: int | str | None = None,
 ) -> float:
     """A test's statistic on a data set, with no simulation.
 
@@ -40,6 +42,8 @@ def statistic(
         Spread the times as recorded that way, with an optional :step=H. By default they stay as given.
         If entries may have been rounded too, add entry=exact or entry=rounded; the value is otherwise
         the less extreme of the two.
+    seed : int, optional
+        For a test that takes `rng`. The value is then the one that `exponentiality_test` has at this seed.
 
     Returns
     -------
@@ -55,7 +59,8 @@ def statistic(
     chosen = choose_statistic(resolve_test(test), data.units, Variant.parse(form, estimator, method))
     with Notices(holds_back=True).listening():  # its warnings are about tables and verdicts
         vet_on(chosen, data.units)
-    values = observe(chosen, Rounding(data, parse_rounding(rounding or "none")))
+    own_seed = RunOptions(seed=seed).seed_for([chosen.test])
+    values = observe(chosen, Rounding(data, parse_rounding(rounding or "none")), own_seed or 0)
     # If the entries may be exact or rounded, the value that is least suggestive of ageing.
     side = chosen.sides("ageing")[-1]
     return min(values.values(), key=lambda value: side * value)

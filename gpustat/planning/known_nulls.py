@@ -112,7 +112,7 @@ def _exact_null(statistic: Statistic, n: int) -> KnownNull:
             f"has no exact null distribution here above n = {MAX_EXACT_N:,}",
             "leave --exact out to simulate",
         )
-    if ratio := find_ratio(statistic, n):
+    if not statistic.test.takes_rng and (ratio := find_ratio(statistic, n)):
         return ratio if statistic.test.built_in else replace(ratio, statistic=statistic)
     raise NotApplicable(
         label,

@@ -99,11 +99,13 @@ def _check_rows(statistic: Statistic, n: int, null: Distribution | None) -> None
     ):
         if not statistic.test.vectorized:
             raise GpustatError(
-                f"test {label} gives one sample different values: seed any generator inside it."
+                f"test {label} gives one sample different values. If it needs random numbers, add an "
+                "argument `rng`, and take them all from that."
             )
         raise GpustatError(
             f"test {label} gives a sample a value that depends on the other rows, or on chance: "
-            "each row is a sample, so reduce with axis=-1. If it takes one sample, declare vectorized=False."
+            "each row is a sample, so reduce with axis=-1. If it takes one sample, declare vectorized=False. "
+            "If it needs random numbers, add an argument `rng`, and take them all from that."
         )
 
 

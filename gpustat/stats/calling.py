@@ -10,6 +10,7 @@ from gpustat import usercode
 from gpustat.arrays import HOST, Array, Device, Floats
 from gpustat.errors import GpustatError
 from gpustat.stats.declare import LifetimeTest
+from gpustat.stats.generators import generator_keys
 
 MOST_ADVISED_N = 50  # no larger min_n is tried
 
@@ -57,8 +58,11 @@ def _refuse_if_written_for_one(
 
 
 def _runs_on(test: LifetimeTest, x: Floats, events: Array) -> bool:
+    more = {"events": events} if test.has_km else {}
+    if test.takes_rng:
+        more["rng"] = generator_keys(0, 0, 0, len(x))
     try:
-        _on_copies(HOST, test, [x], {"events": events} if test.has_km else {})
+        _on_copies(HOST, test, [x], more)
     except GpustatError:
         return False
     return True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, get_args, overload
@@ -17,7 +17,7 @@ from gpustat.errors import GpustatError, unknown
 from gpustat.options import documented
 from gpustat.stats.expansion import Expansion, Smooth, find_expansion
 from gpustat.stats.expression import Expression, Moments, moments_in
-from gpustat.stats.looping import call_for_each
+from gpustat.stats.looping import call_for_each_generator, call_for_each_pair, call_for_each_sample
 from gpustat.stats.smooth_pairs import LEAST_EXPANDED, built_in_expansion
 from gpustat.stats.stand_ins import for_arrays
 from gpustat.threads import users_turn
@@ -116,19 +116,40 @@ class LifetimeTest:
     def arguments(self) -> dict[str, float]:
         return usercode.as_arguments(self.function, dict(self.parameters))
 
+    @property
+    def takes_rng(self) -> bool:
+        """Whether it draws random numbers, from a generator that each replication has to itself."""
+        return False
+
+    @property
+    def is_looped(self) -> bool:
+        """Whether Python calls it once for each sample or pair, unless it is compiled."""
+        return self.takes_rng or not self.vectorized
+
     def apply(self, device: Device, *arrays: Array, **more: Array) -> Array:
-        runs_on = device if self.vectorized else HOST
-        offered = {"xp": runs_on.xp, "device": runs_on, **more}
+        """The function's values on a batch. `more` may have `events`, and `rng` as the generators' keys."""
+        runs_on = HOST if self.is_looped else device
+        offered = {"xp": runs_on.xp, "device": runs_on}
         keywords = self.arguments | {name: value for name, value in offered.items() if name in self.accepted}
+        more = {name: array for name, array in more.items() if name in self.accepted}
         with usercode.running(f"test {self.label}"):
             if self.built_in:
-                return self.function(*arrays, **keywords)
+                return self.function(*arrays, **keywords, **more)
             with users_turn():
-                if not self.vectorized:
-                    return call_for_each(device, self.label, self.function, arrays, keywords)
-                values: Array = self.function(*arrays, **keywords)
-                # It may be a work array, which the next call overwrites.
-                return values.copy() if type(values) is getattr(device.xp, "ndarray", None) else values
+                return self._call_users(device, partial(self.function, **keywords), arrays, more)
+
+    def _call_users(
+        self, device: Device, call: Function, arrays: Sequence[Array], more: Mapping[str, Array]
+    ) -> Array:
+        if not self.is_looped:
+            values = call(*arrays, **more)
+            # It may be a work array, which the next call overwrites.
+            return values.copy() if type(values) is getattr(device.xp, "ndarray", None) else values
+        if len(arrays) > 1:
+            return call_for_each_pair(device, self.label, call, arrays)
+        if self.vectorized:
+            return call_for_each_generator(device, call, arrays[0], more)
+        return call_for_each_sample(device, self.label, call, arrays[0], more)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -202,6 +223,10 @@ class SortedTest(LifetimeTest):
         return built_in_expansion(self.pairs, self.parameters["a"]) if self.pairs else None
 
     @property
+    def takes_rng(self) -> bool:
+        return "rng" in self.accepted and "rng" not in self.parameters
+
+    @property
     def has_km(self) -> bool:
         return "events" in self.accepted
 
@@ -231,6 +256,8 @@ def declarer(
         if not callable(function):
             raise GpustatError(f'declare a function, not {function!r}. A name is given as name="...".')
         title = name or str(getattr(function, "__name__", "test"))
+        if kind is not SortedTest and "rng" in usercode.required_arguments(function):
+            raise GpustatError(f"{title} takes rng, as only a sorted test may: use @gpustat.sorted_test.")
         degree: dict[str, Any] = {"degree": _kernel_degree(function, title)} if kind is PairwiseTest else {}
         parameters = usercode.numeric_defaults(function)
         return kind(
@@ -411,7 +438,8 @@ def sorted_test(
         From shape (replications, n), each row sorted, to shape (replications,). An argument named
         `xp` receives the array library in use. One named `events` receives 1.0 at each failure and
         0.0 at each censored time, and under method "km" the rows are then the censored samples
-        themselves. Arguments with numeric defaults become the test's parameters.
+        themselves. One named `rng` receives a NumPy generator for that replication alone, as for a
+        bootstrap inside the statistic. Arguments with numeric defaults become the test's parameters.
 
     Returns
     -------

@@ -11,6 +11,7 @@ from gpustat.stats.calling import call_test
 from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest
 from gpustat.stats.expansion import Expansion
 from gpustat.stats.expression import evaluate
+from gpustat.stats.generators import Keys
 from gpustat.stats.moments import SampleMoments, Samples, km_masses, ttt_transform
 from gpustat.stats.pairs import sum_on_diagonal, sum_over_pairs, sum_over_triples
 from gpustat.stats.smooth_pairs import choose_expansion, sum_by_expansion
@@ -18,9 +19,16 @@ from gpustat.stats.statistic import Statistic, View
 
 
 def evaluate_statistics(
-    device: Device, statistics: Sequence[Statistic], samples: Samples, hidden_exposure: Array | None = None
+    device: Device,
+    statistics: Sequence[Statistic],
+    samples: Samples,
+    hidden_exposure: Array | None = None,
+    keys: Keys | None = None,
 ) -> list[Array]:
-    """One array a statistic. Overflow is left in the values for the caller to report."""
+    """One array of values for each statistic. Overflow is left in them for the caller to report.
+
+    `keys` name the samples' generators, for a test that takes `rng`. By default all have the same one.
+    """
     moments: dict[View, SampleMoments] = {}
     values: dict[Statistic, Array] = {}
     with np.errstate(all="ignore"):
@@ -40,13 +48,13 @@ def evaluate_statistics(
             elif statistic.method == "km":
                 expansion = expansion_for(device, statistic, samples.times.shape[-1])
                 values[statistic] = apply_to_censored(
-                    device, statistic, samples.times, samples.events, expansion
+                    device, statistic, samples.times, samples.events, expansion, keys
                 )
         if others := [statistic for statistic in statistics if statistic not in values]:
             if ttt:
-                found = _by_failures(device, others, ttt.times, ttt.events)
+                found = _by_failures(device, others, ttt.times, ttt.events, keys)
             else:
-                found = _on_sorted(device, others, device.xp.sort(samples.times, axis=-1))
+                found = _on_sorted(device, others, device.xp.sort(samples.times, axis=-1), keys)
             values.update(zip(others, found, strict=True))
     return [values[statistic] for statistic in statistics]
 
@@ -60,20 +68,22 @@ def evaluate_from_spacings(statistic: Statistic, spacings: Floats, at_once: int)
     return np.concatenate(values)
 
 
-def _on_sorted(device: Device, statistics: Sequence[Statistic], x: Array) -> list[Array]:
-    """A statistic that needs longer rows is left 0."""
+def _on_sorted(device: Device, statistics: Sequence[Statistic], x: Array, keys: Keys | None) -> list[Array]:
+    """The statistics of complete, sorted rows. One that needs longer rows is left 0."""
     n = x.shape[-1]
     y = x / (device.row_sums(x) / n)[:, None]
-    return [
-        apply_test(device, s.test, y if s.view.normalise else x, s.estimator, expansion_for(device, s, n))
-        if n >= s.least_n
-        else device.xp.zeros_like(x[:, 0])
-        for s in statistics
-    ]
+    values = []
+    for statistic in statistics:
+        if n < statistic.least_n:
+            values.append(device.xp.zeros_like(x[:, 0]))
+            continue
+        times, expansion = y if statistic.view.normalise else x, expansion_for(device, statistic, n)
+        values.append(apply_test(device, statistic.test, times, statistic.estimator, expansion, keys))
+    return values
 
 
 def _by_failures(
-    device: Device, statistics: Sequence[Statistic], transformed: Array, events: Array
+    device: Device, statistics: Sequence[Statistic], transformed: Array, events: Array, keys: Keys | None
 ) -> list[Array]:
     """Rows with the same number of failures make one complete batch."""
     xp = device.xp
@@ -84,13 +94,16 @@ def _by_failures(
         xp.reshape(xp.take(events, order, axis=0), (-1,)) > 0,
     )
     sizes = device.histogram(failures, events.shape[-1] + 1)
+    if keys is not None:
+        keys = keys[device.download(order)]
     parts, start = [], 0
     for r in np.flatnonzero(sizes).tolist():
         rows = int(sizes[r])
         batch = (
             xp.reshape(kept[start : start + rows * r], (rows, r)) if r else xp.ones_like(events[:rows, :1])
         )
-        parts.append(_on_sorted(device, statistics, batch))
+        own_keys, keys = (None, None) if keys is None else (keys[:rows], keys[rows:])
+        parts.append(_on_sorted(device, statistics, batch, own_keys))
         start += rows * r
     restore = xp.argsort(order)
     return [xp.take(xp.concat(column), restore) for column in zip(*parts, strict=True)]
@@ -104,19 +117,29 @@ def expansion_for(device: Device, statistic: Statistic, n: int) -> Expansion | N
 
 
 def apply_test(
-    device: Device, test: LifetimeTest, y: Array, estimator: str = "v", expansion: Expansion | None = None
+    device: Device,
+    test: LifetimeTest,
+    y: Array,
+    estimator: str = "v",
+    expansion: Expansion | None = None,
+    keys: Keys | None = None,
 ) -> Array:
     """A sorted-sample or pairwise test on complete, sorted rows."""
     if not isinstance(test, PairwiseTest):
         events = {"events": device.xp.ones_like(y)} if test.has_km and not test.built_in else {}
-        return call_test(device, test, y, **events)
+        return call_test(device, test, y, **events, **_rng(device, test, y, keys))
     n = y.shape[-1]
     tuples = n**test.degree if estimator == "v" else math.perm(n, test.degree)
     return _kernel_sum(device, test, y, None, estimator == "u", expansion) / tuples
 
 
 def apply_to_censored(
-    device: Device, statistic: Statistic, times: Array, events: Array, expansion: Expansion | None
+    device: Device,
+    statistic: Statistic,
+    times: Array,
+    events: Array,
+    expansion: Expansion | None,
+    keys: Keys | None = None,
 ) -> Array:
     """The Kaplan-Meier version of a sorted-sample or pairwise test."""
     test, normalise = statistic.test, statistic.view.normalise
@@ -126,7 +149,15 @@ def apply_to_censored(
         return _kernel_sum(device, test, y, mass, False, expansion)
     failures = device.row_sums(events)
     mean_life = device.row_sums(times) / device.xp.where(failures > 0, failures, 1.0)
-    return call_test(device, test, times / mean_life[:, None] if normalise else times, events=events)
+    y = times / mean_life[:, None] if normalise else times
+    return call_test(device, test, y, events=events, **_rng(device, test, y, keys))
+
+
+def _rng(device: Device, test: LifetimeTest, y: Array, keys: Keys | None) -> dict[str, Array]:
+    """The argument `rng`, if the test takes it."""
+    if not test.takes_rng:
+        return {}
+    return {"rng": device.upload(np.zeros((y.shape[0], 3), dtype=np.uint64) if keys is None else keys)}
 
 
 def _kernel_sum(

@@ -75,6 +75,8 @@ def _run_on_traced_arrays(statistic: Statistic, n: int) -> Any:
     """kernels/replication.h says what a routine's two inputs are."""
     first, second = traced_input("first", n), traced_input("second", n)
     test, expansion = statistic.test, expansion_for(TRACING, statistic, n)
+    if test.takes_rng:
+        refuse("`rng`")
     if not test.vectorized:
         function = for_arrays(test.function, Single, NUMPY) or refuse("`try`")
         test = replace(test, function=vectorised(function), vectorized=True)

@@ -158,7 +158,10 @@ def test_a_function_of_one_sample_is_told_of_the_option(test, n, no_simulation):
         (lambda x: x / 2, r"one number, not shape \(10,\)"),
         (lambda x: None, "one number, not NoneType"),
         (lambda x: (x[0], 0.5), "one number, not tuple"),
-        (lambda x: np.random.default_rng().random(), "gives one sample different values"),
+        (
+            lambda x: np.random.default_rng().random(),
+            "different values.*add an argument `rng`",
+        ),
     ],
 )
 def test_refusals(function, cause, no_simulation):
