@@ -54,9 +54,11 @@ _WHAT_TO_COMPUTE = {
         "that returns (times, events) is a whole design.",
     ),
     "null": Option(
-        "The null distribution, written like --alt. Default: the unit exponential.",
+        "The null distribution, written like --alt. For a power, also bootstrap: the warp-speed power of "
+        "a bootstrap test. Default: the unit exponential.",
         "str, distribution, callable, or a list of them",
         "DIST",
+        in_python="Or a resampler of your own, resample(rng, times, events).",
     ),
     "n": Option("Sample sizes, as in 5:50:5,59; a range includes its end.", "int, str or a list", "SIZES"),
     "levels": Option("The quantiles to tabulate: 0.95 for a 5% test.", "float, str or a list", "LIST"),

@@ -15,6 +15,8 @@ from typing import Any, NamedTuple, TypeGuard
 from gpustat.errors import GpustatError, is_out_of_memory
 from gpustat.files import note_input
 
+TIME_ARGUMENTS = ("x", "t", "time", "age")  # what a density or a survival function calls its first
+
 _MODULE = "gpustat_user_test"
 _helpers: dict[str, bytes] = {}  # modules that users' files imported from beside them, with their source
 _folders: set[str] = set()  # that were put on the path for them

@@ -98,7 +98,8 @@ class ArraySampler:
         parts = []
         for block in range(first // rows, (first + count - 1) // rows + 1):
             start = Blocks(self.seed, sampling.role, base + block, sampling.n, 0, 0, sampling.stream - 1)
-            parts.append(distribution.sample(np.random.Generator(bit_generator(start)), (rows, sampling.n)))
+            generator = np.random.Generator(bit_generator(start))
+            parts.append(distribution.sample(generator, (rows, sampling.n), self.seed, block * rows))
         return np.concatenate(parts)[first % rows :][:count]
 
     def _accumulated(self, steps: Array, keep: Array) -> Array:

@@ -34,7 +34,7 @@ NAMES = {"density": r"dens|pdf", "survival function": r"surv|reliab|(^|_)sf($|_)
 def is_curve(function: Callable[..., Any]) -> bool:
     """A sampler needs (rng, size), and a curve needs the time."""
     required = usercode.required_arguments(function)
-    return len(required) == 1 or required[:1] in (["x"], ["t"], ["time"], ["age"])
+    return len(required) == 1 or any(name in usercode.TIME_ARGUMENTS for name in required[:1])
 
 
 def from_curve(function: Callable[..., Any], label: str) -> Distribution:

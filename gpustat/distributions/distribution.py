@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from gpustat import parsing, usercode
-from gpustat.arrays import HOST, Floats
+from gpustat.arrays import HOST, Flags, Floats
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.transform import SMALLEST_LIFETIME, Transform
 from gpustat.errors import GpustatError
 from gpustat.threads import users_turn
 
 Sampler = Callable[["np.random.Generator", tuple[int, ...]], Any]
+# From a seed, a first replication and a count, to those samples: their sorted times, and their events.
+SampleSource = Callable[[int, int, int], tuple[Floats, Flags]]
 FIRST_DRAWS = 12_800  # by which a sampler is known. Studies' keys rest on this number
 
 
@@ -31,7 +33,8 @@ class Distribution:
     shape: float | None = field(default=None, compare=False)
     scale: float = field(default=1.0, compare=False)
     transform: Transform = field(default_factory=Transform, compare=False, repr=False)
-    sampler: Sampler | None = field(default=None, repr=False)  # replaces the transform
+    sampler: Callable[..., Any] | None = field(default=None, repr=False)  # replaces the transform
+    source: SampleSource | None = field(default=None, repr=False)  # if the sampler is a resampler of those
     n: int = 0  # the only sample size that the sampler may be called at; see `for_size`
     is_our_sampler: bool = field(default=False, compare=False)  # so threads may call it side by side
     is_design: bool = False  # its sampler returns times and events. `for_size` finds this out
@@ -59,11 +62,20 @@ class Distribution:
     def called(self, label: str) -> Distribution:
         return replace(self, label=label)
 
-    def _call_sampler(self, generator: np.random.Generator, size: tuple[int, ...]) -> Floats:
+    def _call_sampler(
+        self, generator: np.random.Generator, size: tuple[int, ...], seed: int = 0, first: int = 0
+    ) -> Floats:
         assert self.sampler is not None
-        turn = nullcontext() if self.is_our_sampler else users_turn()
-        with usercode.running(f"the sampler {self.label}(rng, size)"), turn:
-            drawn = self.sampler(generator, size)
+        arguments: tuple[Any, ...]
+        if self.source:
+            name, arguments = (
+                f"the resampler {self.label}(rng, times, events)",
+                self.source(seed, first, size[0]),
+            )
+        else:
+            name, arguments = f"the sampler {self.label}(rng, size)", (size,)
+        with usercode.running(name), nullcontext() if self.is_our_sampler else users_turn():
+            drawn = self.sampler(generator, *arguments)
             if isinstance(drawn, tuple) and (shapes := [np.shape(part) for part in drawn]) != [size, size]:
                 raise GpustatError(
                     f"the design {self.label} returned shapes {shapes}: return (times, events), each of "
@@ -71,9 +83,18 @@ class Distribution:
                 )
             return np.array(drawn, dtype=np.float64)  # a copy, as it may be a work array
 
-    def sample(self, generator: np.random.Generator, size: tuple[int, ...]) -> Floats:
-        """A lifetime may be infinite. A design's censored times are negative."""
-        x = self._call_sampler(generator, size)
+    def sample(
+        self, generator: np.random.Generator, size: tuple[int, ...], seed: int = 0, first: int = 0
+    ) -> Floats:
+        """The sampler's draws. A lifetime may be infinite, and a design's censored times are negative.
+
+        A resampler is given the alternative's samples of this seed, from replication `first` on.
+        """
+        x = self._call_sampler(generator, size, seed, first)
+        if self.source and not self.is_design and x.shape == (2, *size):
+            if not np.all(x[1] == 1):
+                raise GpustatError(f"{self.label} censored a resample of complete data: add --censoring.")
+            x = x[0]
         if x.shape != ((2, *size) if self.is_design else size):
             raise GpustatError(f"the sampler {self.label} returned shape {x.shape} for size {size}.")
         times, events = x if self.is_design else (x, 1.0)
@@ -85,6 +106,14 @@ class Distribution:
                 "failure, false or 0 at each censored time."
             )
         return np.asarray(np.maximum(times, SMALLEST_LIFETIME) * (2 * events - 1))
+
+    def with_its_draws_in_its_key(self) -> Distribution:
+        """A sampler is known by its first draws, so that a study notices when it has changed."""
+        return replace(self, key=f"{self.key.partition(':')[0]}:{digest(self._first_draws(FIRST_DRAWS))}")
+
+    def returns_events(self, n: int) -> bool:
+        """Whether the sampler returns (times, events), and not lifetimes alone."""
+        return self._call_sampler(np.random.Generator(np.random.Philox(0)), (3, n)).shape == (2, 3, n)
 
     def _first_draws(self, count: int) -> Floats:
         rows = math.ceil(count / self.n)
@@ -128,18 +157,15 @@ class Distribution:
         return np.array_equal(first, again) and not (is_related or is_repeated)
 
     def for_size(self, n: int) -> Distribution:
-        """The distribution, checked for samples of n. A sampler is known from then on by its first draws."""
+        """The distribution, checked for samples of n."""
         if self.sampler:
-            trial = self._call_sampler(np.random.Generator(np.random.Philox(0)), (3, n))
-            sized = replace(self, n=n, is_design=trial.shape == (2, 3, n))
+            sized = replace(self, n=n, is_design=self.returns_events(n))
             if not sized._is_ruled_by_its_rng():
                 raise GpustatError(
                     f"the sampler {self.label} must take all its randomness from its rng argument, and seed "
                     "no generator of its own. For SciPy, pass random_state=rng."
                 )
-            return replace(
-                sized, key=f"{self.key.partition(':')[0]}:{digest(sized._first_draws(FIRST_DRAWS))}"
-            )
+            return sized.with_its_draws_in_its_key()
         if self.outlived_by(-math.expm1(math.log(1e-6) / n)) <= SMALLEST_LIFETIME:
             raise GpustatError(
                 f"{self.label} at n = {n} gives whole samples below {SMALLEST_LIFETIME:g}, "

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from gpustat.arrays import HOST, Floats
 from gpustat.distributions.curves import from_curve, is_curve
 from gpustat.distributions.distribution import Distribution, Sampler, digest, member
 from gpustat.distributions.families import FAMILIES
+from gpustat.distributions.resampling import BOOTSTRAP, Resampler, is_resampler
 from gpustat.distributions.transform import Transform, interpolate, table_hazards, tabulate
 from gpustat.errors import GpustatError, mistyped, unknown
 
@@ -32,36 +33,50 @@ class ScipyDistribution(Protocol):
 
 
 # The text is that of the command line, as in "weibull:2".
-DistributionSpec: TypeAlias = str | ScipyDistribution | Sampler | Callable[..., Floats]
+DistributionSpec: TypeAlias = str | ScipyDistribution | Sampler | Callable[..., Any]
+Null: TypeAlias = Distribution | Resampler
+T = TypeVar("T", Distribution, Null)
 
 
-def resolve_distributions(alt: Any, folder: Path = Path(), option: str = "alt") -> list[Distribution]:
+def resolve_distributions(alt: Any, folder: Path = Path()) -> list[Distribution]:
     """Files are looked for in `folder`."""
-    distributions: dict[str, Distribution] = {}
-    for spec in parsing.specifications(alt, folder):
-        distribution = resolve_distribution(spec, folder)
-        label, copy = distribution.label, 1
-        while (
-            not isinstance(spec, str) and distributions.get(label, distribution) != distribution
-        ):  # two lambdas, say
-            copy += 1
-            label = f"{distribution.label} ({copy})"
-        distributions[label] = distribution.called(label)
-    if not distributions:
-        raise GpustatError(f"{option} is empty: give at least one, as in weibull:2.")
-    return list(distributions.values())
+    return _each_labelled(alt, folder, "alt", resolve_distribution)
 
 
-def resolve_nulls(null: Any, folder: Path = Path()) -> Sequence[Distribution | None]:
+def resolve_nulls(null: Any, folder: Path = Path()) -> Sequence[Null | None]:
     """None is the default, which rows do not name."""
-    return [None] if null is None else resolve_distributions(null, folder, "null")
+    return [None] if null is None else _each_labelled(null, folder, "null", _resolve)
+
+
+def _each_labelled(specs: Any, folder: Path, option: str, resolve: Callable[[Any, Path], T]) -> list[T]:
+    """Each once, and with a label of its own."""
+    by_label: dict[str, T] = {}
+    for spec in parsing.specifications(specs, folder):
+        found = resolve(spec, folder)
+        label, copy = found.label, 1
+        while not isinstance(spec, str) and by_label.get(label, found) != found:  # two lambdas, say
+            copy += 1
+            label = f"{found.label} ({copy})"
+        by_label[label] = found if label == found.label else replace(found, label=label)
+    if not by_label:
+        raise GpustatError(f"{option} is empty: give at least one, as in weibull:2.")
+    return list(by_label.values())
 
 
 def resolve_distribution(spec: Any, folder: Path = Path()) -> Distribution:
+    found = _resolve(spec, folder)
+    if isinstance(found, Resampler):
+        raise GpustatError(f"{found.label} is a resampler, so it can only be the null of a power.")
+    return found
+
+
+def _resolve(spec: Any, folder: Path) -> Null:
     if isinstance(spec, str):
         spec = spec.strip()
         if reference := usercode.Reference.parse(spec, folder):
             return _from_file(reference, spec)
+        if spec.lower() == BOOTSTRAP.label:
+            return BOOTSTRAP
         if spec.lower().startswith("scipy:"):
             family, values = scipy_family(spec)
             with usercode.running(spec):
@@ -70,6 +85,8 @@ def resolve_distribution(spec: Any, folder: Path = Path()) -> Distribution:
         return _named(spec)
     if is_scipy_distribution(spec):
         return _from_scipy(spec)
+    if is_resampler(spec):
+        return Resampler(spec, _name_of(spec))
     if callable(spec):
         if is_curve(spec):
             return from_curve(spec, _name_of(spec))
@@ -154,7 +171,13 @@ class UsersFamily:
             return self.found(**arguments)
 
 
-def _from_file(reference: usercode.Reference, spec: str) -> Distribution:
+def _source_digest(path: Path) -> str:
+    """Of a file and its helpers. A sampler's first draws would not show an edit to its tails."""
+    files = [path, *usercode.imported_files(str(path)).values()]
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:16]
+
+
+def _from_file(reference: usercode.Reference, spec: str) -> Null:
     found = find_in_file(reference, "distribution")
     if not (is_scipy_distribution(found) or inspect.isfunction(found) or isinstance(found, partial)):
         raise GpustatError(
@@ -162,15 +185,13 @@ def _from_file(reference: usercode.Reference, spec: str) -> Distribution:
             "sampler(rng, size)."
         )
     family = UsersFamily(found, spec, reference.parameters)
+    if is_resampler(found):
+        return Resampler(family.member(), spec, _source_digest(reference.path))
     distribution = (
         from_curve(family.member(), spec) if family.is_curve else resolve_distribution(family.member())
     )
-    if distribution.sampler:  # its first draws would not show an edit to its tails
-        files = [reference.path, *usercode.imported_files(str(reference.path)).values()]
-        distribution = replace(
-            distribution,
-            key=f"sampler {hashlib.sha256(b''.join(map(Path.read_bytes, files))).hexdigest()[:16]}",
-        )
+    if distribution.sampler:
+        distribution = replace(distribution, key=f"sampler {_source_digest(reference.path)}")
     return _labelled(
         distribution, spec, f"{spec.partition('.py')[0]}.py:{reference.name}", family.named or family.defaults
     )

@@ -52,6 +52,8 @@ def simulate(
 ) -> Floats:
     """A statistic's simulated values: those behind `critical_values`, or with `alt` those behind `power`.
 
+    If `null` is a resampler, the values are those of one resample of each of the samples of `alt`.
+
     Under method "ttt", a sample with too few failures to be tested has the value NaN, with a warning.
     A test that is declared with `may_fail` keeps its NaN and infinite values.
 
@@ -105,7 +107,8 @@ def _cells(grid: Grid, alt: object, n: object, null: object) -> list[Cell]:
 
 
 def _values(cells: list[Cell], tests: int, run: RunOptions) -> Floats:
-    sampling, reps = cells[0].sampling, cells[0].reps
+    null, reps = cells[0].null, cells[0].reps
+    sampling = null if null.distribution.source else cells[0].sampling
     statistics = list(dict.fromkeys(replace(cell.statistic, pivoted=False) for cell in cells))
     if len(statistics) < tests:  # a missing column would shift the others
         raise GpustatError("some tests of the group do not apply here: name those that do.")
@@ -115,7 +118,7 @@ def _values(cells: list[Cell], tests: int, run: RunOptions) -> Floats:
             "reps. critical_values and power keep no values, so they take any number."
         )
     for statistic in statistics:
-        vet(statistic, sampling.n, null=cells[0].null.distribution)
+        vet(statistic, sampling.n, null=null.distribution)
 
     engine = run.start([Simulation(sampling, statistics, reps, keeps_values=True)])
     probe, step = Leading(reps, checked=True), max(1, VALUES_A_TASK // tests)

@@ -173,7 +173,10 @@ def setting(row: AnyRow, without: Sequence[str] = ()) -> Words:
     elif "censoring" in row:
         parts.append(Words("complete data", "for complete data"))
     if row.get("null"):
-        parts.append(Words(f"null {row['null']}", "under the null ", distribution_in_words(row["null"])))
+        in_print = ["under the null ", distribution_in_words(row["null"])]
+        if row["null"] == "bootstrap":
+            in_print = ["by the warp-speed bootstrap"]
+        parts.append(Words(f"null {row['null']}", *in_print))
     if row.get("method", "complete") != "complete":
         parts.append(Words(f"method {row['method']}", METHODS[row["method"]]))
     if row.get("alternative", "ageing") != "ageing":

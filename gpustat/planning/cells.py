@@ -7,6 +7,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import ClassVar, TypeAlias
 
+from gpustat.distributions.distribution import exponential
+from gpustat.distributions.resampling import bootstrap
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile
 from gpustat.fields import CriticalSetting, NullField, PowerSetting
@@ -84,7 +86,10 @@ class PowerCell:
     @property
     def is_size(self) -> bool:
         """Whether the alternative is the null, perhaps on another scale, so that its power is a size."""
-        return self.sampling.distribution.has_the_shape_of(self.null.distribution)
+        null = self.null.distribution
+        return self.sampling.distribution.has_the_shape_of(
+            exponential() if null.sampler is bootstrap else null
+        )
 
     @property
     def quantiles(self) -> list[Quantile]:

@@ -11,6 +11,8 @@ from gpustat import parsing
 from gpustat.backends.costs import Simulation, Workload
 from gpustat.distributions.censoring import EXACT_UNDER_TTT, CensoringSpec
 from gpustat.distributions.distribution import Distribution
+from gpustat.distributions.resampling import Resampler
+from gpustat.distributions.resolve import Null
 from gpustat.distributions.sampling import NULL, Sampling
 from gpustat.errors import GpustatError, NotApplicable
 from gpustat.fields import KM_CAVEAT
@@ -18,6 +20,7 @@ from gpustat.notices import warn
 from gpustat.planning.cells import Cell, CriticalCell, PowerCell
 from gpustat.planning.known_nulls import NORMAL_WARNING, NullSource, check_censoring, known_null
 from gpustat.planning.levels import check_reps, warn_of_large_size, warn_of_low_level
+from gpustat.planning.resampled import resampled_null
 from gpustat.planning.vetting import vet, warn_of_weakness
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.registry import applicable, note_skipped
@@ -37,7 +40,7 @@ class Grid:
     reps: int
     stream: int = 1
     null_source: NullSource = "simulation"
-    null: Distribution | None = None  # if the user named one
+    null: Null | None = None  # if the user named one
 
     @classmethod
     def of(
@@ -59,7 +62,7 @@ class Grid:
         own = self.censoring.fixed_size if self.censoring else None
         return parsing.sample_sizes((own or default) if n is None else n)
 
-    def under(self, null: Distribution | None) -> Grid:
+    def under(self, null: Null | None) -> Grid:
         grid = replace(self, null=null)
         if null and grid._has_own_null and self.null_source != "simulation":
             raise GpustatError(
@@ -69,9 +72,14 @@ class Grid:
 
     @property
     def _has_own_null(self) -> bool:
-        return not (self.null is None or self.null.is_unit_exponential)
+        return isinstance(self.null, Resampler) or not (self.null is None or self.null.is_unit_exponential)
 
     def _null_sampling(self, n: int) -> Sampling:
+        if isinstance(self.null, Resampler):
+            raise GpustatError(
+                f"{self.null.label} resamples an alternative, so it has no critical values of its own: give "
+                "it to power, or to simulate with an alternative."
+            )
         if self.null and self._has_own_null:
             return replace(Sampling.alternative(self.null, n, self.censoring, self.stream), role=NULL)
         return Sampling.null(n, self.censoring, self.stream)
@@ -135,9 +143,9 @@ class Grid:
         self, drawn: list[dict[int, Sampling]], sizes: Sequence[int], alphas: Sequence[float]
     ) -> list[PowerCell]:
         """`drawn` has each alternative's samplings, by n."""
-        plain = {n: self._null_sampling(n) for n in sizes}
         pivoted = self._needs_matched_nulls()
-        nulls = [self._matched_nulls(own) if pivoted else plain for own in drawn]
+        plain = self._nulls_for(drawn, sizes)
+        matched = [self._matched_nulls(own) for own in drawn] if pivoted else plain
         cells = []
         for statistic, usable in self._usable(sizes):
             used = replace(statistic, pivoted=True) if pivoted and statistic.method == "ttt" else statistic
@@ -147,18 +155,24 @@ class Grid:
                     sampling=own[n],
                     censoring=self._censoring_label(own[n]),
                     reps=self.reps,
-                    null=(null if used.pivoted else plain)[n],
+                    null=null[n],
                     alt=own[n].distribution.label,
                     alpha=alpha,
                     alternative=self.variant.alternative,
                     null_source=self.null_source,
                     null_label=self.null.label if self.null else None,
                 )
-                for own, null in zip(drawn, nulls, strict=True)
+                for own, null in zip(drawn, matched if used.pivoted else plain, strict=True)
                 for n in usable
                 for alpha in alphas
             ]
         return cells
+
+    def _nulls_for(self, drawn: list[dict[int, Sampling]], sizes: Sequence[int]) -> list[dict[int, Sampling]]:
+        """Each alternative's nulls, by n. They all share one, unless it resamples them."""
+        if isinstance(self.null, Resampler):
+            return [{n: resampled_null(self.null, own[n]) for n in sizes} for own in drawn]
+        return [{n: self._null_sampling(n) for n in sizes}] * len(drawn)
 
     def _needs_matched_nulls(self) -> bool:
         """Under most censoring, the null of ttt is not exact: it depends on the share that is censored."""

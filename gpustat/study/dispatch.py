@@ -15,6 +15,7 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance
 from gpustat.errors import GpustatError, log
 from gpustat.notices import warn
+from gpustat.planning.resampled import SamplesOf
 from gpustat.stats.statistic import Statistic
 from gpustat.study.chunks import Backlog, Chunk, Finished, Pace
 from gpustat.study.fingerprint import helper_modules
@@ -64,6 +65,14 @@ def _errand() -> Callable[[str, bytes], tuple[str, str, bytes | str]]:
 
 
 @lru_cache(maxsize=4096)
+def _samplers_in(sampling: Sampling) -> list[Callable[..., Any]]:
+    distributions = sampling.distribution, sampling.censoring and sampling.censoring.distribution
+    samplers = [each.sampler for each in distributions if each and each.sampler]
+    if isinstance(source := sampling.distribution.source, SamplesOf):
+        samplers += _samplers_in(source.sampling)
+    return samplers
+
+
 def _pickled(thing: Statistic | Sampling | None) -> bytes:
     """A user's code travels by value, with the modules that it imports, so workers need none of its files."""
     import cloudpickle
@@ -72,11 +81,7 @@ def _pickled(thing: Statistic | Sampling | None) -> bytes:
     if isinstance(thing, Statistic) and not thing.test.built_in:
         functions = [thing.test.function]
     elif isinstance(thing, Sampling):
-        functions = [
-            distribution.sampler
-            for distribution in (thing.distribution, thing.censoring and thing.censoring.distribution)
-            if distribution and distribution.sampler
-        ]
+        functions = _samplers_in(thing)
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = {
         module
