@@ -122,7 +122,7 @@ def test_each_case(cli, name, first, cause, right, counts, snapshot, monkeypatch
         assert "--drop-missing" not in refusal or name == "unknown_9999.dta"
         said.append(refusal)
     if counts:
-        found = cli.json("test", name, "--test", "odl", "--reps", 99, "--backend", "numpy", *right.split())
+        found = cli.json("test", name, *f"--test odl --reps 99 --seed 1 --backend numpy {right}".split())
         [row], meta = found["rows"], found["meta"]
         assert (row["n"], row["events"]) == counts
         said += *meta["data"], *meta["warnings"], meta["assumptions"][0]["premise"]
