@@ -15,6 +15,10 @@ from gpustat.notices import Notices
 from support import PRESENT
 
 
+def pytest_configure(config):
+    config.option.warn_unused_snapshots = True  # the quick tests do not use those of the long ones
+
+
 @pytest.fixture(autouse=True)
 def wide_terminal(monkeypatch):
     """So that no phrase is wrapped, unless a test asks for that."""
