@@ -9,12 +9,16 @@ So there are two comparisons:
 - The first replications of each piece of the job are simulated again by NumPy.
 
 A test that fails either is drawn and computed by NumPy from then on, so every back end gives one table.
+
+What Numba compiles is compared in the same two ways. Python may be hundreds of times slower than that code,
+so there the comparisons are also limited by the time that they take.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Self
 
@@ -35,11 +39,16 @@ USUAL_GAP, LARGEST_GAP = 1e-8, 1e-4
 # A trial of one size takes about this many operations, or a few milliseconds of NumPy's time.
 TRIAL_WORK, MOST_TRIAL_SAMPLES = 2**21, 2048
 LEAST_REPEATED_VALUES = 2**13
+# For a test that Numba compiles: the seconds of a trial, the share of a job's time, and the least of either.
+LOOP_TRIAL_SECONDS, LOOP_TIME_SHARE, LEAST_LOOP_SAMPLES = 0.05, 0.05, 16
 SPREAD_SAMPLES = 256  # enough to judge how widely a statistic varies
 
 DIFFERED = (
     "its values differed from NumPy's, as they do when rounding decides a tie. A margin, as in "
     "a > b + 1e-9, would make it faster, and the same on every machine"
+)
+LOOP_DIFFERED = (
+    "Numba's values differed from Python's, as they do when rounding decides a tie, or an integer passes 2^63"
 )
 
 
@@ -61,6 +70,13 @@ def replications_to_repeat(first: int, count: int, values_each: int) -> int:
     share = math.ceil(min(count / 200, falling_share))
     # A short job would otherwise have only a handful.
     return max(share, min(count, LEAST_REPEATED_VALUES // values_each)) if first == 0 else share
+
+
+def loop_replications_to_repeat(first: int, count: int, gain: float) -> int:
+    """As many as Python computes in a small share of the time that the compiled code takes for all."""
+    share = LOOP_TIME_SHARE / gain
+    affordable = math.floor((first + count) * share) - math.floor(first * share)
+    return max(affordable, LEAST_LOOP_SAMPLES) if first == 0 else affordable
 
 
 def values_agree(found: Floats, wanted: Floats, spread: float) -> bool:
@@ -86,7 +102,11 @@ def _spread(values: Floats) -> float:
 def audited_simulator(
     backend: Backend, sampling: Sampling, statistics: Sequence[Statistic], seed: int
 ) -> Simulator:
-    if backend.name != "numpy" and any(statistic.test.is_users_array_code for statistic in statistics):
+    if backend.name == "numpy":  # only what Numba compiles can differ there
+        needs_audit = bool(backend.loops) and not all(statistic.test.vectorized for statistic in statistics)
+    else:
+        needs_audit = any(statistic.test.is_users_array_code for statistic in statistics)
+    if needs_audit:
         return AuditedSimulator(backend, sampling, statistics, seed)
     return backend.simulator(sampling, statistics, seed)
 
@@ -144,7 +164,12 @@ class AuditedSimulator(Simulator):
     def _check(self, values: Values, first: int, count: int) -> list[Statistic]:
         """The statistics that pass. `values` holds at least the replications that are to be repeated."""
         self._try_routines(values, count)
-        self._compare(self._trusted(), self.sampling, self.seed, first, values, self._repeated(first, count))
+        for statistic in self._trusted():
+            repeated = self._repeated(first, count)
+            if loop := self.backend.compiled_loop(statistic):
+                repeated = min(repeated, loop_replications_to_repeat(first, count, loop.gain))
+            if repeated:
+                self._compare(statistic, self.sampling, self.seed, first, values, repeated)
         trusted = self._trusted()
         self.trusted_once.update(trusted)
         return trusted
@@ -174,47 +199,48 @@ class AuditedSimulator(Simulator):
     def _try_size(self, statistics: list[Statistic], sampling: Sampling, occurrences: int) -> None:
         backend, n = self.backend, sampling.n
         untried = [s for s in statistics if n >= s.least_n and (s, n) not in backend.tried_routines]
-        untried = [statistic for statistic in untried if backend.fuses(statistic, n)]
-        if not untried:
-            return
-        from gpustat.tracing.routines import routine_for
+        for statistic in untried:
+            if loop := backend.compiled_loop(statistic):
+                affordable = max(LEAST_LOOP_SAMPLES, LOOP_TRIAL_SECONDS / loop.python_seconds_at(n))
+                self._try([statistic], sampling, min(int(affordable), 64 + occurrences))
+        if traced := [statistic for statistic in untried if backend.fuses(statistic, n)]:
+            from gpustat.tracing.routines import routine_for
 
-        work = max(routine_for(statistic, n).work for statistic in untried)
-        count = max(1, min(int(TRIAL_WORK / work), MOST_TRIAL_SAMPLES, 64 + occurrences))
-        values = backend.simulator(sampling, untried, 0)(0, count)
-        self._compare(untried, sampling, 0, 0, values, count)
-        backend.tried_routines.update((statistic, n) for statistic in untried)
+            work = max(routine_for(statistic, n).work for statistic in traced)
+            self._try(traced, sampling, min(int(TRIAL_WORK / work), 64 + occurrences))
+
+    def _try(self, statistics: list[Statistic], sampling: Sampling, count: int) -> None:
+        count = max(1, min(count, MOST_TRIAL_SAMPLES))
+        # A fit may raise an error on lifetimes that the job never draws, and that is no fault of the code.
+        with suppress(GpustatError):
+            values = self.backend.simulator(sampling, statistics, 0)(0, count)
+            for statistic in statistics:
+                self._compare(statistic, sampling, 0, 0, values, count)
+        self.backend.tried_routines.update((statistic, sampling.n) for statistic in statistics)
 
     def _compare(
-        self,
-        statistics: list[Statistic],
-        sampling: Sampling,
-        seed: int,
-        first: int,
-        values: Values,
-        count: int,
+        self, statistic: Statistic, sampling: Sampling, seed: int, first: int, values: Values, count: int
     ) -> None:
-        """The first `count` of the values, which begin at replication `first`."""
-        if not statistics:
-            return
+        """Compares the first `count` of the values, which begin at replication `first`."""
         shown = self.backend.device.download(
             values.table[:, : max(count, min(SPREAD_SAMPLES, values.table.shape[1]))]
         )
-        for statistic in statistics:
-            found = shown[values.rows[statistic]]
-            defined = np.full(len(found), True)
-            if statistic.method == "ttt":
-                defined = shown[values.failures_row] >= statistic.least_n
-            try:
-                wanted = self.host.simulator(sampling, [statistic], seed)(first, count).table[0]
-            except GpustatError:  # if that happens on the job's own samples too, NumPy's run will say so
-                self._leave_to_numpy(statistic, f"at n = {sampling.n} it raised an error on some samples")
-                continue
-            compared = defined[:count]
-            if not values_agree(found[:count][compared], wanted[compared], _spread(found[defined])):
-                self._leave_to_numpy(statistic, f"at n = {sampling.n} {DIFFERED}")
+        found = shown[values.rows[statistic]]
+        defined = np.full(len(found), True)
+        if statistic.method == "ttt":
+            defined = shown[values.failures_row] >= statistic.least_n
+        try:
+            wanted = self.host.simulator(sampling, [statistic], seed)(first, count).table[0]
+        except GpustatError:  # if that happens on the job's own samples too, NumPy's run will say so
+            self._leave_to_numpy(statistic, f"at n = {sampling.n} it raised an error on some samples")
+            return
+        compared = defined[:count]
+        if not values_agree(found[:count][compared], wanted[compared], _spread(found[defined])):
+            differed = LOOP_DIFFERED if self.backend.compiled_loop(statistic) else DIFFERED
+            self._leave_to_numpy(statistic, f"at n = {sampling.n} {differed}")
 
     def _leave_to_numpy(self, statistic: Statistic, reason: str) -> None:
         test = statistic.test
-        message = f"{test.label} runs as array code, not in the kernel, and on the CPU: {reason}"
+        how = "in a Python loop" if test.is_looped else "as array code, not in the kernel, and on the CPU"
+        message = f"{test.label} runs {how}: {reason}"
         note(self.backend.left_to_numpy.setdefault(test, message))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple, Self
@@ -11,23 +12,20 @@ import numpy as np
 
 from gpustat.arrays import Array, Counts, Device
 from gpustat.backends.draw import ArraySampler
+from gpustat.backends.loops import Loop, Loops
 from gpustat.backends.sift import Redo, Sifted, Zone, sift_arrays
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError
 from gpustat.notices import note
 from gpustat.stats.declare import LifetimeTest
 from gpustat.stats.evaluate import evaluate_statistics
-from gpustat.stats.generators import generator_keys
+from gpustat.stats.generators import Keys, generator_keys
 from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic
 from gpustat.threads import stop_if_job_has_ended
 
 # Working arrays alive at once in the hungriest array code, for sizing batches.
 LIVE_ARRAYS = 24
-FASTER_THAN_A_LOOP = (
-    "On native or cuda, NumPy's array functions with no loop or `if` are many times faster. Numba's njit "
-    "speeds up a loop"
-)
 
 
 class Unavailable(GpustatError):
@@ -117,11 +115,24 @@ class Simulator:
             with np.errstate(all="ignore"):
                 samples = draw(first + start, size)
             keys = generator_keys(self.seed, self.sampling.role, first + start, size) if takes_rng else None
-            found = evaluate_statistics(device, statistics, samples, hidden, keys)
+            found = self._evaluate(statistics, samples, hidden, keys)
             for statistic, values in zip(statistics, found, strict=True):
                 table[self.rows[statistic], start : start + size] = values
             if self.failures_row >= 0:
                 table[self.failures_row, start : start + size] = device.row_sums(samples.events)
+
+    def _evaluate(
+        self, statistics: Sequence[Statistic], samples: Samples, hidden: Array | None, keys: Keys | None
+    ) -> list[Array]:
+        device, loops = self.backend.device, self.backend.loops
+        if loops is None:
+            return evaluate_statistics(device, statistics, samples, hidden, keys)
+        fastest, began = [loops.fastest(each, self.sampling.n) for each in statistics], time.thread_time()
+        found = evaluate_statistics(device, fastest, samples, hidden, keys)
+        seconds = time.thread_time() - began
+        for statistic in statistics:
+            loops.record(statistic.test, seconds)
+        return found
 
 
 def host_memory() -> int:
@@ -154,6 +165,7 @@ class Backend:
     # audit.py has found to agree with it.
     left_to_numpy: dict[LifetimeTest, str] = field(default_factory=dict)
     tried_routines: set[tuple[Statistic, int]] = field(default_factory=set)
+    loops: Loops | None = None  # with none, Numba compiles nothing
 
     simulator_class: ClassVar[type[Simulator]] = Simulator
     lanes = 1
@@ -168,9 +180,23 @@ class Backend:
 
     def fuses(self, statistic: Statistic, n: int) -> bool:
         """Whether the kernel computes it. If not, array code does."""
-        if statistic.test.is_looped:
-            note(f"{statistic.test.label} runs in a Python loop on {self.name}. {FASTER_THAN_A_LOOP}")
+        self.explain_loop(statistic, n)
         return False
+
+    def explain_loop(self, statistic: Statistic, n: int) -> None:
+        """Notes how a test is computed, if it is a looped one that is not in the kernel."""
+        test = statistic.test
+        if not test.is_looped or test in self.left_to_numpy:
+            return
+        if self.loops:
+            self.loops.explain(statistic, n)
+        else:
+            note(f"{test.label} runs in a Python loop on {self.name}. Other back ends trace it, or use Numba")
+
+    def compiled_loop(self, statistic: Statistic) -> Loop | None:
+        """How Numba has compiled a statistic's test, if it has and that code is still trusted."""
+        is_trusted = statistic.test not in self.left_to_numpy
+        return self.loops.compiled(statistic.test) if self.loops and is_trusted else None
 
     def sift(self, table: Array, zones: Sequence[Zone], redo: Redo | None = None) -> Sifted:
         """`redo` settles the records of a screened table."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpustat.arrays import Array, Counts
-from gpustat.backends.base import FASTER_THAN_A_LOOP, Backend
+from gpustat.backends.base import Backend
 from gpustat.backends.plan import Plan, make_plan
 from gpustat.backends.sift import BINS, RECORD, TOTALS, BoundViolated, Redo, Sifted, Sifting, Zone, pack_zones
 from gpustat.distributions.sampling import Sampling
@@ -75,17 +75,19 @@ class FusedBackend(Backend, ABC):
 
         label = statistic.test.label
         if n > self.max_traced_n:
-            note(f"above n = {self.max_traced_n:,}, {label} runs as array code")
+            why = f"above n = {self.max_traced_n:,}, {label} runs as array code"
         elif found := obstacle(statistic, n):
-            how = "in a Python loop" if statistic.test.is_looped else "as array code"
-            faster = "" if statistic.test.vectorized else f". {FASTER_THAN_A_LOOP}"
-            note(f"{label} runs {how}, not in the kernel: it uses {found}, which cannot be traced{faster}")
+            why = f"{label} runs as array code, not in the kernel: it uses {found}, which cannot be traced"
         elif routine_for(statistic, n).work > self.most_routine_work:
-            note(
+            why = (
                 f"at n = {n:,}, {label} runs as array code: a launch that filled the card would take too long"
             )
         else:
             return True
+        if statistic.test.is_looped:
+            self.explain_loop(statistic, n)
+        else:
+            note(why)
         return False
 
     def sampler(self, sampling: Sampling, seed: int) -> Callable[[int, int], Samples]:

@@ -12,6 +12,7 @@ from gpustat.backends.base import Unavailable
 from gpustat.backends.compiler import compilers
 from gpustat.backends.costs import (
     SAMPLER_COST,
+    SECONDS_OF_WORK,
     Simulation,
     Workload,
     entries_of,
@@ -20,7 +21,6 @@ from gpustat.backends.costs import (
     slowness_of_arrays,
 )
 
-SECONDS_OF_WORK = 2e-9  # for one unit, on a core that compiles as slowly as the next line says
 ENTRY_SECONDS, ROUTINE_SECONDS = 2.0, 0.5  # to compile one, by g++ or by NVRTC
 SERIAL_SHARE = 0.03  # of a job on the CPU, which more cores do not shorten
 CORES_IN_A_GPU = 50
@@ -66,9 +66,19 @@ class Race:
         compilers()  # having none is the better reason
         return COMPILING if self.native_seconds > self.numpy_seconds and cache.may_put_off("native") else None
 
+    def _test_that_needs_the_cpu(self) -> str | None:
+        """A GPU would only draw its samples, and the host would compute it on one core."""
+        for each in self.workload:
+            for statistic in each.statistics:
+                if statistic.test.is_looped and not any(routines_of([statistic], each.sampling.n)):
+                    return statistic.test.label
+        return None
+
     def why_not_cuda(self) -> str | None:
         from gpustat.backends.cuda import can_fill_a_card
 
+        if label := self._test_that_needs_the_cpu():
+            return f"{label} cannot be traced, so it runs on the CPU"
         on_cpu = min(self.native_seconds, self.numpy_seconds)
         reason, running = "the job is too small to repay starting it", 0.0
         for each in self.workload:

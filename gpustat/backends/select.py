@@ -10,6 +10,7 @@ from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import Backend, Unavailable, host_memory
 from gpustat.backends.costs import Workload, entries_of
 from gpustat.backends.gpu import CupyBackend, check_installed
+from gpustat.backends.loops import Loops
 from gpustat.backends.native import NativeBackend
 from gpustat.backends.race import Race
 from gpustat.errors import GpustatError
@@ -57,6 +58,8 @@ def select_backend(
                 reasons[candidate] = reason
                 continue
             backend = open_backend(candidate, count, workload or ())
+            if name != "numpy":  # which is asked for as the plain reference
+                backend.loops = Loops(workload)
             if backend.on_gpu:
                 _try_users_tests(backend, workload or ())
             break

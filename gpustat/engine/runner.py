@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 
 from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Values
-from gpustat.backends.costs import MOST_TOGETHER, replication_cost, slowness_of_arrays
+from gpustat.backends.costs import MOST_TOGETHER, SECONDS_OF_WORK, replication_cost, slowness_of_arrays
 from gpustat.backends.screening import LEAST_SCREENED
 from gpustat.backends.sift import BoundViolated
 from gpustat.distributions.sampling import Sampling
@@ -186,9 +186,7 @@ class Engine:
         backend, task = self.backend, group[0].task
         if backend.batch:
             return backend.batch
-        n = task.sampling.n
-        as_arrays = [statistic for statistic in task.statistics if not backend.fuses(statistic, n)]
-        work = sum(run.task.work for run in group) * slowness_of_arrays(as_arrays, n)
+        work = self._work_of(group)
         # In one piece, a quantile's window is as narrow as its interval, and far less is left to the host.
         most = work if work < 3 * backend.piece_work else backend.piece_work
         # A group takes less time than its runs would apart, and each run has its own summaries to pay for.
@@ -197,6 +195,15 @@ class Engine:
         pieces = max(work / min(most, fair_share), task.count / self._affordable(group))
         # The kernel does a whole vector of replications for the price of one.
         return math.ceil(task.count / math.ceil(pieces) / backend.lanes) * backend.lanes
+
+    def _work_of(self, group: Group) -> float:
+        """The group's work, allowing for the statistics that the kernel does not compute."""
+        task, n = group[0].task, group[0].task.sampling.n
+        unfused = [statistic for statistic in task.statistics if not self.backend.fuses(statistic, n)]
+        loops = {statistic: loop for statistic in unfused if (loop := self.backend.compiled_loop(statistic))}
+        slowness = slowness_of_arrays([statistic for statistic in unfused if statistic not in loops], n)
+        loop_seconds = sum(loop.python_seconds_at(n) / loop.gain for loop in loops.values())
+        return sum(run.task.work * slowness + task.count * loop_seconds / SECONDS_OF_WORK for run in group)
 
     def _affordable(self, group: Group) -> int:
         backend = self.backend

@@ -155,7 +155,7 @@ def _centre_oddities(test: LifetimeTest, form: str) -> Iterator[str]:
 
 
 def _scale_oddities(test: LifetimeTest, form: str) -> Iterator[str]:
-    x = trial_samples(max(30, test.min_n))
+    x = trial_samples(max(30, test.min_n), rows=2 if test.is_looped else 8)  # Python may be slow
     try:
         values = _values(test, x)
     except GpustatError:  # the function may not be defined at this size

@@ -9,7 +9,7 @@ import numpy as np
 from gpustat import usercode
 from gpustat.arrays import HOST, Array, Device, Floats
 from gpustat.errors import GpustatError
-from gpustat.stats.declare import LifetimeTest
+from gpustat.stats.declare import Batch, LifetimeTest
 from gpustat.stats.generators import generator_keys
 
 MOST_ADVISED_N = 50  # no larger min_n is tried
@@ -96,10 +96,24 @@ def _advice(device: Device, test: LifetimeTest, samples: Array, more: dict[str, 
     return None
 
 
+def _call_compiled(device: Device, test: LifetimeTest, samples: Array, more: dict[str, Array]) -> Array:
+    assert test.compiled is not None
+    x, plain = device.download(samples), replace(test, compiled=None)
+    more = {name: device.download(array) for name, array in more.items()}
+
+    def in_python(row: int) -> float:
+        own = {name: array[row : row + 1] for name, array in more.items()}
+        return float(call_test(HOST, plain, x[row : row + 1], **own)[0])
+
+    return device.upload(test.compiled(Batch(x, more.get("events"), more.get("rng")), in_python))
+
+
 def call_test(device: Device, test: LifetimeTest, *arrays: Array, **more: Array) -> Array:
     """A test's values. Those of a user's test are checked for their shape and their type."""
     if test.built_in:
         return test.apply(device, *arrays, **more)
+    if test.compiled and len(arrays) == 1:
+        return _call_compiled(device, test, arrays[0], more)
     xp = device.xp
     shape = arrays[0].shape if len(arrays) > 1 else arrays[0].shape[:1]
     try:

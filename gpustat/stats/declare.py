@@ -12,11 +12,12 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, get_args,
 import numpy as np
 
 from gpustat import parsing, usercode
-from gpustat.arrays import HOST, Array, Device
+from gpustat.arrays import HOST, Array, Device, Floats
 from gpustat.errors import GpustatError, unknown
 from gpustat.options import documented
 from gpustat.stats.expansion import Expansion, Smooth, find_expansion
 from gpustat.stats.expression import Expression, Moments, moments_in
+from gpustat.stats.generators import Keys
 from gpustat.stats.looping import call_for_each_generator, call_for_each_pair, call_for_each_sample
 from gpustat.stats.smooth_pairs import LEAST_EXPANDED, built_in_expansion
 from gpustat.stats.stand_ins import for_arrays
@@ -27,6 +28,19 @@ Rejects: TypeAlias = Literal["upper", "lower", "omnibus", "omnibus-lower", "two-
 
 # By the size of the subsets that a test visits. Past these, one replication takes too long to simulate.
 MAX_N_BY_DEGREE = {1: parsing.MAX_N, 2: 5_000, 3: 300}
+
+
+class Batch(NamedTuple):
+    """Samples on the host, as compiled code takes them."""
+
+    x: Floats
+    second: Floats | None = None  # a sorted test's events, or a kernel's masses
+    keys: Keys | None = None  # of the generators, for a test that takes `rng`
+    distinct: bool = False  # whether a kernel's sum leaves out repeated observations
+
+
+# From a batch, and a function that computes one of its rows in Python, to all its values.
+Compiled: TypeAlias = Callable[[Batch, Callable[[int], float]], Floats]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,6 +65,7 @@ class LifetimeTest:
     built_in: bool = False
     in_group: bool = False  # it came with a group such as `all`, and is skipped where it cannot apply
     in_job: bool = False  # it is one job's own copy
+    compiled: Compiled | None = None  # in a copy that runs what Numba made of its function
 
     def __call__(self, **values: float) -> Self:
         for name in values.keys() - self.parameters.keys():

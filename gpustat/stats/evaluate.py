@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from gpustat.arrays import HOST, Array, Device, Floats
 from gpustat.stats.calling import call_test
-from gpustat.stats.declare import LifetimeTest, MomentTest, PairwiseTest
+from gpustat.stats.declare import Batch, LifetimeTest, MomentTest, PairwiseTest
 from gpustat.stats.expansion import Expansion
 from gpustat.stats.expression import evaluate
 from gpustat.stats.generators import Keys
@@ -168,6 +169,8 @@ def _kernel_sum(
     distinct: bool,
     expansion: Expansion | None,
 ) -> Array:
+    if test.compiled and not expansion:
+        return _compiled_kernel_sum(device, test, y, mass, distinct)
     kernel = partial(call_test, device, test)
     if test.degree == 3:
         return sum_over_triples(device, y, kernel, mass, distinct)
@@ -176,3 +179,17 @@ def _kernel_sum(
         return total - sum_on_diagonal(device, y, kernel, mass) if distinct else total
     total = sum_over_pairs(device, y, lambda a, b: kernel(a, b) + kernel(b, a), mass)
     return total if distinct else total + sum_on_diagonal(device, y, kernel, mass)
+
+
+def _compiled_kernel_sum(
+    device: Device, test: PairwiseTest, y: Array, mass: Array | None, distinct: bool
+) -> Array:
+    assert test.compiled is not None
+    x, masses = device.download(y), None if mass is None else device.download(mass)
+    plain = replace(test, compiled=None)
+
+    def in_python(row: int) -> float:
+        own = None if masses is None else masses[row : row + 1]
+        return float(_kernel_sum(HOST, plain, x[row : row + 1], own, distinct, None)[0])
+
+    return device.upload(test.compiled(Batch(x, masses, distinct=distinct), in_python))
