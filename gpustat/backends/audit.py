@@ -40,7 +40,7 @@ USUAL_GAP, LARGEST_GAP = 1e-8, 1e-4
 TRIAL_WORK, MOST_TRIAL_SAMPLES = 2**21, 2048
 LEAST_REPEATED_VALUES = 2**13
 # For a test that Numba compiles: the seconds of a trial, the share of a job's time, and the least of either.
-LOOP_TRIAL_SECONDS, LOOP_TIME_SHARE, LEAST_LOOP_SAMPLES = 0.05, 0.05, 16
+LOOP_TRIAL_SECONDS, LOOP_TIME_SHARE, LEAST_LOOP_SAMPLES = 0.05, 0.03, 8
 SPREAD_SAMPLES = 256  # enough to judge how widely a statistic varies
 
 DIFFERED = (

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from gpustat.loops import library, solvers
+from gpustat.loops import elementwise, library, solvers
 
 Node = ast.expr
 Rule = Callable[..., Node | None]
@@ -47,6 +47,7 @@ class Calls:
         ]
         rules += [(getattr(math, name), partial(self._checked, name)) for name in MATH_THAT_RAISES]
         rules += [(getattr(np, name), partial(self._reduction, name)) for name in library.REDUCTIONS]
+        rules += [(ufunc, partial(self._by_numpys_loop, ufunc)) for ufunc in elementwise.ONE_ARGUMENT]
         if optimize := sys.modules.get("scipy.optimize"):
             rules += [(optimize.brentq, self._brentq), (optimize.minimize_scalar, self._minimize_scalar)]
         if isinstance(ufunc := getattr(function, "__self__", None), np.ufunc):
@@ -67,6 +68,9 @@ class Calls:
 
     def _checked(self, name: str, x: Node) -> Node:
         return self.call(library.checked(getattr(math, name)), x)
+
+    def _by_numpys_loop(self, ufunc: np.ufunc, x: Node) -> Node:
+        return self.call(elementwise.by_numpys_loop(ufunc), x)
 
     def _log(self, x: Node, base: Node | None = None) -> Node:
         natural = self._checked("log", x)

@@ -56,7 +56,7 @@ def checked(function: Callable[[float], float]) -> Any:
             raise ValueError
         return value
 
-    return compiled(call)
+    return numba.njit(inline="always")(call)  # a call would cost as much as the function
 
 
 @compiled

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from gpustat import usercode
+from gpustat.loops import elementwise
 from gpustat.loops.calls import Calls, Rule
 from gpustat.loops.source import Unsupported
 
@@ -124,9 +125,11 @@ class Rewriter(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)
-        if isinstance(node.op, ast.Pow) and isinstance(node.right, ast.UnaryOp):  # to Numba, 2**-1 is 0
+        if not isinstance(node.op, ast.Pow) or type(getattr(node.right, "value", None)) is int:
+            return node
+        if isinstance(node.right, ast.UnaryOp):  # as in n**-2, which is no integer
             node.right = ast.BinOp(node.right, ast.Mult(), ast.Constant(1.0))
-        return node
+        return self.calls.call(elementwise.power, node.left, node.right)
 
     # Errors
 

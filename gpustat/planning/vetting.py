@@ -61,9 +61,8 @@ def warn_of_weakness(statistic: Statistic) -> None:
         warn(f"{statistic.test.label}: {weak}.")
 
 
-def _samples_of(null: Distribution | None, n: int) -> Floats:
+def _samples_of(null: Distribution | None, n: int, rows: int) -> Floats:
     """A few sorted samples of the null. A test may be defined only where the null has its lifetimes."""
-    rows = 9 if n == 8 else 8  # a square would hide a wrong axis
     exponential = trial_samples(n, rows)
     if null is None:
         return exponential
@@ -76,7 +75,9 @@ def _samples_of(null: Distribution | None, n: int) -> Floats:
 
 @lru_cache(maxsize=1024)
 def _check_rows(statistic: Statistic, n: int, null: Distribution | None) -> None:
-    x, label = _samples_of(null, n), statistic.test.label
+    count = 8 if statistic.test.vectorized else 3  # Python may be slow
+    x = _samples_of(null, n, count + 1 if n == count else count)  # a square would hide a wrong axis
+    label = statistic.test.label
     events = (np.arange(x.size).reshape(x.shape) % 3 != 1) * 1.0
 
     def values(rows: slice, form: str = statistic.form) -> Floats:
@@ -141,6 +142,8 @@ def _centre_oddities(test: LifetimeTest, form: str) -> Iterator[str]:
     elif isinstance(test, PairwiseTest):
         # Different midpoint grids, so that no pair is tied.
         sizes, share = ((512, 729), 0.02) if test.degree == 2 else ((64, 81, 70), 0.06)
+        if test.is_looped:  # Python is called at each point
+            sizes, share = tuple(size // 3 for size in sizes), 2.5 * share
         grids = np.meshgrid(*(-np.log((np.arange(size) + 0.5) / size) for size in sizes))
         with np.errstate(all="ignore"):
             kernel = np.asarray(
@@ -185,7 +188,12 @@ def _scale_oddities(test: LifetimeTest, form: str) -> Iterator[str]:
 def _is_scale_free(test: LifetimeTest, x: Floats, values: Floats) -> bool:
     """A change point at 91.9 shows only in times of about that size, so many units are tried."""
     sizes = [abs(value) for value in test.parameters.values() if 1e-9 < abs(value) < 1e9]
-    scales = [3.0, *4.0 ** np.arange(-5, 16), *sizes, *(1 / size for size in sizes)]
+    scales = [
+        3.0,
+        *4.0 ** np.arange(-5, 16, 4 if test.is_looped else 1),
+        *sizes,
+        *(1 / size for size in sizes),
+    ]
     for scale in scales:
         with suppress(GpustatError):
             scaled = _values(test, scale * x)
