@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -26,10 +27,11 @@ CENSORED, KERNEL = "kaplan_meier_area", "ordered_ratio"
 def samples(name: str, reps: int) -> tuple[Floats, Floats]:
     """Drawn, sorted and scaled all at once, which is the best that a script can do."""
     rng = np.random.default_rng(1)
-    times, events = rng.exponential(size=(reps, N)), np.ones((reps, N))
+    times = rng.exponential(size=(reps, N))
+    events: Floats = np.ones((reps, N))
     times.sort()
     if name == CENSORED:  # under exponential censoring, the events are independent of the times
-        events = (rng.random((reps, N)) > CENSORED_SHARE) * 1.0
+        events = np.where(rng.random((reps, N)) > CENSORED_SHARE, 1.0, 0.0)
     times /= (times.sum(axis=1) / events.sum(axis=1))[:, None]
     return times, events
 
@@ -55,7 +57,7 @@ def by_hand(name: str) -> Callable[[int], Any]:
     """The same function under njit, with its samples shared out by prange. Indices are not checked."""
     original = spacings_by_hand if name == "generator_sum" else FUNCTIONS[name]
     names = original.__globals__ | {"newton_shape": numba.njit(FUNCTIONS["newton_shape"])}
-    function = numba.njit(type(original)(original.__code__, names))
+    function = numba.njit(FunctionType(original.__code__, names))
 
     def mean_over_pairs(x: Floats, events: Floats) -> Any:
         total = 0.0
@@ -94,12 +96,12 @@ def seconds(call: Callable[[], Any]) -> float:
 def compare(name: str, job_seconds: float) -> list[object]:
     """The sides take turns, and each is given its best of three. Compiling is timed apart."""
     python_each = seconds(partial(in_a_python_loop, name, 200)) / 200
-    few, ours = int(job_seconds / 4 / python_each) + 100, in_gpustat(name)
+    few, ours = int(job_seconds / 5 / python_each) + 100, in_gpustat(name)
     enough = int(5 / python_each)  # to repay compiling
     compiling = seconds(partial(ours, enough, 1)) - (once := seconds(partial(ours, enough, 1)))
-    reps = int(enough * job_seconds / once)
-    reps = min(int(reps * job_seconds / seconds(partial(ours, reps, 1))), 3 * 10**6)
-    assert abs(ours(reps, 2) / in_a_python_loop(name, 2000 if name != "triples" else 300) - 1) < 0.25
+    each = (seconds(partial(ours, 10 * enough, 1)) - once) / (9 * enough)
+    reps = min(int(job_seconds / each), 3 * 10**6)  # the peer holds all its samples at once
+    assert abs(ours(enough, 2) / in_a_python_loop(name, few) - 1) < 0.25
 
     calls = [partial(in_a_python_loop, name, few), partial(ours, reps, 1), partial(ours, reps, 2)]
     if name in WITHOUT_SOLVER:

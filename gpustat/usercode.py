@@ -5,7 +5,7 @@ import inspect
 import re
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from numbers import Real
 from pathlib import Path
@@ -107,10 +107,16 @@ def nested_code(code: CodeType) -> Iterator[CodeType]:
             yield from nested_code(constant)
 
 
+def _names_in(function: FunctionType) -> list[str]:
+    """The names of the globals and the attributes that a function uses."""
+    return sorted({name for code in nested_code(function.__code__) for name in code.co_names})
+
+
 def outside_values(function: FunctionType) -> dict[str, Any]:
     """The globals and the enclosing variables that a function may read, by name."""
-    names = {name for code in nested_code(function.__code__) for name in code.co_names}
-    values = {name: function.__globals__[name] for name in sorted(names & function.__globals__.keys())}
+    values = {
+        name: function.__globals__[name] for name in _names_in(function) if name in function.__globals__
+    }
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # not yet assigned
             values[name] = cell.cell_contents
@@ -138,8 +144,34 @@ def with_helpers(function: object) -> list[FunctionType]:
         value = without_numba(pending.pop())
         if is_users_function(value) and value not in found:
             found.append(value)
-            pending += outside_values(value).values()
+            names = _names_in(value)
+            for other in outside_values(value).values():
+                is_module = isinstance(other, ModuleType)  # as in helpers.fit(x)
+                pending += [vars(other).get(name) for name in names] if is_module else [other]
     return found
+
+
+class Source(NamedTuple):
+    """The file that defines a function."""
+
+    file: str
+    text: str
+
+
+def source_key(function: FunctionType) -> tuple[str, int, bytes]:
+    """It names a function even after pickling, which forgets its file."""
+    code = function.__code__
+    return code.co_qualname, code.co_firstlineno, code.co_code
+
+
+def sources_of(function: object) -> dict[Hashable, Source]:
+    """The source of a user's function and of each of its helpers, by `source_key`, where it can be found."""
+    sources: dict[Hashable, Source] = {}
+    for each in with_helpers(function):
+        with suppress(OSError):
+            text = "".join(inspect.findsource(each.__code__)[0])
+            sources[source_key(each)] = Source(each.__code__.co_filename, text)
+    return sources
 
 
 def catches_errors(function: object) -> bool:

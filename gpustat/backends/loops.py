@@ -28,7 +28,7 @@ from gpustat.stats.statistic import Statistic
 if TYPE_CHECKING:
     from gpustat.loops.source import Unsupported
 
-COMPILE_SECONDS = 3.0  # roughly, to import Numba and compile a short function
+COMPILE_SECONDS = 4.0  # roughly, to import Numba and compile a short function
 DRAW_SECONDS = 1e-8  # to draw one lifetime and put it in its place
 NO_NUMBA = (
     'with Numba, a test that loops in Python is often 20 to 200 times faster: run pip install ".[numba]" '
@@ -77,7 +77,7 @@ class Loop:
     def compile_if_it_pays(self) -> None:
         test = self.statistic.test
         pays = _seconds_in_python[_code_of(test)] + self.samples * self.python_seconds >= COMPILE_SECONDS
-        if not pays and "gpustat.loops.compiled_test" not in sys.modules:  # so nothing is compiled yet
+        if not pays and not sys.modules.get("gpustat.loops.compiled_test"):  # so nothing is compiled yet
             return
         try:
             from gpustat.loops.compiled_test import CompiledTest

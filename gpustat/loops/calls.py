@@ -51,7 +51,7 @@ class Calls:
         if optimize := sys.modules.get("scipy.optimize"):
             rules += [(optimize.brentq, self._brentq), (optimize.minimize_scalar, self._minimize_scalar)]
         if isinstance(ufunc := getattr(function, "__self__", None), np.ufunc):
-            methods = {"outer": self._outer, "accumulate": self._accumulate}
+            methods: dict[str, Rule] = {"outer": self._outer, "accumulate": self._accumulate}
             return partial(methods[function.__name__], ufunc) if function.__name__ in methods else None
         return next((rule for known, rule in rules if known is function), None)
 
@@ -59,7 +59,8 @@ class Calls:
         """For a method of an array or of a generator. The rule's first argument is that object."""
         if name in library.REDUCTIONS:
             return partial(self._reduction, name)
-        return {"choice": self._choice, "integers": self._integers}.get(name)
+        rules: dict[str, Rule] = {"choice": self._choice, "integers": self._integers}
+        return rules.get(name)
 
     def joined(self, parts: list[Node]) -> Node:
         """One array from numbers, lists and arrays, as `np.r_` makes it."""

@@ -38,7 +38,7 @@ class CompiledTest:
         function = usercode.without_numba(test.function)
         if not usercode.is_users_function(function):
             raise Unsupported(0)
-        self.test, self.translation = test, Translation()
+        self.test, self.translation = test, Translation(test.sources or usercode.sources_of(function))
         self.function = self.translation.translate(function, {"xp": np} if "xp" in test.accepted else {})
         self.translation.has_users_njit |= function is not test.function
         self.parameters = tuple(test.arguments.values())
@@ -79,12 +79,12 @@ class CompiledTest:
 
     def _line_in_the_way(self, message: str) -> Unsupported:
         """Numba's message names the innermost line first."""
-        codes = [function.__code__ for function in self.translation.functions]
-        files = {Path(code.co_filename).name: code.co_filename for code in codes}
+        functions = list(self.translation.functions)
+        files = {Path(file).name: file for file in map(self.translation.file_of, functions)}
         found = re.search(rf"({'|'.join(map(re.escape, files))})(?:\", line | \()(\d+)", message)
         if found:
             return Unsupported(int(found[2]), files[found[1]])
-        return Unsupported(codes[0].co_firstlineno, codes[0].co_filename)
+        return Unsupported(functions[0].__code__.co_firstlineno, self.translation.file_of(functions[0]))
 
     def __call__(self, batch: Batch, in_python: Callable[[int], float]) -> Floats:
         """The value for each row. `in_python` gives that of one row, from the user's own function."""

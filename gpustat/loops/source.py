@@ -1,7 +1,6 @@
 """Finds the syntax tree of a user's function."""
 
 import ast
-import inspect
 from types import CodeType, FunctionType
 
 from gpustat import usercode
@@ -15,12 +14,12 @@ class Unsupported(Exception):
         self.line, self.file = line, file
 
 
-def definition_of(function: FunctionType) -> ast.FunctionDef | None:
-    """The function as a `def`, even if it is a lambda. None if its source is gone or has been edited."""
+def definition_of(function: FunctionType, text: str) -> ast.FunctionDef | None:
+    """The function as a `def`, even if it is a lambda. None if this text of its file has been edited."""
     code = function.__code__
     try:
-        tree = ast.parse("".join(inspect.findsource(code)[0]))
-    except (OSError, SyntaxError, ValueError):
+        tree = ast.parse(text)
+    except (SyntaxError, ValueError):
         return None
     candidates = [
         node

@@ -20,7 +20,8 @@ from gpustat.loops.source import Unsupported, definition_of
 class Translation:
     """Functions that Numba will compile when they are first needed. Making them takes milliseconds."""
 
-    def __init__(self) -> None:
+    def __init__(self, sources: Mapping[Hashable, usercode.Source]) -> None:
+        self.sources = sources
         self.functions: dict[FunctionType, Any] = {}
         self.has_users_njit = False
         # All that the compiled code depends on. Numba takes globals as constants, so their values are here.
@@ -31,12 +32,17 @@ class Translation:
         if function in self.functions:
             return self.functions[function]
         self.identity.append(function.__code__)
-        if (definition := definition_of(function)) is None:
+        source = self.sources.get(usercode.source_key(function))
+        if not (definition := source and definition_of(function, source.text)):
             return self._as_it_is(function)
         try:
             return self._rewritten(function, definition, constants or {})
         except Unsupported as error:
-            raise Unsupported(error.line, error.file or function.__code__.co_filename) from None
+            raise Unsupported(error.line, error.file or self.file_of(function)) from None
+
+    def file_of(self, function: FunctionType) -> str:
+        source = self.sources.get(usercode.source_key(function))
+        return source.file if source else function.__code__.co_filename
 
     def _rewritten(
         self, function: FunctionType, definition: ast.FunctionDef, constants: Mapping[str, Any]
@@ -57,7 +63,7 @@ class Translation:
             if hasattr(node, "lineno"):
                 vars(node).update(end_lineno=node.lineno, col_offset=0, end_col_offset=0)
         names: dict[str, Any] = {"__name__": "user", CALL_VALUE: library.call_value}
-        exec(compile(module, function.__code__.co_filename, "exec"), names)
+        exec(compile(module, self.file_of(function), "exec"), names)
 
         defaults = tuple(each.default for each in parameters if each.default is not each.empty)
         names[definition.name].__defaults__ = self._frozen(defaults)
@@ -93,7 +99,7 @@ class Translation:
         if isinstance(value, np.ndarray):
             self.identity.append((value.dtype, value.shape, value.tobytes()))
             return value.copy()
-        self.identity.append((type(value), value if isinstance(value, Hashable) else id(value)))
+        self.identity.append((type(value).__name__, value if isinstance(value, Hashable) else id(value)))
         if isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is not value:
             return library.special_function(value) or value
         return value

@@ -141,9 +141,9 @@ def _centre_oddities(test: LifetimeTest, form: str) -> Iterator[str]:
         centre, allowance = limit.centre, 1e3 * limit.rounding
     elif isinstance(test, PairwiseTest):
         # Different midpoint grids, so that no pair is tied.
-        sizes, share = ((512, 729), 0.02) if test.degree == 2 else ((64, 81, 70), 0.06)
+        sizes, share = ([512, 729], 0.02) if test.degree == 2 else ([64, 81, 70], 0.06)
         if test.is_looped:  # Python is called at each point
-            sizes, share = tuple(size // 3 for size in sizes), 2.5 * share
+            sizes, share = [size // 3 for size in sizes], 2.5 * share
         grids = np.meshgrid(*(-np.log((np.arange(size) + 0.5) / size) for size in sizes))
         with np.errstate(all="ignore"):
             kernel = np.asarray(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, get_args, overload
@@ -65,6 +65,8 @@ class LifetimeTest:
     built_in: bool = False
     in_group: bool = False  # it came with a group such as `all`, and is skipped where it cannot apply
     in_job: bool = False  # it is one job's own copy
+    # In a copy that is sent to a worker: the text of its files, which Numba needs and the worker may lack.
+    sources: Mapping[Hashable, usercode.Source] = field(default_factory=dict)
     compiled: Compiled | None = None  # in a copy that runs what Numba made of its function
 
     def __call__(self, **values: float) -> Self:

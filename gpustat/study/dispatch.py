@@ -6,11 +6,12 @@ import pickle
 import queue
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
 import gpustat
+from gpustat import usercode
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance
 from gpustat.errors import GpustatError, log
@@ -80,6 +81,8 @@ def _pickled(thing: Statistic | Sampling | None) -> bytes:
     functions: list[Any] = []
     if isinstance(thing, Statistic) and not thing.test.built_in:
         functions = [thing.test.function]
+        if not thing.test.vectorized:
+            thing = replace(thing, test=replace(thing.test, sources=usercode.sources_of(thing.test.function)))
     elif isinstance(thing, Sampling):
         functions = _samplers_in(thing)
     registered = cloudpickle.list_registry_pickle_by_value()
