@@ -60,3 +60,23 @@ def exponential_design(rng, size):
 
 def weibull_design(rng, size):
     return _stopped_at_random(rng.weibull(1.6, size), rng)
+
+
+@gpustat.sorted_test(vectorized=False)
+def looped(x):
+    return sum(1 / (1 + time) for time in x if time > 0.2 * x.mean()) / len(x)
+
+
+@gpustat.sorted_test(may_fail=True)
+def fallible(x):
+    uniform = 1 - (1 - x[:, 0] / x.mean(axis=1)) ** (x.shape[1] - 1)
+    return np.where(uniform < 0.15, np.nan, np.where(uniform > 0.98, np.inf, uniform))
+
+
+@gpustat.sorted_test(vectorized=False, rejects="lower")
+def resampled(x, rng):
+    return x[rng.integers(0, len(x), 3)].max()
+
+
+def weibull_resampler(rng, times, events):
+    return times.mean(axis=1, keepdims=True) * rng.weibull(1.2, times.shape)

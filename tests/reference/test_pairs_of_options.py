@@ -15,7 +15,7 @@ import pytest
 
 import gpustat
 from support import long_cases, reference
-from support.jobs import OPTIONS, REFUSALS, method_used, refusals_of, stored_jobs
+from support.jobs import OPTIONS, REFUSALS, is_resampler, method_used, refusals_of, stored_jobs
 from support.option_values import ALTS, CENSORINGS, NULLS, TESTS, N
 
 HERE = Path(__file__).parent
@@ -24,12 +24,14 @@ ALPHA, REPS = 0.1, 5_000
 ERRORS = 4.5  # standard errors. One comparison in 150,000 passes them by chance
 JOBS = stored_jobs()
 QUICK_JOBS = 40  # each job adds as many new pairs as it can, so the first have most of them
-REFUSED_JOBS = [job for job in covertable.make(OPTIONS) if refusals_of(job)]
+REFUSED_JOBS = [job for job in covertable.make(OPTIONS | {"alt": [*ALTS, None]}) if refusals_of(job)]
 # These three together decide which null judges a sample, so every triple of them is run.
 PLAIN = {option: values[0] for option, values in OPTIONS.items()}
 TRIPLES = [
     PLAIN | {"censoring": censoring, "method": method, "null": null}
-    for censoring, method, null in product(OPTIONS["censoring"][1:], ["km", "ttt"], [None, "weibull:1.3"])
+    for censoring, method, null in product(
+        OPTIONS["censoring"][1:], ["km", "ttt"], [None, "weibull:1.3", "bootstrap"]
+    )
 ]
 
 
@@ -70,6 +72,7 @@ def as_objects(job):
 def run(cli, tmp_path, monkeypatch):
     """Runs a job by its way in. A job with no alternative asks for critical values."""
     monkeypatch.chdir(HERE)
+    monkeypatch.setattr("gpustat.backends.loops.COMPILE_SECONDS", 0)  # so Numba is used, if present
 
     def rows_or_values(job):
         kind = "power" if job["alt"] else "critical_values"
@@ -103,6 +106,12 @@ def check_values(found, wanted):
         assert_same_share(np.mean(found > place), np.mean(wanted > place))
 
 
+def check_untested(row, simulated):
+    has_too_few = (simulated.failures < reference.LEAST_FAILURES) & (row["method"] == "ttt")
+    assert_same_share(row["too_few_failures"], has_too_few.mean())
+    assert_same_share(row.get("failed", 0) / REPS, np.mean(np.isnan(simulated.values) & ~has_too_few))
+
+
 def check_critical_values(rows, job):
     values, signs = reference.under_null(job).values, reference.tails(job)
     assert [row["tail"] for row in rows] == [{1: "upper", -1: "lower"}[sign] for sign in signs]
@@ -113,15 +122,16 @@ def check_critical_values(rows, job):
         assert np.mean(excess > 1e-7) <= size + allowed
         assert np.mean(excess > -1e-7) >= size - allowed
         assert row["method"] == job.method
-        assert_same_share(row["too_few_failures"], np.isnan(values).mean())
+        check_untested(row, reference.under_null(job))
 
 
 def check_power(rows, job):
     [row], (power, error) = rows, reference.power(job)
     assert row["power"] == pytest.approx(power, abs=ERRORS * math.sqrt(2) * error)
-    assert row["se"] == pytest.approx(error, rel=0.5, abs=2 / REPS)
+    # Each of the two errors rests on about 60 values near the critical one, and is good to about 13%.
+    assert abs(math.log((row["se"] + 2 / REPS) / (error + 2 / REPS))) < ERRORS * math.sqrt(2 / 60)
     assert row["method"] == job.method
-    assert_same_share(row["too_few_failures"], np.isnan(reference.under_alternative(job).values).mean())
+    check_untested(row, reference.under_alternative(job))
 
 
 def check(job, run):
@@ -131,7 +141,8 @@ def check(job, run):
         return
     found, plain = run(job), for_reference(job)
     if job["way"] == "simulate":
-        simulated = reference.under_alternative(plain) if job["alt"] else reference.under_null(plain)
+        is_of_null = is_resampler(job["null"]) or not job["alt"]
+        simulated = reference.under_null(plain) if is_of_null else reference.under_alternative(plain)
         check_values(found, simulated.values)
     elif job["alt"]:
         check_power(found, plain)

@@ -54,6 +54,8 @@ SIMULATED = [
     "power --test odl,gini --alt weibull:1.7 --target-power 0.6",
     "power --test gini --alt weibull:1.7 --target-power 0.9 --max-n 12 --censoring type2:fraction=0.3",
     "power --test gini --alt weibull:1.7 --target-power 0.3 --null weibull:1.3 --null exponential",
+    "power --test ks --alt weibull:1.7 --n 12 --censoring uniform:fraction=0.3 --method km --null bootstrap",
+    "power --test mine.py:fallible --test mine.py:resampled --alt weibull:1.7 --n 12",
 ]
 EFFICIENCIES = [
     "--test odl,gini",

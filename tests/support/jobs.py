@@ -20,6 +20,7 @@ from support.option_values import (
     SORTED_TESTS_WITH_KM,
     TESTS,
 )
+from support.reference import Resampler
 
 STORED = Path(__file__).parents[1] / "reference/jobs.jsonl"
 OPTIONS = {
@@ -38,6 +39,10 @@ OPTIONS = {
 
 def is_design(distribution):
     return str(distribution).endswith("design")
+
+
+def is_resampler(null):
+    return isinstance(NULLS[null], Resampler)
 
 
 def is_censored(censoring, null, alt):
@@ -95,9 +100,13 @@ REFUSALS = [
         "give --null a design",
         lambda test, form, method, null, alt: (
             is_design(alt)
-            and not is_design(null)
+            and not (is_design(null) or is_resampler(null))
             and (NULLS[null] or method_used(test, form, None, method, null, alt) == "km")
         ),
+    ),
+    Refusal("has no critical values of its own", lambda null, alt: is_resampler(null) and alt is None),
+    Refusal(
+        "is censored, so .* must return", lambda null, alt: is_design(alt) and str(null).endswith("resampler")
     ),
     Refusal(
         "give --alt a design too",

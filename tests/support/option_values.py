@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from support.reference import Censoring, Test, kaplan_meier
+from support.reference import Censoring, Resampler, Test, kaplan_meier
 
 S = 0.99  # odl's default
 
@@ -31,6 +31,33 @@ def kolmogorov(x, events):
     return np.max(np.abs(np.array(kaplan_meier(events)) - np.exp(-x)), axis=(0, 2))
 
 
+def looped(x, events):
+    return np.mean((x > 0.2 * x.mean(axis=1, keepdims=True)) / (1 + x), axis=1)
+
+
+def fallible(x, events):
+    uniform = 1 - (1 - x[:, 0] / x.mean(axis=1)) ** (x.shape[1] - 1)
+    return np.select([uniform < 0.15, uniform > 0.98], [np.nan, np.inf], uniform)
+
+
+def resampled(x, events):
+    rng = np.random.default_rng(int(1e6 * x[0, 0]))  # another for each batch
+    return np.take_along_axis(x, rng.integers(x.shape[1], size=(len(x), 3)), axis=1).max(axis=1)
+
+
+def bootstrap(rng, times, events):
+    mean_life = times.sum(axis=1) / np.maximum(events.sum(axis=1), 1)
+    lives = mean_life[:, None] * rng.exponential(size=times.shape)
+    _, still_watched = kaplan_meier(~events)
+    is_reached = still_watched[:, None, :] <= rng.random(times.shape)[:, :, None]
+    limits = np.where(is_reached, times[:, None, :], np.inf).min(axis=2)
+    return np.minimum(lives, limits), lives <= limits
+
+
+def weibull_resampler(rng, times, events):
+    return times.mean(axis=1)[:, None] * rng.weibull(1.2, times.shape)
+
+
 def stopped_at_random(shape):
     def design(rng, size):
         lives, limits = rng.weibull(shape, size), 0.5 + 2 * rng.random(size)
@@ -49,6 +76,9 @@ TESTS = {
     "mine.py:spread": Test("two-sided", of_sample=lambda x, events: np.ptp(x, axis=1)),
     "mine.py:early": Test("lower", of_sample=lambda x, events: np.mean(events * np.exp(-2 * x), axis=1)),
     "mine.py:middle": Test("upper", of_sample=lambda x, events: x[:, x.shape[1] // 2]),
+    "mine.py:looped": Test("upper", of_sample=looped),
+    "mine.py:fallible": Test("upper", of_sample=fallible),
+    "mine.py:resampled": Test("lower", of_sample=resampled),
 }
 MOMENT_TESTS = ("odl", "mine.py:dispersion")
 SORTED_TESTS_WITH_KM = ("ks", "mine.py:early")
@@ -75,6 +105,8 @@ NULLS = {
     "weibull:1.3": stats.weibull_min(1.3),
     "mine.py:lognormal_sampler": stats.lognorm(0.7),
     "mine.py:exponential_design": stopped_at_random(1),
+    "bootstrap": Resampler(bootstrap),
+    "mine.py:weibull_resampler": Resampler(weibull_resampler),
 }
 ALTS = {
     "weibull:1.7": stats.weibull_min(1.7),

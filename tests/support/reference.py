@@ -35,6 +35,12 @@ class Censoring(NamedTuple):
     fraction: float | None = None  # in place of the value
 
 
+class Resampler(NamedTuple):
+    """A null that is drawn from the alternative's samples."""
+
+    function: Callable  # from (rng, times, events) to the same, or to lifetimes alone
+
+
 class Job(NamedTuple):
     """`null` and `alt` are SciPy distributions, or designs: functions (rng, size) -> (times, events)."""
 
@@ -95,13 +101,17 @@ def withdraw_progressively(lives, removals):
 def run_experiments(lifetimes, censoring, n, rng):
     if not hasattr(lifetimes, "rvs"):
         return lifetimes(rng, (REPS, n))
-    lives = lifetimes.rvs((REPS, n), random_state=rng)
+    return censor(lifetimes.rvs((REPS, n), random_state=rng), lifetimes, censoring, rng)
+
+
+def censor(lives, lifetimes, censoring, rng):
+    """A censored share is that of the distribution `lifetimes`."""
     if censoring is None:
         return lives, np.full(lives.shape, True)
     if censoring.kind == "progressive":
         return withdraw_progressively(lives, censoring.value)
     if censoring.kind == "type2":
-        failures = censoring.value or round(n * (1 - censoring.fraction))
+        failures = censoring.value or round(lives.shape[1] * (1 - censoring.fraction))
         limits = np.sort(lives)[:, [failures - 1]]
     else:
         limits = censoring_scale(lifetimes, censoring) * censoring_times(
@@ -172,7 +182,7 @@ def by_kaplan_meier(job, times, events):
 
 
 class Simulated(NamedTuple):
-    values: np.ndarray  # NaN where a sample cannot be tested
+    values: np.ndarray  # NaN where a sample cannot be tested, or its fit failed
     failures: np.ndarray
 
 
@@ -191,6 +201,12 @@ def statistics_of(job, times, events):
 
 @lru_cache(maxsize=8)
 def under_null(job):
+    if isinstance(job.null, Resampler):
+        rng = np.random.default_rng(1)
+        again = job.null.function(rng, *draw(job.alt, job.censoring, job.n, rng))
+        if not isinstance(again, tuple):
+            again = censor(again, job.alt, job.censoring, rng)
+        return statistics_of(job, *in_order(*again))
     return statistics_of(job, *draw(job.null or EXPONENTIAL, job.censoring, job.n, np.random.default_rng(1)))
 
 
@@ -233,7 +249,7 @@ def chances_of_rejection(values, null_values, sign, size):
 @cache
 def complete_table(test, form, r):
     samples = np.sort(np.random.default_rng(r).exponential(size=(REPS, r)))
-    return np.sort(of_complete(Job(test, r, 0, None, form=form), samples))
+    return of_complete(Job(test, r, 0, None, form=form), samples)
 
 
 def pivots(job, simulated):
@@ -242,8 +258,18 @@ def pivots(job, simulated):
     for r in np.unique(simulated.failures[simulated.failures >= LEAST_FAILURES]):
         rows = simulated.failures == r
         table = complete_table(job.test, job.form, r)
+        table = np.sort(table[np.isfinite(table)])
         ranks[rows] = np.searchsorted(table, simulated.values[rows]) / len(table)
-    return np.where(np.isnan(simulated.values), np.nan, ranks)
+    return np.where(np.isfinite(simulated.values), ranks, simulated.values)
+
+
+def from_complete_tables(job, failures):
+    """Null values for samples that can be tested, with these numbers of failures, where ttt is exact."""
+    failures = np.resize(failures[failures >= LEAST_FAILURES], REPS)
+    values = np.empty(REPS)
+    for r in np.unique(failures):
+        values[failures == r] = complete_table(job.test, job.form, r)[failures == r]
+    return Simulated(values, failures)
 
 
 def values_to_compare(job):
@@ -252,7 +278,7 @@ def values_to_compare(job):
     if job.method != "ttt" or job.null is not None:
         return alternative.values, under_null(job).values
     if job.censoring is None or job.censoring.kind in ("exponential", "type2", "progressive"):
-        return pivots(job, alternative), np.arange(REPS) / REPS  # here ttt is exact
+        return pivots(job, alternative), pivots(job, from_complete_tables(job, alternative.failures))
     scale = censoring_scale(job.alt, job.censoring)
     matched = Censoring(job.censoring.kind, fraction=censored_share(job.alt, job.censoring.kind, scale))
     return pivots(job, alternative), pivots(job, under_null(job._replace(censoring=matched)))
