@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from gpustat.loops import elementwise, library, solvers
+from gpustat.loops import elementwise, library, solvers, waves
 
 Node = ast.expr
 Rule = Callable[..., Node | None]
@@ -48,6 +48,7 @@ class Calls:
         rules += [(getattr(math, name), partial(self._checked, name)) for name in MATH_THAT_RAISES]
         rules += [(getattr(np, name), partial(self._reduction, name)) for name in library.REDUCTIONS]
         rules += [(ufunc, partial(self._by_numpys_loop, ufunc)) for ufunc in elementwise.ONE_ARGUMENT]
+        rules += [(ufunc, partial(self._by_series, ufunc)) for ufunc in (np.sin, np.cos)]
         if optimize := sys.modules.get("scipy.optimize"):
             rules += [(optimize.brentq, self._brentq), (optimize.minimize_scalar, self._minimize_scalar)]
         if isinstance(ufunc := getattr(function, "__self__", None), np.ufunc):
@@ -72,6 +73,9 @@ class Calls:
 
     def _by_numpys_loop(self, ufunc: np.ufunc, x: Node) -> Node:
         return self.call(elementwise.by_numpys_loop(ufunc), x)
+
+    def _by_series(self, ufunc: np.ufunc, x: Node) -> Node:
+        return self.call(waves.by_series(ufunc), x)
 
     def _log(self, x: Node, base: Node | None = None) -> Node:
         natural = self._checked("log", x)

@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-ONE_ARGUMENT = np.exp, np.expm1, np.log, np.log1p, np.log2, np.log10, np.tanh, np.arctan, np.cos, np.sin
+ONE_ARGUMENT = np.exp, np.expm1, np.log, np.log1p, np.log2, np.log10, np.tanh, np.arctan
 
 
 class _UfuncObject(ctypes.Structure):
@@ -67,7 +67,7 @@ def _run_loop(_typing, loop, data, operands):
     return types.void(types.intp, types.intp, operands), generate
 
 
-def _suits_a_loop(kind: Any) -> bool:
+def suits_a_loop(kind: Any) -> bool:
     return (
         isinstance(kind, types.Array) and kind.dtype == types.float64 and kind.layout == "C" and kind.ndim > 0
     )
@@ -87,7 +87,7 @@ def by_numpys_loop(ufunc: np.ufunc) -> Any:
         return values
 
     overload(stand_in, inline="always")(
-        lambda x: on_array if loop and _suits_a_loop(x) else lambda x: ufunc(x)
+        lambda x: on_array if loop and suits_a_loop(x) else lambda x: ufunc(x)
     )
     return stand_in
 
@@ -111,7 +111,7 @@ def _power(base, exponent):
             raise ValueError
         return base**exponent
 
-    if loop and _suits_a_loop(base) and isinstance(exponent, types.Float):
+    if loop and suits_a_loop(base) and isinstance(exponent, types.Float):
         return on_array
     if isinstance(base, types.Integer) and isinstance(exponent, types.Integer):
         return of_integers

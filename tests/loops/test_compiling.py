@@ -265,3 +265,14 @@ def test_in_a_study_on_workers(tmp_path):
     on_workers = gpustat.run_study(study, tmp_path / "workers", workers=2)
     assert on_workers.power == approx(gpustat.run_study(study, tmp_path / "plain", backend="numpy").power)
     assert sum("is compiled by Numba" in note for note in on_workers.meta["notes"]) == 2
+
+
+@pytest.mark.parametrize("ufunc", [np.sin, np.cos])
+def test_sines_and_cosines_have_numpys_digits(ufunc):
+    from gpustat.loops.waves import by_series
+
+    stand_in = by_series(ufunc)
+    compiled = numba.njit(lambda x: stand_in(x))
+    near_zeros = np.arange(-40, 40) * math.pi / 2 + 1e-9
+    for x in np.random.default_rng(1).normal(0, 1e5, 999), near_zeros, np.array([1e22, 1.0]):
+        assert compiled(x) == approx(ufunc(x), rel=1e-15, abs=0)
