@@ -163,7 +163,8 @@ class AuditedSimulator(Simulator):
 
     def _check(self, values: Values, first: int, count: int) -> list[Statistic]:
         """The statistics that pass. `values` holds at least the replications that are to be repeated."""
-        self._try_routines(values, count)
+        with self.backend.trial_lock:  # or each thread would make the same trials
+            self._try_routines(values, count)
         for statistic in self._trusted():
             repeated = self._repeated(first, count)
             if loop := self.backend.compiled_loop(statistic):

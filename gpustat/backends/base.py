@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
@@ -165,6 +166,7 @@ class Backend:
     # audit.py has found to agree with it.
     left_to_numpy: dict[LifetimeTest, str] = field(default_factory=dict)
     tried_routines: set[tuple[Statistic, int]] = field(default_factory=set)
+    trial_lock: threading.Lock = field(default_factory=threading.Lock)
     loops: Loops | None = None  # with none, Numba compiles nothing
 
     simulator_class: ClassVar[type[Simulator]] = Simulator

@@ -29,6 +29,7 @@ from gpustat.notices import note
 from gpustat.stats.statistic import Statistic
 from gpustat.threads import is_in_users_code
 
+LEAST_PIECE_WORK = 1e7  # a smaller piece would cost more to summarise than sharing it out could save
 MOST_IN_DOUBT = 0.4  # screening pays only while it leaves at most this share to be done again
 
 
@@ -136,7 +137,7 @@ class Engine:
         if is_in_users_code():
             threads = 1
         # Short jobs get smaller pieces, so that every thread has some.
-        fair_share = max(1e7, sum(task.work for task in tasks) / (4 * threads)) if threads > 1 else math.inf
+        fair_share = sum(task.work for task in tasks) / (4 * threads) if threads > 1 else math.inf
         totals: dict[_Run, Accumulator] = defaultdict(Accumulator)
         done = 0
         starts = self._pieces(tasks, fair_share)
@@ -187,6 +188,8 @@ class Engine:
         if backend.batch:
             return backend.batch
         work = self._work_of(group)
+        # The share was reckoned as if the kernel computed everything.
+        fair_share = max(LEAST_PIECE_WORK, fair_share * work / sum(run.task.work for run in group))
         # In one piece, a quantile's window is as narrow as its interval, and far less is left to the host.
         most = work if work < 3 * backend.piece_work else backend.piece_work
         # A group takes less time than its runs would apart, and each run has its own summaries to pay for.
