@@ -98,9 +98,11 @@ def compare(name: str, job_seconds: float) -> list[object]:
     python_each = seconds(partial(in_a_python_loop, name, 200)) / 200
     few, ours = int(job_seconds / 5 / python_each) + 100, in_gpustat(name)
     enough = int(5 / python_each)  # to repay compiling
-    compiling = seconds(partial(ours, enough, 1)) - (once := seconds(partial(ours, enough, 1)))
-    each = (seconds(partial(ours, 10 * enough, 1)) - once) / (9 * enough)
-    reps = min(int(job_seconds / each), 3 * 10**6)  # the peer holds all its samples at once
+    compiling = seconds(partial(ours, enough, 1)) - seconds(partial(ours, enough, 1))
+    reps = enough
+    while (took := seconds(partial(ours, reps, 1))) < job_seconds / 2:
+        reps *= 3
+    reps = min(int(reps * job_seconds / took), 3 * 10**6)  # the peer holds all its samples at once
     assert abs(ours(enough, 2) / in_a_python_loop(name, few) - 1) < 0.25
 
     calls = [partial(in_a_python_loop, name, few), partial(ours, reps, 1), partial(ours, reps, 2)]
