@@ -13,6 +13,7 @@ import numpy as np
 from gpustat import usercode
 from gpustat.arrays import HOST, Floats
 from gpustat.distributions.distribution import Distribution, digest
+from gpustat.distributions.hazards import CumulativeHazard, hazard_from_shares
 from gpustat.distributions.transform import Transform, interpolate, table_hazards, tabulate
 from gpustat.errors import GpustatError
 from gpustat.notices import note, warn
@@ -41,15 +42,16 @@ def from_curve(function: Callable[..., Any], label: str) -> Distribution:
     with np.errstate(all="ignore"):
         panels = read_curve(function, label)
         inverse = _invert(panels.edges, panels.masses, label)
+    named = partial(Distribution, label=label, family=label, hazard=panels.hazard)
     if (cured := 1 - panels.masses.sum()) > LARGEST_ERROR and not panels.is_density:
         sampler = partial(inverse.sample, cured=cured)
-        return Distribution("sampler", label, label, sampler=sampler, is_our_sampler=True)
+        return named("sampler", sampler=sampler, is_our_sampler=True)
     transform = tabulate(inverse.log_lifetime)
     if inverse.is_matched_by(transform):
         assert transform.table is not None
-        return Distribution(f"table:{digest(transform.table[7::8])}", label, label, transform=transform)
+        return named(f"table:{digest(transform.table[7::8])}", transform=transform)
     note(f"{label} has a gap or a sharp bend, so it is drawn outside the kernel, which is slower")
-    return Distribution("sampler", label, label, sampler=inverse.sample, is_our_sampler=True)
+    return named("sampler", sampler=inverse.sample, is_our_sampler=True)
 
 
 def _values(function: Callable[..., Any], label: str, x: Floats) -> Floats:
@@ -84,6 +86,7 @@ class Panels(NamedTuple):
     is_density: bool  # or else the curve was a survival function
     edges: Floats
     masses: Floats  # the probability between each edge and the next
+    hazard: CumulativeHazard
 
 
 def read_curve(function: Callable[..., Any], label: str) -> Panels:
@@ -116,12 +119,27 @@ def read_curve(function: Callable[..., Any], label: str) -> Panels:
                     f"{label} could be a density or a survival function, and is taken as a density. To "
                     "settle it, put `density` or `survival` in the function's name."
                 )
-            return Panels(True, edges, masses)
+            return Panels(True, edges, masses, _hazard_of_density(density, edges, masses))
         integral = f"integrates to {masses.sum():.5g}, and not to 1 as a density does"
         fault = integral if named == ["density"] else f"{integral}; and it {fault}"
     if survives and named != ["density"]:
-        return Panels(False, *_refined(lambda left, right: np.maximum(survival(left) - survival(right), 0)))
+        edges, masses = _refined(lambda left, right: np.maximum(survival(left) - survival(right), 0))
+        return Panels(False, edges, masses, CumulativeHazard(lambda x: -np.log(survival(x)), 1e-12))
     raise GpustatError(f"{label} {fault}. Give density(x), survival(x) or sampler(rng, size).")
+
+
+def _hazard_of_density(density: Curve, edges: Floats, masses: Floats) -> CumulativeHazard:
+    before, beyond = np.cumsum(np.append(0, masses)), np.cumsum(np.append(masses, 0)[::-1])[::-1]
+
+    def formula(x: Floats) -> Floats:
+        x = np.clip(x, edges[0], edges[-1])
+        panel = np.clip(np.searchsorted(edges, x) - 1, 0, len(masses) - 1)
+        failed = (before[panel] + _integrals(density, edges[panel], x)) / beyond[0]
+        surviving = (beyond[panel + 1] + _integrals(density, x, edges[panel + 1])) / beyond[0]
+        return hazard_from_shares(failed, surviving)
+
+    # The panels leave out what is 1e-30 of the largest, and are settled to 1e-12 of the whole at a jump.
+    return CumulativeHazard(formula, relative_error=1e-8, least_survival=1e-26)
 
 
 def _integrals(density: Curve, left: Floats, right: Floats) -> Floats:
@@ -191,7 +209,7 @@ def _invert(edges: Floats, masses: Floats, label: str) -> InverseHazard:
         )
     failed, left = np.cumsum(masses)[:-1], np.cumsum(masses[::-1])[-2::-1]
     kept = (failed > TAIL) & (left > TAIL)
-    log_hazards = np.log(np.where(failed < 0.5, -np.log1p(-failed), -np.log(left))[kept])
+    log_hazards = np.log(hazard_from_shares(failed, left)[kept])
     log_times = np.log(edges[1:-1][kept])
 
     def continued(end: int, log_hazard: float) -> float:

@@ -15,6 +15,7 @@ import numpy as np
 from gpustat import parsing, usercode
 from gpustat.arrays import HOST, Flags, Floats
 from gpustat.distributions.families import FAMILIES
+from gpustat.distributions.hazards import CumulativeHazard
 from gpustat.distributions.transform import SMALLEST_LIFETIME, Transform
 from gpustat.errors import GpustatError
 from gpustat.threads import users_turn
@@ -22,6 +23,7 @@ from gpustat.threads import users_turn
 Sampler = Callable[["np.random.Generator", tuple[int, ...]], Any]
 # From a seed, a first replication and a count, to those samples: their sorted times, and their events.
 SampleSource = Callable[[int, int, int], tuple[Floats, Flags]]
+LEAST_REACH = 8.0  # the cumulative hazard up to which theory needs to know a distribution
 FIRST_DRAWS = 12_800  # by which a sampler is known. Studies' keys rest on this number
 
 
@@ -38,6 +40,24 @@ class Distribution:
     n: int = 0  # the only sample size that the sampler may be called at; see `for_size`
     is_our_sampler: bool = field(default=False, compare=False)  # so threads may call it side by side
     is_design: bool = False  # its sampler returns times and events. `for_size` finds this out
+    hazard: CumulativeHazard | None = field(default=None, compare=False, repr=False)  # a sampler has none
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker only draws, and the hazard may hold a user's function that it could not load."""
+        return vars(self) | {"hazard": None}
+
+    def known_hazard(self) -> CumulativeHazard:
+        """The cumulative hazard, for a job that cannot do with samples."""
+        if self.hazard is None:
+            raise GpustatError(
+                f"{self.label} only draws samples, and this needs a distribution function: give a family, a "
+                "continuous scipy.stats distribution, density(x) or survival(x)."
+            )
+        if self.hazard.reach < LEAST_REACH and not (self.hazard.has_cured_share and self.hazard.reach):
+            raise GpustatError(
+                f"{self.label} is too extreme for float64 to follow its tail: choose a milder one."
+            )
+        return self.hazard
 
     @property
     def is_exponential(self) -> bool:
@@ -190,5 +210,6 @@ def member(name: str, shape: float | None, scale: float) -> Distribution:
     values = {family.parameter: shape} if family.parameter and shape is not None else {}
     key = f"{name}:{parsing.spelled({**values, 'scale': scale})}"
     if shape is not None and shape == family.exponential_at:
-        return Distribution(key, name, name, shape, scale)
-    return Distribution(key, name, name, shape, scale, family.transform(shape or 0.0))
+        return Distribution(key, name, name, shape, scale, hazard=CumulativeHazard(lambda x: x / scale))
+    hazard = CumulativeHazard(lambda x: family.cumulative_hazard(shape or 0.0, x / scale))
+    return Distribution(key, name, name, shape, scale, family.transform(shape or 0.0), hazard=hazard)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpustat.arrays import Floats
+from gpustat.distributions.hazards import hazard_from_shares
 from gpustat.distributions.transform import Transform, tabulate
 
 
@@ -14,6 +15,7 @@ from gpustat.distributions.transform import Transform, tabulate
 class Family:
     summary: str
     transform: Callable[[float], Transform]
+    cumulative_hazard: Callable[[float, Floats], Floats]  # of the parameter and the ages
     parameter: str | None = "theta"
     exponential_at: float | None = None
     # The derivative of the log density in the parameter, at the exponential or in the limit towards it.
@@ -72,64 +74,105 @@ def _log_expm1(x: Floats) -> Floats:
     return x + np.log(-np.expm1(-x))
 
 
+def _gamma_shares(shape: float, x: Floats) -> tuple[Floats, Floats]:
+    from scipy.special import gammainc, gammaincc
+
+    return gammainc(shape, x), gammaincc(shape, x)
+
+
+def _lognormal_hazard(sigma: float, x: Floats) -> Floats:
+    from scipy.special import log_ndtr
+
+    return np.asarray(-log_ndtr(-np.log(x) / sigma))
+
+
 def _tabulated(log_lifetime: Callable[[float, Floats], Floats]) -> Callable[[float], Transform]:
     return lambda shape: tabulate(lambda hazard: log_lifetime(shape, hazard))
 
 
 FAMILIES = {
-    "exponential": Family("survival exp(-x)", lambda _: Transform(), parameter=None),
+    "exponential": Family("survival exp(-x)", lambda _: Transform(), lambda _, x: x, parameter=None),
     "weibull": Family(
         "survival exp(-x^theta)",
         lambda theta: Transform("power", 1 / theta),
+        lambda theta, x: x**theta,
         exponential_at=1,
         score=lambda x: 1 + (1 - x) * np.log(x),
     ),
     "gamma": Family(
-        "shape theta", _tabulated(_gamma), exponential_at=1, score=lambda x: np.log(x) + np.euler_gamma
+        "shape theta",
+        _tabulated(_gamma),
+        lambda theta, x: hazard_from_shares(*_gamma_shares(theta, x)),
+        exponential_at=1,
+        score=lambda x: np.log(x) + np.euler_gamma,
     ),
     "lfr": Family(
         "linear failure rate: survival exp(-x - theta x^2/2)",
         lambda theta: Transform("linear_hazard", theta),
+        lambda theta, x: x + theta * x * x / 2,
         exponential_at=0,
         score=lambda x: x - x * x / 2,
     ),
     "makeham": Family(
         "survival exp(-x - theta (x + e^-x - 1))",
         _tabulated(_makeham),
+        lambda theta, x: x + theta * (x + np.expm1(-x)),
         exponential_at=0,
         score=lambda x: 2 - x - 2 * np.exp(-x),
     ),
     "pareto": Family(
         "survival (1 - theta x)^(1/theta) on [0, 1/theta]",
         _tabulated(_pareto),
+        lambda theta, x: -np.log1p(-theta * x) / theta,
         exponential_at=0,
         score=lambda x: x - x * x / 2,
     ),
-    "lognormal": Family("ln X is normal with deviation sigma", _tabulated(_lognormal), parameter="sigma"),
-    "uniform": Family("uniform on (0, 1)", _tabulated(lambda _, h: _log_share_failed(h)), parameter=None),
-    "halfnormal": Family("the absolute value of a standard normal", _tabulated(_half_normal), parameter=None),
-    "invgamma": Family("1 / gamma with shape theta", _tabulated(_inverse_gamma)),
+    "lognormal": Family(
+        "ln X is normal with deviation sigma", _tabulated(_lognormal), _lognormal_hazard, parameter="sigma"
+    ),
+    "uniform": Family(
+        "uniform on (0, 1)",
+        _tabulated(lambda _, h: _log_share_failed(h)),
+        lambda _, x: -np.log1p(-x),
+        parameter=None,
+    ),
+    "halfnormal": Family(
+        "the absolute value of a standard normal",
+        _tabulated(_half_normal),
+        lambda _, x: hazard_from_shares(*_gamma_shares(0.5, x * x / 2)),
+        parameter=None,
+    ),
+    "invgamma": Family(
+        "1 / gamma with shape theta",
+        _tabulated(_inverse_gamma),
+        lambda theta, x: hazard_from_shares(*_gamma_shares(theta, 1 / x)[::-1]),
+    ),
     "chen": Family(
         "survival exp(2 (1 - exp(x^theta))); a bathtub for theta < 1",
         _tabulated(lambda theta, h: np.log(np.log1p(h / 2)) / theta),
+        lambda theta, x: 2 * np.expm1(x**theta),
     ),
     "gompertz": Family(
         "survival exp((1 - e^x) / theta)",
         _tabulated(lambda theta, h: np.log(np.log1p(theta * h))),
+        lambda theta, x: np.expm1(x) / theta,
         score=lambda x: x - x * x / 2,  # of X / theta, as theta falls to 0
     ),
     "dhillon": Family(
         "survival exp(-ln(1 + x)^(theta + 1))",
         _tabulated(lambda theta, h: _log_expm1(h ** (1 / (theta + 1)))),
+        lambda theta, x: np.log1p(x) ** (theta + 1),
     ),
     "lomax": Family(
         "survival (1 + theta x)^(-1/theta)",
         _tabulated(lambda theta, h: _log_expm1(theta * h) - math.log(theta)),
+        lambda theta, x: np.log1p(theta * x) / theta,
         exponential_at=0,
         score=lambda x: x * x / 2 - x,
     ),
     "power": Family(
         "distribution function x^(1/theta) on (0, 1)",
         _tabulated(lambda theta, h: theta * _log_share_failed(h)),
+        lambda theta, x: hazard_from_shares(x ** (1 / theta), -np.expm1(np.log(x) / theta)),
     ),
 }

@@ -17,6 +17,7 @@ from gpustat.arrays import HOST, Floats
 from gpustat.distributions.curves import from_curve, is_curve
 from gpustat.distributions.distribution import Distribution, Sampler, digest, member
 from gpustat.distributions.families import FAMILIES
+from gpustat.distributions.hazards import CumulativeHazard
 from gpustat.distributions.resampling import BOOTSTRAP, Resampler, is_resampler
 from gpustat.distributions.transform import Transform, interpolate, table_hazards, tabulate
 from gpustat.errors import GpustatError, mistyped, unknown
@@ -248,12 +249,20 @@ def _from_scipy(scipy_distribution: Any) -> Distribution:
         if classic
         else (scipy_distribution.icdf, scipy_distribution.iccdf)
     )
+    log_survival = getattr(scipy_distribution, "logsf" if classic else "logccdf", None)
+    is_discrete = hasattr(getattr(scipy_distribution, "dist", scipy_distribution), "pmf") and classic
+    hazard = None
+    if log_survival and not is_discrete:
+        hazard = CumulativeHazard(lambda x: -log_survival(x), relative_error=1e-11)
     if transform := _faithful_table(*inverses):
         assert transform.table is not None
-        return Distribution(f"table:{digest(transform.table[7::8])}", label, label, transform=transform)
+        key = f"table:{digest(transform.table[7::8])}"
+        return Distribution(key, label, label, transform=transform, hazard=hazard)
     if classic:
-        return _from_sampler(lambda rng, size: scipy_distribution.rvs(size=size, random_state=rng), label)
-    return _from_sampler(lambda rng, size: scipy_distribution.sample(size, rng=rng), label)
+        drawn = _from_sampler(lambda rng, size: scipy_distribution.rvs(size=size, random_state=rng), label)
+    else:
+        drawn = _from_sampler(lambda rng, size: scipy_distribution.sample(size, rng=rng), label)
+    return replace(drawn, hazard=hazard)
 
 
 def _faithful_table(lower: Callable[[Floats], Floats], upper: Callable[[Floats], Floats]) -> Transform | None:
