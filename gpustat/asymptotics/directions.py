@@ -10,9 +10,10 @@ import numpy as np
 
 from gpustat import parsing, usercode
 from gpustat.arrays import Floats
-from gpustat.asymptotics.score import FARTHEST, Score
+from gpustat.asymptotics.score import Score
 from gpustat.distributions.curves import read_curve
 from gpustat.distributions.families import FAMILIES
+from gpustat.distributions.hazards import FARTHEST
 from gpustat.distributions.resolve import UsersFamily, find_in_file, is_scipy_distribution, scipy_family
 from gpustat.errors import GpustatError
 from gpustat.notices import warn

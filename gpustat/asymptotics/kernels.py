@@ -12,8 +12,9 @@ from itertools import combinations_with_replacement, permutations
 
 import numpy as np
 
-from gpustat.arrays import HOST, Floats
-from gpustat.asymptotics.limits import Advance, no_progress, without_variance
+from gpustat.arrays import HOST, Flags, Floats
+from gpustat.asymptotics.limits import Advance, InfiniteVariance, no_progress, without_variance
+from gpustat.asymptotics.population import EXPONENTIAL, Population
 from gpustat.asymptotics.score import Score
 from gpustat.asymptotics.sorted_limit import quantiles
 from gpustat.errors import NotApplicable
@@ -46,13 +47,19 @@ class KernelLimit:
 
     rate = -0.5
 
-    def __init__(self, test: PairwiseTest, form: str, advance: Advance = no_progress) -> None:
+    def __init__(
+        self,
+        test: PairwiseTest,
+        form: str,
+        advance: Advance = no_progress,
+        population: Population = EXPONENTIAL,
+    ) -> None:
         held, others = (8192, [4096]) if test.degree == 2 else (2048, [401, 421])
-        [self.x], [self.weights] = exponential_grid(held, np.array([0.0]))
-        grids = [
-            exponential_grid(size, (np.arange(128) * turn % 128 + 0.5) / 128)
-            for size, turn in zip(others, (79, 37), strict=False)
-        ]
+        [hazards], [self.weights] = exponential_grid(held, np.array([0.0]))
+        self.x, grids = population.lifetimes(hazards), []
+        for size, turn in zip(others, (79, 37), strict=False):
+            nodes, shares = exponential_grid(size, (np.arange(128) * turn % 128 + 0.5) / 128)
+            grids.append((population.lifetimes(nodes), shares))
         influence = np.zeros(held)
         with np.errstate(all="ignore"):
             for k, x in enumerate(self.x):
@@ -64,21 +71,37 @@ class KernelLimit:
                     influence[k] += np.sum(test.apply(HOST, *arguments) * weights)
                 advance(1 / held)
             self.centre = float(np.sum(influence * self.weights)) / test.degree
+            at_the_ends = (hazards > min(120, 2 / 3 * population.reach)) | (hazards < 1e-11)
+            mean_error = _share_of(np.abs(influence) * self.weights, at_the_ends)
             influence -= test.degree * self.centre
-            if form == "invariant":  # dividing by the mean removes the part along the scale's score
-                influence -= np.sum(influence * (self.x - 1) * self.weights) * (self.x - 1)
+            if form == "invariant":  # a lifetime moves the mean too, and so the scale of all the others
+                influence -= population.scale_drift(self.x, self.weights, influence) * (self.x - 1)
             parts = influence**2 * self.weights
+            self.error = _share_of(parts, at_the_ends)  # a bound on the share that lies beyond the grid
         self.influence, self.sigma0 = influence, math.sqrt(parts.sum())
-        if not parts[(self.x > 120) | (self.x < 1e-11)].sum() <= 1e-6 * parts.sum() < math.inf:
-            raise without_variance(test.label, infinite=True)
-        if self.sigma0 <= _least_deviation(test):
+        allowed = 1e-6 if population is EXPONENTIAL else 0.01
+        if not self.error <= allowed:
+            refusal = without_variance(test.label, infinite=True)
+            assert isinstance(refusal, InfiniteVariance)
+            refusal.centre = self.centre if mean_error <= 1e-3 else math.copysign(math.inf, self.centre)
+            raise refusal
+        if population is EXPONENTIAL and self.sigma0 <= _least_deviation(test):
             raise without_variance(test.label, infinite=False)
+
+    @property
+    def limit(self) -> float:
+        return 0.0 if abs(self.centre) < 1e-4 * self.sigma0 else self.centre
 
     def centre_at(self, n: int) -> float:
         return self.centre
 
     def pitman(self, score: Score) -> float:
         return float(np.sum(self.influence * score.on_grid(self.x) * self.weights)) / self.sigma0
+
+
+def _share_of(terms: Floats, chosen: Flags) -> float:
+    """The share of the terms' sum that the chosen ones have. It is NaN if the sum is not finite."""
+    return float(terms[chosen].sum() / terms.sum()) if terms.any() else 0.0
 
 
 def _least_deviation(test: PairwiseTest) -> float:

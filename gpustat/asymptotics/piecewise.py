@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,6 +22,40 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(DEGREE)
 MOST_HALVINGS = 36
 # If more panels than this are rough at once, the cause is rounding noise, which halving cannot cure.
 MOST_ROUGH_PANELS = 256
+# If a larger share of an integral lies beyond its table, it is taken to be infinite.
+MOST_BEYOND = 0.05
+TAIL_ERROR = 0.2  # of the part beyond the table, which is extrapolated
+
+
+class Integral(NamedTuple):
+    value: float
+    share_beyond: float  # of its absolute value, the share that lies beyond the table
+
+    @property
+    def is_finite(self) -> bool:
+        return self.share_beyond < MOST_BEYOND
+
+    @property
+    def relative_error(self) -> float:
+        return TAIL_ERROR * self.share_beyond
+
+
+def extrapolated_sum(terms: Floats, places: Floats) -> Integral:
+    """An integral to infinity, from its terms at places that run from 0 to 1.
+
+    What lies beyond is taken to go on as a geometric series, as the last two eighths do.
+    """
+    if not np.all(np.isfinite(terms)):
+        return Integral(math.inf, math.inf)
+    eighth = (8 * places).astype(int)
+    earlier, last = np.bincount(eighth, np.abs(terms))[-2:]
+    whole = np.abs(terms).sum()
+    if last <= 1e-8 * whole:
+        return Integral(float(terms.sum()), 0.0)
+    if not last < earlier:
+        return Integral(float(terms.sum()), math.inf)
+    multiple = last / (earlier - last)
+    return Integral(float(terms.sum() + multiple * terms[eighth == 7].sum()), multiple * last / whole)
 
 
 def gauss_rule(left: Floats, right: Floats) -> tuple[Floats, Floats]:

@@ -9,27 +9,14 @@ from __future__ import annotations
 
 import math
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from gpustat.arrays import Floats
-from gpustat.asymptotics.piecewise import Function, Piecewise, gauss_rule, refined
+from gpustat.asymptotics.piecewise import Function, Integral, Piecewise, extrapolated_sum, gauss_rule, refined
+from gpustat.distributions.hazards import FARTHEST
 
-FARTHEST = 600.0  # in mean lives. Not much further out, a density underflows
 TOLERANCE = 1e-9  # of one panel's part in an integral, as a share of the score's size
-# If a larger share of an integral lies beyond the table, it is taken to be infinite.
-MOST_BEYOND = 0.05
-TAIL_ERROR = 0.2  # of the part beyond the table, which is extrapolated
-
-
-class Integral(NamedTuple):
-    value: float
-    share_beyond: float  # of its absolute value, the share that lies beyond the table
-
-    @property
-    def is_finite(self) -> bool:
-        return self.share_beyond < MOST_BEYOND
 
 
 def _first_edges(least: float, reach: float) -> Floats:
@@ -85,20 +72,8 @@ class Score:
         return self.table(x)
 
     def covariance(self, damped: Floats) -> Integral:
-        """E[f(X) h(X)], given f times `root_density` at the `nodes`.
-
-        The part beyond the table is extrapolated as a geometric series.
-        """
-        terms = damped * self.damped * self.weights
-        eighth = (8 * self.nodes / self.table.edges[-1]).astype(int)
-        earlier, last = np.bincount(eighth, np.abs(terms))[-2:]
-        whole = np.abs(terms).sum()
-        if last <= 1e-8 * whole:
-            return Integral(float(terms.sum()), 0.0)
-        if not last < earlier:
-            return Integral(float(terms.sum()), math.inf)
-        multiple = last / (earlier - last)
-        return Integral(float(terms.sum() + multiple * terms[eighth == 7].sum()), multiple * last / whole)
+        """E[f(X) h(X)], given f times `root_density` at the `nodes`."""
+        return extrapolated_sum(damped * self.damped * self.weights, self.nodes / self.table.edges[-1])
 
     @cached_property
     def mean(self) -> float:
@@ -126,7 +101,7 @@ class Score:
         """How many decimals of an efficiency the table supports, up to six."""
         second_moment = self.covariance(self.nodes**2 / 2 * self.root_density)
         errors = [
-            abs(integral.value) ** power * (self.table_error + TAIL_ERROR * integral.share_beyond)
+            abs(integral.value) ** power * (self.table_error + integral.relative_error)
             for integral, power in ((self.information, 0.5), (second_moment, 1))
             if integral.is_finite
         ]

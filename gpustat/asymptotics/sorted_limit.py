@@ -18,6 +18,7 @@ import numpy as np
 
 from gpustat.arrays import HOST, Floats
 from gpustat.asymptotics.limits import Advance, no_progress
+from gpustat.asymptotics.population import EXPONENTIAL, Population
 from gpustat.asymptotics.score import Score
 from gpustat.errors import NotApplicable
 from gpustat.stats.declare import SortedTest, SpacingsLimit
@@ -90,7 +91,19 @@ def _effort(statistic: Statistic, n: int) -> Floats:
             tracemalloc.stop()
 
 
+def _aitkens_limit(values: Floats) -> float:
+    """The limit of a sequence whose last steps shrink by a constant factor."""
+    step, last_step = np.diff(values[-3:])
+    if not 0 < abs(last_step) < abs(step):
+        return float(values[-1])
+    return float(values[-1] + last_step**2 / (step - last_step))
+
+
 class DeclaredLimit:
+    """The limit that a function of single spacings declares."""
+
+    limit = None
+
     def __init__(self, limit: SpacingsLimit) -> None:
         self.rate, self.sigma0, self.centre, self.response = limit
 
@@ -104,8 +117,14 @@ class DeclaredLimit:
 
 
 class SortedLimit:
-    def __init__(self, test: SortedTest, form: str, advance: Advance = no_progress) -> None:
-        self.statistic, self.label = Statistic(test, form), test.label
+    def __init__(
+        self,
+        test: SortedTest,
+        form: str,
+        advance: Advance = no_progress,
+        population: Population = EXPONENTIAL,
+    ) -> None:
+        self.statistic, self.label, self.population = Statistic(test, form), test.label, population
         self.sizes: tuple[int, ...] = SIZES_FOR_PAIRS if visits_pairs(self.statistic) else SIZES
         self.advance = advance
         self.is_smooth = self._is_smooth(self.sizes[0])
@@ -128,24 +147,40 @@ class SortedLimit:
                 " found",
             )
         self.error = 0.0  # the largest relative one that the extrapolations suggest
-        self.sigma0 = math.sqrt(self._extrapolated(spreads**2 / np.power(self.sizes, 2 * self.rate)))
+        self.variances = spreads**2 / np.power(self.sizes, 2 * self.rate)
+        self.sigma0 = math.sqrt(max(0.0, self._extrapolated(self.variances)))
 
     def centre_at(self, n: int) -> float:
         """The statistic's limit, as papers give it: 1/2 for gini, and 2/n for greenwood.
 
         If it has none on that scale, its value on the exponential's quantiles serves, as it always would.
         """
-        if self._limit_of_values is None:
+        if self.limit is None:
             return self._on_quantiles(n)
-        return float(self._limit_of_values * n ** (self.rate + 0.5))
+        return float(self.limit * n ** (self.rate + 0.5))
 
     def _on_quantiles(self, n: int) -> float:
         return float(self._values(null_spacings(n)[None])[0])
 
     @cached_property
-    def _limit_of_values(self) -> float | None:
-        scaled = np.array([self._on_quantiles(n) / n ** (self.rate + 0.5) for n in self.sizes])
-        late, early = self._fitted_limits(scaled)
+    def _scaled_values(self) -> Floats:
+        return np.array([self._on_quantiles(n) / n ** (self.rate + 0.5) for n in self.sizes])
+
+    def limit_and_error(self) -> tuple[float, float]:
+        """The limit under an alternative, and the larger of its relative error and that of sigma.
+
+        A heavy tail leaves errors that fall as a power of n, so that way of extrapolating is compared too.
+        """
+        errors = [self.error]
+        for values, least in (self.variances, 0.0), (self._scaled_values, self.sigma0):
+            late, early = self._fitted_limits(values)
+            others = [early, _aitkens_limit(values)] if self.is_smooth else [early, values[-1]]
+            errors += [abs(late - other) / max(abs(late), least, 1e-300) for other in others]
+        return late, max(errors)
+
+    @cached_property
+    def limit(self) -> float | None:
+        late, early = self._fitted_limits(self._scaled_values)
         if abs(late - early) > (2e-4 if self.is_smooth else 2e-2) * self.sigma0:
             return None
         return late if abs(late) > 2e-4 * self.sigma0 else 0.0
@@ -173,7 +208,7 @@ class SortedLimit:
 
     def _values(self, spacings: Floats) -> Floats:
         at_once = 1 if self.sizes is SIZES_FOR_PAIRS else max(1, 2**17 // spacings.shape[1])
-        return evaluate_from_spacings(self.statistic, spacings, at_once)
+        return evaluate_from_spacings(self.statistic, spacings, at_once, self.population.lifetimes)
 
     def _slopes(self, n: int, directions: Floats, step: float) -> Floats:
         """The derivatives along relative changes of the spacings."""

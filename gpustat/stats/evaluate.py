@@ -1,7 +1,7 @@
 """Statistics of a batch of samples, in array code. Given traced arrays, the same code makes a routine."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -60,11 +60,16 @@ def evaluate_statistics(
     return [values[statistic] for statistic in statistics]
 
 
-def evaluate_from_spacings(statistic: Statistic, spacings: Floats, at_once: int) -> Floats:
-    """On the host, for the samples that have these rows of spacings, and `at_once` of them at a time."""
+def evaluate_from_spacings(
+    statistic: Statistic, spacings: Floats, at_once: int, lifetimes: Callable[[Floats], Floats] = np.asarray
+) -> Floats:
+    """The statistic of the samples that have these rows of spacings, `at_once` of them at a time.
+
+    `lifetimes` turns each exponential sample into one of another distribution.
+    """
     values = []
     for start in range(0, len(spacings), at_once):
-        samples = Samples(np.cumsum(spacings[start : start + at_once], axis=1))
+        samples = Samples(lifetimes(np.cumsum(spacings[start : start + at_once], axis=1)))
         values += evaluate_statistics(HOST, [statistic], samples)
     return np.concatenate(values)
 
