@@ -2,7 +2,9 @@ from .errors import GpustatError as GpustatError
 from .errors import GpustatWarning as GpustatWarning
 from .jobs.catalogue import backend_info as backend_info
 from .jobs.catalogue import catalogue as catalogue
+from .jobs.classes import classes as classes
 from .jobs.critical import critical_values as critical_values
+from .jobs.departure import departure as departure
 from .jobs.efficiency import efficiency as efficiency
 from .jobs.exponentiality import exponentiality_test as exponentiality_test
 from .jobs.power import power as power
@@ -14,7 +16,9 @@ from .jobs.statistic import statistic as statistic
 from .lifetimes.sample import Lifetimes as Lifetimes
 from .reading.datasets import load_dataset as load_dataset
 from .reading.reader import read_lifetimes as read_lifetimes
+from .results import ClassesResult as ClassesResult
 from .results import CriticalValuesResult as CriticalValuesResult
+from .results import DepartureResult as DepartureResult
 from .results import EfficiencyResult as EfficiencyResult
 from .results import ExponentialityResult as ExponentialityResult
 from .results import PowerResult as PowerResult

@@ -116,6 +116,43 @@ class BahadurRow(TypedDict):
     digits: int
 
 
+class DepartureRow(TypedDict):
+    test: str
+    parameters: str
+    form: str
+    alt: str
+    family: str
+    theta: float | None
+    limit: float | None  # None, like sigma, if it is infinite
+    null_limit: float
+    sigma: float | None
+    sigma0: float
+    rate: float  # the statistic is about limit * n^(rate + 1/2), and its standard deviation sigma * n^rate
+    digits: int  # significant ones, of limit and sigma
+    alternative: str
+    sidedness: str
+    n: NotRequired[int]
+    alpha: NotRequired[float]
+    normal_power: NotRequired[float | None]
+
+
+ClassRow = TypedDict(
+    "ClassRow",
+    {
+        "alt": str,
+        "class": str,
+        "holds": str | None,  # yes, dual, both or no; None if the class does not apply
+        "fails_at": str | None,  # a point at which the inequality fails, as in "x=1,t=2"
+        "smaller_side": float | None,  # there, the side that should be the smaller
+        "larger_side": float | None,
+        "excess": float | None,
+        "reason": str | None,  # why the class does not apply
+        "last_age": float,  # that was checked
+        "last_survival": float,
+    },
+)
+
+
 class Verdict(TypedDict):
     statistic: float
     critical_value: float

@@ -80,6 +80,13 @@ _WHAT_TO_COMPUTE = {
     ),
     "exact": Option("Use the exact null distribution, for a test that has one, such as gini.", "bool"),
     "kind": Option("pitman, or bahadur, which covers omnibus tests too.", "str", "NAME"),
+    "ageing_class": Option(
+        "An ageing class, as in NBU, or mine.py:NAME for one of your own. Default: all.",
+        "str, callable, or a list of them",
+        "CLASS",
+        in_python="A function takes `life`, and any of the ages x, t and y and the rate s. It returns an "
+        "inequality.",
+    ),
     "combined": Option("Add one verdict for the tests together. Default: if no test is named.", "bool"),
     "reference": Option(
         "Relative efficiencies compare with it. Default: the first.", "str or declared test", "TEST"

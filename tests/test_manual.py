@@ -18,7 +18,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page, re.S)
 
 
-@pytest.mark.parametrize("name", ["own-test.md", *long_cases("tutorial-data.md", "tutorial-author.md")])
+@pytest.mark.parametrize(
+    "name", ["own-test.md", *long_cases("theory.md", "tutorial-data.md", "tutorial-author.md")]
+)
 def test_a_page_runs_as_written(name, cli, tmp_path, monkeypatch):
     page = (DOCS / name).read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
@@ -30,7 +32,7 @@ def test_a_page_runs_as_written(name, cli, tmp_path, monkeypatch):
 
     printed = (DOCS / "pumps.csv").read_text()
     for command in commands:
-        is_long = "--out" in command and not command.startswith("efficiency")
+        is_long = "--out" in command and not command.startswith(("efficiency", "departure", "classes"))
         done = cli(*shlex.split(command), *(["--reps", 1000] if is_long else []))
         assert done.exit_code == 0, done.stderr
         assert "warning" not in done.stderr

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import gpustat
-from gpustat.commands import data, flags, study, tables
+from gpustat.commands import data, flags, study, tables, theory
 from gpustat.commands.console import session
 from gpustat.commands.help import Command, Commands, examples
 
@@ -49,6 +49,8 @@ EXAMPLES = {
         "power --test nrbu --alt weibull:1.5 --target-power 0.8",
     ),
     "efficiency": ("efficiency --test odl,gini --alt weibull,gamma",),
+    "departure": ("departure --test odl --alt weibull:1:3:0.1 --n 50 --plot limit.png",),
+    "classes": ("classes --alt weibull:2 --alt lognormal:0.8",),
     "reproduce": ("reproduce odl --reps 1e5",),
     "list": ("list --out names.csv",),
     "info": ("info --format json",),
@@ -64,6 +66,8 @@ _command("test")(data.examine)
 _command("critical-values")(tables.critical_values)
 _command("power")(tables.power)
 _command("efficiency")(tables.efficiency)
+_command("departure")(theory.departure)
+_command("classes")(theory.classes)
 _command("reproduce")(tables.reproduce)
 app.add_typer(study.app, name="study")
 

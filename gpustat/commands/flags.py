@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from gpustat import options
+from gpustat.errors import GpustatError
 from gpustat.options import OPTIONS
 
 
@@ -24,6 +25,13 @@ def _values(flag: str, default: str | None = None) -> Any:
     shared = OPTIONS[flag.removeprefix("--").replace("-", "_")]
     ending = f"Default: {default}." if default else "Repeat it for more."
     return typer.Option(flag, help=f"{shared.help} {ending}", metavar=shared.metavar)
+
+
+def required(alt: list[str] | None) -> list[str]:
+    """The values of --alt, in a command that has no default for it."""
+    if alt is None:
+        raise GpustatError("give a lifetime distribution with --alt, as in --alt weibull:2.")
+    return alt
 
 
 # What to compute
@@ -48,6 +56,14 @@ Approx = Annotated[options.Approximation | None, _value("--approx")]
 Exact = Annotated[bool, typer.Option("--exact", help=OPTIONS["exact"].help)]
 Kind = Annotated[options.EfficiencyKind, _value("--kind")]
 Combined = Annotated[bool | None, typer.Option("--combined/--no-combined", help=OPTIONS["combined"].help)]
+LimitSizes = Annotated[
+    list[str] | None,
+    typer.Option("--n", help="Add the large-sample power at these sizes, as in 50,100.", metavar="SIZES"),
+]
+Classes = Annotated[
+    list[str] | None,
+    typer.Option("--class", "--ageing-class", help=OPTIONS["ageing_class"].help, metavar="CLASS"),
+]
 Reference = Annotated[str | None, _value("--reference")]
 Rounding = Annotated[str | None, _value("--rounding")]
 

@@ -102,8 +102,7 @@ def power(
 ) -> None:
     """Simulate power, or find the n for a wanted power."""
     with session(format=format, layout=layout, out=out, plot=plot, quiet=quiet) as output:
-        if alt is None:
-            raise GpustatError("give a lifetime distribution with --alt, as in --alt weibull:2.")
+        alt = flags.required(alt)
         job: Callable[..., gpustat.Result]
         if target_power is None:
             if max_n is not None:

@@ -1,4 +1,6 @@
+from .classes import ClassesResult as ClassesResult
 from .critical import CriticalValuesResult as CriticalValuesResult
+from .departure import DepartureResult as DepartureResult
 from .efficiency import EfficiencyResult as EfficiencyResult
 from .exponentiality import ExponentialityResult as ExponentialityResult
 from .listings import BackendInfo as BackendInfo

@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 SHOWN_ROWS, SHOWN_LINES = 300, 60
 
 CLASS_NAMES = {
+    "classes": "ClassesResult",
     "critical-values": "CriticalValuesResult",
+    "departure": "DepartureResult",
     "efficiency": "EfficiencyResult",
     "info": "BackendInfo",
     "list": "Catalogue",

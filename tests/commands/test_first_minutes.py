@@ -61,7 +61,19 @@ def test_a_slip_gets_a_hint(command, hint, cli):
 
 @pytest.mark.parametrize(
     "name",
-    ["test", "critical-values", "power", "efficiency", "reproduce", "list", "info", "selftest", "study run"],
+    [
+        "test",
+        "critical-values",
+        "power",
+        "efficiency",
+        "departure",
+        "classes",
+        "reproduce",
+        "list",
+        "info",
+        "selftest",
+        "study run",
+    ],
 )
 def test_each_command_has_an_example_that_it_accepts(name, cli):
     examples = re.findall(rf"^ +gpustat {name} (.*)", cli(*name.split(), "--help").stdout, re.M)

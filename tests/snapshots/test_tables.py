@@ -257,3 +257,17 @@ def test_page_and_figures(command, cli, snapshot):
 
 def test_the_catalogue(cli, snapshot):
     assert without_version(cli("list").stdout) == snapshot
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "departure --test odl,nrbu --alt weibull:1:2:0.5 --alt lomax:0.3 --n 50,200",
+        "classes --alt weibull:2 --alt lomax:1 --class ifr,nbue,nrbu",
+    ],
+)
+def test_theory(command, cli, snapshot):
+    """tests/asymptotics and tests/ageing check these figures against reference values."""
+    assert text_and_json(cli, *command.split())[0] == snapshot
+    assert without_version(cli(*command.split(), "--format", "latex").stdout) == snapshot(name="latex")
+    assert page_and_figures(cli, *command.split()) == snapshot(name="page")
