@@ -32,6 +32,6 @@ nav:
   - Tutorials:
       - Do my pumps wear out?: tutorial-data.md
       - From a statistic to a paper: tutorial-author.md
-  - Guides: [commands.md, data-files.md, which-test.md, own-test.md, own-study.md, studies.md, r.md, back-ends.md]
+  - Guides: [commands.md, data-files.md, which-test.md, own-test.md, own-study.md, theory.md, studies.md, r.md, back-ends.md]
   - Evidence: [methods.md, calibration.md, reproduction.md, performance.md]
   - Look-up: [glossary.md, formulas.md, reference.md, upgrading.md, design.md]
