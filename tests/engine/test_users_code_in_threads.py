@@ -10,6 +10,7 @@ import pytest
 import gpustat
 from gpustat.engine.progress import Progress
 from gpustat.threads import is_in_users_code
+from support import PRESENT
 
 RUN = {"n": 6, "reps": 400, "seed": 1, "batch": 50}
 SHARED = {}  # by all the functions below, as a user's module might
@@ -35,6 +36,7 @@ def sampler(rng, size):
         (gpustat.pairwise_test(lambda x, y: through_a_work_array(x * x * y)), {}),
     ],
 )
+@pytest.mark.parametrize("backend", [name for name in PRESENT if name in ("native", "numpy")])
 def test_a_work_array_gives_the_same_values_in_threads(test, options, backend):
     alone, shared = (gpustat.simulate(test, **options, **RUN, threads=k, backend=backend) for k in (1, 4))
     assert np.array_equal(alone, shared)
