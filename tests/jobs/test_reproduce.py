@@ -23,6 +23,7 @@ def test_every_published_figure_is_recomputed(result):
         "example": 23,
     }
     assert sum(line["agree"] for line in result.meta["summary"]) == sum(row["agrees"] for row in result.rows)
+    assert all(row["difference"] == row["computed"] - row["published"] for row in result.rows)
 
 
 def test_the_critical_values_for_complete_data_agree(result):

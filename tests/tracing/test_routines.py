@@ -13,7 +13,7 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.jobs.parity import TOLERANCE, Check, largest_difference
 from gpustat.stats.registry import resolve_tests
 from gpustat.stats.statistic import Statistic
-from gpustat.tracing.routines import routine_for
+from gpustat.tracing.routines import obstacle, routine_for
 from support import PRESENT, ROOT, long_cases
 
 pytestmark = pytest.mark.skipif("native" not in PRESENT, reason="no C++ compiler")
@@ -172,3 +172,8 @@ def test_no_generated_name_is_one_of_the_kernels():
     assert {name.rstrip("0123456789") for name in declared}.isdisjoint(
         re.findall(r"\b([a-z]+)\d+\b", headers)
     )
+
+
+def test_a_slice_of_the_replications_is_not_traced():
+    test = gpustat.sorted_test(lambda x: x[::-1][:, 0])
+    assert obstacle(Statistic(test), 9) == "an index on the replications"
