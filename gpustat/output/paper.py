@@ -44,23 +44,26 @@ def tests_across(
         means = {test: tuple(np.mean([found[test] for found in shared], axis=0)) for test in tests}
         lines.append(_Line([Words("mean", "Mean"), *[""] * (len(down) - 1)], means))
 
-    def shown(line: _Line, test: str) -> str:
-        if test not in line.found:
-            return "-"
-        (own, own_error), (best, best_error) = line.found[test], max(line.found.values())
-        text = f"{own:.{digits}f}"
-        ties = text == f"{best:.{digits}f}" or best - own <= max(own_error, best_error)
-        return Best(text) if ties and len(tests) > 1 and not line.is_size else Number(text)
-
-    body = [[*line.labels, *(shown(line, test) for test in tests)] for line in lines]
-    best = (
-        "The best in each row, and any within a standard error of it, are"
-        if "se" in rows[0]
-        else "The best in each row is"
-    )
-    about: list[str] = [Words(f"{best} marked.", f"{best} in bold.")] if len(tests) > 1 else []
+    body = [[*line.labels, *(_cell(line, test, digits, len(tests) > 1) for test in tests)] for line in lines]
+    about = [_note_on_marks("se" in rows[0])] if len(tests) > 1 else []
     if any(line.is_size for line in lines) and (summed or about):
         about.append("A row for the null gives sizes, so it has no best and no part in a mean.")
     return Table(
         title, [*down, *map(name_in_words, tests)], body, [listed([*about, *notes], " ")], len(down), summed
     )
+
+
+def _cell(line: _Line, test: str, digits: int, has_rivals: bool) -> str:
+    if test not in line.found:
+        return "-"
+    (own, own_error), (best, best_error) = line.found[test], max(line.found.values())
+    text = f"{own:.{digits}f}"
+    ties = text == f"{best:.{digits}f}" or best - own <= max(own_error, best_error)
+    return Best(text) if ties and has_rivals and not line.is_size else Number(text)
+
+
+def _note_on_marks(has_errors: bool) -> str:
+    best = "The best in each row is"
+    if has_errors:
+        best = "The best in each row, and any within a standard error of it, are"
+    return Words(f"{best} marked.", f"{best} in bold.")
