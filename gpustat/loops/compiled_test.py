@@ -39,16 +39,19 @@ class CompiledTest:
         if not usercode.is_users_function(function):
             raise Unsupported(0)
         self.test, self.translation = test, Translation(test.sources or usercode.sources_of(function))
-        self.function = self.translation.translate(function, {"xp": np} if "xp" in test.accepted else {})
-        self.translation.has_users_njit |= function is not test.function
         self.parameters = tuple(test.arguments.values())
-        self.identity = test.degree, *map(type, self.parameters), *self.translation.identity
+        try:
+            self.function = self.translation.translate(function, {"xp": np} if "xp" in test.accepted else {})
+            self.identity = test.degree, *map(type, self.parameters), *self.translation.identity
+            self.was_compiled_before = self.identity in _compiled
+        except Unsupported:
+            raise
+        except Exception as error:  # as for `nonlocal`, which has no meaning once a function stands alone
+            line = getattr(error, "lineno", None) or function.__code__.co_firstlineno
+            raise Unsupported(line, self.translation.file_of(function)) from error
+        self.translation.has_users_njit |= function is not test.function
         self.catches_errors = usercode.catches_errors(function)
         self.leaked_values = 0
-
-    @property
-    def was_compiled_before(self) -> bool:
-        return self.identity in _compiled
 
     def compile(self) -> None:
         """Raises Unsupported."""

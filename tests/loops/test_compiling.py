@@ -217,6 +217,24 @@ def test_the_note_names_the_line_in_the_way():
     assert note.endswith(f"Numba cannot compile line {line} of {__file__}: `return stats.expon.cdf(x[0])`")
 
 
+def counts_with_nonlocal(x):
+    count = 0
+
+    def add(t):
+        nonlocal count
+        count += t > 1
+
+    for t in x:
+        add(t)
+    return count
+
+
+def test_what_cannot_be_rewritten_runs_in_python(heard):
+    test = declared(counts_with_nonlocal)
+    assert simulate(test, **RUN) == approx(simulate(test, backend="numpy", **RUN))
+    assert heard.notes[0].endswith("`nonlocal count`")
+
+
 def test_a_value_that_differs_from_pythons_is_found(heard):
     @gpustat.sorted_test(vectorized=False)
     def huge(x):
