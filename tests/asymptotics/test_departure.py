@@ -58,6 +58,7 @@ def test_each_familys_hazard_is_the_inverse_of_what_it_draws(name):
     assert distribution.hazard(distribution.outlived_by(np.exp(-hazards))) == approx(hazards, rel=1e-6)
 
 
+@pytest.mark.long
 def test_the_exponential_is_one_case():
     result = departure(["odl", "gini"], "exponential", n=40)
     assert result.limit.tolist() == result["null_limit"].tolist() == approx([0, 0.5], abs=1e-4)

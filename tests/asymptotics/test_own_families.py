@@ -67,6 +67,7 @@ def test_a_row_has_the_digits_that_it_claims(family, value, kind):
     assert (row["pae"], row["best_pae"]) == approx((pae("dispersion", score), best), abs=1e-6)
 
 
+@pytest.mark.long
 def test_a_kernel_and_a_sorted_test_along_a_jump():
     (survival, score, _), (density, *_) = change_point("survival", 0.7), change_point("density", 0.7)
     # Gini's index is 1 less the mean of the lesser.

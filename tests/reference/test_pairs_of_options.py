@@ -23,7 +23,10 @@ MINE = runpy.run_path(str(HERE / "mine.py"))
 ALPHA, REPS = 0.1, 5_000
 ERRORS = 4.5  # standard errors. One comparison in 150,000 passes them by chance
 JOBS = stored_jobs()
-QUICK_JOBS = 40  # each job adds as many new pairs as it can, so the first have most of them
+# Each job adds as many new pairs as it can, so the first have most of them. Some tests are slow without Numba.
+SLOW_TESTS = "mine.py:looped", "mine.py:resampled", "mine.py:smooth"
+QUICK_JOBS = [job for job in JOBS[:40] if job["test"] not in SLOW_TESTS]
+LONG_JOBS = [job for job in JOBS if job not in QUICK_JOBS]
 REFUSED_JOBS = [job for job in covertable.make(OPTIONS | {"alt": [*ALTS, None]}) if refusals_of(job)]
 # These three together decide which null judges a sample, so every triple of them is run.
 PLAIN = {option: values[0] for option, values in OPTIONS.items()}
@@ -150,7 +153,7 @@ def check(job, run):
         check_critical_values(found, plain)
 
 
-@pytest.mark.parametrize("job", [*JOBS[:QUICK_JOBS], *long_cases(*JOBS[QUICK_JOBS:])], ids=name_of)
+@pytest.mark.parametrize("job", [*QUICK_JOBS, *long_cases(*LONG_JOBS)], ids=name_of)
 def test_a_power_and_its_critical_value_are_those_of_the_reference(job, run):
     check(job, run)
     check(job | {"alt": None}, run)

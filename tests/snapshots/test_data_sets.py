@@ -14,7 +14,7 @@ import pytest
 from pytest import approx
 from scipy import optimize
 
-from support import oracle, reference
+from support import long_cases, oracle, reference
 from support.option_values import TESTS
 from support.seen import page_and_figures, text_and_json
 
@@ -174,7 +174,7 @@ def test_text_and_json(name, cli, tmp_path, snapshot):
     assert seen == snapshot
 
 
-@pytest.mark.parametrize("name", CASES[1::5])
+@pytest.mark.parametrize("name", [*CASES[1:7:5], *long_cases(*CASES[11::5])])
 def test_page_and_figures(name, cli, tmp_path, snapshot):
     _, options = write_table(name, tmp_path)
     assert page_and_figures(cli, "test", "fleet.csv", *options, *RUN) == snapshot

@@ -63,7 +63,7 @@ EFFICIENCIES = [
     "--test mine.py:dispersion --test odl --alt weibull --reference odl",
     "--test mine.py:dispersion --form published --alt gamma --alt lfr",
     *long_cases("--test mine.py:lesser --alt makeham --alt families.py:change_point"),
-    "--test families.py:variation --alt lfr --alt families.py:mixture",
+    *long_cases("--test families.py:variation --alt lfr --alt families.py:mixture"),
     "--test mine.py:dispersion --alt families.py:mixture --alt scipy:weibull_min:c=1",
     "--test mine.py:dispersion --test odl --alt lfr --alt lomax --kind bahadur",
     "--test families.py:neyman --test odl --alt lfr --alt weibull --kind bahadur --layout paper",

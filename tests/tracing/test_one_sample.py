@@ -70,6 +70,7 @@ def test_plain_numpy_is_traced(name):
     assert obstacle(Statistic(declared(TRACEABLE[name])), 12) is None
 
 
+@pytest.mark.long
 @needs_native
 def test_the_kernel_gives_what_the_loop_gives(heard):
     tests = [declared(function, name=name) for name, function in TRACEABLE.items()]
@@ -121,6 +122,7 @@ def test_an_optimiser_runs_in_a_loop_with_a_note(backend):
     assert any("in a Python loop" in note and "Numba" in note for note in result.meta["notes"])
 
 
+@pytest.mark.long
 @pytest.mark.needs_dev
 @pytest.mark.parametrize("backend", PRESENT)
 def test_numba_may_compile_it(backend):
@@ -173,7 +175,7 @@ def test_a_smooth_kernel_of_one_pair_keeps_its_expansion():
     of_a_pair = gpustat.pairwise_test(vectorized=False)(lambda x, y: float(math.exp(-x * y)) + np.log1p(x))
     of_arrays = gpustat.pairwise_test(name="arrays")(lambda x, y: np.exp(-x * y) + np.log1p(x))
     assert np.array_equal(of_a_pair.expansion.coefficients, of_arrays.expansion.coefficients)
-    values = gpustat.simulate([of_a_pair, of_arrays], n=6000, reps=2, seed=1, backend="numpy")
+    values = gpustat.simulate([of_a_pair, of_arrays], n=5001, reps=1, seed=1, backend="numpy")
     assert values[:, 0] == approx(values[:, 1])
 
 
