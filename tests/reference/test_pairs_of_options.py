@@ -23,7 +23,7 @@ MINE = runpy.run_path(str(HERE / "mine.py"))
 ALPHA, REPS = 0.1, 5_000
 ERRORS = 4.5  # standard errors. One comparison in 150,000 passes them by chance
 JOBS = stored_jobs()
-# Each job adds as many new pairs as it can, so the first have most of them. Some tests are slow without Numba.
+# Each job adds as many new pairs as it can, so the first have most. Some tests are slow without Numba.
 SLOW_TESTS = "mine.py:looped", "mine.py:resampled", "mine.py:smooth"
 QUICK_JOBS = [job for job in JOBS[:40] if job["test"] not in SLOW_TESTS]
 LONG_JOBS = [job for job in JOBS if job not in QUICK_JOBS]
