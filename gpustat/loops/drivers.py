@@ -34,6 +34,8 @@ def with_fixed_arguments(
 
 
 def over_samples(call: Any) -> Any:
+    """The compiled loop that finds a sorted test's value on each sample."""
+
     def run(x: Floats, events: Floats, parameters: Any, distinct: bool, values: Floats, rows: Counts) -> None:
         # The function gets copies, as it may overwrite them.
         sample, own_events = np.empty(x.shape[1]), np.empty(x.shape[1])
@@ -49,14 +51,15 @@ def over_samples(call: Any) -> Any:
 
 
 def over_pairs(call: Any) -> Any:
+    """The compiled loop that sums a kernel over the pairs of each sample."""
+
     def run(x: Floats, mass: Floats, parameters: Any, distinct: bool, values: Floats, rows: Counts) -> None:
         n, is_weighted = x.shape[1], mass.size > 0
         for row in range(rows[0], rows[1]):
             total = 0.0
             for i in range(n):
-                if (
-                    is_weighted and not mass[row, i] > 0
-                ):  # a term with no mass must not count, even if infinite
+                # A term with no mass must not count, even if it is infinite.
+                if is_weighted and not mass[row, i] > 0:
                     continue
                 with_i = 0.0
                 for j in range(n):
@@ -73,6 +76,8 @@ def over_pairs(call: Any) -> Any:
 
 
 def over_triples(call: Any) -> Any:
+    """The compiled loop that sums a kernel over the triples of each sample."""
+
     def run(x: Floats, mass: Floats, parameters: Any, distinct: bool, values: Floats, rows: Counts) -> None:
         n, is_weighted = x.shape[1], mass.size > 0
         for row in range(rows[0], rows[1]):
@@ -88,7 +93,7 @@ def over_triples(call: Any) -> Any:
 
 
 def _unchecked(driver: Any) -> Any:
-    """Our own indices need no check."""
+    """The driver, compiled without bounds checks: its indices are ours, and stay in range."""
     return numba.njit(nogil=True, boundscheck=False)(driver)
 
 
