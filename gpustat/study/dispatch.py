@@ -65,7 +65,6 @@ def _errand() -> Callable[[str, bytes], tuple[str, str, bytes | str]]:
     return gpustat_bundle
 
 
-@lru_cache(maxsize=4096)
 def _samplers_in(sampling: Sampling) -> list[Callable[..., Any]]:
     distributions = sampling.distribution, sampling.censoring and sampling.censoring.distribution
     samplers = [each.sampler for each in distributions if each and each.sampler]
@@ -74,6 +73,7 @@ def _samplers_in(sampling: Sampling) -> list[Callable[..., Any]]:
     return samplers
 
 
+@lru_cache(maxsize=4096)
 def _pickled(thing: Statistic | Sampling | None) -> bytes:
     """A user's code travels by value, with the modules that it imports, so workers need none of its files."""
     import cloudpickle
