@@ -16,7 +16,7 @@ import gpustat
 from gpustat.inference.observed import weaknesses
 from gpustat.inference.premise import deciding_rows, survivors_taken_as_failures
 from gpustat.lifetimes.assumptions import find_hidden_ageing, trend_in_row_order
-from gpustat.lifetimes.bands import Bands, hazard_shape, weibull_misfits
+from gpustat.lifetimes.bands import Bands, find_turn, weibull_misfits
 from gpustat.lifetimes.rounding import Declaration, Rounding
 from gpustat.lifetimes.sample import Factor, Lifetimes
 from gpustat.lifetimes.weibull import fit_weibull
@@ -72,7 +72,7 @@ def shrinking(rng: np.random.Generator, n: int) -> Lifetimes:
 
 
 def turns(data: Lifetimes) -> bool:
-    return hazard_shape(Bands.of(data.units)) is not None
+    return find_turn(Bands.of(data.units)) is not None
 
 
 def misfits(data: Lifetimes) -> bool:

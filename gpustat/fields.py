@@ -163,6 +163,8 @@ class Verdict(TypedDict):
     pvalue_se: float | None
     reject: bool
     verdict: str
+    opposite_pvalue: float | None  # of a one-sided test, in the direction that was not asked for
+    direction: str | None  # ageing or improving, if either tail shows it at the level alpha
     reps: int | None
     note: str
     rounding: str | None  # the convention under which the times were spread
@@ -195,6 +197,7 @@ class Assumptions(TypedDict):
     premise: str  # what was taken as a life, and how many failed
     least_age: float  # at which a unit was watched
     largest_age: float
+    turn_is_firm: bool  # if false, the rows' `hazard_shape` is only a hint
     weibull_misfits: bool
     weibull_rounding: str | None  # how the fit took the times to be rounded; None if as exact
     weibull_step: float | None

@@ -12,7 +12,7 @@ from gpustat.fields import Assumptions
 from gpustat.inference import premise
 from gpustat.inference.observed import batch_size
 from gpustat.lifetimes.assumptions import HiddenAgeing, find_hidden_ageing, trend_in_row_order
-from gpustat.lifetimes.bands import Bands, hazard_shape, weibull_misfits
+from gpustat.lifetimes.bands import Bands, Turn, find_turn, weibull_misfits
 from gpustat.lifetimes.rounding import Rounding
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.lifetimes.spreading import Cells, Recording
@@ -41,7 +41,7 @@ def directions(units: Units, shape: Estimate | None) -> set[str]:
 class Description:
     def __init__(self, data: Lifetimes, rounding: Rounding, alpha: float) -> None:
         self.data, self.rounding, self.alpha = data, rounding, alpha
-        self.weibull, self.bands = cache(self._weibull), cache(self._bands)
+        self.weibull, self.bands, self.turn = cache(self._weibull), cache(self._bands), cache(self._turn)
 
     def as_tested(self, recording: Recording | None) -> Units:
         return self.rounding.spread(recording) if recording else self.data.units
@@ -82,30 +82,38 @@ class Description:
             fields[field] = own.value if own else None
             fields[f"{field}_low"] = min(estimate.low for estimate in known) if own else None
             fields[f"{field}_high"] = max(estimate.high for estimate in known) if own else None
-        batch = batch_size(self.rounding)
-        turns = {self._turn(each, batch) for each in recordings}
-        fields["hazard_shape"] = turns.pop() if len(turns) == 1 else None
+        turn = self.turn(tuple(recordings))
+        fields["hazard_shape"] = turn.shape if turn else None
         return fields
 
-    def _turn(self, recording: Recording | None, batch: float) -> str | None:
-        """A batch of failures would pass for a hump, so it counts as one failure."""
-        bands = self.bands(recording)
-        return hazard_shape(bands._replace(failures=bands.failures / batch))
+    def _turn(self, recordings: Sequence[Recording | None]) -> Turn | None:
+        """A turn of the failure rate that shows however the times were rounded, with its least evidence."""
+        batch, turns = batch_size(self.rounding), []
+        for bands in map(self.bands, recordings):
+            # A batch of failures would pass for a hump, so it counts as one failure.
+            if (turn := find_turn(bands._replace(failures=bands.failures / batch))) is None:
+                return None
+            turns.append(turn)
+        is_one_shape = len({turn.shape for turn in turns}) == 1
+        return min(turns, key=lambda turn: turn.evidence) if is_one_shape else None
 
     def assumptions(
         self,
         group: str | None,
         recordings: Sequence[Recording | None],
         used: Recording | None,
-        is_ageing: bool,
+        direction: str | None,
     ) -> Assumptions:
-        doubt, advice = self._doubt(used, is_ageing)
+        """What the checks find of this group. `direction` is that of its verdict, if it has one."""
+        doubt, advice = self._doubt(used, direction == "ageing")
         fitted, lattice = self._for_weibull(used), self.rounding.lattice
+        turn = self.turn(tuple(recordings))
         return {
             "group": group,
             "premise": premise.state_premise(self.data),
             "least_age": float(self.data.units.entry.min()),
             "largest_age": float(self.data.units.exit[-1]),
+            "turn_is_firm": turn is not None and turn.is_firm,
             "weibull_misfits": all(map(self._misfits, recordings)),
             "weibull_rounding": fitted.convention if fitted else None,
             "weibull_step": lattice.step if fitted and lattice else None,

@@ -21,10 +21,13 @@ from gpustat.stats.statistic import LOWER, Statistic
 
 
 class Outcome(NamedTuple):
+    """The result of one test, under one guess at how the times were rounded."""
+
     statistic: float
     pvalue: float
     side: int  # the tail that the observed value is nearer to
     critical: dict[int, float]  # by side
+    opposite_pvalue: float | None = None  # of a one-sided test, had it looked in the other direction
 
 
 Outcomes = dict[Recording | None, Outcome]  # by how the times were rounded; under None if they stay as given
@@ -43,6 +46,9 @@ class Comparison:
         self.statistic, self.observed = statistic, observed
         self.sides = statistic.sides(alternative)
         self.tail = alpha / len(self.sides)
+        # The same simulation answers for the other direction too, at no extra cost.
+        is_one_sided = statistic.sidedness(alternative) == "one-sided"
+        self.opposite_sides = (-self.sides[0],) if is_one_sided else ()
         self.failed_fits: int | None = None  # among the simulated samples, if the test may fail
 
     def set_against(self, null: Sampling, simulated: Statistic, reps: int, pivot: Pivot | None) -> None:
@@ -51,7 +57,10 @@ class Comparison:
         self.scores = np.array(list(self.observed.values()))
         if pivot:
             self.scores = pivot.of(self.scores, np.full(len(self.scores), pivot.fewest))
-        self.counts = {side: Exceedances(side, side * self.scores[:, None]) for side in self.sides}
+        self.counts = {
+            side: Exceedances(side, side * self.scores[:, None])
+            for side in (*self.sides, *self.opposite_sides)
+        }
         self.quantiles = {side: Quantile(side, self.tail, reps) for side in self.sides}
 
     @property
@@ -74,7 +83,8 @@ class Comparison:
             critical[side] = (
                 float(self.as_statistic(np.array([side * score]))[0]) if self.pivot else side * score
             )
-            reached = summaries[self.simulated, self.counts[side]][1, :, 0]
+        for side, counts in self.counts.items():
+            reached = summaries[self.simulated, counts][1, :, 0]
             reached = np.where(side * self.scores == -math.inf, self.reps, reached)  # none is less extreme
             tails[side] = ((1 + reached) / (1 + self.reps)).tolist()
         if self.statistic.test.may_fail:
@@ -83,20 +93,44 @@ class Comparison:
 
     def known_outcomes(self, null: KnownNull) -> Outcomes:
         return self._outcomes(
-            {side: [null.tail(side, x) for x in self.observed.values()] for side in self.sides},
+            {
+                side: [null.tail(side, x) for x in self.observed.values()]
+                for side in (*self.sides, *self.opposite_sides)
+            },
             {side: null.critical_value(side, float(self.tail)) for side in self.sides},
         )
 
     def _outcomes(self, tails: dict[int, list[float]], critical: dict[int, float]) -> Outcomes:
         outcomes = {}
         for k, (recording, value) in enumerate(self.observed.items()):
-            side = min(tails, key=lambda side: tails[side][k])
-            outcomes[recording] = Outcome(value, min(1.0, len(tails) * tails[side][k]), side, critical)
+            side = min(self.sides, key=lambda side: tails[side][k])
+            pvalue = min(1.0, len(self.sides) * tails[side][k])
+            opposite = min(1.0, tails[-side][k]) if self.opposite_sides else None
+            outcomes[recording] = Outcome(value, pvalue, side, critical, opposite)
         return outcomes
 
 
 def combine(
     comparisons: Sequence[Comparison], simulated: Sequence[Floats], alpha: Fraction
+) -> tuple[Outcomes, Floats]:
+    """The combined test's outcomes, and its statistic in each simulated sample.
+
+    If every test is one-sided, the outcomes also have the combined p-value of the opposite direction.
+    """
+    outcomes, null = _smallest_pvalue(comparisons, [each.sides for each in comparisons], simulated, alpha)
+    opposite_sides = [each.opposite_sides for each in comparisons]
+    if all(opposite_sides):
+        opposite, _ = _smallest_pvalue(comparisons, opposite_sides, simulated, alpha)
+        for recording, outcome in outcomes.items():
+            outcomes[recording] = outcome._replace(opposite_pvalue=opposite[recording].pvalue)
+    return outcomes, null
+
+
+def _smallest_pvalue(
+    comparisons: Sequence[Comparison],
+    tested_sides: Sequence[tuple[int, ...]],
+    simulated: Sequence[Floats],
+    alpha: Fraction,
 ) -> tuple[Outcomes, Floats]:
     """Give every simulated sample the p-values that it would get, and rank the data's smallest.
 
@@ -106,8 +140,8 @@ def combine(
     size = len(simulated[0]) + 1
     # For each side of each test: the values, and how many simulated ones reach each.
     sides = []
-    for comparison, values in zip(comparisons, simulated, strict=True):
-        for side in comparison.sides:
+    for comparison, own_sides, values in zip(comparisons, tested_sides, simulated, strict=True):
+        for side in own_sides:
             oriented = np.where(np.isnan(values), -np.inf, side * values)
             order = np.argsort(oriented)
             reaching = np.empty(size - 1, dtype=np.int64)

@@ -36,6 +36,7 @@ FINDINGS = {
     "improving": "of improving with age",
     "two-sided": "against exponentiality",
 }
+OPPOSITE_DIRECTIONS = {"ageing": "improving", "improving": "ageing"}
 
 
 @dataclass(frozen=True)
@@ -165,17 +166,18 @@ class Group:
             for c, found in zip(self.comparisons, outcomes, strict=True)
         ]
         if combined:
-            rows.append(self._combined_row(rows[0], combined, combined_reps))
+            rows.append(self._combined_row(rows, combined, combined_reps))
         for row, comparison in zip(rows, self.comparisons, strict=False):
             if comparison.failed_fits is not None:
                 row["failed"] = comparison.failed_fits
         warn(*(about_group(self.name, message) for message in failed_fit_warnings(rows)))
         spread = self.rounding.spread(used) if used else None
         report = self._rounding_report(outcomes, combined) if self.spread else None
-        is_ageing = rows[-1 if combined else 0]["verdict"] == "evidence of ageing"
-        assumptions = self.description.assumptions(self.name, list(headline), used, is_ageing)
+        direction = rows[-1 if combined else 0]["direction"]
+        assumptions = self.description.assumptions(self.name, list(headline), used, direction)
         verdicts = rows[-1:] if combined else rows
-        if self.units.failures < observed.FEW_FAILURES and not any(row["reject"] for row in verdicts):
+        found_something = any(row["reject"] or row["direction"] for row in verdicts)
+        if self.units.failures < observed.FEW_FAILURES and not found_something:
             few = (
                 f"few failures (only {self.units.failures}): power is low, so failing to reject says little."
             )
@@ -192,17 +194,22 @@ class Group:
         shown = combined or next(found for found in outcomes if None not in found)
         by_convention: dict[str, float] = {}
         by_entry: dict[str, float] = {}
+        opposite: dict[str, float] = {}
         for recording, outcome in shown.items():
             if recording is not None:
                 entry = "exact" if recording.entries == "exact" else "rounded"
                 for largest, name in ((by_convention, recording.convention), (by_entry, entry)):
                     largest[name] = max(largest.get(name, 0.0), outcome.pvalue)
+                if outcome.opposite_pvalue is not None:
+                    name = recording.convention
+                    opposite[name] = max(opposite.get(name, 0.0), outcome.opposite_pvalue)
         return RoundingReport(
             group=self.name,
             step=self.rounding.lattice.step,
             declared=self.request.rounding.convention is not None,
             test="combined" if combined else self.comparisons[outcomes.index(shown)].statistic.test.label,
             pvalues=by_convention,
+            opposite_pvalues=opposite,
             entry_pvalues=by_entry if len(by_entry) > 1 else {},
         )
 
@@ -236,8 +243,10 @@ class Group:
         }
         return row  # type: ignore[return-value]
 
-    def _combined_row(self, first: TestRow, outcomes: Outcomes, reps: int | None) -> TestRow:
-        tests = [comparison.statistic.test for comparison in self._members()]
+    def _combined_row(self, rows: list[TestRow], outcomes: Outcomes, reps: int | None) -> TestRow:
+        """The row of the combined test, given the rows of the single tests."""
+        first, members = rows[0], list(self._members())
+        tests = [comparison.statistic.test for comparison in members]
         sought = self.alternative if all(test.is_directional for test in tests) else "two-sided"
         *others, last = (test.label for test in tests)
         names = (
@@ -254,19 +263,22 @@ class Group:
             **self._verdict(outcomes, reps, sought, sought, [f"rests on {names}"]),
             "sidedness": "omnibus" if sought != self.alternative else first["sidedness"],
         }
+        if row["reject"] and sought == "two-sided":
+            row["direction"] = _shared_direction([rows[self.comparisons.index(each)] for each in members])
         return row  # type: ignore[return-value]
 
     def _verdict(
         self, outcomes: Outcomes, reps: int | None, sought: str, seen: str, notes: list[str]
     ) -> dict[str, object]:
         recording = _cautious(outcomes)
-        value, pvalue, side, critical = outcomes[recording]
+        value, pvalue, side, critical, _ = outcomes[recording]
         reject = pvalue <= self.request.alpha
         if reject and len({outcome.side for outcome in outcomes.values()}) > 1:
             notes = [*notes, "its direction depends on the rounding"]
             seen = "two-sided"
         if reject and seen != "two-sided" and self.description.directions(recording) != {seen}:
             notes, seen = [*notes, "the data leans the other way"], "two-sided"
+        opposite_pvalue, opposite_direction = self._opposite(outcomes)
         return {
             "statistic": value,
             "critical_value": critical[side],
@@ -277,11 +289,37 @@ class Group:
             "pvalue_se": math.sqrt(pvalue * (len(critical) - pvalue) / reps) if reps else None,
             "reject": reject,
             "verdict": f"evidence {FINDINGS[seen]}" if reject else f"no evidence {FINDINGS[sought]}",
+            "opposite_pvalue": opposite_pvalue,
+            "direction": seen if reject and seen != "two-sided" else opposite_direction,
             "reps": reps,
             "note": "; ".join(notes),
             "rounding": recording.convention if recording else None,
             "step": self.rounding.lattice.step if recording and self.rounding.lattice else None,
         }
+
+    def _opposite(self, outcomes: Outcomes) -> tuple[float | None, str | None]:
+        """A one-sided test's p-value in the direction that was not asked for, and that direction if shown.
+
+        The rules are those of the direction that was asked for: the largest p-value of any rounding counts,
+        and the data must lean the same way.
+        """
+        pvalues = {
+            recording: outcome.opposite_pvalue
+            for recording, outcome in outcomes.items()
+            if outcome.opposite_pvalue is not None
+        }
+        if not pvalues:
+            return None, None
+        recording = max(pvalues, key=pvalues.__getitem__)
+        pvalue, direction = pvalues[recording], OPPOSITE_DIRECTIONS[self.alternative]
+        is_shown = pvalue <= self.request.alpha and self.description.directions(recording) == {direction}
+        return pvalue, direction if is_shown else None
+
+
+def _shared_direction(rows: Sequence[TestRow]) -> str | None:
+    """The direction that these tests find, if all of those that name one agree."""
+    directions = {row["direction"] for row in rows} - {None}
+    return directions.pop() if len(directions) == 1 else None
 
 
 def _cautious(outcomes: Outcomes) -> Recording | None:

@@ -12,6 +12,8 @@ from gpustat.lifetimes.units import Units
 MOST_BANDS, FAILURES_A_BAND = 8, 5
 # A turn needs this many standard errors on each side, and rates that differ by enough to matter.
 TURN_EVIDENCE, TURN_RATIO = 2.5, 1.1
+# Chance gives a turn to about 3% of exponential samples, and one this clear to about 0.1%.
+FIRM_TURN_EVIDENCE = 3.5
 MISFIT_PVALUE, MISFIT_RATIO = 0.005, 1.25
 
 
@@ -71,8 +73,19 @@ def _deviance(observed: Floats, exposure: Floats) -> float:
     return max(0.0, 2 * float(observed @ np.log(observed / expected)))
 
 
-def hazard_shape(bands: Bands) -> str | None:
-    """ "hump" if the rate clearly rises and then falls, "bathtub" if the reverse, and otherwise None."""
+class Turn(NamedTuple):
+    """A change in the direction of the failure rate."""
+
+    shape: str  # "hump" if it rises and then falls, and "bathtub" if the reverse
+    evidence: float  # in standard errors, of the less clear of its two slopes
+
+    @property
+    def is_firm(self) -> bool:
+        return self.evidence > FIRM_TURN_EVIDENCE
+
+
+def find_turn(bands: Bands) -> Turn | None:
+    """The clearest turn of the failure rate, if there is one."""
     strongest, found = TURN_EVIDENCE, None
     for failures, exposure in bands.three_parts():
         if not np.all(exposure > 0):
@@ -84,7 +97,7 @@ def hazard_shape(bands: Bands) -> str | None:
             and np.abs(changes).min() > np.log(TURN_RATIO)
             and evidence > strongest
         ):
-            strongest, found = evidence, "hump" if changes[0] > 0 else "bathtub"
+            strongest, found = evidence, Turn("hump" if changes[0] > 0 else "bathtub", evidence)
     return found
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from gpustat.arrays import Floats
 from gpustat.fields import AnyRow
-from gpustat.output.conclusion import confidence, plain
+from gpustat.output.conclusion import plain
+from gpustat.output.estimates import confidence
 from gpustat.output.figures import COLOURS, Panel, Pen
 from gpustat.output.table import label
 from gpustat.output.words import spoken

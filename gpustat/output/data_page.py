@@ -8,16 +8,9 @@ from typing import NamedTuple
 
 from gpustat.fields import AnyRow
 from gpustat.output import html
-from gpustat.output.conclusion import (
-    conclude,
-    confidence,
-    figures_of,
-    fit_basis,
-    fit_caution,
-    premise_of,
-    sentence,
-)
+from gpustat.output.conclusion import conclude, premise_of, sentence
 from gpustat.output.decimals import with_even_decimals
+from gpustat.output.estimates import confidence, figures_of, fit_basis, fit_caution
 from gpustat.output.figures import Chart, Panel
 from gpustat.output.table import Number, Table
 
@@ -93,7 +86,7 @@ def _cautions(warnings: Sequence[str]) -> str:
 
 
 def _conclusion(part: Part) -> str:
-    found, row = conclude(part.rows, part.assumptions, "the figure"), part.rows[0]
+    found, row = conclude(part.rows, part.assumptions, on_a_page=True), part.rows[0]
     lines = filter(None, [found.advice, part.assumptions.get("advice")])
     paragraphs = "".join(f"<p>{escape(sentence(line))}</p>" for line in lines)
     for line in (premise_of(row, part.assumptions), found.verdict):
@@ -112,7 +105,7 @@ def _data(part: Part, unit: str | None) -> list[str]:
         body.append([figure.name, Number(figure.value), Number(figure.interval), remark])
     header = ["figure", "estimate", confidence(row), "meaning"]
     estimates = html.table(Table(f"Estimates, with ages in {unit}" if unit else "Estimates", header, body))
-    estimates += html.notes([fit_basis(row, part.assumptions)])
+    estimates += html.notes([fit_basis(row, part.assumptions, on_a_page=True)])
     caution = html.notes([fit_caution(row, part.assumptions)], "warning")
     warnings = _cautions(part.assumptions.get("warnings", ()))
     return [warnings, _figures(part.panels), f'<div class="wrapped estimates">{estimates}</div>', caution]

@@ -14,16 +14,9 @@ from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
 from gpustat.fields import AnyRow, Assumptions, TestRow
 from gpustat.notices import about_group
-from gpustat.output.conclusion import (
-    conclude,
-    confidence,
-    figures_of,
-    fit_basis,
-    fit_caution,
-    premise_of,
-    sentence,
-)
+from gpustat.output.conclusion import conclude, premise_of, sentence
 from gpustat.output.data_charts import Ages, Shown, comparison_panels, data_panels, panels_of_tests
+from gpustat.output.estimates import confidence, figures_of, fit_basis, fit_caution
 from gpustat.output.figures import MAX_PANELS, Chart, Panel
 from gpustat.output.table import Number, Table, estimate, grouped, label, setting, significant, titled
 from gpustat.output.text import as_text
@@ -43,6 +36,7 @@ class RoundingReport(TypedDict):
     declared: bool
     test: str
     pvalues: dict[str, float]  # of that test, by convention
+    opposite_pvalues: dict[str, float]  # the same, in the other direction; empty unless it is one-sided
     entry_pvalues: dict[str, float]  # with the entries exact, and rounded; empty unless both are possible
 
 
@@ -105,6 +99,11 @@ class ExponentialityResult(Result):
     @property
     def verdict(self) -> str | NDArray[np.str_]:
         return cast("str | NDArray[np.str_]", self._column("verdict", self._headline))
+
+    @property
+    def direction(self) -> str | NDArray[Any] | None:
+        """The direction that the data shows at the level alpha: "ageing", "improving" or None."""
+        return cast("str | NDArray[Any] | None", self._column("direction", self._headline))
 
     @property
     def mean_life(self) -> float | Floats:
@@ -276,6 +275,15 @@ class ExponentialityResult(Result):
         return as_data_page(self.meta, parts, comparison, about, self._warnings_of_the_whole())
 
 
+def _opposite_pvalue(row: TestRow) -> str:
+    """The other direction's p-value, to the digits that its own standard error supports."""
+    pvalue, reps = row["opposite_pvalue"], row["reps"]
+    if pvalue is None:
+        return "-"
+    error = math.sqrt(pvalue * (1 - pvalue) / reps) if reps else None
+    return _pvalue(row | {"pvalue": pvalue, "pvalue_se": error})
+
+
 def _pvalue(row: TestRow) -> str:
     number = Number(_pvalue_to_its_error(row)).of(row["pvalue"])
     number.in_print = f"{row['pvalue']:.4f}" if row["pvalue"] >= 1e-4 else "< 0.0001"
@@ -306,6 +314,11 @@ def _table(rows: Sequence[TestRow], rounding: RoundingReport, data_name: str | N
     body = [
         [label(r, "test"), significant(r["statistic"]), _critical(r), _pvalue(r), r["verdict"]] for r in rows
     ]
+    has_opposite = any(row.get("opposite_pvalue") is not None for row in rows)
+    if has_opposite:
+        header.insert(-1, "opposite p")
+        for line, row in zip(body, rows, strict=True):
+            line.insert(-1, _opposite_pvalue(row))
     remarks = [
         "; ".join(filter(None, [*(str(row.get(key)) for key in mixed), row.get("note")])) for row in rows
     ]
@@ -315,6 +328,9 @@ def _table(rows: Sequence[TestRow], rounding: RoundingReport, data_name: str | N
             [[*line, remark] for line, remark in zip(body, remarks, strict=True)],
         )
     notes: list[str] = []
+    if has_opposite:
+        opposite = "improving with age" if first["alternative"] == "ageing" else "ageing"
+        notes.append(f"The opposite p is the same test's p-value for {opposite}.")
     if last["test"] == "combined":
         notes.append(
             "The combined statistic is the smallest p-value, calibrated on the same simulated samples."
@@ -343,13 +359,21 @@ def _rounding_note(report: RoundingReport, alpha: float) -> str:
     step, pvalues = f"{report['step']:.6g}", report["pvalues"]
     if report["declared"] or len(pvalues) == 1:
         return f"The times were spread over their steps of {step}, under --rounding {next(iter(pvalues))}."
+    deciding = "p-value"
+    opposite = report.get("opposite_pvalues", {})
+    if _straddle(opposite, alpha) and not _straddle(pvalues, alpha):
+        deciding, pvalues = "opposite p-value", opposite
     each = ", ".join(f"{p:.2g} for {name}" for name, p in pvalues.items())
-    changes = len({p <= alpha for p in pvalues.values()}) > 1
     return (
         f"The times are rounded to steps of {step}. These p-values hold however that was done. Declaring it "
-        f"with --rounding {'could change' if changes else 'would not change'} the verdict: the "
-        f"{report['test']} p-value would be {each}."
+        f"with --rounding {'could change' if _straddle(pvalues, alpha) else 'would not change'} the verdict: "
+        f"the {report['test']} {deciding} would be {each}."
     )
+
+
+def _straddle(pvalues: dict[str, float], alpha: float) -> bool:
+    """Whether some of these p-values reject and others do not."""
+    return len({p <= alpha for p in pvalues.values()}) > 1
 
 
 def _entry_note(report: RoundingReport) -> str:
@@ -387,6 +411,6 @@ def _findings(rows: Sequence[TestRow], assumptions: AnyRow, unit: str | None) ->
     """Below a table in a document. A journal's reader needs only the verdict, and any doubt of it."""
     yield from _estimates(rows, assumptions, unit)
     found = conclude(rows, assumptions)
-    has_caveat = assumptions.get("doubt") or rows[0].get("hazard_shape")
+    has_caveat = assumptions.get("doubt") or assumptions.get("turn_is_firm")
     in_full = " ".join(filter(None, _conclusion(rows, assumptions)))
     yield Words(in_full, found.verdict, *([f" {found.headline}."] if has_caveat else []))

@@ -35,7 +35,8 @@ def test_a_screen_is_told_nothing_twice():
 def test_out_says_what_it_wrote_and_the_verdict(cli, tmp_path):
     done = cli("test", PUMPS, *QUICK, "--out", tmp_path / "a.json")
     assert done.stderr.splitlines()[-2:] == [
-        "The units wear out. Exponentiality is rejected at the 5% level: evidence of ageing.",
+        "The units wear out. Exponentiality is rejected at the 5% level: evidence of ageing. Each direction "
+        "is tested at that level.",
         f"wrote {tmp_path / 'a.json'}",
     ]
 

@@ -31,9 +31,7 @@ def test_dispersed_data_is_not_called_ageing(cli):
     assert "  evidence of ageing" not in done.stdout
     assert "\nMean life: 227.9 (95% interval 133.4 to 475.2)" in done.stdout
     assert "\nWeibull shape: 0.464 (95% interval 0.269 to 0.72)" in done.stdout
-    verdict = " ".join(done.stdout.splitlines()[:3])
-    assert "not rejected" in verdict
-    assert "early failures" in verdict
+    assert done.stdout.startswith("The units have early failures.")
 
 
 def test_a_test_that_rejects_against_the_lean_of_the_data_names_no_direction():

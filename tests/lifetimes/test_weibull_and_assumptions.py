@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import gpustat
 from gpustat import Lifetimes, exponentiality_test, read_lifetimes
 from gpustat.lifetimes.assumptions import trend_in_row_order
-from gpustat.lifetimes.bands import Bands, hazard_shape
+from gpustat.lifetimes.bands import Bands, find_turn
 from support import ROOT
 
 FLEETS = ROOT / "tests/data/fleets"
@@ -68,7 +68,8 @@ def test_bands_by_hand():
 )
 def test_a_turn_by_hand(exposure, turn):
     """With ten failures a band, rates in the ratio q give z^2 = 20 ln((1 + q)^2 / 4q), 6.25 at 3.15."""
-    assert hazard_shape(Bands(np.arange(4.0), np.full(3, 10.0), np.array(exposure, float), 0.0)) == turn
+    found = find_turn(Bands(np.arange(4.0), np.full(3, 10.0), np.array(exposure, float), 0.0))
+    assert (found and found.shape) == turn
 
 
 def test_a_trend_has_kendalls_tau():

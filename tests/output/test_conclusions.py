@@ -48,9 +48,9 @@ def test_the_advice_on_a_mode_can_be_followed():
 def test_a_hump_is_no_reason_to_replace():
     result = exponentiality_test(read_lifetimes(FLEETS / "hump_cure.csv"), **QUICK)
     assert (result.hazard_shape, result.reject) == ("hump", True)
-    assert str(result).startswith("The failure rate rises, then falls.")
+    assert str(result).startswith("The failure rate rises, and may then fall.")
     assert "may pay" not in str(result)
-    assert "The Weibull distribution does not suit" in str(result)
+    assert "only rough" in str(result)
 
 
 @pytest.mark.parametrize(
@@ -59,8 +59,8 @@ def test_a_hump_is_no_reason_to_replace():
         (
             1.03,
             20_000,
-            "only slightly with age.\nDoubling a unit's age raises its failure rate by about 2%. That alone "
-            "is no reason",
+            "rises only slightly with age.\nDoubling a unit's age raises its failure rate by about 2%. That "
+            "alone is no reason",
         ),
         (1, 20_000, "constant, or nearly so"),
         (1, 20, "too small to tell"),

@@ -96,7 +96,7 @@ def test_a_verdict(read):
     lines = read(result)
     for row, sign in zip(result.rows, "><<", strict=True):
         line = " ".join(line_of(lines, row["test"]).split())
-        assert_shows(line, [row["statistic"], row["critical_value"], row["pvalue"]])
+        assert_shows(line, [row[key] for key in ("statistic", "critical_value", "pvalue", "opposite_pvalue")])
         assert f" {sign} " in line
         assert ("no evidence of ageing" in line) == (row["pvalue"] > 0.1)
         assert "evidence of ageing" in line
