@@ -91,3 +91,25 @@ def test_the_options_are_in_groups(cli):
         *("Arguments", "Which column is which", "How to read the file"),
         *("What to compute", "How to run it", "Output", "Other"),
     ]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"test {PUMPS} --alternative two-sided --reps 999 --seed 1",
+        "critical-values --test odl --n 5,10 --levels 0.5,0.8,0.9,0.95,0.99 --reps 2e4 --seed 1",
+        "power --test odl,gini,nrbu,nbrul,ks --alt weibull:2 --n 9 --layout paper --reps 999 --seed 1",
+        "efficiency --test odl,nrbu --alt weibull",
+        "list",
+    ],
+    ids=lambda command: command.split()[0],
+)
+def test_in_80_columns_a_table_fits_and_keeps_every_number_whole(command, cli, monkeypatch):
+    def numbers(text):
+        return set(re.findall(r"\d[\d.,]*\d", text))
+
+    wide = cli(*command.split()).stdout
+    monkeypatch.setenv("COLUMNS", "80")
+    narrow = cli(*command.split()).stdout
+    assert max(map(len, narrow.splitlines())) <= 80
+    assert numbers(narrow) == numbers(wide)
