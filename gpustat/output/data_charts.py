@@ -10,6 +10,7 @@ import numpy as np
 
 from gpustat.arrays import Floats
 from gpustat.fields import AnyRow
+from gpustat.output import weibull_plot
 from gpustat.output.conclusion import plain
 from gpustat.output.estimates import confidence
 from gpustat.output.figures import COLOURS, Panel, Pen
@@ -58,6 +59,14 @@ def data_panels(shown: Shown) -> list[Panel]:
     ]
     # Groups have small panels, in which a legend would cover the curves.
     return [panel._replace(has_legend_below=shown.group is not None) for panel in panels]
+
+
+def weibull_panel(groups: Sequence[Shown]) -> Panel:
+    """The Weibull probability plot of one group, or of several together."""
+    if len(groups) > 1:
+        return Panel("Weibull plot, by group", partial(_weibull_by_group, groups), False, True)
+    [shown] = groups
+    return Panel(shown.titled("Weibull probability plot"), partial(_weibull, shown), False, True)
 
 
 def panels_of_tests(shown: Shown, nulls: Sequence[tuple[AnyRow, Floats]]) -> list[Panel]:
@@ -185,6 +194,44 @@ def _failure_rate(shown: Shown, pen: Pen) -> None:
         pen.curve("Weibull", grid[1:], hazard * (row["weibull_shape"] / grid[1:]), linestyle="-.", marker="")
     _rate_axis(pen, shown.ages, rates, highs)
     _age_axis(pen, shown.ages)
+
+
+def _weibull(shown: Shown, pen: Pen) -> None:
+    row = shown.row
+    ages, heights = weibull_plot.draw_failures("failures", shown.tested, row, pen).get_data()
+    exponential = weibull_plot.weibull_line(ages, 1.0, row["mean_life"])
+    pen.curve("constant rate", *exponential, linestyle="--", marker="")
+    if row.get("weibull_scale"):
+        fit = weibull_plot.weibull_line(ages, row["weibull_shape"], row["weibull_scale"])
+        pen.curve(f"Weibull, shape {plain(row['weibull_shape'], 3)}", *fit, linestyle="-.", marker="")
+    weibull_plot.draw_censored(shown.units, pen)
+    weibull_plot.label_percentages(pen, heights)
+    _logarithmic_age_axis(pen, shown.ages)
+
+
+def _weibull_by_group(groups: Sequence[Shown], pen: Pen) -> None:
+    all_heights = []
+    for shown in groups:
+        points = weibull_plot.draw_failures(str(shown.group)[:30], shown.tested, shown.row, pen)
+        ages, heights = points.get_data()
+        all_heights.append(heights)
+        if shown.row.get("weibull_scale"):
+            fit = weibull_plot.weibull_line(ages, shown.row["weibull_shape"], shown.row["weibull_scale"])
+            pen.axes.plot(*fit, color=points.get_color(), linewidth=1)
+    weibull_plot.label_percentages(pen, np.concatenate(all_heights))
+    _logarithmic_age_axis(pen, groups[0].ages)
+
+
+def _logarithmic_age_axis(pen: Pen, ages: Ages) -> None:
+    """A logarithmic axis of age, with ticks between the powers of ten if it spans few of them."""
+    from matplotlib.ticker import LogLocator, MaxNLocator
+
+    _age_axis(pen, ages, logarithmic=True)
+    youngest, oldest = pen.axes.get_xlim()
+    if oldest < 5 * youngest:
+        pen.axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    elif oldest < 100 * youngest:
+        pen.axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
 def _shared_age_axis(groups: Sequence[Shown], pen: Pen) -> None:

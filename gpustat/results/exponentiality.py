@@ -15,7 +15,14 @@ from gpustat.errors import GpustatError
 from gpustat.fields import AnyRow, Assumptions, TestRow
 from gpustat.notices import about_group
 from gpustat.output.conclusion import conclude, premise_of, sentence
-from gpustat.output.data_charts import Ages, Shown, comparison_panels, data_panels, panels_of_tests
+from gpustat.output.data_charts import (
+    Ages,
+    Shown,
+    comparison_panels,
+    data_panels,
+    panels_of_tests,
+    weibull_panel,
+)
 from gpustat.output.estimates import confidence, figures_of, fit_basis, fit_caution
 from gpustat.output.figures import MAX_PANELS, Chart, Panel
 from gpustat.output.table import Number, Table, estimate, grouped, label, setting, significant, titled
@@ -49,6 +56,11 @@ class GroupResult(NamedTuple):
     rounding: RoundingReport | None = None
     spread: Units | None = None  # the times as they were tested, if not as given
     assumptions: Assumptions | None = None
+
+
+class _PicturedGroup(NamedTuple):
+    shown: Shown
+    test_panels: list[Panel]  # its total time on test, and then each test's null distribution
 
 
 @dataclass(frozen=True, repr=False)
@@ -225,28 +237,30 @@ class ExponentialityResult(Result):
         others = [line for line in self.meta["warnings"] if line not in of_groups]
         return [*self.meta.get("skipped_groups", ()), *others]
 
-    def _panels(self) -> tuple[list[Panel], dict[str | None, tuple[list[Panel], list[Panel]]]]:
-        """Those that compare the groups; and for each group, those of its data and those of its tests."""
+    def _pictured_groups(self) -> list[_PicturedGroup]:
+        """What the figures show of each group that still has rows."""
         chosen = {(row.get("group"), row["test"]) for row in self.rows}
         groups = {group for group, _ in chosen}
         ages = Ages(self.meta.get("time_name"), self.meta.get("time_unit"))
-        all_shown, by_group = [], {}
+        pictured = []
         for part in self.evidence:
             if part.group not in groups:
                 continue
             units = part.data.units
             shown = Shown(part.group, units, part.spread or units, part.rows[0], ages)
-            all_shown.append(shown)
             pairs = zip(part.rows, part.nulls, strict=False)
             nulls = [(row, null) for row, null in pairs if (part.group, row["test"]) in chosen]
-            by_group[part.group] = data_panels(shown), panels_of_tests(shown, nulls)
-        return comparison_panels(all_shown[:GROUPS_TO_PLOT]), by_group
+            pictured.append(_PicturedGroup(shown, panels_of_tests(shown, nulls)))
+        return pictured
 
     def charts(self) -> list[Chart]:
-        comparison, by_group = self._panels()
-        # A row for each group, with its total time on test; and then the nulls.
-        panels = [panel for of_data, of_tests in by_group.values() for panel in (*of_data, of_tests[0])]
-        panels += [panel for _, of_tests in by_group.values() for panel in of_tests[1:]]
+        groups = self._pictured_groups()
+        shown = [group.shown for group in groups[:GROUPS_TO_PLOT]]
+        comparison = comparison_panels(shown)
+        # A row for each group, with its total time on test; then the nulls; and last the Weibull plot.
+        panels = [panel for group in groups for panel in (*data_panels(group.shown), group.test_panels[0])]
+        panels += [panel for group in groups for panel in group.test_panels[1:]]
+        panels += [weibull_panel(shown)] if shown else []
         subject, title = "The data, and each test's null distribution", self.meta.get("data_name") or ""
         if comparison:
             return [Chart(subject, title, comparison, False, (11.0, 4.0)), Chart(subject, "", panels, False)]
@@ -255,11 +269,15 @@ class ExponentialityResult(Result):
     def _page(self, layout: str) -> str:
         from gpustat.output.data_page import Part, as_data_page
 
-        comparison, by_group = self._panels()
-        parts, room = [], MAX_PANELS - 2 * min(len(by_group), GROUPS_TO_PLOT)
-        for place, rows in enumerate(grouped(self.rows, ["group"])):
+        pictured = {each.shown.group: each for each in self._pictured_groups()[:GROUPS_TO_PLOT]}
+        shown = [each.shown for each in pictured.values()]
+        comparison = [*comparison_panels(shown), weibull_panel(shown)] if len(shown) > 1 else []
+        parts, room = [], MAX_PANELS - 2 * len(pictured)
+        for rows in grouped(self.rows, ["group"]):
             group = rows[0].get("group")
-            of_data, of_tests = by_group.get(group, ([], [])) if place < GROUPS_TO_PLOT else ([], [])
+            of_data, of_tests = [], []
+            if own := pictured.get(group):
+                of_data, of_tests = [*data_panels(own.shown), weibull_panel([own.shown])], own.test_panels
             parts.append(
                 Part(
                     group,

@@ -5,11 +5,14 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from pytest import approx
 from scipy import stats
 
 import gpustat
 from gpustat import exponentiality_test, read_lifetimes
+from gpustat.output.figures import Pen
+from gpustat.output.lettering import Lettering
 from support import ROOT
 
 FLEETS = ROOT / "tests/data/fleets"
@@ -88,6 +91,7 @@ def test_the_page_leads_with_the_conclusion():
         "The units wear out",
         'alt="Survival"',
         'alt="Failure rate by age"',
+        'alt="Weibull probability plot"',
         "B10 life",
         "p-value",
         'alt="NRBU',
@@ -125,3 +129,41 @@ def test_a_users_names_stay_text_on_the_page():
     rows = "".join(f"{k * k},<i>{k % 2}\n" for k in range(1, 9))
     data = read_lifetimes(io.StringIO(f"<u>life,<s>lot\n{rows}"), time=1, by=2)
     assert not re.search("<[ius]>", exponentiality_test(data, test="nrbu", approx="normal").render("html"))
+
+
+def weibull_plot(*data, **options):
+    result = exponentiality_test(*data, test="nrbu", approx="normal", rounding="none", **options)
+    axes = Figure().add_subplot()
+    result.charts()[-1].panels[-1].draw(Pen(axes, Lettering(), {}))
+    return result, axes, {line.get_label(): line.get_data() for line in axes.lines}
+
+
+def share_failed(heights):
+    return -np.expm1(-np.exp(heights))
+
+
+def test_the_weibull_plot_has_median_ranks_and_the_fitted_line():
+    result, axes, lines = weibull_plot([3, 14, 15, 35, 65, 92])
+    assert share_failed(lines["failures"][1]) == approx((np.arange(1, 7) - 0.3) / 6.4)
+    ages, heights = lines[f"Weibull, shape {result.weibull_shape:.3g}"]
+    assert share_failed(heights) == approx(
+        stats.weibull_min.cdf(ages, result.weibull_shape, scale=result.weibull_scale)
+    )
+    assert lines["constant rate"][1] == approx(np.log(ages / (224 / 6)))
+    percentages = [float(label.get_text().removesuffix("%")) for label in axes.get_yticklabels()]
+    assert percentages == approx(100 * share_failed(axes.get_yticks()))
+    assert axes.get_xscale() == "log"
+
+
+def test_the_weibull_plot_allows_for_censored_units_and_entries():
+    """At the three failures 4, 3 and 1 units are at risk: one has left by then, and one has come."""
+    times, events = [10, 15, 20, 25, 40], [1, 0, 1, 0, 1]
+    _, _, lines = weibull_plot(times, events, entry=[0, 0, 0, 0, 12])
+    survival = np.cumprod([3.7 / 4.4, 2.7 / 3.7, 0.7 / 1.7])
+    assert share_failed(lines["failures"][1]) == approx(1 - survival)
+    assert lines["censored"][0].tolist() == [15, 25]
+
+    # If every unit enters late, the points still follow the true line, whose shape is 2 and scale 1.
+    _, _, lines = weibull_plot(np.sqrt(0.49 + quantiles(300)), entry=np.full(300, 0.7))
+    ages, heights = lines["failures"]
+    assert heights == approx(2 * np.log(ages), abs=0.07)
