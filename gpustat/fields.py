@@ -202,7 +202,8 @@ class Assumptions(TypedDict):
     weibull_rounding: str | None  # how the fit took the times to be rounded; None if as exact
     weibull_step: float | None
     doubt: str | None  # survivors, rows, groups, modes or trend
-    advice: str | None
+    finding: str | None  # what gave rise to the doubt
+    advice: str | None  # the same, with the options that follow it up
     warnings: NotRequired[list[str]]  # the others that are about this group alone
 
 

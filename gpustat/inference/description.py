@@ -10,8 +10,9 @@ import numpy as np
 
 from gpustat.fields import Assumptions
 from gpustat.inference import premise
+from gpustat.inference.doubts import Doubt, doubt_of_a_trend, doubt_of_pooling
 from gpustat.inference.observed import batch_size
-from gpustat.lifetimes.assumptions import HiddenAgeing, find_hidden_ageing, trend_in_row_order
+from gpustat.lifetimes.assumptions import find_hidden_ageing, trend_in_row_order
 from gpustat.lifetimes.bands import Bands, Turn, find_turn, weibull_misfits
 from gpustat.lifetimes.rounding import Rounding
 from gpustat.lifetimes.sample import Lifetimes
@@ -105,7 +106,7 @@ class Description:
         direction: str | None,
     ) -> Assumptions:
         """What the checks find of this group. `direction` is that of its verdict, if it has one."""
-        doubt, advice = self._doubt(used, direction == "ageing")
+        doubt = self._doubt(used, direction)
         fitted, lattice = self._for_weibull(used), self.rounding.lattice
         turn = self.turn(tuple(recordings))
         return {
@@ -117,24 +118,26 @@ class Description:
             "weibull_misfits": all(map(self._misfits, recordings)),
             "weibull_rounding": fitted.convention if fitted else None,
             "weibull_step": lattice.step if fitted and lattice else None,
-            "doubt": doubt,
-            "advice": advice,
+            "doubt": doubt.kind if doubt else None,
+            "finding": doubt.finding if doubt else None,
+            "advice": doubt.advice if doubt else None,
         }
 
-    def _doubt(self, used: Recording | None, is_ageing: bool) -> tuple[str | None, str | None]:
-        """The first that holds, with its advice. Single rows come first, as they may cause the others."""
+    def _doubt(self, used: Recording | None, direction: str | None) -> Doubt | None:
+        """The first doubt that holds. Those about single rows come first, as they may cause the others."""
         data, fit = self.data, self.weibull(used)
         if advice := premise.survivors_taken_as_failures(data):
-            return "survivors", advice
+            return Doubt("survivors", advice, advice)
         if fit and (advice := premise.deciding_rows(data, fit.shape.value, partial(self._shape_of, used))):
-            return "rows", advice
+            return Doubt("rows", advice, advice)
         tau = trend_in_row_order(data) if premise.may_be_gaps(data) else None
         # Pooling makes a failure rate seem to fall, so it matters only if the verdict is not ageing. But rows
         # that are listed group by group have a trend too, which is then no cause for doubt.
+        is_ageing = direction == "ageing"
         hidden = find_hidden_ageing(data) if tau or not is_ageing else None
         if hidden and not is_ageing:
-            return "groups" if hidden.mode is None else "modes", _splitting_advice(hidden)
-        return ("trend", _trend_advice(tau)) if tau and not hidden else (None, None)
+            return doubt_of_pooling(hidden)
+        return doubt_of_a_trend(tau) if tau and not hidden else None
 
     def _shape_of(self, used: Recording | None, part: Lifetimes) -> float | None:
         rounding = Rounding(part, self.rounding.declared)
@@ -157,31 +160,3 @@ def _shape_alone(times: Units | Cells) -> float | None:
     """Without the intervals, which are most of a fit's work."""
     peak = find_peak(times)
     return math.exp(peak[1]) if peak else None
-
-
-def _splitting_advice(hidden: HiddenAgeing) -> str:
-    factor, shape = hidden.factor, f"a Weibull shape of {hidden.shape:.1f}"
-    if not factor.levels:
-        return (
-            f"lives shorten as column {factor.name!r} rises, and at equal values of it the units do age, "
-            f"with {shape}. Pooling hides that: test its levels apart with {factor.grouping}, or in bands if "
-            "they do not repeat."
-        )
-    if hidden.mode is None:
-        return (
-            f"column {factor.name!r} separates the times, and within its groups the units do age, with "
-            f"{shape}. Pooling them hides that: test them apart, with {factor.grouping}."
-        )
-    return (
-        f"column {factor.name!r} has several failure modes, and {factor.levels[hidden.mode]} alone does age, "
-        f"with {shape}. The others hide that: test it with {factor.mode_options[hidden.mode]}."
-    )
-
-
-def _trend_advice(tau: float) -> str:
-    change, system = ("shrink", "deteriorating") if tau < 0 else ("grow", "improving")
-    return (
-        f"the times {change} from row to row (a trend, with Kendall's tau {tau:.2f}). If they are the gaps "
-        f"between one system's failures, that system is {system}, and these tests, which assume no trend, do "
-        "not apply."
-    )

@@ -7,6 +7,7 @@ from html import escape
 from typing import NamedTuple
 
 from gpustat.fields import AnyRow
+from gpustat.notices import about_group
 from gpustat.output import html
 from gpustat.output.conclusion import conclude, premise_of, sentence
 from gpustat.output.decimals import with_even_decimals
@@ -27,6 +28,8 @@ p { overflow-wrap: anywhere; }
 .figures img { width: 100%; }
 td, th { vertical-align: top; }
 .wrapped td:last-child { white-space: normal; min-width: 12rem; }
+.groups td { white-space: pre-line; }
+.groups td:first-child, .groups th:first-child { overflow-wrap: anywhere; white-space: normal; }
 @media (max-width: 36rem) {
   td, th { padding: .15rem .35rem; }
   .estimates table { width: 100%; }
@@ -34,13 +37,20 @@ td, th { vertical-align: top; }
   .estimates td, .estimates th { white-space: normal; }
   .estimates td:last-child { grid-column: 1 / -1; color: #556; font-size: .88rem; }
   .estimates th:last-child, .estimates td:empty { display: none; }
-  .tests table { width: 100%; font-size: .88rem; }
-  .tests tr { display: grid; grid-template-columns: 1.1fr 1.15fr 1.25fr .9fr; }
-  .tests td:first-child, .tests td:nth-child(3) { white-space: normal; }
-  .tests td:nth-child(n + 5) { grid-column: 1 / -1; white-space: normal; color: #556; }
-  .tests th:nth-child(n + 5), .tests td:empty { display: none; }
+  .groups table, .tests table { width: 100%; font-size: .85rem; }
+  .groups tr { display: grid; grid-template-columns: repeat(3, 1fr); }
+  .groups tr > :first-child { grid-column: span 2; font-weight: bold; }
+  .groups th:nth-child(-n + 2) { border: 0; }
+  .tests tr { display: flex; flex-wrap: wrap; }
+  .tests td, .tests th { box-sizing: border-box; padding: .15rem .2rem; white-space: normal; }
+  .tests .number { flex: 1 1 0; }
+  .tests tr > :not(.number) { flex: 0 0 100%; color: #556; }
+  .tests tr > :first-child { color: inherit; font-weight: bold; }
+  .tests th:not(.number), .tests td:empty { display: none; }
 }
 """
+GROUP_COLUMNS = {"weibull_shape": "shape", "b10": "B10 life", "weibull_mean": "mean life"}
+EXTRAPOLATED = "†"
 FIGURE_INCHES, SMALL_FIGURE_INCHES = (4.6, 3.6), (3.6, 2.6)
 
 
@@ -67,11 +77,17 @@ def as_data_page(
     if len(parts) == 1:
         body = [_conclusion(parts[0]), _cautions(warnings), *_data(parts[0], unit)]
     else:
-        body = [_summary(parts, kind, unit), _cautions(warnings), _figures(comparison)]
+        body = [
+            _summary(parts, kind),
+            _table_of_groups(parts, kind, unit),
+            _cautions(warnings),
+            _figures(comparison),
+        ]
         for part in parts:
             body += [f"<h2>{escape(f'{kind}: {part.group}')}</h2>", _conclusion(part), *_data(part, unit)]
 
-    body += ["<h2>How the data was read</h2>", html.notes(about), "<h2>The tests</h2>"]
+    body += ["<h2>How the data was read</h2>", html.notes(about), *map(_advice_on_options, parts)]
+    body.append("<h2>The tests</h2>")
     for part in parts:
         body += [
             f'<div class="wrapped tests">{html.table(with_even_decimals(part.table))}</div>',
@@ -85,9 +101,17 @@ def _cautions(warnings: Sequence[str]) -> str:
     return html.notes(map(sentence, warnings), "warning")
 
 
+def _advice_on_options(part: Part) -> str:
+    """How to follow up a doubt, if that takes an option. It is for the analyst, so it is not at the top."""
+    advice = part.assumptions.get("advice")
+    if not advice or advice == part.assumptions.get("finding"):
+        return ""
+    return _cautions([about_group(part.group, advice)])
+
+
 def _conclusion(part: Part) -> str:
     found, row = conclude(part.rows, part.assumptions, on_a_page=True), part.rows[0]
-    lines = filter(None, [found.advice, part.assumptions.get("advice")])
+    lines = filter(None, [found.advice, part.assumptions.get("finding")])
     paragraphs = "".join(f"<p>{escape(sentence(line))}</p>" for line in lines)
     for line in (premise_of(row, part.assumptions), found.verdict):
         paragraphs += f"<p><small>{escape(line)}</small></p>"
@@ -111,28 +135,38 @@ def _data(part: Part, unit: str | None) -> list[str]:
     return [warnings, _figures(part.panels), f'<div class="wrapped estimates">{estimates}</div>', caution]
 
 
-def _summary(parts: Sequence[Part], kind: str, unit: str | None) -> str:
-    """The groups that share a conclusion, and a row of figures for each."""
+def _summary(parts: Sequence[Part], kind: str) -> str:
+    """Each conclusion, with the groups that share it."""
     alike: dict[str, list[str]] = {}
-    body = []
     for part in parts:
         alike.setdefault(conclude(part.rows, part.assumptions).headline, []).append(str(part.group))
-        shown = {figure.key: Number(figure.value) for figure in figures_of(part.rows, part.assumptions)}
-        counts = Number(f"{part.rows[0]['events']:,} of {part.rows[0]['n']:,}")
-        body.append(
-            [
-                str(part.group),
-                counts,
-                *(shown.get(key, "-") for key in ("weibull_shape", "b10", "weibull_mean")),
-            ]
-        )
     lines = [
         f"<h2>{escape(headline)}</h2><p>For {escape(kind)} {escape(', '.join(groups))}.</p>"
         for headline, groups in alike.items()
     ]
+    return f'<div class="conclusion">{"".join(lines)}</div>'
+
+
+def _table_of_groups(parts: Sequence[Part], kind: str, unit: str | None) -> str:
+    """A row of Weibull figures for each group, each above its interval."""
+    body, has_extrapolated = [], False
+    for part in parts:
+        figures = {figure.key: figure for figure in figures_of(part.rows, part.assumptions)}
+        cells = [str(part.group), Number(f"{part.rows[0]['events']:,} of {part.rows[0]['n']:,}")]
+        for figure in map(figures.get, GROUP_COLUMNS):
+            if figure is None:
+                cells.append("-")
+                continue
+            has_extrapolated |= figure.is_extrapolated
+            mark = EXTRAPOLATED if figure.is_extrapolated else ""
+            cells.append(Number(f"{figure.value}{mark}\n({figure.interval})"))
+        body.append(cells)
+    notes = [f"In brackets is each figure's {confidence(parts[0].rows[0])}."]
+    if has_extrapolated:
+        notes.append(f"{EXTRAPOLATED} Extrapolated: no unit of that group was watched at this age.")
     title = f"The groups' Weibull fits, with ages in {unit}" if unit else "The groups' Weibull fits"
-    table = html.table(Table(title, [kind, "failed", "shape", "B10 life", "mean life"], body))
-    return f'<div class="conclusion">{"".join(lines)}</div>{table}'
+    table = Table(title, [kind, "failed", *GROUP_COLUMNS.values()], body, notes)
+    return f'<div class="groups">{html.table(table)}</div>'
 
 
 def _figures(panels: Sequence[Panel], small: bool = False) -> str:

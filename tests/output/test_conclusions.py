@@ -167,3 +167,39 @@ def test_the_weibull_plot_allows_for_censored_units_and_entries():
     _, _, lines = weibull_plot(np.sqrt(0.49 + quantiles(300)), entry=np.full(300, 0.7))
     ages, heights = lines["failures"]
     assert heights == approx(2 * np.log(ages), abs=0.07)
+
+
+@pytest.fixture
+def without_figures(monkeypatch):
+    monkeypatch.setattr("gpustat.output.html.image", lambda chart: "")
+
+
+@pytest.mark.usefixtures("without_figures")
+@pytest.mark.parametrize(
+    ("name", "options", "lower_down"),
+    [
+        ("pooled_stress", {}, "--by mpa"),
+        ("bathtub_modes", {}, "--event mode"),
+        ("early_failures", {"test": ["gini", "odl"]}, ""),
+        ("early_failures", {"test": "ks"}, ""),
+        ("ties_none_advice", {"test": "gini"}, "--rounding"),
+    ],
+)
+def test_a_pages_conclusions_name_no_option(name, options, lower_down):
+    page = exponentiality_test(read_lifetimes(FLEETS / f"{name}.csv"), **options, **QUICK).render("html")
+    for_the_manager, for_the_analyst = page.partition("<body>")[2].split("How the data was read")
+    assert "--" not in for_the_manager
+    assert lower_down in for_the_analyst
+
+
+@pytest.mark.usefixtures("without_figures")
+def test_the_table_of_groups_has_intervals_and_marks_what_is_extrapolated():
+    lives = np.tile(200 * quantiles(300) ** 0.5, 2)
+    limits, sites = np.repeat([93, 999], 300), np.repeat(["stopped", "run out"], 300)
+    result = exponentiality_test(np.minimum(lives, limits), lives < limits, by=sites, test="nrbu", **QUICK)
+    page = result.render("html")
+    for row, mark in zip(result.rows, ("†", ""), strict=True):
+        mean, low, high = (row[f"weibull_mean{end}"] for end in ("", "_low", "_high"))
+        assert f">{mean:.4g}{mark}\n({low:.4g} to {high:.4g})<" in page
+    assert page.count("†") == 2
+    assert "† Extrapolated" in page
