@@ -48,20 +48,10 @@ class Extraction:
         self.second = self.roles.get("censored_times")
 
     def lifetimes(self, source: Path | None) -> Lifetimes:
-        span = None
-        if "start" in self.roles:
-            span = f"from {self.roles['start'].title} to {self.main.title}"
-            self.table.note(f"times: {span}")
-        for role, title in _ROLE_TITLES.items():
-            if role in self.roles and not self.table.is_block:
-                self.table.note(f"{title}: {self.roles[role].title}")
-
+        """The table's units. `source` is the file that it came from, if any."""
+        span = self._note_roles()
         failed = self._status()
-        parts = [part for part in self._parts(self._complete_rows(failed), failed) if len(part.rows)]
-        rows = np.concatenate([part.rows for part in parts])
-        times, events, counts = map(
-            np.concatenate, zip(*(self._read(part, failed) for part in parts), strict=True)
-        )
+        rows, times, events, counts = self._read_all(failed)
         if failed is None and events.all():
             self.table.note("status: none; all are failures")
         entry = self.ages.read(self.reading.entry, rows, "entry")[0] if self.reading.entry else None
@@ -88,6 +78,26 @@ class Extraction:
             factors=[factor.of_rows(rows) for factor in find_factors(self.reading)],
         )
 
+    def _note_roles(self) -> str | None:
+        """Notes which column holds what. Returns the words for a life's span, if two columns give it."""
+        span = None
+        if "start" in self.roles:
+            span = f"from {self.roles['start'].title} to {self.main.title}"
+            self.table.note(f"times: {span}")
+        for role, title in _ROLE_TITLES.items():
+            if role in self.roles and not self.table.is_block:
+                self.table.note(f"{title}: {self.roles[role].title}")
+        return span
+
+    def _read_all(self, failed: Flags | None) -> tuple[Rows, Floats, Flags, Counts]:
+        """The row, time, status and count of each lot of like units. One row may give two lots."""
+        parts = [part for part in self._parts(self._complete_rows(failed), failed) if len(part.rows)]
+        if "censored_counts" in self.roles:  # wherever its time is, a row has failures and survivors
+            parts += [part._replace(are_survivors=True) for part in parts]
+        times, events, counts = zip(*(self._read(part, failed) for part in parts), strict=True)
+        rows = np.concatenate([part.rows for part in parts])
+        return rows, np.concatenate(times), np.concatenate(events), np.concatenate(counts)
+
     def _name_of(self, role: str) -> str | None:
         """None if no column has the role, or if the table has no header."""
         column = self.roles.get(role)
@@ -100,6 +110,7 @@ class Extraction:
         return unused
 
     def _parts(self, rows: Rows, failed: Flags | None) -> list[_Part]:
+        """These rows, sorted out by where their times are to be found."""
         main, second = self.main, self.second
         running = self.reading.still_running[rows]
         if second:  # a unit's own last sighting comes first
@@ -112,8 +123,6 @@ class Extraction:
             survived = self.reading.open_ends if failed is None else ~failed
             in_second = survived[rows] & ~second.blank[rows]
             return [_Part(main, rows[~in_second]), _Part(second, rows[in_second], True)]
-        if "censored_counts" in self.roles:  # each row of a life table has failures and survivors
-            return [_Part(main, rows), _Part(main, rows, True)]
         return [_Part(main, rows)]
 
     def _read(self, part: _Part, failed: Flags | None) -> tuple[Floats, Flags, Counts]:
@@ -180,6 +189,8 @@ class Extraction:
         """For each column in use, the rows in which it lacks a value that is needed."""
         # --as-of gives an end to a unit that is running, but a failure needs its own date.
         running = self.reading.still_running if failed is None else self.reading.still_running & ~failed
+        if "censored_counts" in self.roles:
+            running = running & ~(self.roles["count"].values > 0)
         lacks_end = (self.main.blank | self.reading.open_ends) & ~running
         gaps = {self.main: lacks_end}
         if self.second:  # a survivor's time may be in either column, but a failure's must be in the main one
@@ -209,8 +220,19 @@ class Extraction:
                 )
             if missing.all():
                 raise GpustatError("every row has a missing value.")
-            self.table.note(f"dropped {missing.sum():,} with a missing value: {listed}")
+            self.table.note(
+                f"dropped {missing.sum():,} with a missing value: {listed}{self._units_in(missing)}"
+            )
         return np.flatnonzero(~missing & ~beyond_the_sample)
+
+    def _units_in(self, rows: Flags) -> str:
+        """Words for how many units these rows stand for, if the table has counts."""
+        columns = [self.roles[role] for role in ("count", "censored_counts") if role in self.roles]
+        if not columns:
+            return ""
+        counts = np.array([column.values[rows] for column in columns])
+        at_least = "at least " if np.isnan(counts).any() else ""
+        return f", with {at_least}{np.nansum(counts):,.0f} units in all"
 
     def _beyond_the_sample(self) -> Flags:
         """Samples that lie side by side may differ in length. These are the empty rows below a short one."""
