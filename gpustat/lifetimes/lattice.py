@@ -17,6 +17,7 @@ ROUND_MULTIPLES = (2, 4, 5, 7, 10, 12, 20, 24, 25, 30, 50, 60, 100, 500, 1000, 3
 HEAPING_EVIDENCE = 9.0
 # A heap is so many times what chance gives. In a huge sample, a density's mere curve would be significant.
 LEAST_HEAP = 1.3
+LEAST_MULTIPLES = 2  # of a step that must have failures, between the least time and the largest
 LEAST_CLUMPING = 1.5  # that shows batches
 
 
@@ -141,12 +142,14 @@ def _round_steps(times: Floats) -> list[float]:
 def _heaping(times: Floats, step: float, finer_step: float) -> tuple[float, float]:
     """The evidence that too many times are multiples of the step, and the share that was recorded to it."""
     on_step = Lattice(step).fits(times)
+    # The least and the largest time may be round for other reasons, as a detection limit and a cap are.
+    between_the_ends = times[on_step & (times > times.min()) & (times < times.max())]
+    if len(np.unique(np.round(between_the_ends[between_the_ends > step / 2] / step))) < LEAST_MULTIPLES:
+        return 0.0, 0.0
     # One crowded value, such as a batch that failed together, says nothing of how times were recorded.
     # So it counts for no more than the next most crowded.
     crowds = np.sort(np.unique(np.round(times[on_step] / step), return_counts=True)[1])
     hits, others = int(crowds[:-1].sum() + crowds[-2:-1].sum()), int((~on_step).sum())
-    if hits == 0:
-        return 0.0, 0.0
     chance = max(finer_step / step, 2e-6)  # the tolerance of `fits` lets that much through
     if finer_step / step > 1e-5:
         chance = max(chance, _share_beside(times, step, finer_step))

@@ -1,0 +1,28 @@
+"""Tables from which the reader once concluded more than they show."""
+
+import numpy as np
+from pytest import approx
+
+from gpustat import exponentiality_test, read_lifetimes
+from support import ROOT
+
+FLEETS = ROOT / "tests/data/fleets"
+QUICK = {"test": "gini", "reps": 999, "seed": 1, "backend": "numpy"}
+SPECIMENS = np.round(100 * np.sqrt(-np.log((np.arange(30) * 7 % 30 + 0.5) / 30)), 2)
+
+
+def answer(name, **options):
+    return exponentiality_test(read_lifetimes(FLEETS / f"{name}.csv", **options), **QUICK)
+
+
+def test_ties_at_a_cap_are_no_step():
+    result = answer("cap_taken_as_step")
+    assert (result["step"], result.weibull_shape) == (None, approx(1.13, abs=0.005))
+    assert result.pvalue < 0.01
+    [warning] = result.meta["warnings"]
+    assert "as run-outs" in warning
+
+
+def test_nor_are_ties_at_a_detection_limit_too():
+    times = np.clip(10 * SPECIMENS + np.pi, 500, 1000)
+    assert not any("mixed precision" in line for line in exponentiality_test(times, **QUICK).meta["warnings"])
