@@ -135,6 +135,8 @@ def weaknesses(rounding: Rounding, spread: bool, one_sided: bool) -> Iterator[st
         distinct = len(np.unique(units.failure_times))
         ties = f"heavy ties: {units.failures:,} failures share {distinct:,} distinct times"
         fix = f"give the step, as in --rounding {declared.convention or 'up'}:step=H"
+        if declared.convention == "none":
+            fix = "say how they were rounded, as in --rounding up"
         if lattice is None:
             yield f"{ties}, which were taken as exact. Coarse rounding can pass for ageing: {fix}."
         elif batch_size(rounding) > 1:

@@ -26,3 +26,9 @@ def test_ties_at_a_cap_are_no_step():
 def test_nor_are_ties_at_a_detection_limit_too():
     times = np.clip(10 * SPECIMENS + np.pi, 500, 1000)
     assert not any("mixed precision" in line for line in exponentiality_test(times, **QUICK).meta["warnings"])
+
+
+def test_the_advice_on_ties_can_be_followed(cli):
+    command = "test", FLEETS / "ties_none_advice.csv", "--test", "gini", "--reps", 99
+    [warning] = cli.json(*command, "--rounding", "none")["meta"]["warnings"]
+    assert cli.json(*command, *warning.removesuffix(".").split()[-2:])["meta"]["warnings"] == []
