@@ -32,3 +32,14 @@ def test_the_advice_on_ties_can_be_followed(cli):
     command = "test", FLEETS / "ties_none_advice.csv", "--test", "gini", "--reps", 99
     [warning] = cli.json(*command, "--rounding", "none")["meta"]["warnings"]
     assert cli.json(*command, *warning.removesuffix(".").split()[-2:])["meta"]["warnings"] == []
+
+
+def test_the_header_that_pandas_writes_is_no_failure():
+    result = answer("pandas_series")
+    assert (result["n"], result.weibull_shape) == (25, approx(2.3, abs=0.005))
+    frame = read_lifetimes(io.StringIO(",0,1\na,12.5,1\nb,40,0\nc,7,1"), time="0", event="1")
+    assert (frame.times.tolist(), frame.events.tolist()) == ([12.5, 40, 7], [True, False, True])
+
+
+def test_an_empty_margin_is_no_sign_of_that_header():
+    assert read_lifetimes(io.StringIO(",0\n,12.5\n,40")).times.tolist() == [0, 12.5, 40]

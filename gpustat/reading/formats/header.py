@@ -24,6 +24,8 @@ def find_header(
 
     `data` is `lines` without the comments, and `is_value` says which cells count as numbers.
     """
+    if len(data) > 1 and _numbers_the_columns(data[0], data[1:]):
+        return data[0], data[0].number + 1
     body = _Body(data, delimiter, is_value)
     opening = _first_data_line(lines, body)
     above = lines[:opening]
@@ -39,6 +41,13 @@ def find_header(
     following = next((line for line in above if line.number > header.number), None)
     last_heading = following if following and _is_row_of_units(following.cells) else header
     return header, last_heading.number + 1
+
+
+def _numbers_the_columns(line: Line, below: list[Line]) -> bool:
+    """Whether a line is the header that pandas gives unnamed columns: a gap over the index, then 0, 1 ..."""
+    gap, *numbers = line.cells
+    counts_from_0 = bool(numbers) and numbers == [str(place) for place in range(len(numbers))]
+    return counts_from_0 and not gap and all(row.cells[0] for row in below)
 
 
 class _Body:
