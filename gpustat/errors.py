@@ -28,6 +28,10 @@ class GpustatWarning(UserWarning):
     """An answer that needs care."""
 
 
+class RoleQuestion(GpustatError):
+    """A refusal that asks what a column holds. The reader adds a view of the table's columns to it."""
+
+
 class RefusedTable(GpustatError):
     """A refusal, and below it the lines that show the table's columns."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpustat import parsing
 from gpustat.arrays import Flags, Floats
-from gpustat.errors import GpustatError
+from gpustat.errors import GpustatError, RoleQuestion
 from gpustat.lifetimes.sample import check_times, refuse_first
 from gpustat.reading import names
 from gpustat.reading.cells import read_numbers, without_marks
@@ -37,7 +37,7 @@ class AgeReader:
         """A column of times or entries, and which are marked as censored."""
         start = self.roles.get("start")
         if start is None and column.kind == "date":
-            raise GpustatError(
+            raise RoleQuestion(
                 f"{column.title} holds dates, and a time is the span between two: use --start and --end."
             )
         values, marked = self._values(column, rows, what)
@@ -50,7 +50,7 @@ class AgeReader:
 
     def _since(self, start: Column, column: Column, moments: Floats, rows: Rows, what: str) -> Floats:
         if self._is_dated(start) != self._is_dated(column):
-            raise GpustatError(
+            raise RoleQuestion(
                 f"of {start.title} and {column.title}, only one holds dates: name two that do."
             )
         if self.options.as_of is not None and column is self.main:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpustat import parsing
 from gpustat.arrays import Flags, Floats
-from gpustat.errors import GpustatError, unknown
+from gpustat.errors import GpustatError, RoleQuestion, unknown
 from gpustat.reading import names
 from gpustat.reading.cells import is_missing, is_number_like, parse_number, without_marks
 from gpustat.reading.dates import hours, is_compact_date, is_date, is_duration
@@ -208,13 +208,14 @@ def named_column(columns: Sequence[Column], asked: object, option: str) -> Colum
     for spelling in (str, in_any_case, names.words):
         found = [column for column in columns if column.name and spelling(column.name) == spelling(text)]
         if len(found) > 1:
-            raise GpustatError(f"several columns are called {text!r}: give {option} a position, from 1.")
+            raise RoleQuestion(f"several columns are called {text!r}: give {option} a position, from 1.")
         if found:
             return found[0]
     if text.isdecimal() and len(text) < 9 and 1 <= int(text) <= len(columns):
         return columns[int(text) - 1]
     known = [column.name for column in columns if column.name]
-    raise unknown(f"column for {option}:", text, [*known, f"a position from 1 to {len(columns)}"])
+    choices = [*known, f"a position from 1 to {len(columns)}"]
+    raise RoleQuestion(str(unknown(f"column for {option}:", text, choices)))
 
 
 def in_any_case(name: str) -> str:

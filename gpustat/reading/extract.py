@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpustat.arrays import Counts, Flags, Floats
-from gpustat.errors import GpustatError
+from gpustat.errors import GpustatError, RoleQuestion
 from gpustat.lifetimes.sample import Lifetimes, check_counts, refuse_first
 from gpustat.notices import warn
 from gpustat.parsing import MAX_N
@@ -143,13 +143,13 @@ class Extraction:
         reading, column, options = self.reading, self.reading.status, self.reading.options
         if column is None:
             if options.event_value is not None or options.blank:
-                raise GpustatError("--event-value or --blank needs a status column: name it with --event.")
+                raise RoleQuestion("--event-value or --blank needs a status column: name it with --event.")
             if reading.lacks_status:
                 warn(*self._possible_statuses())
             return None
         option, failures = f"--event {column.option}", reading.failure_levels
         if failures is None:
-            raise GpustatError(
+            raise RoleQuestion(
                 f"cannot tell safely which value of {column.title} ({column.shown}) marks a failure, as "
                 f"conventions differ. Add {option} --event-value V, where V marks a failure; "
                 "or --event none if every time is one."

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Literal, get_args
 
 from gpustat import parsing
-from gpustat.errors import GpustatError, RefusedTable
+from gpustat.errors import GpustatError, RefusedTable, RoleQuestion
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.notices import Notices
 from gpustat.options import Blank, documented
@@ -104,12 +104,13 @@ def read_lifetimes(
     title, file = describe_source(path)
     try:
         with Notices(holds_back=True).listening() as heard:  # a refusal should come alone
-            reading = _interpret(open_table(path, options), options, title)
+            table = open_table(path, options)
             try:
+                reading = _interpret(table, options, title)
                 make_checks(reading)
-            except GpustatError as error:
-                raise RefusedTable(f"{title}: {error}", overview(reading.table)) from None
-            data = Extraction(reading).lifetimes(file.absolute() if file else None)
+                data = Extraction(reading).lifetimes(file.absolute() if file else None)
+            except RoleQuestion as question:
+                raise RefusedTable(f"{title}: {question}", overview(table)) from None
     except RefusedTable:
         raise
     except GpustatError as error:

@@ -1,6 +1,9 @@
 """Tables from which the reader once concluded more than they show."""
 
+import io
+
 import numpy as np
+import pytest
 from pytest import approx
 
 from gpustat import exponentiality_test, read_lifetimes
@@ -43,3 +46,24 @@ def test_the_header_that_pandas_writes_is_no_failure():
 
 def test_an_empty_margin_is_no_sign_of_that_header():
     assert read_lifetimes(io.StringIO(",0\n,12.5\n,40")).times.tolist() == [0, 12.5, 40]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "question"),
+    [
+        ("state_one_value", "", "'Churn Value' may be a status"),
+        ("state_one_value", "--event State", "cannot tell safely which value"),
+        ("downtime_guess", "", "cannot tell safely which value"),
+        ("downtime_only", "--time uptime", "unknown column for --time"),
+        ("downtime_only", "--time Failure_Start", "holds dates"),
+        ("downtime_only", "--start Failure_Start --end Downtime_hr", "only one holds dates"),
+        ("downtime_only", "--time 3 --by 3", "named for two options"),
+        ("downtime_only", "--event-value 1", "needs a status column"),
+        ("early_failures", "--event-value broken", "never occurs"),
+    ],
+)
+def test_every_question_about_a_role_shows_the_columns(name, options, question, cli):
+    first, _, heading, *columns = cli.refusal("test", FLEETS / f"{name}.csv", *options.split()).splitlines()
+    assert question in first
+    assert heading.split() == ["column", "kind", "values"]
+    assert len(columns) == len((FLEETS / f"{name}.csv").read_text().partition("\n")[0].split(","))

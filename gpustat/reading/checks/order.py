@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gpustat.errors import GpustatError
+from gpustat.errors import RoleQuestion
 from gpustat.notices import warn
 from gpustat.reading.checks import bounds, counts, repeats, status, summaries, survivors
 from gpustat.reading.checks.finding import Finding
@@ -58,7 +58,7 @@ def make_checks(reading: Interpretation, checks: Sequence[Check] = CHECKS) -> No
             continue
         is_overruled = finding.grade == "suspect" and reading.options.names_time_and_status
         if not (is_overruled or finding.grade == "slight"):
-            raise GpustatError(finding.text)
+            raise RoleQuestion(finding.text)
         warn(finding.text)
     if reading.unsettled:
         raise reading.unsettled

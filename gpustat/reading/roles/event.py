@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gpustat.errors import GpustatError
+from gpustat.errors import RoleQuestion
 from gpustat.reading import names
 from gpustat.reading.column import MOST_STATUS_LEVELS, Column, option_for
 from gpustat.reading.status import failure_values, speaks_of_outcome, spelled_out, words_tell
@@ -27,9 +27,9 @@ def find_status(free: Sequence[Column], *, times_are_marked: bool) -> Column | N
     if found := list(filter(_is_named_status, free)):
         if len(found) == 1 or _say_the_same(found):
             return found[0]
-        raise GpustatError(f"more than one column may hold the status. {_HOW_TO_NAME.format('COL')}")
+        raise RoleQuestion(f"more than one column may hold the status. {_HOW_TO_NAME.format('COL')}")
     if not times_are_marked and (suspects := list(filter(_looks_like_status, free))):
-        raise GpustatError(may_be_status(suspects))
+        raise RoleQuestion(may_be_status(suspects))
     return None
 
 
@@ -40,13 +40,14 @@ def may_be_status(suspects: Sequence[Column]) -> str:
 
 
 def _holds_places(column: Column) -> bool:
-    """A "state" with many values, or with codes such as NJ, and with no word for failing or surviving."""
+    """Whether a column called "state" holds places such as Ohio or NJ, and not the state of each unit."""
     if column.kind != "text" or "state" not in column.words:
         return False
     lengths, are_many = set(map(len, column.levels)), len(column.levels) > 2
-    if not any(map(speaks_of_outcome, column.levels)):
-        return lengths == {2} or (are_many and 1 not in lengths)
-    return lengths == {2} and are_many  # "ok" may be Oklahoma
+    if any(map(speaks_of_outcome, column.levels)):
+        return lengths == {2} and are_many  # "ok" may be Oklahoma
+    # A status has two values, unless its words say otherwise. Single letters may be codes for one.
+    return lengths == {2} or (len(column.levels) != 2 and 1 not in lengths)
 
 
 def _looks_like_status(column: Column) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpustat import parsing
 from gpustat.arrays import Flags
-from gpustat.errors import GpustatError
+from gpustat.errors import RoleQuestion
 from gpustat.reading import names
 from gpustat.reading.cells import without_marks
 from gpustat.reading.column import Column, columns_of, named_column
@@ -44,17 +44,17 @@ class Interpretation:
         for role, name in options.named_columns.items():
             self._assign(role, named_column(self.all_columns, name, f"--{role.replace('_', '-')}"))
         # Why a role could not be inferred. It waits for the checks, which may name a deeper cause.
-        self.unsettled: GpustatError | None = None
+        self.unsettled: RoleQuestion | None = None
         try:
             self._infer_other_roles()
-        except GpustatError as error:
+        except RoleQuestion as error:
             self.unsettled = error
 
     def _assign(self, role: str, column: Column) -> None:
         for taken, other in self.roles.items():
             # A date of failure is both the end and, by its blanks, the status.
             if other is column and {role, taken} != {"end", "event"}:
-                raise GpustatError(f"{column.title} is named for two options: each needs its own.")
+                raise RoleQuestion(f"{column.title} is named for two options: each needs its own.")
         self.roles[role] = column
 
     def _infer_other_roles(self) -> None:
@@ -194,7 +194,7 @@ def _named_levels(column: Column, event_value: object) -> set[str]:
         if text := normalised(str(value)):
             wanted.update(map(normalised, [text] if text in column.levels else text.split(",")))
     if absent := sorted(wanted.difference(*map(parts_of, column.levels))):
-        raise GpustatError(
+        raise RoleQuestion(
             f"--event-value {absent[0]} never occurs in {column.title}: it has {column.shown}."
         )
     return {level for level in column.levels if not wanted.isdisjoint(parts_of(level))}

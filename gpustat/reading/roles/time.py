@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpustat.errors import GpustatError
+from gpustat.errors import RoleQuestion
 from gpustat.reading import names
 from gpustat.reading.column import Column
 from gpustat.reading.dates import day_number, possible_orders
@@ -24,7 +24,7 @@ def find_time(free: Sequence[Column], columns: Sequence[Column], nothing_named: 
     likeliest = _likeliest(filled, measured)
     if len(likeliest) == 1 and not _has_rival(likeliest[0], filled, columns):
         return likeliest[0]
-    raise GpustatError(f"cannot tell which column holds the times. {_how_to_name(measured, filled)}")
+    raise RoleQuestion(f"cannot tell which column holds the times. {_how_to_name(measured, filled)}")
 
 
 def _how_to_name(measured: list[Column], filled: list[Column]) -> str:
