@@ -208,6 +208,11 @@ class Extraction:
     def _complete_rows(self, failed: Flags | None) -> Rows:
         gaps = self._gaps(failed)
         beyond_the_sample = self._beyond_the_sample()
+        if beyond_the_sample.any():
+            self.table.note(
+                f"left out {beyond_the_sample.sum():,} at the end, with nothing in the columns that are "
+                f"used: {self.table.name_rows(beyond_the_sample)}"
+            )
         missing = np.logical_or.reduce(list(gaps.values())) & ~beyond_the_sample
         if missing.any():
             listed = self.table.name_rows(missing)

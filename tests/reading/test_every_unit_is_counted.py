@@ -38,9 +38,16 @@ ROWS = st.lists(
     min_size=2,
     max_size=7,
 )
-SOUND_ROW = dict(
-    installed="2020-01-01", removed="2021-01-01", seen="", hours="9", status="failed", failed=1, withdrawn=2
-) | {"site": "north"}
+SOUND_ROW = {
+    "installed": "2020-01-01",
+    "removed": "2021-01-01",
+    "seen": "",
+    "hours": "9",
+    "status": "failed",
+    "failed": 1,
+    "withdrawn": 2,
+    "site": "north",
+}
 
 
 @pytest.mark.parametrize("status", STATUSES)
@@ -63,9 +70,10 @@ def test_every_unit_is_counted_or_reported(times, status):
         except GpustatError:
             return
         answered.append(rows)
-        dropped = re.search(r"(\d+) units in all" if counted_in else r"dropped (\d+)", " ".join(data.notes))
+        report = r"(\d+) units in all" if counted_in else r"(?:dropped|left out) (\d+)"
+        left_out = sum(map(int, re.findall(report, " ".join(data.notes))))
         total = sum(row[key] for row in rows for key in counted_in) if counted_in else len(rows)
-        assert data.n + (int(dropped[1]) if dropped else 0) == total
+        assert data.n + left_out == total
 
     check()
     assert len(answered) >= 5
