@@ -1,5 +1,7 @@
 """A row may stand for several units."""
 
+from itertools import product
+
 import numpy as np
 
 from gpustat.reading import names
@@ -24,17 +26,21 @@ def counts_or_weights(reading: Interpretation) -> Finding | None:
     if any(not label.is_index for label in labels):
         return None  # each row is a unit of its own
     others = [column for column in reading.unused if not (column.is_label or column.is_index)]
-    for column in others:
-        if column.kind != "number" or not len(column.numbers):
-            continue
-        if not column.is_whole:
-            if _holds_weights(column):
-                return Finding(
-                    f"{column.title} may hold weights, and fractional weights are not covered. If it is only "
-                    "a covariate, --count none says so."
-                )
-        elif _may_count_units(column, reading, few_others=len(others) <= 2):
-            return _may_be_counts(column)
+    findings = (_as_counts_or_weights(column, reading, others) for column in others)
+    return next(filter(None, findings), None)
+
+
+def _as_counts_or_weights(column: Column, reading: Interpretation, unused: list[Column]) -> Finding | None:
+    """What to ask about one of the unused columns, if anything."""
+    if column.kind != "number" or not len(column.numbers):
+        return None
+    if column.is_whole:
+        return _may_be_counts(column) if _may_count_units(column, reading, unused) else None
+    if _holds_weights(column):
+        return Finding(
+            f"{column.title} may hold weights, and fractional weights are not covered. If it is only a "
+            "covariate, --count none says so."
+        )
     return None
 
 
@@ -61,15 +67,17 @@ def _holds_weights(column: Column) -> bool:
     )
 
 
-def _may_count_units(column: Column, reading: Interpretation, few_others: bool) -> bool:
+def _may_count_units(column: Column, reading: Interpretation, unused: list[Column]) -> bool:
     if np.all(column.numbers == 1):  # then it would change nothing
         return False
-    if _holds_weights(column):
+    if _holds_weights(column) or column.is_named(_NAMES_OF_COUNTS, _FILLERS):
         return True
-    if column.is_named(_NAMES_OF_COUNTS, _FILLERS):
-        return True
+    # Whatever they are called, a table that adds numbers up, or counts down by them, treats them as counts.
+    for total, counts_down in product(unused, (False, True)):
+        if total.is_whole and evidence.is_running_total(total, column, counts_down=counts_down):
+            return True
     # Among many covariates, one would have such values by chance.
-    return (few_others or column.mentions(names.COUNT)) and _has_values_of_counts(column, reading)
+    return (len(unused) <= 2 or column.mentions(names.COUNT)) and _has_values_of_counts(column, reading)
 
 
 def _has_values_of_counts(column: Column, reading: Interpretation) -> bool:

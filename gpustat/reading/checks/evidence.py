@@ -62,6 +62,21 @@ def add_up(first: Column, second: Column, total: Column) -> bool:
     )
 
 
+def is_running_total(total: Column, parts: Column, *, counts_down: bool = False) -> bool:
+    """Whether `total` grows by the value of `parts` from each row to the next, or else falls by it.
+
+    It may start afresh now and then, as it would for each machine. Parts that hardly vary prove nothing.
+    """
+    if total is parts or len(parts.distinct) < 3 or len(parts.cells) < 6:
+        return False
+    changes = np.diff(total.values) * (-1 if counts_down else 1)
+    # A total that counts down may be taken before each row's part, or after it.
+    for own in (parts.values[1:], parts.values[:-1]) if counts_down else (parts.values[1:],):
+        if np.mean(np.isclose(changes, own, rtol=0.01) & (own > 0)) >= 0.8:
+            return True
+    return False
+
+
 def are_siblings(one: Column, other: Column) -> bool:
     """As day1 and day2, or t and t0."""
     stems = {re.sub(r"\d+$", "", "".join(column.words)) for column in (one, other)}
