@@ -81,3 +81,9 @@ def test_so_may_one_that_another_adds_up():
     assert read_lifetimes(table).n == 8
     with pytest.raises(GpustatError, match="add --count q"):
         read_lifetimes(table | {"s": np.cumsum(table["q"])}, time="hours")
+
+
+@pytest.mark.parametrize("heading", ["Arrival Time", "Came"])
+def test_a_time_of_day_names_no_unit(heading):
+    table = (FLEETS / "clock_as_id.csv").read_text().replace("Arrival Time", heading)
+    assert read_lifetimes(io.StringIO(table), time="Service Time").events_count == 40

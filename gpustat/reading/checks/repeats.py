@@ -130,7 +130,13 @@ def _possible_labels(reading: Interpretation, time: Column) -> list[Column]:
         named = [column for column in named if "case" not in column.words]
     # A label stands near the front of a table.
     others = [c for c in reading.unused[:3] if not (c.names_units or c.mentions(names.CLASSES))]
+    others = [column for column in others if not _tells_the_time(column)]
     return named + [column for column in others if _acts_as_label(column, reading, time)]
+
+
+def _tells_the_time(column: Column) -> bool:
+    """Whether it holds times, by its name or by values such as 11:02 AM. Units may well share those."""
+    return column.mentions_time or all(re.search(r"\d:\d\d", cell) for cell in column.distinct)
 
 
 def _is_unique_within_something(label: Column, reading: Interpretation) -> bool:
