@@ -24,6 +24,11 @@ def state_premise(data: Lifetimes) -> str:
     sentences = [f"Each time{column} is taken as one unit's life, from new until it failed or was last seen."]
     if data.span:
         sentences = [f"Each life runs {data.span}."]
+    if data.running_sum_name:
+        sentences.append(
+            f"Column {data.running_sum_name!r} adds the times up, so they look like the gaps between one "
+            "system's failures."
+        )
     if units.is_delayed:
         sentences.append(f"The units came under observation at ages of {_range(units.entry)}.")
 
@@ -37,7 +42,7 @@ def state_premise(data: Lifetimes) -> str:
 
     if numbers_the_rows(data.times):
         sentences.append("The times only number the rows, so check that they are lifetimes.")
-    elif len(units.exit) >= LEAST_ROWS and np.all(np.diff(data.times) >= 0) and not data.span:
+    elif data.has_sign_of_a_clock and len(units.exit) >= LEAST_ROWS and np.all(np.diff(data.times) >= 0):
         sentences.append("The times only rise: if they are one machine's clock, test their gaps instead.")
     return " ".join(sentences)
 
@@ -53,7 +58,7 @@ def _shown(age: float) -> str:
 def may_be_gaps(data: Lifetimes) -> bool:
     """Whether the rows may be one system's successive failures, and not a list of specimens."""
     name = (data.time_name or "").casefold()
-    if re.search("between|gap|interval|arriv|tbf|since", name):
+    if data.running_sum_name or re.search("between|gap|interval|arriv|tbf|since", name):
         return True
     return not (data.unused_columns or data.span or re.search("life|cycles|to.?fail|ttf", name))
 

@@ -126,6 +126,10 @@ class Lifetimes:
     time_unit: str | None = None
     factors: list[Factor] = field(default_factory=list)
     span: str | None = None  # from what to what each life runs, if two columns give that
+    # What the table showed beside the times: a sign that they are readings of one clock, and the name of a
+    # column that adds them up.
+    has_sign_of_a_clock: bool = False
+    running_sum_name: str | None = None
 
     def __post_init__(self) -> None:
         times, events = np.asarray(self.times), np.asarray(self.events)

@@ -13,7 +13,7 @@ from gpustat.errors import GpustatError, RoleQuestion
 from gpustat.lifetimes.sample import Lifetimes, check_counts, refuse_first
 from gpustat.notices import warn
 from gpustat.parsing import MAX_N
-from gpustat.reading import names
+from gpustat.reading import history, names
 from gpustat.reading.ages import AgeReader
 from gpustat.reading.cells import read_numbers
 from gpustat.reading.column import Column, in_any_case
@@ -75,6 +75,8 @@ class Extraction:
             group_name=self._name_of("by"),
             time_unit=self.ages.unit(),
             span=span,
+            has_sign_of_a_clock=history.has_sign_of_a_clock(self.reading),
+            running_sum_name=history.running_sum_of_times(self.reading),
             factors=[factor.of_rows(rows) for factor in find_factors(self.reading)],
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from gpustat import exponentiality_test, read_lifetimes
+from gpustat import GpustatError, exponentiality_test, read_lifetimes
 from support import ROOT
 
 FLEETS = ROOT / "tests/data/fleets"
@@ -87,3 +87,25 @@ def test_so_may_one_that_another_adds_up():
 def test_a_time_of_day_names_no_unit(heading):
     table = (FLEETS / "clock_as_id.csv").read_text().replace("Arrival Time", heading)
     assert read_lifetimes(io.StringIO(table), time="Service Time").events_count == 40
+
+
+def test_gaps_that_a_column_adds_up_are_checked_for_a_trend():
+    shown = str(answer("gaps_with_clock", time="IF"))
+    assert shown.startswith("The times have a trend")
+    assert "Column 'FT' adds the times up, so they look like the gaps between one system's failures" in shown
+
+
+@pytest.mark.parametrize(
+    ("name", "others", "is_remarked_on"),
+    [
+        ("hours", {}, False),
+        ("hours", {"patient": np.arange(101, 131)}, False),
+        ("hour meter", {}, True),
+        ("hours", {"failure no": np.arange(1, 31)}, True),
+        ("hours", {"event": ["failure", "failure", "PM"] * 10}, True),
+    ],
+)
+def test_sorted_times_are_called_a_clock_only_on_some_other_sign(name, others, is_remarked_on):
+    status = {"event_value": "failure"} if "event" in others else {"event": "none"}
+    data = read_lifetimes({name: np.sort(SPECIMENS), **others}, time=name, **status)
+    assert ("only rise" in str(exponentiality_test(data, **QUICK))) == is_remarked_on
