@@ -201,7 +201,7 @@ class Assumptions(TypedDict):
     weibull_misfits: bool
     weibull_rounding: str | None  # how the fit took the times to be rounded; None if as exact
     weibull_step: float | None
-    doubt: str | None  # survivors, rows, groups, modes or trend
+    doubt: str | None  # repairs, survivors, rows, groups, pooling, modes or trend
     finding: str | None  # what gave rise to the doubt
     advice: str | None  # the same, with the options that follow it up
     warnings: NotRequired[list[str]]  # the others that are about this group alone

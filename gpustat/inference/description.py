@@ -126,6 +126,8 @@ class Description:
     def _doubt(self, used: Recording | None, direction: str | None) -> Doubt | None:
         """The first doubt that holds. Those about single rows come first, as they may cause the others."""
         data, fit = self.data, self.weibull(used)
+        if premise.are_times_to_repair(data):
+            return Doubt("repairs", None, None)  # the reader has warned of it
         if advice := premise.survivors_taken_as_failures(data):
             return Doubt("survivors", advice, advice)
         if fit and (advice := premise.deciding_rows(data, fit.shape.value, partial(self._shape_of, used))):

@@ -8,9 +8,9 @@ from gpustat.lifetimes.assumptions import HiddenAgeing
 class Doubt(NamedTuple):
     """A reason not to act on a verdict as it stands."""
 
-    kind: str  # a key of DOUBTS, in output/conclusion.py
-    finding: str  # what was seen, in words that name no option
-    advice: str  # the same, and how to follow it up
+    kind: str  # output/conclusion.py has a headline for each
+    finding: str | None  # what was seen, in words that name no option
+    advice: str | None  # the same, and how to follow it up
 
 
 def doubt_of_pooling(hidden: HiddenAgeing) -> Doubt:

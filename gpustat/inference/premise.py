@@ -9,6 +9,7 @@ import numpy as np
 
 from gpustat.arrays import Counts, Floats
 from gpustat.lifetimes.sample import Lifetimes, numbers_the_rows
+from gpustat.reading.names import Named
 
 LEAST_ROWS = 8  # fewer may rise, or lie apart, by chance
 LEAST_TIED = 3
@@ -18,9 +19,20 @@ LOW_GAP, HIGH_GAP = 100.0, 8.0
 LEAST_CHANGE, LEAST_ERRORS = 1.3, 3.0
 
 
+def are_times_to_repair(data: Lifetimes) -> bool:
+    return Named(data.time_name or "").names_repair_time
+
+
 def state_premise(data: Lifetimes) -> str:
+    """Sentences that say what was taken as a life, and how many units failed at what ages."""
     units = data.units
     column = f" in column {data.time_name!r}" if data.time_name else ""
+    unit = f" {data.time_unit}" if data.time_unit else ""
+    if are_times_to_repair(data):
+        return (
+            f"Each time{column} is taken as the length of one repair. Of {units.n:,} repairs, "
+            f"{units.failures:,} ended, after {_range(units.failure_times)}{unit}."
+        )
     sentences = [f"Each time{column} is taken as one unit's life, from new until it failed or was last seen."]
     if data.span:
         sentences = [f"Each life runs {data.span}."]
@@ -32,7 +44,6 @@ def state_premise(data: Lifetimes) -> str:
     if units.is_delayed:
         sentences.append(f"The units came under observation at ages of {_range(units.entry)}.")
 
-    unit = f" {data.time_unit}" if data.time_unit else ""
     running = "none was still running"
     if not units.failed.all():
         running = f"{units.n - units.failures:,} still ran, at {_range(units.exit[~units.failed])}"

@@ -100,6 +100,9 @@ UNITS_NAMED = SUBJECTS | word_set(
     "id identifier unit system machine engine device asset equipment vehicle specimen animal individual case "
     "customer component item tag"
 )
+STOPPAGES = word_set("down outage outages stoppage repair repairs restore restoration fix ttr mttr")
+# Beside one of those, these show that the time is that for which the unit ran.
+UP_TO_A_STOPPAGE = word_set("between since after before until till at age first next last operating running")
 REMARKS = word_set("note notes comment comments remark remarks operator technician")
 # These put units into classes, and so repeat.
 CLASSES = COVARIATES | word_set(
@@ -161,6 +164,12 @@ class Named:
         return self.mentions(TIME_OR_UNIT) or self.name_has(
             r"time(?!t[er]|nt)|(?<!ce)dur(?!ing)|days?\d|^tt[fr]"
         )
+
+    @property
+    def names_repair_time(self) -> bool:
+        """Whether it names the length of a stoppage, as "Downtime" does but "hours since repair" does not."""
+        is_of_a_stoppage = self.mentions(STOPPAGES) or self.name_has("(?<![a-z])(down|repair)time")
+        return is_of_a_stoppage and not self.mentions(UP_TO_A_STOPPAGE)
 
     @property
     def names_counts(self) -> bool:

@@ -109,3 +109,26 @@ def test_sorted_times_are_called_a_clock_only_on_some_other_sign(name, others, i
     status = {"event_value": "failure"} if "event" in others else {"event": "none"}
     data = read_lifetimes({name: np.sort(SPECIMENS), **others}, time=name, **status)
     assert ("only rise" in str(exponentiality_test(data, **QUICK))) == is_remarked_on
+
+
+@pytest.mark.parametrize(("name", "options"), [("downtime_only", {}), ("downtime_guess", {"event": "none"})])
+def test_downtime_brings_a_warning_and_no_word_of_wear_out(name, options, monkeypatch):
+    monkeypatch.setattr("gpustat.output.html.image", lambda chart: "")
+    result = answer(name, **options)
+    [warning] = result.meta["warnings"]
+    assert "'Downtime_hr' looks like a time to repair" in warning
+    assert str(result).startswith("These look like times to repair, not lifetimes.")
+    assert "The longer a repair has lasted, the sooner it is likely to end." in str(result)
+    assert not any("wear" in result.render(format) for format in ("table", "markdown", "latex", "html"))
+
+
+@pytest.mark.parametrize(
+    ("name", "is_repair"),
+    [
+        *((name, True) for name in ("TTR", "Repair time (h)", "outage_minutes", "DownTime", "hours down")),
+        *((name, False) for name in ("hours since repair", "age at first repair", "breakdown time")),
+        *((name, False) for name in ("time between outages", "hours to shutdown", "uptime")),
+    ],
+)
+def test_which_names_are_those_of_a_repair(name, is_repair):
+    assert bool(read_lifetimes({name: SPECIMENS}).warnings) == is_repair

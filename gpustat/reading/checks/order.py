@@ -10,7 +10,7 @@ import numpy as np
 
 from gpustat.errors import RoleQuestion
 from gpustat.notices import warn
-from gpustat.reading.checks import bounds, counts, repeats, status, summaries, survivors
+from gpustat.reading.checks import bounds, counts, repairs, repeats, status, summaries, survivors
 from gpustat.reading.checks.finding import Finding
 from gpustat.reading.roles.interpretation import Interpretation
 
@@ -37,6 +37,7 @@ CHECKS: tuple[Check, ...] = (
     survivors.survivors_without_times,
     summaries.row_numbers,
     counts.counts_or_weights,
+    repairs.times_to_repair,
 )
 
 # Those that look at unused columns even when the user has named the time and the status.
@@ -50,7 +51,7 @@ OF_UNUSED_COLUMNS: tuple[Check, ...] = (
 
 def make_checks(reading: Interpretation, checks: Sequence[Check] = CHECKS) -> None:
     if reading.table.width == 1:  # a lone column can hardly mean anything else
-        checks = [repeats.cumulative_times, summaries.row_numbers]
+        checks = [repeats.cumulative_times, summaries.row_numbers, repairs.times_to_repair]
     for check in checks:
         with np.errstate(all="ignore"):  # a column may hold infinity
             finding = check(reading)
