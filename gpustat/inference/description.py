@@ -136,7 +136,7 @@ class Description:
         # Pooling makes a failure rate seem to fall, so it matters only if the verdict is not ageing. But rows
         # that are listed group by group have a trend too, which is then no cause for doubt.
         is_ageing = direction == "ageing"
-        hidden = find_hidden_ageing(data) if tau or not is_ageing else None
+        hidden = find_hidden_ageing(data, direction == "improving") if tau or not is_ageing else None
         if hidden and not is_ageing:
             return doubt_of_pooling(hidden)
         return doubt_of_a_trend(tau) if tau and not hidden else None

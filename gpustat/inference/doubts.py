@@ -23,18 +23,17 @@ def doubt_of_pooling(hidden: HiddenAgeing) -> Doubt:
         )
         return Doubt("modes", f"{finding}.", f"{finding}: test it with {factor.mode_options[hidden.mode]}.")
     if factor.levels:
-        finding = (
-            f"column {factor.name!r} separates the times, and within its groups the units do age, with "
-            f"{shape}. Pooling them hides that"
-        )
+        cause = f"column {factor.name!r} separates the times, and within its groups"
         remedy = f"test them apart, with {factor.grouping}"
     else:
-        finding = (
-            f"lives shorten as column {factor.name!r} rises, and at equal values of it the units do age, "
-            f"with {shape}. Pooling hides that"
-        )
+        cause = f"lives shorten as column {factor.name!r} rises, and at equal values of it"
         remedy = f"test its levels apart with {factor.grouping}, or in bands if they do not repeat"
-    return Doubt("groups", f"{finding}.", f"{finding}: {remedy}.")
+    if hidden.is_wear_out:
+        kind, finding = "groups", f"{cause} the units do age, with {shape}. Pooling hides that"
+    else:
+        kind = "pooling"
+        finding = f"{cause} the failure rate does not clearly fall, with {shape}. Pooling makes it seem to"
+    return Doubt(kind, f"{finding}.", f"{finding}: {remedy}.")
 
 
 def doubt_of_a_trend(tau: float) -> Doubt:

@@ -15,6 +15,8 @@ from gpustat.lifetimes.weibull import Likelihood, best_log_shape, joint_profile
 # both 1 and the pooled one. A mode has only some of the failures, and the table has already singled it out,
 # so less will do.
 GROUPS_EVIDENCE, MODE_EVIDENCE, SHAPE_RATIO = 3.0, 2.5, 1.2
+# Groups explain a seeming fall in the failure rate if their own shape is not so many errors below 1.
+FALLING_EVIDENCE = 2.0
 RARE = 0.001  # the p-value for unlike scales
 TREND_EVIDENCE = 3.290527  # standard errors, which a trend passes by chance as rarely
 LEAST_FAILURES = 5
@@ -24,14 +26,28 @@ MOST_ROWS, MOST_FACTORS = 20_000, 80
 
 
 class HiddenAgeing(NamedTuple):
+    """A Weibull shape, within the groups of a column or for one mode of failure, that pooling lowers."""
+
     factor: Factor
     shape: float
     evidence: float  # standard errors above 1
     mode: int | None = None  # None if it is within the factor's groups
 
+    @property
+    def is_wear_out(self) -> bool:
+        needed = GROUPS_EVIDENCE if self.mode is None else MODE_EVIDENCE
+        return self.evidence > needed and self.shape > SHAPE_RATIO
 
-def find_hidden_ageing(data: Lifetimes) -> HiddenAgeing | None:
-    """The clearest wear-out that pooling hides: within the groups of an unused column, or in one mode."""
+    @property
+    def explains_early_failures(self) -> bool:
+        return self.mode is None and self.evidence > -FALLING_EVIDENCE
+
+
+def find_hidden_ageing(data: Lifetimes, seems_to_improve: bool = False) -> HiddenAgeing | None:
+    """The clearest wear-out that pooling hides: within the groups of an unused column, or in one mode.
+
+    If the pooled units seem to improve with age, it is enough that the groups themselves do not.
+    """
     if not (data.factors and (usable := _usable_rows(data)).any()):
         return None
     data = data.subset(usable)
@@ -45,8 +61,11 @@ def find_hidden_ageing(data: Lifetimes) -> HiddenAgeing | None:
         else:
             fit = _within_groups if factor.levels else _at_equal_load
             found.append(fit(data.rows, factor, pooled.profile(log_shape)))
-    steeper = [each for each in found if each and each.shape > SHAPE_RATIO * max(1.0, math.exp(log_shape))]
-    return max(steeper, key=lambda each: each.evidence, default=None)
+    steeper = [each for each in found if each and each.shape > SHAPE_RATIO * math.exp(log_shape)]
+    clear = [each for each in steeper if each.is_wear_out]
+    if seems_to_improve and not clear:
+        clear = [each for each in steeper if each.explains_early_failures]
+    return max(clear, key=lambda each: each.evidence, default=None)
 
 
 def _usable_rows(data: Lifetimes) -> Flags:
@@ -75,7 +94,7 @@ def _within_groups(rows: Units, factor: Factor, pooled_peak: float) -> HiddenAge
     # With few failures to a scale, the common shape comes out too high.
     if len(groups) < 2 or rows.failures < LEAST_FAILURES * len(groups):
         return None
-    return _if_clear(factor, groups, len(codes) - 1, pooled_peak)
+    return _if_scales_differ(factor, groups, len(codes) - 1, pooled_peak)
 
 
 def _at_equal_load(rows: Units, factor: Factor, pooled_peak: float) -> HiddenAgeing | None:
@@ -90,10 +109,10 @@ def _at_equal_load(rows: Units, factor: Factor, pooled_peak: float) -> HiddenAge
         return None
     stretch = np.maximum(np.exp(-covariance / variance * log_loads), 1e-100)
     at_one_load = Units.merged(rows.entry * stretch, rows.exit * stretch, failed, rows.count)
-    return _if_clear(factor, [Likelihood(at_one_load)], 1, pooled_peak)
+    return _if_scales_differ(factor, [Likelihood(at_one_load)], 1, pooled_peak)
 
 
-def _if_clear(
+def _if_scales_differ(
     factor: Factor, groups: list[Likelihood], freedom: int, pooled_peak: float
 ) -> HiddenAgeing | None:
     from scipy.special import chdtrc
@@ -101,12 +120,7 @@ def _if_clear(
     if (log_shape := best_log_shape(groups)) is None:
         return None
     scales_differ = chdtrc(freedom, 2 * (joint_profile(groups, log_shape) - pooled_peak)) < RARE
-    evidence = _above_one(groups, log_shape)
-    return (
-        HiddenAgeing(factor, math.exp(log_shape), evidence)
-        if scales_differ and evidence > GROUPS_EVIDENCE
-        else None
-    )
+    return HiddenAgeing(factor, math.exp(log_shape), _above_one(groups, log_shape)) if scales_differ else None
 
 
 def _in_one_mode(rows: Units, factor: Factor, mode: int) -> HiddenAgeing | None:
@@ -114,8 +128,7 @@ def _in_one_mode(rows: Units, factor: Factor, mode: int) -> HiddenAgeing | None:
     own = _likelihood(replace(rows, failed=rows.failed & (factor.codes == mode)))
     if own is None or own.failures < LEAST_FAILURES or (log_shape := best_log_shape([own])) is None:
         return None
-    evidence = _above_one([own], log_shape)
-    return HiddenAgeing(factor, math.exp(log_shape), evidence, mode) if evidence > MODE_EVIDENCE else None
+    return HiddenAgeing(factor, math.exp(log_shape), _above_one([own], log_shape), mode)
 
 
 def trend_in_row_order(data: Lifetimes) -> float | None:

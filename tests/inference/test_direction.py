@@ -117,3 +117,15 @@ def test_a_turn_is_stated_as_firmly_as_its_evidence_allows(failures, is_firm):
     assert result.hazard_shape == "hump"
     assert str(result).startswith("The failure rate rises, then falls.") == is_firm
     assert ("may rise and then fall (a hump). That is only a hint" in str(result)) != is_firm
+
+
+def test_pooled_groups_are_not_called_early_failures():
+    result = exponentiality_test(read_lifetimes(FLEETS / "pooled_mild.csv"), **QUICK)
+    assert str(result).startswith("Unlike groups are mixed, which makes the failure rate seem to fall.")
+    assert "test them apart, with --by voltage" in result.meta["warnings"][0]
+
+
+def test_groups_that_fail_early_themselves_raise_no_such_doubt():
+    lives = weibull_quantiles(0.5, 40)
+    table = {"hours": np.concatenate([lives, 300 * lives]), "site": np.repeat(["north", "south"], 40)}
+    assert str(exponentiality_test(table, **QUICK)).startswith("The units have early failures.")
