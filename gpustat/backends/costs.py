@@ -61,7 +61,9 @@ def replication_cost(sampling: Sampling, statistics: Sequence[Statistic]) -> flo
         each += 3
     if sampling.uses_python:
         each += SAMPLER_COST
-    each += (2 + math.log2(n) / 2) * sampling.needs_sort
+    if sampling.needs_sort:
+        # The last term is for a sample that outgrows the processor's cache.
+        each += 2 + math.log2(n) / 2 + 0.7 * max(0, math.log2(n) - 10) ** 2
     for statistic in statistics:
         test = statistic.test
         if isinstance(test, MomentTest):

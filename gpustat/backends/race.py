@@ -52,15 +52,27 @@ class Race:
         return SECONDS_OF_WORK * work / self.cores
 
     @cached_property
-    def native_seconds(self) -> float:
-        """Infinite if there is no compiler."""
+    def kernel_seconds(self) -> float:
+        """The time that the CPU's kernel would run, once it is compiled."""
+        return SECONDS_OF_WORK * sum(each.work for each in self.workload) / self.cores
+
+    @cached_property
+    def has_compiler(self) -> bool:
         try:
-            uncompiled = compilers()[0].uncompiled
+            compilers()
         except Unavailable:
+            return False
+        return True
+
+    @cached_property
+    def native_seconds(self) -> float:
+        """The time that the CPU's kernel would take, with its compiling. Infinite if there is no compiler."""
+        if not self.has_compiler:
             return math.inf
+        uncompiled = compilers()[0].uncompiled
         compiling = ENTRY_SECONDS * math.ceil(len(uncompiled(self.entries - {"sift"})) / self.threads)
         compiling += ROUTINE_SECONDS * len(uncompiled(self.routines)) / self.threads
-        return compiling + SECONDS_OF_WORK * sum(each.work for each in self.workload) / self.cores
+        return compiling + self.kernel_seconds
 
     def why_not_native(self) -> str | None:
         compilers()  # having none is the better reason

@@ -24,6 +24,16 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _thread_count(threads: object) -> int:
+    return usable_cores() if threads is None else parsing.whole(threads, "threads", 1, MAX_THREADS)
+
+
+def estimate_seconds(workload: Workload, name: object, threads: object) -> float:
+    """Roughly how long a job would run on the CPU, given the user's `backend` and `threads`."""
+    race = Race(workload, _thread_count(threads))
+    return race.numpy_seconds if name == "numpy" or not race.has_compiler else race.kernel_seconds
+
+
 def open_backend(name: str, threads: int, workload: Workload = ()) -> Backend:
     """Raises Unavailable if it cannot run here."""
     # Freeing one large block makes glibc keep smaller ones, so working arrays stop page-faulting.
@@ -48,7 +58,7 @@ def select_backend(
     With no `workload`, the job is taken to be long.
     """
     name = parsing.choice(name, "back end", ("auto", *BACKENDS))
-    count = usable_cores() if threads is None else parsing.whole(threads, "threads", 1, MAX_THREADS)
+    count = _thread_count(threads)
     size = None if batch is None else parsing.whole(batch, "batch", 1, parsing.MAX_REPS)
     race = Race(workload, count) if name == "auto" and workload is not None else None
     reasons, costly = {}, []

@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from fractions import Fraction
 from itertools import islice
 from typing import Any
 
 from gpustat import parsing
 from gpustat.backends.costs import Simulation
+from gpustat.backends.select import estimate_seconds
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Progress
 from gpustat.engine.runner import Engine, Task
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError
 from gpustat.files import note_input
+from gpustat.inference import replications
 from gpustat.inference.verdict import Group, Request
 from gpustat.jobs.run import (
     Rng,
@@ -112,7 +115,8 @@ def exponentiality_test(
     alpha : float
         The level of the test. The intervals of the estimates have confidence 1 - alpha.
     reps : int, float or str, optional
-        Replications. Default: 100,000, or down to 10,000 for a large data set.
+        Replications. Default: 100,000, or down to 10,000 for a large data set. If that would take long
+        and there is no seed either, there are fewer still, and a note says how to repeat the run.
 
     Returns
     -------
@@ -160,7 +164,7 @@ def exponentiality_test(
     )
     warn_of_large_size(request.alpha)
     groups, skipped = _make_groups(sample, request)
-    replications = _default_reps(groups) if reps is None else parsing.replications(reps)
+    count = replications.default_replications(groups) if reps is None else parsing.replications(reps)
 
     if source != "simulation":
         engine = None
@@ -168,11 +172,11 @@ def exponentiality_test(
         if source == "normal":
             warn(NORMAL_WARNING)
     else:
-        _check_alpha_is_reachable(groups, replications, request.alpha)
-        engine = run.start(list(_workload(groups, replications)))
-        results = _simulate(engine, groups, replications, request.combined)
+        _check_alpha_is_reachable(groups, count, request.alpha)
+        may_shorten = reps is None and seed is None and rng is None
+        engine, count, results = _simulate_in_time(run, groups, count, request.combined, may_shorten)
 
-    meta = run.describe(engine, replications) | shown_names(tests)
+    meta = run.describe(engine, count) | shown_names(tests)
     meta |= _about_the_data(sample, results)
     meta |= {"skipped_groups": skipped, **source_fields(source)}
     rows = [row for result in results for row in result.rows]
@@ -227,9 +231,13 @@ def _make_groups(sample: Lifetimes, request: Request) -> tuple[list[Group], list
     return groups, skipped
 
 
+def _smallest_tail(groups: Sequence[Group]) -> Fraction:
+    return min(comparison.tail for group in groups for comparison in group.comparisons)
+
+
 def _check_alpha_is_reachable(groups: Sequence[Group], reps: int, alpha: float) -> None:
     """The smallest p-value is 1 / (reps + 1). If that is too large, the test could never reject."""
-    tail = min(comparison.tail for group in groups for comparison in group.comparisons)
+    tail = _smallest_tail(groups)
     if (reps + 1) * tail < 1:
         check_reps(reps, tail, f"alpha {alpha}")
 
@@ -239,6 +247,30 @@ def _workload(groups: Sequence[Group], reps: int) -> Iterator[Simulation]:
         for method, null in group.nulls.items():
             own = [group.as_simulated(each) for each in group.comparisons if each.statistic.method == method]
             yield Simulation(null, own, reps, keeps_values=True)
+
+
+def _simulate_in_time(
+    run: RunOptions, groups: Sequence[Group], reps: int, combined: bool, may_shorten: bool
+) -> tuple[Engine, int, list[GroupResult]]:
+    """Simulates the p-values. Returns the engine and the number of replications too.
+
+    A long run is shortened if the user has set neither the seed nor the replications. If they have, it is
+    announced with what would be quicker.
+    """
+    usual, seconds = reps, estimate_seconds(list(_workload(groups, reps)), run.backend, run.threads)
+    quick = replications.quick_replications(usual, seconds, _smallest_tail(groups))
+    if may_shorten:
+        reps, seconds = quick, seconds * quick / usual
+    engine = run.start(list(_workload(groups, reps)))
+    if reps < usual:
+        replications.note_quick_run(reps, usual, engine.seed)
+    if seconds > replications.LONG_SECONDS and not engine.backend.on_gpu:
+        replications.note_long_run(reps, seconds, quick)
+    results = _simulate(engine, groups, reps, combined)
+    if reps < usual:
+        deciding = (row for result in results for row in result.rows[-1 if combined else 0 :])
+        replications.warn_of_close_calls(deciding, usual)
+    return engine, reps, results
 
 
 def _simulate(engine: Engine, groups: Sequence[Group], reps: int, combined: bool) -> list[GroupResult]:
@@ -271,14 +303,3 @@ def _tasks(groups: Iterable[Group], reps: int, leading: Leading) -> list[Task]:
         for probe in (*comparison.probes, leading):
             tasks.add(comparison.null, reps, comparison.simulated, probe)
     return tasks.tasks()
-
-
-def _default_reps(groups: Sequence[Group]) -> int:
-    """100,000, or down to 10,000 where that would take minutes."""
-    degree = max(comparison.statistic.test.degree for group in groups for comparison in group.comparisons)
-    units, failures = (sum(getattr(group.units, count) for group in groups) for count in ("n", "failures"))
-    nulls = [null for group in groups for null in group.nulls.values()]
-    work = units**degree
-    if units > parsing.MAX_N or any(null.censoring and null.censoring.follow_up for null in nulls):
-        work = max(sum(null.n for null in nulls), failures**degree)  # survivors in bulk cost nothing
-    return int(max(10_000, min(100_000, 10**9 // work // 10_000 * 10_000)))

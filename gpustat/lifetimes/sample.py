@@ -25,8 +25,9 @@ MAX_UNITS = 10**12
 def check_size(rows: float) -> None:
     if rows > MAX_N:
         raise GpustatError(
-            f"the data has more than {MAX_N:,} rows, which is the limit: give each distinct time and status "
-            "once, with a column of counts."
+            f"the data has more than {MAX_N:,} rows, which is the limit. Test a random sample of the rows. "
+            f"If no more than {MAX_N:,} units failed and many times tie, you can instead give each "
+            "distinct time and status once, with a column of counts."
         )
 
 
@@ -153,7 +154,10 @@ class Lifetimes:
         if self.counts is not None:
             counts = checked["counts"] = check_counts(self.counts.astype(float), self.where)
             if counts[self.events].sum() > MAX_N:
-                raise GpustatError(f"the data has more than {MAX_N:,} failures, which is the limit.")
+                raise GpustatError(
+                    f"the data has more than {MAX_N:,} failures, which is the limit. Test a random sample of "
+                    "the units, failed or not, that has fewer."
+                )
         if self.entry is not None:
             entry = checked["entry"] = self.entry.astype(float)
             check_times(entry, self.where, "entry")

@@ -298,7 +298,7 @@ def _opposite_pvalue(row: TestRow) -> str:
     pvalue, reps = row["opposite_pvalue"], row["reps"]
     if pvalue is None:
         return "-"
-    error = math.sqrt(pvalue * (1 - pvalue) / reps) if reps else None
+    error = math.sqrt(max(pvalue * (1 - pvalue), 1 / reps) / reps) if reps else None
     return _pvalue(row | {"pvalue": pvalue, "pvalue_se": error})
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from gpustat.errors import GpustatError
 from gpustat.files import note_input
 from gpustat.lifetimes.sample import check_size
+from gpustat.parsing import MAX_N
 from gpustat.reading.formats import foreign
 from gpustat.reading.formats.delimited import split_text
 from gpustat.reading.formats.frames import frame_table, is_frame
@@ -108,7 +109,8 @@ def _read_all(source: Any, path: Path | None) -> bytes | str:
         raise GpustatError(f"cannot read it: {error}. Pass its path, or open it in binary mode.") from None
     if len(data) > MAX_BYTES:
         raise GpustatError(
-            f"it is larger than the limit of {MAX_BYTES >> 20} MB: keep only the columns needed."
+            f"it is larger than the limit of {MAX_BYTES >> 20} MB: keep only the columns needed, and at most "
+            f"{MAX_N:,} rows, chosen at random."
         )
     return data
 
