@@ -36,7 +36,7 @@ class _Numbers(NamedTuple):
 def as_lifetimes(
     times: Any, events: Any = None, *, by: Any = None, entry: Any = None, count: Any = None, time: Any = None
 ) -> Lifetimes:
-    """With a table for `times`, the others name its columns."""
+    """A data set from whatever was passed in Python. If `times` is a table, the others name its columns."""
     others = {"by": by, "entry": entry, "count": count}
     _check_alignment(times, events, *others.values())
     named = any(isinstance(value, str) for value in (time, events, *others.values()))
@@ -49,7 +49,14 @@ def as_lifetimes(
         data = _from_arrays(times, events)
     elif events is not None:
         raise GpustatError("these times carry their own censoring: leave events out.")
-    changes: dict[str, Any] = {} if by is None else {"groups": np.array(_texts(_vector(by, "by"), "by"))}
+    return _with_other_arrays(data, times, by, entry, count)
+
+
+def _with_other_arrays(data: Lifetimes, times: Any, by: Any, entry: Any, count: Any) -> Lifetimes:
+    """The data, with the groups, entries and counts that were given as arrays beside its `times`."""
+    changes: dict[str, Any] = {}
+    if by is not None:
+        changes["groups"] = np.array(_texts(_vector(by, "by"), "by"))
     if count is not None:
         changes["counts"] = _numbers(count, "count").values
     if entry is not None:

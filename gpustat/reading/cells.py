@@ -64,8 +64,14 @@ def _decimal_mark(cells: Sequence[str], where: Where, delimiter: str | None) -> 
         if len(readable) == 1:
             return readable[0]
     unsure = [index for index in marked if parse_number(cells[index], ".") is not None]
-    if not unsure:
-        return "."
+    return _mark_by_delimiter(cells, unsure, where, delimiter) if unsure else "."
+
+
+def _mark_by_delimiter(cells: Sequence[str], unsure: list[int], where: Where, delimiter: str | None) -> str:
+    """The decimal mark, when the cells at the `unsure` places are numbers under either, as 1,200 is.
+
+    Files with a decimal comma have semicolons between their cells.
+    """
     marks = {"," if "," in cells[index] else "." for index in unsure}
     if marks == {"."} and delimiter != ";":
         return "."

@@ -156,6 +156,12 @@ class Extraction:
                 f"conventions differ. Add {option} --event-value V, where V marks a failure; "
                 "or --event none if every time is one."
             )
+        self._note_status(column, failures)
+        return reading.failed
+
+    def _note_status(self, column: Column, failures: set[str]) -> None:
+        """Says which values were taken as failures, and how to correct that if it was only assumed."""
+        options, option = self.reading.options, f"--event {column.option}"
         failing = self._listed(column, failures.intersection(column.levels), "failure")
         censored = self._listed(column, set(column.levels) - failures, "censored")
         self.table.note(f"status: {column.title}; failure = {failing}; censored = {censored}")
@@ -168,7 +174,6 @@ class Extraction:
                 f"the labels of {column.title} do not say which is a failure, so {failing} is assumed. If "
                 f"that is wrong, add {option} --event-value 0."
             )
-        return reading.failed
 
     def _listed(self, column: Column, chosen: set[str], meaning: str) -> str:
         """The levels of the status that have one meaning, for a note."""

@@ -1,6 +1,7 @@
 """The columns that may split the units into groups, or their failures into modes."""
 
 import shlex
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,23 +16,25 @@ MOST_MODES, MOST_GROUPS = 12, 100
 
 def find_factors(reading: Interpretation) -> list[Factor]:
     """The unused columns with a few values or with loads, and a status that has several for failures."""
-    factors = []
-    for column in reading.unused:
-        # Another endpoint's status, such as a relapse, separates the times too, but makes no groups.
-        is_outcome, grouping = speaks_of_outcome(column.name.casefold()), f"--by {column.option}"
-        if column.is_index:
-            continue
-        if column.has_at_most(MOST_GROUPS) and len(column.levels) > 1:
-            are_modes = len(column.levels) <= MOST_MODES and _names_modes(column, reading)
-            if are_modes or not is_outcome:
-                factors.append(_factor(column, column.levels, are_modes))
-        if column.is_measured and not (is_outcome or column.mentions_time):
-            factors.append(Factor(column.label, [], column.values, grouping))
+    unused = (column for column in reading.unused if not column.is_index)
+    factors = [factor for column in unused for factor in _factors_in(column, reading)]
     if reading.status and reading.status.has_at_most(MOST_MODES):
         modes = sorted(reading.failure_levels or ())
         if len(modes) > 1:
             factors.append(_factor(reading.status, modes, True))
     return factors
+
+
+def _factors_in(column: Column, reading: Interpretation) -> Iterator[Factor]:
+    """An unused column as groups or modes, and as a load, as far as it could be each."""
+    # Another endpoint's status, such as a relapse, separates the times too, but makes no groups.
+    is_outcome = speaks_of_outcome(column.name.casefold())
+    if column.has_at_most(MOST_GROUPS) and len(column.levels) > 1:
+        are_modes = len(column.levels) <= MOST_MODES and _names_modes(column, reading)
+        if are_modes or not is_outcome:
+            yield _factor(column, column.levels, are_modes)
+    if column.is_measured and not (is_outcome or column.mentions_time):
+        yield Factor(column.label, [], column.values, f"--by {column.option}")
 
 
 def _names_modes(column: Column, reading: Interpretation) -> bool:

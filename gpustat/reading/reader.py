@@ -145,7 +145,11 @@ def _columns_to_pass_over(table: Table, options: ReadOptions, filtering: set[int
                 "the columns with --time and --event, and only those are loaded."
             )
         return set()
+    return _check_by_first_rows(table, options, filtering)
 
+
+def _check_by_first_rows(table: Table, options: ReadOptions, filtering: set[int]) -> set[int]:
+    """Checks the unused columns by their first rows. Returns the indexes of those that need no more."""
     # The value that marks a failure need not occur in the first rows.
     preview = Interpretation(
         table.with_rows(slice(PREVIEW_ROWS)), replace(options, event_value=None), filtering

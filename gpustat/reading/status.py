@@ -89,12 +89,10 @@ def failure_values(column: Named, levels: Sequence[str], *, chosen: bool) -> set
         return _labelled_failures(column, levels, chosen)
     means_failure = column.is_named(names.FAILURE, names.STATUS_FILLERS)
     trusted = (chosen or means_failure) and not column.means_surviving
-    # A lone F may be "failed" or "false", and single letters may be grades.
-    letters = found in _PAIRS_OF_LETTERS or (trusted and found != {"f"})
-    if found <= FAILURE_WORDS | CENSORED_WORDS and (spelled_out(found) or letters):
-        return found & FAILURE_WORDS
-    if found == {"f"}:
+    if found == {"f"}:  # it may be "failed" or "false"
         return found if trusted else None
+    if _are_words_for_outcomes(found, trusted):
+        return found & FAILURE_WORDS
     if found <= {"0", "1"}:
         return {"1"} if trusted and not _has_reversed_legend(column.name) else None
     if found <= TRUE_WORDS | FALSE_WORDS:
@@ -118,6 +116,13 @@ def _yes_or_no_failures(column: Named, found: set[str], trusted: bool) -> set[st
     if column.is_named({"censored", "suspended", "alive"}, {"is", "right"}):
         return found & FALSE_WORDS
     return found & TRUE_WORDS if trusted else None
+
+
+def _are_words_for_outcomes(levels: set[str], trusted: bool) -> bool:
+    """Whether each level says that a unit failed or survived. Single letters may be grades, though."""
+    if not levels <= FAILURE_WORDS | CENSORED_WORDS:
+        return False
+    return spelled_out(levels) or levels in _PAIRS_OF_LETTERS or trusted
 
 
 def _labelled_failures(column: Named, levels: Sequence[str], chosen: bool) -> set[str] | None:

@@ -129,9 +129,12 @@ def _possible_labels(reading: Interpretation, time: Column) -> list[Column]:
     if unique:  # then a repeating case.id names a matched set
         named = [column for column in named if "case" not in column.words]
     # A label stands near the front of a table.
-    others = [c for c in reading.unused[:3] if not (c.names_units or c.mentions(names.CLASSES))]
-    others = [column for column in others if not _tells_the_time(column)]
+    others = filter(_may_be_an_unnamed_label, reading.unused[:3])
     return named + [column for column in others if _acts_as_label(column, reading, time)]
+
+
+def _may_be_an_unnamed_label(column: Column) -> bool:
+    return not (column.names_units or column.mentions(names.CLASSES) or _tells_the_time(column))
 
 
 def _tells_the_time(column: Column) -> bool:

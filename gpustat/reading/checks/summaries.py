@@ -64,11 +64,8 @@ def at_risk_table(reading: Interpretation) -> Finding | None:
     """One column counts down the units at risk, by at least the failures that another counts."""
     if not (reading.time and _rises_strictly(reading.time)) or reading.settles("censored_counts"):
         return None
-    tallies = [c for c in reading.columns if c is not reading.time and c.is_whole and not c.blank.any()]
-    falling = [column for column in tallies if np.all(np.diff(column.values) < 0)]
-    # Of the failures and the survivors, either could pass for the failures but for its name.
-    tallies.sort(key=lambda column: column.names_survivors)
-    for at_risk, failures in product(falling, tallies):
+    tallies = _full_columns_of_counts(reading)
+    for at_risk, failures in product(filter(_falls_strictly, tallies), _failures_first(tallies)):
         if (survivors := _survivors(at_risk, failures)) is None:
             continue
         if not survivors.any() and reading.count is failures:
@@ -77,6 +74,20 @@ def at_risk_table(reading: Interpretation) -> Finding | None:
         advice = _advice(reading.time, failures, leavers)
         return Finding(advice, "sure" if _is_named_for_failures(failures) else "suspect")
     return None
+
+
+def _full_columns_of_counts(reading: Interpretation) -> list[Column]:
+    others = (column for column in reading.columns if column is not reading.time)
+    return [column for column in others if column.is_whole and not column.blank.any()]
+
+
+def _falls_strictly(column: Column) -> bool:
+    return bool(np.all(np.diff(column.values) < 0))
+
+
+def _failures_first(tallies: list[Column]) -> list[Column]:
+    """The columns of counts, with those named for survivors last. By its values, either could be failures."""
+    return sorted(tallies, key=lambda column: column.names_survivors)
 
 
 def _is_named_for_failures(column: Column) -> bool:
@@ -96,21 +107,24 @@ def _survivors(at_risk: Column, failures: Column) -> Floats | None:
 def life_table(reading: Interpretation) -> Finding | None:
     """Each row counts the failures, and perhaps the survivors, of one period."""
     time = reading.time
-    if not time or reading.settles("event", "censored_counts"):
-        return None
-    if len(time.distinct) < len(time.cells):  # each period would have one row
+    if not time or not _rows_may_be_periods(reading, time):
         return None
     tallies = [c for c in evidence.unclaimed(reading) if c.is_whole and not (c.is_index or c.is_label)]
     failures = reading.count or next(filter(_counts_failures, tallies), None)
     if not (failures and failures.mentions(names.FAILURES_COUNTED)):
-        return None
-    if reading.failed is not None:  # then the rows are units, each with its status
         return None
     if reading.settles("count") and set(tallies) <= {failures}:
         return None
     # A count that only ever falls is of those still at risk, and not of those who leave.
     leavers = [c for c in tallies if c.names_survivors and np.any(np.diff(c.numbers) > 0)]
     return Finding(_advice(time, failures, leavers))
+
+
+def _rows_may_be_periods(reading: Interpretation, time: Column) -> bool:
+    """Each period would have one row. With a status, the rows would be units."""
+    if reading.settles("event", "censored_counts") or len(time.distinct) < len(time.cells):
+        return False
+    return reading.failed is None
 
 
 def _counts_failures(column: Column) -> bool:

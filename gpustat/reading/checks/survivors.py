@@ -11,26 +11,31 @@ from gpustat.reading.roles.interpretation import Interpretation
 def survivors_in_a_second_column(reading: Interpretation) -> Finding | None:
     """With no status, other numbers may be the survivors' times, as Weibull software lists them."""
     time = reading.time
-    if not time or reading.settles("event", "censored_times"):
-        return None
-    if (
-        reading.failed is not None
-        or reading.shows_survivors
-        or (reading.status and reading.status.may_be_status)
-    ):
+    if not time or reading.settles("event", "censored_times") or _tells_survivors_apart(reading):
         return None
     for column in evidence.unclaimed(reading):
-        if column.kind != time.kind or column.is_label or not len(column.numbers) or column.may_be_status:
-            continue
-        fills_the_gaps = time.blank.any() and np.all(time.blank != column.blank)
-        is_another_list = _length_if_short(column) != _length_if_short(time) and not reading.settles("time")
-        suggestive = is_another_list or column.names_survivors
-        if fills_the_gaps or (suggestive and _could_be_like(column, time)):
+        if _may_hold_survivors(column, time, time_was_named=reading.settles("time")):
             return Finding(
                 f"{column.title} may be a second column of times, those of the suspensions (survivors). If "
                 f"it is, add --censored-times {column.option}. If not, --censored-times none says so."
             )
     return None
+
+
+def _tells_survivors_apart(reading: Interpretation) -> bool:
+    """Whether the table already has a status, or some other way to mark its survivors."""
+    has_status = reading.failed is not None or (reading.status is not None and reading.status.may_be_status)
+    return has_status or reading.shows_survivors
+
+
+def _may_hold_survivors(column: Column, time: Column, time_was_named: bool) -> bool:
+    if column.kind != time.kind or column.is_label or not len(column.numbers) or column.may_be_status:
+        return False
+    fills_the_gaps = time.blank.any() and np.all(time.blank != column.blank)
+    if fills_the_gaps:
+        return True
+    is_another_list = _length_if_short(column) != _length_if_short(time) and not time_was_named
+    return (is_another_list or column.names_survivors) and _could_be_like(column, time)
 
 
 def _length_if_short(column: Column) -> int:

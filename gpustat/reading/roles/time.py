@@ -1,7 +1,7 @@
 """Which column holds the times. If that is not clear, the user is asked."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -28,27 +28,28 @@ def find_time(free: Sequence[Column], columns: Sequence[Column], nothing_named: 
 
 
 def _how_to_name(measured: list[Column], filled: list[Column]) -> str:
-    """A column is recommended only if no other could be meant."""
+    """Advice on naming the column of times. One is recommended only if no other could be meant."""
     dates = [column for column in filled if column.is_calendar]
     with_units = [column for column in filled if column.has_units]
     is_only_one = len(measured) == 1 and len(dates) < 2 and not with_units
-    advice = (
-        "A time is each unit's age when it failed or was last seen: name its column with "
-        f"--time{f' {measured[0].option}' if is_only_one else ''}."
-    )
+    option = f"--time {measured[0].option}" if is_only_one else "--time"
+    advice = [f"A time is each unit's age when it failed or was last seen: name its column with {option}."]
     if dates or any(column.may_be_compact_dates for column in measured):
-        advice += (
-            " Dates are not lifetimes: if a life runs from one to another, name them with --start and --end."
+        advice.append(
+            "Dates are not lifetimes: if a life runs from one to another, name them with --start and --end."
         )
     if with_units:
-        advice += (
-            f" Times must be plain numbers in one unit, and not text such as {with_units[0].distinct[0]!r}."
-        )
+        example = with_units[0].distinct[0]
+        advice.append(f"Times must be plain numbers in one unit, and not text such as {example!r}.")
+    return " ".join([*advice, *_other_layouts(measured, filled)])
+
+
+def _other_layouts(measured: list[Column], filled: list[Column]) -> Iterator[str]:
+    """Advice for a table whose times may not all be in one column."""
     if any(column.blank.any() for column in measured):
-        advice += " If the survivors' times have a column of their own, name it with --censored-times."
+        yield "If the survivors' times have a column of their own, name it with --censored-times."
     if filled and not filled[0].table.header:
-        advice += " If every number is a time, add --block."
-    return advice
+        yield "If every number is a time, add --block."
 
 
 def _without_survivors(measured: list[Column]) -> list[Column]:
@@ -79,17 +80,26 @@ def _has_rival(column: Column, filled: Sequence[Column], columns: Sequence[Colum
     others = [other for other in filled if other is not column]
     dates = [other for other in others if other.kind == "date"]
     if any(_is_span(column, *pair) for pair in itertools.combinations(dates[:6], 2)):
-        return False
-    if column.kind == "duration" and dates and column.numbers.max() < 24:  # it may be the time of day
-        return True
-    # A bare "t" has also been a temperature, and an age at entry.
-    if column.words == ["t"] and any(_bounds_from_above(other, column) for other in others):
+        return False  # the dates confirm it
+    if _may_be_time_of_day(column, dates) or _may_be_another_t(column, others):
         return True
     if _is_plainly_named(column, columns):
         return False
-    if len(dates) > 1 or (dates and column.variation < LIFELIKE_VARIATION):
-        return True
-    return any(other.has_units or _is_lifelike(other) for other in others)
+    return _dates_may_give_lives(column, dates) or any(map(_is_lifelike, others))
+
+
+def _may_be_time_of_day(column: Column, dates: list[Column]) -> bool:
+    return bool(column.kind == "duration" and dates and column.numbers.max() < 24)
+
+
+def _may_be_another_t(column: Column, others: list[Column]) -> bool:
+    """Whether a column called "t" may be a temperature or an age at entry, as another is always above it."""
+    return column.words == ["t"] and any(_bounds_from_above(other, column) for other in others)
+
+
+def _dates_may_give_lives(column: Column, dates: list[Column]) -> bool:
+    """Two dates may be a life's start and end. One may be its start, if the column is unlike a life."""
+    return len(dates) > 1 or (len(dates) == 1 and column.variation < LIFELIKE_VARIATION)
 
 
 def _is_plainly_named(time: Column, columns: Sequence[Column]) -> bool:
@@ -106,6 +116,9 @@ def _bounds_from_above(other: Column, column: Column) -> bool:
 
 
 def _is_lifelike(column: Column) -> bool:
+    """Whether it could hold lifetimes: text such as "12 h", or numbers that vary as much as lives do."""
+    if column.has_units:
+        return True
     if column.names_survivors or column.mentions(names.OF_COUNTS):
         return False
     return column.is_measured and not column.is_index and column.variation > LIFELIKE_VARIATION
