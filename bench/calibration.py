@@ -33,12 +33,14 @@ class Rates(NamedTuple):
     rows: np.ndarray  # each test, then the combined row
     declared: float  # the combined row, had the rounding been declared
     ageing: float  # the last row's verdict names ageing
+    headlines: np.ndarray  # that find wear-out, early failures, a firm turn, and any of those
 
 
 def measure(case: Case) -> Rates:
     warnings.simplefilter("ignore", gpustat.GpustatWarning)
     design, rng = case.design, np.random.default_rng(zlib.crc32(repr(case.design).encode()))
     rows, declared, ageing = np.zeros(1), 0, 0
+    headlines = np.zeros(4)
     for _ in range(case.data_sets):
         times, events, entry = design.draw(rng)
         if events.sum() < 3 or not times[events].any():
@@ -61,8 +63,11 @@ def measure(case: Case) -> Rates:
         convention = "up" if design.rounding == "inspection" and events.all() else design.rounding
         declared += report["pvalues"].get(convention, last["pvalue"]) <= 0.05
         ageing += last["verdict"] == "evidence of ageing"
+        is_turn = result.meta["assumptions"][0]["turn_is_firm"]
+        found = [last["direction"] == "ageing", last["direction"] == "improving", is_turn]
+        headlines += [*found, any(found)]
     scale = 100 / case.data_sets
-    return Rates(scale * rows, scale * declared, scale * ageing)
+    return Rates(scale * rows, scale * declared, scale * ageing, scale * headlines)
 
 
 def with_range(rates: Rates) -> str:
@@ -149,6 +154,22 @@ def direction(count: int) -> Iterator[Section]:
     )
 
 
+def headline(count: int) -> Iterator[Section]:
+    designs: dict[str, Callable[[int], Design]] = {
+        "complete": Design,
+        "30% censored at random": lambda n: Design(n, "exponential", 0.3),
+        "30% censored, late entries": lambda n: Design(n, "exponential", 0.3, entry=0.5),
+        "rounded down to 10%, not declared": lambda n: Design(n, rounding="down", step=0.1),
+    }
+    lines = {name: [Case(design(n), count // 3) for n in (20, 100)] for name, design in designs.items()}
+    yield Section(
+        "Headlines of wear-out / early failures / a firm turn / any",
+        ["exponential data", "n = 20", "n = 100"],
+        lines,
+        lambda rates: " / ".join(f"{share:.1f}" for share in rates.headlines),
+    )
+
+
 def km(count: int) -> Iterator[Section]:
     columns = [(n, share) for n in (20, 100) for share in (0.2, 0.5)]
     lines = {
@@ -158,7 +179,8 @@ def km(count: int) -> Iterator[Section]:
     yield Section("Method km", ["censoring", *(f"{share:.0%} of {n}" for n, share in columns)], lines)
 
 
-PARTS = {part.__name__: part for part in (direction, censoring, entry, rounding, rounding_by_test, km)}
+ALL_PARTS = headline, direction, censoring, entry, rounding, rounding_by_test, km
+PARTS = {part.__name__: part for part in ALL_PARTS}
 
 
 def main(parts: Sequence[str], count: int) -> None:
