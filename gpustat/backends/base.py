@@ -11,7 +11,8 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from gpustat.arrays import Array, Counts, Device
+from gpustat import short_cuts
+from gpustat.arrays import HOST, Array, Counts, Device
 from gpustat.backends.draw import ArraySampler
 from gpustat.backends.loops import Loop, Loops
 from gpustat.backends.sift import Redo, Sifted, Zone, sift_arrays
@@ -202,7 +203,9 @@ class Backend:
 
     def sift(self, table: Array, zones: Sequence[Zone], redo: Redo | None = None) -> Sifted:
         """`redo` settles the records of a screened table."""
-        return sift_arrays(self.device, table, zones)
+        if short_cuts.is_enabled("device-sift"):
+            return sift_arrays(self.device, table, zones)
+        return sift_arrays(HOST, self.device.download(table), zones)
 
     def tally(self, table: Array, zones: Sequence[Zone]) -> Sequence[Counts]:
         """Each zone's histograms, as kernels/sift.h lays them out. In array code they would not pay."""

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
+from gpustat import short_cuts
 from gpustat.backends.screening import LEAST_SCREENED, suits_screening
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.declare import MomentTest
@@ -41,7 +42,7 @@ class Simulation(NamedTuple):
             entries.add("simulate_complete")
         is_long = self.reps >= LEAST_SCREENED and not self.keeps_values
         are_moments = all(isinstance(statistic.test, MomentTest) for statistic in self.statistics)
-        if is_long and are_moments and suits_screening(self.sampling):
+        if is_long and are_moments and short_cuts.is_enabled("screening") and suits_screening(self.sampling):
             entries.add("simulate_screened_censored" if censored else "simulate_screened")
         return entries
 

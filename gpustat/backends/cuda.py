@@ -19,6 +19,7 @@ from gpustat.backends.occupancy import WARP, choose_layout
 from gpustat.backends.plan import Plan
 from gpustat.backends.sift import Sifting
 from gpustat.distributions.sampling import Sampling
+from gpustat.errors import log
 from gpustat.stats.builtin.papers import odl
 from gpustat.stats.statistic import Statistic
 
@@ -200,6 +201,10 @@ class CudaBackend(CupyBackend, FusedBackend):
         )
         for start in range(0, call.items, items_a_launch):  # queued: nothing here waits for the device
             stop = min(start + items_a_launch, call.items)
+            log.debug(
+                "launch of %s: %d replications, %d blocks of %d threads, %d bytes of shared memory each",
+                *(name, stop - start, blocks, block, block * bytes_on_chip),
+            )
             span = np.uint64(call.first), np.int64(start), np.int64(stop)
             kernel((blocks,), (block,), (words, *span, *arrays), shared_mem=block * bytes_on_chip)
 

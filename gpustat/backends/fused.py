@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpustat import short_cuts
 from gpustat.arrays import Array, Counts
 from gpustat.backends.base import Backend
 from gpustat.backends.plan import Plan, make_plan
 from gpustat.backends.sift import BINS, RECORD, TOTALS, BoundViolated, Redo, Sifted, Sifting, Zone, pack_zones
 from gpustat.distributions.sampling import Sampling
+from gpustat.errors import log
 from gpustat.notices import note
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.moments import Samples
@@ -114,6 +116,8 @@ class FusedBackend(Backend, ABC):
         return np.split(self._counts_after("tally", job), counts_at[:-1])[1:]
 
     def sift(self, table: Array, zones: Sequence[Zone], redo: Redo | None = None) -> Sifted:
+        if not short_cuts.is_enabled("device-sift"):
+            return super().sift(table, zones)
         counts_at = np.cumsum([TOTALS, *(zone.marks[:, 1:].size for zone in zones)])
         room, found = -1, len(zones) * min(table.shape[1], 8192 + table.shape[1] // 64)
         while found > room:  # twice, if the records overflow
@@ -144,6 +148,7 @@ class FusedBackend(Backend, ABC):
         return Sifting(*pack_zones(zones, counts_at), table, counts, records, chosen, settled)
 
     def _counts_after(self, entry: str, job: Sifting) -> Counts:
+        log.debug("launch of %s: %d zones in %d replications", entry, len(job.zones), job.table.shape[1])
         with np.errstate(over="ignore"):
             self.run_on_zones(entry, job._replace(marks=job.marks.astype(job.table.dtype)))
         return self.device.download(job.counts).astype(np.int64)

@@ -15,6 +15,7 @@ from gpustat.backends.fused_simulator import FusedSimulator
 from gpustat.backends.plan import Plan
 from gpustat.backends.sift import Sifting
 from gpustat.distributions.sampling import Sampling
+from gpustat.errors import log
 
 BATCH = struct.Struct("=QqQqQQQq")  # as in kernels/plan.h
 # For each entry point: the samples and the sets of registers in its scratch.
@@ -61,6 +62,7 @@ class NativeBackend(FusedBackend):
         length = samples * padded + register_sets * plan.registers
 
         def launch(call: Call) -> None:
+            log.debug("launch of %s: %d replications", entry, call.items)
             routines, out = call.routines, call.out
             space = np.empty(
                 8 * self.lanes * (length + (routines.space if routines else 0)) + _ALIGNMENT, np.uint8

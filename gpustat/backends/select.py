@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from gpustat import parsing
+from gpustat import parsing, short_cuts
 from gpustat.arrays import HOST
 from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import Backend, Unavailable, host_memory
@@ -14,6 +14,7 @@ from gpustat.backends.loops import Loops
 from gpustat.backends.native import NativeBackend
 from gpustat.backends.race import Race
 from gpustat.errors import GpustatError
+from gpustat.notices import note
 from gpustat.options import BACKENDS
 from gpustat.usercode import describe_failure
 
@@ -60,6 +61,8 @@ def select_backend(
     name = parsing.choice(name, "back end", ("auto", *BACKENDS))
     count = _thread_count(threads)
     size = None if batch is None else parsing.whole(batch, "batch", 1, parsing.MAX_REPS)
+    if disabled := short_cuts.disabled():
+        note(f"{short_cuts.VARIABLE} turns off: {', '.join(sorted(disabled))}")
     race = Race(workload, count) if name == "auto" and workload is not None else None
     reasons, costly = {}, []
     for candidate in ("cuda", "native", "numpy") if name == "auto" else (name,):

@@ -30,8 +30,14 @@ def tell(message: object) -> None:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno > logging.INFO else ""
+        prefix = {logging.DEBUG: "debug: ", logging.INFO: ""}.get(record.levelno, "warning: ")
         tell(prefix + record.getMessage())
+
+
+def _log_level(quiet: bool) -> int:
+    if os.environ.get("GPUSTAT_DEBUG", "0") not in ("", "0"):
+        return logging.DEBUG
+    return logging.WARNING if quiet else logging.INFO
 
 
 @contextmanager
@@ -45,7 +51,7 @@ def session(
 ) -> Iterator["Output"]:
     """Checks the options about output before the job starts, and turns its errors into messages."""
     handler = _Notes()
-    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    log.setLevel(_log_level(quiet))
     log.addHandler(handler)
     log.propagate = False
     try:

@@ -46,8 +46,9 @@ class Window(NamedTuple):
             return float(self.values[index])
         if otherwise is None:
             raise GpustatError(
-                "a quantile left its window, which all but never happens with independent replications: "
-                "check that your test or sampler keeps no state between calls."
+                "a quantile left its window, which all but never happens with independent replications. "
+                "If a test or sampler of your own keeps state between calls, that is the cause. Otherwise "
+                "the fault is ours: `gpustat selftest` may find it."
             )
         return otherwise
 

@@ -13,12 +13,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gpustat import short_cuts
 from gpustat.arrays import Counts, Floats
 from gpustat.backends.base import Backend, Simulator, Values
 from gpustat.engine.pivot import Pivot, find_pivots
 from gpustat.engine.quantiles import Quantile
 from gpustat.engine.summaries import FailedFits, FailureCounts, Item, Leading, Overflow, Probes, Summaries
 from gpustat.engine.watch import Enclosure, Watch
+from gpustat.errors import log
 from gpustat.stats.statistic import Statistic
 
 MOST_WITHOUT_HISTOGRAM = 2**15  # replications. The host sorts so few sooner than it could ask for one
@@ -65,6 +67,7 @@ def _enclose_quantiles(
         earlier = known.get((watch.statistic, watch.probe), Enclosure())
         if earlier.seen >= count:  # then this piece alone would tell no more
             watch.low, watch.high, _ = earlier
+            _log_window(watch, "earlier pieces")
         elif isinstance(watch.probe, Quantile):
             unknown.append(watch)
     if not unknown:
@@ -74,16 +77,23 @@ def _enclose_quantiles(
     size = count if count <= MOST_WITHOUT_HISTOGRAM else max(2048, round(count ** (2 / 3)))
     pilot = backend.device.download(values.table[:, :size]).astype(float)
     ends: dict[tuple[Statistic, int], Floats] = {}  # the levels of one test share them
-    marked = []
+    marked, wants_histogram = [], size < count and short_cuts.is_enabled("histogram")
     for watch in unknown:
         if (key := (watch.statistic, watch.probe.side)) not in ends:
             ends[key] = watch.sorted_ends(pilot)
         watch.enclose_by_pilot(*ends[key])
-        if size < count and np.ptp(marks := watch.histogram_marks(*ends[key])) > 0:
+        _log_window(watch, "the pilot")
+        if wants_histogram and np.ptp(marks := watch.histogram_marks(*ends[key])) > 0:
             marked.append((watch, marks))
     tallies = backend.tally(values.table, [watch.zone(marks) for watch, marks in marked]) if marked else []
     for (watch, marks), tally in zip(marked, tallies, strict=False):
         watch.enclose_by_histogram(marks, tally)
+        _log_window(watch, "the histogram")
+
+
+def _log_window(watch: Watch, source: str) -> None:
+    label, question = watch.statistic.test.label, watch.probe.key
+    log.debug("window of %s, %s: %.9g to %.9g, from %s", label, question, watch.low, watch.high, source)
 
 
 def _sift(

@@ -12,6 +12,7 @@ from functools import cached_property, lru_cache, partial
 from itertools import groupby, islice
 from typing import NamedTuple, Protocol
 
+from gpustat import short_cuts
 from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Values
 from gpustat.backends.costs import MOST_TOGETHER, SECONDS_OF_WORK, replication_cost, slowness_of_arrays
@@ -24,7 +25,7 @@ from gpustat.engine.reduce import summarise
 from gpustat.engine.schedule import Start, in_order, one_ahead
 from gpustat.engine.summaries import Accumulator, Item, Leading, Probes, Summaries, merge
 from gpustat.engine.watch import Enclosure
-from gpustat.errors import GpustatError, is_out_of_memory
+from gpustat.errors import GpustatError, is_out_of_memory, log
 from gpustat.notices import note
 from gpustat.stats.statistic import Statistic
 from gpustat.threads import is_in_users_code
@@ -78,7 +79,7 @@ class _Run:
     @property
     def shared_draws(self) -> Hashable:
         """Neighbouring runs for which this is equal are simulated together."""
-        shared = self.simulator.shared_draws
+        shared = self.simulator.shared_draws if short_cuts.is_enabled("shared-draws") else None
         return self if shared is None else (shared, self.task.first, self.task.count)
 
     def may_screen(self, first: int, count: int) -> bool:
@@ -92,11 +93,15 @@ class _Run:
         except BoundViolated:
             self.violated, self.screens = True, False
             return self.summarise(self.simulator(first, count), first, count)
+        log.debug("piece from %d: %d of %d replications were redone in float64", first, redone, count)
         if redone > MOST_IN_DOUBT * count:
             self.screens = False
         return summaries
 
     def learn(self, summaries: Summaries) -> None:
+        """Keeps each quantile's window, so that later pieces need not search for it."""
+        if not short_cuts.is_enabled("earlier-windows"):
+            return
         for item, found in summaries.items():
             if isinstance(found, Window) and self.known.get(item, Enclosure()).seen < found.seen:
                 self.known[item] = Enclosure(found.low, found.high, found.seen)
@@ -168,7 +173,8 @@ class Engine:
         simulator = audited_simulator(self.backend, task.sampling, task.statistics, self.seed)
         # Float32 may give NaN where float64 would not, so it cannot count failed fits.
         may_fail = any(statistic.test.may_fail for statistic in task.statistics)
-        screens = self.screening and task.count >= LEAST_SCREENED and not may_fail and simulator.can_screen
+        may_screen = self.screening and short_cuts.is_enabled("screening") and not may_fail
+        screens = may_screen and task.count >= LEAST_SCREENED and simulator.can_screen
         return _Run(task, simulator, screens, self.known(task.sampling))
 
     def _groups(self, tasks: Iterable[Task]) -> Iterator[Group]:
@@ -261,6 +267,10 @@ def _simulate_together(group: Group, first: int, count: int) -> dict[_Run, Value
     tables: dict[_Run, Values] = {}
     for runs, screen in (screened, True), (unscreened, False):
         if simulators := [run.simulator for run in runs]:
+            log.debug(
+                "piece from %d: %d replications of n = %d, in %s, for %d distributions at once",
+                *(first, count, runs[0].task.sampling.n, "float32" if screen else "float64", len(runs)),
+            )
             tables.update(zip(runs, simulators[0].together(simulators, first, count, screen), strict=True))
     return tables
 
