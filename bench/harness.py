@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpustat.backends.select import usable_cores
+from gpustat.backends.machine import usable_cores
 from gpustat.output.table import Number, Table
 from gpustat.output.text import as_markdown
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import threading
 import time
 from collections.abc import Callable, Hashable, Sequence
@@ -135,20 +134,6 @@ class Simulator:
         for statistic in statistics:
             loops.record(statistic.test, seconds)
         return found
-
-
-def host_memory() -> int:
-    """Bytes that a run may plan on: a quarter of the machine's or the container's."""
-    try:
-        total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, OSError, ValueError):
-        total = 2**32
-    try:
-        with open("/sys/fs/cgroup/memory.max") as limit:
-            total = min(total, int(limit.read()))
-    except (OSError, ValueError):
-        pass
-    return total // 4
 
 
 @dataclass

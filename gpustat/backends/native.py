@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from gpustat.arrays import HOST, Array
-from gpustat.backends.base import host_memory
 from gpustat.backends.compiler import working_compiler
 from gpustat.backends.fused import Call, FusedBackend, Launch
 from gpustat.backends.fused_simulator import FusedSimulator
+from gpustat.backends.machine import host_memory
 from gpustat.backends.plan import Plan
 from gpustat.backends.sift import Sifting
 from gpustat.distributions.sampling import Sampling

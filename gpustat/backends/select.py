@@ -1,16 +1,15 @@
 """Choose a back end."""
 
-import os
-
 import numpy as np
 
 from gpustat import parsing, short_cuts
 from gpustat.arrays import HOST
 from gpustat.backends.audit import audited_simulator
-from gpustat.backends.base import Backend, Unavailable, host_memory
+from gpustat.backends.base import Backend, Unavailable
 from gpustat.backends.costs import Workload, entries_of
 from gpustat.backends.gpu import CupyBackend, check_installed
 from gpustat.backends.loops import Loops
+from gpustat.backends.machine import host_memory, usable_cores
 from gpustat.backends.native import NativeBackend
 from gpustat.backends.race import Race
 from gpustat.errors import GpustatError
@@ -19,10 +18,6 @@ from gpustat.options import BACKENDS
 from gpustat.usercode import describe_failure
 
 MAX_THREADS = 1024
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _thread_count(threads: object) -> int:

@@ -2,7 +2,8 @@
 
 from gpustat import parsing
 from gpustat.backends.base import Unavailable
-from gpustat.backends.select import open_backend, usable_cores
+from gpustat.backends.machine import usable_cores
+from gpustat.backends.select import open_backend
 from gpustat.distributions.censoring import SCHEMES
 from gpustat.distributions.families import FAMILIES
 from gpustat.fields import BackendRow, CatalogueRow

@@ -7,8 +7,8 @@ import numpy as np
 
 from gpustat import parsing
 from gpustat.arrays import Floats
-from gpustat.backends.base import host_memory
 from gpustat.backends.costs import Simulation
+from gpustat.backends.machine import host_memory
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.resolve import DistributionSpec, resolve_distributions, resolve_nulls
 from gpustat.engine.runner import Task
