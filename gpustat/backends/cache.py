@@ -2,11 +2,16 @@
 
 import hashlib
 import os
+import re
+import time
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 MOST_PUT_OFF = 2  # jobs that may run on a slower back end, to spare a compilation, before one compiles
+MOST_UNUSED_DAYS, MOST_BYTES = 30, 256 * 2**20
+# The names of our own files. The folder may be one that the user chose, with others in it.
+_OURS = re.compile(r"[0-9a-f]{20}-\w+(-[0-9a-f]{12}\.(so|dll)|\.lock)|cuda-[0-9a-f]{20}-\w+")
 
 
 def kernel_folder() -> Path:
@@ -63,3 +68,24 @@ def may_put_off(backend: str) -> bool:
 def cuda_marker(name: str) -> Path:
     """It exists if CuPy's own cache should have this kernel or routine. Asking CuPy would start it."""
     return cache_folder() / f"cuda-{kernel_digest()}-{name}"
+
+
+def mark_as_used(path: Path) -> None:
+    with suppress(OSError):  # the cache may be read-only
+        os.utime(path)
+
+
+def prune() -> None:
+    """Removes the files that have long been unused, and then the least recently used beyond MOST_BYTES."""
+    files = []
+    with suppress(OSError):
+        for path in cache_folder().iterdir():
+            with suppress(OSError):  # another process may be pruning too
+                if _OURS.fullmatch(path.name):
+                    files.append((path, path.stat()))
+    oldest_kept, total_bytes = time.time() - MOST_UNUSED_DAYS * 86_400, 0
+    for path, status in sorted(files, key=lambda file: file[1].st_mtime, reverse=True):
+        total_bytes += status.st_size
+        if status.st_mtime < oldest_kept or total_bytes > MOST_BYTES:
+            with suppress(OSError):  # Windows keeps a library that is loaded
+                path.unlink()

@@ -13,7 +13,14 @@ from functools import cache, partial
 from pathlib import Path
 
 from gpustat.backends.base import Unavailable
-from gpustat.backends.cache import cache_folder, folder_of_this_process, kernel_digest, kernel_folder
+from gpustat.backends.cache import (
+    cache_folder,
+    folder_of_this_process,
+    kernel_digest,
+    kernel_folder,
+    mark_as_used,
+    prune,
+)
 from gpustat.backends.toolchains import LIBRARY, SOURCE, Toolchain, advice, find_toolchains
 from gpustat.errors import log
 
@@ -78,6 +85,7 @@ class Compiler:
                 from concurrent.futures import ThreadPoolExecutor
 
                 log.info("compiling %s (first use only)", what)
+                prune()
                 shares = [[name] for name in missing[:threads]]
                 for place, name in enumerate(missing[threads:]):  # from the last, which has the shortest
                     shares[-1 - place % threads].append(name)
@@ -92,6 +100,7 @@ class Compiler:
                 # Loading a truncated library would crash the process, so the name carries a checksum.
                 if name in names and name not in self.loaded and checksum == _checksum(cached):
                     self.loaded[name] = ctypes.CDLL(str(cached))
+                    mark_as_used(cached)
 
     def _build_somewhere(self, source: Source, names: list[str]) -> None:
         from filelock import FileLock

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import sys
+import time
 from unittest.mock import Mock
 
 import pytest
@@ -146,3 +147,30 @@ def test_the_kernel_cache_survives_damage_and_may_be_unwritable(tmp_path):
     [library] = tmp_path.glob("*-sift-*.so")
     library.write_bytes(library.read_bytes()[:5000])
     assert run(tmp_path).stdout == run(library / "not-a-folder").stdout == first.stdout != ""
+
+
+@needs_native
+def test_compiling_prunes_what_is_ours_and_long_unused_or_too_much(empty_cache, monkeypatch):
+    def library(name):
+        return f"{'a' * 20}-{name}-{'b' * 12}.so"
+
+    days_unused = {library("new"): 1, library("older"): 2, library("too_much"): 3, "notes.so": 99}
+    days_unused |= {f"{'a' * 20}-stale.lock": 31, f"cuda-{'c' * 20}-sift": 31}
+    for name, days in days_unused.items():
+        (empty_cache / name).write_bytes(b"x" * 40 * name.endswith(".so"))
+        os.utime(empty_cache / name, (time.time() - days * 86_400,) * 2)
+    monkeypatch.setattr(cache, "MOST_BYTES", 100)
+    monkeypatch.setattr(compiler.Compiler, "_build", lambda *_: Mock())
+    select_backend("native")
+    kept = [name for name in days_unused if (empty_cache / name).exists()]
+    assert kept == [library("new"), library("older"), "notes.so"]
+
+
+@needs_native
+def test_a_kernel_that_is_loaded_counts_as_used():
+    found = compiler.Compiler(select_backend("native").compiler.toolchain)
+    libraries = list(cache.cache_folder().glob(f"{found.key}-sift-*"))
+    before = max(path.stat().st_mtime_ns for path in libraries if path.suffix != ".lock")
+    time.sleep(0.02)
+    assert found.uncompiled(["sift"]) == []
+    assert max(path.stat().st_mtime_ns for path in libraries) > before
