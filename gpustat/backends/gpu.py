@@ -5,13 +5,13 @@ import re
 import sys
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gpustat.arrays import HOST, Array, Device
 from gpustat.backends.base import LIVE_ARRAYS, Backend, Simulator, Unavailable
-from gpustat.backends.occupancy import Limits, published_limits
+from gpustat.backends.card import Card, describe_card
 from gpustat.backends.uniforms import Blocks, philox_words
 from gpustat.distributions.sampling import Sampling
 from gpustat.notices import note
@@ -22,24 +22,6 @@ LEAST_CUPY = (14, 0)
 CUPY_THAT_SORTS_SAFELY = (14, 1)
 # CUDA 13 compiles for nothing older.
 LEAST_CAPABILITY_OF_CUDA_13 = (7, 5)
-# Numbers of cudaDeviceAttr.
-MULTIPROCESSORS, CAPABILITY_MAJOR, CAPABILITY_MINOR = 16, 75, 76
-LIMIT_ATTRIBUTES = {
-    "threads": 39,
-    "blocks": 106,
-    "registers": 82,
-    "shared_bytes": 81,
-    "shared_bytes_a_block": 8,
-    "reserved_bytes_a_block": 111,
-}
-
-
-class Card(NamedTuple):
-    name: str
-    capability: tuple[int, int]
-    multiprocessors: int
-    limits: Limits  # of each multiprocessor
-    driver: int  # the latest CUDA version that it serves, as in 12040
 
 
 def install_advice(card: Card | None = None) -> str:
@@ -88,20 +70,6 @@ def count_gpus() -> int:
         return 0
 
 
-def _describe_card(runtime: Any) -> Card:
-    device = runtime.getDevice()
-    major, minor, multiprocessors = (
-        runtime.deviceGetAttribute(attribute, device)
-        for attribute in (CAPABILITY_MAJOR, CAPABILITY_MINOR, MULTIPROCESSORS)
-    )
-    reported = {name: runtime.deviceGetAttribute(number, device) for name, number in LIMIT_ATTRIBUTES.items()}
-    limits = published_limits((major, minor))._replace(
-        **{name: limit for name, limit in reported.items() if limit}
-    )
-    name = runtime.getDeviceProperties(device)["name"].decode()
-    return Card(name, (major, minor), multiprocessors, limits, runtime.driverGetVersion())
-
-
 class _SortingOnHost:
     """CuPy's array-API namespace, with NumPy's sorts in place of its own."""
 
@@ -125,7 +93,7 @@ class CupyBackend(Backend):
         card = None
         try:
             self.cupy, xp = import_cupy()
-            self.card = card = _describe_card(self.cupy.cuda.runtime)
+            self.card = card = describe_card(self.cupy.cuda.runtime)
             self._check_versions()
             free, _ = self.cupy.cuda.runtime.memGetInfo()
             pool = self.cupy.get_default_memory_pool()
