@@ -31,7 +31,21 @@ class Simulation(NamedTuple):
 
     @property
     def work(self) -> float:
+        """The cost of all its replications, in the kernel."""
         return self.reps * replication_cost(self.sampling, self.statistics)
+
+    @property
+    def array_work(self) -> float:
+        """The same, in array code."""
+        return self.work * slowness_of_arrays(self.statistics, self.sampling.n)
+
+    @property
+    def is_screened(self) -> bool:
+        """Whether it is sure to be computed in float32 first."""
+        is_long = self.reps >= LEAST_SCREENED and not self.keeps_values
+        are_moments = all(isinstance(statistic.test, MomentTest) for statistic in self.statistics)
+        is_enabled = short_cuts.is_enabled("screening")
+        return is_enabled and is_long and are_moments and suits_screening(self.sampling)
 
     @property
     def entries(self) -> set[str]:
@@ -40,9 +54,7 @@ class Simulation(NamedTuple):
         entries = {"sift", "simulate_censored" if censored else "simulate_complete"}
         if any(statistic.pivoted for statistic in self.statistics):
             entries.add("simulate_complete")
-        is_long = self.reps >= LEAST_SCREENED and not self.keeps_values
-        are_moments = all(isinstance(statistic.test, MomentTest) for statistic in self.statistics)
-        if is_long and are_moments and short_cuts.is_enabled("screening") and suits_screening(self.sampling):
+        if self.is_screened:
             entries.add("simulate_screened_censored" if censored else "simulate_screened")
         return entries
 
@@ -65,15 +77,18 @@ def replication_cost(sampling: Sampling, statistics: Sequence[Statistic]) -> flo
     if sampling.needs_sort:
         # The last term is for a sample that outgrows the processor's cache.
         each += 2 + math.log2(n) / 2 + 0.7 * max(0, math.log2(n) - 10) ** 2
-    for statistic in statistics:
-        test = statistic.test
-        if isinstance(test, MomentTest):
-            each += 0.5
-        elif statistic.is_expanded(n):
-            each += 6
-        else:
-            each += 1 + n ** (test.degree - 1) / 2
-    return n * each + 4 * len(statistics)
+    return n * each + sum(statistic_cost(statistic, n) for statistic in statistics)
+
+
+def statistic_cost(statistic: Statistic, n: int) -> float:
+    """The cost of one statistic of a sample that has been drawn, judged by its degree alone."""
+    if isinstance(statistic.test, MomentTest):
+        each = 0.5
+    elif statistic.is_expanded(n):
+        each = 6
+    else:
+        each = 1 + n ** (statistic.test.degree - 1) / 2
+    return n * each + 4
 
 
 def slowness_of_arrays(statistics: Iterable[Statistic], n: int) -> float:

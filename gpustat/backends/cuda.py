@@ -12,7 +12,8 @@ import numpy as np
 from gpustat.arrays import HOST, Array
 from gpustat.backends.base import Backend, Unavailable
 from gpustat.backends.cache import cache_folder, cuda_marker, kernel_folder
-from gpustat.backends.fused import Call, FusedBackend, Launch, Routines
+from gpustat.backends.card import Card
+from gpustat.backends.fused import Call, FusedBackend, Launch, RoutineLimits, Routines
 from gpustat.backends.fused_simulator import FusedSimulator
 from gpustat.backends.gpu import CupyBackend
 from gpustat.backends.occupancy import WARP, choose_layout
@@ -32,9 +33,11 @@ MAX_N_BY_THREAD = 1024
 # Values touched in one launch, for each multiprocessor: an estimated tenth of a second on a display GPU.
 LAUNCH_WORK = 2**23
 # A launch may last so many times longer, if that is what it takes to give every thread one replication.
-LONGEST_LAUNCH = 10
-# So a replication that touches more values than this cannot fill a card, at 512 threads to a multiprocessor.
-MOST_WORK = LONGEST_LAUNCH * LAUNCH_WORK / 512
+# With no watchdog, only the wait after Ctrl-C limits it.
+LONGEST_LAUNCH, LONGEST_UNWATCHED_LAUNCH = 10, 50
+FLOAT64_UNITS_OF_THE_ESTIMATE = 2  # a card with more does more work in that time
+THREADS_THAT_FILL = 512  # a multiprocessor
+WORK_OF_A_VALUE = 8  # in a routine's own count of its operations
 NULL = np.uint64(0)
 
 
@@ -113,29 +116,45 @@ def replication_work(sampling: Sampling, routine_work: float) -> float:
     """The values that it touches to draw a sample, and to run routines on it."""
     n = sampling.n
     sorting = n * math.log2(n) ** 2 / (24 if n <= MAX_N_BY_THREAD else 4) if sampling.needs_sort else 0
-    return 2 * n + sorting + routine_work / 8
+    return 2 * n + sorting + routine_work / WORK_OF_A_VALUE
 
 
-def can_fill_a_card(sampling: Sampling, routine_work: float) -> bool:
-    """Whether a launch can give every thread a replication, and still be short."""
+def longest_launch(card: Card) -> float:
+    """The most work that a launch on this card may do, as a multiple of LAUNCH_WORK."""
+    speed = max(1.0, card.float64_units / FLOAT64_UNITS_OF_THE_ESTIMATE)
+    return speed * (LONGEST_LAUNCH if card.has_watchdog else LONGEST_UNWATCHED_LAUNCH)
+
+
+def _most_work_of_a_thread(card: Card) -> float:
+    """The values that one thread may touch, in a launch that fills the card and is not too long."""
+    return longest_launch(card) * LAUNCH_WORK / THREADS_THAT_FILL
+
+
+def routine_limits(card: Card) -> RoutineLimits:
+    return RoutineLimits(MAX_N_BY_THREAD, WORK_OF_A_VALUE * _most_work_of_a_thread(card))
+
+
+def can_fill(card: Card, sampling: Sampling) -> bool:
+    """Whether a launch can give every thread a sample to draw, and still not be too long."""
     team = 1 if sampling.n <= MAX_N_BY_THREAD else WARP
-    return replication_work(sampling, routine_work) <= team * MOST_WORK
+    return replication_work(sampling, 0) <= team * _most_work_of_a_thread(card)
 
 
-def _items_a_launch(filling: int, work: float) -> int:
+def _items_a_launch(filling: int, work: float, longest: float) -> int:
     """Whole rounds of the items that fill the card; or part of one, if even that would take too long."""
     filling, short = max(1, filling), LAUNCH_WORK / work
-    return int(short // filling * filling or max(1, min(filling, LONGEST_LAUNCH * short)))
+    return int(short // filling * filling or max(1, min(filling, longest * short)))
 
 
 class CudaBackend(CupyBackend, FusedBackend):
+    """The `cuda` back end, which compiles each entry point of kernels/gpu.cu when it is first needed."""
+
     simulator_class = FusedSimulator
-    max_traced_n = MAX_N_BY_THREAD
-    most_routine_work = 8 * MOST_WORK
 
     def __init__(self) -> None:
         self.kernels: dict[tuple[str, ...], Any] = {}
         super().__init__("cuda")
+        self.routine_limits = routine_limits(self.card)
         self.detail = f"fused kernel, {self.detail}"
 
     def trial_launch(self) -> None:
@@ -181,7 +200,7 @@ class CudaBackend(CupyBackend, FusedBackend):
         )
         block = min(layout.block, max(WARP, threads // WARP * WARP))
         items_a_launch = _items_a_launch(
-            threads // block * block // needs.team, needs.work / card.multiprocessors
+            threads // block * block // needs.team, needs.work / card.multiprocessors, longest_launch(card)
         )
         blocks_with_work = math.ceil(min(items_a_launch, call.items) * needs.team / block)
         blocks = max(1, min(threads // block, blocks_with_work))

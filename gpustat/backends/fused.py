@@ -48,9 +48,37 @@ class Call(NamedTuple):
 Launch = Callable[[Call], None]
 
 
+class RoutineLimits(NamedTuple):
+    """The longest routines that a kernel takes. A CPU's kernel takes any."""
+
+    n: float = math.inf
+    work: float = math.inf  # in one replication
+
+    def why_not_compiled(self, statistic: Statistic, n: int) -> str | None:
+        """Why array code must compute this statistic, or None if the kernel can.
+
+        The back ends and `auto` both go by this.
+        """
+        if isinstance(statistic.test, MomentTest):
+            return None
+        from gpustat.tracing.routines import obstacle, routine_for
+
+        label = statistic.test.label
+        if n > self.n:
+            return f"above n = {self.n:,}, {label} runs as array code"
+        if found := obstacle(statistic, n):
+            return f"{label} runs as array code, not in the kernel: it uses {found}, which cannot be traced"
+        if routine_for(statistic, n).work > self.work:
+            return (
+                f"at n = {n:,}, {label} runs as array code: a launch that filled the card would take too long"
+            )
+        return None
+
+
 class FusedBackend(Backend, ABC):
-    max_traced_n = 2**62
-    most_routine_work = math.inf  # in one replication
+    """A back end with a compiled kernel, which draws each sample and computes its statistics in one go."""
+
+    routine_limits = RoutineLimits()
 
     @abstractmethod
     def launcher(self, entry: str, plan: Plan, sampling: Sampling) -> Launch:
@@ -73,18 +101,7 @@ class FusedBackend(Backend, ABC):
             return True
         if statistic.test in self.left_to_numpy:
             return False
-        from gpustat.tracing.routines import obstacle, routine_for
-
-        label = statistic.test.label
-        if n > self.max_traced_n:
-            why = f"above n = {self.max_traced_n:,}, {label} runs as array code"
-        elif found := obstacle(statistic, n):
-            why = f"{label} runs as array code, not in the kernel: it uses {found}, which cannot be traced"
-        elif routine_for(statistic, n).work > self.most_routine_work:
-            why = (
-                f"at n = {n:,}, {label} runs as array code: a launch that filled the card would take too long"
-            )
-        else:
+        if (why := self.routine_limits.why_not_compiled(statistic, n)) is None:
             return True
         if statistic.test.is_looped:
             self.explain_loop(statistic, n)

@@ -64,11 +64,11 @@ class FusedSimulator(Simulator):
         """In float64. The exponential is left out, as it has a short cut that rounds otherwise."""
         sampling = self.sampling
         plain = not (sampling.censoring or sampling.uses_python or sampling.distribution.is_exponential)
-        if not plain or self.unfused or sampling.n > self.backend.max_traced_n:
+        if not plain or self.unfused or sampling.n > self.backend.routine_limits.n:
             return False
         # A long routine gains nothing from sharing its draws, and a chain of them would not fit a launch.
         traced = [statistic for own in self.traced.values() for statistic in own]
-        return MOST_TOGETHER * routine_work(traced, sampling.n) <= self.backend.most_routine_work
+        return MOST_TOGETHER * routine_work(traced, sampling.n) <= self.backend.routine_limits.work
 
     @property
     def can_screen(self) -> bool:

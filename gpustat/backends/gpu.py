@@ -62,6 +62,14 @@ def import_cupy() -> tuple[Any, Any]:
     return cupy, array_api_compat.cupy
 
 
+def read_card() -> Card | None:
+    """Starts CUDA, and describes the GPU. None if that fails; opening the back end then says why."""
+    try:
+        return describe_card(import_cupy()[0].cuda.runtime)
+    except Exception:
+        return None
+
+
 def count_gpus() -> int:
     """0 if none can be used."""
     try:

@@ -6,7 +6,7 @@ from gpustat import parsing, short_cuts
 from gpustat.arrays import HOST
 from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import Backend, Unavailable
-from gpustat.backends.costs import Workload, entries_of
+from gpustat.backends.costs import SECONDS_OF_WORK, Workload, entries_of
 from gpustat.backends.gpu import CupyBackend, check_installed
 from gpustat.backends.loops import Loops
 from gpustat.backends.machine import host_memory, usable_cores
@@ -27,7 +27,9 @@ def _thread_count(threads: object) -> int:
 def estimate_seconds(workload: Workload, name: object, threads: object) -> float:
     """Roughly how long a job would run on the CPU, given the user's `backend` and `threads`."""
     race = Race(workload, _thread_count(threads))
-    return race.numpy_seconds if name == "numpy" or not race.has_compiler else race.kernel_seconds
+    if name == "numpy" or not race.has_compiler:  # array code traces no test, so nor does its estimate
+        return SECONDS_OF_WORK * sum(simulation.array_work for simulation in workload) / race.cores
+    return race.kernel_seconds
 
 
 def open_backend(name: str, threads: int, workload: Workload = ()) -> Backend:

@@ -10,12 +10,13 @@ from unittest.mock import Mock
 import pytest
 
 import gpustat
-from gpustat.backends import cache, compiler
+from gpustat.backends import cache, compiler, cuda
+from gpustat.backends.card import describe_card
 from gpustat.backends.costs import Simulation
 from gpustat.backends.race import Race
 from gpustat.backends.select import select_backend
 from gpustat.distributions.sampling import Sampling
-from gpustat.stats.registry import TESTS
+from gpustat.stats.registry import TESTS, resolve_tests
 from gpustat.stats.statistic import Statistic
 from support import PRESENT, run_process
 
@@ -83,9 +84,24 @@ def test_a_cache_that_cannot_be_written_still_counts_the_jobs(empty_cache, monke
     assert [cache.may_put_off("native") for _ in range(3)] == [True, True, False]
 
 
+def card(name, major, minor, multiprocessors, float64_ratio, watchdog):
+    attributes = {75: major, 76: minor, 16: multiprocessors, 87: float64_ratio, 17: watchdog}
+    runtime = Mock(
+        deviceGetAttribute=lambda number, _: attributes.get(number, 0),
+        driverGetVersion=lambda: 13000,
+        getDeviceProperties=lambda _: {"name": name.encode()},
+    )
+    return describe_card(runtime)
+
+
+T4, A100 = card("T4", 7, 5, 40, 32, 0), card("A100", 8, 0, 108, 2, 0)
+RTX_4090 = card("RTX 4090", 8, 9, 128, 64, 1)
+
+
 @pytest.fixture
 def race(monkeypatch):
-    """On a machine with a GPU, whose CPU kernels are compiled, in a process that has not started CUDA."""
+    """On a machine with a T4, whose CPU kernels are compiled, in a process that has not started CUDA."""
+    monkeypatch.setattr("gpustat.backends.gpu.read_card", lambda: T4)
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
     monkeypatch.setattr(Race, "forgone", 0.0)
     monkeypatch.setattr("gpustat.backends.race.compilers", lambda: [Mock(uncompiled=lambda names: [])])
@@ -103,6 +119,7 @@ def test_a_gpu_pays_from_the_size_that_the_manual_gives(race, draws, threads, is
 def test_a_small_job_does_not_start_cuda(race, monkeypatch):
     monkeypatch.setattr("gpustat.backends.select.check_installed", lambda: None)
     monkeypatch.setattr("gpustat.backends.gpu.import_cupy", lambda: pytest.fail("CUDA was started"))
+    monkeypatch.setattr("gpustat.backends.gpu.read_card", lambda: pytest.fail("the card was read"))
     result = gpustat.critical_values("odl", 9, reps=999, seed=1)
     assert result.meta["backend_reason"].startswith("cuda: the job is too small to repay starting it")
     assert [warning for warning in result.meta["warnings"] if "compiler" not in warning] == []
@@ -120,13 +137,43 @@ def test_the_gpus_own_compiling_counts_until_it_is_cached(race, empty_cache):
     assert race(odl_table(1e9), 2).why_not_cuda() is None
 
 
-def test_pairs_of_a_thousand_stay_on_the_cpu(race):
-    def reason(n):
-        return race(
-            [Simulation(Sampling.null(n), [Statistic(TESTS["meintanis-cf"])], 10**6)], 2
-        ).why_not_cuda()
+def table_of(test, n, reps=10**6):
+    return [Simulation(Sampling.null(n), [Statistic(each) for each in resolve_tests(test)], reps)]
 
-    assert (reason(100), reason(1000)) == (None, "a launch that filled the card would take too long")
+
+def test_a_cards_worth_in_float64_follows_its_ratio_and_size():
+    assert [each.worth_in_cores(False) for each in (T4, A100)] == pytest.approx([14, 630], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("gpu", "test", "reason"),
+    [(T4, "ad", "the T4 would be no faster than the CPU"), (T4, "odl", None), (A100, "ad", None)],
+)
+def test_against_64_cores_the_card_and_the_test_decide(race, gpu, test, reason, monkeypatch):
+    monkeypatch.setattr("gpustat.backends.gpu.read_card", lambda: gpu)
+    assert race(table_of(test, 50, 10**10), 64).why_not_cuda() == reason
+
+
+@pytest.mark.parametrize(("gpu", "most"), [(RTX_4090, 100), (T4, 400), (A100, 1000)])
+def test_auto_takes_the_card_just_where_its_kernel_takes_the_pairs(race, gpu, most, monkeypatch):
+    monkeypatch.setattr("gpustat.backends.gpu.read_card", lambda: gpu)
+    for n in (100, 400, 1000, 1050, 3000):
+        [simulation] = workload = table_of("meintanis-cf", n, 10**7)
+        reason = race(workload, 2).why_not_cuda()
+        assert reason == cuda.routine_limits(gpu).why_not_compiled(simulation.statistics[0], n)
+        assert (reason is None) == (n <= most)
+
+
+def test_the_routines_are_charged_as_one_module(race, empty_cache):
+    classical = race(table_of("classical", 50), 2)
+    assert len(classical.routines) > 10
+    assert classical.nvrtc_seconds == 6  # with the two entry points
+
+
+def test_a_traced_test_costs_what_its_operations_do(race):
+    """Both visit every pair, but `meintanis-cf` was measured at 4.6 times the cost of `hp-nbu`."""
+    slow, fast = (race(table_of(test, 50), 1).kernel_seconds for test in ("meintanis-cf", "hp-nbu"))
+    assert 2.3 < slow / fast < 9.2
 
 
 @without_gpu

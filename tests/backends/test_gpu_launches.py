@@ -197,7 +197,7 @@ def test_batches_follow_free_memory_and_the_watchdog(monkeypatch):
 )
 def test_a_launch_fills_the_card_unless_that_would_take_ten_times_too_long(short, items):
     """`short` items make a short launch, and 20,480 fill the card."""
-    assert cuda._items_a_launch(20_480, cuda.LAUNCH_WORK / short) == items
+    assert cuda._items_a_launch(20_480, cuda.LAUNCH_WORK / short, cuda.LONGEST_LAUNCH) == items
 
 
 def test_a_long_sum_over_pairs_is_left_to_array_code(monkeypatch):

@@ -86,7 +86,7 @@ class FakeCupy:
     ):
         self.flags, self.largest_allocation = flags, largest_allocation
         self.launches, self.compiled, self.downloaded, self.refused = [], set(), 0, 0
-        attributes = {8: SHARED_BYTES, 16: 2, 75: capability[0], 76: capability[1]}
+        attributes = {8: SHARED_BYTES, 16: 2, 75: capability[0], 76: capability[1], 17: 1, 87: 32}
         runtime = SimpleNamespace(
             memGetInfo=lambda: (free, free),
             getDevice=lambda: 0,
