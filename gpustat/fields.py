@@ -303,4 +303,7 @@ class SelftestRow(TypedDict):
     status: str
     error: float | None
     ns_per_draw: float | None
+    cpu_multiple: float | None  # its speed over that of this machine's CPU
+    seconds: float | None  # of starting up, or of compiling
+    cured_by: str | None  # a value of GPUSTAT_DISABLE under which a failed comparison passes
     detail: str | None

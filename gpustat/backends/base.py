@@ -159,6 +159,11 @@ class Backend:
     lanes = 1
     on_gpu = False
 
+    @property
+    def compile_seconds(self) -> float:
+        """The time that has gone into compiling its kernels since it was opened."""
+        return 0.0
+
     def sampler(self, sampling: Sampling, seed: int) -> Callable[[int, int], Samples]:
         return ArraySampler(self.device, sampling, seed)
 

@@ -7,6 +7,7 @@ import platform
 import shutil
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
@@ -38,6 +39,8 @@ def _processor() -> str:
 
 class Compiler:
     """A symbol's library is cached under a name that has the symbol, the compiler and the kernel's source."""
+
+    seconds_spent = 0.0  # in compiling, by all the compilers of this process
 
     def __init__(self, toolchain: Toolchain) -> None:
         self.toolchain, self.name = toolchain, toolchain.name
@@ -89,8 +92,10 @@ class Compiler:
                 shares = [[name] for name in missing[:threads]]
                 for place, name in enumerate(missing[threads:]):  # from the last, which has the shortest
                     shares[-1 - place % threads].append(name)
+                started = time.perf_counter()
                 with ThreadPoolExecutor(threads) as pool:
                     list(pool.map(partial(self._build_somewhere, source), shares))
+                Compiler.seconds_spent += time.perf_counter() - started
         return self.loaded
 
     def _find_cached(self, names: list[str]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache, partial
@@ -153,9 +154,14 @@ class CudaBackend(CupyBackend, FusedBackend):
 
     def __init__(self) -> None:
         self.kernels: dict[tuple[str, ...], Any] = {}
+        self.seconds_in_nvrtc = 0.0
         super().__init__("cuda")
         self.routine_limits = routine_limits(self.card)
         self.detail = f"fused kernel, {self.detail}"
+
+    @property
+    def compile_seconds(self) -> float:
+        return self.seconds_in_nvrtc
 
     def trial_launch(self) -> None:
         found, wanted = (
@@ -172,9 +178,11 @@ class CudaBackend(CupyBackend, FusedBackend):
     def kernel(self, entry: str, routines: Mapping[str, str] | None = None) -> Any:
         part = "sift" if entry in SIFTING else entry
         if (key := (part, *(routines or ()))) not in self.kernels:
+            started = time.perf_counter()
             module = self.cupy.RawModule(code=cuda_source(part, routines), options=NVRTC_OPTIONS)
             self.kernels[key] = cache(module.get_function)
-            self.kernels[key](entry)
+            self.kernels[key](entry)  # CuPy compiles only now
+            self.seconds_in_nvrtc += time.perf_counter() - started
             with suppress(OSError):
                 cache_folder().mkdir(parents=True, exist_ok=True)
                 for name in key:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from gpustat.arrays import HOST, Array
-from gpustat.backends.compiler import working_compiler
+from gpustat.backends.compiler import Compiler, working_compiler
 from gpustat.backends.fused import Call, FusedBackend, Launch
 from gpustat.backends.fused_simulator import FusedSimulator
 from gpustat.backends.machine import host_memory
@@ -40,12 +40,17 @@ class NativeBackend(FusedBackend):
 
     def __init__(self, threads: int, entries: Iterable[str] = ()) -> None:
         """It compiles these entry points side by side, and any others as they are called."""
+        self.compiled_before = Compiler.seconds_spent
         self.compiler = working_compiler({"sift", *entries}, threads)
         self.library = self.compiler.loaded["sift"]
         self.kept = threading.local()
         self.lanes = self.library.lanes()
         detail = f"fused kernel, {self.compiler.name}, {self.lanes} vector lanes"
         super().__init__("native", HOST, detail, host_memory(), threads)
+
+    @property
+    def compile_seconds(self) -> float:
+        return Compiler.seconds_spent - self.compiled_before
 
     def screening_table(self, rows: int, count: int) -> Array:
         if len(getattr(self.kept, "table", ())) < rows * count:  # fresh pages would cost a tenth of the run

@@ -48,6 +48,13 @@ def open_backend(name: str, threads: int, workload: Workload = ()) -> Backend:
     return CudaBackend()
 
 
+def refusal_of(name: str, error: Unavailable) -> GpustatError:
+    """The error for a back end that was asked for by name, and cannot run."""
+    return GpustatError(
+        f"back end {name} is not available: {error.reason}. To fix it, {error.fix}; or use --backend auto."
+    )
+
+
 def select_backend(
     name: object = "auto", threads: object = None, batch: object = None, workload: Workload | None = None
 ) -> Backend:
@@ -75,10 +82,7 @@ def select_backend(
             break
         except Unavailable as error:
             if name != "auto":
-                raise GpustatError(
-                    f"back end {name} is not available: {error.reason}. To fix it, {error.fix}; "
-                    "or use --backend auto."
-                ) from None
+                raise refusal_of(name, error) from None
             reasons[candidate] = error.reason
             if error.broken or candidate == "native":
                 costly.append(str(error))

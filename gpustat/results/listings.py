@@ -1,9 +1,8 @@
 """Results that describe the installation."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-from gpustat.fields import BackendRow, CatalogueRow, SelftestRow
+from gpustat.fields import AnyRow, BackendRow, CatalogueRow, SelftestRow
 from gpustat.output.table import Table, grouped, listing, significant
 from gpustat.results.result import Result
 
@@ -58,38 +57,68 @@ class SelftestResult(Result):
     labels = ("backend",)
 
     def tables(self, layout: str) -> list[Table]:
-        rounded = [
-            {key: significant(v, 3) if isinstance(v, float) else v for key, v in row.items()}
-            for row in self.rows
-        ]
-        keys = ["backend", "check", "status", "error", "ns_per_draw", "detail"]
-        return [listing("Each back end against NumPy", rounded, keys)._replace(stub=2)]
+        timings = [row for row in self.rows if _is_timing(row)]
+        checks = [row for row in self.rows if not _is_timing(row)]
+        tables = []
+        if checks:
+            keys = ["backend", "check", "status", "error", "detail"]
+            if any(row.get("cured_by") for row in checks):
+                keys.insert(-1, "cured_by")
+            tables.append(listing("Each back end against NumPy", _rounded(checks), keys))
+        if timings:
+            keys = ["backend", "check", "ns_per_draw", "cpu_multiple", "seconds"]
+            details = {row["backend"]: row["detail"] for row in timings if row["ns_per_draw"]}
+            notes = [f"{backend}: {detail}." for backend, detail in details.items()]
+            if self.meta.get("cpu"):
+                notes.append(f"The cpu multiple is the speed over that of {self.meta['cpu']}.")
+            tables.append(listing("Times", _rounded(timings), keys, notes))
+        return [table._replace(stub=2) for table in tables]
 
     def provenance(self) -> list[str]:
         if not self.meta.get("versions"):
             return super().provenance()
-        return [
-            "For a bug report, paste these lines:",
-            self.meta["versions"],
-            f"card: {self.meta['card']}",
-            *self._outcomes(),
-        ]
-
-    def _outcomes(self) -> Iterator[str]:
+        lines = ["For a bug report, paste these lines:", self.meta["versions"], f"card: {self.meta['card']}"]
+        if self.meta.get("cpu"):
+            lines.append(f"CPU: {self.meta['cpu']}")
+        if self.meta.get("disabled"):
+            lines.append(f"turned off: {', '.join(self.meta['disabled'])}")
         for rows in grouped(self.rows, ["backend"]):
-            failed = [row["check"] or row["detail"] or "" for row in rows if row["status"] == "FAILED"]
-            errors = [row["error"] for row in rows if row["error"] is not None]
-            speeds = [
-                f"{row['check']}: {row['ns_per_draw']:.3g} ns a draw" for row in rows if row["ns_per_draw"]
-            ]
-            if rows[0]["status"] == "absent":
-                agreement = f"absent ({rows[0]['detail']})"
-            elif failed:
-                agreement = f"FAILED: {'; '.join(failed)}"
-            else:
-                agreement = (
-                    f"agrees with NumPy to {max(errors):.0e} in {len(errors)} checks"
-                    if errors
-                    else "the reference"
-                )
-            yield "; ".join([f"{rows[0]['backend']}: {agreement}", *speeds])
+            parts = [_agreement(rows), *map(_timing_in_words, filter(_is_timing, rows))]
+            lines.append(f"{rows[0]['backend']}: {'; '.join(parts)}")
+        return lines
+
+
+def _is_timing(row: SelftestRow) -> bool:
+    return row["ns_per_draw"] is not None or row.get("seconds") is not None
+
+
+def _rounded(rows: list[SelftestRow]) -> list[AnyRow]:
+    return [
+        {key: significant(value, 3) if isinstance(value, float) else value for key, value in row.items()}
+        for row in rows
+    ]
+
+
+def _agreement(rows: list[SelftestRow]) -> str:
+    """How one back end fared in its checks, for a bug report."""
+    if rows[0]["status"] == "absent":
+        return f"absent ({rows[0]['detail']})"
+    if failed := [row for row in rows if row["status"] == "FAILED"]:
+        return f"FAILED: {'; '.join(map(_failures_in_words, grouped(failed, ['cured_by', 'detail'])))}"
+    errors = [row["error"] for row in rows if row["error"] is not None]
+    return f"agrees with NumPy to {max(errors):.0e} in {len(errors)} checks" if errors else "the reference"
+
+
+def _failures_in_words(rows: list[SelftestRow]) -> str:
+    """Checks that failed in the same way, with their cause and their cure."""
+    cause, cure = rows[0]["detail"], rows[0].get("cured_by")
+    names = " / ".join(row["check"] or "start-up" for row in rows)
+    remarks = ", ".join(filter(None, [cause, cure and f"cured by GPUSTAT_DISABLE={cure}"]))
+    return f"{names} ({remarks})" if remarks else names
+
+
+def _timing_in_words(row: SelftestRow) -> str:
+    if row["ns_per_draw"] is None:
+        return f"{row['check']}: {row['seconds']:.1f} s"
+    multiple = f" ({row['cpu_multiple']:.3g} x CPU)" if row.get("cpu_multiple") else ""
+    return f"{row['check']}: {row['ns_per_draw']:.3g} ns a draw{multiple}"

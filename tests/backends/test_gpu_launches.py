@@ -16,7 +16,7 @@ from gpustat.backends.base import Backend
 from gpustat.backends.race import Race
 from gpustat.backends.select import select_backend
 from gpustat.engine.schedule import one_ahead
-from gpustat.jobs.parity import TOLERANCE, largest_difference, parity_checks, table_difference
+from gpustat.jobs.parity import TABLE_CHECKS, TOLERANCE, largest_difference, parity_checks, table_difference
 from gpustat.stats.registry import TESTS
 from gpustat.stats.statistic import Statistic
 from support import ROOT
@@ -86,8 +86,9 @@ def test_array_code_on_a_second_device(check):
 
 
 @pytest.mark.long
-def test_reductions_on_a_second_device():
-    assert table_difference(strict_backend(), select_backend("numpy")) < TOLERANCE
+@pytest.mark.parametrize("check", TABLE_CHECKS, ids=lambda check: check.name)
+def test_reductions_on_a_second_device(check):
+    assert table_difference(strict_backend(), select_backend("numpy"), check) < TOLERANCE
 
 
 @pytest.mark.long
@@ -96,10 +97,10 @@ def test_auto_takes_cuda_and_selftest_passes(monkeypatch):
     assert select_backend("auto").name == "cuda"
     result = gpustat.selftest(backend="cuda")
     assert {row["status"] for row in result.rows} == {"ok"}
-    versions, card, agreement = str(result).splitlines()[-3:]
+    versions, card, _, agreement = str(result).splitlines()[-4:]
     assert versions.startswith(f"gpustat {gpustat.__version__}, Python")
     assert "host threads, compute capability 8.0, 2 multiprocessors" in card
-    assert re.match(r"cuda: agrees with NumPy .* ns a draw", agreement)
+    assert re.match(r"cuda: agrees with NumPy .* ad in float64: .* x CPU.; start-up: .*compiling", agreement)
 
 
 @pytest.mark.long
