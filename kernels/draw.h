@@ -4,6 +4,10 @@
 #include "random.h"
 #include "team.h"
 
+#ifndef __CUDACC__
+#pragma GCC diagnostic error "-Wswitch"
+#endif
+
 // As in gpustat/distributions/transform.py.
 constexpr double SMALLEST_LIFETIME = 1e-300, LEAST_HAZARD = 0x1p-53, MOST_HAZARD = 37.0;
 constexpr double TABLE_START = -37.0, TABLE_DENSITY = 16.0;
@@ -129,6 +133,7 @@ INLINE Bits rank_among(const double* values, i64 count, Real x) {
     return index;
 }
 
+// Draws each unit's censoring time, for the schemes in which those are independent and random.
 template <class Team>
 INLINE void draw_limits(const Plan& plan, Team team, Bits replication, Strip limit) {
     const i64 n = team.size, count = plan.censoring_count;
@@ -137,35 +142,52 @@ INLINE void draw_limits(const Plan& plan, Team team, Bits replication, Strip lim
     draw_uniforms(plan, CENSORING_TIMES, replication, team.begin, n, limit);
     if (plan.censoring == UNIFORM) {
         transform(limit, n, [=](Real u) { return u * value; });
-    } else if (plan.censoring == EMPIRICAL) {  // cumulative probabilities, then their times
+    } else if (plan.censoring == EMPIRICAL) {  // the table has cumulative probabilities, and then their times
         transform(limit, n, [=](Real u) { return gather(table + count, rank_among(table, count, u)); });
-    } else {
+    } else if (plan.censoring == EXPONENTIAL || plan.censoring == LAW) {
         const double stretch = plan.censoring == LAW ? 1.0 : value;
         transform(limit, n, [=](Real u) { return log_of_normal(u) * -stretch; });
         if (plan.censoring == LAW) invert_hazard(plan, plan.censoring_law, limit, n);
+    } else {  // a scheme that has been only half added: NaN stops the job
+        transform(limit, n, [=](Real) { return not_a_number(); });
     }
 }
 
-// Leaves z flagged, and sorted unless only the failures are to be counted. `limit` is scratch.
+// Draws a censored sample into z, with each time flagged. It is sorted, unless only the failures are to be counted.
+// `limit` is working space.
 template <class Team>
 OUTLINE void draw_censored(const Plan& plan, Team team, Bits replication, Strip z, Strip limit) {
-    const i64 n = team.size, kind = plan.censoring, count = plan.censoring_count;
-    if (kind == COMPETING) return draw_competing(plan, team, replication, z);
+    const i64 n = team.size, count = plan.censoring_count;
+    const Censoring kind = plan.censoring;
     const auto censor = [=](i64 i, Real time, Real c) { z[i] = flag(lesser(time, c), c < time); };
-    draw_lifetimes(plan, team, replication, z);
-    if (kind == PROGRESSIVE) {  // a withdrawn unit has no gap, so it has the time of the failure before
+    if (kind != COMPETING) draw_lifetimes(plan, team, replication, z);
+    switch (kind) {  // with no default, so that a scheme left out does not compile
+    case COMPETING:
+        return draw_competing(plan, team, replication, z);
+    case PROGRESSIVE: {  // a withdrawn unit has no gap, so it has the time of the failure before
         const double* gap = section<double>(plan, plan.gaps_at) + team.begin;
         for (i64 i = 0; i < n; ++i) z[i] = flag(z[i], gap[i] == 0.0);
         return;
     }
-    if (kind == TYPE1) {
+    case TYPE1:
         for (i64 i = 0; i < n; ++i) censor(i, z[i], splat(plan.censoring_value));
-    } else if (kind == FOLLOW_UP) {  // each unit's entry, then each unit's limit
+        break;
+    case FOLLOW_UP: {  // the table has each unit's entry, and then each unit's limit
         const double* entry = section<double>(plan, plan.censoring_table_at) + team.begin;
         for (i64 i = 0; i < n; ++i) censor(i, z[i] + entry[i], splat(entry[plan.n + i]));
-    } else if (kind != TYPE2) {
+        break;
+    }
+    case EXPONENTIAL:
+    case UNIFORM:
+    case LAW:
+    case EMPIRICAL:
         draw_limits(plan, team, replication, limit);
         for (i64 i = 0; i < n; ++i) censor(i, z[i], limit[i]);
+        break;
+    case TYPE2:  // which is censored below, once it is sorted
+    case NONE:   // these two are never drawn here
+    case DESIGN:
+        break;
     }
     const bool in_order = plan.gaps_at && (kind == TYPE1 || kind == TYPE2);
     if (!in_order && plan.weighting != COUNT_ONLY) team.sort_sample(z, plan.n);

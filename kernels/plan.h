@@ -3,7 +3,11 @@
 #include "lanes.h"
 
 enum Transform : i64 { IDENTITY, POWER, LINEAR_HAZARD, TABLE };
-enum Censoring : i64 { NONE, EXPONENTIAL, UNIFORM, TYPE1, TYPE2, EMPIRICAL, COMPETING, PROGRESSIVE, LAW, FOLLOW_UP };
+// After the first two, these are the `Scheme` of gpustat/distributions/censoring.py, in its order.
+// COMPETING is exponential censoring of exponential lifetimes, which has a faster way to be drawn.
+enum Censoring : i64 {
+    NONE, COMPETING, EXPONENTIAL, UNIFORM, TYPE1, TYPE2, PROGRESSIVE, LAW, EMPIRICAL, FOLLOW_UP, DESIGN
+};
 enum Weighting : i64 { EQUAL, KM, KM_LATE, TTT, COUNT_ONLY };
 enum Operation : i64 { LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT };
 
@@ -36,7 +40,7 @@ struct Plan {
     u64 seed, role;
     i64 stream, n;
     Law law, censoring_law;
-    i64 censoring;
+    Censoring censoring;
     double censoring_value;
     i64 censoring_count, censoring_table_at;
     // For screening: censoring times in the scale of the lifetimes. Under COMPETING, the censored share, its
@@ -51,7 +55,8 @@ struct Plan {
     i64 pass_count, passes_at, step_count, steps_at;
     i64 expansion_count, expansions_at;  // for screening: see screen_expansion.h
     i64 register_count;
-    i64 failures_row;  // when screening, how far below a row its bound goes
+    i64 failures_row;   // the row of the output that gets the number of failures
+    i64 bounds_offset;  // under screening, the error bounds of row r go to row r + bounds_offset
     // Plans that share their random numbers form a chain. Each writes its own rows of the result.
     i64 first_row, next_at;
 };

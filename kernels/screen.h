@@ -46,7 +46,7 @@ INLINE void screen_pass(const Pass& pass, Blocks blocks, NarrowSample sample, Na
     }
 }
 
-// The steps of moments.h, carrying each register's bound along. Row r has its bound in row r + plan.failures_row.
+// The steps of moments.h, carrying each register's bound along. Row r has its bound in row r + plan.bounds_offset.
 template <class Output>
 INLINE void screen_formulas(const Plan& plan, NarrowStrip values, NarrowStrip errors, Output output) {
     const Step* steps = section<Step>(plan, plan.steps_at);
@@ -70,7 +70,7 @@ INLINE void screen_formulas(const Plan& plan, NarrowStrip values, NarrowStrip er
             error = magnitude(a) * db + (magnitude(b) + db) * da + magnitude(value) * ROUNDOFF;
         } else if (operation == OUTPUT) {
             output(at_b, xa);
-            output(at_b + plan.failures_row, dxa * HIGHER_ORDERS + UNDERFLOW_ERROR);
+            output(at_b + plan.bounds_offset, dxa * HIGHER_ORDERS + UNDERFLOW_ERROR);
             continue;
         } else if (operation == RECIPROCAL) {
             const Narrow relative = da / magnitude(a);
@@ -125,7 +125,7 @@ INLINE void screen_statistics(const Plan& plan, Blocks blocks, NarrowSample samp
         const NarrowExpansion& expansion = section<NarrowExpansion>(plan, plan.expansions_at)[e];
         const Bounded found = screen_expansion<WEIGHTED>(plan, expansion, sample, registers);
         output(plan.first_row + expansion.row, found.value);
-        output(plan.first_row + expansion.row + plan.failures_row, found.error);
+        output(plan.first_row + expansion.row + plan.bounds_offset, found.error);
     }
 }
 

@@ -131,7 +131,7 @@ INLINE void screen_one_plan(const Plan& plan, Blocks blocks, NarrowScratch& scra
             failures = Narrow{};
             for (Index i = 0; i < n; ++i) failures += is_censored(z[i]) ? Narrow{} : splat(1.0f);
         }
-        output(plan.first_row + 2 * plan.failures_row, error < 0.01f ? failures : splat(-1.0f));
+        output(plan.first_row + plan.failures_row, error < 0.01f ? failures : splat(-1.0f));
         if (plan.weighting == COUNT_ONLY) return;
     }
     const bool in_order = kind == COMPETING || (plan.gaps_at && (kind == TYPE1 || kind == TYPE2));

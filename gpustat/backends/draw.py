@@ -1,11 +1,13 @@
 """Samples from uniforms, in array code. kernels/draw.h is the fused twin."""
 
 from functools import cache
+from typing import assert_never
 
 import numpy as np
 
 from gpustat.arrays import HOST, Array, Device, Floats
 from gpustat.backends.uniforms import Blocks, bit_generator, draw_uniforms
+from gpustat.distributions.censoring import Censoring
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import (
     CENSORING_SAMPLER_BLOCKS,
@@ -44,34 +46,64 @@ class ArraySampler:
         return Samples(*(None if array is None else self.target.upload(array) for array in samples))
 
     def _draw(self, first: int, count: int) -> Samples:
-        xp, censoring = self.device.xp, self.sampling.censoring
         if (share := self.sampling.competing_share) is not None:
             return self._competing(share, first, count)
-        x = self._from_distribution(self.sampling.distribution, LIFETIMES, first, count)
-        if censoring is None:
-            return Samples(x)
-        if censoring.removals:
-            failed = self.sampling.gaps[0] > 0
-            x = x if self.gaps is not None else _withdraw(x, censoring.removals)
-            return Samples(x, xp.zeros_like(x) + self.device.upload(failed * 1.0))
-        if censoring.kind in ("type1", "type2"):
-            x = x if self.gaps is not None else xp.sort(x, axis=-1)
-            if censoring.kind == "type1":
-                failed = x <= censoring.value
-                return Samples(xp.where(failed, x, censoring.value), xp.astype(failed, xp.float64))
-            r = int(censoring.value)
-            events = xp.zeros_like(x)
-            events[:, :r] = 1.0
-            return Samples(xp.minimum(x, x[:, r - 1 : r]), events)
-        if censoring.kind == "design":
-            x, limit = np.where(x > 0, x, np.inf), np.abs(x)
-        elif censoring.follow_up:
-            ages = self.device.upload(censoring.follow_up.ages)
-            x, limit = x + ages[0, :], ages[1, :]
-        else:
-            limit = self._censoring_times(first, count)
-        failed = x <= limit
-        times = xp.minimum(x, limit)
+        lifetimes = self._from_distribution(self.sampling.distribution, LIFETIMES, first, count)
+        censoring = self.sampling.censoring
+        return Samples(lifetimes) if censoring is None else self._censor(lifetimes, censoring, first, count)
+
+    def _censor(self, lifetimes: Array, censoring: Censoring, first: int, count: int) -> Samples:
+        """These lifetimes under a censoring scheme, sorted. `draw_censored` does the same in the kernel."""
+        xp = self.device.xp
+        match censoring.kind:
+            case "type1":
+                return self._stop_at_a_time(self._in_order(lifetimes), censoring.value)
+            case "type2":
+                return self._stop_at_a_failure(self._in_order(lifetimes), int(censoring.value))
+            case "progressive":
+                return self._withdraw_in_turn(lifetimes, censoring.removals)
+            case "exponential":
+                limits = xp.log(self._uniforms(CENSORING_TIMES, first, count)) * (-1 / censoring.value)
+            case "uniform":
+                limits = self._uniforms(CENSORING_TIMES, first, count) * censoring.value
+            case "law":
+                assert censoring.distribution is not None
+                limits = self._from_distribution(censoring.distribution, CENSORING_TIMES, first, count)
+                limits = limits * censoring.value
+            case "empirical":
+                assert censoring.table is not None
+                limits = self._look_up(censoring.table, self._uniforms(CENSORING_TIMES, first, count))
+            case "follow_up":
+                assert censoring.follow_up is not None
+                ages = self.device.upload(censoring.follow_up.ages)
+                lifetimes, limits = lifetimes + ages[0, :], ages[1, :]
+            case "design":  # its sampler has negated the censored times
+                lifetimes, limits = np.where(lifetimes > 0, lifetimes, np.inf), np.abs(lifetimes)
+            case _:
+                assert_never(censoring.kind)
+        return self._stop_at_limits(lifetimes, limits)
+
+    def _in_order(self, lifetimes: Array) -> Array:
+        return lifetimes if self.sampling.is_ordered else self.device.xp.sort(lifetimes, axis=-1)
+
+    def _stop_at_a_time(self, lifetimes: Array, stop: float) -> Samples:
+        xp, failed = self.device.xp, lifetimes <= stop
+        return Samples(xp.where(failed, lifetimes, stop), xp.astype(failed, xp.float64))
+
+    def _stop_at_a_failure(self, lifetimes: Array, failures: int) -> Samples:
+        xp = self.device.xp
+        events = xp.zeros_like(lifetimes)
+        events[:, :failures] = 1.0
+        return Samples(xp.minimum(lifetimes, lifetimes[:, failures - 1 : failures]), events)
+
+    def _withdraw_in_turn(self, lifetimes: Array, removals: tuple[int, ...]) -> Samples:
+        times = lifetimes if self.sampling.is_ordered else _withdraw(lifetimes, removals)
+        failed = self.sampling.gaps[0] > 0
+        return Samples(times, self.device.xp.zeros_like(times) + self.device.upload(failed * 1.0))
+
+    def _stop_at_limits(self, lifetimes: Array, limits: Array) -> Samples:
+        xp = self.device.xp
+        failed, times = lifetimes <= limits, xp.minimum(lifetimes, limits)
         # Failures come first at a tie.
         order = xp.argsort(xp.where(failed, times, times * (1 + 2.0**-52)), axis=-1)
         events = xp.astype(xp.take_along_axis(failed, order, axis=-1), xp.float64)
@@ -113,19 +145,11 @@ class ArraySampler:
         before = xp.take(self.device.shifted(sums, 0.0), self.device.upload(starts), axis=1)
         return xp.where(keep > 0, sums - before, steps)
 
-    def _censoring_times(self, first: int, count: int) -> Array:
-        xp, censoring = self.device.xp, self.sampling.censoring
-        assert censoring is not None
-        if censoring.distribution:
-            return (
-                self._from_distribution(censoring.distribution, CENSORING_TIMES, first, count)
-                * censoring.value
-            )
-        u = self._uniforms(CENSORING_TIMES, first, count)
-        if censoring.table is None:
-            return u * censoring.value if censoring.kind == "uniform" else xp.log(u) * (-1 / censoring.value)
-        table, size = self.device.upload(censoring.table), len(censoring.table) // 2
-        return xp.reshape(xp.take(table[size:], xp.searchsorted(table[:size], xp.reshape(u, (-1,)))), u.shape)
+    def _look_up(self, steps: Floats, uniforms: Array) -> Array:
+        """Draws from a step distribution, whose table has its cumulative probabilities and then its times."""
+        xp, table, size = self.device.xp, self.device.upload(steps), len(steps) // 2
+        places = xp.searchsorted(table[:size], xp.reshape(uniforms, (-1,)))
+        return xp.reshape(xp.take(table[size:], places), uniforms.shape)
 
     def _competing(self, share: float, first: int, count: int) -> Samples:
         xp, n = self.device.xp, self.sampling.n

@@ -83,18 +83,20 @@ class FusedSimulator(Simulator):
             return self.sampling.draws, tuple(self.rows)
         return None
 
-    def _plan(self, view: View, last_row: int, screened: bool = False) -> Plan:
+    def _plan(self, view: View, failures_row: int, screened: bool = False) -> Plan:
         n = self.sampling.n
         formulas = {self.rows[s]: s.formula(n) for s in self.moments.get(view, ())}
         expansions = {}
         for statistic in self.traced.get(view, ()):
             if screened and (expansion := narrow_expansion(statistic, n)):
                 expansions[self.rows[statistic]] = expansion
-        return make_plan(self.sampling, self.seed, view, formulas, last_row, screened, expansions)
+        bounds_offset = len(self.rows) if screened else None
+        return make_plan(self.sampling, self.seed, view, formulas, failures_row, bounds_offset, expansions)
 
     @cached_property
     def _screening_plans(self) -> list[Plan]:
-        return [self._plan(view, len(self.rows), screened=True) for view in self.launches or [COUNT_ONLY]]
+        failures_row = 2 * len(self.rows)  # below the values and their bounds
+        return [self._plan(view, failures_row, screened=True) for view in self.launches or [COUNT_ONLY]]
 
     @cached_property
     def _count(self) -> Launch:

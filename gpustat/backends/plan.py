@@ -4,13 +4,14 @@ import ctypes
 import struct
 from collections.abc import Mapping, Sequence
 from ctypes import c_double, c_float, c_int64, c_uint64
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpustat.arrays import Floats
 from gpustat.backends.screening import NarrowExpansion, narrow_table
+from gpustat.distributions.censoring import Censoring, Scheme
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.expression import Expression, Moment, moments_in
@@ -18,11 +19,7 @@ from gpustat.stats.statistic import View
 
 # The enums and structs of plan.h, in its order.
 TRANSFORMS = ("identity", "power", "linear_hazard", "table")
-CENSORINGS = (
-    *("none", "exponential", "uniform", "type1", "type2"),
-    *("empirical", "competing", "progressive", "law", "follow_up"),
-    "design",  # the kernel is given these samples, and never draws them
-)
+CENSORINGS = ("none", "competing", *get_args(Scheme))
 WEIGHTINGS = ("equal", "km", "km_late", "ttt", "count_only")
 LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT = range(6)
 ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS = range(5)
@@ -78,6 +75,7 @@ class Header(ctypes.Structure):
         ("expansions_at", c_int64),
         ("register_count", c_int64),
         ("failures_row", c_int64),
+        ("bounds_offset", c_int64),
         ("first_row", c_int64),
         ("next_at", c_int64),
     )
@@ -172,20 +170,21 @@ def make_plan(
     view: View,
     formulas: Mapping[int, Expression],
     failures_row: int = -1,
-    screened: bool = False,
+    bounds_offset: int | None = None,
     expansions: Mapping[int, NarrowExpansion] | None = None,
 ) -> Plan:
-    """`formulas` and `expansions` are by their row of the output.
+    """The plan for one call of the kernel. `formulas` and `expansions` are keyed by their row of the output.
 
-    A screened row's bound goes `failures_row` rows further.
+    A plan with a `bounds_offset` is for screening. Each row's error bounds then go so many rows further down.
     """
-    expansions = expansions or {}
+    expansions, screened = expansions or {}, bounds_offset is not None
     program, buffer = Program(formulas, view), Buffer()
     header = buffer.header
     header.seed = seed
     header.weighting = WEIGHTINGS.index(view.weighting)
     header.normalise = view.normalise
     header.failures_row = failures_row
+    header.bounds_offset = bounds_offset or 0
     _write_sampling(buffer, sampling, screened)
     _write_program(buffer, program)
     _write_expansions(buffer, expansions)
@@ -210,9 +209,12 @@ def _write_sampling(buffer: Buffer, sampling: Sampling, screened: bool) -> None:
     if sampling.is_ordered:
         gaps = sampling.gaps
         header.gaps_at = buffer.place(gaps, gaps[0].astype(np.float32))
-    if not (censoring := sampling.censoring):
-        return
+    if sampling.censoring:
+        _write_censoring(buffer, sampling, sampling.censoring, screened)
 
+
+def _write_censoring(buffer: Buffer, sampling: Sampling, censoring: Censoring, screened: bool) -> None:
+    header = buffer.header
     header.inverse_at_risk_at = buffer.place(1 / np.arange(sampling.n, 0.0, -1))
     header.censoring = CENSORINGS.index(censoring.kind)
     header.censoring_value = censoring.value
@@ -222,21 +224,29 @@ def _write_sampling(buffer: Buffer, sampling: Sampling, screened: bool) -> None:
         header.narrow_complement = 1 - share
         header.censored_below = int(share * 2**64)
         return
-    if censoring.kind == "exponential":
-        header.censoring_value = 1 / censoring.value  # the mean, not the rate
-    elif censoring.kind == "type2":
-        header.censoring_count = int(censoring.value)  # of failures
-    elif censoring.distribution:
-        header.censoring_law = _law(buffer, censoring.distribution, screened)
-        header.censoring_law.scale *= censoring.value
-    elif censoring.follow_up:
-        header.censoring_table_at = buffer.place(censoring.follow_up.ages)
-        if (hidden := censoring.follow_up.hidden_exposure) is not None:
-            header.knot_count = len(hidden) // 3
-            header.knots_at = buffer.place(hidden)
-    elif censoring.table is not None:
-        header.censoring_count = len(censoring.table) // 2
-        header.censoring_table_at = buffer.place(censoring.table)
+    match censoring.kind:
+        case "uniform" | "type1" | "progressive" | "design":
+            pass  # they need only the value or the gaps, which are written above
+        case "exponential":
+            header.censoring_value = 1 / censoring.value  # the mean, not the rate
+        case "type2":
+            header.censoring_count = int(censoring.value)  # of failures
+        case "law":
+            assert censoring.distribution is not None
+            header.censoring_law = _law(buffer, censoring.distribution, screened)
+            header.censoring_law.scale *= censoring.value
+        case "follow_up":
+            assert censoring.follow_up is not None
+            header.censoring_table_at = buffer.place(censoring.follow_up.ages)
+            if (hidden := censoring.follow_up.hidden_exposure) is not None:
+                header.knot_count = len(hidden) // 3
+                header.knots_at = buffer.place(hidden)
+        case "empirical":
+            assert censoring.table is not None
+            header.censoring_count = len(censoring.table) // 2
+            header.censoring_table_at = buffer.place(censoring.table)
+        case _:
+            assert_never(censoring.kind)
     stretch = header.censoring_law.scale if censoring.distribution else header.censoring_value
     header.narrow_stretch = max(stretch / header.law.scale, 1e-30)  # not 0, which would pass for exact
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpustat.arrays import Floats
+from gpustat.distributions.censoring import Scheme
 from gpustat.distributions.sampling import Sampling
 from gpustat.distributions.transform import TABLE_DENSITY, TABLE_START, TABLE_TERMS, Transform
 from gpustat.stats.declare import PairwiseTest, SortedTest
@@ -17,7 +18,7 @@ LEAST_SCREENED = 4096  # replications in a piece. With fewer, screening does not
 MAX_SCREENED_N = 1024
 # Above this, many censored samples have a failure and a censoring too close together for float32.
 MAX_SCREENED_CENSORED_N = 300
-SCREENED_CENSORINGS = ("exponential", "uniform", "type1", "type2", "law")
+SCREENED_CENSORINGS: tuple[Scheme, ...] = ("exponential", "uniform", "type1", "type2", "law")
 
 # As in kernels/screen_draw.h: the span of ln(hazard). About one draw in 200,000 lies outside it.
 NARROW_TABLE_START, NARROW_TABLE_END = -20.0, 2.5

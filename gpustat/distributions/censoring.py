@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeAlias, assert_never, get_args
 
 import numpy as np
 
@@ -18,10 +18,23 @@ from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.follow_up import FollowUp, search_table
 from gpustat.distributions.resolve import is_scipy_distribution, resolve_distribution
-from gpustat.errors import GpustatError
+from gpustat.errors import GpustatError, unknown
 
-# Each scheme's own parameter, and what it does.
-SCHEMES = {
+# Every way in which a sample can be censored. Code that treats them differently does so in a `match` that
+# ends in `assert_never`, so mypy lists the places that a new one must be added to.
+Scheme: TypeAlias = Literal[
+    "exponential",
+    "uniform",
+    "type1",
+    "type2",
+    "progressive",
+    "law",  # censoring times from any lifetime distribution
+    "empirical",  # from a step distribution, in the bootstrap of method km
+    "follow_up",  # each unit has its own entry and limit, in the bootstrap of method ttt
+    "design",  # a user's sampler returns the censored sample itself
+]
+# The schemes that a user asks for by name, with the parameter of each and what it does.
+SCHEMES: dict[Scheme, tuple[str, str]] = {
     "exponential": ("rate", "censoring times are exponential"),
     "uniform": ("upper", "censoring times are uniform on (0, upper)"),
     "type1": ("time", "the experiment stops at a fixed time"),
@@ -29,19 +42,23 @@ SCHEMES = {
     "progressive": ("removals", "at each failure in turn, so many units are withdrawn, as in 0/0/3/0/5"),
 }
 # Under these, the ttt sample with r failures is exactly a complete sample of size r.
-EXACT_UNDER_TTT = ("exponential", "type2", "progressive")
+EXACT_UNDER_TTT: tuple[Scheme, ...] = ("exponential", "type2", "progressive")
 
 
 @dataclass(frozen=True)
 class Censoring:
     """A scheme with all its parameters known. Those that are not one number have a field of their own."""
 
-    kind: str
+    kind: Scheme
     value: float = 0.0
     table: Floats | None = field(default=None, compare=False, repr=False)
     removals: tuple[int, ...] = ()
     distribution: Distribution | None = None  # its times are multiplied by `value`
     follow_up: FollowUp | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in get_args(Scheme):
+            raise unknown("censoring scheme", self.kind, get_args(Scheme))
 
     @classmethod
     def empirical(cls, times: Floats, cumulative: Floats) -> Censoring:
@@ -62,7 +79,7 @@ class CensoringSpec:
     """A scheme as the user asked for it."""
 
     label: str
-    kind: str
+    kind: Scheme
     parameter: str
     value: float
     removals: tuple[int, ...] = ()
@@ -74,34 +91,47 @@ class CensoringSpec:
         return len(self.removals) + sum(self.removals) or None
 
     def solve(self, distribution: Distribution, n: int) -> Censoring:
-        if self.removals:
-            if n != self.fixed_size:
-                raise GpustatError(
-                    f"{self.label} has {len(self.removals)} failures and {sum(self.removals)} withdrawals, "
-                    f"so n must be {self.fixed_size}, not {n}."
-                )
-            return Censoring(self.kind, removals=self.removals)
-        if self.kind != "type2":
-            own = self.distribution.for_size(n) if self.distribution else None
-            if own and own.is_design:
-                raise GpustatError(f"{own.label} is a whole design, so give it as --alt or --null.")
-            if self.parameter == "fraction" and self.value < 1.05 * distribution.cured_share:
-                raise GpustatError(
-                    f"about {distribution.cured_share:.0%} of the lifetimes of {distribution.label} are "
-                    f"infinite, so {self.label} censors too few: raise the fraction."
-                )
-            value = (
-                _solve(self.kind, distribution, self.value, own)
-                if self.parameter == "fraction"
-                else self.value
+        """The scheme with all its parameters, for samples of n from this distribution."""
+        match self.kind:
+            case "exponential" | "uniform" | "type1" | "law":
+                return self._with_censoring_times(distribution, n)
+            case "type2":
+                return self._with_failures(n)
+            case "progressive":
+                return self._with_removals(n)
+            case "empirical" | "follow_up" | "design":
+                raise AssertionError(f"no user can ask for {self.kind} censoring")
+            case _:
+                assert_never(self.kind)
+
+    def _with_censoring_times(self, distribution: Distribution, n: int) -> Censoring:
+        own = self.distribution.for_size(n) if self.distribution else None
+        if own and own.is_design:
+            raise GpustatError(f"{own.label} is a whole design, so give it as --alt or --null.")
+        if self.parameter != "fraction":
+            return Censoring(self.kind, self.value, distribution=own)
+        if self.value < 1.05 * distribution.cured_share:
+            raise GpustatError(
+                f"about {distribution.cured_share:.0%} of the lifetimes of {distribution.label} are "
+                f"infinite, so {self.label} censors too few: raise the fraction."
             )
-            return Censoring(self.kind, value, distribution=own)
-        failures = (
-            math.floor(n * (1 - self.value) + 0.5 + 1e-9) if self.parameter == "fraction" else self.value
-        )
+        return Censoring(self.kind, _solve(self.kind, distribution, self.value, own), distribution=own)
+
+    def _with_failures(self, n: int) -> Censoring:
+        failures = self.value
+        if self.parameter == "fraction":
+            failures = math.floor(n * (1 - self.value) + 0.5 + 1e-9)
         if not 1 <= failures <= n:
             raise GpustatError(f"{self.label} means {failures:g} failures, but n = {n} allows 1 to {n}.")
         return Censoring("type2", float(failures))
+
+    def _with_removals(self, n: int) -> Censoring:
+        if n != self.fixed_size:
+            raise GpustatError(
+                f"{self.label} has {len(self.removals)} failures and {sum(self.removals)} withdrawals, "
+                f"so n must be {self.fixed_size}, not {n}."
+            )
+        return Censoring("progressive", removals=self.removals)
 
     def as_fraction(self, distribution: Distribution, n: int) -> CensoringSpec:
         """The same kind of scheme, set by the share that this one censors under `distribution`."""
@@ -130,13 +160,16 @@ def parse_censoring(spec: Any, folder: Path = Path()) -> CensoringSpec | None:
         raise GpustatError(f'censoring must be text such as "exponential:fraction=0.2", not {spec!r}.')
     spec = spec.strip()
     name, _, text = spec.partition(":")
-    kind = (
-        "law" if ".py" in spec else parsing.choice(name, "censoring", {**SCHEMES, **FAMILIES, "scipy": None})
-    )
-    if kind not in SCHEMES:
-        return _by_distribution(spec, folder)
-    if kind == "progressive":
-        return _progressive(spec, text)
+    if ".py" not in spec:
+        name = parsing.choice(name, "censoring", dict.fromkeys([*SCHEMES, *FAMILIES, "scipy"]))
+        for kind in SCHEMES:
+            if kind == name:
+                return _progressive(spec, text) if kind == "progressive" else _by_one_number(spec, kind, text)
+    return _by_distribution(spec, folder)
+
+
+def _by_one_number(spec: str, kind: Scheme, text: str) -> CensoringSpec | None:
+    """A scheme that is set by its own parameter, or by the share that it censors."""
     own = SCHEMES[kind][0]
     values = parsing.parameters(text, f"{kind} censoring", ["fraction", own])
     if len(values) != 1 or "=" not in text:
@@ -181,7 +214,7 @@ def _progressive(spec: str, text: str) -> CensoringSpec:
 
 
 def _censored_share(
-    kind: str, distribution: Distribution, own: Distribution | None
+    kind: Scheme, distribution: Distribution, own: Distribution | None
 ) -> Callable[[float], float]:
     """As a function of the scale of the censoring times."""
     x, weights = distribution.quadrature()
@@ -191,16 +224,26 @@ def _censored_share(
     def share(scale: float) -> float:
         with np.errstate(over="ignore"):
             ratio = x / scale
-        if own:
-            return float(np.sum(np.interp(ratio, limits, below) * weights))
-        censored = {"exponential": -np.expm1(-ratio), "uniform": np.minimum(ratio, 1.0), "type1": ratio > 1}
-        return float(np.sum(censored[kind] * weights))
+        match kind:
+            case "law":
+                chance_of_censoring = np.interp(ratio, limits, below)
+            case "exponential":
+                chance_of_censoring = -np.expm1(-ratio)
+            case "uniform":
+                chance_of_censoring = np.minimum(ratio, 1.0)
+            case "type1":
+                chance_of_censoring = np.where(ratio > 1, 1.0, 0.0)
+            case "type2" | "progressive" | "empirical" | "follow_up" | "design":
+                raise AssertionError(f"{kind} censoring has no scale")
+            case _:
+                assert_never(kind)
+        return float(np.sum(chance_of_censoring * weights))
 
     return share
 
 
 @lru_cache(maxsize=1024)
-def _solve(kind: str, distribution: Distribution, fraction: float, own: Distribution | None) -> float:
+def _solve(kind: Scheme, distribution: Distribution, fraction: float, own: Distribution | None) -> float:
     if kind == "type1":
         return float(distribution.outlived_by(fraction))
     if kind == "exponential" and distribution.is_exponential:

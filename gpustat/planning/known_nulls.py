@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from gpustat import parsing
-from gpustat.distributions.censoring import CensoringSpec
+from gpustat.distributions.censoring import CensoringSpec, Scheme
 from gpustat.engine.progress import Progress
 from gpustat.errors import GpustatError, NotApplicable
 from gpustat.fields import SourceFields
@@ -23,7 +23,7 @@ NORMAL_WARNING = (
     "figure that matters. `gpustat power --approx normal` shows how rough."
 )
 # Under these, ttt makes a complete sample of a size that is fixed beforehand.
-FIXED_FAILURES = ("type2", "progressive")
+FIXED_FAILURES: tuple[Scheme, ...] = ("type2", "progressive")
 
 
 class KnownNull(Protocol):

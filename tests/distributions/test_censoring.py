@@ -1,16 +1,21 @@
 """The rules of docs/methods.md for censoring, each on a small example."""
 
 import math
+import re
+from typing import get_args
 
 import numpy as np
 import pytest
 from pytest import approx
 from scipy import integrate, stats
 
-from gpustat import Lifetimes
-from gpustat.distributions.censoring import parse_censoring
+from gpustat import GpustatError, Lifetimes
+from gpustat.backends.plan import CENSORINGS
+from gpustat.distributions.censoring import Censoring, Scheme, parse_censoring
 from gpustat.distributions.follow_up import FollowUp
 from gpustat.distributions.resolve import resolve_distribution
+from gpustat.jobs.parity import parity_checks
+from support import ROOT
 
 E = math.e
 
@@ -82,3 +87,16 @@ def test_the_share_of_exponential_lifetimes_that_a_scheme_censors(scheme, share)
     assert parse_censoring(scheme).as_fraction(resolve_distribution("exponential"), 10).value == round(
         share, 4
     )
+
+
+def test_an_unknown_scheme_is_never_drawn():
+    with pytest.raises(GpustatError, match="unknown censoring scheme 'hybrid'"):
+        Censoring("hybrid", 1.0)
+
+
+def test_every_scheme_is_in_the_kernel_and_is_compared_with_numpy():
+    """mypy finds a scheme that the Python lacks, and the compiler one that the kernel's switch lacks."""
+    enum = re.search(r"enum Censoring : i64 {(.*?)}", (ROOT / "kernels/plan.h").read_text(), re.S)[1]
+    assert tuple(enum.lower().replace(",", " ").split()) == CENSORINGS
+    compared = {check.sampling.censoring.kind for check in parity_checks() if check.sampling.censoring}
+    assert compared == set(get_args(Scheme)) - {"design"}  # which only Python draws
