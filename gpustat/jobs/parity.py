@@ -36,13 +36,14 @@ LONG_PIECE = MOST_WITHOUT_HISTOGRAM + 1001  # replications: enough for a histogr
 Comparison = Callable[[Backend, Backend], float]
 
 
-def comparisons() -> Iterator[tuple[str, Comparison]]:
+def comparisons(has_kernels: bool = True) -> Iterator[tuple[str, Comparison]]:
     """Each comparison with its name: first of single replications, then of whole tables."""
     for check in parity_checks():
         yield check.name, partial(largest_difference, check=check)
     for name, n in (("samples", 19), ("samples, long", 1101)):
         yield name, partial(sample_difference, n=n)
-    yield "histograms", histogram_difference
+    if has_kernels:  # array code makes no histograms
+        yield "histograms", histogram_difference
     for table in TABLE_CHECKS:
         yield table.name, partial(table_difference, check=table)
 
@@ -199,8 +200,8 @@ def histogram_difference(backend: Backend, reference: Backend) -> float:
         is_screened = errors.any()
         table = np.array([-values, errors], dtype=np.float32 if is_screened else np.float64)
         zone = Zone(0, -1, np.array([[0.0, 1.0]]), errors_row=1 if is_screened else -1)
-        tallies = backend.tally(backend.device.xp.asarray(table), [zone])  # array code makes none
-        if not all(np.array_equal(tally, wanted) for tally in tallies):
+        [found] = backend.tally(backend.device.xp.asarray(table), [zone])
+        if not np.array_equal(found, wanted):
             return 1.0
     return 0.0
 

@@ -137,7 +137,7 @@ def _check(name: str, reference: Backend, must_be_there: bool) -> Iterator[Selft
     start_up = time.perf_counter() - started - backend.compile_seconds
 
     log.info("checking %s", name)
-    for check, comparison in comparisons() if name != "numpy" else ():
+    for check, comparison in comparisons(has_kernels=name != "cupy") if name != "numpy" else ():
         row = _compare(check, comparison, backend, reference)
         if row["status"] == "FAILED":
             row["cured_by"] = _find_cure(check, comparison, backend, reference)

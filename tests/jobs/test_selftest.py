@@ -90,7 +90,7 @@ def brief(monkeypatch):
     """A selftest with few comparisons, and short timings."""
     kept = "complete", "histograms", "quantile, one piece", "quantile, several pieces", "power"
     chosen = [each for each in parity.comparisons() if each[0] in kept]
-    monkeypatch.setattr("gpustat.jobs.selftest.comparisons", lambda: chosen)
+    monkeypatch.setattr("gpustat.jobs.selftest.comparisons", lambda has_kernels: chosen)
     monkeypatch.setattr("gpustat.jobs.selftest.LEAST_TIMED_SECONDS", 0)
 
 
