@@ -26,11 +26,17 @@ class SourceFields(TypedDict, total=False):
     exact: bool
 
 
-class NullField(TypedDict, total=False):
+class OccasionalFields(SourceFields, total=False):
+    """The fields that a row of critical values or of power has only under some options."""
+
     null: str  # if one was given
+    failed: int  # the replications whose fit failed, if the test may fail
+    null_failed: int  # for a power, the same under the null
+    size: float  # for the power of the large-sample rule, its power at the exponential
+    size_se: float
 
 
-class CriticalSetting(StatisticFields, NullField):
+class CriticalSetting(StatisticFields, OccasionalFields):
     censoring: str | None
     n: int
     level: float
@@ -39,17 +45,16 @@ class CriticalSetting(StatisticFields, NullField):
     sidedness: str  # one-sided, two-sided or omnibus
 
 
-class CriticalRow(CriticalSetting, SourceFields):
+class CriticalRow(CriticalSetting):
     value: float
     se: float | None  # None, like the interval and reps, if nothing was simulated
     ci_low: float | None
     ci_high: float | None
     too_few_failures: float
-    failed: NotRequired[int]  # the replications whose fit failed, if the test may fail
     reps: int | None
 
 
-class _Alternative(StatisticFields, NullField):
+class _Alternative(StatisticFields, OccasionalFields):
     censoring: str | None
     alt: str
     family: str
@@ -63,16 +68,12 @@ class PowerSetting(_Alternative):
     n: int
 
 
-class _Power(SourceFields):
-    size: NotRequired[float]  # of the large-sample rule: its power at the exponential
-    size_se: NotRequired[float]
+class _Power(TypedDict):
     power: float
     se: float
     power_nonrandomised: float
     is_size: bool  # the alternative is the null, perhaps on another scale
     too_few_failures: float
-    failed: NotRequired[int]  # the replications whose fit failed, if the test may fail
-    null_failed: NotRequired[int]  # the same under the null
     reps: int
 
 
@@ -207,9 +208,14 @@ class Assumptions(TypedDict):
     warnings: NotRequired[list[str]]  # the others that are about this group alone
 
 
-class TestRow(StatisticFields, Verdict, Estimates, SourceFields):
-    group: NotRequired[str]
-    failed: NotRequired[int]  # the replications whose fit failed, if the test may fail
+class OccasionalTestFields(SourceFields, total=False):
+    """The fields that a row of `exponentiality_test` has only under some options."""
+
+    group: str
+    failed: int  # the replications whose fit failed, if the test may fail
+
+
+class TestRow(StatisticFields, Verdict, Estimates, OccasionalTestFields):
     n: int
     events: int
     alternative: str

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, partial
 
 import numpy as np
 
-from gpustat.fields import Assumptions
+from gpustat.fields import Assumptions, Estimates
 from gpustat.inference import premise
 from gpustat.inference.doubts import Doubt, doubt_of_a_trend, doubt_of_pooling
 from gpustat.inference.observed import batch_size
@@ -20,8 +20,11 @@ from gpustat.lifetimes.spreading import Cells, Recording
 from gpustat.lifetimes.units import Units
 from gpustat.lifetimes.weibull import Estimate, WeibullFit, find_peak, fit_weibull
 
-# The rows' fields, and the parts of a WeibullFit that fill them.
-WEIBULL_FIELDS = {"weibull_shape": "shape", "weibull_scale": "scale", "weibull_mean": "mean", "b10": "b10"}
+
+def _widest(own: Estimate, others: Iterable[Estimate | None]) -> Estimate:
+    """An estimate, with an interval that covers those of all the others."""
+    known = list(filter(None, others))
+    return Estimate(own.value, min(each.low for each in known), max(each.high for each in known))
 
 
 def mean_life(units: Units, alpha: float) -> Estimate:
@@ -67,25 +70,35 @@ class Description:
         fit = self.weibull(recording)
         return directions(self.as_tested(recording), fit.shape if fit else None)
 
-    def fields(
-        self, recordings: Sequence[Recording | None], used: Recording | None
-    ) -> dict[str, float | str | None]:
-        """An interval spans all the recordings, and a turn must show in all of them."""
-        found: dict[str, dict[Recording | None, Estimate | None]] = {
-            "mean_life": {each: mean_life(self.as_tested(each), self.alpha) for each in recordings}
-        }
-        for field, part in WEIBULL_FIELDS.items():
-            found[field] = {each: getattr(self.weibull(each), part, None) for each in recordings}
+    def fields(self, recordings: Sequence[Recording | None], used: Recording | None) -> Estimates:
+        """The estimates for the rows. Each is that of the rounding `used`, and its interval covers all."""
 
-        fields: dict[str, float | str | None] = {}
-        for field, by_recording in found.items():
-            own, known = by_recording[used], [estimate for estimate in by_recording.values() if estimate]
-            fields[field] = own.value if own else None
-            fields[f"{field}_low"] = min(estimate.low for estimate in known) if own else None
-            fields[f"{field}_high"] = max(estimate.high for estimate in known) if own else None
+        def of_the_fit(part: str) -> Estimate | tuple[None, None, None]:
+            estimates = {each: getattr(self.weibull(each), part, None) for each in recordings}
+            return _widest(estimates[used], estimates.values()) if estimates[used] else (None, None, None)
+
+        means = {each: mean_life(self.as_tested(each), self.alpha) for each in recordings}
+        mean = _widest(means[used], means.values())
+        shape, scale, weibull_mean, b10 = map(of_the_fit, ("shape", "scale", "mean", "b10"))
         turn = self.turn(tuple(recordings))
-        fields["hazard_shape"] = turn.shape if turn else None
-        return fields
+        return {
+            "mean_life": mean.value,
+            "mean_life_low": mean.low,
+            "mean_life_high": mean.high,
+            "weibull_shape": shape[0],
+            "weibull_shape_low": shape[1],
+            "weibull_shape_high": shape[2],
+            "weibull_scale": scale[0],
+            "weibull_scale_low": scale[1],
+            "weibull_scale_high": scale[2],
+            "weibull_mean": weibull_mean[0],
+            "weibull_mean_low": weibull_mean[1],
+            "weibull_mean_high": weibull_mean[2],
+            "b10": b10[0],
+            "b10_low": b10[1],
+            "b10_high": b10[2],
+            "hazard_shape": turn.shape if turn else None,
+        }
 
     def _turn(self, recordings: Sequence[Recording | None]) -> Turn | None:
         """A turn of the failure rate that shows however the times were rounded, with its least evidence."""

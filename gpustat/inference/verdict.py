@@ -12,7 +12,7 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.pivot import find_pivots
 from gpustat.engine.summaries import Leading, Summaries
 from gpustat.errors import GpustatError
-from gpustat.fields import TestRow
+from gpustat.fields import Estimates, OccasionalTestFields, TestRow, Verdict
 from gpustat.inference import bootstrap, observed
 from gpustat.inference.description import Description
 from gpustat.inference.pvalues import Comparison, Outcomes, combine
@@ -218,7 +218,7 @@ class Group:
         statistic: Statistic,
         outcomes: Outcomes,
         reps: int | None,
-        summary: dict[str, float | str | None],
+        summary: Estimates,
     ) -> TestRow:
         request = self.request
         outcome, directional = outcomes[_cautious(outcomes)], statistic.test.is_directional
@@ -229,8 +229,9 @@ class Group:
             notes.append("not in the combined row")
         if statistic.test.in_group and weakness(statistic):
             notes.append("little power in small samples")
-        row = {
-            **({} if self.name is None else {"group": self.name}),
+        group: OccasionalTestFields = {} if self.name is None else {"group": self.name}
+        return {
+            **group,
             **statistic.describe(),
             "n": self.units.n,
             "events": self.units.failures,
@@ -241,7 +242,6 @@ class Group:
             **summary,
             **source_fields(request.null_source),
         }
-        return row  # type: ignore[return-value]
 
     def _combined_row(self, rows: list[TestRow], outcomes: Outcomes, reps: int | None) -> TestRow:
         """The row of the combined test, given the rows of the single tests."""
@@ -256,7 +256,7 @@ class Group:
             if others
             else last
         )
-        row = {
+        row: TestRow = {
             **first,
             "test": "combined",
             "parameters": "",
@@ -265,11 +265,11 @@ class Group:
         }
         if row["reject"] and sought == "two-sided":
             row["direction"] = _shared_direction([rows[self.comparisons.index(each)] for each in members])
-        return row  # type: ignore[return-value]
+        return row
 
     def _verdict(
         self, outcomes: Outcomes, reps: int | None, sought: str, seen: str, notes: list[str]
-    ) -> dict[str, object]:
+    ) -> Verdict:
         recording = _cautious(outcomes)
         value, pvalue, side, critical, _ = outcomes[recording]
         reject = pvalue <= self.request.alpha

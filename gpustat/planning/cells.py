@@ -11,7 +11,7 @@ from gpustat.distributions.distribution import exponential
 from gpustat.distributions.resampling import bootstrap
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile
-from gpustat.fields import CriticalSetting, NullField, PowerSetting
+from gpustat.fields import CriticalSetting, OccasionalFields, PowerSetting
 from gpustat.planning.known_nulls import NullSource
 from gpustat.planning.levels import exact
 from gpustat.stats.statistic import TAIL_NAMES, Statistic
@@ -23,7 +23,7 @@ def quantile_for(side: int, probability: float, complement: bool, tails: int, re
     return Quantile(side, tail / tails, reps)
 
 
-def _null_field(label: str | None) -> NullField:
+def _null_field(label: str | None) -> OccasionalFields:
     return {} if label is None else {"null": label}
 
 

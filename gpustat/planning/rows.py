@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from gpustat.arrays import Counts
 from gpustat.distributions.sampling import Sampling
@@ -95,7 +95,7 @@ def critical_row(cell: CriticalCell, cutoff: Cutoff, failures: Counts | None) ->
             f"{cell.statistic.least_n} failures for a ttt critical value: raise n or censor less."
         )
     low, value, high = sorted(cell.side * threshold for threshold in cutoff.thresholds)
-    row = {
+    return {
         **cell.describe(),
         "value": value,
         "se": (high - low) / (2 * Z_95) if math.isfinite(high - low) else None,
@@ -104,12 +104,11 @@ def critical_row(cell: CriticalCell, cutoff: Cutoff, failures: Counts | None) ->
         "too_few_failures": _too_few(cell, failures),
         "reps": cell.reps,
     }
-    return cast(CriticalRow, row)
 
 
 def known_critical_row(cell: CriticalCell) -> CriticalRow:
     null = known_null(cell.null_source, cell.statistic, cell.sampling.fixed_failures or cell.sampling.n)
-    row = {
+    return {
         **cell.describe(),
         "value": null.critical_value(cell.side, float(cell.quantiles[0].tail)),
         "se": None,
@@ -117,8 +116,8 @@ def known_critical_row(cell: CriticalCell) -> CriticalRow:
         "ci_high": None,
         "too_few_failures": 0.0,
         "reps": None,
+        **source_fields(cell.null_source),
     }
-    return cast(CriticalRow, {**row, **source_fields(cell.null_source)})
 
 
 def power_row(
@@ -135,7 +134,7 @@ def power_row(
             # Each critical value has its own null sample, so their errors add in squares.
             cutoff_variance += ((loose - tight) / (2 * Z_95 * cell.reps)) ** 2
     smoothed = min(power + 0.5, cell.reps + 0.5) / (cell.reps + 1)  # so that 0 and 1 have an error too
-    row = {
+    return {
         **cell.describe(),
         "power": min(1.0, power / cell.reps),
         "se": math.sqrt(smoothed * (1 - smoothed) / cell.reps + cutoff_variance),
@@ -143,8 +142,8 @@ def power_row(
         "is_size": cell.is_size,
         "too_few_failures": _too_few(cell, failures),
         "reps": cell.reps,
+        **source_fields(cell.null_source),
     }
-    return cast(PowerRow, {**row, **source_fields(cell.null_source)})
 
 
 def _too_few(cell: Cell, failures: Counts | None) -> float:
@@ -164,8 +163,9 @@ def failure_warnings(rows: Sequence[CriticalRow | PowerRow]) -> list[str]:
             f"{MIN_FAILURES} failures, or than the test needs. ttt cannot test them, so they count as not "
             "rejecting."
         )
-    for row in rows:
-        if math.isinf(cast(AnyRow, row).get("value", 0.0)):
+    rows_of_any_kind: Sequence[AnyRow] = rows
+    for row in rows_of_any_kind:
+        if math.isinf(row.get("value", 0.0)):
             warnings.append(
                 f"at n = {row['n']}, {row['test']} is infinite so often that a critical value is infinite "
                 "too. No sample can pass it: raise n."
