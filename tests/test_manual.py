@@ -1,8 +1,12 @@
 """The manual's commands run as written, and print what it says that they print."""
 
+import doctest
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -101,3 +105,28 @@ def test_the_notebook_runs_and_ends_in_a_report(tmp_path):
     assert ": passed\n" in report
     assert "the whole command, for 5e8 draws" in report
     assert report.count("million samples a second") == 3
+
+
+def examples_in_docstrings():
+    for name in gpustat.__all__:
+        examples = doctest.DocTestParser().get_examples(getattr(gpustat, name).__doc__ or "")
+        if examples:
+            yield name, "import gpustat\nfrom gpustat import *\n" + "".join(each.source for each in examples)
+
+
+@pytest.mark.long
+def test_our_own_examples_pass_mypy(tmp_path):
+    pytest.importorskip("mypy")
+    pages = [ROOT / "README.md", *DOCS.glob("*.md")]
+    scripts = {page.stem: "\n".join(blocks(page.read_text(encoding="utf-8"), "python")) for page in pages}
+    for name, script in [*scripts.items(), *examples_in_docstrings()]:
+        if script:
+            (tmp_path / f"example_{name.replace('-', '_')}.py").write_text(script, encoding="utf-8")
+    options = "--config-file", os.devnull, "--ignore-missing-imports", "--follow-imports", "silent"
+    done = subprocess.run(
+        [sys.executable, "-m", "mypy", *options, "--cache-dir", tmp_path / "cache", *tmp_path.glob("*.py")],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout

@@ -68,8 +68,8 @@ def departure(
 
     Examples
     --------
-    >>> [row] = departure("odl", "weibull:2", n=50).rows
-    >>> round(row["limit"], 6), round(row["sigma"], 6), round(row["normal_power"], 2)
+    >>> result = departure("odl", "weibull:2", n=50)
+    >>> round(result.limit, 6), round(result.sigma, 6), round(result["normal_power"], 2)
     (0.195787, 0.081475, 0.93)
     """
     tests, variant = resolve_tests(test), Variant.parse(form, "v", None, alternative)

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gpustat.arrays import Counts, Flags, Floats
 from gpustat.errors import GpustatError
@@ -131,6 +131,20 @@ class Lifetimes:
     # column that adds them up.
     has_sign_of_a_clock: bool = False
     running_sum_name: str | None = None
+
+    if TYPE_CHECKING:  # any sequence may be given, though the attributes are arrays
+
+        def __init__(
+            self,
+            times: ArrayLike,
+            events: ArrayLike,
+            groups: ArrayLike | None = None,
+            notes: list[str] = ...,
+            entry: ArrayLike | None = None,
+            counts: ArrayLike | None = None,
+            *more: Any,
+            **details: Any,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         times, events = np.asarray(self.times), np.asarray(self.events)

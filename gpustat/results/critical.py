@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import cast
 
-from gpustat.arrays import Floats
 from gpustat.fields import CriticalRow
 from gpustat.output.figures import Chart, Panel, Pen
 from gpustat.output.table import (
@@ -20,7 +18,7 @@ from gpustat.output.table import (
     titled,
 )
 from gpustat.output.words import joined, spoken
-from gpustat.results.result import Result
+from gpustat.results.result import Result, ValueOrArray
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,9 +29,9 @@ class CriticalValuesResult(Result):
     labels = ("test", "null")
 
     @property
-    def value(self) -> float | Floats:
+    def value(self) -> ValueOrArray:
         """The critical value, or an array with each row's."""
-        return cast("float | Floats", self._column("value"))
+        return self._column("value")
 
     def tables(self, layout: str) -> list[Table]:
         return critical_tables(self.rows)

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import cast
 
-from gpustat.arrays import Floats
 from gpustat.fields import DepartureRow
 from gpustat.output.figures import Chart, Panel, Pen
 from gpustat.output.table import Number, Table, grouped, label, pivot, setting, titled
 from gpustat.output.words import joined, listed, maths, size_in_words, spoken
-from gpustat.results.result import Result
+from gpustat.results.result import Result, ValueOrArray
 
 HEADINGS = {
     "limit": maths("limit", r"\delta"),
@@ -35,14 +34,14 @@ class DepartureResult(Result):
     labels = ("test", "alt")
 
     @property
-    def limit(self) -> float | Floats | None:
+    def limit(self) -> ValueOrArray:
         """The limit, or an array with each row's. None is infinite."""
-        return cast("float | Floats | None", self._column("limit"))
+        return self._column("limit")
 
     @property
-    def sigma(self) -> float | Floats | None:
+    def sigma(self) -> ValueOrArray:
         """The standard deviation, or an array with each row's. None is infinite."""
-        return cast("float | Floats | None", self._column("sigma"))
+        return self._column("sigma")
 
     def tables(self, layout: str) -> list[Table]:
         cases = [own[0] for own in grouped(self.rows, ["test", "alt"])]

@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-from gpustat.arrays import Floats
 from gpustat.fields import AnyRow, BahadurRow, EfficiencyRow
 from gpustat.output.figures import COLOURS, Chart, Panel, Pen
 from gpustat.output.paper import tests_across
 from gpustat.output.sweeps import Sweep, find_sweeps
 from gpustat.output.table import Number, Table, grouped, label, pivot, setting, significant, titled
 from gpustat.output.words import distribution_in_words, joined, listed, maths, name_in_words, spoken
-from gpustat.results.result import Result
+from gpustat.results.result import Result, ValueOrArray
 
 _POWERS = {
     -0.5: maths("sigma0 / sqrt(n)", r"\sigma_0/\sqrt{n}"),
@@ -30,14 +29,14 @@ class EfficiencyResult(Result):
     has_paper_layout = True
 
     @property
-    def pae(self) -> float | Floats:
+    def pae(self) -> ValueOrArray:
         """The Pitman efficiency, or an array with each row's."""
-        return cast("float | Floats", self._column("pae"))
+        return self._column("pae")
 
     @property
-    def bahadur(self) -> float | Floats:
+    def bahadur(self) -> ValueOrArray:
         """With kind="bahadur": that efficiency, or an array with each row's."""
-        return cast("float | Floats", self._column("bahadur"))
+        return self._column("bahadur")
 
     def tables(self, layout: str) -> list[Table]:
         return efficiency_tables(self.rows, layout)

@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypedDict, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpustat.arrays import Floats
 from gpustat.errors import GpustatError
@@ -28,7 +27,7 @@ from gpustat.output.figures import MAX_PANELS, Chart, Panel
 from gpustat.output.table import Number, Table, estimate, grouped, label, setting, significant, titled
 from gpustat.output.text import as_text
 from gpustat.output.words import Words, joined, size_in_words, terminal_only
-from gpustat.results.result import Result, renamed_rows
+from gpustat.results.result import Result, ValueOrArray, renamed_rows
 
 if TYPE_CHECKING:
     from gpustat.lifetimes.sample import Lifetimes
@@ -97,65 +96,65 @@ class ExponentialityResult(Result):
         return self._column(key, [part[0] for part in grouped(self.rows, ["group"])])
 
     @property
-    def statistic(self) -> float | Floats:
-        return cast("float | Floats", self._column("statistic", self._headline))
+    def statistic(self) -> ValueOrArray:
+        return self._column("statistic", self._headline)
 
     @property
-    def pvalue(self) -> float | Floats:
-        return cast("float | Floats", self._column("pvalue", self._headline))
+    def pvalue(self) -> ValueOrArray:
+        return self._column("pvalue", self._headline)
 
     @property
-    def reject(self) -> bool | NDArray[np.bool_]:
-        return cast("bool | NDArray[np.bool_]", self._column("reject", self._headline))
+    def reject(self) -> ValueOrArray:
+        return self._column("reject", self._headline)
 
     @property
-    def verdict(self) -> str | NDArray[np.str_]:
-        return cast("str | NDArray[np.str_]", self._column("verdict", self._headline))
+    def verdict(self) -> ValueOrArray:
+        return self._column("verdict", self._headline)
 
     @property
-    def direction(self) -> str | NDArray[Any] | None:
+    def direction(self) -> ValueOrArray:
         """The direction that the data shows at the level alpha: "ageing", "improving" or None."""
-        return cast("str | NDArray[Any] | None", self._column("direction", self._headline))
+        return self._column("direction", self._headline)
 
     @property
-    def mean_life(self) -> float | Floats:
+    def mean_life(self) -> ValueOrArray:
         """The total time on test over the number of failures."""
-        return cast("float | Floats", self._of_groups("mean_life"))
+        return self._of_groups("mean_life")
 
     @property
-    def mean_life_interval(self) -> tuple[float | Floats, float | Floats]:
+    def mean_life_interval(self) -> tuple[ValueOrArray, ValueOrArray]:
         """At confidence 1 - alpha, if the failure rate is constant."""
         return self._of_groups("mean_life_low"), self._of_groups("mean_life_high")
 
     @property
-    def weibull_shape(self) -> float | Floats | None:
+    def weibull_shape(self) -> ValueOrArray:
         """By maximum likelihood; None where that has no peak."""
-        return cast("float | Floats | None", self._of_groups("weibull_shape"))
+        return self._of_groups("weibull_shape")
 
     @property
-    def weibull_shape_interval(self) -> tuple[float | Floats | None, float | Floats | None]:
+    def weibull_shape_interval(self) -> tuple[ValueOrArray, ValueOrArray]:
         """By the profile likelihood, at confidence 1 - alpha."""
         return self._of_groups("weibull_shape_low"), self._of_groups("weibull_shape_high")
 
     @property
-    def weibull_scale(self) -> float | Floats | None:
+    def weibull_scale(self) -> ValueOrArray:
         """The age by which 63% have failed. The rows have its interval, as they have the next two's."""
-        return cast("float | Floats | None", self._of_groups("weibull_scale"))
+        return self._of_groups("weibull_scale")
 
     @property
-    def weibull_mean(self) -> float | Floats | None:
+    def weibull_mean(self) -> ValueOrArray:
         """The mean life under the Weibull fit."""
-        return cast("float | Floats | None", self._of_groups("weibull_mean"))
+        return self._of_groups("weibull_mean")
 
     @property
-    def b10(self) -> float | Floats | None:
+    def b10(self) -> ValueOrArray:
         """The age by which a tenth have failed, under the Weibull fit."""
-        return cast("float | Floats | None", self._of_groups("b10"))
+        return self._of_groups("b10")
 
     @property
-    def hazard_shape(self) -> str | NDArray[Any] | None:
+    def hazard_shape(self) -> ValueOrArray:
         """ "hump" or "bathtub" if the failure rate clearly turns, and otherwise None."""
-        return cast("str | NDArray[Any] | None", self._of_groups("hazard_shape"))
+        return self._of_groups("hazard_shape")
 
     @property
     def null_distribution(self) -> Floats:

@@ -3,11 +3,8 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
-from numpy.typing import NDArray
-
-from gpustat.arrays import Floats
 from gpustat.distributions.families import FAMILIES
 from gpustat.distributions.resolve import resolve_distribution
 from gpustat.errors import GpustatError
@@ -28,7 +25,7 @@ from gpustat.output.table import (
     titled,
 )
 from gpustat.output.words import Words, joined, maths, number_in_latex, size_in_words, terminal_only
-from gpustat.results.result import Result
+from gpustat.results.result import Result, ValueOrArray
 
 UNLIKE_CAVEAT = (
     "A one-sided test has an edge over an omnibus one: --alternative two-sided compares like with like."
@@ -45,9 +42,9 @@ class PowerResult(Result):
     has_paper_layout = True
 
     @property
-    def power(self) -> float | Floats:
+    def power(self) -> ValueOrArray:
         """The power, or an array with each row's."""
-        return cast("float | Floats", self._column("power"))
+        return self._column("power")
 
     def tables(self, layout: str) -> list[Table]:
         return power_tables(self.rows, layout)
@@ -64,14 +61,14 @@ class SampleSizeResult(Result):
     labels = ("test", "alt", "null")
 
     @property
-    def n(self) -> int | NDArray[Any] | None:
+    def n(self) -> ValueOrArray:
         """The sample size, or an array with each row's. None is a target that was not reached."""
-        return cast("int | NDArray[Any] | None", self._column("n"))
+        return self._column("n")
 
     @property
-    def power(self) -> float | Floats:
+    def power(self) -> ValueOrArray:
         """The power at that size."""
-        return cast("float | Floats", self._column("power"))
+        return self._column("power")
 
     def tables(self, layout: str) -> list[Table]:
         return [

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,10 @@ from gpustat.output.words import Words, name_in_words, pieces_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+# A result's figure: a plain value if one row has it, and otherwise an array. Which of the two depends on the
+# call, so no narrower type would let both `round(result.value, 2)` and `result.value.round(2)` be checked.
+ValueOrArray: TypeAlias = Any
 
 # What a prompt or a notebook shows of a result. print() and render() show it all.
 SHOWN_ROWS, SHOWN_LINES = 300, 60

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, cast
+from typing import Any, Self
 
-from gpustat.arrays import Floats
 from gpustat.fields import PowerRow, RankingRow, StudyRow
 from gpustat.output.figures import Chart
 from gpustat.output.power_charts import power_charts
@@ -13,7 +12,7 @@ from gpustat.output.words import distribution_in_words, listed, name_in_words, s
 from gpustat.results.critical import critical_charts, critical_tables
 from gpustat.results.efficiency import efficiency_charts, efficiency_tables
 from gpustat.results.power import is_size, peers, power_tables
-from gpustat.results.result import Result, renamed_rows
+from gpustat.results.result import Result, ValueOrArray, renamed_rows
 
 LISTED_CELLS = 2_000  # of a plan, in the formats that people read
 
@@ -41,9 +40,9 @@ class StudyResult(_OfStudy):
         return [row for row in self.rows if row["kind"] == kind]
 
     @property
-    def power(self) -> float | Floats:
+    def power(self) -> ValueOrArray:
         """The power, or an array with that of each row that has one."""
-        return cast("float | Floats", self._column("power", self._of_kind("power")))
+        return self._column("power", self._of_kind("power"))
 
     def tables(self, layout: str) -> list[Table]:
         return [
