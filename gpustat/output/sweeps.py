@@ -9,7 +9,7 @@ from gpustat.output.words import name_in_words, spoken
 
 
 class Sweep(NamedTuple):
-    name: str  # the test's, with any parameters that stay fixed
+    name: str  # the test's name or symbol
     parameter: str
     values: dict[str, float]  # by the test's label
 
@@ -27,5 +27,6 @@ def find_sweeps(rows: Sequence[AnyRow]) -> list[Sweep]:
         if len(varying) == 1 and all(varying[0] in own for own in labelled.values()):
             values = {label: float(own[varying[0]]) for label, own in labelled.items()}
             if len(set(values.values())) > 2:  # two points make no curve
-                sweeps.append(Sweep(spoken(name_in_words(name)), varying[0], values))
+                label = next(iter(labelled))  # which carries the test's symbol, if it has one
+                sweeps.append(Sweep(spoken(name_in_words(label, parameters="")), varying[0], values))
     return sweeps

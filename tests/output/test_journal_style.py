@@ -111,3 +111,14 @@ def test_all_within_a_standard_error_of_the_best_are_marked():
     ]
     [line] = paper.tests_across("", rows, ["n"], lambda row: row["power"], 3, [], None).body
     assert [isinstance(cell, Best) for cell in line[1:]] == [True, True, False]
+
+
+def test_a_tests_symbol_reaches_a_plot_against_its_parameter():
+    @gpustat.moment_test(name="lesser", latex="L_n")
+    def laplace(m, s=1.0):
+        return 1 - (1 + s * m.mean) * m.laplace(s)
+
+    tests = [laplace(s=s) for s in (0.5, 1, 2)]
+    power = gpustat.power(tests, "gamma:2", n=9, reps=200, seed=1, backend="numpy").plot()
+    assert power.get_suptitle().endswith("$L_n$ by s")
+    assert gpustat.efficiency(tests, "gamma").plot().legends[0].texts[0].get_text() == "$L_n$"
