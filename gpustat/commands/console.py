@@ -13,6 +13,7 @@ import typer
 
 from gpustat.errors import GpustatError, GpustatWarning, RefusedTable, log, printable, wrapped
 from gpustat.files import check_apart, check_writable, watching_inputs
+from gpustat.notices import Notices
 
 if TYPE_CHECKING:
     from gpustat.results.result import Result
@@ -58,8 +59,8 @@ def session(
         with warnings.catch_warnings():
             warnings.simplefilter("always", GpustatWarning)
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
-            output = Output(format, layout, out, plot)
-            with watching_inputs(output.check_input):
+            output = Output(format, layout, out, plot, quiet)
+            with watching_inputs(output.check_input), output.heard.listening():
                 yield output
     except GpustatError as error:
         first, *others = error.lines if isinstance(error, RefusedTable) else [error]
@@ -78,7 +79,11 @@ def session(
 
 
 class Output:
-    def __init__(self, format: str | None, layout: str | None, out: Path | None, plot: Path | None) -> None:
+    """Where a command's result goes, and in what format."""
+
+    def __init__(
+        self, format: str | None, layout: str | None, out: Path | None, plot: Path | None, quiet: bool
+    ) -> None:
         from gpustat.options import LAYOUTS
         from gpustat.output.figures import check_plot
         from gpustat.output.formats import choose_format
@@ -87,7 +92,8 @@ class Output:
         self.format: Any = choose_format(format, out)
         self.layout: Any = choice(layout or "long", "layout", LAYOUTS)
         self.out = None if str(out) == "-" else out
-        self.plot = plot
+        self.plot, self.quiet = plot, quiet
+        self.heard = Notices()
         if plot:
             check_plot(plot)
         self.paths = [path for path in (self.out, plot) if path]
@@ -107,9 +113,15 @@ class Output:
         for path in self.paths:
             check_apart(path, [source])
 
+    def _already_said(self) -> list[str]:
+        """The warnings and notes that stand just above the result, where a person reads both together."""
+        if not (self.is_on_screen and streams_are_one()):
+            return []
+        return self.heard.warnings + ([] if self.quiet else self.heard.notes)
+
     def write(self, result: "Result") -> None:
         if self.out is None:
-            print_out(result.pieces(self.format, self.layout))
+            print_out(result.pieces(self.format, self.layout, self._already_said()))
         else:
             try:
                 result.save(self.out, self.format, layout=self.layout)

@@ -7,7 +7,8 @@ import typer
 
 import gpustat
 from gpustat.commands import flags
-from gpustat.commands.console import session, streams_are_one, tell
+from gpustat.commands.console import session
+from gpustat.notices import note
 
 File = Annotated[
     str,
@@ -88,8 +89,8 @@ def examine(
             sheet=sheet,
             encoding=encoding,
         )
-        for line in data.notes if output.is_on_screen else data.description:  # a premise has the counts
-            tell(line)
+        # On the screen, the answer itself gives the counts.
+        note(*(data.notes if output.is_on_screen else data.description))
         result = gpustat.exponentiality_test(
             data,
             test=test,
@@ -110,10 +111,4 @@ def examine(
             batch=batch,
             progress=not quiet,
         )
-        if output.is_on_screen and streams_are_one():  # these have just been said, as warnings and notes
-            result.meta.update(
-                unused_columns=[], skipped_groups=result.meta["skipped_groups"] if quiet else []
-            )
-            for assumptions in result.meta["assumptions"]:
-                assumptions["advice"] = None
         output.write(result)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypedDict
 
@@ -200,24 +200,27 @@ class ExponentialityResult(Result):
             tables.append(table._replace(notes=[*table.notes, *findings]))
         return tables
 
-    def _as_text(self, tables: list[Table]) -> str:
-        """For each group the conclusion, then the estimates, then the tests."""
+    def _as_text(self, tables: list[Table], already_said: Collection[str] = ()) -> str:
+        """Plain text: for each group the conclusion, then the estimates, then the tests."""
         blocks: list[str] = []
         for rows, with_findings in zip(grouped(self.rows, ["group"]), tables, strict=False):
-            assumptions = self._about("assumptions", rows[0].get("group"))
+            group = rows[0].get("group")
+            assumptions = self._about("assumptions", group)
+            is_new = about_group(group, assumptions.get("advice") or "") not in already_said
             table = with_findings._replace(notes=self._tests_table(rows).notes)
-            estimates = list(_estimates(rows, assumptions, self.meta.get("time_unit")))
             blocks += (
-                as_text([], _conclusion(rows, assumptions)),
-                as_text([], estimates),
+                as_text([], _conclusion(rows, assumptions, with_advice=is_new)),
+                as_text([], list(_estimates(rows, assumptions, self.meta.get("time_unit")))),
                 as_text([table], []),
             )
-        unused = (
-            [f"columns not used: {', '.join(names)}"] if (names := self.meta.get("unused_columns")) else []
-        )
-        skipped = self.meta.get("skipped_groups", self.meta.get("notes", ()))  # 0.3 had them among its notes
-        blocks.append(as_text([], [*unused, *skipped, *self.provenance()]))
+        left_out = [line for line in self._what_was_left_out() if line not in already_said]
+        blocks.append(as_text([], [*left_out, *self.provenance()]))
         return "\n".join(block for block in blocks if block.strip())
+
+    def _what_was_left_out(self) -> Iterator[str]:
+        if unused := self.meta.get("unused_columns"):
+            yield f"columns not used: {', '.join(unused)}"
+        yield from self.meta.get("skipped_groups", self.meta.get("notes", ()))  # 0.3 had them among its notes
 
     def _in_brief(self) -> list[str]:
         lines = []
@@ -403,9 +406,9 @@ def _entry_note(report: RoundingReport) -> str:
     )
 
 
-def _conclusion(rows: Sequence[TestRow], assumptions: AnyRow) -> list[str]:
-    """For a terminal: what to make of it all, and what that rests on."""
-    found, advice = conclude(rows, assumptions), assumptions.get("advice")
+def _conclusion(rows: Sequence[TestRow], assumptions: AnyRow, with_advice: bool = True) -> list[str]:
+    """The lines that open a group's text: what to make of it all, and what that rests on."""
+    found, advice = conclude(rows, assumptions), assumptions.get("advice") if with_advice else None
     headline = sentence(about_group(rows[0].get("group"), f"{found.headline}."))
     lines = [headline, found.advice, *([sentence(advice)] if advice else []), found.verdict]
     return [*lines, "", premise_of(rows[0], assumptions)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
@@ -138,7 +138,7 @@ class Result:
     def _replications(self) -> str:
         return f"{self.meta['reps']:,}"
 
-    def _as_text(self, tables: list[Table]) -> str:
+    def _as_text(self, tables: list[Table], already_said: Collection[str] = ()) -> str:
         return as_text(tables, self.provenance())
 
     # Access.
@@ -200,8 +200,11 @@ class Result:
         """As table, csv, json, markdown, latex or html. Layout "paper" has the tests across."""
         return "".join(self.pieces(format, layout))
 
-    def pieces(self, format: str, layout: str) -> Iterator[str]:
-        """The text of `render` in parts, so that a long one need not be held whole."""
+    def pieces(self, format: str, layout: str, already_said: Collection[str] = ()) -> Iterator[str]:
+        """The text of `render` in parts, so that a long one need not be held whole.
+
+        Plain text leaves out any warning or note in `already_said`.
+        """
         format = formats.choose_format(format, None)
         layout = parsing.choice(layout, "layout", LAYOUTS)
         if layout == "paper" and not self.has_paper_layout:
@@ -211,7 +214,7 @@ class Result:
         elif format == "csv":
             yield from formats.as_csv(self.rows, self.columns, self.meta)
         else:
-            yield self._for_people()._document(format, layout)
+            yield self._for_people()._document(format, layout, already_said)
 
     def _for_people(self) -> Self:
         """A copy in which each test goes by its `name=`, and has its `latex=` symbol for print."""
@@ -230,7 +233,7 @@ class Result:
     def _renamed(self, names: dict[str, str]) -> Self:
         return replace(self, rows=renamed_rows(self.rows, names))
 
-    def _document(self, format: str, layout: str) -> str:
+    def _document(self, format: str, layout: str, already_said: Collection[str]) -> str:
         if format == "markdown":
             return as_markdown(self.tables(layout), self.provenance())
         if format == "latex":
@@ -239,7 +242,7 @@ class Result:
             return as_latex(self.tables(layout), self.provenance())
         if format == "html":
             return self._page(layout)
-        return self._as_text(self.tables(layout))
+        return self._as_text(self.tables(layout), already_said)
 
     def _page(self, layout: str) -> str:
         from gpustat.output.html import as_page

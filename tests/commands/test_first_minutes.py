@@ -113,3 +113,15 @@ def test_in_80_columns_a_table_fits_and_keeps_every_number_whole(command, cli, m
     narrow = cli(*command.split()).stdout
     assert max(map(len, narrow.splitlines())) <= 80
     assert numbers(narrow) == numbers(wide)
+
+
+def test_quiet_prints_no_note(cli):
+    assert cli("test", PUMPS, *QUICK, "--quiet").stderr == ""
+
+
+@pytest.mark.parametrize("quiet", [[], ["--quiet"]])
+def test_in_a_terminal_each_thing_is_said_once(quiet, cli, monkeypatch):
+    monkeypatch.setattr("gpustat.commands.console.streams_are_one", lambda: True)
+    done = cli("test", ROOT / "tests/data/fleets/pooled_mild.csv", *QUICK, *quiet)
+    for words in ("with --by voltage", "columns not used: voltage"):
+        assert (done.stderr + done.stdout).count(words) == 1
