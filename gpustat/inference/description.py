@@ -75,7 +75,8 @@ class Description:
 
         def of_the_fit(part: str) -> Estimate | tuple[None, None, None]:
             estimates = {each: getattr(self.weibull(each), part, None) for each in recordings}
-            return _widest(estimates[used], estimates.values()) if estimates[used] else (None, None, None)
+            own = estimates[used]
+            return _widest(own, estimates.values()) if own else (None, None, None)
 
         means = {each: mean_life(self.as_tested(each), self.alpha) for each in recordings}
         mean = _widest(means[used], means.values())

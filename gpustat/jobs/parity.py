@@ -240,8 +240,9 @@ def table_difference(backend: Backend, reference: Backend, check: TableCheck) ->
 def _figures(backend: Backend, check: TableCheck) -> list[float]:
     variant = Variant(alternative="two-sided")
     grid = Grid.of(resolve_tests(check.tests), parse_censoring(check.censoring), check.reps, variant)
-    engine, usual_batch = Engine(backend, SEED), backend.batch
-    backend.batch = check.piece or check.reps
+    engine, usual = Engine(backend, SEED), (backend.batch, backend.threads)
+    # On one thread, each piece is sure to follow the last, and so to take its window.
+    backend.batch, backend.threads = check.piece or check.reps, 1
     try:
         if check.alternatives:
             cells = grid.power_cells(resolve_distributions(check.alternatives), [8], [0.05])
@@ -250,7 +251,7 @@ def _figures(backend: Backend, check: TableCheck) -> list[float]:
             rows = compute_rows(grid.critical_cells([8], [0.9]), engine)
             figures = [end or 0.0 for row in rows for end in (row["value"], row["ci_low"], row["ci_high"])]
     finally:
-        backend.batch = usual_batch
+        backend.batch, backend.threads = usual
     if not engine.screening:  # a job recovers from this, and so would hide it
         raise GpustatError("a float32 error bound did not hold.")
     return figures

@@ -21,7 +21,7 @@ def find_sweeps(rows: Sequence[AnyRow]) -> list[Sweep]:
         name = re.sub(r":([^:]*=[^:]*|[-+.\deE]+)$", "", label)
         variants.setdefault(name, {})[label] = dict(item.split("=") for item in text.split(","))
     sweeps = []
-    for name, labelled in variants.items():
+    for labelled in variants.values():
         first = next(iter(labelled.values()))
         varying = [key for key in first if len({own.get(key) for own in labelled.values()}) > 1]
         if len(varying) == 1 and all(varying[0] in own for own in labelled.values()):

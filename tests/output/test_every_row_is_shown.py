@@ -161,7 +161,7 @@ def test_the_page_of_a_data_set(seed, groups):
     for row, table in zip(result.rows, titled(tables, "Estimates"), strict=True):
         assert shows(*summary[row["group"], "failed"], row["events"], row["n"])
         for heading, key in ("shape", "weibull_shape"), ("b10 life", "b10"), ("mean life", "weibull_mean"):
-            assert shows(*summary[row["group"], heading], row[key])
+            assert shows(*summary[row["group"], heading], row[key], row[f"{key}_low"], row[f"{key}_high"])
         estimates = cells_by_place([table], 1)
         for name, key in {
             "Weibull shape": "weibull_shape",

@@ -127,7 +127,7 @@ def curves(axes):
 
 
 def test_the_kaplan_meier_and_ttt_curves():
-    survival, _, ttt, null = gpustat.exponentiality_test(MELANOMA, test="odl", **FEW).plot().axes
+    survival, _, ttt, null, _ = gpustat.exponentiality_test(MELANOMA, test="odl", **FEW).plot().axes
     expected = stats.ecdf(stats.CensoredData.right_censored(MELANOMA.times, ~MELANOMA.events)).sf
     steps, _, fitted, _ = curves(survival).values()
     np.testing.assert_allclose(steps[:, 1], expected.evaluate(steps[:, 0]), atol=1e-12)

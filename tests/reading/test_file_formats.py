@@ -226,7 +226,7 @@ def test_workbooks(tmp_path):
 
 
 def test_the_command_prints_how_it_read_standard_input(cli):
-    done = cli("test", "-", "--test", "odl", "--reps", 99, "--drop-missing", "--quiet", stdin=CLEAN + ",1\n")
+    done = cli("test", "-", "--test", "odl", "--reps", 99, "--drop-missing", stdin=CLEAN + ",1\n")
     assert done.exit_code == 0
     for line in (
         "times: column 'time'",
