@@ -6,11 +6,24 @@ from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
+from gpustat.spelling import for_the_caller
+
 log = logging.getLogger("gpustat")  # notes and progress, which --quiet hides
 
 
 class GpustatError(ValueError):
-    """A request that cannot be answered. The message gives the cause and the fix."""
+    """The error for a request that cannot be answered. Its message gives the cause and the fix.
+
+    Notes
+    -----
+    It is a ValueError. A command prints the message, and exits with the code 2.
+    """
+
+    def __str__(self) -> str:
+        return for_the_caller(self._message())
+
+    def _message(self) -> str:
+        return super().__str__()
 
 
 class NotApplicable(GpustatError):
@@ -20,12 +33,17 @@ class NotApplicable(GpustatError):
         super().__init__(label, cause, fix)
         self.label, self.cause, self.fix = label, cause, fix
 
-    def __str__(self) -> str:
+    def _message(self) -> str:
         return f"{self.label} {self.cause}: {self.fix}." if self.fix else f"{self.label} {self.cause}."
 
 
 class GpustatWarning(UserWarning):
-    """An answer that needs care."""
+    """The warning for an answer that needs care.
+
+    Notes
+    -----
+    A result also keeps its warnings, in `meta["warnings"]`.
+    """
 
 
 class RoleQuestion(GpustatError):
@@ -40,7 +58,7 @@ class RefusedTable(GpustatError):
         self.lines = [printable(line) for line in (message, "", *lines)]
 
     def __str__(self) -> str:
-        return "\n".join(self.lines)
+        return "\n".join([for_the_caller(self.lines[0]), *self.lines[1:]])
 
 
 def printable(text: str) -> str:

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 from gpustat.commands.app import app
 from gpustat.notices import Notices
+from gpustat.spelling import spelling_as_flags
 from support import PRESENT
 
 
@@ -69,3 +70,10 @@ def heard():
 def compiling_is_never_put_off(monkeypatch):
     """Or the back end that `auto` takes would depend on which tests had run before."""
     monkeypatch.setattr("gpustat.backends.cache.MOST_PUT_OFF", 0)
+
+
+@pytest.fixture
+def flags_in_errors():
+    """For tests of a refusal's advice as a command gives it. test_spelling.py tests how Python spells it."""
+    with spelling_as_flags():
+        yield

@@ -54,6 +54,7 @@ def test_a_note_from_another_thread_reaches_the_job(backend):
     assert bool(result.meta["notes"]) == (backend in ("native", "cuda"))
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 def test_a_name_with_a_colon_keeps_the_cause_of_its_refusal():
     test = gpustat.sorted_test(name="Rao: max")(lambda x: x[:, -1] / x.mean(axis=1))
     with pytest.raises(gpustat.GpustatError, match=r"^Rao: max .* no normal limit: leave --approx out"):

@@ -36,7 +36,7 @@ class Unavailable(GpustatError):
         super().__init__(reason, fix, broken)
         self.reason, self.fix, self.broken = reason, fix, broken
 
-    def __str__(self) -> str:
+    def _message(self) -> str:
         return f"{self.reason}. To fix it, {self.fix}."
 
 

@@ -14,6 +14,7 @@ import typer
 from gpustat.errors import GpustatError, GpustatWarning, RefusedTable, log, printable, wrapped
 from gpustat.files import check_apart, check_writable, watching_inputs
 from gpustat.notices import Notices
+from gpustat.spelling import spelling_as_flags
 
 if TYPE_CHECKING:
     from gpustat.results.result import Result
@@ -56,14 +57,15 @@ def session(
     log.addHandler(handler)
     log.propagate = False
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelling_as_flags():
             warnings.simplefilter("always", GpustatWarning)
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             output = Output(format, layout, out, plot, quiet)
             with watching_inputs(output.check_input), output.heard.listening():
                 yield output
     except GpustatError as error:
-        first, *others = error.lines if isinstance(error, RefusedTable) else [error]
+        with spelling_as_flags():
+            first, *others = error.lines if isinstance(error, RefusedTable) else [str(error)]
         for line in (f"error: {first}", *others):
             tell(line)
         raise typer.Exit(BAD_INPUT) from None

@@ -111,7 +111,7 @@ class Chart(NamedTuple):
 
 def check_plot(path: Path) -> None:
     if path.suffix.lower() not in SUFFIXES:
-        raise unknown("suffix for --plot", path.suffix, SUFFIXES)
+        raise unknown("suffix for a figure", path.suffix, SUFFIXES)
     require("matplotlib", "plot", "plotting")
 
 

@@ -41,7 +41,7 @@ def choose_format(format: str | None, path: Path | None) -> str:
     )
     if chosen == "parquet":
         if path is None:
-            raise GpustatError("Parquet is not text, so it needs a file: add --out FILE.parquet.")
+            raise GpustatError("Parquet is not text, so it needs a file: save it as FILE.parquet.")
         require("pyarrow", "pandas", "Parquet")
     if chosen == "html":
         require("matplotlib", "plot", "an HTML page")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpustat.arrays import Flags, Floats
-from gpustat.errors import GpustatError
+from gpustat.errors import GpustatError, RefusedTable
 from gpustat.lifetimes.sample import Lifetimes, check_size
 from gpustat.notices import warn
 from gpustat.parsing import MAX_N
@@ -41,7 +41,11 @@ def as_lifetimes(
     _check_alignment(times, events, *others.values())
     named = any(isinstance(value, str) for value in (time, events, *others.values()))
     if _is_table(times) and (named or not (_is_one_column(times) or _is_survival_array(times))):
-        return read_lifetimes(times, time=time, event=events, **others)
+        try:
+            return read_lifetimes(times, time=time, event=events, **others)
+        except RefusedTable as refusal:
+            refusal.add_note("gpustat.read_lifetimes takes these arguments, and its result can be tested.")
+            raise
     if time is not None:
         raise GpustatError("`time` names a column, so `times` must be a frame or a file.")
     data = _with_own_censoring(times, entry, any(value is not None for value in others.values()))

@@ -20,6 +20,7 @@ from gpustat.reading.dates import hours, is_compact_date, is_date, is_duration
 from gpustat.reading.names import Named
 from gpustat.reading.status import failure_values, looks_like_status, normalised
 from gpustat.reading.table import Table
+from gpustat.spelling import CONNECTIVES
 
 MOST_STATUS_LEVELS = 8  # failure, survival, and a few causes
 
@@ -43,6 +44,8 @@ class Column(Named):
     def option(self) -> str:
         """How to name this column in a shell."""
         plain = self.name and (self.table.header or []).count(self.name) == 1 and self.name.isprintable()
+        if plain and self.name in CONNECTIVES:  # or "--time out" would read as a part of the sentence
+            return f"'{self.name}'"
         return shlex.quote(self.name) if plain and not self.name.startswith("-") else str(self.index + 1)
 
     @cached_property

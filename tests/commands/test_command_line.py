@@ -101,7 +101,7 @@ def test_the_table_names_its_form_and_the_drawn_seed(cli):
         ("--out no/such/folder/table.csv", "cannot write"),
         ("--out .", "is a folder"),
         ("--out table.xlsx", "no .xlsx format"),
-        ("--plot figure.doc", "suffix for --plot"),
+        ("--plot figure.doc", "suffix for a figure"),
     ],
 )
 def test_bad_input_is_refused_before_any_simulation(cli, arguments, cause, no_simulation):

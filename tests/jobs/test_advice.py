@@ -39,6 +39,7 @@ def test_a_test_that_runs_out_of_memory():
     assert "no memory for a few samples of size 20" in refusal(critical_values, greedy, 20, **RUN)
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 def test_events_are_floats_and_may_all_be_zero():
     options = {"n": 4, "censoring": "type1:time=1", **RUN}
     message = refusal(critical_values, one(lambda x, events: x[events].mean()), **options)
@@ -63,6 +64,7 @@ def pareto_sampler(rng, size):
     return 1 + rng.pareto(2, size)
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 @pytest.mark.parametrize("null", ["scipy:pareto:b=2", pareto_sampler])
 def test_a_test_that_needs_the_raw_times_of_its_null(null):
     test = one(lambda x: np.log(x - 1).mean())

@@ -107,6 +107,7 @@ def test_a_stop_that_may_never_come_is_refused(censoring):
         simulate("gini", cured, n=10, censoring=censoring, reps=100, seed=1)
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 @pytest.mark.parametrize(
     ("call", "cause"),
     [

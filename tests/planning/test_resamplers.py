@@ -82,6 +82,7 @@ def design(rng, size):
     return rng.random(size), rng.random(size) < 0.8
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

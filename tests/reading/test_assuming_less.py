@@ -69,6 +69,7 @@ def test_every_question_about_a_role_shows_the_columns(name, options, question, 
     assert len(columns) == len((FLEETS / f"{name}.csv").read_text().partition("\n")[0].split(","))
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 def test_a_column_that_another_counts_down_by_may_be_a_count():
     with pytest.raises(GpustatError, match="add --count f if it does"):
         answer("short_count_name", time="h")
@@ -76,6 +77,7 @@ def test_a_column_that_another_counts_down_by_may_be_a_count():
     assert (result["n"], result.weibull_shape) == (60, approx(3.78, abs=0.005))
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 def test_so_may_one_that_another_adds_up():
     table = {"hours": SPECIMENS[:8], "q": [2, 3, 2, 4, 3, 2, 2, 4]}
     assert read_lifetimes(table).n == 8

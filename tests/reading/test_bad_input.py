@@ -16,6 +16,7 @@ def read(text, **options):
     return gpustat.read_lifetimes(io.BytesIO(text.encode()), **options)
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

@@ -78,6 +78,7 @@ def test_gives_the_clean_result(read, name):
     assert (data.times.tolist(), data.events.tolist()) == (TIMES, EVENTS)
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 @pytest.mark.parametrize(
     ("content", "options", "advice"),
     [
@@ -148,6 +149,7 @@ def test_complete_data(read, content, options, times):
     assert (data.times.tolist(), data.events.all()) == (times, True)
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
@@ -188,6 +190,7 @@ def test_errors_name_the_row_or_the_cause(read, content, cause):
         read(content)
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 def test_an_event_value_must_occur(read):
     with pytest.raises(gpustat.GpustatError, match="--event-value 2 never occurs"):
         read(CLEAN, event_value=2)
@@ -204,6 +207,7 @@ def test_doubtful_readings_warn(read):
         read("time\n3\n\n4\n")
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 def test_workbooks(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "data.xlsx"
     book.active.append(["Read me first"])
@@ -276,6 +280,7 @@ def test_a_date_and_its_clock(end, hours):
     )
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 @pytest.mark.parametrize(("shift", "is_block"), [(20, True), (100, False)])
 def test_four_columns_are_one_sample_unless_their_ranges_lie_apart(read, shift, is_block):
     rows = [(k * 7 % 40 + 3, k * 11 % 40 + 3, k * 13 % 40 + 3, k * 17 % 40 + shift) for k in range(1, 9)]

@@ -213,6 +213,7 @@ def test_as_of_with_other_forms_of_table():
     assert ages("a,b\n2020-01-01,2020-01-11\n2020-01-05,\n", as_of="2020-01-25", event="b") == [10, -20]
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 @pytest.mark.parametrize(
     ("last_row", "as_of", "cause"),
     [
@@ -259,12 +260,14 @@ def test_one_system_that_is_last_seen_working_is_refused_whatever_is_named(last,
     assert "one unit has all 9 rows" in str(caught.value if refused else caught[0].message)
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 def test_a_running_total_of_survivors_is_not_recommended_as_their_count():
     rows = "2,30,3,1\n5,26,2,3\n9,22,4,3\n11,18,1,6\n16,14,5,7\n20,8,2,13\n"
     with pytest.raises(gpustat.GpustatError, match="--count events --censored-counts COL"):
         read(f"time,at_risk,events,censored\n{rows}", time="time")
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 def test_a_life_table_recommends_no_column_if_two_could_count_the_survivors():
     rows = "1,5,2,0\n2,3,0,1\n3,4,1,0\n4,0,3,2\n"
     with pytest.raises(gpustat.GpustatError, match="--count deaths --censored-counts COL --rounding insp"):

@@ -164,6 +164,7 @@ def test_each_censoring_and_method_is_judged_by_the_right_null(job, run):
     check(job, run)
 
 
+@pytest.mark.usefixtures("flags_in_errors")
 def test_jobs_that_cannot_be_answered_are_refused_with_the_reason(run):
     assert {words for job in REFUSED_JOBS for words in refusals_of(job)} == {no.words for no in REFUSALS}
     for job in REFUSED_JOBS:

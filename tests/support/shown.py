@@ -28,7 +28,7 @@ def html_tables(page):
     for title, content in re.findall(r"<(?:h3|summary)>(.*?)</.*?<table>(.*?)</table>", page, re.S):
         header, *body = (
             [html.unescape(re.sub("<.*?>", "", cell)) for cell in re.findall("<t[hd].*?>(.*?)</t[hd]>", row)]
-            for row in re.findall("<tr>(.*?)</tr>", content)
+            for row in re.findall("<tr>(.*?)</tr>", content.replace("\n", " "))
         )
         tables.append(Shown(html.unescape(title), header, body))
     return tables
