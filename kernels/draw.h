@@ -2,7 +2,7 @@
 #pragma once
 #include "elementary.h"
 #include "random.h"
-#include "team.h"
+#include "thread_group.h"
 
 #ifndef __CUDACC__
 #pragma GCC diagnostic error "-Wswitch"

@@ -2,7 +2,7 @@
 // The plans of a chain share their hazards, so those are drawn once and kept.
 #pragma once
 #include "draw.h"
-#include "narrow.h"
+#include "float32.h"
 
 constexpr float UNDERFLOW_ERROR = 1e-20f;  // covers any value that float32 flushes to 0
 constexpr float HIGHER_ORDERS = 1.0625f;   // the bounds below are to first order

@@ -1,7 +1,7 @@
 // Batcher's bitonic network. Its comparisons do not depend on the data, so all lanes of a
 // vector, or threads of a warp, sort in step. Positions past n act as infinity.
 #pragma once
-#include "narrow.h"
+#include "float32.h"
 
 template <class Value>
 INLINE void order(Value& a, Value& b) {

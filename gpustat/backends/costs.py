@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Alternatives that share one draw. With more, there is little left to save, and each piece gets short.
 MOST_TOGETHER = 16
-SECONDS_OF_WORK = 2e-9  # for one unit of cost, on a core that compiles as slowly as race.py says
+SECONDS_OF_WORK = 2e-9  # for one unit of cost, on a core that compiles as slowly as estimates.py says
 SAMPLER_COST = 20  # of a draw that a user's Python makes, on any back end
 SLOWNESS_OF_A_LOOP = 500  # that calls Python for each sample or pair, against the kernel
 

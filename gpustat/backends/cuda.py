@@ -89,7 +89,7 @@ class ThreadNeeds(NamedTuple):
 
 def thread_needs(entry: str, plan: Plan, sampling: Sampling, routines: Routines | None) -> ThreadNeeds:
     n = sampling.n
-    # Each thread's run of the sample, as kernels/team.h lays it out.
+    # Each thread's run of the sample, as kernels/thread_group.h lays it out.
     if n <= MAX_N_BY_THREAD:
         team, run = 1, math.ceil(n / 4) * 4
     else:

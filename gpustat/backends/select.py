@@ -7,11 +7,11 @@ from gpustat.arrays import HOST
 from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import Backend, Unavailable
 from gpustat.backends.costs import SECONDS_OF_WORK, Workload, entries_of
+from gpustat.backends.estimates import Race
 from gpustat.backends.gpu import CupyBackend, check_installed
 from gpustat.backends.loops import Loops
 from gpustat.backends.machine import host_memory, usable_cores
 from gpustat.backends.native import NativeBackend
-from gpustat.backends.race import Race
 from gpustat.errors import GpustatError
 from gpustat.notices import note
 from gpustat.options import BACKENDS

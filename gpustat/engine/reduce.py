@@ -18,8 +18,8 @@ from gpustat.arrays import Counts, Floats
 from gpustat.backends.base import Backend, Simulator, Values
 from gpustat.engine.pivot import Pivot, find_pivots
 from gpustat.engine.quantiles import Quantile
+from gpustat.engine.reduction import Enclosure, Watch
 from gpustat.engine.summaries import FailedFits, FailureCounts, Item, Leading, Overflow, Probes, Summaries
-from gpustat.engine.watch import Enclosure, Watch
 from gpustat.errors import log
 from gpustat.stats.statistic import Statistic
 

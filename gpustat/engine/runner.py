@@ -22,9 +22,9 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.quantiles import Window
 from gpustat.engine.reduce import summarise
+from gpustat.engine.reduction import Enclosure
 from gpustat.engine.schedule import Start, in_order, one_ahead
 from gpustat.engine.summaries import Accumulator, Item, Leading, Probes, Summaries, merge
-from gpustat.engine.watch import Enclosure
 from gpustat.errors import GpustatError, is_out_of_memory, log
 from gpustat.notices import note
 from gpustat.stats.statistic import Statistic

@@ -13,7 +13,7 @@ import gpustat
 from gpustat.backends import cache, compiler, cuda
 from gpustat.backends.card import describe_card
 from gpustat.backends.costs import Simulation
-from gpustat.backends.race import Race
+from gpustat.backends.estimates import Race
 from gpustat.backends.select import select_backend
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.registry import TESTS, resolve_tests
@@ -104,7 +104,7 @@ def race(monkeypatch):
     monkeypatch.setattr("gpustat.backends.gpu.read_card", lambda: T4)
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
     monkeypatch.setattr(Race, "forgone", 0.0)
-    monkeypatch.setattr("gpustat.backends.race.compilers", lambda: [Mock(uncompiled=lambda names: [])])
+    monkeypatch.setattr("gpustat.backends.estimates.compilers", lambda: [Mock(uncompiled=lambda names: [])])
     return Race
 
 

@@ -13,7 +13,7 @@ import gpustat
 from gpustat.arrays import Device
 from gpustat.backends import cuda
 from gpustat.backends.base import Backend
-from gpustat.backends.race import Race
+from gpustat.backends.estimates import Race
 from gpustat.backends.select import select_backend
 from gpustat.engine.schedule import one_ahead
 from gpustat.jobs.parity import TABLE_CHECKS, TOLERANCE, largest_difference, parity_checks, table_difference

@@ -14,7 +14,7 @@ from support.builds import build, instruction_sets
 
 ON_CPU = '#include "functions.cpp"'
 # A card's code, with approximations that are as bad as NVIDIA allows.
-ON_GPU = '#include "host_threads.h"\n#include "narrow_functions.h"'
+ON_GPU = '#include "host_threads.h"\n#include "float32_functions.h"'
 
 
 @pytest.fixture(params=[*long_cases(*instruction_sets()[:-1]), instruction_sets()[-1]])

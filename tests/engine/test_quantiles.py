@@ -146,7 +146,7 @@ def test_screened_values_give_the_exact_ranks_and_counts(seed, shape, reps, side
 
 @pytest.mark.parametrize("margin", [1, 0])
 def test_a_histogram_that_misses_its_quantile_costs_only_time(margin, monkeypatch):
-    monkeypatch.setattr("gpustat.engine.watch.HISTOGRAM_MARGIN", margin)
+    monkeypatch.setattr("gpustat.engine.reduction.HISTOGRAM_MARGIN", margin)
     for seed in range(8):
         values = np.random.default_rng(seed).normal(size=50_000)
         quantiles = [Quantile(1, tail, len(values)) for tail in TAILS]

@@ -9,7 +9,7 @@ import pytest
 import gpustat
 from gpustat.backends import audit, loops
 from gpustat.backends.costs import Simulation
-from gpustat.backends.race import Race
+from gpustat.backends.estimates import Race
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.statistic import Statistic
 

@@ -1,6 +1,6 @@
 // The kernel's building blocks, one at a time. Arrays are a whole number of vectors long.
 #include "draw.h"
-#include "narrow_functions.h"
+#include "float32_functions.h"
 #include "routines.h"
 
 extern "C" void apply_exp(double* x, i64 count) { apply(x, count, [](Real v) { return exponential(v); }); }

@@ -1,5 +1,5 @@
 // The float32 functions of screening, one at a time. Arrays are a whole number of vectors long.
-#include "narrow.h"
+#include "float32.h"
 
 template <class Vector = Real, class T, class Function>
 static void apply(T* x, i64 count, Function function) {
