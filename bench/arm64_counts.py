@@ -15,7 +15,7 @@ from harness import show
 
 from gpustat.backends.cache import kernel_folder
 from gpustat.backends.plan import make_plan
-from gpustat.backends.sift import Zone, pack_zones
+from gpustat.backends.sift import Interval, pack_intervals
 from gpustat.backends.toolchains import FLAGS, FREESTANDING
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.sampling import Sampling
@@ -46,14 +46,14 @@ extern "C" __attribute__((used)) void run(i64 arguments) {{
 asm(".globl _start\\n_start: ldr x0, [sp]\\nbl run");
 """
 SIMULATE = "const Batch batch{{0, count, 0, 0, 0, 0, out, count}}; {entry}((const Plan*)given, &batch, space)"
-SIFT = "sift((const Zone*)given, 1, given + 5, out, count, counts, 0, 0, 0, 0)"  # the marks follow the zone
+SIFT = "sift((const Interval*)given, 1, given + 5, out, count, counts, 0, 0, 0, 0)"  # the edges follow the interval
 
 
 def instructions(headers: Path, part: str, words: np.ndarray, call: str, count: int) -> int:
     """For `count` items."""
     listed = ", ".join(f"{word}ull" for word in words.view(np.uint64))
     with tempfile.TemporaryDirectory() as folder:
-        source, program, log = (Path(folder, name) for name in ("probe.cpp", "probe", "log"))
+        source, program, log = (Path(folder, name) for name in ("query.cpp", "query", "log"))
         source.write_text(PROGRAM.format(part=part, words=listed, call=call, count=count))
         target = (
             "-target",
@@ -78,7 +78,7 @@ def instructions(headers: Path, part: str, words: np.ndarray, call: str, count: 
 def for_a_draw(headers: Path, entry: str, censoring: str | None, stream: int) -> float:
     scheme = parse_censoring(censoring)
     [statistic] = Grid.of([odl], scheme, 1).statistics
-    plan = make_plan(Sampling.null(N, scheme, stream), 1, statistic.view, {0: statistic.formula(N)}, 1)
+    plan = make_plan(Sampling.null(N, scheme, stream), 1, statistic.preparation, {0: statistic.formula(N)}, 1)
     call = SIMULATE.format(entry=entry)
     return instructions(headers, entry.upper(), plan.words, call, REPLICATIONS) / (REPLICATIONS * N)
 
@@ -91,9 +91,9 @@ def main(headers: Path) -> None:
         ("odl, uniform censoring (sorts)", "simulate_censored", "uniform:fraction=0.2"),
     ):
         rows.append([title, *(f"{for_a_draw(headers, entry, censoring, stream):.1f}" for stream in (1, 2))])
-    head, marks = pack_zones([Zone(0, 1, np.array([[1.0, 2.0]]), errors_row=1)], np.array([4]))
-    zone = np.frombuffer(head.tobytes().ljust(40) + marks.astype(np.float32).tobytes().ljust(16))
-    sifting = f"{instructions(headers, 'SIFT', zone, SIFT, SIFTED) / SIFTED:.1f}"
+    head, edges = pack_intervals([Interval(0, 1, np.array([[1.0, 2.0]]), errors_row=1)], np.array([4]))
+    interval = np.frombuffer(head.tobytes().ljust(40) + edges.astype(np.float32).tobytes().ljust(16))
+    sifting = f"{instructions(headers, 'SIFT', interval, SIFT, SIFTED) / SIFTED:.1f}"
     rows.append(["sifting, for a float32 value", sifting, sifting])
     show(f"arm64 instructions a draw, n = {N}", ["work", "stream 1", "stream 2"], rows)
 

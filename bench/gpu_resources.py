@@ -65,7 +65,7 @@ def occupancy(architecture: str, kernel: str, test: str, sizes: tuple[int, ...])
     layouts = []
     for n in sizes:
         sampling = Sampling.null(n, scheme)
-        needs = thread_needs(kernel, make_plan(sampling, 1, statistic.view, {}), sampling, routines)
+        needs = thread_needs(kernel, make_plan(sampling, 1, statistic.preparation, {}), sampling, routines)
         layouts.append(choose_layout(limits, registers, needs.sample_bytes))
     return " / ".join(f"{layout.resident_threads}{'†' if layout.on_chip else ''}" for layout in layouts)
 

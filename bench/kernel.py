@@ -16,13 +16,13 @@ from gpustat.distributions.resolve import resolve_distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.planning.grids import Grid
 from gpustat.stats.registry import resolve_tests
-from gpustat.stats.statistic import View
+from gpustat.stats.statistic import Preparation
 
 DRAWS = 2_000_000
 
 
 def uniforms(library: ctypes.CDLL, stream: int) -> float:
-    plan = make_plan(Sampling.null(50, None, stream), 1, View("equal", True), {})
+    plan = make_plan(Sampling.null(50, None, stream), 1, Preparation("equal", True), {})
     scratch = np.empty(64 * 53, dtype=np.uint8)
     aligned = scratch.ctypes.data + -scratch.ctypes.data % 64
     library.run_stage.argtypes = ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p

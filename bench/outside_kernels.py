@@ -55,7 +55,7 @@ def measure(job: Callable[[], object]) -> tuple[float, float]:
     whole, kernels, launcher = Stopwatch(), Stopwatch(), NativeBackend.launcher
     with (
         patch.object(NativeBackend, "launcher", lambda *arguments: kernels.around(launcher(*arguments))),
-        patch.object(NativeBackend, "run_on_zones", kernels.around(NativeBackend.run_on_zones)),
+        patch.object(NativeBackend, "run_on_intervals", kernels.around(NativeBackend.run_on_intervals)),
     ):
         whole.around(job)()  # type: ignore[arg-type]
     return whole.seconds, whole.seconds - kernels.seconds

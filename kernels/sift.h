@@ -1,38 +1,38 @@
 // Summarises a table of simulated values where it lies. gpustat/backends/sift.py has the same layouts.
 //   tally   makes histograms, from which the host reads where a quantile lies.
-//   sift    counts the replications that are clear of a zone, and records the few that are not.
+//   sift    counts the replications that are clear of an interval, and records the few that are not.
 //   settle  does that again for the records of a screened table, once their replications are redone in float64.
 // The first two work in the table's own precision.
 #pragma once
 #include "lanes.h"
 
-// About side * (row `row` of the table). Under ttt there is a column of marks for each number of failures from
+// About side * (row `row` of the table). Under ttt there is a column of edges for each number of failures from
 // `fewest`; otherwise failures_row is negative and there is one.
-struct Zone {
+struct Interval {
     int row, errors_row, failures_row, side;  // only a table of floats, which was screened, has errors
     int fewest, least;                        // with fewer failures than `least`, a statistic is minus infinity
-    int mark_count;                           // in a column: its low end, any marks within, and its high end
-    int marks_at, counts_at;                  // the marks start with the lowest of all
+    int edge_count;                           // in a column: its low end, any edges within, and its high end
+    int edges_at, counts_at;                  // the edges start with the lowest of all
 };
 
 struct Record {
     double value;
     float error;
-    unsigned zone, failures;
+    unsigned interval, failures;
     unsigned redone;  // its replication's place among those that are chosen to be redone
 };
 
 // The first of the counts. There may be more records than there is room for.
 enum Total { RECORDS, CHOSEN, SETTLED, VIOLATIONS };
 
-constexpr int BINS = 512;  // between two marks
+constexpr int BINS = 512;  // between two edges
 
-// What is known of one replication. Rounding is monotone, so an end that passes a mark here does so exactly.
+// What is known of one replication. Rounding is monotone, so an end that passes an edge here does so exactly.
 template <class T>
 struct Reading {
     T value, error, low, high;  // the ends are infinite if the value or its error is not finite
     int failures, column;
-    const T* marks;
+    const T* edges;
 };
 
 template <class T>
@@ -46,25 +46,25 @@ INLINE T endless() {
 }
 
 template <class T>
-INLINE Reading<T> reading(const Zone& zone, const T* marks, T value, T error, int failures) {
-    const int column = failures - zone.fewest;
-    const T *own = marks + 1 + column * zone.mark_count, none = endless<T>();
-    if (failures < zone.least) return {-none, T{}, -none, -none, failures, column, own};
+INLINE Reading<T> reading(const Interval& interval, const T* edges, T value, T error, int failures) {
+    const int column = failures - interval.fewest;
+    const T *own = edges + 1 + column * interval.edge_count, none = endless<T>();
+    if (failures < interval.least) return {-none, T{}, -none, -none, failures, column, own};
     const bool is_finite = (value - error > -none) & (value + error < none);
     return {value, error, is_finite ? value - error : -none, is_finite ? value + error : none, failures, column, own};
 }
 
 template <class T>
-struct ZoneView {
-    Zone zone;
-    const T *values, *errors, *failures, *marks;
+struct IntervalReader {
+    Interval interval;
+    const T *values, *errors, *failures, *edges;
 
-    METHOD ZoneView(Zone own, const T* table, i64 pitch, const T* all_marks)
-        : zone(own), values(table + own.row * pitch), errors(sizeof(T) == 4 ? table + own.errors_row * pitch : nullptr),
-          failures(own.failures_row < 0 ? nullptr : table + own.failures_row * pitch), marks(all_marks + own.marks_at) {}
+    METHOD IntervalReader(Interval own, const T* table, i64 pitch, const T* all_edges)
+        : interval(own), values(table + own.row * pitch), errors(sizeof(T) == 4 ? table + own.errors_row * pitch : nullptr),
+          failures(own.failures_row < 0 ? nullptr : table + own.failures_row * pitch), edges(all_edges + own.marks_at) {}
 
     METHOD Reading<T> operator[](int i) const {
-        return reading(zone, marks, (T)zone.side * values[i], sizeof(T) == 4 ? errors[i] : T{}, failures ? (int)failures[i] : 0);
+        return reading(interval, edges, (T)interval.side * values[i], sizeof(T) == 4 ? errors[i] : T{}, failures ? (int)failures[i] : 0);
     }
 };
 
@@ -129,25 +129,25 @@ template <class T> struct MaskOf;
 template <> struct MaskOf<double> { typedef i64 Type __attribute__((vector_size(SIFT_BYTES))); };
 template <> struct MaskOf<float> { typedef int Type __attribute__((vector_size(SIFT_BYTES))); };
 
-// Takes whole runs of 32 values, and returns where they end. Passes over those that are surely below the zone,
+// Takes whole runs of 32 values, and returns where they end. Passes over those that are surely below the interval,
 // adds those that are surely above a lone column to `above`, and calls look(i) for the rest.
 template <class T, class Look>
-INLINE int skip_clear_runs(int start, int stop, const ZoneView<T>& view, unsigned& above, Look look) {
+INLINE int skip_clear_runs(int start, int stop, const IntervalReader<T>& reader, unsigned& above, Look look) {
     int near[SHARE + 1], found = 0;
     typedef T Vector __attribute__((vector_size(SIFT_BYTES), aligned(4)));
     typedef typename MaskOf<T>::Type Mask;
-    const T side = (T)view.zone.side;
-    const T floor = view.marks[0], ceiling = view.failures ? endless<T>() : view.marks[view.zone.mark_count];
+    const T side = (T)reader.interval.side;
+    const T floor = reader.edges[0], ceiling = reader.failures ? endless<T>() : reader.edges[reader.interval.edge_count];
     for (; start + 32 <= stop; start += 32) {
         MaskBits<Mask> over, under;
         // The table is far larger than the cache, and a processor does not follow so many rows by itself.
         UNROLL for (int k = 0; k < 32; k += 64 / sizeof(T)) {
-            __builtin_prefetch(view.values + start + k + SHARE, 0, 2);
-            if (sizeof(T) == 4) __builtin_prefetch(view.errors + start + k + SHARE, 0, 2);
+            __builtin_prefetch(reader.values + start + k + SHARE, 0, 2);
+            if (sizeof(T) == 4) __builtin_prefetch(reader.errors + start + k + SHARE, 0, 2);
         }
         UNROLL for (int k = 0; k < 32; k += SIFT_BYTES / sizeof(T)) {
-            const Vector value = *(const Vector*)(view.values + start + k) * side;
-            const Vector error = sizeof(T) == 4 ? *(const Vector*)(view.errors + start + k) : Vector{};
+            const Vector value = *(const Vector*)(reader.values + start + k) * side;
+            const Vector error = sizeof(T) == 4 ? *(const Vector*)(reader.errors + start + k) : Vector{};
             const Vector reach = error + value * T{};  // NaN, and so never clear, if the value is not finite
             over.add((Mask)(value - reach > ceiling), k);
             under.add((Mask)(value + reach < floor), k);
@@ -167,9 +167,9 @@ INLINE int skip_clear_runs(int start, int stop, const ZoneView<T>& view, unsigne
 
 // What every entry point is given. The table has `count` columns.
 struct Sifting {
-    const Zone* zones;
-    i64 zone_count;
-    const void *marks, *table;
+    const Interval* intervals;
+    i64 interval_count;
+    const void *edges, *table;
     i64 count;
     unsigned* counts;
     i64 room;  // for each of the next three
@@ -178,84 +178,84 @@ struct Sifting {
     Record* settled;
 };
 #define SIFT_PARAMETERS                                                                                  \
-    const Zone* zones, i64 zone_count, const void* marks, const void* table, i64 count, unsigned* counts, \
+    const Interval* intervals, i64 interval_count, const void* edges, const void* table, i64 count, unsigned* counts, \
         i64 room, Record* records, i64* chosen, Record* settled
 
-#define SIFTING Sifting{zones, zone_count, marks, table, count, counts, room, records, chosen, settled}
+#define SIFTING Sifting{intervals, interval_count, edges, table, count, counts, room, records, chosen, settled}
 
-// Calls touch(i, reading) for each replication of the share that touches its column of the zone. A column has
+// Calls touch(i, reading) for each replication of the share that touches its column of the interval. A column has
 // `width` counts, of which the first is of those above it.
 template <class T, class Touch>
-INLINE void scan(const Sifting& job, const ZoneView<T>& view, int start, int width, Touch touch) {
-    unsigned above = 0, *counts = job.counts + view.zone.counts_at;
+INLINE void scan(const Sifting& job, const IntervalReader<T>& reader, int start, int width, Touch touch) {
+    unsigned above = 0, *counts = job.counts + reader.interval.counts_at;
     const auto look = [&](int i) {
-        const Reading<T> found = view[i];
-        const bool is_above = found.low > found.marks[view.zone.mark_count - 1];
-        if (view.failures && width) add_to(counts[found.column * width], is_above);
+        const Reading<T> found = reader[i];
+        const bool is_above = found.low > found.edges[reader.interval.edge_count - 1];
+        if (reader.failures && width) add_to(counts[found.column * width], is_above);
         else above += is_above;
-        if (!is_above & (found.high >= found.marks[0])) touch(i, found);
+        if (!is_above & (found.high >= found.edges[0])) touch(i, found);
     };
     const int stop = start + SHARE * STEP < (int)job.count ? start + SHARE * STEP : (int)job.count;
-    for (int i = skip_clear_runs(start, stop, view, above, look); i < stop; i += STEP) look(i);
+    for (int i = skip_clear_runs(start, stop, reader, above, look); i < stop; i += STEP) look(i);
     add_to(counts[0], above);
 }
 
-// Calls run(view, which). All the zones take one share before the next, while it is cached.
+// Calls run(reader, which). All the intervals take one share before the next, while it is cached.
 template <class Run>
-INLINE void each_zone(const Sifting& job, Run run) {
-    for (int z = 0; z < (int)job.zone_count; ++z) {
-        const Zone zone = job.zones[z];
-        if (zone.errors_row >= 0) run(ZoneView<float>(zone, (const float*)job.table, job.count, (const float*)job.marks), z);
-        else run(ZoneView<double>(zone, (const double*)job.table, job.count, (const double*)job.marks), z);
+INLINE void each_interval(const Sifting& job, Run run) {
+    for (int z = 0; z < (int)job.interval_count; ++z) {
+        const Interval interval = job.intervals[z];
+        if (interval.errors_row >= 0) run(IntervalReader<float>(interval, (const float*)job.table, job.count, (const float*)job.edges), z);
+        else run(IntervalReader<double>(interval, (const double*)job.table, job.count, (const double*)job.edges), z);
     }
 }
 
-// The marks ascend, and BINS equal bins lie between each and the next. The ends' bins take all that is beyond.
+// The edges ascend, and BINS equal bins lie between each and the next. The ends' bins take all that is beyond.
 template <class T>
-INLINE int bin_of(T x, const T* marks, int mark_count) {
+INLINE int bin_of(T x, const T* edges, int edge_count) {
     int part = 0;
-    while (part + 2 < mark_count && x > marks[part + 1]) ++part;
-    T place = (x - marks[part]) / (marks[part + 1] - marks[part]) * (T)BINS;
+    while (part + 2 < edge_count && x > edges[part + 1]) ++part;
+    T place = (x - edges[part]) / (edges[part + 1] - edges[part]) * (T)BINS;
     place = place > T{} ? place : T{};
     return part * BINS + (int)(place < (T)(BINS - 1) ? place : (T)(BINS - 1));
 }
 
-// A zone's counts are of those above it; then, of those that touch it, a histogram of their low ends and one of
+// An interval's counts are of those above it; then, of those that touch it, a histogram of their low ends and one of
 // their high ends. All its columns share them.
 INLINE void tally_share(const Sifting& job, int start) {
-    each_zone(job, [&](const auto view, int) {
-        const int marks = view.zone.mark_count;
-        unsigned *lows = job.counts + view.zone.counts_at + 1, *highs = lows + (marks - 1) * BINS;
-        scan(job, view, start, 0, [&](int, const auto& found) {
-            // The marks were rounded to T, which may be coarser than the bins.
+    each_interval(job, [&](const auto reader, int) {
+        const int edges = reader.interval.edge_count;
+        unsigned *lows = job.counts + reader.interval.counts_at + 1, *highs = lows + (edges - 1) * BINS;
+        scan(job, reader, start, 0, [&](int, const auto& found) {
+            // The edges were rounded to T, which may be coarser than the bins.
             typedef decltype(found.low) T;
             const T size = found.low > -endless<T>() ? (found.value < T{} ? -found.value : found.value) : T{};
             const T rounding = size * (T)(sizeof(T) == 4 ? 0x1p-22 : 0x1p-51);
-            add_to(lows[bin_of(found.low - rounding, found.marks, marks)], 1);
-            add_to(highs[bin_of(found.high + rounding, found.marks, marks)], 1);
+            add_to(lows[bin_of(found.low - rounding, found.edges, edges)], 1);
+            add_to(highs[bin_of(found.high + rounding, found.edges, edges)], 1);
         });
     });
 }
 
-// For a value that touches a zone. With marks within the zone, it needs a record only if it touches one of those.
+// For a value that touches an interval. With edges within the interval, it needs a record only if it touches one of those.
 // Otherwise it is counted for each that it passes, after its column's count of those above.
 template <class T>
-INLINE bool needs_record(const Sifting& job, const Zone& zone, const Reading<T>& found) {
-    const int within = zone.mark_count - 2;
+INLINE bool needs_record(const Sifting& job, const Interval& interval, const Reading<T>& found) {
+    const int within = interval.edge_count - 2;
     bool touches = within == 0;
-    for (int k = 1; k <= within; ++k) touches |= (found.low <= found.marks[k]) & (found.marks[k] <= found.high);
-    unsigned* counts = job.counts + zone.counts_at + found.column * (1 + within);
-    for (int k = 1; k <= within && !touches; ++k) add_to(counts[k], found.low > found.marks[k]);
+    for (int k = 1; k <= within; ++k) touches |= (found.low <= found.edges[k]) & (found.edges[k] <= found.high);
+    unsigned* counts = job.counts + interval.counts_at + found.column * (1 + within);
+    for (int k = 1; k <= within && !touches; ++k) add_to(counts[k], found.low > found.edges[k]);
     return touches;
 }
 
 INLINE void sift_share(const Sifting& job, int start) {
-    unsigned redone[SHARE] = {};  // from 1. A replication is chosen once, however many zones it touches
-    each_zone(job, [&](const auto view, int which) {
-        scan(job, view, start, view.zone.mark_count - 1, [&](int i, const auto& found) {
-            if (!needs_record(job, view.zone, found)) return;
+    unsigned redone[SHARE] = {};  // from 1. A replication is chosen once, however many intervals it touches
+    each_interval(job, [&](const auto reader, int which) {
+        scan(job, reader, start, reader.interval.edge_count - 1, [&](int i, const auto& found) {
+            if (!needs_record(job, reader.interval, found)) return;
             unsigned& own = redone[(i - start) / STEP];
-            if (view.errors && !own && (own = add_to(job.counts[CHOSEN], 1) + 1) <= job.room) job.chosen[own - 1] = i;
+            if (reader.errors && !own && (own = add_to(job.counts[CHOSEN], 1) + 1) <= job.room) job.chosen[own - 1] = i;
             const unsigned place = add_to(job.counts[RECORDS], 1);
             if (place < job.room)
                 job.records[place] = {found.value, (float)found.error, (unsigned)which, (unsigned)found.failures, own - 1};
@@ -263,16 +263,16 @@ INLINE void sift_share(const Sifting& job, int start) {
     });
 }
 
-// The table is now that of the chosen replications, and it and the marks are in float64.
+// The table is now that of the chosen replications, and it and the edges are in float64.
 INLINE void settle_record(const Sifting& job, Record record) {
-    const Zone zone = job.zones[record.zone];
-    const double exact = zone.side * ((const double*)job.table)[zone.row * job.count + record.redone];
+    const Interval interval = job.intervals[record.interval];
+    const double exact = interval.side * ((const double*)job.table)[interval.row * job.count + record.redone];
     const bool has_bound = (record.value - record.error > -endless<double>()) & (record.value + record.error < endless<double>());
     const bool is_within = (exact - record.value <= record.error) & (record.value - exact <= record.error);
     add_to(job.counts[VIOLATIONS], has_bound & !is_within);
 
-    const Reading<double> found = reading(zone, (const double*)job.marks + zone.marks_at, exact, 0.0, record.failures);
+    const Reading<double> found = reading(interval, (const double*)job.edges + interval.marks_at, exact, 0.0, record.failures);
     record.value = found.value;
-    if (found.low > found.marks[zone.mark_count - 1]) add_to(job.counts[zone.counts_at + found.column * (zone.mark_count - 1)], 1);
-    else if (found.high >= found.marks[0] && needs_record(job, zone, found)) job.settled[add_to(job.counts[SETTLED], 1)] = record;
+    if (found.low > found.edges[interval.edge_count - 1]) add_to(job.counts[interval.counts_at + found.column * (interval.edge_count - 1)], 1);
+    else if (found.high >= found.edges[0] && needs_record(job, interval, found)) job.settled[add_to(job.counts[SETTLED], 1)] = record;
 }

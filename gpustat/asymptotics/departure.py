@@ -28,7 +28,7 @@ class Departure(NamedTuple):
 
 def departure_of(statistic: Statistic, alternative: Alternative, under_null: Limit) -> Departure:
     test = statistic.test
-    if statistic.view.normalise:
+    if statistic.preparation.normalise:
         if math.isinf(alternative.mean):  # then dividing by the sample's mean leaves nothing to converge
             return Departure(math.nan, math.inf, 0)
         alternative = alternative.over_its_mean

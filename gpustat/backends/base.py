@@ -14,7 +14,7 @@ from gpustat import short_cuts
 from gpustat.arrays import HOST, Array, Counts, Device
 from gpustat.backends.draw import ArraySampler
 from gpustat.backends.loops import Loop, Loops
-from gpustat.backends.sift import Redo, Sifted, Zone, sift_arrays
+from gpustat.backends.sift import Interval, Redo, Sifted, sift_arrays
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import GpustatError
 from gpustat.notices import note
@@ -191,22 +191,22 @@ class Backend:
         is_trusted = statistic.test not in self.left_to_numpy
         return self.loops.compiled(statistic.test) if self.loops and is_trusted else None
 
-    def sift(self, table: Array, zones: Sequence[Zone], redo: Redo | None = None) -> Sifted:
+    def sift(self, table: Array, intervals: Sequence[Interval], redo: Redo | None = None) -> Sifted:
         """`redo` settles the records of a screened table."""
         if short_cuts.is_enabled("device-sift"):
-            return sift_arrays(self.device, table, zones)
-        return sift_arrays(HOST, self.device.download(table), zones)
+            return sift_arrays(self.device, table, intervals)
+        return sift_arrays(HOST, self.device.download(table), intervals)
 
-    def tally(self, table: Array, zones: Sequence[Zone]) -> Sequence[Counts]:
-        """Each zone's histograms, as kernels/sift.h lays them out. In array code they would not pay."""
+    def tally(self, table: Array, intervals: Sequence[Interval]) -> Sequence[Counts]:
+        """Each interval's histograms, as kernels/sift.h lays them out. In array code they would not pay."""
         return []
 
     def count_failures(self, values: Values, n: int) -> Counts:
         """How many replications have 0, 1 .. n failures."""
         row = values.failures_row
-        # Every count is above -2, even with itself for its error, which marks a table as float32.
-        zone = Zone(row, 1, np.full((n + 1, 2), -2.0), row if values.screened else -1, row)
-        return self.sift(values.table, [zone]).counts[0][:, 0]
+        # Every count is above -2, even with itself for its error, which shows a table as float32.
+        interval = Interval(row, 1, np.full((n + 1, 2), -2.0), row if values.screened else -1, row)
+        return self.sift(values.table, [interval]).counts[0][:, 0]
 
     def release_memory(self, values: int) -> None:
         """A piece of this many values ran out of memory: make later ones, and their batches, smaller."""

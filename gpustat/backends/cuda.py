@@ -235,9 +235,9 @@ class CudaBackend(CupyBackend, FusedBackend):
             span = np.uint64(call.first), np.int64(start), np.int64(stop)
             kernel((blocks,), (block,), (words, *span, *arrays), shared_mem=block * bytes_on_chip)
 
-    def run_on_zones(self, entry: str, job: Sifting) -> None:
+    def run_on_intervals(self, entry: str, job: Sifting) -> None:
         threads, block = len(job.records) if entry == "settle" else job.table.shape[1] / SHARE, 4 * WARP
-        job = job._replace(zones=self.cupy.asarray(job.zones), marks=self.cupy.asarray(job.marks))
+        job = job._replace(intervals=self.cupy.asarray(job.intervals), edges=self.cupy.asarray(job.edges))
         self.kernel(entry)(
             (math.ceil(threads / block),), (block,), job.arguments(lambda array: array, np.int64)
         )

@@ -33,7 +33,7 @@ COMPILING = "compiling would take longer than this job"
 TOO_SMALL = "the job is too small to repay starting it"
 
 
-class Race:
+class TimeEstimates:
     """One job's estimated time on each back end, and the reason to pass over `cuda` or `native`."""
 
     forgone = 0.0  # seconds that this process has run on the CPU, because CUDA had not been started
@@ -126,8 +126,8 @@ class Race:
         most_saved = on_cpu - GPU_SECONDS_A_SIMULATION * len(self.workload)
         if most_saved <= 0:
             return TOO_SMALL
-        if "cupy" not in sys.modules and Race.forgone + most_saved < GPU_START_SECONDS:
-            Race.forgone += most_saved
+        if "cupy" not in sys.modules and TimeEstimates.forgone + most_saved < GPU_START_SECONDS:
+            TimeEstimates.forgone += most_saved
             return TOO_SMALL
         if (card := gpu.read_card()) is None:
             return None  # opening it will give the cause

@@ -13,13 +13,23 @@ from gpustat import short_cuts
 from gpustat.arrays import Array, Counts
 from gpustat.backends.base import Backend
 from gpustat.backends.plan import Plan, make_plan
-from gpustat.backends.sift import BINS, RECORD, TOTALS, BoundViolated, Redo, Sifted, Sifting, Zone, pack_zones
+from gpustat.backends.sift import (
+    BINS,
+    RECORD,
+    TOTALS,
+    BoundViolated,
+    Interval,
+    Redo,
+    Sifted,
+    Sifting,
+    pack_intervals,
+)
 from gpustat.distributions.sampling import Sampling
 from gpustat.errors import log
 from gpustat.notices import note
 from gpustat.stats.declare import MomentTest
 from gpustat.stats.moments import Samples
-from gpustat.stats.statistic import Statistic, View
+from gpustat.stats.statistic import Preparation, Statistic
 
 
 class Routines(NamedTuple):
@@ -89,7 +99,7 @@ class FusedBackend(Backend, ABC):
         """What the kernel calls each of these routines by."""
 
     @abstractmethod
-    def run_on_zones(self, entry: str, job: Sifting) -> None:
+    def run_on_intervals(self, entry: str, job: Sifting) -> None:
         """An entry point of kernels/sift.h."""
 
     def screening_table(self, rows: int, count: int) -> Array:
@@ -114,7 +124,7 @@ class FusedBackend(Backend, ABC):
             return super().sampler(sampling, seed)
         xp = self.device.xp
         launch = self.launcher(
-            "simulate_samples", make_plan(sampling, seed, View("equal", False), {}), sampling
+            "simulate_samples", make_plan(sampling, seed, Preparation("equal", False), {}), sampling
         )
 
         def draw(first: int, count: int) -> Samples:
@@ -127,19 +137,21 @@ class FusedBackend(Backend, ABC):
 
         return draw
 
-    def tally(self, table: Array, zones: Sequence[Zone]) -> Sequence[Counts]:
-        counts_at = np.cumsum([TOTALS, *(1 + 2 * BINS * (zone.marks.shape[1] - 1) for zone in zones)])
-        job = self._sifting(table, zones, counts_at, room=0)
+    def tally(self, table: Array, intervals: Sequence[Interval]) -> Sequence[Counts]:
+        counts_at = np.cumsum(
+            [TOTALS, *(1 + 2 * BINS * (interval.edges.shape[1] - 1) for interval in intervals)]
+        )
+        job = self._sifting(table, intervals, counts_at, room=0)
         return np.split(self._counts_after("tally", job), counts_at[:-1])[1:]
 
-    def sift(self, table: Array, zones: Sequence[Zone], redo: Redo | None = None) -> Sifted:
+    def sift(self, table: Array, intervals: Sequence[Interval], redo: Redo | None = None) -> Sifted:
         if not short_cuts.is_enabled("device-sift"):
-            return super().sift(table, zones)
-        counts_at = np.cumsum([TOTALS, *(zone.marks[:, 1:].size for zone in zones)])
-        room, found = -1, len(zones) * min(table.shape[1], 8192 + table.shape[1] // 64)
+            return super().sift(table, intervals)
+        counts_at = np.cumsum([TOTALS, *(interval.edges[:, 1:].size for interval in intervals)])
+        room, found = -1, len(intervals) * min(table.shape[1], 8192 + table.shape[1] // 64)
         while found > room:  # twice, if the records overflow
             room = found
-            job = self._sifting(table, zones, counts_at, room)
+            job = self._sifting(table, intervals, counts_at, room)
             counts = self._counts_after("sift", job)
             found, chosen = counts[:2].tolist()
         records = job.records[:found]
@@ -153,19 +165,21 @@ class FusedBackend(Backend, ABC):
 
         words = self.device.download(records)
         # NumPy sorts 16 bits by radix, and copies rows of words faster than records.
-        order = np.argsort(words.view(RECORD)["zone"][:, 0].astype(np.uint16), kind="stable")
-        each_zone = zip(np.split(counts, counts_at[:-1])[1:], zones, strict=True)
-        shaped = [own.reshape(len(zone.marks), -1) for own, zone in each_zone]
+        order = np.argsort(words.view(RECORD)["interval"][:, 0].astype(np.uint16), kind="stable")
+        each_interval = zip(np.split(counts, counts_at[:-1])[1:], intervals, strict=True)
+        shaped = [own.reshape(len(interval.edges), -1) for own, interval in each_interval]
         return Sifted(shaped, words.take(order, axis=0).view(RECORD)[:, 0], chosen)
 
-    def _sifting(self, table: Array, zones: Sequence[Zone], counts_at: Counts, room: int) -> Sifting:
+    def _sifting(self, table: Array, intervals: Sequence[Interval], counts_at: Counts, room: int) -> Sifting:
         xp = self.device.xp
         records, settled = xp.empty((2, room, RECORD.itemsize // 8), dtype=np.float64)
         counts, chosen = xp.zeros(counts_at[-1], dtype=np.uint32), xp.empty(room, dtype=np.int64)
-        return Sifting(*pack_zones(zones, counts_at), table, counts, records, chosen, settled)
+        return Sifting(*pack_intervals(intervals, counts_at), table, counts, records, chosen, settled)
 
     def _counts_after(self, entry: str, job: Sifting) -> Counts:
-        log.debug("launch of %s: %d zones in %d replications", entry, len(job.zones), job.table.shape[1])
+        log.debug(
+            "launch of %s: %d intervals in %d replications", entry, len(job.intervals), job.table.shape[1]
+        )
         with np.errstate(over="ignore"):
-            self.run_on_zones(entry, job._replace(marks=job.marks.astype(job.table.dtype)))
+            self.run_on_intervals(entry, job._replace(edges=job.edges.astype(job.table.dtype)))
         return self.device.download(job.counts).astype(np.int64)

@@ -19,13 +19,13 @@ from gpustat.backends.screening import narrow_expansion, suits_screening
 from gpustat.distributions.sampling import Sampling
 from gpustat.notices import note
 from gpustat.stats.declare import MomentTest
-from gpustat.stats.statistic import Statistic, View
+from gpustat.stats.statistic import Preparation, Statistic
 
-COUNT_ONLY = View("count_only", True)
+COUNT_ONLY = Preparation("count_only", True)
 
 
 class FusedSimulator(Simulator):
-    """One call for each view of the sample. Routines ride with a view, and array code does what is left."""
+    """One call for each preparation of the sample. Routines ride with a view, and array code does what is left."""
 
     backend: FusedBackend
 
@@ -33,28 +33,30 @@ class FusedSimulator(Simulator):
         self, backend: FusedBackend, sampling: Sampling, statistics: Sequence[Statistic], seed: int
     ) -> None:
         super().__init__(backend, sampling, statistics, seed)
-        self.moments: dict[View, list[Statistic]] = {}
-        self.traced: dict[View, list[Statistic]] = {}
+        self.moments: dict[Preparation, list[Statistic]] = {}
+        self.traced: dict[Preparation, list[Statistic]] = {}
         self.unfused: list[Statistic] = []
         for statistic in statistics:
             if isinstance(statistic.test, MomentTest):
-                self.moments.setdefault(statistic.view, []).append(statistic)
+                self.moments.setdefault(statistic.preparation, []).append(statistic)
             elif backend.fuses(statistic, sampling.n):
-                self.traced.setdefault(View(statistic.view.weighting, True), []).append(statistic)
+                self.traced.setdefault(Preparation(statistic.preparation.weighting, True), []).append(
+                    statistic
+                )
             else:
                 self.unfused.append(statistic)
         self.entry = "simulate_censored" if sampling.censoring else "simulate_complete"
         self.launches = {
-            view: backend.launcher(self.entry, self._plan(view, self.failures_row), sampling)
-            for view in {**self.moments, **self.traced}
+            preparation: backend.launcher(self.entry, self._plan(preparation, self.failures_row), sampling)
+            for preparation in {**self.moments, **self.traced}
         }
-        self.routines: dict[View, Routines] = {}
+        self.routines: dict[Preparation, Routines] = {}
         self.chains: dict[Hashable, Launch] = {}  # that start with this simulator
         self.lock = threading.Lock()
 
     @property
     def _suits_screening(self) -> bool:
-        printed = any(view.weighting == "km_late" for view in self.moments)
+        printed = any(preparation.weighting == "km_late" for preparation in self.moments)
         if printed or self.unfused or not suits_screening(self.sampling):
             return False
         return all(narrow_expansion(s, self.sampling.n) for traced in self.traced.values() for s in traced)
@@ -73,8 +75,8 @@ class FusedSimulator(Simulator):
     @property
     def can_screen(self) -> bool:
         if self._suits_screening:
-            for view in self.traced:  # `redo` will need them, and they may fail to compile
-                self._routines(view, [self.sampling.n])
+            for preparation in self.traced:  # `redo` will need them, and they may fail to compile
+                self._routines(preparation, [self.sampling.n])
         return self._suits_screening and all(plan.fits_float32 for plan in self._screening_plans)
 
     @property
@@ -83,20 +85,25 @@ class FusedSimulator(Simulator):
             return self.sampling.draws, tuple(self.rows)
         return None
 
-    def _plan(self, view: View, failures_row: int, screened: bool = False) -> Plan:
+    def _plan(self, preparation: Preparation, failures_row: int, screened: bool = False) -> Plan:
         n = self.sampling.n
-        formulas = {self.rows[s]: s.formula(n) for s in self.moments.get(view, ())}
+        formulas = {self.rows[s]: s.formula(n) for s in self.moments.get(preparation, ())}
         expansions = {}
-        for statistic in self.traced.get(view, ()):
+        for statistic in self.traced.get(preparation, ()):
             if screened and (expansion := narrow_expansion(statistic, n)):
                 expansions[self.rows[statistic]] = expansion
         bounds_offset = len(self.rows) if screened else None
-        return make_plan(self.sampling, self.seed, view, formulas, failures_row, bounds_offset, expansions)
+        return make_plan(
+            self.sampling, self.seed, preparation, formulas, failures_row, bounds_offset, expansions
+        )
 
     @cached_property
     def _screening_plans(self) -> list[Plan]:
         failures_row = 2 * len(self.rows)  # below the values and their bounds
-        return [self._plan(view, failures_row, screened=True) for view in self.launches or [COUNT_ONLY]]
+        return [
+            self._plan(preparation, failures_row, screened=True)
+            for preparation in self.launches or [COUNT_ONLY]
+        ]
 
     @cached_property
     def _count(self) -> Launch:
@@ -112,12 +119,12 @@ class FusedSimulator(Simulator):
     def _simulate_together(self, simulators: Sequence[Self], first: int, count: int) -> Iterator[Values]:
         xp, height = self.backend.device.xp, len(self.rows)
         call = Call(first, count, xp.empty((len(simulators) * height, count), dtype=np.float64))
-        for view in self.launches:
-            key = view, *(simulator.sampling for simulator in simulators)
+        for preparation in self.launches:
+            key = preparation, *(simulator.sampling for simulator in simulators)
             if key not in self.chains:
-                linked = chain([[simulator._plan(view, -1)] for simulator in simulators], height)
+                linked = chain([[simulator._plan(preparation, -1)] for simulator in simulators], height)
                 self.chains[key] = self.backend.launcher("simulate_together", linked, self.sampling)
-            self.chains[key](self._with_routines(call, view))
+            self.chains[key](self._with_routines(call, preparation))
         for place, simulator in enumerate(simulators):
             table = call.out[place * height : (place + 1) * height]
             if self.unfused:  # their routines have just failed to compile
@@ -138,8 +145,8 @@ class FusedSimulator(Simulator):
             self.chains[key] = self.backend.launcher(entry, linked, self.sampling)
         out = self.backend.screening_table(len(simulators) * height, count)
         call = Call(first, count, out)
-        for view in self.traced:  # a GPU's kernel has expansions only if it has routines
-            call = self._with_routines(call, view)
+        for preparation in self.traced:  # a GPU's kernel has expansions only if it has routines
+            call = self._with_routines(call, preparation)
         self.chains[key](call)
 
         found = []
@@ -162,8 +169,8 @@ class FusedSimulator(Simulator):
     def redo(self, first: int, offsets: Array) -> Values:
         values = self.allocate(len(offsets))
         call = Call(first, len(offsets), values.table, chosen=offsets)
-        for view, launch in self.launches.items():
-            launch(self._with_routines(call, view))
+        for preparation, launch in self.launches.items():
+            launch(self._with_routines(call, preparation))
         return values
 
     def __call__(self, first: int, count: int) -> Values:
@@ -175,8 +182,8 @@ class FusedSimulator(Simulator):
                 call = call._replace(given=self._drawn_by_python(call))
             if not self.rows:
                 self._count(call)
-            for view, launch in self.launches.items():
-                launch(self._with_routines(call, view))
+            for preparation, launch in self.launches.items():
+                launch(self._with_routines(call, preparation))
         if self.unfused:
             self.fill_by_arrays(values.table, list(dict.fromkeys(self.unfused)), first)
         return values
@@ -187,12 +194,12 @@ class FusedSimulator(Simulator):
             times = (times.view(np.int64) & ~1 | (events == 0)).view(np.float64)
         return self.backend.device.upload(np.ascontiguousarray(times))
 
-    def _with_routines(self, call: Call, view: View) -> Call:
+    def _with_routines(self, call: Call, preparation: Preparation) -> Call:
         """Under ttt each number of failures has its own constants, so those numbers are found first."""
-        if view not in self.traced:
+        if preparation not in self.traced:
             return call
         sizes = [self.sampling.n]
-        if view.weighting == "ttt":
+        if preparation.weighting == "ttt":
             failures = Values(self.backend.device.xp.empty((1, call.items), dtype=np.float64), {}, 0)
             self._count(call._replace(out=failures.table, column=0))
             counts = self.backend.count_failures(failures, self.sampling.n)
@@ -200,22 +207,24 @@ class FusedSimulator(Simulator):
             if self.backend.lanes > 1:
                 chosen = _in_whole_vectors(failures.table[0], counts, self.backend.lanes)
                 call = call._replace(items=len(chosen), chosen=chosen, scatter=True)
-        return call._replace(routines=self._routines(view, sizes))
+        return call._replace(routines=self._routines(preparation, sizes))
 
-    def _routines(self, view: View, sizes: list[int]) -> Routines:
+    def _routines(self, preparation: Preparation, sizes: list[int]) -> Routines:
         with self.lock:
-            ready = self.routines.get(view)
+            ready = self.routines.get(preparation)
             if ready is None or not ready.sizes.issuperset(sizes):
-                ready = self.routines[view] = self._prepare(view, {*sizes, *(ready.sizes if ready else ())})
+                ready = self.routines[preparation] = self._prepare(
+                    preparation, {*sizes, *(ready.sizes if ready else ())}
+                )
         return ready
 
-    def _prepare(self, view: View, sizes: set[int]) -> Routines:
+    def _prepare(self, preparation: Preparation, sizes: set[int]) -> Routines:
         from gpustat.tracing.codegen import Routine
         from gpustat.tracing.graph import Untraceable
         from gpustat.tracing.routines import pack_schedule, routine_for
 
         schedule: dict[int, list[tuple[Routine, int]]] = {m: [] for m in sorted(sizes)}
-        for statistic in self.traced[view]:
+        for statistic in self.traced[preparation]:
             try:
                 found = {m: routine_for(statistic, m) for m in schedule if m >= statistic.least_n}
             except Untraceable as error:  # at some number of failures only
@@ -233,7 +242,7 @@ class FusedSimulator(Simulator):
         except Unavailable as failure:
             # The compiler has built the kernel, so advice on getting one would not help.
             note(f"all but moment tests run as array code: {failure.reason}. Please report this")
-            self.unfused += self.traced[view]
+            self.unfused += self.traced[preparation]
             schedule, sources, identities = {m: [] for m in schedule}, {}, {}
         return Routines(
             self.backend.device.upload(pack_schedule(schedule, identities)),

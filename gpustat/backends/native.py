@@ -87,5 +87,5 @@ class NativeBackend(FusedBackend):
 
         return launch
 
-    def run_on_zones(self, entry: str, job: Sifting) -> None:
+    def run_on_intervals(self, entry: str, job: Sifting) -> None:
         getattr(self.library, entry)(*map(_Word, job.arguments(_address, int)))

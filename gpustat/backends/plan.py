@@ -15,7 +15,7 @@ from gpustat.distributions.censoring import Censoring, Scheme
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.expression import Expression, Moment, moments_in
-from gpustat.stats.statistic import View
+from gpustat.stats.statistic import Preparation
 
 # The enums and structs of plan.h, in its order.
 TRANSFORMS = ("identity", "power", "linear_hazard", "table")
@@ -110,8 +110,8 @@ class Plan(NamedTuple):
 class Program:
     """Formulas as sweeps of the sample and steps on registers. Repeated work is done once."""
 
-    def __init__(self, formulas: Mapping[int, Expression], view: View) -> None:
-        self.registers = dict(PRINTED_REGISTERS) if view.weighting == "km_late" else {}
+    def __init__(self, formulas: Mapping[int, Expression], preparation: Preparation) -> None:
+        self.registers = dict(PRINTED_REGISTERS) if preparation.weighting == "km_late" else {}
         self.passes: dict[tuple[float, float], int] = {}
         self.higher: set[tuple[float, float]] = set()
         self.steps: dict[tuple[int, int, int, float, float], int] = {}
@@ -167,7 +167,7 @@ class Program:
 def make_plan(
     sampling: Sampling,
     seed: int,
-    view: View,
+    preparation: Preparation,
     formulas: Mapping[int, Expression],
     failures_row: int = -1,
     bounds_offset: int | None = None,
@@ -178,11 +178,11 @@ def make_plan(
     A plan with a `bounds_offset` is for screening. Each row's error bounds then go so many rows further down.
     """
     expansions, screened = expansions or {}, bounds_offset is not None
-    program, buffer = Program(formulas, view), Buffer()
+    program, buffer = Program(formulas, preparation), Buffer()
     header = buffer.header
     header.seed = seed
-    header.weighting = WEIGHTINGS.index(view.weighting)
-    header.normalise = view.normalise
+    header.weighting = WEIGHTINGS.index(preparation.weighting)
+    header.normalise = preparation.normalise
     header.failures_row = failures_row
     header.bounds_offset = bounds_offset or 0
     _write_sampling(buffer, sampling, screened)

@@ -7,7 +7,7 @@ from gpustat.arrays import HOST
 from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import Backend, Unavailable
 from gpustat.backends.costs import SECONDS_OF_WORK, Workload, entries_of
-from gpustat.backends.estimates import Race
+from gpustat.backends.estimates import TimeEstimates
 from gpustat.backends.gpu import CupyBackend, check_installed
 from gpustat.backends.loops import Loops
 from gpustat.backends.machine import host_memory, usable_cores
@@ -26,10 +26,10 @@ def _thread_count(threads: object) -> int:
 
 def estimate_seconds(workload: Workload, name: object, threads: object) -> float:
     """Roughly how long a job would run on the CPU, given the user's `backend` and `threads`."""
-    race = Race(workload, _thread_count(threads))
-    if name == "numpy" or not race.has_compiler:  # array code traces no test, so nor does its estimate
-        return SECONDS_OF_WORK * sum(simulation.array_work for simulation in workload) / race.cores
-    return race.kernel_seconds
+    estimates = TimeEstimates(workload, _thread_count(threads))
+    if name == "numpy" or not estimates.has_compiler:  # array code traces no test, so nor does its estimate
+        return SECONDS_OF_WORK * sum(simulation.array_work for simulation in workload) / estimates.cores
+    return estimates.kernel_seconds
 
 
 def open_backend(name: str, threads: int, workload: Workload = ()) -> Backend:
@@ -67,11 +67,11 @@ def select_backend(
     size = None if batch is None else parsing.whole(batch, "batch", 1, parsing.MAX_REPS)
     if disabled := short_cuts.disabled():
         note(f"{short_cuts.VARIABLE} turns off: {', '.join(sorted(disabled))}")
-    race = Race(workload, count) if name == "auto" and workload is not None else None
+    estimates = TimeEstimates(workload, count) if name == "auto" and workload is not None else None
     reasons, costly = {}, []
     for candidate in ("cuda", "native", "numpy") if name == "auto" else (name,):
         try:
-            if race and (reason := _why_not(candidate, race)):
+            if estimates and (reason := _why_not(candidate, estimates)):
                 reasons[candidate] = reason
                 continue
             backend = open_backend(candidate, count, workload or ())
@@ -93,12 +93,12 @@ def select_backend(
     return backend
 
 
-def _why_not(name: str, race: Race) -> str | None:
+def _why_not(name: str, estimates: TimeEstimates) -> str | None:
     """Raises Unavailable if it is not installed."""
     if name == "cuda":
         check_installed()
-        return race.why_not_cuda()
-    return race.why_not_native() if name == "native" else None
+        return estimates.why_not_cuda()
+    return estimates.why_not_native() if name == "native" else None
 
 
 def _try_users_tests(backend: Backend, workload: Workload) -> None:

@@ -1,4 +1,4 @@
-"""Sort replications into those above a zone of values, those below it, and the few that touch it.
+"""Sort replications into those above an interval of values, those below it, and the few that touch it.
 
 This is how a device summarises. kernels/sift.h does it for `native` and `cuda`, and explains the layouts.
 """
@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 
 from gpustat.arrays import Array, Counts, Device, Floats
 
-BINS = 512  # of a histogram, between two marks
-RECORD = np.dtype([("value", "f8"), ("error", "f4"), ("zone", "u4"), ("failures", "u4"), ("redone", "u4")])
-TOTALS = 4  # counts ahead of the zones': of records, chosen replications, settled records and violations
+BINS = 512  # of a histogram, between two edges
+RECORD = np.dtype(
+    [("value", "f8"), ("error", "f4"), ("interval", "u4"), ("failures", "u4"), ("redone", "u4")]
+)
+TOTALS = 4  # counts ahead of the intervals': of records, chosen replications, settled records and violations
 
 Redo: TypeAlias = Callable[[Array], Array]  # gives the float64 table of some replications
 
@@ -25,13 +27,13 @@ class BoundViolated(Exception):
     """A screened value was further from the float64 one than its bound allows."""
 
 
-class Zone(NamedTuple):
+class Interval(NamedTuple):
     """About side * (a row of a table)."""
 
     row: int
     side: int
     # A row for each number of failures from `fewest`, or just one: the low end, any within, and the high end.
-    marks: Floats
+    edges: Floats
     errors_row: int = -1  # of a float32 table: the bounds on the row's errors
     failures_row: int = -1
     fewest: int = 0
@@ -39,41 +41,46 @@ class Zone(NamedTuple):
 
 
 class Sifted(NamedTuple):
-    # For each zone, and each of its rows of marks. Of the replications without a record: how many are above
-    # the zone, and then how many of the others pass each mark within it.
+    # For each interval, and each of its rows of edges. Of the replications without a record: how many are above
+    # the interval, and then how many of the others pass each edge within it.
     counts: list[Counts]
-    records: NDArray[np.void]  # exact, and zone by zone. A value that is not finite always has one
+    records: NDArray[np.void]  # exact, and interval by interval. A value that is not finite always has one
     redone: int = 0  # replications
 
 
-def sift_arrays(device: Device, table: Array, zones: Sequence[Zone]) -> Sifted:
-    """In array code, which records all that touches a zone."""
-    counts, records = zip(*(_sift_one(device, table, zone, k) for k, zone in enumerate(zones)), strict=True)
+def sift_arrays(device: Device, table: Array, intervals: Sequence[Interval]) -> Sifted:
+    """In array code, which records all that touches an interval."""
+    counts, records = zip(
+        *(_sift_one(device, table, interval, k) for k, interval in enumerate(intervals)), strict=True
+    )
     return Sifted(list(counts), np.concatenate(records))
 
 
-def _sift_one(device: Device, table: Array, zone: Zone, which: int) -> tuple[Counts, NDArray[np.void]]:
+def _sift_one(
+    device: Device, table: Array, interval: Interval, which: int
+) -> tuple[Counts, NDArray[np.void]]:
     xp = device.xp
-    values = table[zone.row, :] if zone.side > 0 else -table[zone.row, :]
-    finite, low, high = xp.isfinite(values), float(zone.marks[0, 0]), float(zone.marks[0, -1])
-    if zone.failures_row >= 0:
-        failures = xp.astype(table[zone.failures_row, :], xp.int64)
+    values = table[interval.row, :] if interval.side > 0 else -table[interval.row, :]
+    finite, low, high = xp.isfinite(values), float(interval.edges[0, 0]), float(interval.edges[0, -1])
+    if interval.failures_row >= 0:
+        failures = xp.astype(table[interval.failures_row, :], xp.int64)
         low, high = (
-            xp.take(device.upload(zone.marks[:, end].copy()), failures - zone.fewest) for end in (0, -1)
+            xp.take(device.upload(interval.edges[:, end].copy()), failures - interval.fewest)
+            for end in (0, -1)
         )
-        undefined = failures < zone.least
+        undefined = failures < interval.least
         values, finite = xp.where(undefined, -math.inf, values), finite | undefined
     over = (values > high) & finite
     places = xp.nonzero(~(over | ((values < low) & finite)))[0]
 
-    counts = np.zeros_like(zone.marks[:, 1:], dtype=np.int64)
+    counts = np.zeros_like(interval.edges[:, 1:], dtype=np.int64)
     records = np.zeros(places.shape[0], RECORD)
-    records["zone"] = which
+    records["interval"] = which
     records["value"] = device.download(xp.take(values, places))
-    if zone.failures_row < 0:
+    if interval.failures_row < 0:
         counts[0, 0] = device.count(over)
     else:
-        counts[:, 0] = device.histogram(device.chosen(failures, over) - zone.fewest, len(zone.marks))
+        counts[:, 0] = device.histogram(device.chosen(failures, over) - interval.fewest, len(interval.edges))
         records["failures"] = device.download(xp.take(failures, places))
     return counts, records
 
@@ -81,8 +88,8 @@ def _sift_one(device: Device, table: Array, zone: Zone, which: int) -> tuple[Cou
 class Sifting(NamedTuple):
     """The arrays of the struct in kernels/sift.h. The first two are on the host."""
 
-    zones: NDArray[np.int32]
-    marks: NDArray[np.floating]
+    intervals: NDArray[np.int32]
+    edges: NDArray[np.floating]
     table: Array
     counts: Array
     records: Array
@@ -90,19 +97,23 @@ class Sifting(NamedTuple):
     settled: Array
 
     def arguments(self, pointer: Callable[[Array], Any], number: Callable[[int], Any]) -> tuple[Any, ...]:
-        zones, marks, table, counts, *lists = map(pointer, self)
-        zone_count, count, room = map(number, (len(self.zones), self.table.shape[1], len(self.records)))
-        return zones, zone_count, marks, table, count, counts, room, *lists
+        intervals, edges, table, counts, *lists = map(pointer, self)
+        interval_count, count, room = map(
+            number, (len(self.intervals), self.table.shape[1], len(self.records))
+        )
+        return intervals, interval_count, edges, table, count, counts, room, *lists
 
 
-def pack_zones(zones: Sequence[Zone], counts_at: Counts) -> tuple[NDArray[np.int32], Floats]:
-    """The kernel's `zones` and `marks`. `counts_at` says where each zone's counts start."""
+def pack_intervals(intervals: Sequence[Interval], counts_at: Counts) -> tuple[NDArray[np.int32], Floats]:
+    """The kernel's `intervals` and `edges`. `counts_at` says where each interval's counts start."""
     heads = []
-    marks: list[Any] = []
-    marks_at = 0
-    for zone, at in zip(zones, counts_at, strict=False):
-        rows = zone.row, zone.errors_row, zone.failures_row
-        heads.append((*rows, zone.side, zone.fewest, zone.least, zone.marks.shape[1], marks_at, at))
-        marks += [zone.marks[:, 0].min()], zone.marks.ravel()
-        marks_at += 1 + zone.marks.size
-    return np.array(heads, dtype=np.int32), np.concatenate(marks)
+    edges: list[Any] = []
+    edges_at = 0
+    for interval, at in zip(intervals, counts_at, strict=False):
+        rows = interval.row, interval.errors_row, interval.failures_row
+        heads.append(
+            (*rows, interval.side, interval.fewest, interval.least, interval.edges.shape[1], edges_at, at)
+        )
+        edges += [interval.edges[:, 0].min()], interval.edges.ravel()
+        edges_at += 1 + interval.edges.size
+    return np.array(heads, dtype=np.int32), np.concatenate(edges)

@@ -1,9 +1,9 @@
 """From one piece of a simulation to its summaries.
 
-Each probe cares about a zone of values. The device counts the replications that are clear of it, and
+Each query cares about an interval of values. The device counts the replications that are clear of it, and
 sends the rest to the host. Under screening, only those are then computed again in float64.
 
-A quantile takes its zone from the earlier pieces. In the first, a pilot shows roughly where it lies, and
+A quantile takes its interval from the earlier pieces. In the first, a pilot shows roughly where it lies, and
 the device's histogram shows closely.
 """
 
@@ -18,17 +18,17 @@ from gpustat.arrays import Counts, Floats
 from gpustat.backends.base import Backend, Simulator, Values
 from gpustat.engine.pivot import Pivot, find_pivots
 from gpustat.engine.quantiles import Quantile
-from gpustat.engine.reduction import Enclosure, Watch
-from gpustat.engine.summaries import FailedFits, FailureCounts, Item, Leading, Overflow, Probes, Summaries
+from gpustat.engine.reduction import QuantileBounds, Reduction
+from gpustat.engine.summaries import FailedFits, FailureCounts, Item, Leading, Overflow, Queries, Summaries
 from gpustat.errors import log
 from gpustat.stats.statistic import Statistic
 
 MOST_WITHOUT_HISTOGRAM = 2**15  # replications. The host sorts so few sooner than it could ask for one
-MOST_ZONES = 256  # at a time, to bound the records
+MOST_INTERVALS = 256  # at a time, to bound the records
 
 
 def summarise(
-    simulator: Simulator, values: Values, probes: Probes, first: int, known: Mapping[Item, Enclosure]
+    simulator: Simulator, values: Values, queries: Queries, first: int, known: Mapping[Item, QuantileBounds]
 ) -> tuple[Summaries, int]:
     """Of the values that start at replication `first`. Also the number of them that were computed twice."""
     backend = simulator.backend
@@ -39,37 +39,37 @@ def summarise(
         fewest, most = np.flatnonzero(counts)[[0, -1]].tolist()
         span = range(fewest, most + 1)
         pivots = find_pivots(backend, [s for s in values.rows if s.pivoted], fewest, most)
-    watches, redone = [], 0
+    reductions, redone = [], 0
     with np.errstate(all="ignore"):
-        for statistic, asked in probes.items():
-            for probe in asked:
-                if statistic is None or isinstance(probe, FailureCounts):
-                    summaries[None, probe] = counts
-                elif isinstance(probe, FailedFits):
-                    summaries[statistic, probe] = _failed_fits(backend, values, statistic)
-                elif isinstance(probe, Leading):
-                    summaries[statistic, probe] = _leading(
-                        backend, values, statistic, probe, first, pivots.get(statistic)
+        for statistic, asked in queries.items():
+            for query in asked:
+                if statistic is None or isinstance(query, FailureCounts):
+                    summaries[None, query] = counts
+                elif isinstance(query, FailedFits):
+                    summaries[statistic, query] = _failed_fits(backend, values, statistic)
+                elif isinstance(query, Leading):
+                    summaries[statistic, query] = _leading(
+                        backend, values, statistic, query, first, pivots.get(statistic)
                     )
                 else:
-                    watches.append(Watch(statistic, probe, values, span, pivots.get(statistic)))
-        _enclose_quantiles(backend, values, watches, known)
-        for start in range(0, len(watches), MOST_ZONES):
-            redone += _sift(simulator, values, first, watches[start : start + MOST_ZONES], summaries)
+                    reductions.append(Reduction(statistic, query, values, span, pivots.get(statistic)))
+        _bound_quantiles(backend, values, reductions, known)
+        for start in range(0, len(reductions), MOST_INTERVALS):
+            redone += _sift(simulator, values, first, reductions[start : start + MOST_INTERVALS], summaries)
     return summaries, redone
 
 
-def _enclose_quantiles(
-    backend: Backend, values: Values, watches: list[Watch], known: Mapping[Item, Enclosure]
+def _bound_quantiles(
+    backend: Backend, values: Values, reductions: list[Reduction], known: Mapping[Item, QuantileBounds]
 ) -> None:
     count, unknown = values.table.shape[1], []
-    for watch in watches:
-        earlier = known.get((watch.statistic, watch.probe), Enclosure())
+    for reduction in reductions:
+        earlier = known.get((reduction.statistic, reduction.query), QuantileBounds())
         if earlier.seen >= count:  # then this piece alone would tell no more
-            watch.low, watch.high, _ = earlier
-            _log_window(watch, "earlier pieces")
-        elif isinstance(watch.probe, Quantile):
-            unknown.append(watch)
+            reduction.low, reduction.high, _ = earlier
+            _log_window(reduction, "earlier pieces")
+        elif isinstance(reduction.query, Quantile):
+            unknown.append(reduction)
     if not unknown:
         return
 
@@ -77,39 +77,47 @@ def _enclose_quantiles(
     size = count if count <= MOST_WITHOUT_HISTOGRAM else max(2048, round(count ** (2 / 3)))
     pilot = backend.device.download(values.table[:, :size]).astype(float)
     ends: dict[tuple[Statistic, int], Floats] = {}  # the levels of one test share them
-    marked, wants_histogram = [], size < count and short_cuts.is_enabled("histogram")
-    for watch in unknown:
-        if (key := (watch.statistic, watch.probe.side)) not in ends:
-            ends[key] = watch.sorted_ends(pilot)
-        watch.enclose_by_pilot(*ends[key])
-        _log_window(watch, "the pilot")
-        if wants_histogram and np.ptp(marks := watch.histogram_marks(*ends[key])) > 0:
-            marked.append((watch, marks))
-    tallies = backend.tally(values.table, [watch.zone(marks) for watch, marks in marked]) if marked else []
-    for (watch, marks), tally in zip(marked, tallies, strict=False):
-        watch.enclose_by_histogram(marks, tally)
-        _log_window(watch, "the histogram")
+    to_tally, wants_histogram = [], size < count and short_cuts.is_enabled("histogram")
+    for reduction in unknown:
+        if (key := (reduction.statistic, reduction.query.side)) not in ends:
+            ends[key] = reduction.sorted_ends(pilot)
+        reduction.bound_by_pilot(*ends[key])
+        _log_window(reduction, "the pilot")
+        if wants_histogram and np.ptp(edges := reduction.histogram_edges(*ends[key])) > 0:
+            to_tally.append((reduction, edges))
+    tallies = (
+        backend.tally(values.table, [reduction.interval(edges) for reduction, edges in to_tally])
+        if to_tally
+        else []
+    )
+    for (reduction, edges), tally in zip(to_tally, tallies, strict=False):
+        reduction.bound_by_histogram(edges, tally)
+        _log_window(reduction, "the histogram")
 
 
-def _log_window(watch: Watch, source: str) -> None:
-    label, question = watch.statistic.test.label, watch.probe.key
-    log.debug("window of %s, %s: %.9g to %.9g, from %s", label, question, watch.low, watch.high, source)
+def _log_window(reduction: Reduction, source: str) -> None:
+    label, question = reduction.statistic.test.label, reduction.query.key
+    log.debug(
+        "window of %s, %s: %.9g to %.9g, from %s", label, question, reduction.low, reduction.high, source
+    )
 
 
 def _sift(
-    simulator: Simulator, values: Values, first: int, watches: list[Watch], summaries: Summaries
+    simulator: Simulator, values: Values, first: int, reductions: list[Reduction], summaries: Summaries
 ) -> int:
     """Adds their summaries. Returns the number of replications that were computed again."""
-    zones = [watch.zone_to_sift() for watch in watches]
+    intervals = [reduction.interval_to_sift() for reduction in reductions]
     counts, records, redone = simulator.backend.sift(
-        values.table, zones, lambda chosen: simulator.redo(first, chosen).table
+        values.table, intervals, lambda chosen: simulator.redo(first, chosen).table
     )
     near = records["value"]
     failures = records["failures"].astype(np.int64)
-    edges = np.searchsorted(records["zone"], np.arange(len(watches) + 1, dtype=np.uint32))
-    for place, watch in enumerate(watches):
-        own = slice(edges[place], edges[place + 1])
-        summaries[watch.statistic, watch.probe] = watch.summary(near[own], failures[own], counts[place])
+    starts = np.searchsorted(records["interval"], np.arange(len(reductions) + 1, dtype=np.uint32))
+    for place, reduction in enumerate(reductions):
+        own = slice(starts[place], starts[place + 1])
+        summaries[reduction.statistic, reduction.query] = reduction.summary(
+            near[own], failures[own], counts[place]
+        )
     return redone
 
 
@@ -121,17 +129,17 @@ def _failed_fits(backend: Backend, values: Values, statistic: Statistic) -> Coun
 
 
 def _leading(
-    backend: Backend, values: Values, statistic: Statistic, probe: Leading, first: int, pivot: Pivot | None
+    backend: Backend, values: Values, statistic: Statistic, query: Leading, first: int, pivot: Pivot | None
 ) -> Floats | Overflow:
     """A pivot with too few failures is NaN."""
-    if (count := probe.limit - first) <= 0:
+    if (count := query.limit - first) <= 0:
         return np.empty(0)
     download = backend.device.download
     found: Floats = download(values.table[values.rows[statistic], :count]).copy()
     is_defined = np.full(len(found), True)
-    if statistic.method == "ttt" and (pivot or probe.checked):
+    if statistic.method == "ttt" and (pivot or query.checked):
         failures = download(values.table[values.failures_row, :count]).astype(np.int64)
         is_defined = failures >= statistic.least_n
         found = np.where(is_defined, pivot.of(found, failures) if pivot else found, np.nan)
     broken = 0 if statistic.test.may_fail else np.count_nonzero(is_defined & ~np.isfinite(found))
-    return Overflow(int(broken)) if probe.checked and broken else found
+    return Overflow(int(broken)) if query.checked and broken else found

@@ -1,4 +1,4 @@
-"""One probe of one statistic, in one piece of a simulation: the zone of values that it cares about."""
+"""One query of one statistic, in one piece of a simulation: the interval of values that it cares about."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from gpustat.arrays import Counts, Floats
 from gpustat.backends.base import Values
-from gpustat.backends.sift import BINS, Zone
+from gpustat.backends.sift import BINS, Interval
 from gpustat.engine.pivot import SCORES, Pivot
 from gpustat.engine.quantiles import Quantile, Window, tie_range
 from gpustat.engine.summaries import Exceedances, Overflow
@@ -18,7 +18,7 @@ from gpustat.stats.statistic import Statistic
 HISTOGRAM_MARGIN = 3  # standard deviations
 
 
-class Enclosure(NamedTuple):
+class QuantileBounds(NamedTuple):
     """Where `seen` replications have shown that a quantile of the whole run lies."""
 
     low: float = -math.inf
@@ -26,48 +26,50 @@ class Enclosure(NamedTuple):
     seen: int = 0
 
 
-class Watch:
+class Reduction:
     """Its scale is side * the statistic, or side * its pivot."""
 
     def __init__(
         self,
         statistic: Statistic,
-        probe: Quantile | Exceedances,
+        query: Quantile | Exceedances,
         values: Values,
         span: range,
         pivot: Pivot | None,
     ) -> None:
-        self.statistic, self.probe, self.pivot = statistic, probe, pivot
+        self.statistic, self.query, self.pivot = statistic, query, pivot
         self.row, self.count = values.rows[statistic], values.table.shape[1]
         self.errors_row = self.row + len(values.rows) if values.screened else -1
         self.failures_row = values.failures_row if statistic.method == "ttt" else -1
         self.least = statistic.least_n if statistic.method == "ttt" else 0
         self.span = span if statistic.method == "ttt" else range(1)  # the numbers of failures that occur
-        self.low, self.high, _ = Enclosure()  # of a quantile
+        self.low, self.high, _ = QuantileBounds()  # of a quantile
 
-    def zone(self, marks: Floats) -> Zone:
-        """From marks on its own scale: one row of them, or one for each number of failures."""
-        side = self.probe.side
+    def interval(self, edges: Floats) -> Interval:
+        """From edges on its own scale: one row of them, or one for each number of failures."""
+        side = self.query.side
         if self.pivot:
-            marks = side * self.pivot.inverse(side * np.atleast_2d(marks)[0])
-        elif marks.ndim == 1:
-            marks = np.tile(marks, (len(self.span), 1))
-        return Zone(self.row, side, marks, self.errors_row, self.failures_row, self.span.start, self.least)
+            edges = side * self.pivot.inverse(side * np.atleast_2d(edges)[0])
+        elif edges.ndim == 1:
+            edges = np.tile(edges, (len(self.span), 1))
+        return Interval(
+            self.row, side, edges, self.errors_row, self.failures_row, self.span.start, self.least
+        )
 
-    def zone_to_sift(self) -> Zone:
-        if isinstance(self.probe, Exceedances):
-            return self.zone(self.probe.marks(self.span))
+    def interval_to_sift(self) -> Interval:
+        if isinstance(self.query, Exceedances):
+            return self.interval(self.query.edges(self.span))
         margin = 1e-6 if self.pivot else 0.0  # so that only the pivot's own rounding decides
-        return self.zone(np.array([self.low - margin, self.high + margin]))
+        return self.interval(np.array([self.low - margin, self.high + margin]))
 
     def _on_its_scale(self, values: Floats, failures: Counts) -> Floats:
-        side = self.probe.side
+        side = self.query.side
         scaled = side * self.pivot.of(side * values, failures) if self.pivot else values
         return np.where(failures < self.least, -math.inf, scaled) if self.least else scaled
 
     def sorted_ends(self, pilot: Floats) -> Floats:
         """The least that each value of the table's first columns can be, and the most. Each row is sorted."""
-        values = self.probe.side * pilot[self.row]
+        values = self.query.side * pilot[self.row]
         errors = pilot[self.errors_row] if self.errors_row >= 0 else 0.0
         failures = pilot[self.failures_row].astype(np.int64)  # used only under ttt
         ends = np.where(
@@ -75,34 +77,34 @@ class Watch:
         )
         return np.sort([self._on_its_scale(end, failures) for end in ends])
 
-    def enclose_by_pilot(self, lows: Floats, highs: Floats) -> None:
-        assert isinstance(self.probe, Quantile)
+    def bound_by_pilot(self, lows: Floats, highs: Floats) -> None:
+        assert isinstance(self.query, Quantile)
         size = len(lows)
-        first, last = self.probe.bracket(size)
+        first, last = self.query.bracket(size)
         if first >= 1:
             self.low = tie_range(float(lows[first - 1]))[0]
         if last <= size:
             self.high = tie_range(float(highs[last - 1]))[1]
 
-    def histogram_marks(self, lows: Floats, highs: Floats) -> Floats:
+    def histogram_edges(self, lows: Floats, highs: Floats) -> Floats:
         """They gamble on a closer range than the pilot's. If that misses, the pilot's ends still hold."""
-        assert isinstance(self.probe, Quantile)
+        assert isinstance(self.query, Quantile)
         size = len(lows)
-        shares = np.clip(np.array(self.probe.bracket(self.count)) / self.count, 0, 1)
+        shares = np.clip(np.array(self.query.bracket(self.count)) / self.count, 0, 1)
         margins = HISTOGRAM_MARGIN * (1 + np.sqrt(size * shares * (1 - shares)))
         ranks = np.clip(shares * size + margins * (-1, 1), 0, size - 1).astype(int)
         least_finite = lows[min(size - 1, int(np.searchsorted(lows, -math.inf, "right")))]
         ends = np.clip([lows[ranks[0]], highs[ranks[1]]], least_finite, lows[-1])
         # Between its knots a pivot is linear, as the bins are.
-        knots = np.sort(self.probe.side * SCORES) if self.pivot else np.empty(0)
+        knots = np.sort(self.query.side * SCORES) if self.pivot else np.empty(0)
         return np.insert(ends, 1, knots[(ends[0] < knots) & (knots < ends[1])])
 
-    def enclose_by_histogram(self, marks: Floats, tally: Counts) -> None:
+    def bound_by_histogram(self, edges: Floats, tally: Counts) -> None:
         """It allows a bin each way for the rounding of the bins."""
-        assert isinstance(self.probe, Quantile)
-        first, last = self.probe.bracket(self.count)
-        bins = np.arange(1, BINS * (len(marks) - 1) + 1)
-        tops = np.interp(bins / BINS, np.arange(len(marks)), marks)
+        assert isinstance(self.query, Quantile)
+        first, last = self.query.bracket(self.count)
+        bins = np.arange(1, BINS * (len(edges) - 1) + 1)
+        tops = np.interp(bins / BINS, np.arange(len(edges)), edges)
         lows, highs = np.cumsum(tally[1:].reshape(2, -1), axis=1)
         below = self.count - tally[0] - lows[-1]
         # The bins in which those ranks lie at the earliest, and at the latest. The last has no top.
@@ -120,9 +122,9 @@ class Watch:
         elif broken := np.count_nonzero(~np.isfinite(near) & (failures >= self.least)):
             return Overflow(int(broken))
         near = self._on_its_scale(near, failures)
-        if isinstance(self.probe, Exceedances):
-            return self.probe.count(near, failures, clear, self.span)
+        if isinstance(self.query, Exceedances):
+            return self.query.count(near, failures, clear, self.span)
         values, counts = np.unique(near, return_counts=True)
         below = self.count - int(clear.sum()) - len(near)
         window = Window(self.count, -math.inf, math.inf, below, values, counts)
-        return self.probe.narrowed(window.within(self.low, self.high))
+        return self.query.narrowed(window.within(self.low, self.high))

@@ -22,9 +22,9 @@ from gpustat.distributions.sampling import Sampling
 from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.quantiles import Window
 from gpustat.engine.reduce import summarise
-from gpustat.engine.reduction import Enclosure
+from gpustat.engine.reduction import QuantileBounds
 from gpustat.engine.schedule import Start, in_order, one_ahead
-from gpustat.engine.summaries import Accumulator, Item, Leading, Probes, Summaries, merge
+from gpustat.engine.summaries import Accumulator, Item, Leading, Queries, Summaries, merge
 from gpustat.errors import GpustatError, is_out_of_memory, log
 from gpustat.notices import note
 from gpustat.stats.statistic import Statistic
@@ -39,13 +39,13 @@ class Task:
     """Replications first .. first + count - 1 of one sampling, and what to ask of them."""
 
     sampling: Sampling
-    probes: Probes
+    queries: Queries
     count: int
     first: int = 0
 
     @cached_property
     def statistics(self) -> list[Statistic]:
-        return [statistic for statistic in self.probes if statistic is not None]
+        return [statistic for statistic in self.queries if statistic is not None]
 
     @cached_property
     def cost(self) -> float:
@@ -73,7 +73,7 @@ class _Run:
     task: Task
     simulator: Simulator
     screens: bool
-    known: dict[Item, Enclosure]  # what earlier pieces have learnt of its quantiles
+    known: dict[Item, QuantileBounds]  # what earlier pieces have learnt of its quantiles
     violated: bool = False
 
     @property
@@ -83,13 +83,13 @@ class _Run:
         return self if shared is None else (shared, self.task.first, self.task.count)
 
     def may_screen(self, first: int, count: int) -> bool:
-        probes = (probe for asked in self.task.probes.values() for probe in asked)
-        keeps_values = any(isinstance(probe, Leading) and first < probe.limit for probe in probes)
+        queries = (query for asked in self.task.queries.values() for query in asked)
+        keeps_values = any(isinstance(query, Leading) and first < query.limit for query in queries)
         return self.screens and not keeps_values and count >= LEAST_SCREENED and self.simulator.can_screen
 
     def summarise(self, values: Values, first: int, count: int) -> Summaries:
         try:
-            summaries, redone = summarise(self.simulator, values, self.task.probes, first, self.known)
+            summaries, redone = summarise(self.simulator, values, self.task.queries, first, self.known)
         except BoundViolated:
             self.violated, self.screens = True, False
             return self.summarise(self.simulator(first, count), first, count)
@@ -103,8 +103,8 @@ class _Run:
         if not short_cuts.is_enabled("earlier-windows"):
             return
         for item, found in summaries.items():
-            if isinstance(found, Window) and self.known.get(item, Enclosure()).seen < found.seen:
-                self.known[item] = Enclosure(found.low, found.high, found.seen)
+            if isinstance(found, Window) and self.known.get(item, QuantileBounds()).seen < found.seen:
+                self.known[item] = QuantileBounds(found.low, found.high, found.seen)
 
 
 Group = Sequence[_Run]  # runs that draw the same random numbers
@@ -127,7 +127,7 @@ class Engine:
     busy_seconds: float = 0.0  # spent simulating and reducing, summed over threads
     screening: bool = True
     # For the latest samplings. A study runs the chunks of one simulation as tasks of their own.
-    known: Callable[[Sampling], dict[Item, Enclosure]] = field(
+    known: Callable[[Sampling], dict[Item, QuantileBounds]] = field(
         default_factory=lambda: lru_cache(64)(lambda _: {})
     )
 
@@ -258,7 +258,7 @@ class Engine:
 
 
 def _rows(group: Group) -> int:
-    return sum(len(run.task.probes) for run in group)
+    return sum(len(run.task.queries) for run in group)
 
 
 def _simulate_together(group: Group, first: int, count: int) -> dict[_Run, Values]:

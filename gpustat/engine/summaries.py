@@ -68,13 +68,13 @@ class Exceedances(Tally):
     def _columns(self, failures: Counts) -> Counts:
         return np.zeros_like(failures) if self.fewest is None else failures - self.fewest
 
-    def marks(self, span: range) -> Floats:
+    def edges(self, span: range) -> Floats:
         """For each of these numbers of failures: the least of its bounds, all of them, and the greatest."""
         bounds = self._bounds[:, self._columns(np.array(span))]
         return np.column_stack([bounds.min(axis=0), *bounds, bounds.max(axis=0)])
 
     def count(self, near: Floats, failures: Counts, clear: Counts, span: range) -> Counts:
-        """`clear` has the device's counts of the other values, for those marks."""
+        """`clear` has the device's counts of the other values, for those edges."""
         rules, width = self.thresholds.shape
         columns = self._columns(failures)
         counts = np.zeros((width, 2 * rules), dtype=np.int64)
@@ -98,9 +98,9 @@ class Leading:
         return np.concatenate(parts)
 
 
-Probe: TypeAlias = Quantile | Exceedances | FailureCounts | FailedFits | Leading
-Probes: TypeAlias = Mapping[Statistic | None, Sequence[Probe]]  # FailureCounts goes under None
-Item: TypeAlias = tuple[Statistic | None, Probe]  # what one summary answers
+Query: TypeAlias = Quantile | Exceedances | FailureCounts | FailedFits | Leading
+Queries: TypeAlias = Mapping[Statistic | None, Sequence[Query]]  # FailureCounts goes under None
+Item: TypeAlias = tuple[Statistic | None, Query]  # what one summary answers
 Summaries: TypeAlias = dict[Item, Any]
 
 

@@ -87,7 +87,7 @@ def _value(chosen: Statistic, units: Units, seed: int) -> float:
         chosen, samples = chosen.on_complete_data, Samples(units.ttt_sample()[None])
     else:
         times, events = units.expanded()
-        if chosen.view.normalise:
+        if chosen.preparation.normalise:
             times = np.ldexp(times, -math.frexp(times[-1])[1])  # exact, and no sum can overflow
         samples = Samples(times[None], None if chosen.method == "complete" else events[None].astype(float))
     value = float(evaluate_statistics(HOST, [chosen], samples, keys=generator_keys(seed, DATA, 0, 1))[0][0])
@@ -97,7 +97,7 @@ def _value(chosen: Statistic, units: Units, seed: int) -> float:
         raise NotApplicable(
             chosen.test.label, "gives NaN on this data, as its fit failed", "choose another test"
         )
-    if chosen.view.normalise:
+    if chosen.preparation.normalise:
         raise NotApplicable(
             chosen.test.label, "overflows or is undefined on this data", "check for zeros and ties"
         )
@@ -144,7 +144,7 @@ def weaknesses(rounding: Rounding, spread: bool, one_sided: bool) -> Iterator[st
 
 
 def warn_of_method(statistic: Statistic) -> None:
-    if not statistic.view.normalise:
+    if not statistic.preparation.normalise:
         warn(
             "the published form depends on the unit of time: the same data in hours and in days gets "
             "different answers. Use it to reproduce a paper, and the default form to decide."

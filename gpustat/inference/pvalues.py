@@ -13,7 +13,7 @@ from gpustat.arrays import TIE_TOLERANCE, Floats
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.pivot import Pivot
 from gpustat.engine.quantiles import Quantile
-from gpustat.engine.summaries import Exceedances, FailedFits, Probe, Summaries
+from gpustat.engine.summaries import Exceedances, FailedFits, Query, Summaries
 from gpustat.lifetimes.spreading import Recording
 from gpustat.planning.known_nulls import KnownNull
 from gpustat.planning.rows import unless_overflowed
@@ -64,7 +64,7 @@ class Comparison:
         self.quantiles = {side: Quantile(side, self.tail, reps) for side in self.sides}
 
     @property
-    def probes(self) -> list[Probe]:
+    def queries(self) -> list[Query]:
         return [*self.counts.values(), *self.quantiles.values()]
 
     def as_statistic(self, scores: Floats) -> Floats:

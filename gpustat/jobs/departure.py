@@ -122,7 +122,7 @@ class _Table:
                 test.label, "has no limit that can be derived, as with a function of single spacings"
             )
         is_null = distribution.is_unit_exponential or (
-            self.statistic.view.normalise and distribution.has_the_shape_of(exponential())
+            self.statistic.preparation.normalise and distribution.has_the_shape_of(exponential())
         )
         try:
             found = departure_of(self.statistic, population, self.under_null)

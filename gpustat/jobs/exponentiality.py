@@ -300,6 +300,6 @@ def _nulls(
 def _tasks(groups: Iterable[Group], reps: int, leading: Leading) -> list[Task]:
     tasks = TaskList()
     for comparison in (comparison for group in groups for comparison in group.comparisons):
-        for probe in (*comparison.probes, leading):
-            tasks.add(comparison.null, reps, comparison.simulated, probe)
+        for query in (*comparison.queries, leading):
+            tasks.add(comparison.null, reps, comparison.simulated, query)
     return tasks.tasks()

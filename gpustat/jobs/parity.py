@@ -13,7 +13,7 @@ from gpustat import short_cuts
 from gpustat.arrays import Floats
 from gpustat.backends.audit import audited_simulator
 from gpustat.backends.base import Backend
-from gpustat.backends.sift import BINS, Zone
+from gpustat.backends.sift import BINS, Interval
 from gpustat.distributions.censoring import Censoring, parse_censoring
 from gpustat.distributions.distribution import exponential
 from gpustat.distributions.follow_up import FollowUp
@@ -199,8 +199,8 @@ def histogram_difference(backend: Backend, reference: Backend) -> float:
 
         is_screened = errors.any()
         table = np.array([-values, errors], dtype=np.float32 if is_screened else np.float64)
-        zone = Zone(0, -1, np.array([[0.0, 1.0]]), errors_row=1 if is_screened else -1)
-        [found] = backend.tally(backend.device.xp.asarray(table), [zone])
+        interval = Interval(0, -1, np.array([[0.0, 1.0]]), errors_row=1 if is_screened else -1)
+        [found] = backend.tally(backend.device.xp.asarray(table), [interval])
         if not np.array_equal(found, wanted):
             return 1.0
     return 0.0

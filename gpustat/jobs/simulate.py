@@ -12,7 +12,7 @@ from gpustat.backends.machine import host_memory
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.resolve import DistributionSpec, resolve_distributions, resolve_nulls
 from gpustat.engine.runner import Task
-from gpustat.engine.summaries import Leading, Probes
+from gpustat.engine.summaries import Leading, Queries
 from gpustat.errors import GpustatError
 from gpustat.jobs.run import Rng, RunOptions
 from gpustat.notices import Notices, warn
@@ -121,13 +121,13 @@ def _values(cells: list[Cell], tests: int, run: RunOptions) -> Floats:
         vet(statistic, sampling.n, null=null.distribution)
 
     engine = run.start([Simulation(sampling, statistics, reps, keeps_values=True)])
-    probe, step = Leading(reps, checked=True), max(1, VALUES_A_TASK // tests)
-    probes: Probes = {statistic: [probe] for statistic in statistics}
-    tasks = [Task(sampling, probes, min(step, reps - first), first) for first in range(0, reps, step)]
+    query, step = Leading(reps, checked=True), max(1, VALUES_A_TASK // tests)
+    queries: Queries = {statistic: [query] for statistic in statistics}
+    tasks = [Task(sampling, queries, min(step, reps - first), first) for first in range(0, reps, step)]
     values = np.empty((reps, tests))
     for task, found in engine.run(tasks, "simulating"):
         for column, statistic in enumerate(statistics):
-            own = unless_overflowed(found[statistic, probe], statistic, sampling, task.count)
+            own = unless_overflowed(found[statistic, query], statistic, sampling, task.count)
             values[task.first : task.first + task.count, column] = own
     if untested := np.isnan(values).any(axis=1).sum():
         causes = ["too few failures for ttt"] * any(each.method == "ttt" for each in statistics)

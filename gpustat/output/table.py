@@ -126,7 +126,7 @@ def listing(title: str, rows: Sequence[AnyRow], keys: Sequence[str], notes: Sequ
     )
 
 
-def pivot(
+def cross_tables(
     title: str,
     rows: Sequence[Row],
     down: Sequence[str],

@@ -18,7 +18,7 @@ from gpustat.arrays import Counts
 from gpustat.distributions.sampling import Sampling
 from gpustat.engine.quantiles import Quantile
 from gpustat.engine.runner import Runner, Task
-from gpustat.engine.summaries import Exceedances, FailedFits, FailureCounts, Overflow, Probe, Summaries
+from gpustat.engine.summaries import Exceedances, FailedFits, FailureCounts, Overflow, Query, Summaries
 from gpustat.fields import CriticalRow, PowerRow
 from gpustat.planning.cells import Cell, CriticalCell, PowerCell
 from gpustat.planning.known_nulls import known_null
@@ -47,7 +47,7 @@ class Null(NamedTuple):
     quantile: Quantile
 
 
-class Judges(NamedTuple):
+class ReferenceNulls(NamedTuple):
     """The null that judges a cell's samples. Under ttt there is one for each number of failures."""
 
     nulls: tuple[Null | None, ...]  # None if no sample has that many, or the test needs more
@@ -55,21 +55,21 @@ class Judges(NamedTuple):
 
 
 class TaskList:
-    """Probes gathered by simulation, each once."""
+    """Queries gathered by simulation, each once."""
 
     def __init__(self) -> None:
-        self.asked: dict[Simulation, dict[Statistic | None, dict[Probe, None]]] = defaultdict(dict)
+        self.asked: dict[Simulation, dict[Statistic | None, dict[Query, None]]] = defaultdict(dict)
 
-    def add(self, sampling: Sampling, reps: int, statistic: Statistic | None, probe: Probe) -> None:
-        probes = self.asked[sampling, reps].setdefault(statistic, {})
-        probes[probe] = None
+    def add(self, sampling: Sampling, reps: int, statistic: Statistic | None, query: Query) -> None:
+        queries = self.asked[sampling, reps].setdefault(statistic, {})
+        queries[query] = None
         if statistic and statistic.test.may_fail:
-            probes[FailedFits()] = None
+            queries[FailedFits()] = None
 
     def tasks(self) -> list[Task]:
         return [
-            Task(sampling, {statistic: list(found) for statistic, found in probes.items()}, reps)
-            for (sampling, reps), probes in self.asked.items()
+            Task(sampling, {statistic: list(found) for statistic, found in queries.items()}, reps)
+            for (sampling, reps), queries in self.asked.items()
         ]
 
 
@@ -99,7 +99,7 @@ class Planner:
         self.failed_fits: dict[tuple[Simulation, Statistic | None], int] = {}
         self.cutoffs: dict[Null, Cutoff | Overflow] = {}
         self.rules: dict[object, RejectionRule] = {}
-        self.judges_by_failures = cache(self._judges_by_failures)
+        self.judges_by_failures = cache(self._reference_nulls_by_failures)
 
     def fill(self, runner: Runner) -> Iterator[Finished]:
         """The cells that each simulation finishes."""
@@ -114,10 +114,10 @@ class Planner:
         """Finishes the cells of critical values, and keeps the cutoffs that the cells of power need."""
         for task, summaries in runner.run(_side_by_side(self.null_tasks()), "simulating critical values"):
             self._keep_counts(task, summaries)
-            for (statistic, probe), found in summaries.items():
-                if statistic is not None and isinstance(probe, Quantile):
-                    cutoff = found if isinstance(found, Overflow) else Cutoff.of(found, probe)
-                    self.cutoffs[Null(task.sampling, statistic, probe)] = cutoff
+            for (statistic, query), found in summaries.items():
+                if statistic is not None and isinstance(query, Quantile):
+                    cutoff = found if isinstance(found, Overflow) else Cutoff.of(found, query)
+                    self.cutoffs[Null(task.sampling, statistic, query)] = cutoff
             if cells := self.critical.get((task.sampling, task.count)):
                 yield {cell: _or_failure(self._critical_row, cell) for cell in cells}
 
@@ -132,7 +132,7 @@ class Planner:
                 yield {cell: error}
                 continue
             for rule in rules[cell]:
-                tasks.add(cell.sampling, cell.reps, cell.statistic, rule.probe)
+                tasks.add(cell.sampling, cell.reps, cell.statistic, rule.query)
             if cell.statistic.method == "ttt" and not cell.by_failures:
                 tasks.add(cell.sampling, cell.reps, None, FailureCounts(cell.sampling.n))
         for task, summaries in runner.run(_side_by_side(tasks.tasks()), "simulating power"):
@@ -143,8 +143,8 @@ class Planner:
     def _keep_counts(self, task: Task, summaries: Summaries) -> None:
         if (counts := summaries.get((None, FailureCounts(task.sampling.n)))) is not None:
             self.failures[task.sampling, task.count] = counts
-        for (statistic, probe), found in summaries.items():
-            if isinstance(probe, FailedFits):
+        for (statistic, query), found in summaries.items():
+            if isinstance(query, FailedFits):
                 self.failed_fits[(task.sampling, task.count), statistic] = int(found[0])
 
     def failure_tasks(self) -> list[Task]:
@@ -161,20 +161,22 @@ class Planner:
                 tasks.add(sampling, reps, cell.statistic, *cell.quantiles)
                 if cell.statistic.method == "ttt":
                     tasks.add(sampling, reps, None, FailureCounts(sampling.n))
-        for judged in (cell for cells in self.power.values() for cell in cells):
-            if judged.null_source != "simulation":
+        for power_cell in (cell for cells in self.power.values() for cell in cells):
+            if power_cell.null_source != "simulation":
                 continue
-            for quantile in judged.quantiles:
-                for null in filter(None, self._judges(judged, quantile).nulls):
+            for quantile in power_cell.quantiles:
+                for null in filter(None, self._reference_nulls(power_cell, quantile).nulls):
                     tasks.add(null.sampling, null.quantile.reps, null.statistic, null.quantile)
         return tasks.tasks()
 
-    def _judges(self, cell: PowerCell, quantile: Quantile) -> Judges:
+    def _reference_nulls(self, cell: PowerCell, quantile: Quantile) -> ReferenceNulls:
         if cell.by_failures:
             return self.judges_by_failures(cell.sampling, cell.statistic, quantile)
-        return Judges((Null(cell.null, cell.statistic, quantile),))
+        return ReferenceNulls((Null(cell.null, cell.statistic, quantile),))
 
-    def _judges_by_failures(self, sampling: Sampling, statistic: Statistic, quantile: Quantile) -> Judges:
+    def _reference_nulls_by_failures(
+        self, sampling: Sampling, statistic: Statistic, quantile: Quantile
+    ) -> ReferenceNulls:
         """A sample with r failures is judged by the table for complete samples of r."""
         occurrences = self.failures[sampling, quantile.reps]
         fewest, most = np.flatnonzero(occurrences)[[0, -1]].tolist()
@@ -185,7 +187,7 @@ class Planner:
                 continue
             own = quantile if sampling.stream == 1 else _sized(quantile, int(occurrences[r]))
             nulls.append(Null(Sampling.null(r, None, sampling.stream), statistic.on_complete_data, own))
-        return Judges(tuple(nulls), fewest)
+        return ReferenceNulls(tuple(nulls), fewest)
 
     def _cutoff(self, null: Null) -> Cutoff:
         cutoff: Cutoff = unless_overflowed(
@@ -194,14 +196,14 @@ class Planner:
         return cutoff
 
     def _rule(self, cell: PowerCell, quantile: Quantile) -> RejectionRule:
-        judges = self._judges(cell, quantile)
-        key = judges, quantile.side, cell.null_source
+        nulls_of_cell = self._reference_nulls(cell, quantile)
+        key = nulls_of_cell, quantile.side, cell.null_source
         find_cutoff = self._cutoff if cell.null_source == "simulation" else _large_sample_cutoff
         if key not in self.rules:  # alternatives judged by the same nulls share one rule
-            cutoffs = [find_cutoff(null) if null else NEVER for null in judges.nulls]
+            cutoffs = [find_cutoff(null) if null else NEVER for null in nulls_of_cell.nulls]
             thresholds = np.array([cutoff.thresholds for cutoff in cutoffs]).T
-            probe = Exceedances(quantile.side, thresholds, judges.fewest_failures)
-            self.rules[key] = RejectionRule(probe, cutoffs)
+            query = Exceedances(quantile.side, thresholds, nulls_of_cell.fewest_failures)
+            self.rules[key] = RejectionRule(query, cutoffs)
         return self.rules[key]
 
     def _critical_row(self, cell: CriticalCell) -> CriticalRow:
@@ -216,7 +218,7 @@ class Planner:
             (
                 rule,
                 unless_overflowed(
-                    summaries[cell.statistic, rule.probe], cell.statistic, cell.sampling, cell.reps
+                    summaries[cell.statistic, rule.query], cell.statistic, cell.sampling, cell.reps
                 ),
             )
             for rule in rules
@@ -230,7 +232,7 @@ class Planner:
 
     def _failed_under_null(self, cell: PowerCell) -> int:
         """The failed fits among `reps` null samples. Under ttt, each table counts as often as it is used."""
-        nulls, fewest = self._judges(cell, cell.quantiles[0])
+        nulls, fewest = self._reference_nulls(cell, cell.quantiles[0])
         uses = [cell.reps] if fewest is None else self.failures[cell.sampling, cell.reps][fewest:].tolist()
         total = 0.0
         for null, used in zip(nulls, uses, strict=False):
@@ -248,7 +250,7 @@ def _large_sample_cutoff(null: Null) -> Cutoff:
 
 @lru_cache(maxsize=4096)  # the tests of a table ask for the same
 def _sized(quantile: Quantile, occurrences: int) -> Quantile:
-    """A null with at least as many replications as it judges. Cells share a few sizes."""
+    """A null with at least as many replications as it nulls_of_cell. Cells share a few sizes."""
     # One less than a multiple of this has the exact size.
     unit = math.ceil(50 / min(quantile.tail, 1 - quantile.tail))
     growth = 4 ** max(0, math.ceil(math.log((occurrences + 1) / unit, 4) - 1e-9))

@@ -76,9 +76,9 @@ NEVER = Cutoff.fixed(math.inf)
 
 
 class RejectionRule(NamedTuple):
-    """For one side of a test: the probe that counts rejections, and the cutoff behind each of its columns."""
+    """For one side of a test: the query that counts rejections, and the cutoff behind each of its columns."""
 
-    probe: Exceedances
+    query: Exceedances
     cutoffs: list[Cutoff]
 
 

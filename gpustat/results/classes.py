@@ -6,7 +6,7 @@ from functools import partial
 
 from gpustat.fields import ClassRow
 from gpustat.output.figures import Chart, Panel, Pen
-from gpustat.output.table import Number, Table, grouped, label, pivot, significant
+from gpustat.output.table import Number, Table, cross_tables, grouped, label, significant
 from gpustat.output.words import joined, listed, maths, number_in_latex, spoken
 from gpustat.results.result import Result
 
@@ -22,7 +22,7 @@ class ClassesResult(Result):
     labels = ("alt", "class")
 
     def tables(self, layout: str) -> list[Table]:
-        tables = pivot(
+        tables = cross_tables(
             "Ageing classes",
             self.rows,
             ["class"],

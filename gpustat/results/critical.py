@@ -9,10 +9,10 @@ from gpustat.output.figures import Chart, Panel, Pen
 from gpustat.output.table import (
     SETTING_KEYS,
     Table,
+    cross_tables,
     estimate,
     full_name,
     grouped,
-    pivot,
     setting,
     significant,
     titled,
@@ -51,7 +51,7 @@ def critical_tables(rows: Sequence[CriticalRow]) -> list[Table]:
         errors = (
             f" Standard errors in brackets; {reps:,} replications." if (reps := first.get("reps")) else ""
         )
-        tables += pivot(
+        tables += cross_tables(
             titled(joined("Critical values of ", full_name(first)), setting(first)),
             part,
             ["n"],

@@ -8,7 +8,7 @@ from typing import cast
 
 from gpustat.fields import DepartureRow
 from gpustat.output.figures import Chart, Panel, Pen
-from gpustat.output.table import Number, Table, grouped, label, pivot, setting, titled
+from gpustat.output.table import Number, Table, cross_tables, grouped, label, setting, titled
 from gpustat.output.words import joined, listed, maths, size_in_words, spoken
 from gpustat.results.result import Result, ValueOrArray
 
@@ -58,7 +58,7 @@ class DepartureResult(Result):
             )
         ]
         if "n" in self.rows[0]:
-            tables += pivot(
+            tables += cross_tables(
                 titled("Large-sample power", setting(self.rows[0])),
                 self.rows,
                 ["test", "alt"],

@@ -9,7 +9,7 @@ from gpustat.fields import AnyRow, BahadurRow, EfficiencyRow
 from gpustat.output.figures import COLOURS, Chart, Panel, Pen
 from gpustat.output.paper import tests_across
 from gpustat.output.sweeps import Sweep, find_sweeps
-from gpustat.output.table import Number, Table, grouped, label, pivot, setting, significant, titled
+from gpustat.output.table import Number, Table, cross_tables, grouped, label, setting, significant, titled
 from gpustat.output.words import distribution_in_words, joined, listed, maths, name_in_words, spoken
 from gpustat.results.result import Result, ValueOrArray
 
@@ -75,7 +75,9 @@ def efficiency_tables(rows: Sequence[AnyRow], layout: str) -> list[Table]:
 def _by_family(
     title: str, rows: Sequence[AnyRow], down: list[str], key: str, digits: int | None, notes: list[str]
 ) -> list[Table]:
-    return pivot(title, rows, down, lambda row: label(row, "family"), partial(_decimals, key, digits), notes)
+    return cross_tables(
+        title, rows, down, lambda row: label(row, "family"), partial(_decimals, key, digits), notes
+    )
 
 
 def _pitman_tables(rows: Sequence[AnyRow], layout: str) -> list[Table]:

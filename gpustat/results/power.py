@@ -17,10 +17,10 @@ from gpustat.output.table import (
     Number,
     Table,
     cell,
+    cross_tables,
     estimate,
     grouped,
     label,
-    pivot,
     setting,
     titled,
 )
@@ -156,7 +156,7 @@ def _by_size(
         return number
 
     errors = Words(f"Standard errors in brackets; {reps:,} replications.", _error_note(largest, reps))
-    return pivot(title, rows, down, lambda row: size_in_words(row["n"]), shown, [errors, *notes])
+    return cross_tables(title, rows, down, lambda row: size_in_words(row["n"]), shown, [errors, *notes])
 
 
 def power_tables(rows: Sequence[PowerRow], layout: str) -> list[Table]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gpustat.fields import AnyRow, ReproductionRow
-from gpustat.output.table import Number, Table, cell, estimate, grouped, label, pivot, significant
+from gpustat.output.table import Number, Table, cell, cross_tables, estimate, grouped, label, significant
 from gpustat.output.words import censoring_in_words, joined
 from gpustat.results.result import Result
 
@@ -25,7 +25,7 @@ class ReproductionResult(Result):
     def tables(self, layout: str) -> list[Table]:
         tables = [_table(part) for part in grouped(self.rows, ("test", "kind", "table", "censored"))]
         lines = [{**line, "figures": _figures(line)} for line in self.meta["summary"]]
-        tables += pivot(
+        tables += cross_tables(
             "Figures that agree, by paper",
             lines,
             ["figures"],
@@ -34,7 +34,7 @@ class ReproductionResult(Result):
         )
         if not any(line.get("explained") for line in lines):
             return tables
-        return tables + pivot(
+        return tables + cross_tables(
             "Figures that agree, or that a reading explains",
             lines,
             ["figures"],

@@ -16,7 +16,7 @@ from gpustat.stats.generators import Keys
 from gpustat.stats.moments import SampleMoments, Samples, km_masses, ttt_transform
 from gpustat.stats.pairs import sum_on_diagonal, sum_over_pairs, sum_over_triples
 from gpustat.stats.smooth_pairs import choose_expansion, sum_by_expansion
-from gpustat.stats.statistic import Statistic, View
+from gpustat.stats.statistic import Preparation, Statistic
 
 
 def evaluate_statistics(
@@ -30,7 +30,7 @@ def evaluate_statistics(
 
     `keys` name the samples' generators, for a test that takes `rng`. By default all have the same one.
     """
-    moments: dict[View, SampleMoments] = {}
+    moments: dict[Preparation, SampleMoments] = {}
     values: dict[Statistic, Array] = {}
     with np.errstate(all="ignore"):
         ttt = None
@@ -40,12 +40,12 @@ def evaluate_statistics(
             )
         for statistic in statistics:
             if isinstance(statistic.test, MomentTest):
-                if (view := statistic.view) not in moments:
-                    moments[view] = SampleMoments(
-                        device, ttt if ttt and view.weighting == "ttt" else samples, view
+                if (preparation := statistic.preparation) not in moments:
+                    moments[preparation] = SampleMoments(
+                        device, ttt if ttt and preparation.weighting == "ttt" else samples, preparation
                     )
                 formula = statistic.formula(samples.times.shape[-1])
-                values[statistic] = evaluate(formula, moments[view], device.xp)
+                values[statistic] = evaluate(formula, moments[preparation], device.xp)
             elif statistic.method == "km":
                 expansion = expansion_for(device, statistic, samples.times.shape[-1])
                 values[statistic] = apply_to_censored(
@@ -83,7 +83,7 @@ def _on_sorted(device: Device, statistics: Sequence[Statistic], x: Array, keys: 
         if n < statistic.least_n:
             values.append(device.xp.zeros_like(x[:, 0]))
             continue
-        times, expansion = y if statistic.view.normalise else x, expansion_for(device, statistic, n)
+        times, expansion = y if statistic.preparation.normalise else x, expansion_for(device, statistic, n)
         values.append(apply_test(device, statistic.test, times, statistic.estimator, expansion, keys))
     return values
 
@@ -117,7 +117,7 @@ def _by_failures(
 
 def expansion_for(device: Device, statistic: Statistic, n: int) -> Expansion | None:
     """What sums a pairwise test here, in place of its pairs. Raw times could lie beyond its reach."""
-    if not (isinstance(statistic.test, PairwiseTest) and statistic.view.normalise):
+    if not (isinstance(statistic.test, PairwiseTest) and statistic.preparation.normalise):
         return None
     return choose_expansion(device, n, lambda: statistic.test.expansion)
 
@@ -148,7 +148,7 @@ def apply_to_censored(
     keys: Keys | None = None,
 ) -> Array:
     """The Kaplan-Meier version of a sorted-sample or pairwise test."""
-    test, normalise = statistic.test, statistic.view.normalise
+    test, normalise = statistic.test, statistic.preparation.normalise
     if isinstance(test, PairwiseTest):
         mass = km_masses(device, events)
         y = times / device.row_sums(times, mass)[:, None] if normalise else times

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gpustat.arrays import Array, Device
 from gpustat.stats.expression import Moment
-from gpustat.stats.statistic import View
+from gpustat.stats.statistic import Preparation
 
 
 class Samples(NamedTuple):
@@ -54,15 +54,15 @@ class SampleMoments:
     Under ttt, the samples are already transformed.
     """
 
-    def __init__(self, device: Device, samples: Samples, view: View) -> None:
+    def __init__(self, device: Device, samples: Samples, preparation: Preparation) -> None:
         self.device = device
         self.values: dict[Moment, Array] = {}
         self.damped: dict[float, Array] = {}
         self.mass: Array | None = None
         self.y = samples.times
         if samples.events is not None:
-            self._weigh(samples.times, samples.events, view.weighting)
-        if view.normalise:
+            self._weigh(samples.times, samples.events, preparation.weighting)
+        if preparation.normalise:
             mean = self(Moment(1.0, 0.0))
             self.y = self.y * (1 / mean)[:, None]
             self.values = {Moment(1.0, 0.0): mean / mean}

@@ -20,8 +20,8 @@ UPPER, LOWER = 1, -1
 TAIL_NAMES = {UPPER: "upper", LOWER: "lower"}
 
 
-class View(NamedTuple):
-    """How a sample is prepared. Statistics with one view share the work."""
+class Preparation(NamedTuple):
+    """How a sample is prepared. Statistics with one preparation share the work."""
 
     weighting: str  # equal, km, km_late or ttt
     normalise: bool
@@ -80,7 +80,7 @@ class Statistic:
         statistic = cls(
             test, form, estimator, asked or ("km" if test.prefers_km and not needs_ttt else "ttt")
         )
-        if statistic.method == "ttt" and not statistic.view.normalise:
+        if statistic.method == "ttt" and not statistic.preparation.normalise:
             fix = "--form invariant or --method km" if test.has_km else "--form invariant"
             raise NotApplicable(
                 test.label, "is not scale-free in the published form, as method ttt needs", f"use {fix}"
@@ -88,12 +88,12 @@ class Statistic:
         return statistic
 
     @cached_property
-    def view(self) -> View:
+    def preparation(self) -> Preparation:
         test = self.test
         normalise = self.form == "invariant" or (test.built_in and isinstance(test, SortedTest))
         if self.method == "km" and not normalise and isinstance(test, MomentTest) and test.printed_km:
-            return View("km_late", False)
-        return View("equal" if self.method == "complete" else self.method, normalise)
+            return Preparation("km_late", False)
+        return Preparation("equal" if self.method == "complete" else self.method, normalise)
 
     @cached_property
     def on_complete_data(self) -> Statistic:
@@ -151,7 +151,7 @@ class Statistic:
             self.formula(n)
 
     def formula(self, n: int) -> Expression:
-        """A moment test's statistic, in the moments of this view."""
+        """A moment test's statistic, in the moments of this preparation."""
         return _formula(self, 0 if self.estimator == "v" else n)
 
 
@@ -159,7 +159,7 @@ class Statistic:
 def _formula(statistic: Statistic, n: int) -> Expression:
     test = statistic.test
     assert isinstance(test, MomentTest)
-    if statistic.view.weighting == "km_late" and test.printed_km:
+    if statistic.preparation.weighting == "km_late" and test.printed_km:
         printed: Expression = test.printed_km(test.delta, Moments(), **test.parameters)
         return printed
     if statistic.estimator == "v":

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from gpustat.backends.costs import MOST_TOGETHER
 from gpustat.engine.progress import Advance, Progress
 from gpustat.engine.runner import Engine, Task
-from gpustat.engine.summaries import Accumulator, Item, Probe, Summaries
+from gpustat.engine.summaries import Accumulator, Item, Query, Summaries
 from gpustat.errors import GpustatError
 from gpustat.stats.statistic import Statistic
 from gpustat.study.fingerprint import digest, statistic_key
@@ -31,7 +31,7 @@ BUNDLE_SECONDS, FIRST_BUNDLE_WORK = 1.0, 2e8
 
 class Chunk(NamedTuple):
     whole: Task
-    part: Task  # a span of its replications, and the probes that are not stored for that span
+    part: Task  # a span of its replications, and the queries that are not stored for that span
 
 
 class Finished(NamedTuple):
@@ -41,7 +41,7 @@ class Finished(NamedTuple):
 
 
 def items(task: Task) -> list[Item]:
-    return [(statistic, probe) for statistic, probes in task.probes.items() for probe in probes]
+    return [(statistic, query) for statistic, queries in task.queries.items() for query in queries]
 
 
 def halves(whole: Task, first: int, count: int) -> list[tuple[int, int]]:
@@ -130,8 +130,8 @@ class LocalExecutor:
             self.pace.record(bundle, time.perf_counter() - started)
 
 
-def _key(statistic: Statistic | None, probe: Probe) -> str:
-    return f"{statistic_key(statistic)} | {probe.key}"
+def _key(statistic: Statistic | None, query: Query) -> str:
+    return f"{statistic_key(statistic)} | {query.key}"
 
 
 @dataclass
@@ -196,11 +196,11 @@ class StoredRunner:
             if wanted and self.store.has_chunks and any(has_any(*span) for span in spans):
                 yield from (chunk for span in spans for chunk in walk(*span, wanted))
             elif wanted:
-                probes: dict[Statistic | None, list[Probe]] = {}
-                for statistic, probe in wanted:
-                    probes.setdefault(statistic, []).append(probe)
+                queries: dict[Statistic | None, list[Query]] = {}
+                for statistic, query in wanted:
+                    queries.setdefault(statistic, []).append(query)
                 gathering.lacking += count
-                yield Chunk(task, Task(task.sampling, probes, count, first))
+                yield Chunk(task, Task(task.sampling, queries, count, first))
 
         return walk(0, task.count, items(task))
 

@@ -199,7 +199,7 @@ class DaskExecutor:
         orders = [
             Order(
                 _pickled(t.sampling),
-                [(_pickled(s), list(probes)) for s, probes in t.probes.items()],
+                [(_pickled(s), list(queries)) for s, queries in t.queries.items()],
                 t.count,
                 t.first,
             )

@@ -134,7 +134,7 @@ def _estimate(planner: Planner, engine: Engine) -> tuple[int, float]:
     simulations = 0
     for task in _tasks(planner, engine):
         sampling, simulations = task.sampling, simulations + 1
-        alike = tuple(task.probes), sampling.distribution.transform.kind, sampling.needs_sort
+        alike = tuple(task.queries), sampling.distribution.transform.kind, sampling.needs_sort
         work[alike] += round(task.work)
         # Taking each with a chance in proportion to its work would do; this needs no random numbers.
         if simulations * 0.618034 % 1 * work[alike] <= task.work or alike not in typical:

@@ -9,7 +9,7 @@ from gpustat.backends.base import Backend
 from gpustat.backends.costs import Simulation
 from gpustat.backends.select import select_backend
 from gpustat.engine.runner import Engine, Task
-from gpustat.engine.summaries import Probe
+from gpustat.engine.summaries import Query
 from gpustat.notices import Notices
 from gpustat.parsing import MAX_REPS
 from gpustat.study.chunks import items
@@ -20,7 +20,7 @@ class Order(NamedTuple):
     """A task whose sampling and statistics are pickled apart, so that a worker knows them again."""
 
     sampling: bytes
-    probes: list[tuple[bytes, list[Probe]]]
+    queries: list[tuple[bytes, list[Query]]]
     replications: int
     first: int
 
@@ -49,7 +49,7 @@ def compute(choices: tuple[Any, ...], seed: int, orders: list[Order]) -> Report:
     tasks = [
         Task(
             _unpickled(order.sampling),
-            {_unpickled(s): probes for s, probes in order.probes},
+            {_unpickled(s): queries for s, queries in order.queries},
             order.replications,
             order.first,
         )
@@ -60,7 +60,7 @@ def compute(choices: tuple[Any, ...], seed: int, orders: list[Order]) -> Report:
         own = {
             s: order.sampling
             for order in orders
-            for s, _ in order.probes
+            for s, _ in order.queries
             if (found := _unpickled(s)) and not found.test.built_in
         }
         backend = _backend(choices, tuple(own.items()))

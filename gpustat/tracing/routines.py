@@ -84,7 +84,11 @@ def _run_on_traced_arrays(statistic: Statistic, n: int) -> Any:
         test = replace(test, function=usercode.with_numpy_replaced(test.function, NUMPY))
     if statistic.method != "km":
         return apply_test(
-            TRACING, test, second if statistic.view.normalise else first, statistic.estimator, expansion
+            TRACING,
+            test,
+            second if statistic.preparation.normalise else first,
+            statistic.estimator,
+            expansion,
         )
     # This changes no value, but shows exactness.py that the events are whole numbers.
     events = second if test.built_in else second.astype(bool).astype(float)

@@ -13,7 +13,7 @@ import gpustat
 from gpustat.backends import cache, compiler, cuda
 from gpustat.backends.card import describe_card
 from gpustat.backends.costs import Simulation
-from gpustat.backends.estimates import Race
+from gpustat.backends.estimates import TimeEstimates
 from gpustat.backends.select import select_backend
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.registry import TESTS, resolve_tests
@@ -99,24 +99,24 @@ RTX_4090 = card("RTX 4090", 8, 9, 128, 64, 1)
 
 
 @pytest.fixture
-def race(monkeypatch):
+def estimates(monkeypatch):
     """On a machine with a T4, whose CPU kernels are compiled, in a process that has not started CUDA."""
     monkeypatch.setattr("gpustat.backends.gpu.read_card", lambda: T4)
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
-    monkeypatch.setattr(Race, "forgone", 0.0)
+    monkeypatch.setattr(TimeEstimates, "forgone", 0.0)
     monkeypatch.setattr("gpustat.backends.estimates.compilers", lambda: [Mock(uncompiled=lambda names: [])])
-    return Race
+    return TimeEstimates
 
 
 @pytest.mark.parametrize(
     ("draws", "threads", "is_worth_it"), [(3e8, 2, False), (6e8, 2, True), (1e9, 8, False), (3e9, 8, True)]
 )
-def test_a_gpu_pays_from_the_size_that_the_manual_gives(race, draws, threads, is_worth_it):
-    reason = race(odl_table(draws), threads).why_not_cuda()
+def test_a_gpu_pays_from_the_size_that_the_manual_gives(estimates, draws, threads, is_worth_it):
+    reason = estimates(odl_table(draws), threads).why_not_cuda()
     assert reason == (None if is_worth_it else "the job is too small to repay starting it")
 
 
-def test_a_small_job_does_not_start_cuda(race, monkeypatch):
+def test_a_small_job_does_not_start_cuda(estimates, monkeypatch):
     monkeypatch.setattr("gpustat.backends.select.check_installed", lambda: None)
     monkeypatch.setattr("gpustat.backends.gpu.import_cupy", lambda: pytest.fail("CUDA was started"))
     monkeypatch.setattr("gpustat.backends.gpu.read_card", lambda: pytest.fail("the card was read"))
@@ -125,16 +125,16 @@ def test_a_small_job_does_not_start_cuda(race, monkeypatch):
     assert [warning for warning in result.meta["warnings"] if "compiler" not in warning] == []
 
 
-def test_many_jobs_in_one_script_add_up_to_starting_it(race):
-    assert [race(odl_table(1.5e8), 2).why_not_cuda() is None for _ in range(3)] == [False, False, True]
+def test_many_jobs_in_one_script_add_up_to_starting_it(estimates):
+    assert [estimates(odl_table(1.5e8), 2).why_not_cuda() is None for _ in range(3)] == [False, False, True]
 
 
-def test_the_gpus_own_compiling_counts_until_it_is_cached(race, empty_cache):
-    assert race(odl_table(1e9), 2).why_not_cuda() == "compiling would take longer than this job"
-    assert race(odl_table(1e10), 2).why_not_cuda() is None
+def test_the_gpus_own_compiling_counts_until_it_is_cached(estimates, empty_cache):
+    assert estimates(odl_table(1e9), 2).why_not_cuda() == "compiling would take longer than this job"
+    assert estimates(odl_table(1e10), 2).why_not_cuda() is None
     for entry in "sift", "simulate_complete", "simulate_screened":
         cache.cuda_marker(entry).touch()
-    assert race(odl_table(1e9), 2).why_not_cuda() is None
+    assert estimates(odl_table(1e9), 2).why_not_cuda() is None
 
 
 def table_of(test, n, reps=10**6):
@@ -149,30 +149,30 @@ def test_a_cards_worth_in_float64_follows_its_ratio_and_size():
     ("gpu", "test", "reason"),
     [(T4, "ad", "the T4 would be no faster than the CPU"), (T4, "odl", None), (A100, "ad", None)],
 )
-def test_against_64_cores_the_card_and_the_test_decide(race, gpu, test, reason, monkeypatch):
+def test_against_64_cores_the_card_and_the_test_decide(estimates, gpu, test, reason, monkeypatch):
     monkeypatch.setattr("gpustat.backends.gpu.read_card", lambda: gpu)
-    assert race(table_of(test, 50, 10**10), 64).why_not_cuda() == reason
+    assert estimates(table_of(test, 50, 10**10), 64).why_not_cuda() == reason
 
 
 @pytest.mark.parametrize(("gpu", "most"), [(RTX_4090, 100), (T4, 400), (A100, 1000)])
-def test_auto_takes_the_card_just_where_its_kernel_takes_the_pairs(race, gpu, most, monkeypatch):
+def test_auto_takes_the_card_just_where_its_kernel_takes_the_pairs(estimates, gpu, most, monkeypatch):
     monkeypatch.setattr("gpustat.backends.gpu.read_card", lambda: gpu)
     for n in (100, 400, 1000, 1050, 3000):
         [simulation] = workload = table_of("meintanis-cf", n, 10**7)
-        reason = race(workload, 2).why_not_cuda()
+        reason = estimates(workload, 2).why_not_cuda()
         assert reason == cuda.routine_limits(gpu).why_not_compiled(simulation.statistics[0], n)
         assert (reason is None) == (n <= most)
 
 
-def test_the_routines_are_charged_as_one_module(race, empty_cache):
-    classical = race(table_of("classical", 50), 2)
+def test_the_routines_are_charged_as_one_module(estimates, empty_cache):
+    classical = estimates(table_of("classical", 50), 2)
     assert len(classical.routines) > 10
     assert classical.nvrtc_seconds == 6  # with the two entry points
 
 
-def test_a_traced_test_costs_what_its_operations_do(race):
+def test_a_traced_test_costs_what_its_operations_do(estimates):
     """Both visit every pair, but `meintanis-cf` was measured at 4.6 times the cost of `hp-nbu`."""
-    slow, fast = (race(table_of(test, 50), 1).kernel_seconds for test in ("meintanis-cf", "hp-nbu"))
+    slow, fast = (estimates(table_of(test, 50), 1).kernel_seconds for test in ("meintanis-cf", "hp-nbu"))
     assert 2.3 < slow / fast < 9.2
 
 

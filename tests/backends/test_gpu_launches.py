@@ -13,7 +13,7 @@ import gpustat
 from gpustat.arrays import Device
 from gpustat.backends import cuda
 from gpustat.backends.base import Backend
-from gpustat.backends.estimates import Race
+from gpustat.backends.estimates import TimeEstimates
 from gpustat.backends.select import select_backend
 from gpustat.engine.schedule import one_ahead
 from gpustat.jobs.parity import TABLE_CHECKS, TOLERANCE, largest_difference, parity_checks, table_difference
@@ -242,7 +242,7 @@ def test_a_table_fetches_little_more_than_its_intervals(monkeypatch):
 
 
 @pytest.mark.long
-def test_later_pieces_take_their_zone_from_the_earlier(monkeypatch):
+def test_later_pieces_take_their_interval_from_the_earlier(monkeypatch):
     fake = FakeCupy().install(monkeypatch)
     job = {"test": "odl", "n": 5, "levels": 0.9, "reps": 680_000}
     found = values(backend="cuda", batch=40_000, **job)
@@ -317,7 +317,7 @@ def test_a_users_test_that_fails_on_the_device_falls_back_or_names_the_fix(monke
         return x[:, 0] / x[:, -1]
 
     FakeCupy().install(monkeypatch)
-    monkeypatch.setattr(Race, "why_not_cuda", lambda _: None)  # as if the job were long
+    monkeypatch.setattr(TimeEstimates, "why_not_cuda", lambda _: None)  # as if the job were long
     with pytest.warns(
         gpustat.GpustatWarning, match="slower back end native: test on_host_only does not run on the GPU"
     ):

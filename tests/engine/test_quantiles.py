@@ -34,10 +34,10 @@ class Given(Simulator):
         return Values(self.table, self.rows, 1)
 
 
-def answers(probes, values, failures, backend="auto"):
+def answers(queries, values, failures, backend="auto"):
     known = Given(backend, values, failures)
-    found, _ = summarise(known, known(0, len(values)), {known.statistic: probes}, 0, {})
-    return [found[known.statistic, probe] for probe in probes]
+    found, _ = summarise(known, known(0, len(values)), {known.statistic: queries}, 0, {})
+    return [found[known.statistic, query] for query in queries]
 
 
 def take_windows(values, quantiles, backend="auto"):
@@ -92,8 +92,8 @@ def test_a_missed_window_is_an_error_not_a_wrong_value():
 
 def test_exceedances_count_rounding_as_a_tie(backend):
     values, failures = [0.1, 0.3, 0.1 + 0.2, 0.3000001, 5.0], [4, 3, 3, 4, 3]
-    probes = [Exceedances(1, np.array([[0.3], [1.0]])), Exceedances(1, np.array([[0.3, 0.0]]), fewest=3)]
-    counts, by_failures = answers(probes, values, failures, backend)
+    queries = [Exceedances(1, np.array([[0.3], [1.0]])), Exceedances(1, np.array([[0.3, 0.0]]), fewest=3)]
+    counts, by_failures = answers(queries, values, failures, backend)
     assert counts[..., 0].tolist() == [[2, 1], [4, 1]]
     assert by_failures[:, 0].tolist() == [[1, 2], [3, 2]]
 
@@ -134,10 +134,10 @@ def test_screened_values_give_the_exact_ranks_and_counts(seed, shape, reps, side
     screened = Screened(SHAPES[shape](rng, reps), rng)
     ordered = np.sort(side * screened.exact)
     thresholds = ordered[[reps // 3, reps // 2, reps - 9]]
-    probes = [*(Quantile(side, tail, reps) for tail in TAILS), Exceedances(side, thresholds[:, None])]
+    queries = [*(Quantile(side, tail, reps) for tail in TAILS), Exceedances(side, thresholds[:, None])]
     table = Values(screened.table, screened.rows, screened=True)
-    *windows, counts = summarise(screened, table, {screened.statistic: probes}, 0, {})[0].values()
-    for quantile, window in zip(probes, windows, strict=False):
+    *windows, counts = summarise(screened, table, {screened.statistic: queries}, 0, {})[0].values()
+    for quantile, window in zip(queries, windows, strict=False):
         assert [window.at_rank(rank) for rank in quantile.ranks] == [ordered[k - 1] for k in quantile.ranks]
     slack = 1e-10 * np.abs(thresholds)
     assert counts[0, :, 0].tolist() == [np.sum(ordered > each) for each in thresholds + slack]

@@ -28,7 +28,7 @@ def entry_points(file):
 
 def plant_fault(monkeypatch, backend_class, faulty_entry):
     """The entry point still runs, but what it writes is then spoilt."""
-    launcher, run_on_zones = backend_class.launcher, backend_class.run_on_zones
+    launcher, run_on_intervals = backend_class.launcher, backend_class.run_on_intervals
 
     def spoil_values(launch, call):
         launch(call)
@@ -40,16 +40,16 @@ def plant_fault(monkeypatch, backend_class, faulty_entry):
         return partial(spoil_values, launch) if name == faulty_entry else launch
 
     def faulty_run(self, entry, job):
-        run_on_zones(self, entry, job)
+        run_on_intervals(self, entry, job)
         if entry == faulty_entry == "tally":
-            job.counts[4] += 2000  # as if so many more were above the first zone
+            job.counts[4] += 2000  # as if so many more were above the first interval
         elif entry == faulty_entry == "sift":
             job.counts[4] += 1
         elif entry == faulty_entry:
             job.settled[:, 0] *= 1.001
 
     monkeypatch.setattr(backend_class, "launcher", faulty_launcher)
-    monkeypatch.setattr(backend_class, "run_on_zones", faulty_run)
+    monkeypatch.setattr(backend_class, "run_on_intervals", faulty_run)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 import gpustat
 from gpustat.backends import audit, loops
 from gpustat.backends.costs import Simulation
-from gpustat.backends.estimates import Race
+from gpustat.backends.estimates import TimeEstimates
 from gpustat.distributions.sampling import Sampling
 from gpustat.stats.statistic import Statistic
 
@@ -52,7 +52,9 @@ def test_short_jobs_add_up(without_numba, monkeypatch):
 def test_auto_keeps_it_off_a_gpu():
     traced = gpustat.sorted_test(vectorized=False)(lambda x: x[0] / x[1])
     reasons = [
-        Race([Simulation(Sampling.null(30), [Statistic(test)], 10**10)], 2)._test_that_needs_the_cpu()
+        TimeEstimates(
+            [Simulation(Sampling.null(30), [Statistic(test)], 10**10)], 2
+        )._test_that_needs_the_cpu()
         for test in (BRANCHING, traced)
     ]
     assert reasons == ["f", None]
