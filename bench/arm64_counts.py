@@ -46,14 +46,15 @@ extern "C" __attribute__((used)) void run(i64 arguments) {{
 asm(".globl _start\\n_start: ldr x0, [sp]\\nbl run");
 """
 SIMULATE = "const Batch batch{{0, count, 0, 0, 0, 0, out, count}}; {entry}((const Plan*)given, &batch, space)"
-SIFT = "sift((const Interval*)given, 1, given + 5, out, count, counts, 0, 0, 0, 0)"  # the edges follow the interval
+# The edges follow the interval.
+SIFT = "sift((const Interval*)given, 1, given + 5, out, count, counts, 0, 0, 0, 0)"
 
 
 def instructions(headers: Path, part: str, words: np.ndarray, call: str, count: int) -> int:
     """For `count` items."""
     listed = ", ".join(f"{word}ull" for word in words.view(np.uint64))
     with tempfile.TemporaryDirectory() as folder:
-        source, program, log = (Path(folder, name) for name in ("query.cpp", "query", "log"))
+        source, program, log = (Path(folder, name) for name in ("probe.cpp", "probe", "log"))
         source.write_text(PROGRAM.format(part=part, words=listed, call=call, count=count))
         target = (
             "-target",

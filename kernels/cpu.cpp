@@ -4,8 +4,8 @@ constexpr bool HAS_ROUTINES = true;
 #include "replication.h"
 
 // A routine's identity is its address, in a library of its own.
-INLINE Real call_routine(u64 identity, Strip first, Strip second, const double* constants, Strip work) {
-    return ((Real(*)(Strip, Strip, const double*, Strip))identity)(first, second, constants, work);
+INLINE Real call_routine(u64 identity, ScratchArray first, ScratchArray second, const double* constants, ScratchArray work) {
+    return ((Real(*)(ScratchArray, ScratchArray, const double*, ScratchArray))identity)(first, second, constants, work);
 }
 
 template <class Vector, class T>
@@ -33,22 +33,22 @@ INLINE Bits offsets(const Batch& batch, i64 item) {
 
 #define ENTRY_POINT(name, body)                                                                          \
     EXPORT void name(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real* space) {      \
-        const Solo team{plan->n};                                                                        \
-        const Scratch scratch{space, space + team.capacity(), space + 2 * team.capacity()};              \
+        const OneThread group{plan->n};                                                                        \
+        const Scratch scratch{space, space + group.capacity(), space + 2 * group.capacity()};              \
         for (i64 i = 0; i < batch->count; i += LANES)                                                    \
-            body(*plan, *batch, team, offsets(*batch, i), scratch,                                       \
+            body(*plan, *batch, group, offsets(*batch, i), scratch,                                       \
                  Output<Real, double>{(double*)batch->out, batch->pitch, i, batch->count - i,            \
                                       batch->scatter ? batch->chosen : nullptr});                        \
     }
 
 #define SCREENING_ENTRY_POINT(name, body)                                                                \
-    EXPORT void name(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Narrow* space) {    \
-        const NarrowScratch scratch = lay_out(*plan, space, space + Solo{plan->n}.capacity());           \
+    EXPORT void name(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real32* space) {    \
+        const Float32Scratch scratch = lay_out(*plan, space, space + OneThread{plan->n}.capacity());           \
         for (i64 i = 0; i < batch->count; i += 2 * LANES) {                                              \
             const Bits replication[2] = {offsets(*batch, i) + batch->first,                              \
                                          offsets(*batch, i + LANES) + batch->first};                     \
             body(*plan, replication, scratch,                                                            \
-                 Output<Narrow, float>{(float*)batch->out, batch->pitch, i, batch->count - i, nullptr}); \
+                 Output<Real32, float>{(float*)batch->out, batch->pitch, i, batch->count - i, nullptr}); \
         }                                                                                                \
     }
 

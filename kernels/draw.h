@@ -36,23 +36,23 @@ INLINE Real interpolate(const double* table, Real t) {
 // Sets each x to map(source), and returns their sum. Short loops like this one let the processor
 // overlap one observation with the next.
 template <class Map>
-INLINE Real transform(Strip source, Strip x, i64 n, Map map) {
+INLINE Real transform(ScratchArray source, ScratchArray x, i64 n, Map map) {
     Real total = {};
     for (i64 i = 0; i < n; ++i) total += x[i] = map(source[i]);
     return total;
 }
 
 template <class Map>
-INLINE Real transform(Strip x, i64 n, Map map) { return transform(x, x, n, map); }
+INLINE Real transform(ScratchArray x, i64 n, Map map) { return transform(x, x, n, map); }
 
-INLINE void take_logs(const Plan& plan, Strip hazards, Strip logs, i64 n) {
+INLINE void take_logs(const Plan& plan, ScratchArray hazards, ScratchArray logs, i64 n) {
     // Only a hazard drawn in order can leave the range of one uniform, and so of a table.
     if (plan.gaps_at) transform(hazards, logs, n, [=](Real h) { return lesser(splat(MOST_HAZARD), greater(splat(LEAST_HAZARD), h)); });
     transform(plan.gaps_at ? logs : hazards, logs, n, [=](Real h) { return log_of_normal(h); });
 }
 
 // From cumulative hazards and their logarithms to lifetimes, in x. Returns their sum.
-OUTLINE Real invert_hazard(const Plan& plan, const Law& law, Strip hazards, Strip logs, Strip x, i64 n) {
+OUTLINE Real invert_hazard(const Plan& plan, const Law& law, ScratchArray hazards, ScratchArray logs, ScratchArray x, i64 n) {
     const double shape = law.shape, scale = law.scale;
     if (law.transform == IDENTITY) return transform(hazards, x, n, [=](Real h) { return h * scale; });
     if (law.transform == LINEAR_HAZARD)
@@ -65,63 +65,63 @@ OUTLINE Real invert_hazard(const Plan& plan, const Law& law, Strip hazards, Stri
 }
 
 // The same in place, for hazards that serve one distribution.
-OUTLINE Real invert_hazard(const Plan& plan, const Law& law, Strip x, i64 n) {
+OUTLINE Real invert_hazard(const Plan& plan, const Law& law, ScratchArray x, i64 n) {
     if (law.transform == POWER || law.transform == TABLE) take_logs(plan, x, x, n);
     return invert_hazard(plan, law, x, x, x, n);
 }
 
 // Turns uniforms into exponential order statistics (Renyi 1953), by the plan's gaps.
-template <class Team>
-INLINE void accumulate_gaps(const Plan& plan, Team team, Strip x) {
-    const double *gap = section<double>(plan, plan.gaps_at) + team.begin, *keep = gap + plan.n;
+template <class Group>
+INLINE void accumulate_gaps(const Plan& plan, Group group, ScratchArray x) {
+    const double *gap = section<double>(plan, plan.gaps_at) + group.begin, *keep = gap + plan.n;
     Real hazard = {};
-    for (i64 i = 0; i < team.size; ++i) x[i] = hazard = hazard * keep[i] - log_of_normal(x[i]) * gap[i];
-    if constexpr (Team::SHARED) {
+    for (i64 i = 0; i < group.size; ++i) x[i] = hazard = hazard * keep[i] - log_of_normal(x[i]) * gap[i];
+    if constexpr (Group::SHARED) {
         double kept = 1.0;
-        for (i64 i = 0; i < team.size; ++i) kept *= keep[i];
-        Real carry = team.carried(kept, hazard, 0.0);
-        for (i64 i = 0; i < team.size; ++i) x[i] += carry *= keep[i];
+        for (i64 i = 0; i < group.size; ++i) kept *= keep[i];
+        Real carry = group.carried(kept, hazard, 0.0);
+        for (i64 i = 0; i < group.size; ++i) x[i] += carry *= keep[i];
     }
 }
 
 // Unit exponentials, or their order statistics.
-template <class Team>
-INLINE void draw_hazards(const Plan& plan, Team team, Bits replication, Strip x) {
-    draw_uniforms(plan, LIFETIMES, replication, team.begin, team.size, x);
-    if (plan.gaps_at) accumulate_gaps(plan, team, x);
-    else transform(x, team.size, [=](Real u) { return -log_of_normal(u); });
+template <class Group>
+INLINE void draw_hazards(const Plan& plan, Group group, Bits replication, ScratchArray x) {
+    draw_uniforms(plan, LIFETIMES, replication, group.begin, group.size, x);
+    if (plan.gaps_at) accumulate_gaps(plan, group, x);
+    else transform(x, group.size, [=](Real u) { return -log_of_normal(u); });
 }
 
 // Returns the sum of this member's lifetimes.
-template <class Team>
-OUTLINE Real draw_lifetimes(const Plan& plan, Team team, Bits replication, Strip x) {
+template <class Group>
+OUTLINE Real draw_lifetimes(const Plan& plan, Group group, Bits replication, ScratchArray x) {
     if (plan.law.transform == IDENTITY && !plan.gaps_at) {  // the commonest case, in one pass less
         const double scale = plan.law.scale;
-        draw_uniforms(plan, LIFETIMES, replication, team.begin, team.size, x);
-        return transform(x, team.size, [=](Real u) { return log_of_normal(u) * -scale; });
+        draw_uniforms(plan, LIFETIMES, replication, group.begin, group.size, x);
+        return transform(x, group.size, [=](Real u) { return log_of_normal(u) * -scale; });
     }
-    draw_hazards(plan, team, replication, x);
-    return invert_hazard(plan, plan.law, x, team.size);
+    draw_hazards(plan, group, replication, x);
+    return invert_hazard(plan, plan.law, x, group.size);
 }
 
 // With exponential lifetimes and censoring, the observed times are exponential and independent
 // of the flags. They can be drawn in order, and one uniform decides both.
-template <class Team>
-INLINE void draw_competing(const Plan& plan, Team team, Bits replication, Strip z) {
-    const double* inverse_at_risk = section<double>(plan, plan.inverse_at_risk_at) + team.begin;
+template <class Group>
+INLINE void draw_competing(const Plan& plan, Group group, Bits replication, ScratchArray z) {
+    const double* inverse_at_risk = section<double>(plan, plan.inverse_at_risk_at) + group.begin;
     const double share = plan.censoring_value, scale = plan.law.scale * (1.0 - share);
     const double below = 1.0 / share, above = 1.0 / (1.0 - share);
-    draw_uniforms(plan, LIFETIMES, replication, team.begin, team.size, z);
+    draw_uniforms(plan, LIFETIMES, replication, group.begin, group.size, z);
     Real time = {};
-    for (i64 i = 0; i < team.size; ++i) {
+    for (i64 i = 0; i < group.size; ++i) {
         const auto censored = z[i] < share;
         const Real u = lesser(censored ? z[i] * below : (1.0 - z[i]) * above, splat(1.0 - 0x1p-53));
         time -= log_of_normal(u) * inverse_at_risk[i];
         z[i] = flag(time * scale, censored);
     }
-    if constexpr (Team::SHARED) {
-        const Real start = team.carried(1.0, time, 0.0) * scale;
-        for (i64 i = 0; i < team.size; ++i) z[i] = flag(start + z[i], is_censored(z[i]));
+    if constexpr (Group::SHARED) {
+        const Real start = group.carried(1.0, time, 0.0) * scale;
+        for (i64 i = 0; i < group.size; ++i) z[i] = flag(start + z[i], is_censored(z[i]));
     }
 }
 
@@ -134,12 +134,12 @@ INLINE Bits rank_among(const double* values, i64 count, Real x) {
 }
 
 // Draws each unit's censoring time, for the schemes in which those are independent and random.
-template <class Team>
-INLINE void draw_limits(const Plan& plan, Team team, Bits replication, Strip limit) {
-    const i64 n = team.size, count = plan.censoring_count;
+template <class Group>
+INLINE void draw_limits(const Plan& plan, Group group, Bits replication, ScratchArray limit) {
+    const i64 n = group.size, count = plan.censoring_count;
     const double value = plan.censoring_value;
     const double* table = section<double>(plan, plan.censoring_table_at);
-    draw_uniforms(plan, CENSORING_TIMES, replication, team.begin, n, limit);
+    draw_uniforms(plan, CENSORING_TIMES, replication, group.begin, n, limit);
     if (plan.censoring == UNIFORM) {
         transform(limit, n, [=](Real u) { return u * value; });
     } else if (plan.censoring == EMPIRICAL) {  // the table has cumulative probabilities, and then their times
@@ -155,17 +155,17 @@ INLINE void draw_limits(const Plan& plan, Team team, Bits replication, Strip lim
 
 // Draws a censored sample into z, with each time flagged. It is sorted, unless only the failures are to be counted.
 // `limit` is working space.
-template <class Team>
-OUTLINE void draw_censored(const Plan& plan, Team team, Bits replication, Strip z, Strip limit) {
-    const i64 n = team.size, count = plan.censoring_count;
+template <class Group>
+OUTLINE void draw_censored(const Plan& plan, Group group, Bits replication, ScratchArray z, ScratchArray limit) {
+    const i64 n = group.size, count = plan.censoring_count;
     const Censoring kind = plan.censoring;
     const auto censor = [=](i64 i, Real time, Real c) { z[i] = flag(lesser(time, c), c < time); };
-    if (kind != COMPETING) draw_lifetimes(plan, team, replication, z);
+    if (kind != COMPETING) draw_lifetimes(plan, group, replication, z);
     switch (kind) {  // with no default, so that a scheme left out does not compile
     case COMPETING:
-        return draw_competing(plan, team, replication, z);
+        return draw_competing(plan, group, replication, z);
     case PROGRESSIVE: {  // a withdrawn unit has no gap, so it has the time of the failure before
-        const double* gap = section<double>(plan, plan.gaps_at) + team.begin;
+        const double* gap = section<double>(plan, plan.gaps_at) + group.begin;
         for (i64 i = 0; i < n; ++i) z[i] = flag(z[i], gap[i] == 0.0);
         return;
     }
@@ -173,7 +173,7 @@ OUTLINE void draw_censored(const Plan& plan, Team team, Bits replication, Strip 
         for (i64 i = 0; i < n; ++i) censor(i, z[i], splat(plan.censoring_value));
         break;
     case FOLLOW_UP: {  // the table has each unit's entry, and then each unit's limit
-        const double* entry = section<double>(plan, plan.censoring_table_at) + team.begin;
+        const double* entry = section<double>(plan, plan.censoring_table_at) + group.begin;
         for (i64 i = 0; i < n; ++i) censor(i, z[i] + entry[i], splat(entry[plan.n + i]));
         break;
     }
@@ -181,7 +181,7 @@ OUTLINE void draw_censored(const Plan& plan, Team team, Bits replication, Strip 
     case UNIFORM:
     case LAW:
     case EMPIRICAL:
-        draw_limits(plan, team, replication, limit);
+        draw_limits(plan, group, replication, limit);
         for (i64 i = 0; i < n; ++i) censor(i, z[i], limit[i]);
         break;
     case TYPE2:  // which is censored below, once it is sorted
@@ -190,18 +190,18 @@ OUTLINE void draw_censored(const Plan& plan, Team team, Bits replication, Strip 
         break;
     }
     const bool in_order = plan.gaps_at && (kind == TYPE1 || kind == TYPE2);
-    if (!in_order && plan.weighting != COUNT_ONLY) team.sort_sample(z, plan.n);
+    if (!in_order && plan.weighting != COUNT_ONLY) group.sort_sample(z, plan.n);
     if (kind == TYPE2) {
-        const Real last_failure = team.at(z, count - 1);
-        for (i64 i = 0; i < n; ++i) z[i] = flag(team.begin + i < count ? z[i] : last_failure, team.begin + i >= count);
+        const Real last_failure = group.at(z, count - 1);
+        for (i64 i = 0; i < n; ++i) z[i] = flag(group.begin + i < count ? z[i] : last_failure, group.begin + i >= count);
     }
 }
 
 // Row `offset` of samples that the host drew. Returns the sum of this member's part.
-template <class Team>
-INLINE Real load_sample(const double* given, i64 n, Team team, Bits offset, Strip x) {
-    const Bits start = offset * (u64)n + (u64)team.begin;
+template <class Group>
+INLINE Real load_sample(const double* given, i64 n, Group group, Bits offset, ScratchArray x) {
+    const Bits start = offset * (u64)n + (u64)group.begin;
     Real total = {};
-    for (i64 i = 0; i < team.size; ++i) total += x[i] = gather(given + i, start);
+    for (i64 i = 0; i < group.size; ++i) total += x[i] = gather(given + i, start);
     return total;
 }

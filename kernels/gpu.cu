@@ -29,7 +29,7 @@ constexpr bool HAS_ROUTINES = false;
 #include "replication.h"
 
 // A routine's identity is its place in the list.
-INLINE Real call_routine(u64 identity, Strip first, Strip second, const double* constants, Strip work) {
+INLINE Real call_routine(u64 identity, ScratchArray first, ScratchArray second, const double* constants, ScratchArray work) {
 #define CASE(place, routine) if (identity == place) return routine(first, second, constants, work);
     EACH_ROUTINE(CASE)
     return 0.0;
@@ -45,9 +45,9 @@ struct Output {
 
 extern __shared__ double tile[];
 
-// This thread's strip of the block's shared memory, or of `space`, where each thread has `length` values.
+// This thread's part of the block's shared memory, or of `space`, where each thread has `length` values.
 template <class T>
-INLINE Strided<T> own_strip(void* memory, i64 thread, i64 length) {
+INLINE Strided<T> own_array(void* memory, i64 thread, i64 length) {
     return {(T*)memory + thread / WARP * WARP * length + thread % WARP};
 }
 
@@ -60,26 +60,26 @@ INLINE Strided<T> own_strip(void* memory, i64 thread, i64 length) {
 #define BY_THREAD(name, body)                                                                            \
     extern "C" __global__ void name(PARAMETERS) {                                                        \
         const Batch batch{first, stop, chosen, scatter, given, routines, out, pitch};                    \
-        const Solo team{plan->n};                                                                        \
-        const Strip global = own_strip<double>(space, thread_index(), length);                           \
-        const Strip sample = on_chip ? own_strip<double>(tile, threadIdx.x, on_chip / 8) : global;       \
-        const Scratch scratch{sample, sample + team.capacity(), on_chip ? global : global + 2 * team.capacity()}; \
+        const OneThread group{plan->n};                                                                        \
+        const ScratchArray global = own_array<double>(space, thread_index(), length);                           \
+        const ScratchArray sample = on_chip ? own_array<double>(tile, threadIdx.x, on_chip / 8) : global;       \
+        const Scratch scratch{sample, sample + group.capacity(), on_chip ? global : global + 2 * group.capacity()}; \
         for (i64 i = start + thread_index(); i < stop; i += thread_count()) {                            \
             const i64 offset = chosen ? chosen[i] : i;                                                   \
-            body(*plan, batch, team, offset, scratch, Output<double>{(double*)out + (scatter ? offset : i), pitch, true}); \
+            body(*plan, batch, group, offset, scratch, Output<double>{(double*)out + (scatter ? offset : i), pitch, true}); \
         }                                                                                                \
     }
 
 #define BY_WARP(name, body, all_write)                                                                   \
     extern "C" __global__ void name(PARAMETERS) {                                                        \
         const Batch batch{first, stop, chosen, scatter, given, routines, out, pitch};                    \
-        const Warp team(threadIdx.x % 32, plan->n);                                                      \
+        const Warp group(threadIdx.x % 32, plan->n);                                                      \
         const i64 warp = thread_index() / 32;                                                            \
-        const Strip sample = own_strip<double>(space, thread_index(), length);                           \
-        const Scratch scratch{sample, sample + team.capacity(), sample + 2 * team.capacity()};           \
+        const ScratchArray sample = own_array<double>(space, thread_index(), length);                           \
+        const Scratch scratch{sample, sample + group.capacity(), sample + 2 * group.capacity()};           \
         for (i64 i = start + warp; i < stop; i += thread_count() / 32)                                   \
-            body(*plan, batch, team, chosen ? chosen[i] : i, scratch,                                    \
-                 Output<double>{(double*)out + i, pitch, all_write || team.member == 0});                \
+            body(*plan, batch, group, chosen ? chosen[i] : i, scratch,                                    \
+                 Output<double>{(double*)out + i, pitch, all_write || group.member == 0});                \
     }
 
 #ifdef SIMULATE_COMPLETE
@@ -106,9 +106,9 @@ BY_WARP(simulate_samples_by_warp, sample_values, true)
 
 #define SCREENING(name, body)                                                                            \
     extern "C" __global__ void name(PARAMETERS) {                                                        \
-        const NarrowStrip global = own_strip<float>(space, thread_index(), 2 * length);                  \
-        const NarrowStrip sample = on_chip ? own_strip<float>(tile, threadIdx.x, on_chip / 4) : global;  \
-        const NarrowScratch scratch = lay_out(*plan, sample, global + Solo{plan->n}.capacity());         \
+        const ScratchArray32 global = own_array<float>(space, thread_index(), 2 * length);                  \
+        const ScratchArray32 sample = on_chip ? own_array<float>(tile, threadIdx.x, on_chip / 4) : global;  \
+        const Float32Scratch scratch = lay_out(*plan, sample, global + OneThread{plan->n}.capacity());         \
         for (i64 i = start + thread_index(); i < stop; i += thread_count()) {                            \
             const Bits replication[1] = {first + i};                                                     \
             body(*plan, replication, scratch, Output<float>{(float*)out + i, pitch, true});              \

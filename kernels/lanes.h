@@ -53,7 +53,7 @@ struct Strided {
     template <class Whole> METHOD T& operator[](Whole i) const { return first[i * WARP]; }
     template <class Whole> METHOD Strided operator+(Whole i) const { return {first + i * WARP}; }
 };
-typedef Strided<Real> Strip;
+typedef Strided<Real> ScratchArray;
 
 INLINE Real& lane(Real& x, int) { return x; }
 INLINE bool any_lane(bool mask) { return mask; }
@@ -89,7 +89,7 @@ constexpr int LANES = 2;
 constexpr int INTERLEAVE = 2;  // Philox blocks in flight: one alone leaves the multiplier idle
 typedef double Real __attribute__((vector_size(8 * LANES)));
 typedef u64 Bits __attribute__((vector_size(8 * LANES)));
-typedef Real* Strip;
+typedef Real* ScratchArray;
 typedef i64 Index;
 
 INLINE Bits to_bits(Real x) { return (Bits)x; }

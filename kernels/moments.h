@@ -5,7 +5,7 @@
 
 // E[y] and E[y^2]. Four running sums of each, as one would wait on its own additions.
 template <bool WEIGHTED>
-INLINE void sweep_powers(i64 n, Strip x, Strip mass, Real unit, double share, Strip sums) {
+INLINE void sweep_powers(i64 n, ScratchArray x, ScratchArray mass, Real unit, double share, ScratchArray sums) {
     Real first[4] = {}, second[4] = {};
     for (i64 i = 0; i < n; i += 4)
         UNROLL for (int k = 0; k < 4; ++k) {
@@ -21,7 +21,7 @@ INLINE void sweep_powers(i64 n, Strip x, Strip mass, Real unit, double share, St
 enum Feature { LAPLACE, DAMPED, GENERAL };  // each does all that the one before does
 
 template <Feature FEATURE, bool WEIGHTED>
-INLINE void sweep(Pass pass, i64 n, Strip x, Strip mass, Real unit, double share, Strip sums) {
+INLINE void sweep(Pass pass, i64 n, ScratchArray x, ScratchArray mass, Real unit, double share, ScratchArray sums) {
     const Real slope = unit * -pass.rate;
     Real sum0 = {}, sum1 = {}, sum2 = {};
     for (i64 i = 0; i < n; ++i) {
@@ -41,27 +41,27 @@ INLINE void sweep(Pass pass, i64 n, Strip x, Strip mass, Real unit, double share
 }
 
 // Moments of the sample, or with plan.normalise of the sample over its mean.
-template <bool WEIGHTED, class Team>
-INLINE void take_moments(const Plan& plan, Team team, Strip x, Strip mass, Real mean, Strip registers) {
-    const i64 n = team.size;
+template <bool WEIGHTED, class Group>
+INLINE void take_moments(const Plan& plan, Group group, ScratchArray x, ScratchArray mass, Real mean, ScratchArray registers) {
+    const i64 n = group.size;
     const Real unit = plan.normalise ? 1.0 / mean : splat(1.0);
     const double share = WEIGHTED ? 1.0 : 1.0 / (double)plan.n;
     for (i64 p = 0; p < plan.pass_count; ++p) {
         const Pass pass = section<Pass>(plan, plan.passes_at)[p];
-        const Strip sums = registers + (FIRST_PASS + 3 * p);
+        const ScratchArray sums = registers + (FIRST_PASS + 3 * p);
         if (pass.power != 0.0) sweep<GENERAL, WEIGHTED>(pass, n, x, mass, unit, share, sums);
         else if (pass.rate == 0.0) sweep_powers<WEIGHTED>(n, x, mass, unit, share, sums);
         else if (pass.higher) sweep<DAMPED, WEIGHTED>(pass, n, x, mass, unit, share, sums);
         else sweep<LAPLACE, WEIGHTED>(pass, n, x, mass, unit, share, sums);
-        if constexpr (Team::SHARED)
-            for (int k = 0; k < 3; ++k) sums[k] = team.sum(sums[k]);
+        if constexpr (Group::SHARED)
+            for (int k = 0; k < 3; ++k) sums[k] = group.sum(sums[k]);
     }
 }
 
 template <class Output>
-INLINE void run_formulas(const Plan& plan, Strip registers, Output output) {
+INLINE void run_formulas(const Plan& plan, ScratchArray registers, Output output) {
     const Step* steps = section<Step>(plan, plan.steps_at);
-    const Strip results = registers + (FIRST_PASS + 3 * plan.pass_count);
+    const ScratchArray results = registers + (FIRST_PASS + 3 * plan.pass_count);
     const i64 count = plan.step_count;
     registers[ONE] = splat(1.0);
     for (i64 s = 0; s < count; ++s) {

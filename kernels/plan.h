@@ -17,22 +17,22 @@ enum Register : i64 { ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS };
 struct Law {
     i64 transform;
     double shape, scale;
-    i64 table_at, narrow_table_at;
-    float narrow_shape, narrow_scale;  // for screening: on most cards even a conversion from float64 is slow
+    i64 table_at, float32_table_at;
+    float float32_shape, float32_scale;  // for screening: on most cards even a conversion from float64 is slow
 };
 
 // One sweep of the sample gives E[x^k e^(-rate x)] for k = power, and if `higher`, the next two.
 struct Pass {
     double power, rate;
     i64 higher;
-    float narrow_power, narrow_rate;
+    float float32_power, float32_rate;
 };
 
 // LINEAR is x * a + y * b for registers a and b. OUTPUT writes x * a to row b of the result.
 struct Step {
     i64 operation, a, b;
     double x, y;
-    float narrow_x, narrow_y;
+    float float32_x, float32_y;
 };
 
 // The head of one buffer. Fields ending in _at are offsets into it, in 8-byte words; 0 is "none".
@@ -45,7 +45,7 @@ struct Plan {
     i64 censoring_count, censoring_table_at;
     // For screening: censoring times in the scale of the lifetimes. Under COMPETING, the censored share, its
     // complement, and the share as a fraction of 2^64.
-    float narrow_stretch, narrow_complement;
+    float float32_stretch, float32_complement;
     u64 censored_below;
     // Hazard i is keep[i] * hazard[i - 1] + gap[i] * E. There are n gaps, n keeps, then the gaps as floats.
     i64 gaps_at;

@@ -100,7 +100,7 @@ INLINE void draw_words(const Plan& plan, u64 substream, const Bits (&replication
     }
 }
 
-OUTLINE void draw_uniforms(const Plan& plan, u64 substream, Bits replication, i64 begin, i64 size, Strip u) {
+OUTLINE void draw_uniforms(const Plan& plan, u64 substream, Bits replication, i64 begin, i64 size, ScratchArray u) {
     const Bits one[1] = {replication};
     draw_words(plan, substream, one, begin, size, [=](Index i, const Bits (&words)[1]) { u[i] = to_uniform(words[0]); });
 }

@@ -5,14 +5,14 @@
 
 // A replication's working space. `second` is needed under censoring, and by routines.
 struct Scratch {
-    Strip sample, second, registers;  // the routines' space follows the registers
+    ScratchArray sample, second, registers;  // the routines' space follows the registers
 };
 
 // Routines are generated code for tests that are not formulas in moments. The batch's table is the least
 // sample size m, then for each m from there the place of its list. A list has the number of routines that
 // take the sample in any order, which come first; the number of all; and for each routine its identity,
 // its output row and the place of its constants.
-INLINE Real call_routine(u64 identity, Strip first, Strip second, const double* constants, Strip work);
+INLINE Real call_routine(u64 identity, ScratchArray first, ScratchArray second, const double* constants, ScratchArray work);
 
 struct Routines {
     const double *table, *begin, *end;
@@ -30,7 +30,7 @@ INLINE Routines routines_for(const double* table, i64 m, Which which) {
 
 template <class Output>
 INLINE void run_routines(const Plan& plan, Routines routines, Scratch scratch, Output output) {
-    const Strip work = scratch.registers + plan.register_count;
+    const ScratchArray work = scratch.registers + plan.register_count;
     for (const double* item = routines.begin; item < routines.end; item += 3) {
         const double* constants = routines.table + (i64)item[2];
         output((i64)item[1], call_routine((u64)item[0], scratch.sample, scratch.second, constants, work));
@@ -47,7 +47,7 @@ INLINE void run_with_mean(const Plan& plan, Routines routines, i64 m, Real total
 
 template <class Output>
 INLINE void run_on_sorted(const Plan& plan, Routines routines, i64 m, Scratch scratch, Output output) {
-    const Strip x = scratch.sample;
+    const ScratchArray x = scratch.sample;
     Real total = {}, highest = {};
     // Rounding in a law's inverse can leave a sample that was drawn in order out of it by an ulp.
     for (i64 i = 0; i < m; ++i) total += x[i] = highest = greater(highest, x[i]);
@@ -55,25 +55,25 @@ INLINE void run_on_sorted(const Plan& plan, Routines routines, i64 m, Scratch sc
 }
 
 // The statistics of a complete sample that need no sort. `total` is the sum of this member's part.
-template <class Team, class Output>
-INLINE void run_on_unsorted(const Plan& plan, const Batch& batch, Team team, Real total, Scratch scratch, Output output) {
-    const Strip x = scratch.sample;
-    take_moments<false>(plan, team, x, x, team.sum(total) * (1.0 / (double)plan.n), scratch.registers);
+template <class Group, class Output>
+INLINE void run_on_unsorted(const Plan& plan, const Batch& batch, Group group, Real total, Scratch scratch, Output output) {
+    const ScratchArray x = scratch.sample;
+    take_moments<false>(plan, group, x, x, group.sum(total) * (1.0 / (double)plan.n), scratch.registers);
     run_formulas(plan, scratch.registers, output);
-    if constexpr (HAS_ROUTINES && !Team::SHARED) {
+    if constexpr (HAS_ROUTINES && !Group::SHARED) {
         const Routines routines = routines_for(batch.routines, plan.n, ANY_ORDER);
         if (!routines.is_empty()) run_with_mean(plan, routines, plan.n, total, scratch, output);
     }
 }
 
-template <class Team, class Output>
-INLINE void complete_statistics(const Plan& plan, const Batch& batch, Team team, Bits offset, Scratch scratch,
+template <class Group, class Output>
+INLINE void complete_statistics(const Plan& plan, const Batch& batch, Group group, Bits offset, Scratch scratch,
                                 Output output) {
-    const Strip x = scratch.sample;
-    const Real total = batch.given ? load_sample(batch.given, plan.n, team, offset, x)
-                                   : draw_lifetimes(plan, team, offset + batch.first, x);
-    run_on_unsorted(plan, batch, team, total, scratch, output);
-    if constexpr (HAS_ROUTINES && !Team::SHARED) {
+    const ScratchArray x = scratch.sample;
+    const Real total = batch.given ? load_sample(batch.given, plan.n, group, offset, x)
+                                   : draw_lifetimes(plan, group, offset + batch.first, x);
+    run_on_unsorted(plan, batch, group, total, scratch, output);
+    if constexpr (HAS_ROUTINES && !Group::SHARED) {
         const Routines routines = routines_for(batch.routines, plan.n, NEED_ORDER);
         if (routines.is_empty()) return;
         if (batch.given || !plan.gaps_at) sort(x, plan.n);
@@ -84,11 +84,11 @@ INLINE void complete_statistics(const Plan& plan, const Batch& batch, Team team,
 // The same for each plan of a chain. Their hazards are drawn once and sorted once: a lifetime rises with its
 // hazard, so sorted hazards give sorted lifetimes. They and their logarithms are kept ahead of the registers.
 template <class Output>
-INLINE void statistics_of_a_chain(const Plan& first, const Batch& batch, Solo team, Bits offset, Scratch scratch,
+INLINE void statistics_of_a_chain(const Plan& first, const Batch& batch, OneThread group, Bits offset, Scratch scratch,
                                   Output output) {
     const i64 n = first.n;
-    const Strip hazards = scratch.registers, logs = hazards + team.capacity();
-    scratch.registers = logs + team.capacity();
+    const ScratchArray hazards = scratch.registers, logs = hazards + group.capacity();
+    scratch.registers = logs + group.capacity();
     const auto for_each_plan = [&](auto run) {
         take_logs(first, hazards, logs, n);
         for (const Plan* plan = &first; plan; plan = next_plan(*plan)) {
@@ -96,9 +96,9 @@ INLINE void statistics_of_a_chain(const Plan& first, const Batch& batch, Solo te
             run(*plan, total, [&](i64 row, Real value) { output(plan->first_row + row, value); });
         }
     };
-    draw_hazards(first, team, offset + batch.first, hazards);
+    draw_hazards(first, group, offset + batch.first, hazards);
     if (first.step_count || !routines_for(batch.routines, n, ANY_ORDER).is_empty())
-        for_each_plan([&](const Plan& plan, Real total, auto own) { run_on_unsorted(plan, batch, team, total, scratch, own); });
+        for_each_plan([&](const Plan& plan, Real total, auto own) { run_on_unsorted(plan, batch, group, total, scratch, own); });
     if constexpr (HAS_ROUTINES) {
         const Routines routines = routines_for(batch.routines, n, NEED_ORDER);
         if (routines.is_empty()) return;
@@ -108,7 +108,7 @@ INLINE void statistics_of_a_chain(const Plan& first, const Batch& batch, Solo te
 }
 
 // Moves the values that have mass to the front.
-INLINE void keep_failures(Strip z, Strip mass, i64 n) {
+INLINE void keep_failures(ScratchArray z, ScratchArray mass, i64 n) {
     for (int k = 0; k < LANES; ++k)
         for (i64 i = 0, kept = 0; i < n; ++i) {
             lane(z[kept], k) = lane(z[i], k);
@@ -117,26 +117,26 @@ INLINE void keep_failures(Strip z, Strip mass, i64 n) {
 }
 
 // Under ttt, the replications in one vector must have the same number of failures if there are routines.
-template <class Team, class Output>
-INLINE void censored_statistics(const Plan& plan, const Batch& batch, Team team, Bits offset, Scratch scratch,
+template <class Group, class Output>
+INLINE void censored_statistics(const Plan& plan, const Batch& batch, Group group, Bits offset, Scratch scratch,
                                 Output output) {
-    const Strip z = scratch.sample, mass = scratch.second;
-    if (batch.given) load_sample(batch.given, plan.n, team, offset, z);
-    else draw_censored(plan, team, offset + batch.first, z, mass);
+    const ScratchArray z = scratch.sample, mass = scratch.second;
+    if (batch.given) load_sample(batch.given, plan.n, group, offset, z);
+    else draw_censored(plan, group, offset + batch.first, z, mass);
     Real mean, failures = {};
     if (plan.weighting == KM) {
-        mean = weigh_km(plan, team, z, mass);
+        mean = weigh_km(plan, group, z, mass);
     } else if (plan.weighting == KM_LATE) {
-        mean = weigh_km_late(plan, team, z, mass, scratch.registers);
+        mean = weigh_km_late(plan, group, z, mass, scratch.registers);
     } else {
-        const Real own = count_failures(z, team.size);
-        output(plan.failures_row, failures = team.sum(own));
+        const Real own = count_failures(z, group.size);
+        output(plan.failures_row, failures = group.sum(own));
         if (plan.weighting == COUNT_ONLY) return;
-        mean = weigh_ttt(plan, team, z, mass, own, failures);
+        mean = weigh_ttt(plan, group, z, mass, own, failures);
     }
-    take_moments<true>(plan, team, z, mass, mean, scratch.registers);
+    take_moments<true>(plan, group, z, mass, mean, scratch.registers);
     run_formulas(plan, scratch.registers, output);
-    if constexpr (HAS_ROUTINES && !Team::SHARED) {
+    if constexpr (HAS_ROUTINES && !Group::SHARED) {
         if (!batch.routines) return;
         if (plan.weighting == TTT) {
             keep_failures(z, mass, plan.n);
@@ -152,15 +152,15 @@ INLINE void censored_statistics(const Plan& plan, const Batch& batch, Team team,
 }
 
 // The sample itself, for statistics that array code computes. Censored times are negated.
-template <class Team, class Output>
-INLINE void sample_values(const Plan& plan, const Batch& batch, Team team, Bits offset, Scratch scratch,
+template <class Group, class Output>
+INLINE void sample_values(const Plan& plan, const Batch& batch, Group group, Bits offset, Scratch scratch,
                           Output output) {
-    const Strip z = scratch.sample;
+    const ScratchArray z = scratch.sample;
     const bool complete = plan.censoring == NONE;
-    if (complete) draw_lifetimes(plan, team, offset + batch.first, z);
-    else draw_censored(plan, team, offset + batch.first, z, scratch.second);
-    for (i64 i = 0; i < team.size; ++i) {
+    if (complete) draw_lifetimes(plan, group, offset + batch.first, z);
+    else draw_censored(plan, group, offset + batch.first, z, scratch.second);
+    for (i64 i = 0; i < group.size; ++i) {
         const Real time = z[i];
-        output(team.begin + i, complete ? time : is_censored(time) ? -flag(time, false) : time);
+        output(group.begin + i, complete ? time : is_censored(time) ? -flag(time, false) : time);
     }
 }

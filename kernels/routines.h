@@ -62,7 +62,7 @@ INLINE Real fractional_power(Real x, Real p) {
 INLINE Real log_gamma(Real x) { return x == -infinity() ? x : EACH_LANE(lgamma, x); }
 
 // The sorting network would lose a NaN, so each goes through it as infinity.
-OUTLINE void sort_nan_last(Strip x, i64 n) {
+OUTLINE void sort_nan_last(ScratchArray x, i64 n) {
     Real numbers = {};
     for (i64 i = 0; i < n; ++i) {
         numbers += truth(x[i] == x[i]);
@@ -109,7 +109,7 @@ INLINE Real wave(Real x) {
 
 // Replaces each of m queries by the number of the n ordered values that exceed it. Neighbouring
 // queries are usually close, so only a window of the values is compared. `place` remembers where it was.
-OUTLINE void count_above(Strip ordered, i64 n, Strip queries, i64 m, i64& place) {
+OUTLINE void count_above(ScratchArray ordered, i64 n, ScratchArray queries, i64 m, i64& place) {
     constexpr int BLOCK = LANES == 1 ? 1 : 6;
     i64 low = place;
     for (i64 start = 0; start < m; start += BLOCK) {
@@ -133,7 +133,7 @@ OUTLINE void count_above(Strip ordered, i64 n, Strip queries, i64 m, i64& place)
 
 // The sum of a smooth kernel over all pairs, as m'Am: gpustat/stats/expansion.py explains it. The table has
 // c, the stretch, and then the rows of A up to its diagonal, doubled off it. `terms` is even.
-OUTLINE Real expanded_sum(Strip y, Strip weight, i64 n, const double* table, i64 terms, Strip m) {
+OUTLINE Real expanded_sum(ScratchArray y, ScratchArray weight, i64 n, const double* table, i64 terms, ScratchArray m) {
     constexpr int BLOCK = 5;  // recurrences in flight, as many as there are registers for
     for (i64 k = 0; k < terms; ++k) m[k] = Real{};
     for (i64 start = 0; start < n; start += BLOCK) {

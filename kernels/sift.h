@@ -61,7 +61,7 @@ struct IntervalReader {
 
     METHOD IntervalReader(Interval own, const T* table, i64 pitch, const T* all_edges)
         : interval(own), values(table + own.row * pitch), errors(sizeof(T) == 4 ? table + own.errors_row * pitch : nullptr),
-          failures(own.failures_row < 0 ? nullptr : table + own.failures_row * pitch), edges(all_edges + own.marks_at) {}
+          failures(own.failures_row < 0 ? nullptr : table + own.failures_row * pitch), edges(all_edges + own.edges_at) {}
 
     METHOD Reading<T> operator[](int i) const {
         return reading(interval, edges, (T)interval.side * values[i], sizeof(T) == 4 ? errors[i] : T{}, failures ? (int)failures[i] : 0);
@@ -271,7 +271,7 @@ INLINE void settle_record(const Sifting& job, Record record) {
     const bool is_within = (exact - record.value <= record.error) & (record.value - exact <= record.error);
     add_to(job.counts[VIOLATIONS], has_bound & !is_within);
 
-    const Reading<double> found = reading(interval, (const double*)job.edges + interval.marks_at, exact, 0.0, record.failures);
+    const Reading<double> found = reading(interval, (const double*)job.edges + interval.edges_at, exact, 0.0, record.failures);
     record.value = found.value;
     if (found.low > found.edges[interval.edge_count - 1]) add_to(job.counts[interval.counts_at + found.column * (interval.edge_count - 1)], 1);
     else if (found.high >= found.edges[0] && needs_record(job, interval, found)) job.settled[add_to(job.counts[SETTLED], 1)] = record;

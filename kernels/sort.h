@@ -73,4 +73,4 @@ INLINE void sort_values(Values x, Index n, Value endless) {
     }
 }
 
-OUTLINE void sort(Strip x, Index n) { sort_values(x, n, infinity()); }
+OUTLINE void sort(ScratchArray x, Index n) { sort_values(x, n, infinity()); }

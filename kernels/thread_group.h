@@ -3,7 +3,7 @@
 #include "sort.h"
 
 // One thread, or one vector lane, has the whole sample.
-struct Solo {
+struct OneThread {
     static constexpr bool SHARED = false;
     static constexpr i64 begin = 0;
     i64 size;
@@ -11,8 +11,8 @@ struct Solo {
     METHOD i64 capacity() const { return (size + 3) / 4 * 4; }
     METHOD Real sum(Real x) const { return x; }
     METHOD Real previous(Real) const { return Real{}; }
-    METHOD Real at(Strip x, i64 i) const { return x[i]; }
-    METHOD void sort_sample(Strip x, i64 n) const { sort(x, n); }
+    METHOD Real at(ScratchArray x, i64 i) const { return x[i]; }
+    METHOD void sort_sample(ScratchArray x, i64 n) const { sort(x, n); }
 };
 
 #if defined(__CUDACC__) || defined(GPUSTAT_HOST_THREADS)
@@ -51,11 +51,11 @@ struct Warp {
         return member ? found : 0.0;
     }
 
-    METHOD Real& element(Strip x, i64 i) const {
+    METHOD Real& element(ScratchArray x, i64 i) const {
         return x.first[(i & (capacity() - 1)) * 32 + (i >> bits) - member];
     }
 
-    METHOD Real at(Strip x, i64 i) const {
+    METHOD Real at(ScratchArray x, i64 i) const {
         __syncwarp();
         const Real found = element(x, i);
         __syncwarp();
@@ -63,7 +63,7 @@ struct Warp {
     }
 
     // The network of sort.h, one level at a time.
-    METHOD void sort_sample(Strip x, i64 n) const {
+    METHOD void sort_sample(ScratchArray x, i64 n) const {
         for (i64 width = 2; width / 2 < n; width *= 2)
             for (i64 span = width; span > 1; span /= 2) {
                 __syncwarp();

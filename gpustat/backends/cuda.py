@@ -81,7 +81,7 @@ def compile_offline(source: str, architecture: str) -> tuple[str, str, bytes]:
 
 
 class ThreadNeeds(NamedTuple):
-    team: int  # threads that share a sample
+    group_size: int  # threads that share a sample
     sample_bytes: int  # that could be in shared memory
     scratch_values: int  # in global memory, were the sample there too
     work: float  # values that a replication touches
@@ -91,11 +91,11 @@ def thread_needs(entry: str, plan: Plan, sampling: Sampling, routines: Routines 
     n = sampling.n
     # Each thread's run of the sample, as kernels/thread_group.h lays it out.
     if n <= MAX_N_BY_THREAD:
-        team, run = 1, math.ceil(n / 4) * 4
+        group_size, run = 1, math.ceil(n / 4) * 4
     else:
-        team, run = WARP, max(64, 1 << (math.ceil(n / WARP) - 1).bit_length())
+        group_size, run = WARP, max(64, 1 << (math.ceil(n / WARP) - 1).bit_length())
 
-    if team > 1:
+    if group_size > 1:
         sample_bytes = 0
     elif entry in SCREENING:
         sample_bytes = 4 * run
@@ -110,7 +110,7 @@ def thread_needs(entry: str, plan: Plan, sampling: Sampling, routines: Routines 
     work = plan.links * (replication_work(sampling, routines.work if routines else 0) + plan.registers)
     if routines:
         scratch_values += routines.space
-    return ThreadNeeds(team, sample_bytes, scratch_values, work + n * plan.sweeps)
+    return ThreadNeeds(group_size, sample_bytes, scratch_values, work + n * plan.sweeps)
 
 
 def replication_work(sampling: Sampling, routine_work: float) -> float:
@@ -137,8 +137,8 @@ def routine_limits(card: Card) -> RoutineLimits:
 
 def can_fill(card: Card, sampling: Sampling) -> bool:
     """Whether a launch can give every thread a sample to draw, and still not be too long."""
-    team = 1 if sampling.n <= MAX_N_BY_THREAD else WARP
-    return replication_work(sampling, 0) <= team * _most_work_of_a_thread(card)
+    group_size = 1 if sampling.n <= MAX_N_BY_THREAD else WARP
+    return replication_work(sampling, 0) <= group_size * _most_work_of_a_thread(card)
 
 
 def _items_a_launch(filling: int, work: float, longest: float) -> int:
@@ -198,7 +198,7 @@ class CudaBackend(CupyBackend, FusedBackend):
     def _launch(self, entry: str, plan: Plan, words: Array, sampling: Sampling, call: Call) -> None:
         routines, card = call.routines, self.card
         needs = thread_needs(entry, plan, sampling, routines)
-        name = entry if needs.team == 1 else f"{entry}_by_warp"
+        name = entry if needs.group_size == 1 else f"{entry}_by_warp"
         kernel = self.kernel(name, routines.sources if routines else None)
         layout = choose_layout(card.limits, kernel.num_regs, needs.sample_bytes)
 
@@ -208,9 +208,11 @@ class CudaBackend(CupyBackend, FusedBackend):
         )
         block = min(layout.block, max(WARP, threads // WARP * WARP))
         items_a_launch = _items_a_launch(
-            threads // block * block // needs.team, needs.work / card.multiprocessors, longest_launch(card)
+            threads // block * block // needs.group_size,
+            needs.work / card.multiprocessors,
+            longest_launch(card),
         )
-        blocks_with_work = math.ceil(min(items_a_launch, call.items) * needs.team / block)
+        blocks_with_work = math.ceil(min(items_a_launch, call.items) * needs.group_size / block)
         blocks = max(1, min(threads // block, blocks_with_work))
 
         bytes_on_chip = needs.sample_bytes if layout.on_chip else 0

@@ -15,7 +15,7 @@ from gpustat.backends.costs import MOST_TOGETHER, routine_work
 from gpustat.backends.draw import ArraySampler
 from gpustat.backends.fused import Call, FusedBackend, Launch, Routines
 from gpustat.backends.plan import Plan, chain, make_plan
-from gpustat.backends.screening import narrow_expansion, suits_screening
+from gpustat.backends.screening import float32_expansion, suits_screening
 from gpustat.distributions.sampling import Sampling
 from gpustat.notices import note
 from gpustat.stats.declare import MomentTest
@@ -25,7 +25,11 @@ COUNT_ONLY = Preparation("count_only", True)
 
 
 class FusedSimulator(Simulator):
-    """One call for each preparation of the sample. Routines ride with a view, and array code does what is left."""
+    """A simulator that runs in the compiled kernel.
+
+    It makes one call for each way in which the sample must be prepared. That call computes the moment tests
+    and the routines that need this preparation. Array code computes any statistic that is left.
+    """
 
     backend: FusedBackend
 
@@ -59,7 +63,7 @@ class FusedSimulator(Simulator):
         printed = any(preparation.weighting == "km_late" for preparation in self.moments)
         if printed or self.unfused or not suits_screening(self.sampling):
             return False
-        return all(narrow_expansion(s, self.sampling.n) for traced in self.traced.values() for s in traced)
+        return all(float32_expansion(s, self.sampling.n) for traced in self.traced.values() for s in traced)
 
     @property
     def _suits_a_chain(self) -> bool:
@@ -90,7 +94,7 @@ class FusedSimulator(Simulator):
         formulas = {self.rows[s]: s.formula(n) for s in self.moments.get(preparation, ())}
         expansions = {}
         for statistic in self.traced.get(preparation, ()):
-            if screened and (expansion := narrow_expansion(statistic, n)):
+            if screened and (expansion := float32_expansion(statistic, n)):
                 expansions[self.rows[statistic]] = expansion
         bounds_offset = len(self.rows) if screened else None
         return make_plan(

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpustat.arrays import Floats
-from gpustat.backends.screening import NarrowExpansion, narrow_table
+from gpustat.backends.screening import Float32Expansion, float32_table
 from gpustat.distributions.censoring import Censoring, Scheme
 from gpustat.distributions.distribution import Distribution
 from gpustat.distributions.sampling import Sampling
@@ -38,9 +38,9 @@ class Law(ctypes.Structure):
         ("shape", c_double),
         ("scale", c_double),
         ("table_at", c_int64),
-        ("narrow_table_at", c_int64),
-        ("narrow_shape", c_float),
-        ("narrow_scale", c_float),
+        ("float32_table_at", c_int64),
+        ("float32_shape", c_float),
+        ("float32_scale", c_float),
     )
 
 
@@ -58,8 +58,8 @@ class Header(ctypes.Structure):
         ("censoring_value", c_double),
         ("censoring_count", c_int64),
         ("censoring_table_at", c_int64),
-        ("narrow_stretch", c_float),
-        ("narrow_complement", c_float),
+        ("float32_stretch", c_float),
+        ("float32_complement", c_float),
         ("censored_below", c_uint64),
         ("gaps_at", c_int64),
         ("inverse_at_risk_at", c_int64),
@@ -171,7 +171,7 @@ def make_plan(
     formulas: Mapping[int, Expression],
     failures_row: int = -1,
     bounds_offset: int | None = None,
-    expansions: Mapping[int, NarrowExpansion] | None = None,
+    expansions: Mapping[int, Float32Expansion] | None = None,
 ) -> Plan:
     """The plan for one call of the kernel. `formulas` and `expansions` are keyed by their row of the output.
 
@@ -220,8 +220,8 @@ def _write_censoring(buffer: Buffer, sampling: Sampling, censoring: Censoring, s
     header.censoring_value = censoring.value
     if (share := sampling.competing_share) is not None:
         header.censoring = CENSORINGS.index("competing")
-        header.censoring_value = header.narrow_stretch = share
-        header.narrow_complement = 1 - share
+        header.censoring_value = header.float32_stretch = share
+        header.float32_complement = 1 - share
         header.censored_below = int(share * 2**64)
         return
     match censoring.kind:
@@ -248,37 +248,37 @@ def _write_censoring(buffer: Buffer, sampling: Sampling, censoring: Censoring, s
         case _:
             assert_never(censoring.kind)
     stretch = header.censoring_law.scale if censoring.distribution else header.censoring_value
-    header.narrow_stretch = max(stretch / header.law.scale, 1e-30)  # not 0, which would pass for exact
+    header.float32_stretch = max(stretch / header.law.scale, 1e-30)  # not 0, which would pass for exact
 
 
 def _law(buffer: Buffer, distribution: Distribution, screened: bool) -> Law:
     transform = distribution.transform
     law = Law(TRANSFORMS.index(transform.kind), transform.shape, distribution.scale)
-    law.narrow_shape = law.shape
-    law.narrow_scale = law.scale
+    law.float32_shape = law.shape
+    law.float32_scale = law.scale
     if transform.table is not None:
         law.table_at = buffer.place(transform.table)
-    if screened and (narrow := narrow_table(transform)) is not None:
-        law.narrow_table_at = buffer.place(narrow)
+    if screened and (cubics := float32_table(transform)) is not None:
+        law.float32_table_at = buffer.place(cubics)
     return law
 
 
 def _write_program(buffer: Buffer, program: Program) -> None:
     header = buffer.header
-    passes = [PASS.pack(*sweep, sweep in program.higher, *_narrow(*sweep)) for sweep in program.passes]
+    passes = [PASS.pack(*sweep, sweep in program.higher, *_as_float32(*sweep)) for sweep in program.passes]
     header.pass_count = len(passes)
     header.passes_at = buffer.place(*passes)
-    steps = [STEP.pack(*step, *_narrow(*step[3:])) for step in program.ordered_steps()]
+    steps = [STEP.pack(*step, *_as_float32(*step[3:])) for step in program.ordered_steps()]
     header.step_count = len(steps)
     header.steps_at = buffer.place(*steps)
 
 
-def _narrow(first: float, second: float) -> tuple[float, float]:
+def _as_float32(first: float, second: float) -> tuple[float, float]:
     """In float32. Unlike `struct`, ctypes lets a constant overflow, and then it is not screened."""
     return c_float(first).value, c_float(second).value
 
 
-def _write_expansions(buffer: Buffer, expansions: Mapping[int, NarrowExpansion]) -> None:
+def _write_expansions(buffer: Buffer, expansions: Mapping[int, Float32Expansion]) -> None:
     entries = []
     for row, (coefficients, *errors) in expansions.items():
         coefficients_at = buffer.place(coefficients.astype(np.float32))
@@ -312,7 +312,7 @@ def _fits_float32(program: Program, header: Header) -> bool:
     """Screening works in float32, where products of larger or smaller constants could leave the range."""
     constants = [header.law.shape, header.censoring_law.shape]
     if CENSORINGS[header.censoring] != "type2":
-        constants.append(header.narrow_stretch)
+        constants.append(header.float32_stretch)
     for step in program.steps:
         constants += step[3:]
     for sweep in program.passes:

@@ -21,7 +21,7 @@ MAX_SCREENED_CENSORED_N = 300
 SCREENED_CENSORINGS: tuple[Scheme, ...] = ("exponential", "uniform", "type1", "type2", "law")
 
 # As in kernels/screen_draw.h: the span of ln(hazard). About one draw in 200,000 lies outside it.
-NARROW_TABLE_START, NARROW_TABLE_END = -20.0, 2.5
+FLOAT32_TABLE_START, FLOAT32_TABLE_END = -20.0, 2.5
 ROUNDOFF = 2.0**-24
 
 
@@ -34,12 +34,12 @@ def suits_screening(sampling: Sampling) -> bool:
 
 
 @lru_cache(maxsize=64)
-def narrow_table(transform: Transform) -> bytes | None:
-    """The NarrowTable of kernels/screen_draw.h, and then each row's polynomial cut down to a cubic."""
+def float32_table(transform: Transform) -> bytes | None:
+    """The Float32Table of kernels/screen_draw.h, and then each row's polynomial cut down to a cubic."""
     if transform.table is None:
         return None
     first, middle, last = (
-        round((t - TABLE_START) * TABLE_DENSITY) for t in (NARROW_TABLE_START, 0, NARROW_TABLE_END)
+        round((t - TABLE_START) * TABLE_DENSITY) for t in (FLOAT32_TABLE_START, 0, FLOAT32_TABLE_END)
     )
     table = transform.table.reshape(-1, TABLE_TERMS)
     rows = table[first : last + 1]
@@ -61,7 +61,7 @@ def narrow_table(transform: Transform) -> bytes | None:
         return np.concatenate([bounds, cubics.ravel()]).astype(np.float32).tobytes()
 
 
-class NarrowExpansion(NamedTuple):
+class Float32Expansion(NamedTuple):
     """As in kernels/screen_expansion.h, which explains the fields."""
 
     coefficients: Floats
@@ -82,7 +82,7 @@ def _multiple_of_kernel_mean(statistic: Statistic, n: int) -> float | None:
 
 
 @lru_cache(maxsize=256)
-def narrow_expansion(statistic: Statistic, n: int) -> NarrowExpansion | None:
+def float32_expansion(statistic: Statistic, n: int) -> Float32Expansion | None:
     """The statistic's expansion, without the terms that float32's rounding would drown."""
     multiple = _multiple_of_kernel_mean(statistic, n)
     if multiple is None or not statistic.is_expanded(n):
@@ -100,6 +100,6 @@ def narrow_expansion(statistic: Statistic, n: int) -> NarrowExpansion | None:
             break
     slopes = np.arange(terms) ** 2 + 1
     curvature = float(slopes @ sizes[:terms, :terms] @ slopes)
-    return NarrowExpansion(
+    return Float32Expansion(
         coefficients[:terms, :terms], expansion.halfway, expansion.stretch, dropped + rounding, curvature
     )

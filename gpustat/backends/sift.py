@@ -32,7 +32,8 @@ class Interval(NamedTuple):
 
     row: int
     side: int
-    # A row for each number of failures from `fewest`, or just one: the low end, any within, and the high end.
+    # The low end, any edges within, and the high end. Under ttt there is a row of them for each number of
+    # failures from `fewest` on.
     edges: Floats
     errors_row: int = -1  # of a float32 table: the bounds on the row's errors
     failures_row: int = -1
@@ -41,8 +42,8 @@ class Interval(NamedTuple):
 
 
 class Sifted(NamedTuple):
-    # For each interval, and each of its rows of edges. Of the replications without a record: how many are above
-    # the interval, and then how many of the others pass each edge within it.
+    # The counts of the replications that have no record, for each interval and each of its rows of edges:
+    # first how many are above the interval, and then how many of the others pass each edge within it.
     counts: list[Counts]
     records: NDArray[np.void]  # exact, and interval by interval. A value that is not finite always has one
     redone: int = 0  # replications

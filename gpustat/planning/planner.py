@@ -99,7 +99,7 @@ class Planner:
         self.failed_fits: dict[tuple[Simulation, Statistic | None], int] = {}
         self.cutoffs: dict[Null, Cutoff | Overflow] = {}
         self.rules: dict[object, RejectionRule] = {}
-        self.judges_by_failures = cache(self._reference_nulls_by_failures)
+        self.nulls_by_failures = cache(self._reference_nulls_by_failures)
 
     def fill(self, runner: Runner) -> Iterator[Finished]:
         """The cells that each simulation finishes."""
@@ -171,7 +171,7 @@ class Planner:
 
     def _reference_nulls(self, cell: PowerCell, quantile: Quantile) -> ReferenceNulls:
         if cell.by_failures:
-            return self.judges_by_failures(cell.sampling, cell.statistic, quantile)
+            return self.nulls_by_failures(cell.sampling, cell.statistic, quantile)
         return ReferenceNulls((Null(cell.null, cell.statistic, quantile),))
 
     def _reference_nulls_by_failures(
@@ -250,7 +250,7 @@ def _large_sample_cutoff(null: Null) -> Cutoff:
 
 @lru_cache(maxsize=4096)  # the tests of a table ask for the same
 def _sized(quantile: Quantile, occurrences: int) -> Quantile:
-    """A null with at least as many replications as it nulls_of_cell. Cells share a few sizes."""
+    """A null with at least as many replications as the samples that are set against it. Cells share a few sizes."""
     # One less than a multiple of this has the exact size.
     unit = math.ceil(50 / min(quantile.tail, 1 - quantile.tail))
     growth = 4 ** max(0, math.ceil(math.log((occurrences + 1) / unit, 4) - 1e-9))

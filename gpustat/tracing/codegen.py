@@ -22,7 +22,7 @@ from gpustat.tracing.operations import CODE, DECISIONS, LIBRARY_FUNCTIONS
 _STARTS = {"add": "Real{}", "multiply": "splat(1.0)", "maximum": "-infinity()", "minimum": "infinity()"}
 _RUNNING_STARTS = {**_STARTS, "add": "splat(-0.0)"}  # a running sum begins with its first term, even -0.0
 _MAY_GIVE_MINUS_ZERO = ("negative", "multiply", "trunc", "floor_divide", "remainder")
-_PARAMETERS = "Strip first, Strip second, const double* __restrict__ c, Strip work"
+_PARAMETERS = "ScratchArray first, ScratchArray second, const double* __restrict__ c, ScratchArray work"
 _COSTLY = {*LIBRARY_FUNCTIONS, "divide", "sqrt", "floor_divide", "remainder"} - {"whole_power"}
 _STORED = ("scan", "sort", "concatenate")
 MAX_LINES = 4_000  # a Python loop over the sample would unroll into more, and differently for each n
@@ -114,9 +114,9 @@ class _Writer:
         self.tables.append(values)
         return self.define(self.root, "const double*", f"c + (i64){self.number(0)}")
 
-    def strip(self, size: int) -> str:
+    def scratch_array(self, size: int) -> str:
         self.space += size
-        return self.define(self.root, "const Strip", f"work + (i64){self.number(self.space - size)}")
+        return self.define(self.root, "const ScratchArray", f"work + (i64){self.number(self.space - size)}")
 
     @contextmanager
     def loop(self, scope: _Scope, size: int, limit: str | None = None) -> Iterator[_Index]:
@@ -240,7 +240,7 @@ class _Writer:
         doubled = expansion.coefficients * (2 - np.eye(terms))
         table = np.concatenate([[expansion.halfway, expansion.stretch], doubled[np.tril_indices(terms)]])
         arguments = [self.stored(sample), self.stored(weights), self.integer(n)]
-        arguments += self.table(table), self.integer(terms), self.strip(terms)
+        arguments += self.table(table), self.integer(terms), self.scratch_array(terms)
         self.work += terms * (2 * n + terms / 2)
         return self.define(self.root, "const Real", f"expanded_sum({', '.join(arguments)})")
 
@@ -253,13 +253,13 @@ class _Writer:
         return f"{self.known[key]}[{flat}]"
 
     def stored(self, node: Node) -> str:
-        """A strip with the node's values along its one varying axis."""
+        """A scratch array with the node's values along its one varying axis."""
         if node.operation == "input":
             return str(node.detail)
         if (key := (id(node), "stored")) in self.known:
             return self.known[key]
         size = node.sizes[node.varies.index(True)] if any(node.varies) else node.sizes[-1]
-        strip = self.strip(size)
+        array = self.scratch_array(size)
         running = None
         if node.operation == "scan":
             running = self.define(self.root, "Real", _RUNNING_STARTS[node.detail])
@@ -272,24 +272,24 @@ class _Writer:
                 value = self.compute(part, place) if own else self.value(part, place)
                 if running:
                     value = f"{running} = {self.code(node, node.detail, [running, value])}"
-                index.scope.lines.append(f"{strip}[{offset}{index.text}] = {value};")
+                index.scope.lines.append(f"{array}[{offset}{index.text}] = {value};")
             start += part.sizes[0]
         if node.operation == "sort":
-            self.root.lines.append(f"sort_nan_last({strip}, {self.integer(size)});")
-        self.known[key] = strip
-        return strip
+            self.root.lines.append(f"sort_nan_last({array}, {self.integer(size)});")
+        self.known[key] = array
+        return array
 
     def counted(self, node: Node, outer: _Place) -> str:
-        """A strip with the counts for one row of queries."""
+        """A scratch array with the counts for one row of queries."""
         if (key := (id(node), "counted", *(index and index.text for index in outer))) not in self.known:
             (queries, ordered), scope = node.operands, self.innermost(outer)
             limit = outer[0].text if node.detail and outer[0] else self.integer(node.sizes[-1])
             values, size = self.stored(ordered), self.integer(ordered.sizes[0])
-            strip, hint = self.strip(node.sizes[-1]), self.define(self.root, "i64", "0")
+            array, hint = self.scratch_array(node.sizes[-1]), self.define(self.root, "i64", "0")
             with self.loop(scope, node.sizes[-1], limit) as index:
                 query = self.value(queries, (*outer, index))
-                index.scope.lines.append(f"{strip}[{index.text}] = {query};")
-            scope.lines.append(f"count_above({values}, {size}, {strip}, {limit}, {hint});")
+                index.scope.lines.append(f"{array}[{index.text}] = {query};")
+            scope.lines.append(f"count_above({values}, {size}, {array}, {limit}, {hint});")
             self.work += 10 * index.scope.trips
-            self.known[key] = strip
+            self.known[key] = array
         return self.known[key]

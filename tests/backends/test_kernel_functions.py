@@ -23,7 +23,7 @@ def library(request):
 
 
 @pytest.fixture(params=[ON_CPU, ON_GPU], ids=["CPU", "GPU"])
-def narrow_library(request):
+def float32_library(request):
     return build(request.param, instruction_sets()[-1])
 
 
@@ -94,8 +94,8 @@ FLOAT32_RANGES = {
 
 
 @pytest.mark.parametrize("name", FLOAT32_RANGES)
-def test_float32_functions_are_within_the_errors_that_screening_assumes(narrow_library, name):
-    assert_within_its_error(narrow_library, name, thinning=13)
+def test_float32_functions_are_within_the_errors_that_screening_assumes(float32_library, name):
+    assert_within_its_error(float32_library, name, thinning=13)
 
 
 @pytest.mark.long
@@ -106,11 +106,11 @@ def test_they_are_so_at_every_float_and_every_width(name):
         assert_within_its_error(library, name, thinning=1)
 
 
-def test_a_uniform_in_float32_is_rounded_only_twice(narrow_library):
+def test_a_uniform_in_float32_is_rounded_only_twice(float32_library):
     rng = np.random.default_rng(1)
     small = rng.integers(2**64, size=2**16, dtype=np.uint64) >> rng.integers(64, size=2**16, dtype=np.uint64)
     words, found = np.concatenate([small, ~small]), np.empty(2**17, dtype=np.float32)
-    narrow_library.signed_fractions(pointer(words), pointer(found), ctypes.c_int64(len(words)))
+    float32_library.signed_fractions(pointer(words), pointer(found), ctypes.c_int64(len(words)))
     exact = ((words.view(np.int64) >> 12) + 0.5) / 2**52
     assert np.all(np.abs(found / exact - 1) <= 2 * 2.0**-24)
 
@@ -120,7 +120,7 @@ def assert_within_its_error(library, name, thinning):
         x = floats_between(first, last, step * thinning)
         found = x[: len(x) // 16 * 16].copy()
         exact = getattr(np, name)(found.astype(float))
-        allowed = getattr(library, f"narrow_{name}")(pointer(found), ctypes.c_int64(len(found)))
+        allowed = getattr(library, f"float32_{name}")(pointer(found), ctypes.c_int64(len(found)))
         assert np.all(np.abs(found - exact) <= allowed * 2.0**-24 * np.abs(exact))
 
 

@@ -6,7 +6,7 @@ from scipy import special
 
 import gpustat
 from gpustat.backends.fused_simulator import FusedSimulator
-from gpustat.backends.screening import narrow_table
+from gpustat.backends.screening import float32_table
 from gpustat.backends.select import select_backend
 from gpustat.distributions.censoring import parse_censoring
 from gpustat.distributions.distribution import exponential
@@ -96,7 +96,7 @@ def test_a_failure_that_nearly_ties_with_its_limit_is_counted_in_float64(fused):
 
 def test_a_cubic_table_is_within_its_stated_error():
     transform = resolve_distribution("gamma:0.7").transform
-    (error, slope, _, _), *rows = np.frombuffer(narrow_table(transform), np.float32).reshape(-1, 4)
+    (error, slope, _, _), *rows = np.frombuffer(float32_table(transform), np.float32).reshape(-1, 4)
     t = np.linspace(-19.99, 2.49, 5001)
     row = np.round((t + 20) * 16)
     offset, cubics = (t + 20) * 16 - row, np.array(rows, dtype=float)[row.astype(int)]

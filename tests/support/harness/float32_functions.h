@@ -12,18 +12,18 @@ static void apply(T* x, i64 count, Function function) {
 }
 
 // Each returns the bound that screening relies on.
-extern "C" int narrow_exp2(float* x, i64 count) {
-    apply<Narrow>(x, count, [](Narrow v) { return power_of_two(v); });
+extern "C" int float32_exp2(float* x, i64 count) {
+    apply<Real32>(x, count, [](Real32 v) { return power_of_two(v); });
     return EXP_ERROR;
 }
 
-extern "C" int narrow_log(float* x, i64 count) {
-    apply<Narrow>(x, count, [](Narrow v) { return log_of_sum(Narrow{}, v); });
+extern "C" int float32_log(float* x, i64 count) {
+    apply<Real32>(x, count, [](Real32 v) { return log_of_sum(Real32{}, v); });
     return LOG_ERROR;
 }
 
-extern "C" int narrow_log1p(float* x, i64 count) {
-    apply<Narrow>(x, count, [](Narrow v) { return log_of_sum(splat(1.0f), v); });
+extern "C" int float32_log1p(float* x, i64 count) {
+    apply<Real32>(x, count, [](Real32 v) { return log_of_sum(splat(1.0f), v); });
     return LOG_ERROR;
 }
 
@@ -31,7 +31,7 @@ extern "C" void signed_fractions(const u64* words, float* fractions, i64 count) 
     for (i64 i = 0; i < count; i += HALVES * LANES) {
         Bits own[HALVES];
         __builtin_memcpy(own, words + i, sizeof own);
-        const Narrow found = signed_fraction(own);
+        const Real32 found = signed_fraction(own);
         __builtin_memcpy(fractions + i, &found, sizeof found);
     }
 }
