@@ -4,7 +4,8 @@ constexpr bool HAS_ROUTINES = true;
 #include "replication.h"
 
 // A routine's identity is its address, in a library of its own.
-INLINE Real call_routine(u64 identity, ScratchArray first, ScratchArray second, const double* constants, ScratchArray work) {
+INLINE Real call_routine(u64 identity, ScratchArray first, ScratchArray second, const double* constants,
+                         ScratchArray work) {
     return ((Real(*)(ScratchArray, ScratchArray, const double*, ScratchArray))identity)(first, second, constants, work);
 }
 
@@ -17,7 +18,9 @@ struct Output {
     void operator()(i64 row, Vector value) const {
         constexpr i64 WIDTH = sizeof(Vector) / sizeof(T);
         if (!columns && live >= WIDTH) __builtin_memcpy(out + row * pitch + item, &value, sizeof value);
-        else for (i64 k = 0; k < live && k < WIDTH; ++k) out[row * pitch + (columns ? columns[item + k] : item + k)] = value[k];
+        else
+            for (i64 k = 0; k < live && k < WIDTH; ++k)
+                out[row * pitch + (columns ? columns[item + k] : item + k)] = value[k];
     }
 };
 
@@ -31,25 +34,25 @@ INLINE Bits offsets(const Batch& batch, i64 item) {
     return offset;
 }
 
-#define ENTRY_POINT(name, body)                                                                          \
-    EXPORT void name(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real* space) {      \
-        const OneThread group{plan->n};                                                                        \
-        const Scratch scratch{space, space + group.capacity(), space + 2 * group.capacity()};              \
-        for (i64 i = 0; i < batch->count; i += LANES)                                                    \
-            body(*plan, *batch, group, offsets(*batch, i), scratch,                                       \
-                 Output<Real, double>{(double*)batch->out, batch->pitch, i, batch->count - i,            \
-                                      batch->scatter ? batch->chosen : nullptr});                        \
+#define ENTRY_POINT(name, body)                                                                                        \
+    EXPORT void name(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real* space) {                    \
+        const OneThread group{plan->n};                                                                                \
+        const Scratch scratch{space, space + group.capacity(), space + 2 * group.capacity()};                          \
+        for (i64 i = 0; i < batch->count; i += LANES)                                                                  \
+            body(*plan, *batch, group, offsets(*batch, i), scratch,                                                    \
+                 Output<Real, double>{(double*)batch->out, batch->pitch, i, batch->count - i,                          \
+                                      batch->scatter ? batch->chosen : nullptr});                                      \
     }
 
-#define SCREENING_ENTRY_POINT(name, body)                                                                \
-    EXPORT void name(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real32* space) {    \
-        const Float32Scratch scratch = lay_out(*plan, space, space + OneThread{plan->n}.capacity());           \
-        for (i64 i = 0; i < batch->count; i += 2 * LANES) {                                              \
-            const Bits replication[2] = {offsets(*batch, i) + batch->first,                              \
-                                         offsets(*batch, i + LANES) + batch->first};                     \
-            body(*plan, replication, scratch,                                                            \
-                 Output<Real32, float>{(float*)batch->out, batch->pitch, i, batch->count - i, nullptr}); \
-        }                                                                                                \
+#define SCREENING_ENTRY_POINT(name, body)                                                                              \
+    EXPORT void name(const Plan* __restrict__ plan, const Batch* __restrict__ batch, Real32* space) {                  \
+        const Float32Scratch scratch = lay_out(*plan, space, space + OneThread{plan->n}.capacity());                   \
+        for (i64 i = 0; i < batch->count; i += 2 * LANES) {                                                            \
+            const Bits replication[2] = {offsets(*batch, i) + batch->first,                                            \
+                                         offsets(*batch, i + LANES) + batch->first};                                   \
+            body(*plan, replication, scratch,                                                                          \
+                 Output<Real32, float>{(float*)batch->out, batch->pitch, i, batch->count - i, nullptr});               \
+        }                                                                                                              \
     }
 
 #ifdef SIMULATE_COMPLETE

@@ -1,4 +1,5 @@
-// Samples from uniforms. gpustat/backends/draw.py does the same in array code.
+// Draws samples of lifetimes from uniform random numbers, and censors them.
+// gpustat/backends/draw.py does the same in array code.
 #pragma once
 #include "elementary.h"
 #include "random.h"
@@ -21,7 +22,7 @@ INLINE Real flag(Real time, Mask censored) {
 }
 INLINE auto is_censored(Real time) { return (to_bits(time) & 1ull) != 0ull; }
 
-// ln(lifetime) as a piecewise polynomial in t = ln(cumulative hazard).
+// Evaluates a tabulated distribution: ln(lifetime), as a piecewise polynomial in t = ln(cumulative hazard).
 INLINE Real interpolate(const double* table, Real t) {
     const Real position = (t - TABLE_START) * TABLE_DENSITY, rounded = position + ROUNDER;
     const Real offset = position - (rounded - ROUNDER);
@@ -47,16 +48,21 @@ INLINE Real transform(ScratchArray x, i64 n, Map map) { return transform(x, x, n
 
 INLINE void take_logs(const Plan& plan, ScratchArray hazards, ScratchArray logs, i64 n) {
     // Only a hazard drawn in order can leave the range of one uniform, and so of a table.
-    if (plan.gaps_at) transform(hazards, logs, n, [=](Real h) { return lesser(splat(MOST_HAZARD), greater(splat(LEAST_HAZARD), h)); });
+    if (plan.gaps_at)
+        transform(hazards, logs, n,
+                  [=](Real h) { return lesser(splat(MOST_HAZARD), greater(splat(LEAST_HAZARD), h)); });
     transform(plan.gaps_at ? logs : hazards, logs, n, [=](Real h) { return log_of_normal(h); });
 }
 
-// From cumulative hazards and their logarithms to lifetimes, in x. Returns their sum.
-OUTLINE Real invert_hazard(const Plan& plan, const Law& law, ScratchArray hazards, ScratchArray logs, ScratchArray x, i64 n) {
+// Turns cumulative hazards into lifetimes of this distribution, which go to x. `logs` has the hazards' logarithms.
+// Returns the sum of the lifetimes.
+OUTLINE Real invert_hazard(const Plan& plan, const Law& law, ScratchArray hazards, ScratchArray logs, ScratchArray x,
+                           i64 n) {
     const double shape = law.shape, scale = law.scale;
     if (law.transform == IDENTITY) return transform(hazards, x, n, [=](Real h) { return h * scale; });
     if (law.transform == LINEAR_HAZARD)
-        return transform(hazards, x, n, [=](Real h) { return h / (0.5 + square_root(0.25 + 0.5 * shape * h)) * scale; });
+        return transform(hazards, x, n,
+                         [=](Real h) { return h / (0.5 + square_root(0.25 + 0.5 * shape * h)) * scale; });
     const double power = law.transform == POWER ? shape : 1.0;
     const double* table = section<double>(plan, law.table_at);
     if (law.transform == TABLE) transform(logs, x, n, [=](Real t) { return interpolate(table, t); });
@@ -64,7 +70,7 @@ OUTLINE Real invert_hazard(const Plan& plan, const Law& law, ScratchArray hazard
                      [=](Real t) { return greater(splat(SMALLEST_LIFETIME), exponential(t * power) * scale); });
 }
 
-// The same in place, for hazards that serve one distribution.
+// Turns the cumulative hazards in x into lifetimes, in place. It is for hazards that serve only one distribution.
 OUTLINE Real invert_hazard(const Plan& plan, const Law& law, ScratchArray x, i64 n) {
     if (law.transform == POWER || law.transform == TABLE) take_logs(plan, x, x, n);
     return invert_hazard(plan, law, x, x, x, n);
@@ -84,7 +90,7 @@ INLINE void accumulate_gaps(const Plan& plan, Group group, ScratchArray x) {
     }
 }
 
-// Unit exponentials, or their order statistics.
+// Draws a sample's cumulative hazards: unit exponentials, which are in order if the plan has gaps.
 template <class Group>
 INLINE void draw_hazards(const Plan& plan, Group group, Bits replication, ScratchArray x) {
     draw_uniforms(plan, LIFETIMES, replication, group.begin, group.size, x);
@@ -92,7 +98,7 @@ INLINE void draw_hazards(const Plan& plan, Group group, Bits replication, Scratc
     else transform(x, group.size, [=](Real u) { return -log_of_normal(u); });
 }
 
-// Returns the sum of this member's lifetimes.
+// Draws a sample's lifetimes into x. Returns the sum of those that this member of the group holds.
 template <class Group>
 OUTLINE Real draw_lifetimes(const Plan& plan, Group group, Bits replication, ScratchArray x) {
     if (plan.law.transform == IDENTITY && !plan.gaps_at) {  // the commonest case, in one pass less
@@ -104,8 +110,8 @@ OUTLINE Real draw_lifetimes(const Plan& plan, Group group, Bits replication, Scr
     return invert_hazard(plan, plan.law, x, group.size);
 }
 
-// With exponential lifetimes and censoring, the observed times are exponential and independent
-// of the flags. They can be drawn in order, and one uniform decides both.
+// Draws a sample whose lifetimes and censoring times are both exponential. The observed times are exponential and
+// independent of the flags. They can be drawn in order, and one uniform decides both.
 template <class Group>
 INLINE void draw_competing(const Plan& plan, Group group, Bits replication, ScratchArray z) {
     const double* inverse_at_risk = section<double>(plan, plan.inverse_at_risk_at) + group.begin;
@@ -193,11 +199,12 @@ OUTLINE void draw_censored(const Plan& plan, Group group, Bits replication, Scra
     if (!in_order && plan.weighting != COUNT_ONLY) group.sort_sample(z, plan.n);
     if (kind == TYPE2) {
         const Real last_failure = group.at(z, count - 1);
-        for (i64 i = 0; i < n; ++i) z[i] = flag(group.begin + i < count ? z[i] : last_failure, group.begin + i >= count);
+        for (i64 i = 0; i < n; ++i)
+            z[i] = flag(group.begin + i < count ? z[i] : last_failure, group.begin + i >= count);
     }
 }
 
-// Row `offset` of samples that the host drew. Returns the sum of this member's part.
+// Loads row `offset` of the samples that the host drew. Returns the sum of this member's part.
 template <class Group>
 INLINE Real load_sample(const double* given, i64 n, Group group, Bits offset, ScratchArray x) {
     const Bits start = offset * (u64)n + (u64)group.begin;

@@ -1,4 +1,5 @@
-// float32 arithmetic, for screening. A CPU's vector holds twice as many of these as of doubles.
+// Arithmetic in float32, for screening. `Real32` is to float32 what `Real` is to float64. A CPU's vector holds
+// twice as many of them.
 #pragma once
 #include "lanes.h"
 
@@ -12,7 +13,7 @@ typedef Strided<Real32> ScratchArray32;
 INLINE Float32Bits to_bits(Real32 x) { return __float_as_uint(x); }
 INLINE Real32 to_float32(Float32Bits x) { return __uint_as_float(x); }
 
-// The top 52 bits of a word and a half, as a signed fraction from -1/2 to 1/2. It is rounded twice.
+// Turns a random word into a signed fraction from -1/2 to 1/2, from its top 52 bits plus a half. It is rounded twice.
 INLINE Real32 signed_fraction(const Bits (&words)[1]) {
     const unsigned rest = ((unsigned)words[0] & 0xFFFFF000u) | 0x800u;  // 21 bits, so exact
     return ((float)rest * 0x1p-32f + (float)(int)(words[0] >> 32)) * 0x1p-32f;
@@ -55,7 +56,8 @@ INLINE Real32 to_float32(const Real (&x)[2]) {
 }
 #endif
 
-// The top 52 bits of each word and a half, as a signed fraction from -1/2 to 1/2. It is rounded twice at most.
+// Turns each random word into a signed fraction from -1/2 to 1/2, from its top 52 bits plus a half.
+// It is rounded twice at most.
 INLINE Real32 signed_fraction(const Bits (&words)[2]) {
 #ifdef __AVX512DQ__
     const auto half = [](Bits word) { return _mm512_cvtepi64_ps((__m512i)((word & ~0xFFFull) | 0x800ull)); };
@@ -98,14 +100,14 @@ INLINE Real32 greater(Real32 a, Real32 b) { return a > b ? a : b; }
 INLINE Real32 splat(float x) { return x - Real32{}; }
 INLINE Real32 magnitude(Real32 x) { return to_float32(to_bits(x) & 0x7FFFFFFFu); }
 
-// row[k] = table[first + k], with its own `first` in each lane.
+// Loads a row of a table for each lane: row[k] = table[first + k], where each lane has its own `first`.
 #if defined(__AVX2__) && !defined(GPUSTAT_HOST_THREADS)
 INLINE void gather_four(const float* table, Float32Bits first, Real32 (&row)[4]) {
     // A load for each lane and a transposition cost far less than four gathers.
     UNROLL for (int part = 0; part < LANES / 4; ++part) {
         __m256 v[4];
-        UNROLL for (int k = 0; k < 4; ++k)
-            v[k] = _mm256_set_m128(_mm_loadu_ps(table + first[8 * part + k + 4]), _mm_loadu_ps(table + first[8 * part + k]));
+        UNROLL for (int k = 0; k < 4; ++k) v[k] =
+            _mm256_set_m128(_mm_loadu_ps(table + first[8 * part + k + 4]), _mm_loadu_ps(table + first[8 * part + k]));
         const __m256 low01 = _mm256_unpacklo_ps(v[0], v[1]), low23 = _mm256_unpacklo_ps(v[2], v[3]);
         const __m256 high01 = _mm256_unpackhi_ps(v[0], v[1]), high23 = _mm256_unpackhi_ps(v[2], v[3]);
         const __m256 columns[4] = {_mm256_shuffle_ps(low01, low23, 0x44), _mm256_shuffle_ps(low01, low23, 0xEE),
@@ -124,11 +126,13 @@ INLINE void gather_four(const float* table, Float32Bits first, Real32 (&row)[4])
 }
 #endif
 
-// Relative errors in units of ROUNDOFF, which tests/backends/test_kernel_functions.py measures.
+// The largest relative errors of the two functions below, in units of ROUNDOFF.
+// tests/backends/test_kernel_functions.py measures them.
 constexpr float ROUNDOFF = 0x1p-24f, LOG_ERROR = 5, EXP_ERROR = 5;
 constexpr float LOG2_E = 1.44269504f;
 
-// ln(whole + part) for `whole` 0 or 1, so that a value near 1 keeps its digits. The sum is normal.
+// ln(whole + part), where `whole` is 0 or 1. Taking the two apart keeps the digits of a sum near 1.
+// The sum must not be subnormal.
 INLINE Real32 log_of_sum(Real32 whole, Real32 part) {
     const unsigned root_half = 0x3F3504F3u, one = 0x3F800000u;
     const Float32Bits exponent = (to_bits(whole + part) + (one - root_half)) >> 23;

@@ -29,7 +29,8 @@ constexpr bool HAS_ROUTINES = false;
 #include "replication.h"
 
 // A routine's identity is its place in the list.
-INLINE Real call_routine(u64 identity, ScratchArray first, ScratchArray second, const double* constants, ScratchArray work) {
+INLINE Real call_routine(u64 identity, ScratchArray first, ScratchArray second, const double* constants,
+                         ScratchArray work) {
 #define CASE(place, routine) if (identity == place) return routine(first, second, constants, work);
     EACH_ROUTINE(CASE)
     return 0.0;
@@ -52,34 +53,35 @@ INLINE Strided<T> own_array(void* memory, i64 thread, i64 length) {
 }
 
 // Items start .. stop - 1. Each thread has `length` doubles of `space`, and `on_chip` bytes of shared memory.
-#define PARAMETERS                                                                                       \
-    const Plan* __restrict__ plan, u64 first, i64 start, i64 stop, const i64* chosen, i64 scatter,       \
-        const double* given, const double* routines, double* space, i64 length, i64 on_chip, void* out,  \
+#define PARAMETERS                                                                                                     \
+    const Plan* __restrict__ plan, u64 first, i64 start, i64 stop, const i64* chosen, i64 scatter,                     \
+        const double* given, const double* routines, double* space, i64 length, i64 on_chip, void* out,                \
         i64 pitch
 
-#define BY_THREAD(name, body)                                                                            \
-    extern "C" __global__ void name(PARAMETERS) {                                                        \
-        const Batch batch{first, stop, chosen, scatter, given, routines, out, pitch};                    \
-        const OneThread group{plan->n};                                                                        \
-        const ScratchArray global = own_array<double>(space, thread_index(), length);                           \
-        const ScratchArray sample = on_chip ? own_array<double>(tile, threadIdx.x, on_chip / 8) : global;       \
-        const Scratch scratch{sample, sample + group.capacity(), on_chip ? global : global + 2 * group.capacity()}; \
-        for (i64 i = start + thread_index(); i < stop; i += thread_count()) {                            \
-            const i64 offset = chosen ? chosen[i] : i;                                                   \
-            body(*plan, batch, group, offset, scratch, Output<double>{(double*)out + (scatter ? offset : i), pitch, true}); \
-        }                                                                                                \
+#define BY_THREAD(name, body)                                                                                          \
+    extern "C" __global__ void name(PARAMETERS) {                                                                      \
+        const Batch batch{first, stop, chosen, scatter, given, routines, out, pitch};                                  \
+        const OneThread group{plan->n};                                                                                \
+        const ScratchArray global = own_array<double>(space, thread_index(), length);                                  \
+        const ScratchArray sample = on_chip ? own_array<double>(tile, threadIdx.x, on_chip / 8) : global;              \
+        const Scratch scratch{sample, sample + group.capacity(), on_chip ? global : global + 2 * group.capacity()};    \
+        for (i64 i = start + thread_index(); i < stop; i += thread_count()) {                                          \
+            const i64 offset = chosen ? chosen[i] : i;                                                                 \
+            const Output<double> output{(double*)out + (scatter ? offset : i), pitch, true};                           \
+            body(*plan, batch, group, offset, scratch, output);                                                        \
+        }                                                                                                              \
     }
 
-#define BY_WARP(name, body, all_write)                                                                   \
-    extern "C" __global__ void name(PARAMETERS) {                                                        \
-        const Batch batch{first, stop, chosen, scatter, given, routines, out, pitch};                    \
-        const Warp group(threadIdx.x % 32, plan->n);                                                      \
-        const i64 warp = thread_index() / 32;                                                            \
-        const ScratchArray sample = own_array<double>(space, thread_index(), length);                           \
-        const Scratch scratch{sample, sample + group.capacity(), sample + 2 * group.capacity()};           \
-        for (i64 i = start + warp; i < stop; i += thread_count() / 32)                                   \
-            body(*plan, batch, group, chosen ? chosen[i] : i, scratch,                                    \
-                 Output<double>{(double*)out + i, pitch, all_write || group.member == 0});                \
+#define BY_WARP(name, body, all_write)                                                                                 \
+    extern "C" __global__ void name(PARAMETERS) {                                                                      \
+        const Batch batch{first, stop, chosen, scatter, given, routines, out, pitch};                                  \
+        const Warp group(threadIdx.x % 32, plan->n);                                                                   \
+        const i64 warp = thread_index() / 32;                                                                          \
+        const ScratchArray sample = own_array<double>(space, thread_index(), length);                                  \
+        const Scratch scratch{sample, sample + group.capacity(), sample + 2 * group.capacity()};                       \
+        for (i64 i = start + warp; i < stop; i += thread_count() / 32)                                                 \
+            body(*plan, batch, group, chosen ? chosen[i] : i, scratch,                                                 \
+                 Output<double>{(double*)out + i, pitch, all_write || group.member == 0});                             \
     }
 
 #ifdef SIMULATE_COMPLETE
@@ -104,15 +106,15 @@ BY_WARP(simulate_censored_by_warp, censored_statistics, false)
 BY_WARP(simulate_samples_by_warp, sample_values, true)
 #endif
 
-#define SCREENING(name, body)                                                                            \
-    extern "C" __global__ void name(PARAMETERS) {                                                        \
-        const ScratchArray32 global = own_array<float>(space, thread_index(), 2 * length);                  \
-        const ScratchArray32 sample = on_chip ? own_array<float>(tile, threadIdx.x, on_chip / 4) : global;  \
-        const Float32Scratch scratch = lay_out(*plan, sample, global + OneThread{plan->n}.capacity());         \
-        for (i64 i = start + thread_index(); i < stop; i += thread_count()) {                            \
-            const Bits replication[1] = {first + i};                                                     \
-            body(*plan, replication, scratch, Output<float>{(float*)out + i, pitch, true});              \
-        }                                                                                                \
+#define SCREENING(name, body)                                                                                          \
+    extern "C" __global__ void name(PARAMETERS) {                                                                      \
+        const ScratchArray32 global = own_array<float>(space, thread_index(), 2 * length);                             \
+        const ScratchArray32 sample = on_chip ? own_array<float>(tile, threadIdx.x, on_chip / 4) : global;             \
+        const Float32Scratch scratch = lay_out(*plan, sample, global + OneThread{plan->n}.capacity());                 \
+        for (i64 i = start + thread_index(); i < stop; i += thread_count()) {                                          \
+            const Bits replication[1] = {first + i};                                                                   \
+            body(*plan, replication, scratch, Output<float>{(float*)out + i, pitch, true});                            \
+        }                                                                                                              \
     }
 
 #if defined(SIMULATE_SCREENED) || defined(SIMULATE_SCREENED_CENSORED)

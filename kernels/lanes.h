@@ -1,4 +1,4 @@
-// Every difference between compilers and devices.
+// The basic types and operations, for each compiler and device.
 //
 // The other files are written for one replication. On a CPU, `Real` is a vector whose lanes are
 // separate replications; on a GPU it is a double, and each thread is a replication.
@@ -40,12 +40,14 @@ INLINE Real gather(const double* table, Bits index) { return table[index]; }
 INLINE void multiply_wide(u64 m, Bits x, Bits& high, Bits& low) {
     // Four 32-bit products give both halves. Asking for each half apart takes seven.
     const auto wide = [](u64 a, u64 b) { return (u64)(unsigned)a * (unsigned)b; };
-    const u64 bottom = wide(x, m), cross = wide(x >> 32, m) + (bottom >> 32), middle = wide(x, m >> 32) + (unsigned)cross;
+    const u64 bottom = wide(x, m), cross = wide(x >> 32, m) + (bottom >> 32),
+              middle = wide(x, m >> 32) + (unsigned)cross;
     high = wide(x >> 32, m >> 32) + (cross >> 32) + (middle >> 32);
     low = (middle << 32) | (unsigned)bottom;
 }
 
-// One replication's scratch values. Those of a warp interleave, so its threads touch neighbouring addresses.
+// A ScratchArray is one replication's working memory. On a GPU the arrays of a warp's threads interleave, so that
+// the threads touch neighbouring addresses.
 constexpr int WARP = 32;
 template <class T>
 struct Strided {
@@ -108,7 +110,7 @@ INLINE bool any_lane(Mask mask) {
 #endif
 }
 
-// The C library's function, a lane at a time.
+// Applies a function of the C library to each lane in turn.
 template <class Function, class... Arguments>
 INLINE Real each_lane(Function function, Arguments... x) {
     Real y = {};
@@ -178,6 +180,7 @@ INLINE Real magnitude(Real x) { return to_real(to_bits(x) & 0x7FFFFFFFFFFFFFFFul
 INLINE Real infinity() { return to_real(Bits{} + 0x7FF0000000000000ull); }
 INLINE Real not_a_number() { return to_real(Bits{} + 0x7FF8000000000000ull); }
 
+// The lesser and the greater of two values.
 // Both pass on a NaN in b. One in a gives b on x86 and NaN on NEON, so no caller may rely on it.
 #if defined(__AVX512DQ__) && !defined(GPUSTAT_HOST_THREADS)
 #define GPUSTAT_AVX512
@@ -194,7 +197,7 @@ INLINE Real lesser(Real a, Real b) { return a < b ? a : b; }
 INLINE Real greater(Real a, Real b) { return a > b ? a : b; }
 #endif
 
-// row[k] = table[first + k], with its own `first` in each lane.
+// Loads a row of a table for each lane: row[k] = table[first + k], where each lane has its own `first`.
 INLINE void gather_row(const double* table, Bits first, Real (&row)[8]) {
 #ifdef GPUSTAT_AVX512
     // A load for each lane and a transposition cost far less than eight gathers.

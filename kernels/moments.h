@@ -1,9 +1,9 @@
-// From a sample to its moments, and from moments to statistics.
+// Computes a sample's moments, and then the statistics that are formulas in them.
 // gpustat/stats/moments.py does the same in array code.
 #pragma once
 #include "draw.h"
 
-// E[y] and E[y^2]. Four running sums of each, as one would wait on its own additions.
+// Computes E[y] and E[y^2]. Each has four running sums, as a single one would wait on its own additions.
 template <bool WEIGHTED>
 INLINE void sweep_powers(i64 n, ScratchArray x, ScratchArray mass, Real unit, double share, ScratchArray sums) {
     Real first[4] = {}, second[4] = {};
@@ -40,9 +40,9 @@ INLINE void sweep(Pass pass, i64 n, ScratchArray x, ScratchArray mass, Real unit
     sums[2] = sum2 * share;
 }
 
-// Moments of the sample, or with plan.normalise of the sample over its mean.
-template <bool WEIGHTED, class Group>
-INLINE void take_moments(const Plan& plan, Group group, ScratchArray x, ScratchArray mass, Real mean, ScratchArray registers) {
+// Fills the registers with the moments of the sample. With plan.normalise, the sample is divided by its mean.
+template <bool WEIGHTED, class Group> INLINE void take_moments(const Plan& plan, Group group, ScratchArray x,
+                                                               ScratchArray mass, Real mean, ScratchArray registers) {
     const i64 n = group.size;
     const Real unit = plan.normalise ? 1.0 / mean : splat(1.0);
     const double share = WEIGHTED ? 1.0 : 1.0 / (double)plan.n;

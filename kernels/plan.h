@@ -1,4 +1,6 @@
-// What the host asks of a kernel. gpustat/backends/plan.py writes these layouts: change both.
+// A plan is the host's description of a simulation: how to draw each sample, and which formulas to compute on it.
+// The kernel interprets it, so a new moment test or distribution needs no compiling.
+// gpustat/backends/plan.py writes these structs, so any change must be made in both files.
 #pragma once
 #include "lanes.h"
 
@@ -11,9 +13,11 @@ enum Censoring : i64 {
 enum Weighting : i64 { EQUAL, KM, KM_LATE, TTT, COUNT_ONLY };
 enum Operation : i64 { LINEAR, PRODUCT, RECIPROCAL, LOG, EXP, OUTPUT };
 
-// Registers that every formula may read. Each pass then adds three, and each step one.
+// A formula works on numbered values, called registers. These few come first. Each pass over the sample then fills
+// three more, and each step one.
 enum Register : i64 { ONE, AREA_MEAN, AREA_SQUARE, PLAIN_MEAN, FIRST_PASS };
 
+// A distribution of times, as the transform that turns a unit exponential into one of them.
 struct Law {
     i64 transform;
     double shape, scale;
@@ -21,21 +25,22 @@ struct Law {
     float float32_shape, float32_scale;  // for screening: on most cards even a conversion from float64 is slow
 };
 
-// One sweep of the sample gives E[x^k e^(-rate x)] for k = power, and if `higher`, the next two.
+// One pass over the sample. It gives the moment E[x^k e^(-rate x)] for k = power, and if `higher` for the next two k.
 struct Pass {
     double power, rate;
     i64 higher;
     float float32_power, float32_rate;
 };
 
-// LINEAR is x * a + y * b for registers a and b. OUTPUT writes x * a to row b of the result.
+// One step of a formula. LINEAR is x * a + y * b for registers a and b. OUTPUT writes x * a to row b of the result.
 struct Step {
     i64 operation, a, b;
     double x, y;
     float float32_x, float32_y;
 };
 
-// The head of one buffer. Fields ending in _at are offsets into it, in 8-byte words; 0 is "none".
+// A plan is the head of one buffer, whose other sections follow it. A field that ends in _at is the offset of a
+// section, in 8-byte words. An offset of 0 means that there is no such section.
 struct Plan {
     u64 seed, role;
     i64 stream, n;
@@ -43,14 +48,16 @@ struct Plan {
     Censoring censoring;
     double censoring_value;
     i64 censoring_count, censoring_table_at;
-    // For screening: censoring times in the scale of the lifetimes. Under COMPETING, the censored share, its
-    // complement, and the share as a fraction of 2^64.
-    float float32_stretch, float32_complement;
-    u64 censored_below;
+    // These three are for screening.
+    float float32_stretch;     // the scale of the censoring times over that of the lifetimes
+    float float32_complement;  // under COMPETING, 1 minus the censored share, and the stretch is the share itself
+    u64 censored_below;        // under COMPETING, the share as a fraction of 2^64
+    // For a sample that is drawn in order.
     // Hazard i is keep[i] * hazard[i - 1] + gap[i] * E. There are n gaps, n keeps, then the gaps as floats.
     i64 gaps_at;
     i64 inverse_at_risk_at;  // 1 / (n - i): cheaper to read than to divide
-    i64 knot_count, knots_at;  // time on test that the sample does not show: knots, levels, slopes
+    // The time on test of the survivors that are not drawn, as a piecewise linear function: knots, levels, slopes.
+    i64 knot_count, knots_at;
     i64 weighting, normalise;
     i64 pass_count, passes_at, step_count, steps_at;
     i64 expansion_count, expansions_at;  // for screening: see screen_expansion.h

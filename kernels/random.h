@@ -41,7 +41,7 @@ INLINE void philox(Bits (&counters)[BLOCKS][4], u64 key0, u64 key1) {
 #endif
 }
 
-// An odd multiple of 2^-53, so never 0 or 1.
+// Turns a random word into a uniform. That is an odd multiple of 2^-53, so it is never 0 or 1.
 INLINE Real to_uniform(Bits word) {
     return to_real((word >> 12) | 0x3FF0000000000000ull) - (1.0 - 0x1p-53);
 }
@@ -86,7 +86,8 @@ INLINE void draw_words(const Plan& plan, u64 substream, const Bits (&replication
     constexpr int RUN = WIDTH == 1 ? INTERLEAVE : 1;  // consecutive blocks in flight
     const u64 blocks = (u64)(plan.n + 3) / 4;
     Bits first[RUN * WIDTH];
-    UNROLL for (int k = 0; k < RUN * WIDTH; ++k) first[k] = replication[k % WIDTH] * blocks + (u64)(begin / 4 + k / WIDTH);
+    UNROLL for (int k = 0; k < RUN * WIDTH; ++k) first[k] =
+        replication[k % WIDTH] * blocks + (u64)(begin / 4 + k / WIDTH);
     for (Index i = 0; i < size; i += 4 * RUN) {
         Bits filled[RUN * WIDTH][4];
         fill_blocks(plan, substream, first, 0, filled);
@@ -102,5 +103,5 @@ INLINE void draw_words(const Plan& plan, u64 substream, const Bits (&replication
 
 OUTLINE void draw_uniforms(const Plan& plan, u64 substream, Bits replication, i64 begin, i64 size, ScratchArray u) {
     const Bits one[1] = {replication};
-    draw_words(plan, substream, one, begin, size, [=](Index i, const Bits (&words)[1]) { u[i] = to_uniform(words[0]); });
+    draw_words(plan, substream, one, begin, size, [=](Index i, const Bits(&words)[1]) { u[i] = to_uniform(words[0]); });
 }

@@ -1,4 +1,5 @@
-// One replication from start to finish. `output(row, value)` stores a result.
+// One replication from start to finish: draw a sample, weigh it, take its moments, and compute its statistics.
+// Throughout, `output(row, value)` stores a result.
 #pragma once
 #include "moments.h"
 #include "weights.h"
@@ -8,11 +9,14 @@ struct Scratch {
     ScratchArray sample, second, registers;  // the routines' space follows the registers
 };
 
-// Routines are generated code for tests that are not formulas in moments. The batch's table is the least
-// sample size m, then for each m from there the place of its list. A list has the number of routines that
-// take the sample in any order, which come first; the number of all; and for each routine its identity,
-// its output row and the place of its constants.
-INLINE Real call_routine(u64 identity, ScratchArray first, ScratchArray second, const double* constants, ScratchArray work);
+// A routine is generated code for one test that is not a formula in moments. The batch has a table of the routines
+// to call at each sample size m. The table starts with the least m, and then the place of a list for each m.
+// Each list holds:
+//   the number of routines that take the sample in any order, which come first;
+//   the number of all routines;
+//   and for each routine its identity, its row of the output, and the place of its constants.
+INLINE Real call_routine(u64 identity, ScratchArray first, ScratchArray second, const double* constants,
+                         ScratchArray work);
 
 struct Routines {
     const double *table, *begin, *end;
@@ -37,7 +41,7 @@ INLINE void run_routines(const Plan& plan, Routines routines, Scratch scratch, O
     }
 }
 
-// Routines on complete data read the sample, and the same over its mean.
+// Runs routines on a complete sample of m. They read the sample, and a second copy that is divided by its mean.
 template <class Output>
 INLINE void run_with_mean(const Plan& plan, Routines routines, i64 m, Real total, Scratch scratch, Output output) {
     const Real mean = total / (double)m;
@@ -54,9 +58,9 @@ INLINE void run_on_sorted(const Plan& plan, Routines routines, i64 m, Scratch sc
     run_with_mean(plan, routines, m, total, scratch, output);
 }
 
-// The statistics of a complete sample that need no sort. `total` is the sum of this member's part.
-template <class Group, class Output>
-INLINE void run_on_unsorted(const Plan& plan, const Batch& batch, Group group, Real total, Scratch scratch, Output output) {
+// Computes the statistics of a complete sample that need no sort. `total` is the sum of this member's part.
+template <class Group, class Output> INLINE void run_on_unsorted(const Plan& plan, const Batch& batch, Group group,
+                                                                 Real total, Scratch scratch, Output output) {
     const ScratchArray x = scratch.sample;
     take_moments<false>(plan, group, x, x, group.sum(total) * (1.0 / (double)plan.n), scratch.registers);
     run_formulas(plan, scratch.registers, output);
@@ -66,6 +70,7 @@ INLINE void run_on_unsorted(const Plan& plan, const Batch& batch, Group group, R
     }
 }
 
+// Draws one complete sample, and computes all its statistics.
 template <class Group, class Output>
 INLINE void complete_statistics(const Plan& plan, const Batch& batch, Group group, Bits offset, Scratch scratch,
                                 Output output) {
@@ -81,8 +86,9 @@ INLINE void complete_statistics(const Plan& plan, const Batch& batch, Group grou
     }
 }
 
-// The same for each plan of a chain. Their hazards are drawn once and sorted once: a lifetime rises with its
-// hazard, so sorted hazards give sorted lifetimes. They and their logarithms are kept ahead of the registers.
+// Computes the statistics of one complete sample for each plan of a chain, which is several distributions that share
+// their random numbers. The hazards are drawn once and sorted once: a lifetime rises with its hazard, so sorted
+// hazards give sorted lifetimes. The hazards and their logarithms are kept ahead of the registers.
 template <class Output>
 INLINE void statistics_of_a_chain(const Plan& first, const Batch& batch, OneThread group, Bits offset, Scratch scratch,
                                   Output output) {
@@ -98,7 +104,8 @@ INLINE void statistics_of_a_chain(const Plan& first, const Batch& batch, OneThre
     };
     draw_hazards(first, group, offset + batch.first, hazards);
     if (first.step_count || !routines_for(batch.routines, n, ANY_ORDER).is_empty())
-        for_each_plan([&](const Plan& plan, Real total, auto own) { run_on_unsorted(plan, batch, group, total, scratch, own); });
+        for_each_plan(
+            [&](const Plan& plan, Real total, auto own) { run_on_unsorted(plan, batch, group, total, scratch, own); });
     if constexpr (HAS_ROUTINES) {
         const Routines routines = routines_for(batch.routines, n, NEED_ORDER);
         if (routines.is_empty()) return;
@@ -116,6 +123,7 @@ INLINE void keep_failures(ScratchArray z, ScratchArray mass, i64 n) {
         }
 }
 
+// Draws one censored sample, and computes all its statistics.
 // Under ttt, the replications in one vector must have the same number of failures if there are routines.
 template <class Group, class Output>
 INLINE void censored_statistics(const Plan& plan, const Batch& batch, Group group, Bits offset, Scratch scratch,
@@ -151,7 +159,7 @@ INLINE void censored_statistics(const Plan& plan, const Batch& batch, Group grou
     }
 }
 
-// The sample itself, for statistics that array code computes. Censored times are negated.
+// Draws one sample and writes it out, for the statistics that array code computes. Censored times are negated.
 template <class Group, class Output>
 INLINE void sample_values(const Plan& plan, const Batch& batch, Group group, Bits offset, Scratch scratch,
                           Output output) {

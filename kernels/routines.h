@@ -1,4 +1,4 @@
-// What generated code may call. gpustat/tracing/codegen.py writes that code.
+// The functions that a test's generated code may call. gpustat/tracing/codegen.py writes that code.
 #pragma once
 #include "elementary.h"
 #include "sort.h"
@@ -9,11 +9,11 @@
 #define ROUTINE EXPORT
 #endif
 
-// Truth is 1.0 or 0.0.
+// Turns the result of a comparison into a number: 1.0 for true, and 0.0 for false.
 template <class Mask>
 INLINE Real truth(Mask mask) { return mask ? splat(1.0) : Real{}; }
 
-// As in NumPy, these pass a NaN on.
+// The maximum and the minimum of two values. As in NumPy, they pass a NaN on.
 INLINE Real maximum(Real a, Real b) { return a != a ? a : greater(a, b); }
 INLINE Real minimum(Real a, Real b) { return a != a ? a : lesser(a, b); }
 INLINE Real sign_of(Real x) { return x != x ? x : truth(x > 0.0) - truth(x < 0.0); }
@@ -58,10 +58,10 @@ INLINE Real fractional_power(Real x, Real p) {
     return exponential(logarithm(x == -infinity() ? infinity() : x) * p);
 }
 
-// The C library and SciPy differ only at minus infinity.
+// SciPy's gammaln. The C library's differs from it only at minus infinity.
 INLINE Real log_gamma(Real x) { return x == -infinity() ? x : EACH_LANE(lgamma, x); }
 
-// The sorting network would lose a NaN, so each goes through it as infinity.
+// Sorts as NumPy does, with NaN last. The sorting network would lose a NaN, so each goes through it as infinity.
 OUTLINE void sort_nan_last(ScratchArray x, i64 n) {
     Real numbers = {};
     for (i64 i = 0; i < n; ++i) {
@@ -95,7 +95,7 @@ INLINE Real log_one_plus(Real x) {
     return magnitude(x) < 0.5 ? y + (x - (sum - 1.0)) / sum : y;
 }
 
-// sin(x + pi/2) if COSINE. The reduction is exact for the arguments that it is used on.
+// The sine of x, or its cosine if COSINE. The reduction is exact for the arguments that it is used on.
 template <bool COSINE>
 INLINE Real wave(Real x) {
     if (any_lane(!(magnitude(x) < 1e6))) return COSINE ? EACH_LANE(cos, x) : EACH_LANE(sin, x);
@@ -126,8 +126,8 @@ OUTLINE void count_above(ScratchArray ordered, i64 n, ScratchArray queries, i64 
         i64 high = low;
         for (; high < n && any_lane(ordered[high] <= most); ++high)
             UNROLL for (int k = 0; k < BLOCK; ++k) found[k] = ordered[high] > query[k] ? found[k] + 1ull : found[k];
-        UNROLL for (int k = 0; k < BLOCK; ++k)
-            if (start + k < m) queries[start + k] = to_real(found[k] + (0x4330000000000000ull + (u64)(n - high))) - 0x1p52;
+        UNROLL for (int k = 0; k < BLOCK; ++k) if (start + k < m) queries[start + k] =
+            to_real(found[k] + (0x4330000000000000ull + (u64)(n - high))) - 0x1p52;
     }
 }
 

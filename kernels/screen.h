@@ -1,11 +1,12 @@
-// Moment tests and smooth kernels in float32, each with a bound on its distance from the float64 value.
+// Screening: moment tests and smooth kernels in float32, each with a bound on its distance from the float64 value.
+// A replication is redone in float64 only if that bound leaves it in doubt.
 // docs/design.md derives the bound. Where none holds, it is infinite or NaN.
 #pragma once
 #include "screen_expansion.h"
 
-// The three moments of one pass, and bounds on their errors.
-template <bool WEIGHTED>
-INLINE void screen_pass(const Pass& pass, Blocks blocks, Float32Sample sample, ScratchArray32 values, ScratchArray32 errors) {
+// Computes the three moments of one pass, and bounds on their errors.
+template <bool WEIGHTED> INLINE void screen_pass(const Pass& pass, Blocks blocks, Float32Sample sample,
+                                                 ScratchArray32 values, ScratchArray32 errors) {
     const ScratchArray32 x = sample.x;
     const float power = pass.float32_power, rate = pass.float32_rate, steepness = rate < 0 ? -rate : rate;
     const Real32 unit = sample.unit, slope = unit * (-rate * LOG2_E);
@@ -30,7 +31,8 @@ INLINE void screen_pass(const Pass& pass, Blocks blocks, Float32Sample sample, S
     } else if (rate == 0.0f) {
         blocks.add_up(sums, [&](Index i, Real32 (&to)[3]) { add(weighted(i, splat(1.0f)), x[i] * unit, to); });
     } else if (pass.higher) {
-        blocks.add_up(sums, [&](Index i, Real32 (&to)[3]) { add(weighted(i, power_of_two(x[i] * slope)), x[i] * unit, to); });
+        blocks.add_up(sums,
+                      [&](Index i, Real32(&to)[3]) { add(weighted(i, power_of_two(x[i] * slope)), x[i] * unit, to); });
     } else {
         blocks.add_up(sums, [&](Index i, Real32 (&to)[3]) { to[0] += weighted(i, power_of_two(x[i] * slope)); });
     }
@@ -46,7 +48,8 @@ INLINE void screen_pass(const Pass& pass, Blocks blocks, Float32Sample sample, S
     }
 }
 
-// The steps of moments.h, carrying each register's bound along. Row r has its bound in row r + plan.bounds_offset.
+// Runs the plan's formulas as moments.h does, and carries each register's error bound along.
+// The bound of row r goes to row r + plan.bounds_offset.
 template <class Output>
 INLINE void screen_formulas(const Plan& plan, ScratchArray32 values, ScratchArray32 errors, Output output) {
     const Step* steps = section<Step>(plan, plan.steps_at);
@@ -91,8 +94,9 @@ INLINE void screen_formulas(const Plan& plan, ScratchArray32 values, ScratchArra
     }
 }
 
-template <bool WEIGHTED, class Output>
-INLINE void screen_statistics(const Plan& plan, Blocks blocks, Float32Sample sample, ScratchArray32 registers, Output output) {
+template <bool WEIGHTED, class Output> INLINE void screen_statistics(const Plan& plan, Blocks blocks,
+                                                                     Float32Sample sample, ScratchArray32 registers,
+                                                                     Output output) {
     const ScratchArray32 x = sample.x;
     Real32 total[1] = {};
     blocks.add_up(total, [&](Index i, Real32 (&sum)[1]) {
@@ -107,14 +111,16 @@ INLINE void screen_statistics(const Plan& plan, Blocks blocks, Float32Sample sam
     sample.error += 2 * ROUNDOFF;
     sample.largest *= sample.unit;
     // Within these ranges, whatever underflows is far below UNDERFLOW_ERROR.
-    const auto in_range = (sample.unit > 1e-9f) & (sample.unit < 1e9f) & (sample.largest < 1e6f) & (sample.error < 0.01f);
+    const auto in_range =
+        (sample.unit > 1e-9f) & (sample.unit < 1e9f) & (sample.largest < 1e6f) & (sample.error < 0.01f);
     sample.error = in_range ? sample.error : unbounded();
     const ScratchArray32 errors = registers + plan.register_count;
     for (Index p = 0; p < (Index)plan.pass_count; ++p) {
         const Pass& pass = section<Pass>(plan, plan.passes_at)[p];
         const Index at = FIRST_PASS + 3 * p;
         screen_pass<WEIGHTED>(pass, blocks, sample, registers + at, errors + at);
-        if (plan.normalise && pass.float32_power == 0.0f && pass.float32_rate == 0.0f) {  // the mean is 1, as float64 nearly finds
+        if (plan.normalise && pass.float32_power == 0.0f &&
+            pass.float32_rate == 0.0f) {  // the mean is 1, as float64 nearly finds
             registers[at + 1] = splat(1.0f);
             errors[at + 1] = in_range ? splat(ROUNDOFF / 16) : unbounded();
         }
@@ -129,8 +135,8 @@ INLINE void screen_statistics(const Plan& plan, Blocks blocks, Float32Sample sam
     }
 }
 
-template <class Output>
-INLINE void screen_complete(const Plan& first, const Bits (&replication)[HALVES], Float32Scratch scratch, Output output) {
+template <class Output> INLINE void screen_complete(const Plan& first, const Bits (&replication)[HALVES],
+                                                    Float32Scratch scratch, Output output) {
     const Blocks blocks(first.n);
     draw_centred(first, LIFETIMES, replication, scratch.lifetimes.values);
     make_hazards(first, blocks, first.gaps_at, scratch.lifetimes);

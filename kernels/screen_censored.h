@@ -13,8 +13,9 @@ INLINE auto is_censored(Real32 time) { return (to_bits(time) & 1u) != 0u; }
 
 OUTLINE void sort_float32(ScratchArray32 x, Index n) { sort_values(x, n, unbounded()); }
 
-// draw_competing of draw.h. A uniform's distance from the censored share is taken in whole numbers, where
-// nothing cancels. Only one that is all but equal to the share leaves its sample without a bound.
+// Draws exponential lifetimes under exponential censoring, as draw_competing of draw.h does. A uniform's distance
+// from the censored share is taken in whole numbers, where nothing cancels. Only one that is all but equal to the
+// share leaves its sample without a bound.
 INLINE void draw_competing(const Plan& plan, const Bits (&replication)[HALVES], Blocks blocks, Hazards& times) {
     const ScratchArray32 z = times.values;
     const float mean = plan.float32_complement, below = 1.0f / plan.float32_stretch, above = 1.0f / mean;
@@ -39,7 +40,7 @@ INLINE void draw_competing(const Plan& plan, const Bits (&replication)[HALVES], 
     times.error = closest > 0x1p-26f ? error : unbounded();
 }
 
-// What the plans of a chain share of their censoring times.
+// Draws the part of the censoring times that the plans of a chain share: uniforms, or their hazards.
 INLINE void draw_limits(const Plan& plan, const Bits (&replication)[HALVES], Blocks blocks, Hazards& limits) {
     draw_centred(plan, CENSORING_TIMES, replication, limits.values);
     if (plan.censoring != UNIFORM) return make_hazards(plan, blocks, false, limits);
@@ -56,15 +57,16 @@ INLINE Real32 censor(const Plan& plan, Lifetimes lifetimes, Float32Scratch& scra
     const Real32 margin = (lifetimes.error + limits.error) * HIGHER_ORDERS;
     auto clear = margin < 0.01f;
     for (Index i = 0; i < (Index)plan.n; ++i) {
-        const Real32 time = lifetimes.values[i], limit = plan.censoring == TYPE1 ? splat(stretch) : limits.values[i] * stretch;
+        const Real32 time = lifetimes.values[i],
+                     limit = plan.censoring == TYPE1 ? splat(stretch) : limits.values[i] * stretch;
         clear &= magnitude(time - limit) > margin * greater(time, limit);
         scratch.sample[i] = flag(lesser(time, limit), limit < time);
     }
     return clear ? greater(lifetimes.error, limits.error) + FLAG_ERROR : unbounded();
 }
 
-// The error again, if each failure is clear of the censorings beside it. Among times of one kind the
-// order does not matter: sorted values are as close to the true ones as the unsorted are.
+// Returns `error` if each failure is clearly apart from the censored times beside it, and otherwise no bound. Among
+// times of one kind the order does not matter: sorted values are as close to the true ones as the unsorted are.
 INLINE Real32 if_order_is_clear(ScratchArray32 z, Index n, Real32 error) {
     const Real32 margin = 2 * HIGHER_ORDERS * error;
     auto clear = margin < 0.01f;
@@ -73,6 +75,7 @@ INLINE Real32 if_order_is_clear(ScratchArray32 z, Index n, Real32 error) {
     return clear ? error : unbounded();
 }
 
+// Gives the sample its Kaplan-Meier masses.
 // Every unit starts with the same mass, and a censored one shares its own among the later ones.
 // That is the Kaplan-Meier estimate, in a form that rounds only at censorings.
 INLINE void weigh_km(Index n, Float32Sample& sample) {
@@ -88,6 +91,7 @@ INLINE void weigh_km(Index n, Float32Sample& sample) {
     sample.mass_error = roundings * ROUNDOFF;
 }
 
+// Turns the sample z into its total-time-on-test sample y.
 // y_i is the sum over k <= i of w_k (z_k - z_(k-1)), with w = units at risk / failures left. Summed by parts,
 // it is w_i z_i + the sum of z_(k-1) (w_(k-1) - w_k). The sizes of those terms carry the error of z to y.
 INLINE void weigh_ttt(Blocks blocks, Real32 failures, Float32Sample& sample) {
@@ -111,7 +115,8 @@ INLINE void weigh_ttt(Blocks blocks, Real32 failures, Float32Sample& sample) {
     sample.mass_error = splat(2 * ROUNDOFF);
 }
 
-// The number of failures follows the rows of bounds. It is -1 where it is in doubt.
+// Censors the shared draws by one plan, and screens its statistics.
+// The number of failures is written too, as -1 where it is in doubt.
 template <class Output>
 INLINE void screen_one_plan(const Plan& plan, Blocks blocks, Float32Scratch& scratch, Output output) {
     const Index n = plan.n, kind = plan.censoring, stop = plan.censoring_count;
@@ -147,15 +152,16 @@ INLINE void screen_one_plan(const Plan& plan, Blocks blocks, Float32Scratch& scr
     screen_statistics<true>(plan, blocks, sample, scratch.registers, output);
 }
 
-template <class Output>
-INLINE void screen_censored(const Plan& first, const Bits (&replication)[HALVES], Float32Scratch scratch, Output output) {
+template <class Output> INLINE void screen_censored(const Plan& first, const Bits (&replication)[HALVES],
+                                                    Float32Scratch scratch, Output output) {
     const Blocks blocks(first.n);
     if (first.censoring == COMPETING) {
         draw_competing(first, replication, blocks, scratch.lifetimes);
     } else {
         draw_centred(first, LIFETIMES, replication, scratch.lifetimes.values);
         make_hazards(first, blocks, first.gaps_at, scratch.lifetimes);
-        if (first.censoring != TYPE1 && first.censoring != TYPE2) draw_limits(first, replication, blocks, scratch.limits);
+        if (first.censoring != TYPE1 && first.censoring != TYPE2)
+            draw_limits(first, replication, blocks, scratch.limits);
     }
     for (const Plan* plan = &first; plan; plan = next_plan(*plan)) screen_one_plan(*plan, blocks, scratch, output);
 }

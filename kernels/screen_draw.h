@@ -9,7 +9,7 @@ constexpr float HIGHER_ORDERS = 1.0625f;   // the bounds below are to first orde
 
 INLINE Real32 unbounded() { return to_float32(Float32Bits{} + 0x7F800000u); }
 
-// Sums go in blocks, so that a term passes through `depth` additions and not n.
+// Sums over a sample in blocks, so that a term passes through `depth` additions and not n. That tightens the bounds.
 struct Blocks {
     Index n, size;
     float depth;
@@ -51,7 +51,7 @@ struct Hazards {
     }
 };
 
-// What is known of a sample y = x * unit.
+// A sample y = x * unit in float32, with the bounds that the statistics need.
 struct Float32Sample {
     ScratchArray32 x, mass;            // the masses of a censored sample add up to 1
     Real32 error, mass_error = {};  // relative, and for every value that has mass
@@ -63,14 +63,15 @@ struct Float32Scratch {
     Hazards lifetimes, limits;
 };
 
-// `rest` holds five more samples, and then the registers. A lone plan works in place, in less memory.
+// Shares out the working memory. `rest` holds five more samples, and then the registers.
+// A lone plan works in place, in less memory.
 INLINE Float32Scratch lay_out(const Plan& plan, ScratchArray32 sample, ScratchArray32 rest) {
     const Index size = OneThread{plan.n}.capacity();
     if (!plan.next_at) return {sample, rest, rest + 5 * size, {sample, sample}, {rest, rest}};
     return {sample, rest, rest + 5 * size, {rest + size, rest + 2 * size}, {rest + 3 * size, rest + 4 * size}};
 }
 
-// Each uniform u as u below a half, and as u - 1 above: either keeps its digits in float32.
+// Draws centred uniforms: u itself below a half, and u - 1 above. Either way, u keeps its digits in float32.
 INLINE void draw_centred(const Plan& plan, u64 substream, const Bits (&replication)[HALVES], ScratchArray32 x) {
     draw_words(plan, substream, replication, 0, plan.n, [=](Index i, const Bits (&words)[HALVES]) {
         x[i] = signed_fraction(words);
@@ -81,14 +82,15 @@ INLINE Real32 uniform_from(Real32 centred) { return centred < 0.0f ? centred + 1
 INLINE Real32 exponential_from(Real32 centred) { return -log_of_sum(centred < 0.0f ? splat(1.0f) : Real32{}, centred); }
 constexpr float EXPONENTIAL_ERROR = (LOG_ERROR + 3) * ROUNDOFF;
 
-// From centred uniforms to unit exponentials, or with `in_order` to their order statistics.
+// Turns centred uniforms into unit exponentials, or with `in_order` into their order statistics.
 INLINE void make_hazards(const Plan& plan, Blocks blocks, bool in_order, Hazards& hazards) {
     const ScratchArray32 x = hazards.values;
     hazards.error = splat(EXPONENTIAL_ERROR);
     if (in_order) {
         const float* gap = section<float>(plan, plan.gaps_at + 2 * plan.n);
         Real32 before[1] = {};
-        blocks.add_up(before, [&](Index i, Real32 (&sum)[1]) { x[i] = before[0] + (sum[0] += exponential_from(x[i]) * gap[i]); });
+        blocks.add_up(
+            before, [&](Index i, Real32(&sum)[1]) { x[i] = before[0] + (sum[0] += exponential_from(x[i]) * gap[i]); });
         hazards.error += (blocks.depth + 2) * ROUNDOFF;
     } else {
         for (Index i = 0; i < blocks.n; ++i) x[i] = exponential_from(x[i]);
@@ -104,9 +106,10 @@ struct Float32Table {
     float unused;
 };
 
-// log2(lifetime) at t = ln(hazard).
+// Evaluates such a table: log2(lifetime), at t = ln(hazard).
 INLINE Real32 interpolate(const float* cubics, Real32 t) {
-    const Real32 position = lesser(splat(FLOAT32_TABLE_END), greater(t, splat(FLOAT32_TABLE_START))) * (float)TABLE_DENSITY;
+    const Real32 position =
+        lesser(splat(FLOAT32_TABLE_END), greater(t, splat(FLOAT32_TABLE_START))) * (float)TABLE_DENSITY;
     const float rounder = 0x1.8p23f - FLOAT32_TABLE_START * (float)TABLE_DENSITY;  // leaves the row in the low bits
     const Real32 rounded = position + rounder, offset = position - (rounded - rounder);
     Real32 terms[4];
@@ -119,7 +122,7 @@ struct Lifetimes {
     Real32 error;
 };
 
-// They go to x, unless they are the hazards themselves.
+// Turns hazards into lifetimes of this distribution. They go to x, unless they are the hazards themselves.
 INLINE Lifetimes invert_hazards(const Plan& plan, const Law& law, Hazards& hazards, ScratchArray32 x) {
     const Index n = plan.n;
     const ScratchArray32 values = hazards.values, logs = hazards.logs;

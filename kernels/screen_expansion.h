@@ -16,9 +16,10 @@ struct Bounded {
     Real32 value, error;
 };
 
-// m[k] is the mean of the Chebyshev polynomial T_k over the sample. Returns how many additions a term meets.
-template <bool WEIGHTED>
-INLINE float take_chebyshev_means(Index n, const Float32Expansion& expansion, const Float32Sample& sample, ScratchArray32 m) {
+// Sets each m[k] to the mean of the Chebyshev polynomial T_k over the sample.
+// Returns the most additions that any term went through.
+template <bool WEIGHTED> INLINE float take_chebyshev_means(Index n, const Float32Expansion& expansion,
+                                                           const Float32Sample& sample, ScratchArray32 m) {
     constexpr int BLOCK = 5;  // recurrences in flight, as many as there are registers for
     const Real32 share = splat(1.0f / (float)n), halfway = expansion.halfway / sample.unit;
     for (Index k = 0; k < (Index)expansion.terms; ++k) m[k] = Real32{};
@@ -41,9 +42,10 @@ INLINE float take_chebyshev_means(Index n, const Float32Expansion& expansion, co
     return (float)(n / BLOCK + 4);
 }
 
+// Computes m'Am, with a bound on its error.
 // If each m[k] is off by d[k], then m'Am is off by 2 d'Am, and by d'Ad, which is far less.
-template <bool WEIGHTED>
-OUTLINE Bounded screen_expansion(const Plan& plan, const Float32Expansion& expansion, Float32Sample sample, ScratchArray32 m) {
+template <bool WEIGHTED> OUTLINE Bounded screen_expansion(const Plan& plan, const Float32Expansion& expansion,
+                                                          Float32Sample sample, ScratchArray32 m) {
     const Index terms = expansion.terms;
     const float depth = take_chebyshev_means<WEIGHTED>(plan.n, expansion, sample, m);
     // d[k] is at most k^2 * shift + sum_error, as the slope of T_k is at most k^2. A position moves by at

@@ -1,13 +1,16 @@
-// Summarises a table of simulated values where it lies. gpustat/backends/sift.py has the same layouts.
-//   tally   makes histograms, from which the host reads where a quantile lies.
-//   sift    counts the replications that are clear of an interval, and records the few that are not.
-//   settle  does that again for the records of a screened table, once their replications are redone in float64.
-// The first two work in the table's own precision.
+// Summarises a table of simulated values on the device, so that few of them must go to the host.
+//
+// The host names intervals of values that it cares about, such as the one round a quantile. There are three steps:
+//   tally   makes a histogram of each interval, from which the host reads where a quantile lies.
+//   sift    counts the replications that are clearly above an interval, and makes a record of each that touches it.
+//   settle  sifts the records of a screened table again, once their replications have been redone in float64.
+// The first two work in the table's own precision. gpustat/backends/sift.py has the same layouts.
 #pragma once
 #include "lanes.h"
 
-// About side * (row `row` of the table). Under ttt there is a column of edges for each number of failures from
-// `fewest`; otherwise failures_row is negative and there is one.
+// An interval of the values side * (row `row` of the table). Its edges are its two ends, and any thresholds between
+// them. Under ttt it has a column of edges for each number of failures, from `fewest` on. Otherwise it has one
+// column, and failures_row is negative.
 struct Interval {
     int row, errors_row, failures_row, side;  // only a table of floats, which was screened, has errors
     int fewest, least;                        // with fewer failures than `least`, a statistic is minus infinity
@@ -15,6 +18,7 @@ struct Interval {
     int edges_at, counts_at;                  // the edges start with the lowest of all
 };
 
+// A replication whose value touches an interval, and so must go to the host.
 struct Record {
     double value;
     float error;
@@ -22,12 +26,13 @@ struct Record {
     unsigned redone;  // its replication's place among those that are chosen to be redone
 };
 
-// The first of the counts. There may be more records than there is room for.
+// The totals at the start of the array of counts. RECORDS may count more records than there was room for.
 enum Total { RECORDS, CHOSEN, SETTLED, VIOLATIONS };
 
 constexpr int BINS = 512;  // between two edges
 
-// What is known of one replication. Rounding is monotone, so an end that passes an edge here does so exactly.
+// One replication's value, with the least and the most that it can be. Rounding is monotone, so an end that passes
+// an edge here does so in exact arithmetic too.
 template <class T>
 struct Reading {
     T value, error, low, high;  // the ends are infinite if the value or its error is not finite
@@ -54,22 +59,27 @@ INLINE Reading<T> reading(const Interval& interval, const T* edges, T value, T e
     return {value, error, is_finite ? value - error : -none, is_finite ? value + error : none, failures, column, own};
 }
 
+// Reads the row of the table that an interval is about, one replication at a time.
 template <class T>
 struct IntervalReader {
     Interval interval;
     const T *values, *errors, *failures, *edges;
 
     METHOD IntervalReader(Interval own, const T* table, i64 pitch, const T* all_edges)
-        : interval(own), values(table + own.row * pitch), errors(sizeof(T) == 4 ? table + own.errors_row * pitch : nullptr),
-          failures(own.failures_row < 0 ? nullptr : table + own.failures_row * pitch), edges(all_edges + own.edges_at) {}
+        : interval(own),
+          values(table + own.row * pitch),
+          errors(sizeof(T) == 4 ? table + own.errors_row * pitch : nullptr),
+          failures(own.failures_row < 0 ? nullptr : table + own.failures_row * pitch),
+          edges(all_edges + own.edges_at) {}
 
     METHOD Reading<T> operator[](int i) const {
-        return reading(interval, edges, (T)interval.side * values[i], sizeof(T) == 4 ? errors[i] : T{}, failures ? (int)failures[i] : 0);
+        return reading(interval, edges, (T)interval.side * values[i], sizeof(T) == 4 ? errors[i] : T{},
+                       failures ? (int)failures[i] : 0);
     }
 };
 
 #if defined(__CUDACC__) || defined(GPUSTAT_HOST_THREADS)
-// A share of the table is so many replications, so far apart. A warp's shares interleave.
+// Each thread takes a share of the table: SHARE replications that lie STEP apart. A warp's shares interleave.
 constexpr int SHARE = 32, STEP = WARP;
 
 template <class... Any>
@@ -88,7 +98,9 @@ template <class Mask>
 struct MaskBits {
     unsigned bits = 0;
     METHOD void add(Mask mask, int first) {
-        bits |= (unsigned)(sizeof(mask[0]) == 4 ? _mm512_movepi32_mask((__m512i)mask) : _mm512_movepi64_mask((__m512i)mask)) << first;
+        bits |=
+            (unsigned)(sizeof(mask[0]) == 4 ? _mm512_movepi32_mask((__m512i)mask) : _mm512_movepi64_mask((__m512i)mask))
+            << first;
     }
     METHOD unsigned all() const { return bits; }
 };
@@ -99,7 +111,8 @@ template <class Mask>
 struct MaskBits {
     unsigned bits = 0;
     METHOD void add(Mask mask, int first) {
-        bits |= (unsigned)(sizeof(mask[0]) == 4 ? _mm256_movemask_ps((__m256)mask) : _mm256_movemask_pd((__m256d)mask)) << first;
+        bits |= (unsigned)(sizeof(mask[0]) == 4 ? _mm256_movemask_ps((__m256)mask) : _mm256_movemask_pd((__m256d)mask))
+                << first;
     }
     METHOD unsigned all() const { return bits; }
 };
@@ -124,7 +137,7 @@ struct MaskBits {
 };
 #endif
 
-// What comparing vectors of T gives. In a template, g++ 12's decltype would say bool.
+// The type that a comparison of two vectors of T gives. In a template, g++ 12's decltype would say bool.
 template <class T> struct MaskOf;
 template <> struct MaskOf<double> { typedef i64 Type __attribute__((vector_size(SIFT_BYTES))); };
 template <> struct MaskOf<float> { typedef int Type __attribute__((vector_size(SIFT_BYTES))); };
@@ -137,7 +150,8 @@ INLINE int skip_clear_runs(int start, int stop, const IntervalReader<T>& reader,
     typedef T Vector __attribute__((vector_size(SIFT_BYTES), aligned(4)));
     typedef typename MaskOf<T>::Type Mask;
     const T side = (T)reader.interval.side;
-    const T floor = reader.edges[0], ceiling = reader.failures ? endless<T>() : reader.edges[reader.interval.edge_count];
+    const T floor = reader.edges[0],
+            ceiling = reader.failures ? endless<T>() : reader.edges[reader.interval.edge_count];
     for (; start + 32 <= stop; start += 32) {
         MaskBits<Mask> over, under;
         // The table is far larger than the cache, and a processor does not follow so many rows by itself.
@@ -165,7 +179,7 @@ INLINE int skip_clear_runs(int start, int stop, const IntervalReader<T>& reader,
 }
 #endif
 
-// What every entry point is given. The table has `count` columns.
+// The arguments of every entry point. The table has `count` columns.
 struct Sifting {
     const Interval* intervals;
     i64 interval_count;
@@ -205,11 +219,13 @@ template <class Run>
 INLINE void each_interval(const Sifting& job, Run run) {
     for (int z = 0; z < (int)job.interval_count; ++z) {
         const Interval interval = job.intervals[z];
-        if (interval.errors_row >= 0) run(IntervalReader<float>(interval, (const float*)job.table, job.count, (const float*)job.edges), z);
+        if (interval.errors_row >= 0)
+            run(IntervalReader<float>(interval, (const float*)job.table, job.count, (const float*)job.edges), z);
         else run(IntervalReader<double>(interval, (const double*)job.table, job.count, (const double*)job.edges), z);
     }
 }
 
+// The bin of a histogram that x falls in.
 // The edges ascend, and BINS equal bins lie between each and the next. The ends' bins take all that is beyond.
 template <class T>
 INLINE int bin_of(T x, const T* edges, int edge_count) {
@@ -220,8 +236,8 @@ INLINE int bin_of(T x, const T* edges, int edge_count) {
     return part * BINS + (int)(place < (T)(BINS - 1) ? place : (T)(BINS - 1));
 }
 
-// An interval's counts are of those above it; then, of those that touch it, a histogram of their low ends and one of
-// their high ends. All its columns share them.
+// Adds one share of the table to each interval's counts. The first count is of the replications above the interval.
+// Two histograms follow, of the low ends and of the high ends of those that touch it. All its columns share them.
 INLINE void tally_share(const Sifting& job, int start) {
     each_interval(job, [&](const auto reader, int) {
         const int edges = reader.interval.edge_count;
@@ -237,8 +253,8 @@ INLINE void tally_share(const Sifting& job, int start) {
     });
 }
 
-// For a value that touches an interval. With edges within the interval, it needs a record only if it touches one of those.
-// Otherwise it is counted for each that it passes, after its column's count of those above.
+// Whether a value that touches an interval needs a record. If the interval has thresholds within it, only a value
+// that touches a threshold does. Any other is counted here, once for each threshold that it passes.
 template <class T>
 INLINE bool needs_record(const Sifting& job, const Interval& interval, const Reading<T>& found) {
     const int within = interval.edge_count - 2;
@@ -249,6 +265,7 @@ INLINE bool needs_record(const Sifting& job, const Interval& interval, const Rea
     return touches;
 }
 
+// Counts or records each replication in one share of the table, and chooses those that must be redone in float64.
 INLINE void sift_share(const Sifting& job, int start) {
     unsigned redone[SHARE] = {};  // from 1. A replication is chosen once, however many intervals it touches
     each_interval(job, [&](const auto reader, int which) {
@@ -258,21 +275,27 @@ INLINE void sift_share(const Sifting& job, int start) {
             if (reader.errors && !own && (own = add_to(job.counts[CHOSEN], 1) + 1) <= job.room) job.chosen[own - 1] = i;
             const unsigned place = add_to(job.counts[RECORDS], 1);
             if (place < job.room)
-                job.records[place] = {found.value, (float)found.error, (unsigned)which, (unsigned)found.failures, own - 1};
+                job.records[place] = {found.value, (float)found.error, (unsigned)which, (unsigned)found.failures,
+                                      own - 1};
         });
     });
 }
 
+// Replaces a record's float32 value by the exact one, checks its error bound, and sifts it again.
 // The table is now that of the chosen replications, and it and the edges are in float64.
 INLINE void settle_record(const Sifting& job, Record record) {
     const Interval interval = job.intervals[record.interval];
     const double exact = interval.side * ((const double*)job.table)[interval.row * job.count + record.redone];
-    const bool has_bound = (record.value - record.error > -endless<double>()) & (record.value + record.error < endless<double>());
+    const bool has_bound =
+        (record.value - record.error > -endless<double>()) & (record.value + record.error < endless<double>());
     const bool is_within = (exact - record.value <= record.error) & (record.value - exact <= record.error);
     add_to(job.counts[VIOLATIONS], has_bound & !is_within);
 
-    const Reading<double> found = reading(interval, (const double*)job.edges + interval.edges_at, exact, 0.0, record.failures);
+    const Reading<double> found =
+        reading(interval, (const double*)job.edges + interval.edges_at, exact, 0.0, record.failures);
     record.value = found.value;
-    if (found.low > found.edges[interval.edge_count - 1]) add_to(job.counts[interval.counts_at + found.column * (interval.edge_count - 1)], 1);
-    else if (found.high >= found.edges[0] && needs_record(job, interval, found)) job.settled[add_to(job.counts[SETTLED], 1)] = record;
+    if (found.low > found.edges[interval.edge_count - 1])
+        add_to(job.counts[interval.counts_at + found.column * (interval.edge_count - 1)], 1);
+    else if (found.high >= found.edges[0] && needs_record(job, interval, found))
+        job.settled[add_to(job.counts[SETTLED], 1)] = record;
 }

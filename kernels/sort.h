@@ -10,7 +10,7 @@ INLINE void order(Value& a, Value& b) {
     a = low;
 }
 
-// The levels of a merge on SIZE values in registers. A merge opens with a mirrored level.
+// Runs the levels of a merge on SIZE values in registers. A merge opens with a mirrored level.
 template <int SIZE, bool MIRROR, class Value>
 INLINE void merge_registers(Value* v) {
     UNROLL for (int k = 0; k < SIZE / 2; ++k) order(v[k], v[MIRROR ? SIZE - 1 - k : k + SIZE / 2]);
@@ -29,7 +29,7 @@ INLINE void sort_registers(Value* v) {
     merge_registers<SIZE, true>(v);
 }
 
-// The first log2(SIZE) levels of every merge of width `span` in [begin, end).
+// Runs the first log2(SIZE) levels of every merge of width `span` in [begin, end).
 template <int SIZE, bool MIRROR, class Values, class Value>
 INLINE void merge_levels(Values x, Index n, Index begin, Index end, Index span, Value endless) {
     const Index gap = span / SIZE;
@@ -49,7 +49,7 @@ INLINE void merge_levels(Values x, Index n, Index begin, Index end, Index span, 
         }
 }
 
-// `endless` is infinity, in the type of the values.
+// Sorts n values in place. `endless` is infinity, in the type of the values.
 template <class Values, class Value>
 INLINE void sort_values(Values x, Index n, Value endless) {
     for (Index base = 0; base < n; base += 8) {
@@ -58,7 +58,7 @@ INLINE void sort_values(Values x, Index n, Value endless) {
         sort_registers<8>(v);
         UNROLL for (int k = 0; k < 8; ++k) if (base + k < n) x[base + k] = v[k];
     }
-    // Finishing one tile before the next keeps the narrow levels in the first-level cache.
+    // Finishing one tile before the next keeps the short merges in the first-level cache.
     const Index tile = 512;
     for (int levels = 4; ((Index)1 << (levels - 1)) < n; ++levels) {
         const Index width = (Index)1 << levels;

@@ -1,8 +1,9 @@
-// Who works on one sample. Each member has the run of `size` observations that starts at `begin`.
+// The group of threads that works on one sample: one thread alone, or on a GPU a whole warp for a long sample.
+// The kernels are templates over the group. Each member holds the run of `size` observations from `begin`.
 #pragma once
 #include "sort.h"
 
-// One thread, or one vector lane, has the whole sample.
+// A group of one: a GPU thread, or one lane of a CPU's vector, holds the whole sample.
 struct OneThread {
     static constexpr bool SHARED = false;
     static constexpr i64 begin = 0;
@@ -17,7 +18,7 @@ struct OneThread {
 
 #if defined(__CUDACC__) || defined(GPUSTAT_HOST_THREADS)
 
-// A warp shares a long sample. Its members' runs interleave in memory.
+// A warp of 32 threads that shares one long sample. Its members' runs interleave in memory.
 struct Warp {
     static constexpr bool SHARED = true;
     static constexpr unsigned ALL = 0xFFFFFFFFu;
@@ -37,7 +38,7 @@ struct Warp {
         return x;
     }
 
-    // Each member maps c to a * c + b. This is `c` after all the earlier members.
+    // A scan across the warp. Each member maps c to a * c + b, and this returns c after all the earlier members.
     METHOD Real carried(Real a, Real b, Real c) const {
         for (int k = 0; k < 31; ++k) {
             const Real next = __shfl_sync(ALL, a, k) * c + __shfl_sync(ALL, b, k);
@@ -62,7 +63,7 @@ struct Warp {
         return found;
     }
 
-    // The network of sort.h, one level at a time.
+    // Sorts the whole sample by the network of sort.h, with the warp in step after each level.
     METHOD void sort_sample(ScratchArray x, i64 n) const {
         for (i64 width = 2; width / 2 < n; width *= 2)
             for (i64 span = width; span > 1; span /= 2) {

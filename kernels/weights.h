@@ -3,7 +3,7 @@
 #pragma once
 #include "draw.h"
 
-// Among this member's observations.
+// The number of failures among the observations that this member of the group holds.
 INLINE Real count_failures(ScratchArray z, i64 n) {
     Real failures = {};
     for (i64 i = 0; i < n; ++i) failures += is_censored(z[i]) ? Real{} : splat(1.0);
@@ -21,7 +21,7 @@ INLINE Real survival_before(Group group, ScratchArray z, const double* inverse_a
     return survival;
 }
 
-// Kaplan-Meier masses, with what is left on the largest time.
+// Gives each time its Kaplan-Meier mass. What is left over goes on the largest time.
 template <class Group>
 INLINE Real weigh_km(const Plan& plan, Group group, ScratchArray z, ScratchArray mass) {
     const i64 last = plan.n - 1 - group.begin;
@@ -37,7 +37,7 @@ INLINE Real weigh_km(const Plan& plan, Group group, ScratchArray z, ScratchArray
     return group.sum(mean);
 }
 
-// The sums as the papers print them: masses one place late, and two moments as areas.
+// Gives each time its mass as the five papers print it, which is one place late. Two moments are areas there.
 template <class Group>
 INLINE Real weigh_km_late(const Plan& plan, Group group, ScratchArray z, ScratchArray mass, ScratchArray registers) {
     const double* inverse_at_risk = section<double>(plan, plan.inverse_at_risk_at) + group.begin;
