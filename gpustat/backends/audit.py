@@ -53,7 +53,7 @@ LOOP_DIFFERED = (
 
 
 def _varied_lifetimes(rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
-    """Weibull samples, each with its own shape between 0.6 and 4."""
+    """Draws Weibull samples, each with its own shape between 0.6 and 4."""
     shapes = np.exp(rng.uniform(math.log(0.6), math.log(4), (size[0], 1)))
     return np.asarray(rng.exponential(size=size) ** (1 / shapes))
 
@@ -62,9 +62,10 @@ VARIED = Distribution("varied", "varied lifetimes", "varied", sampler=_varied_li
 
 
 def replications_to_repeat(first: int, count: int, values_each: int) -> int:
-    """One in 200, and fewer in a long job: about 3 sqrt(R) of its R replications in all.
+    """How many replications of a piece NumPy computes again, to check them.
 
-    A fault that escapes so many is rare enough to move a level by about its Monte Carlo error or less.
+    That is one in 200, and fewer in a long job: about 3 sqrt(R) of its R replications in all. A fault that
+    escapes so many is rare enough to move a level by about its Monte Carlo error or less.
     """
     falling_share = 3 * (math.sqrt(first + count) - math.sqrt(first))
     share = math.ceil(min(count / 200, falling_share))
@@ -73,14 +74,17 @@ def replications_to_repeat(first: int, count: int, values_each: int) -> int:
 
 
 def loop_replications_to_repeat(first: int, count: int, gain: float) -> int:
-    """As many as Python computes in a small share of the time that the compiled code takes for all."""
+    """How many replications Python computes again, to check what Numba has compiled.
+
+    They take a small share of the time that the compiled code takes for all.
+    """
     share = LOOP_TIME_SHARE / gain
     affordable = math.floor((first + count) * share) - math.floor(first * share)
     return max(affordable, LEAST_LOOP_SAMPLES) if first == 0 else affordable
 
 
 def values_agree(found: Floats, wanted: Floats, spread: float) -> bool:
-    """NaN and infinity must match exactly."""
+    """Whether two back ends' values are the same but for rounding. NaN and infinity must match exactly."""
     finite = np.isfinite(wanted)
     if not np.array_equal(found[~finite], wanted[~finite], equal_nan=True):
         return False
@@ -102,6 +106,7 @@ def _spread(values: Floats) -> float:
 def audited_simulator(
     backend: Backend, sampling: Sampling, statistics: Sequence[Statistic], seed: int
 ) -> Simulator:
+    """A simulator on this back end. If a user's test is among the statistics, it is checked against NumPy."""
     if backend.name == "numpy":  # only what Numba compiles can differ there
         needs_audit = bool(backend.loops) and not all(statistic.test.vectorized for statistic in statistics)
     else:
@@ -112,7 +117,7 @@ def audited_simulator(
 
 
 class AuditedSimulator(Simulator):
-    """The back end's own simulator, with NumPy's beside it."""
+    """A simulator that runs the back end's own, and checks its values of users' tests against NumPy's."""
 
     def __init__(
         self, backend: Backend, sampling: Sampling, statistics: Sequence[Statistic], seed: int
@@ -162,7 +167,10 @@ class AuditedSimulator(Simulator):
         return replications_to_repeat(first, count, values_each)
 
     def _check(self, values: Values, first: int, count: int) -> list[Statistic]:
-        """The statistics that pass. `values` holds at least the replications that are to be repeated."""
+        """Makes both comparisons for one piece, and returns the statistics that pass.
+
+        `values` holds at least the replications that are to be repeated.
+        """
         with self.backend.trial_lock:  # or each thread would make the same trials
             self._try_routines(values, count)
         for statistic in self._trusted():
@@ -176,6 +184,7 @@ class AuditedSimulator(Simulator):
         return trusted
 
     def _audited(self, values: Values, first: int, count: int) -> Values:
+        """These values, with NumPy's in place of those of any test that has failed a comparison."""
         trusted = self._check(values, first, count)
         if others := [statistic for statistic in self.own if statistic not in trusted]:
             table = self.host.simulator(self.sampling, others, self.seed)(first, count).table
@@ -187,7 +196,10 @@ class AuditedSimulator(Simulator):
         return [statistic for statistic in self.own if statistic.test not in self.backend.left_to_numpy]
 
     def _try_routines(self, values: Values, count: int) -> None:
-        """Under ttt a routine sees the failures as a complete sample, so each number of them is a size."""
+        """Tries each routine on varied lifetimes, at each sample size that this piece gives it.
+
+        Under ttt a routine sees the failures as a complete sample, so each number of failures is a size.
+        """
         by_failures = [s.on_complete_data for s in self._trusted() if s.method == "ttt"]
         others = [s for s in self._trusted() if s.method != "ttt"]
         if others:

@@ -1,4 +1,4 @@
-"""The array back end, which the others extend."""
+"""The `numpy` back end, which runs array code. It is also the base class of all the others."""
 
 from __future__ import annotations
 
@@ -30,7 +30,10 @@ LIVE_ARRAYS = 24
 
 
 class Unavailable(GpustatError):
-    """A back end cannot run here. If `broken`, what it needs is present but does not work."""
+    """The error for a back end that cannot run here.
+
+    If `broken`, what it needs is there but does not work.
+    """
 
     def __init__(self, reason: str, fix: str, broken: bool = False) -> None:
         super().__init__(reason, fix, broken)
@@ -41,7 +44,10 @@ class Unavailable(GpustatError):
 
 
 class Values(NamedTuple):
-    """A table on the device, with a column for each replication."""
+    """One piece's simulated values: a table on the device, with a row for each statistic.
+
+    It has a column for each replication. `rows` says which row each statistic has.
+    """
 
     table: Array
     rows: dict[Statistic, int]
@@ -50,7 +56,7 @@ class Values(NamedTuple):
 
 
 class Simulator:
-    """Statistics of any run of replications of one sampling, in array code."""
+    """Computes some statistics for any run of replications of one sampling. This one uses array code."""
 
     def __init__(
         self, backend: Backend, sampling: Sampling, statistics: Sequence[Statistic], seed: int
@@ -61,6 +67,7 @@ class Simulator:
         self.failures_row = len(statistics) if counted else -1
 
     def __call__(self, first: int, count: int) -> Values:
+        """The float64 values of `count` replications, from replication `first` on."""
         values = self.allocate(count)
         self.fill_by_arrays(values.table, list(self.rows), first)
         return values
@@ -76,14 +83,18 @@ class Simulator:
 
     @property
     def shared_draws(self) -> Hashable | None:
-        """It is equal for simulators that `together` can run from one set of random numbers."""
+        """A key that is equal for simulators that `together` can run from one set of random numbers."""
         return None
 
     def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> list[Values]:
-        """The values of each of these, of which it is the first. Screened ones last until its next call."""
+        """The values of each of these simulators, of which this one must be the first.
+
+        Screened values are valid only until the next call on the same thread, which reuses their memory.
+        """
         return [each.screen(first, count) if screen else each(first, count) for each in simulators]
 
     def screen(self, first: int, count: int) -> Values:
+        """The float32 values of these replications, each with a bound on its error."""
         raise NotImplementedError
 
     def redo(self, first: int, offsets: Array) -> Values:
@@ -102,6 +113,9 @@ class Simulator:
         return max(1, min(backend.device.block, affordable) // self.sampling.n)
 
     def fill_by_arrays(self, table: Array, statistics: Sequence[Statistic], first: int) -> None:
+        """Computes these statistics by array code, a batch of samples at a time, into their rows of the
+        table.
+        """
         device, censoring, count = self.backend.device, self.sampling.censoring, table.shape[1]
         statistics = [
             s for s in statistics if s.test not in self.backend.left_to_numpy
@@ -138,6 +152,8 @@ class Simulator:
 
 @dataclass
 class Backend:
+    """A place where simulations run: an array library on a device, with its memory and its threads."""
+
     name: str
     device: Device
     detail: str
@@ -165,19 +181,23 @@ class Backend:
         return 0.0
 
     def sampler(self, sampling: Sampling, seed: int) -> Callable[[int, int], Samples]:
+        """A function that draws `count` samples from replication `first` on."""
         return ArraySampler(self.device, sampling, seed)
 
     def simulator(self, sampling: Sampling, statistics: Sequence[Statistic], seed: int) -> Simulator:
-        """Its values of users' tests are not compared with NumPy's: audit.py adds that."""
+        """A simulator of these statistics.
+
+        Use `audited_simulator` to have users' tests checked against NumPy.
+        """
         return self.simulator_class(self, sampling, statistics, seed)
 
     def fuses(self, statistic: Statistic, n: int) -> bool:
-        """Whether the kernel computes it. If not, array code does."""
+        """Whether the compiled kernel computes this statistic at this n. If not, array code does."""
         self.explain_loop(statistic, n)
         return False
 
     def explain_loop(self, statistic: Statistic, n: int) -> None:
-        """Notes how a test is computed, if it is a looped one that is not in the kernel."""
+        """Tells the user how a test is computed, if it is a looped one that is not in the kernel."""
         test = statistic.test
         if not test.is_looped or test in self.left_to_numpy:
             return
@@ -192,13 +212,19 @@ class Backend:
         return self.loops.compiled(statistic.test) if self.loops and is_trusted else None
 
     def sift(self, table: Array, intervals: Sequence[Interval], redo: Redo | None = None) -> Sifted:
-        """`redo` settles the records of a screened table."""
+        """Counts the replications that are clear of each interval, and records those that touch it.
+
+        For a screened table, `redo` gives the float64 values of the recorded replications.
+        """
         if short_cuts.is_enabled("device-sift"):
             return sift_arrays(self.device, table, intervals)
         return sift_arrays(HOST, self.device.download(table), intervals)
 
     def tally(self, table: Array, intervals: Sequence[Interval]) -> Sequence[Counts]:
-        """Each interval's histograms, as kernels/sift.h lays them out. In array code they would not pay."""
+        """The histograms of each interval, as kernels/sift.h lays them out.
+
+        Array code makes none: they would not pay.
+        """
         return []
 
     def count_failures(self, values: Values, n: int) -> Counts:
@@ -209,5 +235,5 @@ class Backend:
         return self.sift(values.table, [interval]).counts[0][:, 0]
 
     def release_memory(self, values: int) -> None:
-        """A piece of this many values ran out of memory: make later ones, and their batches, smaller."""
+        """Makes later pieces smaller, after one of this many values has run out of memory."""
         self.piece_values = max(1, min(self.piece_values, values // 2))

@@ -35,7 +35,7 @@ def cache_folder() -> Path:
 
 
 def writable_folder() -> Path:
-    """The cache; or if that cannot be written, a folder that lasts as long as this process."""
+    """The cache's folder; or if that cannot be written, a folder that lasts as long as this process."""
     with suppress(OSError):
         cache_folder().mkdir(parents=True, exist_ok=True)
         if os.access(cache_folder(), os.W_OK):
@@ -55,7 +55,10 @@ def folder_of_this_process() -> Path:
 
 
 def may_put_off(backend: str) -> bool:
-    """Whether one more job may do without compiling for this back end. It counts that job."""
+    """Whether one more job may run on a slower back end, and so spare compiling this one.
+
+    It counts that job.
+    """
     with suppress(OSError):
         tally = writable_folder() / f"{backend}-put-off"
         with tally.open("ab") as file:
@@ -66,7 +69,10 @@ def may_put_off(backend: str) -> bool:
 
 
 def cuda_marker(name: str) -> Path:
-    """It exists if CuPy's own cache should have this kernel or routine. Asking CuPy would start it."""
+    """A file whose existence shows that CuPy's own cache should have this kernel or routine.
+
+    Asking CuPy itself would mean starting it, which takes a second.
+    """
     return cache_folder() / f"cuda-{kernel_digest()}-{name}"
 
 

@@ -38,7 +38,10 @@ def _processor() -> str:
 
 
 class Compiler:
-    """A symbol's library is cached under a name that has the symbol, the compiler and the kernel's source."""
+    """One C++ compiler, and the libraries that it has built.
+
+    Each library is cached under a name that depends on the compiler, the processor and the kernels' source.
+    """
 
     seconds_spent = 0.0  # in compiling, by all the compilers of this process
 
@@ -52,7 +55,7 @@ class Compiler:
         self.lock = threading.Lock()
 
     def kernels(self, entries: Iterable[str], threads: int = 1) -> dict[str, ctypes.CDLL]:
-        """These parts of kernels/cpu.cpp. So many compilers may run side by side."""
+        """Loads these entry points of kernels/cpu.cpp, compiling up to `threads` of them side by side."""
 
         def with_macros(names: Sequence[str]) -> str:
             return "".join(f"#define {name.upper()}\n" for name in names) + '#include "cpu.cpp"\n'
@@ -62,7 +65,7 @@ class Compiler:
         return self.load(in_order, with_macros, "the CPU kernel", threads)
 
     def routines(self, sources: Mapping[str, str], threads: int = 1) -> dict[str, int]:
-        """The address of each generated function."""
+        """Loads these generated functions, compiling them if need be. Returns the address of each."""
 
         def joined(names: Sequence[str]) -> str:
             return "\n".join(['#include "routines.h"', *(sources[name] for name in names)])
@@ -76,7 +79,7 @@ class Compiler:
         }
 
     def uncompiled(self, names: Iterable[str]) -> list[str]:
-        """Those that are not in the cache. The others are loaded."""
+        """The names that are not in the cache. Any that are there get loaded."""
         if missing := [name for name in names if name not in self.loaded]:
             self._find_cached(missing)
         return [name for name in missing if name not in self.loaded]
@@ -177,12 +180,15 @@ class Compiler:
 
 @cache
 def compilers() -> list[Compiler]:
-    """In the order to try them. Raises Unavailable if there is none."""
+    """The C++ compilers of this machine, in the order to try them. Raises Unavailable if there is none."""
     return [Compiler(toolchain) for toolchain in find_toolchains()]
 
 
 def working_compiler(entries: Iterable[str], threads: int) -> Compiler:
-    """The first that builds these. On macOS, for one, `c++` exists even with no compiler behind it."""
+    """The first compiler that builds these entry points.
+
+    On macOS, `c++` exists even with no compiler behind it.
+    """
     candidates = compilers()
     failures: list[Unavailable] = []
     for compiler in list(candidates):
@@ -199,7 +205,7 @@ def working_compiler(entries: Iterable[str], threads: int) -> Compiler:
 
 
 def _publish(built: Path, cached: Path) -> None:
-    """Other processes see the whole file or none."""
+    """Moves a library into the cache, so that other processes see the whole file or none of it."""
     link = built.with_name("link")
     try:
         os.link(built, link)

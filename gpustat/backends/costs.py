@@ -24,6 +24,8 @@ SLOWNESS_OF_A_LOOP = 500  # that calls Python for each sample or pair, against t
 
 
 class Simulation(NamedTuple):
+    """One simulation of a job, as far as is needed to estimate its cost."""
+
     sampling: Sampling
     statistics: Sequence[Statistic]
     reps: int
@@ -36,7 +38,7 @@ class Simulation(NamedTuple):
 
     @property
     def array_work(self) -> float:
-        """The same, in array code."""
+        """The cost of all its replications, in array code."""
         return self.work * slowness_of_arrays(self.statistics, self.sampling.n)
 
     @property
@@ -67,7 +69,10 @@ def entries_of(workload: Workload) -> set[str]:
 
 
 def replication_cost(sampling: Sampling, statistics: Sequence[Statistic]) -> float:
-    """In the kernel, on one core. The unit is about a nanosecond on a fast processor."""
+    """The cost of one replication in the kernel, on one core.
+
+    The unit is about a nanosecond on a fast CPU.
+    """
     n = sampling.n
     each = 2.0  # for one draw
     if not sampling.distribution.is_exponential:
@@ -103,7 +108,7 @@ def slowness_of_arrays(statistics: Iterable[Statistic], n: int) -> float:
 
 
 def routines_of(statistics: Iterable[Statistic], n: int) -> Iterator[Routine]:
-    """Of those that are not moment tests, and can be traced."""
+    """The routines of those statistics that are not moment tests and can be traced."""
     for statistic in statistics:
         if not isinstance(statistic.test, MomentTest):
             from gpustat.tracing.routines import obstacle, routine_for
@@ -113,4 +118,5 @@ def routines_of(statistics: Iterable[Statistic], n: int) -> Iterator[Routine]:
 
 
 def routine_work(statistics: Iterable[Statistic], n: int) -> float:
+    """The operations that these statistics' routines take in one replication."""
     return sum(routine.work for routine in routines_of(statistics, n))

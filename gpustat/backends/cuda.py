@@ -43,7 +43,10 @@ NULL = np.uint64(0)
 
 
 def cuda_source(entry: str, routines: Mapping[str, str] | None = None) -> str:
-    """One text with its headers pasted in, so that CuPy's cache notices a change in any."""
+    """The source of one entry point, with any routines.
+
+    The headers are pasted in, so that CuPy's cache notices a change in any of them.
+    """
     seen: set[str] = set()
 
     def paste(file: str) -> str:
@@ -81,6 +84,8 @@ def compile_offline(source: str, architecture: str) -> tuple[str, str, bytes]:
 
 
 class ThreadNeeds(NamedTuple):
+    """What one GPU thread needs to run a plan."""
+
     group_size: int  # threads that share a sample
     sample_bytes: int  # that could be in shared memory
     scratch_values: int  # in global memory, were the sample there too
@@ -88,6 +93,7 @@ class ThreadNeeds(NamedTuple):
 
 
 def thread_needs(entry: str, plan: Plan, sampling: Sampling, routines: Routines | None) -> ThreadNeeds:
+    """The memory and the work that each thread needs, to run this plan at this entry point."""
     n = sampling.n
     # Each thread's run of the sample, as kernels/thread_group.h lays it out.
     if n <= MAX_N_BY_THREAD:
@@ -114,7 +120,7 @@ def thread_needs(entry: str, plan: Plan, sampling: Sampling, routines: Routines 
 
 
 def replication_work(sampling: Sampling, routine_work: float) -> float:
-    """The values that it touches to draw a sample, and to run routines on it."""
+    """The number of values that one replication touches, to draw its sample and run routines on it."""
     n = sampling.n
     sorting = n * math.log2(n) ** 2 / (24 if n <= MAX_N_BY_THREAD else 4) if sampling.needs_sort else 0
     return 2 * n + sorting + routine_work / WORK_OF_A_VALUE
@@ -142,7 +148,10 @@ def can_fill(card: Card, sampling: Sampling) -> bool:
 
 
 def _items_a_launch(filling: int, work: float, longest: float) -> int:
-    """Whole rounds of the items that fill the card; or part of one, if even that would take too long."""
+    """How many replications to give one launch, if `filling` of them fill the card and each takes `work`.
+
+    That is a whole number of such rounds, or a part of one if even one would be `longest` times too long.
+    """
     filling, short = max(1, filling), LAUNCH_WORK / work
     return int(short // filling * filling or max(1, min(filling, longest * short)))
 
@@ -164,6 +173,7 @@ class CudaBackend(CupyBackend, FusedBackend):
         return self.seconds_in_nvrtc
 
     def trial_launch(self) -> None:
+        """Runs a tiny simulation, and raises Unavailable if its values differ from NumPy's."""
         found, wanted = (
             each.device.download(
                 each.simulator(Sampling.null(5), [Statistic(odl)], 2**63 + 1)(2**33, 3).table
@@ -176,6 +186,7 @@ class CudaBackend(CupyBackend, FusedBackend):
             )
 
     def kernel(self, entry: str, routines: Mapping[str, str] | None = None) -> Any:
+        """The compiled entry point, with these routines built in."""
         part = "sift" if entry in SIFTING else entry
         if (key := (part, *(routines or ()))) not in self.kernels:
             started = time.perf_counter()
@@ -196,6 +207,7 @@ class CudaBackend(CupyBackend, FusedBackend):
         return partial(self._launch, entry, plan, self.cupy.asarray(plan.words), sampling)
 
     def _launch(self, entry: str, plan: Plan, words: Array, sampling: Sampling, call: Call) -> None:
+        """Chooses the blocks and the memory for a call of the kernel, and queues it in one launch or several."""
         routines, card = call.routines, self.card
         needs = thread_needs(entry, plan, sampling, routines)
         name = entry if needs.group_size == 1 else f"{entry}_by_warp"

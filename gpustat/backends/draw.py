@@ -1,4 +1,4 @@
-"""Samples from uniforms, in array code. kernels/draw.h is the fused twin."""
+"""Draws samples of lifetimes in array code, and censors them. kernels/draw.h does the same in the kernel."""
 
 from functools import cache
 from typing import assert_never
@@ -53,7 +53,10 @@ class ArraySampler:
         return Samples(lifetimes) if censoring is None else self._censor(lifetimes, censoring, first, count)
 
     def _censor(self, lifetimes: Array, censoring: Censoring, first: int, count: int) -> Samples:
-        """These lifetimes under a censoring scheme, sorted. `draw_censored` does the same in the kernel."""
+        """Censors these lifetimes by a scheme, and sorts them.
+
+        `draw_censored` does the same in the kernel.
+        """
         xp = self.device.xp
         match censoring.kind:
             case "type1":
@@ -152,6 +155,10 @@ class ArraySampler:
         return xp.reshape(xp.take(table[size:], places), uniforms.shape)
 
     def _competing(self, share: float, first: int, count: int) -> Samples:
+        """Draws exponential lifetimes under exponential censoring, already sorted.
+
+        One uniform serves each unit.
+        """
         xp, n = self.device.xp, self.sampling.n
         u = self._uniforms(LIFETIMES, first, count)
         # The smaller of the two is u / share where u < share, and (1 - u) / (1 - share) elsewhere.
@@ -162,7 +169,10 @@ class ArraySampler:
 
 
 def _withdraw(lifetimes: Floats, removals: tuple[int, ...]) -> Floats:
-    """Runs the experiment on independent lifetimes. Being in random order, the first alive leave."""
+    """Runs a progressively censored experiment on independent lifetimes.
+
+    They are in random order, so the first ones still alive can be those that are withdrawn.
+    """
     largest = np.finfo(float).max  # stands for an infinite lifetime, as infinity marks those that have left
     alive, times = np.minimum(lifetimes, largest), []
     for removed in removals:

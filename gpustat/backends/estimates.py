@@ -34,7 +34,7 @@ TOO_SMALL = "the job is too small to repay starting it"
 
 
 class TimeEstimates:
-    """One job's estimated time on each back end, and the reason to pass over `cuda` or `native`."""
+    """The estimated time of one job on each back end, and any reason to pass over `cuda` or `native`."""
 
     forgone = 0.0  # seconds that this process has run on the CPU, because CUDA had not been started
 
@@ -48,7 +48,7 @@ class TimeEstimates:
 
     @cached_property
     def _sizes(self) -> dict[Statistic, int]:
-        """One sample size for each statistic. Tracing it at every size of a long table would be slow."""
+        """A sample size for each statistic. Tracing it at every size of a long table would be slow."""
         return {statistic: each.sampling.n for each in self.workload for statistic in each.statistics}
 
     @cached_property
@@ -115,11 +115,15 @@ class TimeEstimates:
         return ENTRY_SECONDS * (sum(map(is_new, self.entries)) + any(map(is_new, self.routines)))
 
     def why_not_native(self) -> str | None:
+        """The reason to run this job in NumPy, or None if the compiled kernel should finish first."""
         compilers()  # having none is the better reason
         return COMPILING if self.native_seconds > self.numpy_seconds and cache.may_put_off("native") else None
 
     def why_not_cuda(self) -> str | None:
-        """The card is asked about itself only if the job is long enough to repay that."""
+        """The reason to run this job on the CPU, or None if the GPU should finish first.
+
+        The card is asked about itself only if the job is long enough to repay that.
+        """
         if label := self._test_that_needs_the_cpu():
             return f"{label} cannot be traced, so it runs on the CPU"
         on_cpu = min(self.native_seconds, self.numpy_seconds)

@@ -1,4 +1,8 @@
-"""What the `native` and `cuda` back ends share."""
+"""What the `native` and `cuda` back ends share.
+
+Both run the fused kernel of kernels/, so called as it draws each sample and computes its statistics in one
+go.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +37,7 @@ from gpustat.stats.statistic import Preparation, Statistic
 
 
 class Routines(NamedTuple):
-    """Generated code, ready for a call."""
+    """The generated code of some tests, with its constants on the device, ready for a call of the kernel."""
 
     table: Array
     sources: Mapping[str, str]
@@ -43,7 +47,10 @@ class Routines(NamedTuple):
 
 
 class Call(NamedTuple):
-    """What the Batch of kernels/plan.h holds. The results go to `out`, from `column` on."""
+    """The arguments of one call of the kernel, as the Batch of kernels/plan.h.
+
+    Results go to `out`, from `column`.
+    """
 
     first: int
     items: int
@@ -92,18 +99,18 @@ class FusedBackend(Backend, ABC):
 
     @abstractmethod
     def launcher(self, entry: str, plan: Plan, sampling: Sampling) -> Launch:
-        """Prepare an entry point of kernels/."""
+        """A function that calls this entry point of kernels/ with this plan."""
 
     @abstractmethod
     def identify(self, sources: Mapping[str, str]) -> Mapping[str, int]:
-        """What the kernel calls each of these routines by."""
+        """The number by which the kernel calls each of these routines."""
 
     @abstractmethod
     def run_on_intervals(self, entry: str, job: Sifting) -> None:
-        """An entry point of kernels/sift.h."""
+        """Runs one of the three entry points of kernels/sift.h."""
 
     def screening_table(self, rows: int, count: int) -> Array:
-        """Good until this thread asks for another."""
+        """An empty float32 table for screened values. It is valid until this thread asks for another."""
         return self.device.xp.empty((rows, count), dtype=np.float32)
 
     def fuses(self, statistic: Statistic, n: int) -> bool:

@@ -60,6 +60,7 @@ class FusedSimulator(Simulator):
 
     @property
     def _suits_screening(self) -> bool:
+        """Whether the float32 kernel covers this sampling and every one of its statistics."""
         printed = any(preparation.weighting == "km_late" for preparation in self.moments)
         if printed or self.unfused or not suits_screening(self.sampling):
             return False
@@ -67,7 +68,12 @@ class FusedSimulator(Simulator):
 
     @property
     def _suits_a_chain(self) -> bool:
-        """In float64. The exponential is left out, as it has a short cut that rounds otherwise."""
+        """Whether it can share its random numbers with other distributions in float64, as one plan of a
+        chain.
+
+        The exponential distribution is left out, as the kernel has a short cut for it that rounds
+        differently.
+        """
         sampling = self.sampling
         plain = not (sampling.censoring or sampling.uses_python or sampling.distribution.is_exponential)
         if not plain or self.unfused or sampling.n > self.backend.routine_limits.n:
@@ -111,6 +117,7 @@ class FusedSimulator(Simulator):
 
     @cached_property
     def _count(self) -> Launch:
+        """A launch that only counts each replication's failures."""
         return self.backend.launcher(self.entry, self._plan(COUNT_ONLY, 0), self.sampling)
 
     def together(self, simulators: Sequence[Self], first: int, count: int, screen: bool) -> list[Values]:
@@ -121,6 +128,7 @@ class FusedSimulator(Simulator):
         return super().together(simulators, first, count, screen)
 
     def _simulate_together(self, simulators: Sequence[Self], first: int, count: int) -> Iterator[Values]:
+        """Computes the float64 values of several distributions, from one draw of the random numbers."""
         xp, height = self.backend.device.xp, len(self.rows)
         call = Call(first, count, xp.empty((len(simulators) * height, count), dtype=np.float64))
         for preparation in self.launches:
@@ -139,7 +147,11 @@ class FusedSimulator(Simulator):
         return self._screen_together([self], first, count)[0]
 
     def _screen_together(self, simulators: Sequence[Self], first: int, count: int) -> list[Values]:
-        """Each has its rows of values, as many of bounds, and then its failures if they are counted."""
+        """Screens several distributions in float32, from one draw of the random numbers.
+
+        Each gets a table with its rows of values, as many rows of error bounds, and last its failures if they
+        are counted.
+        """
         failures_row = 2 * len(self.rows) if self.failures_row >= 0 else -1
         height = max(2 * len(self.rows), failures_row + 1)
         key = tuple(simulator.sampling for simulator in simulators)
@@ -162,7 +174,10 @@ class FusedSimulator(Simulator):
         return found
 
     def _settle_failures(self, failures: Array, first: int) -> None:
-        """Counts again in float64 where the kernel was unsure. Those replications' values stay in doubt."""
+        """Counts the failures again in float64, where float32 left their number in doubt.
+
+        Those replications' values stay in doubt.
+        """
         device = self.backend.device
         unsure = device.xp.nonzero(failures < 0)[0]
         if len(unsure):
@@ -199,7 +214,10 @@ class FusedSimulator(Simulator):
         return self.backend.device.upload(np.ascontiguousarray(times))
 
     def _with_routines(self, call: Call, preparation: Preparation) -> Call:
-        """Under ttt each number of failures has its own constants, so those numbers are found first."""
+        """The same call, with the routines that need this preparation of the sample.
+
+        Under ttt each number of failures has its own constants, so those numbers are found first.
+        """
         if preparation not in self.traced:
             return call
         sizes = [self.sampling.n]
@@ -223,6 +241,10 @@ class FusedSimulator(Simulator):
         return ready
 
     def _prepare(self, preparation: Preparation, sizes: set[int]) -> Routines:
+        """Traces and compiles the routines for these sample sizes.
+
+        A test that fails here goes to array code.
+        """
         from gpustat.tracing.codegen import Routine
         from gpustat.tracing.graph import Untraceable
         from gpustat.tracing.routines import pack_schedule, routine_for
@@ -258,7 +280,10 @@ class FusedSimulator(Simulator):
 
 
 def _in_whole_vectors(failures: Floats, counts: Counts, lanes: int) -> Counts:
-    """The replications by their number of failures, with the last of each repeated to fill its vector."""
+    """The replications in order of their number of failures, so that each vector's lanes all have the same.
+
+    The last replication with each number is repeated, to fill its vector.
+    """
     order = np.argsort(failures.astype(np.uint16 if len(counts) <= 2**16 else np.int64), kind="stable")
     present = counts[counts > 0]
     ends = np.cumsum(present)

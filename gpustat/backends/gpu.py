@@ -25,6 +25,7 @@ LEAST_CAPABILITY_OF_CUDA_13 = (7, 5)
 
 
 def install_advice(card: Card | None = None) -> str:
+    """How to install the CuPy that suits this card, or any card if it is not known."""
     if card is None:
         return (
             'in the gpustat checkout, run pip install ".[cuda13]"; or ".[cuda12]" for a CUDA 12 driver, and '
@@ -42,7 +43,7 @@ def install_advice(card: Card | None = None) -> str:
 
 
 def check_installed() -> None:
-    """Raises Unavailable, without starting CUDA. Importing CuPy is slow, so this comes first."""
+    """Raises Unavailable if CuPy or the driver is missing. It does not import CuPy, which is slow."""
     if "cupy" not in sys.modules and find_spec("cupy") is None:
         raise Unavailable("CuPy is not installed", install_advice())
     try:
@@ -71,7 +72,7 @@ def read_card() -> Card | None:
 
 
 def count_gpus() -> int:
-    """0 if none can be used."""
+    """The number of GPUs that can be used, which may be 0."""
     try:
         return int(import_cupy()[0].cuda.runtime.getDeviceCount())
     except Exception:  # opening the back end says why
@@ -95,6 +96,8 @@ class _SortingOnHost:
 
 
 class CupyBackend(Backend):
+    """The `cupy` back end, which runs the array code on a GPU. The `cuda` back end builds on it."""
+
     on_gpu = True
 
     def __init__(self, name: str = "cupy") -> None:
@@ -136,7 +139,11 @@ class CupyBackend(Backend):
         return super().simulator(sampling, statistics, seed)
 
     def _keep_from_faulty_sort(self, as_array_code: Sequence[Statistic]) -> None:
-        """Our array code sorts through `xp`. A user's can reach CuPy's sort otherwise, as by a median."""
+        """Sends users' array tests to NumPy, on a CuPy whose sort can go wrong.
+
+        Our own array code sorts through `xp`, which then sorts on the host. A user's could reach CuPy's sort
+        in other ways, as by a median.
+        """
         message = (
             f"CuPy {self.cupy.__version__} can sort wrongly when memory runs out, so array code sorts on "
             "the CPU, and your own runs there. CuPy 14.1 would be faster"

@@ -40,12 +40,15 @@ _seconds_in_python: dict[Hashable, float] = defaultdict(float)
 
 
 def _code_of(test: LifetimeTest) -> Hashable:
-    """It is the same each time that the function's file is loaded."""
+    """A key for a test's function that stays the same each time that its file is loaded."""
     return getattr(usercode.without_numba(test.function), "__code__", id(test.function))
 
 
 def _seconds_a_sample(statistic: Statistic, n: int, samples: int) -> float:
-    """Measured on a few samples, which are shorter if n is large."""
+    """The time that Python takes for one sample of n.
+
+    It is measured on a few, which are shorter if n is large.
+    """
     test = statistic.test
     size = max(min(n, 200 if test.degree < 3 else 20), statistic.least_n)
     x = np.random.default_rng(0).exponential(size=(samples, size))
@@ -68,7 +71,7 @@ class Loop:
 
     @cached_property
     def python_seconds(self) -> float:
-        """For one sample of the largest n."""
+        """The time that Python takes for one sample of the largest n."""
         return _seconds_a_sample(self.statistic, self.largest_n, 3)
 
     def python_seconds_at(self, n: int) -> float:
@@ -137,7 +140,7 @@ class Loops:
         )
 
     def fastest(self, statistic: Statistic, n: int) -> Statistic:
-        """The same statistic, from compiled code if it has any."""
+        """The statistic, with its compiled code in place of its Python if it has any."""
         compiled = None if statistic.test.vectorized else self.of(statistic, n).compiled
         return replace(statistic, test=compiled) if compiled else statistic
 
@@ -155,7 +158,7 @@ class Loops:
                     loop.compile_if_it_pays()
 
     def explain(self, statistic: Statistic, n: int) -> None:
-        """Notes how a looped test is computed, and why."""
+        """Tells the user how a looped test is computed, and why."""
         label = statistic.test.label
         if statistic.test.vectorized:
             note(f"{label} runs in a Python loop, as it takes `rng`. Numba needs vectorized=False")

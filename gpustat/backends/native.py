@@ -36,10 +36,12 @@ def _address(array: Array | None) -> int:
 
 
 class NativeBackend(FusedBackend):
+    """The `native` back end, which calls the kernels of kernels/cpu.cpp in a shared library."""
+
     simulator_class = FusedSimulator
 
     def __init__(self, threads: int, entries: Iterable[str] = ()) -> None:
-        """It compiles these entry points side by side, and any others as they are called."""
+        """Compiles these entry points side by side. Any other is compiled when it is first called."""
         self.compiled_before = Compiler.seconds_spent
         self.compiler = working_compiler({"sift", *entries}, threads)
         self.library = self.compiler.loaded["sift"]

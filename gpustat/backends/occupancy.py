@@ -18,7 +18,7 @@ KB = 1024
 
 
 class Limits(NamedTuple):
-    """Of one multiprocessor."""
+    """The most that one multiprocessor of a GPU can hold at once."""
 
     threads: int
     blocks: int
@@ -42,17 +42,20 @@ PUBLISHED = {
 
 
 def published_limits(capability: tuple[int, int]) -> Limits:
-    """Those of the nearest earlier card, for one that is not listed."""
+    """NVIDIA's limits for a compute capability, or those of the nearest earlier one that is listed."""
     return PUBLISHED[max((known for known in PUBLISHED if known <= capability), default=min(PUBLISHED))]
 
 
 class Layout(NamedTuple):
+    """How a kernel's threads are placed on a multiprocessor."""
+
     block: int  # threads
     resident_threads: int  # on each multiprocessor at once
     on_chip: bool  # whether the samples are in shared memory
 
 
 def resident_threads(limits: Limits, registers: int, block: int, shared_bytes_a_thread: int) -> int:
+    """How many threads one multiprocessor holds at once, in blocks of this size."""
     # Each of the four schedulers has a quarter of the registers, and gives them to a warp in lots of 256.
     registers_a_warp = _rounded_up(WARP * (registers or REGISTERS_IF_UNKNOWN), 256)
     warps = 4 * (limits.registers // 4 // registers_a_warp)
@@ -67,7 +70,10 @@ def resident_threads(limits: Limits, registers: int, block: int, shared_bytes_a_
 
 
 def choose_layout(limits: Limits, registers: int, sample_bytes: int) -> Layout:
-    """For a kernel with so many registers a thread. `sample_bytes` is 0 if it cannot use shared memory."""
+    """The size of block and the place for samples that keep the most threads at work.
+
+    `registers` is what the kernel takes for each thread. `sample_bytes` is 0 if it cannot use shared memory.
+    """
 
     def fullest(shared_bytes: int) -> Layout:
         layouts = (

@@ -1,4 +1,7 @@
-"""Pack a sampling and formulas into the buffer that kernels/plan.h describes."""
+"""Writes plans. A plan is the buffer that tells the kernel how to draw a sample, and what to compute on it.
+
+kernels/plan.h describes its layout.
+"""
 
 import ctypes
 import struct
@@ -33,6 +36,8 @@ PRINTED_REGISTERS = {
 
 
 class Law(ctypes.Structure):
+    """The struct Law of plan.h: a distribution of times."""
+
     _fields_ = (
         ("transform", c_int64),
         ("shape", c_double),
@@ -82,7 +87,7 @@ class Header(ctypes.Structure):
 
 
 class Buffer:
-    """A header, and the sections that follow it."""
+    """A plan while it is being written: a header, and the sections that follow it."""
 
     def __init__(self) -> None:
         self.header, self.body = Header(), bytearray()
@@ -100,6 +105,8 @@ class Buffer:
 
 
 class Plan(NamedTuple):
+    """A finished plan, with the figures that a back end needs to make room for it."""
+
     words: Floats
     registers: int
     sweeps: int
@@ -108,7 +115,10 @@ class Plan(NamedTuple):
 
 
 class Program:
-    """Formulas as sweeps of the sample and steps on registers. Repeated work is done once."""
+    """Moment tests' formulas, compiled into passes over the sample and steps of arithmetic on registers.
+
+    Work that several formulas have in common is done once.
+    """
 
     def __init__(self, formulas: Mapping[int, Expression], preparation: Preparation) -> None:
         self.registers = dict(PRINTED_REGISTERS) if preparation.weighting == "km_late" else {}
@@ -133,7 +143,7 @@ class Program:
         return FIRST_PASS + 3 * len(self.passes) + len(self.steps)
 
     def ordered_steps(self) -> list[tuple[int, int, int, float, float]]:
-        """By depth, so that neighbours do not wait on one another."""
+        """The steps in order of their depth in the formulas, so that neighbours do not wait on one another."""
         depths: dict[int, int] = {}
         for (operation, a, b, *_), register in self.steps.items():
             depths[register] = 1 + max(depths.get(a, 0), 0 if operation == OUTPUT else depths.get(b, 0))
@@ -274,7 +284,10 @@ def _write_program(buffer: Buffer, program: Program) -> None:
 
 
 def _as_float32(first: float, second: float) -> tuple[float, float]:
-    """In float32. Unlike `struct`, ctypes lets a constant overflow, and then it is not screened."""
+    """Two numbers rounded to float32.
+
+    One that overflows becomes infinite, and its plan is then not screened.
+    """
     return c_float(first).value, c_float(second).value
 
 
@@ -288,7 +301,10 @@ def _write_expansions(buffer: Buffer, expansions: Mapping[int, Float32Expansion]
 
 
 def chain(plans_by_sampling: Sequence[Sequence[Plan]], height: int) -> Plan:
-    """Plans that share their random numbers, for one call. Each sampling has `height` rows of the result."""
+    """Joins plans that share their random numbers, for one call of the kernel.
+
+    Each sampling gets `height` rows of the result.
+    """
     plans, parts = [], []
     for place, own_plans in enumerate(plans_by_sampling):
         for plan in own_plans:
@@ -309,7 +325,7 @@ def chain(plans_by_sampling: Sequence[Sequence[Plan]], height: int) -> Plan:
 
 
 def _fits_float32(program: Program, header: Header) -> bool:
-    """Screening works in float32, where products of larger or smaller constants could leave the range."""
+    """Whether a plan's constants are moderate enough for their products to stay within the range of float32."""
     constants = [header.law.shape, header.censoring_law.shape]
     if CENSORINGS[header.censoring] != "type2":
         constants.append(header.float32_stretch)

@@ -1,4 +1,7 @@
-"""What can be screened in float32, and tables and expansions in the form that screening reads."""
+"""What can be screened, and the float32 forms of tabulated distributions and of smooth kernels.
+
+To screen is to compute in float32 first, with a bound on the error. docs/design.md explains it.
+"""
 
 import math
 from functools import lru_cache
@@ -62,7 +65,7 @@ def float32_table(transform: Transform) -> bytes | None:
 
 
 class Float32Expansion(NamedTuple):
-    """As in kernels/screen_expansion.h, which explains the fields."""
+    """A smooth kernel's expansion, cut down for float32. kernels/screen_expansion.h explains the fields."""
 
     coefficients: Floats
     halfway: float

@@ -25,7 +25,7 @@ def _thread_count(threads: object) -> int:
 
 
 def estimate_seconds(workload: Workload, name: object, threads: object) -> float:
-    """Roughly how long a job would run on the CPU, given the user's `backend` and `threads`."""
+    """The rough time that a job would take on the CPU, given the user's `backend` and `threads`."""
     estimates = TimeEstimates(workload, _thread_count(threads))
     if name == "numpy" or not estimates.has_compiler:  # array code traces no test, so nor does its estimate
         return SECONDS_OF_WORK * sum(simulation.array_work for simulation in workload) / estimates.cores
@@ -33,7 +33,7 @@ def estimate_seconds(workload: Workload, name: object, threads: object) -> float
 
 
 def open_backend(name: str, threads: int, workload: Workload = ()) -> Backend:
-    """Raises Unavailable if it cannot run here."""
+    """Starts the back end of this name. Raises Unavailable if it cannot run here."""
     # Freeing one large block makes glibc keep smaller ones, so working arrays stop page-faulting.
     np.empty(30 * 2**20, dtype=np.uint8)
     if name == "numpy":
@@ -58,9 +58,10 @@ def refusal_of(name: str, error: Unavailable) -> GpustatError:
 def select_backend(
     name: object = "auto", threads: object = None, batch: object = None, workload: Workload | None = None
 ) -> Backend:
-    """Only `auto` falls back. Its `why` says what it passed over, and its `warning` what that costs.
+    """Starts the back end that the user asked for, or for `auto` the one that should finish first.
 
-    With no `workload`, the job is taken to be long.
+    Only `auto` falls back. The back end's `why` then says what was passed over, and its `warning` what that
+    costs. With no `workload`, the job is taken to be long.
     """
     name = parsing.choice(name, "back end", ("auto", *BACKENDS))
     count = _thread_count(threads)
@@ -94,7 +95,7 @@ def select_backend(
 
 
 def _why_not(name: str, estimates: TimeEstimates) -> str | None:
-    """Raises Unavailable if it is not installed."""
+    """The reason for `auto` to pass over this back end, if any. Raises Unavailable if it is not installed."""
     if name == "cuda":
         check_installed()
         return estimates.why_not_cuda()
@@ -102,7 +103,7 @@ def _why_not(name: str, estimates: TimeEstimates) -> str | None:
 
 
 def _try_users_tests(backend: Backend, workload: Workload) -> None:
-    """Array code that works with NumPy may not work with CuPy."""
+    """Runs each user's test on a few samples on the GPU, as code that works with NumPy may not with CuPy."""
     tried = set()
     for statistic, sampling in ((own, each.sampling) for each in workload for own in each.statistics):
         test = statistic.test

@@ -1,6 +1,7 @@
-"""Sort replications into those above an interval of values, those below it, and the few that touch it.
+"""Sifting: sorting replications into those above an interval, those below it, and the few that touch it.
 
-This is how a device summarises. kernels/sift.h does it for `native` and `cuda`, and explains the layouts.
+This is how a device summarises its values without sending them all to the host. kernels/sift.h does it for
+`native` and `cuda`, and explains the layouts. The array code here does it for `numpy` and `cupy`.
 """
 
 from __future__ import annotations
@@ -24,11 +25,11 @@ Redo: TypeAlias = Callable[[Array], Array]  # gives the float64 table of some re
 
 
 class BoundViolated(Exception):
-    """A screened value was further from the float64 one than its bound allows."""
+    """The error for a screened value that was further from the float64 one than its bound allows."""
 
 
 class Interval(NamedTuple):
-    """About side * (a row of a table)."""
+    """A range of the values side * (one row of a table), which the host wants to look at closely."""
 
     row: int
     side: int
@@ -42,6 +43,8 @@ class Interval(NamedTuple):
 
 
 class Sifted(NamedTuple):
+    """The result of sifting a table: counts of the replications that were clear, and records of the rest."""
+
     # The counts of the replications that have no record, for each interval and each of its rows of edges:
     # first how many are above the interval, and then how many of the others pass each edge within it.
     counts: list[Counts]
@@ -50,7 +53,10 @@ class Sifted(NamedTuple):
 
 
 def sift_arrays(device: Device, table: Array, intervals: Sequence[Interval]) -> Sifted:
-    """In array code, which records all that touches an interval."""
+    """Sifts a table in array code.
+
+    Unlike the kernel, it makes a record of every value that touches an interval.
+    """
     counts, records = zip(
         *(_sift_one(device, table, interval, k) for k, interval in enumerate(intervals)), strict=True
     )
@@ -87,7 +93,7 @@ def _sift_one(
 
 
 class Sifting(NamedTuple):
-    """The arrays of the struct in kernels/sift.h. The first two are on the host."""
+    """The arrays that the kernels of kernels/sift.h take. The first two are on the host."""
 
     intervals: NDArray[np.int32]
     edges: NDArray[np.floating]

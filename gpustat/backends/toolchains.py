@@ -41,7 +41,10 @@ class Toolchain:
 
 @dataclass(frozen=True)
 class ZigOnWindows(Toolchain):
-    """`zig cc` would build a C library first, and fails under Wine. These three steps need none."""
+    """The zig compiler on Windows, run in three steps that need no C library.
+
+    `zig cc` would build a C library first, and fails under Wine.
+    """
 
     def commands(self, headers: Path) -> list[list[str]]:
         [zig] = self.program
@@ -93,7 +96,7 @@ def _zig() -> Toolchain | None:
 
 
 def find_toolchains() -> list[Toolchain]:
-    """In the order to try them. There is at least one, or this raises Unavailable."""
+    """The compilers of this machine, in the order to try them. Raises Unavailable if there is none."""
     command = system_compiler()
     system = Toolchain(Path(command[0]).name, command) if command else None
     if chosen := os.environ.get("CXX", "").strip():

@@ -14,7 +14,7 @@ SEGMENT = 64  # draws from one seeding of SFC64
 
 
 class Blocks(NamedTuple):
-    """`size` consecutive Philox blocks of four words, after the first `first` of a substream."""
+    """A run of Philox's output: `size` blocks of four words, after the first `first` blocks of a substream."""
 
     seed: int
     role: int
@@ -110,7 +110,7 @@ def _sfc64_seeds(device: Device, replications: Blocks) -> list[Array]:
 
 @lru_cache(maxsize=256)
 def _word(device: Device, value: int) -> Array:
-    """As an array, because libraries differ on a Python int that does not fit in int64."""
+    """A 64-bit word as an array. Array libraries differ on a Python int that does not fit in int64."""
     return device.upload(np.array([value % 2**64], dtype=np.uint64))
 
 

@@ -1,7 +1,9 @@
-"""One scale for a ttt statistic, whatever its number of failures r: nearly its normal score.
+"""Pivots: one scale for a ttt statistic, whatever the sample's number of failures r.
 
-A simulation under censoring then calibrates this pivot, so its own tables may be coarse. They have
-a fixed seed, which makes the pivot a fixed function of the statistic and r.
+A pivot is a function of the data whose null distribution does not depend on r. Here it is roughly the normal
+score of the statistic's rank among samples with the same r. A simulation under censoring then calibrates the
+pivot, so the tables that define it may be coarse. They have a fixed seed, which makes the pivot a fixed
+function of the statistic and r.
 """
 
 from __future__ import annotations
@@ -35,10 +37,16 @@ _lock = threading.Lock()
 
 
 class Pivot(NamedTuple):
+    """The map from one statistic to its pivot, and back.
+
+    It is piecewise linear, for each number of failures.
+    """
+
     fewest: int
     knots: Floats  # the statistic at SCORES, in a row for each r from `fewest`
 
     def of(self, values: Floats, failures: NDArray[np.int64]) -> Floats:
+        """The pivots of these values of the statistic, given each sample's number of failures."""
         knots = self.knots[failures - self.fewest]
         piece = np.sum(values[:, None] > knots[:, 1:-1], axis=1)
         low, high = (np.take_along_axis(knots, piece[:, None] + k, axis=1)[:, 0] for k in (0, 1))
@@ -54,6 +62,7 @@ class Pivot(NamedTuple):
 def find_pivots(
     backend: Backend, statistics: Sequence[Statistic], fewest: int, most: int
 ) -> dict[Statistic, Pivot]:
+    """The pivot of each statistic, for `fewest` to `most` failures. Missing tables are simulated and kept."""
     weights = {
         s: [_interpolation(s.least_n, max(r, s.least_n)) for r in range(fewest, most + 1)] for s in statistics
     }
@@ -77,6 +86,7 @@ def find_pivots(
 
 
 def _simulate(backend: Backend, statistics: list[Statistic], r: int, reps: int) -> None:
+    """Simulates the null quantiles of these statistics for samples of r, and keeps them."""
     sampling = Sampling(exponential(), r, role=PIVOT, stream=2)
     table = np.sort(
         backend.device.download(audited_simulator(backend, sampling, statistics, 0)(0, reps).table)
@@ -93,7 +103,7 @@ def _simulate(backend: Backend, statistics: list[Statistic], r: int, reps: int) 
 
 @cache
 def _nodes(least: int) -> list[int]:
-    """Every small r, then four to a doubling."""
+    """The numbers of failures that get a table of their own: every small r, and then four to a doubling."""
     last = max(least, 16)
     return [*range(least, last), *(round(last * 2 ** (k / 4)) for k in range(80))]
 
@@ -107,7 +117,7 @@ def _interpolation(least: int, r: int) -> dict[int, float]:
 
 
 def _increasing(knots: Floats) -> Floats:
-    """A counting statistic's quantiles may tie."""
+    """The same knots, moved apart where they tie, as the quantiles of a counting statistic may."""
     spread = np.ptp(knots, axis=1, keepdims=True)
     steps = np.maximum(np.diff(knots), 1e-3 * np.where(spread > 0, spread, 1))
     return np.cumsum(np.hstack([knots[:, :1], steps]), axis=1)

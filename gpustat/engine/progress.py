@@ -12,6 +12,8 @@ SECONDS_BETWEEN_LINES = 15.0
 
 
 class Progress:
+    """Shows how far a job has come, once it has run long enough for that to be worth showing."""
+
     def __init__(self, shown: bool) -> None:
         self.terminal = shown and sys.stderr is not None and sys.stderr.isatty()
         self.due = (
@@ -20,6 +22,7 @@ class Progress:
 
     @contextmanager
     def stage(self, title: str, total: float) -> Iterator[Advance]:
+        """Begins one stage of a job. Yields a function to call with each amount of work that is done."""
         bar: Any = None
         done = 0.0
 

@@ -24,7 +24,11 @@ MARGIN = 10.0
 
 
 class Window(NamedTuple):
-    """Of `seen` values, `below` are less than `low`, and these are the ones in [low, high]."""
+    """The simulated values near a quantile, and a count of those below them.
+
+    Of the `seen` values so far, `below` are less than `low`. Those from `low` to `high` are kept in `values`,
+    and `counts` says how often each occurred.
+    """
 
     seen: int
     low: float
@@ -34,6 +38,7 @@ class Window(NamedTuple):
     counts: NDArray[np.int64]
 
     def within(self, low: float, high: float) -> Window:
+        """The part of this window that lies between these two values."""
         low, high = max(low, self.low), min(high, self.high)
         start, stop = self.values.searchsorted(low), self.values.searchsorted(high, "right")
         below = self.below + int(self.counts[:start].sum())
@@ -53,12 +58,14 @@ class Window(NamedTuple):
         return otherwise
 
     def above_and_tied(self, value: float) -> tuple[int, int]:
+        """How many of the values seen are above this one, and how many tie with it."""
         tied = self.within(*tie_range(value))
         count = int(tied.counts.sum())
         return self.seen - tied.below - count, count
 
 
 def tie_range(value: float) -> tuple[float, float]:
+    """The least and the largest number that count as tied with this value."""
     slack = TIE_TOLERANCE * abs(value) if math.isfinite(value) else 0.0
     return value - slack, value + slack
 
@@ -83,7 +90,7 @@ def order_ranks(reps: int, tail: Fraction) -> tuple[int, int, int]:
 
 @dataclass(frozen=True)
 class Quantile:
-    """Asks for the value that side * statistic exceeds with probability `tail`."""
+    """A query for the value that side * statistic exceeds with probability `tail`. Its answer is a Window."""
 
     side: int
     tail: Fraction
@@ -101,7 +108,10 @@ class Quantile:
         return order_ranks(self.reps, self.tail)
 
     def bracket(self, seen: int) -> tuple[int, int]:
-        """Ranks among `seen` values that will enclose the final ranks. They may lie out of range."""
+        """Two ranks among `seen` values, between which the whole run's quantile and its interval will lie.
+
+        They may be below 1 or above `seen`, if so few values cannot yet bound the quantile on that side.
+        """
         low, _, high = self.ranks
         if seen == self.reps:
             return low, high
@@ -110,6 +120,7 @@ class Quantile:
         return math.floor(seen * low / self.reps - margin), math.ceil(seen * high / self.reps + margin)
 
     def merge(self, parts: Sequence[Window]) -> Window:
+        """One window from those of several pieces of the run."""
         low, high = max(part.low for part in parts), min(part.high for part in parts)
         parts = [part.within(low, high) for part in parts]
         values = np.concatenate([part.values for part in parts])
@@ -122,6 +133,7 @@ class Quantile:
         return self.narrowed(Window(seen, low, high, below, values, counts))
 
     def narrowed(self, window: Window) -> Window:
+        """The window without the values that can no longer be the quantile, or an end of its interval."""
         first, last = self.bracket(window.seen)
         low, high = window.at_rank(first, window.low), window.at_rank(last, window.high)
         return window.within(tie_range(low)[0], tie_range(high)[1])

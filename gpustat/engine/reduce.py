@@ -1,10 +1,12 @@
-"""From one piece of a simulation to its summaries.
+"""Reduces one piece of a simulation to its summaries.
 
-Each query cares about an interval of values. The device counts the replications that are clear of it, and
-sends the rest to the host. Under screening, only those are then computed again in float64.
+Each query cares about only an interval of values, such as those near a quantile. The device counts the
+replications that are clear of that interval, and sends the rest to the host. Under screening, only those are
+then computed again in float64.
 
-A quantile takes its interval from the earlier pieces. In the first, a pilot shows roughly where it lies, and
-the device's histogram shows closely.
+A quantile takes its interval from the earlier pieces. The first piece has none. There a pilot, which is its
+first few thousand values, shows roughly where the quantile lies. The device's histogram then shows it
+closely.
 """
 
 from __future__ import annotations
@@ -30,7 +32,11 @@ MOST_INTERVALS = 256  # at a time, to bound the records
 def summarise(
     simulator: Simulator, values: Values, queries: Queries, first: int, known: Mapping[Item, QuantileBounds]
 ) -> tuple[Summaries, int]:
-    """Of the values that start at replication `first`. Also the number of them that were computed twice."""
+    """Answers every query from one piece's table of values, which starts at replication `first`.
+
+    `known` has the bounds that earlier pieces have put on each quantile. Returns the summaries, and the
+    number of replications that were redone in float64.
+    """
     backend = simulator.backend
     summaries: Summaries = {}
     span, pivots = range(1), {}
@@ -62,6 +68,7 @@ def summarise(
 def _bound_quantiles(
     backend: Backend, values: Values, reductions: list[Reduction], known: Mapping[Item, QuantileBounds]
 ) -> None:
+    """Finds an interval that must hold each quantile: from earlier pieces, or by a pilot and a histogram."""
     count, unknown = values.table.shape[1], []
     for reduction in reductions:
         earlier = known.get((reduction.statistic, reduction.query), QuantileBounds())
@@ -105,7 +112,10 @@ def _log_window(reduction: Reduction, source: str) -> None:
 def _sift(
     simulator: Simulator, values: Values, first: int, reductions: list[Reduction], summaries: Summaries
 ) -> int:
-    """Adds their summaries. Returns the number of replications that were computed again."""
+    """Sifts the table by these reductions' intervals, and adds each one's answer to `summaries`.
+
+    Returns the number of replications that were redone in float64.
+    """
     intervals = [reduction.interval_to_sift() for reduction in reductions]
     counts, records, redone = simulator.backend.sift(
         values.table, intervals, lambda chosen: simulator.redo(first, chosen).table
@@ -122,6 +132,7 @@ def _sift(
 
 
 def _failed_fits(backend: Backend, values: Values, statistic: Statistic) -> Counts:
+    """The number of replications in which a test that may fail gave NaN, as an array of one count."""
     failed = backend.device.xp.isnan(values.table[values.rows[statistic], :])
     if statistic.method == "ttt":  # with too few failures, no fit was tried
         failed &= values.table[values.failures_row, :] >= statistic.least_n
@@ -131,7 +142,7 @@ def _failed_fits(backend: Backend, values: Values, statistic: Statistic) -> Coun
 def _leading(
     backend: Backend, values: Values, statistic: Statistic, query: Leading, first: int, pivot: Pivot | None
 ) -> Floats | Overflow:
-    """A pivot with too few failures is NaN."""
+    """The part of this piece's values that a Leading query asks for. A pivot with too few failures is NaN."""
     if (count := query.limit - first) <= 0:
         return np.empty(0)
     download = backend.device.download

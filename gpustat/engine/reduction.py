@@ -1,4 +1,4 @@
-"""One query of one statistic, in one piece of a simulation: the interval of values that it cares about."""
+"""One query about one statistic in one piece of a simulation, and the interval of values that it needs."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ HISTOGRAM_MARGIN = 3  # standard deviations
 
 
 class QuantileBounds(NamedTuple):
-    """Where `seen` replications have shown that a quantile of the whole run lies."""
+    """Bounds on a quantile of the whole run, which the first `seen` replications have shown."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -27,7 +27,14 @@ class QuantileBounds(NamedTuple):
 
 
 class Reduction:
-    """Its scale is side * the statistic, or side * its pivot."""
+    """Answers one query about one statistic in one piece of a simulation.
+
+    The query is for a quantile, or for the counts above some thresholds. A reduction finds an interval that
+    must hold the answer, so that only the values inside it reach the host.
+
+    It works with side * the statistic, so that large values always reject. If the statistic has a pivot, it
+    works with side * the pivot. That is called its own scale below.
+    """
 
     def __init__(
         self,
@@ -46,7 +53,10 @@ class Reduction:
         self.low, self.high, _ = QuantileBounds()  # of a quantile
 
     def interval(self, edges: Floats) -> Interval:
-        """From edges on its own scale: one row of them, or one for each number of failures."""
+        """The interval for the device, from edges on the reduction's own scale.
+
+        There is one row of edges, or one for each number of failures.
+        """
         side = self.query.side
         if self.pivot:
             edges = side * self.pivot.inverse(side * np.atleast_2d(edges)[0])
@@ -57,18 +67,23 @@ class Reduction:
         )
 
     def interval_to_sift(self) -> Interval:
+        """The interval whose values must be looked at one by one."""
         if isinstance(self.query, Exceedances):
             return self.interval(self.query.edges(self.span))
         margin = 1e-6 if self.pivot else 0.0  # so that only the pivot's own rounding decides
         return self.interval(np.array([self.low - margin, self.high + margin]))
 
     def _on_its_scale(self, values: Floats, failures: Counts) -> Floats:
+        """These values of side * the statistic, on the reduction's own scale."""
         side = self.query.side
         scaled = side * self.pivot.of(side * values, failures) if self.pivot else values
         return np.where(failures < self.least, -math.inf, scaled) if self.least else scaled
 
     def sorted_ends(self, pilot: Floats) -> Floats:
-        """The least that each value of the table's first columns can be, and the most. Each row is sorted."""
+        """The least and the most that each value of the pilot can be, as two sorted rows.
+
+        The two differ only under screening, where each value has an error bound.
+        """
         values = self.query.side * pilot[self.row]
         errors = pilot[self.errors_row] if self.errors_row >= 0 else 0.0
         failures = pilot[self.failures_row].astype(np.int64)  # used only under ttt
@@ -78,6 +93,9 @@ class Reduction:
         return np.sort([self._on_its_scale(end, failures) for end in ends])
 
     def bound_by_pilot(self, lows: Floats, highs: Floats) -> None:
+        """Sets `low` and `high` from the pilot's sorted ends, so that they are all but sure to hold the
+        quantile.
+        """
         assert isinstance(self.query, Quantile)
         size = len(lows)
         first, last = self.query.bracket(size)
@@ -87,7 +105,11 @@ class Reduction:
             self.high = tie_range(float(highs[last - 1]))[1]
 
     def histogram_edges(self, lows: Floats, highs: Floats) -> Floats:
-        """They gamble on a closer range than the pilot's. If that misses, the pilot's ends still hold."""
+        """The range of the device's histogram: three standard deviations round the pilot's quantile.
+
+        That is closer than the pilot's own bounds. A quantile outside it costs only time, as those bounds
+        still hold.
+        """
         assert isinstance(self.query, Quantile)
         size = len(lows)
         shares = np.clip(np.array(self.query.bracket(self.count)) / self.count, 0, 1)
@@ -100,7 +122,7 @@ class Reduction:
         return np.insert(ends, 1, knots[(ends[0] < knots) & (knots < ends[1])])
 
     def bound_by_histogram(self, edges: Floats, tally: Counts) -> None:
-        """It allows a bin each way for the rounding of the bins."""
+        """Moves `low` and `high` in to the bins that hold the quantile, with one more each way for rounding."""
         assert isinstance(self.query, Quantile)
         first, last = self.query.bracket(self.count)
         bins = np.arange(1, BINS * (len(edges) - 1) + 1)
@@ -116,7 +138,11 @@ class Reduction:
             self.high = min(self.high, tie_range(float(tops[latest + 1]))[1])
 
     def summary(self, near: Floats, failures: Counts, clear: Counts) -> object:
-        """From the exact values that were recorded, and the device's counts of the others."""
+        """This piece's answer to the query.
+
+        `near` has the exact values that touched the interval, and `failures` their numbers of failures.
+        `clear` has the device's counts of all the others.
+        """
         if self.statistic.test.may_fail:
             near = np.where(np.isnan(near), -math.inf, near)  # a failed fit never rejects
         elif broken := np.count_nonzero(~np.isfinite(near) & (failures >= self.least)):

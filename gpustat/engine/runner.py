@@ -1,4 +1,8 @@
-"""Cut tasks into pieces, and gather their summaries."""
+"""The engine, which runs simulations. It cuts each into pieces, and merges the pieces' summaries.
+
+A piece is a run of consecutive replications. It is what one thread, or the GPU, simulates and summarises at a
+time. docs/design.md follows one job through it.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +40,7 @@ MOST_IN_DOUBT = 0.4  # screening pays only while it leaves at most this share to
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Replications first .. first + count - 1 of one sampling, and what to ask of them."""
+    """A simulation to run: `count` replications of one sampling from `first` on, and the queries to answer."""
 
     sampling: Sampling
     queries: Queries
@@ -49,11 +53,12 @@ class Task:
 
     @cached_property
     def cost(self) -> float:
+        """The rough cost of one replication, in the units of backends/costs.py."""
         return replication_cost(self.sampling, self.statistics)
 
     @cached_property
     def draws(self) -> Hashable:
-        """Tasks for which this is equal gain from being run one after the other."""
+        """A key that is equal for tasks that use the same random numbers, and so gain from running together."""
         return self.sampling.draws, self.first, self.count
 
     @property
@@ -62,13 +67,15 @@ class Task:
 
 
 class Runner(Protocol):
+    """Anything that can run tasks: the Engine itself, or a study's runner, which stores their results."""
+
     def run(self, tasks: Sequence[Task], title: str) -> Iterator[tuple[Task, Summaries]]:
-        """Each task with its summaries."""
+        """Runs the tasks, and yields each with its summaries. `title` names the work in the progress bar."""
 
 
 @dataclass(eq=False)
 class _Run:
-    """One task under way."""
+    """The state of one task while it is under way."""
 
     task: Task
     simulator: Simulator
@@ -78,16 +85,21 @@ class _Run:
 
     @property
     def shared_draws(self) -> Hashable:
-        """Neighbouring runs for which this is equal are simulated together."""
+        """A key that is equal for neighbouring runs that can be simulated from one set of random numbers."""
         shared = self.simulator.shared_draws if short_cuts.is_enabled("shared-draws") else None
         return self if shared is None else (shared, self.task.first, self.task.count)
 
     def may_screen(self, first: int, count: int) -> bool:
+        """Whether this piece may be computed in float32 first. One whose values are kept may not."""
         queries = (query for asked in self.task.queries.values() for query in asked)
         keeps_values = any(isinstance(query, Leading) and first < query.limit for query in queries)
         return self.screens and not keeps_values and count >= LEAST_SCREENED and self.simulator.can_screen
 
     def summarise(self, values: Values, first: int, count: int) -> Summaries:
+        """Answers the task's queries from one piece's values.
+
+        It stops screening if that has ceased to pay.
+        """
         try:
             summaries, redone = summarise(self.simulator, values, self.task.queries, first, self.known)
         except BoundViolated:
@@ -111,7 +123,7 @@ Group = Sequence[_Run]  # runs that draw the same random numbers
 
 
 class _Finished(NamedTuple):
-    """A piece."""
+    """A piece that has been simulated and summarised."""
 
     group: Group
     replications: int
@@ -121,6 +133,8 @@ class _Finished(NamedTuple):
 
 @dataclass
 class Engine:
+    """Runs tasks on one back end with one seed. Its results do not depend on how it cuts them into pieces."""
+
     backend: Backend
     seed: int
     progress: Progress = field(default_factory=lambda: Progress(False))
@@ -132,11 +146,12 @@ class Engine:
     )
 
     def run(self, tasks: Sequence[Task], title: str) -> Generator[tuple[Task, Summaries], None, None]:
-        """In order."""
+        """Runs the tasks under a progress bar, and yields each with its summaries, in the order given."""
         with self.progress.stage(title, sum(task.work for task in tasks)) as advance:
             yield from self.execute(tasks, advance)
 
     def execute(self, tasks: Sequence[Task], advance: Advance) -> Iterator[tuple[Task, Summaries]]:
+        """Runs the tasks as `run` does, and calls `advance` with the work of each piece as it is finished."""
         largest = max((task.sampling.n for task in tasks), default=1)
         threads = max(1, min(self.backend.threads, self.backend.memory // (8 * LIVE_ARRAYS * largest)))
         if is_in_users_code():
@@ -160,6 +175,7 @@ class Engine:
                 done = 0
 
     def _finished(self, run: _Run, total: Accumulator) -> tuple[Task, Summaries]:
+        """A task with its merged summaries. If any of its values are now in doubt, it is run again first."""
         if run.violated:  # so none of its screened pieces can be trusted
             self.screening = False
             note("a float32 error bound did not hold, so float64 is used; please report this")
@@ -178,18 +194,24 @@ class Engine:
         return _Run(task, simulator, screens, self.known(task.sampling))
 
     def _groups(self, tasks: Iterable[Task]) -> Iterator[Group]:
+        """Starts a run for each task, and groups the neighbours that can share their random numbers."""
         runs = map(self._new_run, tasks)
         for _, alike in groupby(runs, key=lambda run: run.shared_draws):
             while group := list(islice(alike, MOST_TOGETHER)):
                 yield group
 
     def _pieces(self, tasks: Iterable[Task], fair_share: float) -> Iterator[Start[_Finished]]:
+        """Cuts the tasks into pieces. Yields, for each piece, a function that starts it."""
         for group in self._groups(tasks):
             task = group[0].task
             for span in self._spans(group, task.first, task.count, self._longest_piece(group, fair_share)):
                 yield partial(self._start, group, *span)
 
     def _longest_piece(self, group: Group, fair_share: float) -> int:
+        """The most replications for one piece of this group.
+
+        `fair_share` is the most work that a piece may have, if every thread is to get several.
+        """
         backend, task = self.backend, group[0].task
         if backend.batch:
             return backend.batch
@@ -215,11 +237,15 @@ class Engine:
         return sum(run.task.work * slowness + task.count * loop_seconds / SECONDS_OF_WORK for run in group)
 
     def _affordable(self, group: Group) -> int:
+        """The most replications whose table of values fits in memory."""
         backend = self.backend
         return max(1, min(backend.piece_values, backend.memory // (64 * backend.threads)) // _rows(group))
 
     def _spans(self, group: Group, first: int, count: int, most: int) -> Iterator[tuple[int, int]]:
-        """Each size is settled only when it is needed, as running out of memory lowers it."""
+        """Cuts a run of replications into pieces, and yields the first replication and the size of each.
+
+        Each size is settled only when it is needed, as running out of memory lowers it.
+        """
         stop = first + count
         while first < stop:
             size = min(self._affordable(group), most, stop - first)
@@ -227,7 +253,7 @@ class Engine:
             first += size
 
     def _start(self, group: Group, first: int, count: int) -> Callable[[], _Finished]:
-        """Simulates a piece, which on a GPU only queues the work. What it returns summarises it."""
+        """Simulates a piece, and returns a function that summarises it. On a GPU the work is only queued."""
         began = time.perf_counter()
         tables: dict[_Run, Values] = {}
         with _forgiving_lack_of_memory():
@@ -245,6 +271,7 @@ class Engine:
         return finish
 
     def _in_halves(self, group: Group, first: int, count: int) -> list[Summaries]:
+        """Runs a piece in smaller parts, after it has run out of memory."""
         if count == 1:
             raise GpustatError(
                 f"back end {self.backend.name} has no memory for even one sample of n = "
@@ -258,10 +285,12 @@ class Engine:
 
 
 def _rows(group: Group) -> int:
+    """Roughly the number of rows in a group's table of values."""
     return sum(len(run.task.queries) for run in group)
 
 
 def _simulate_together(group: Group, first: int, count: int) -> dict[_Run, Values]:
+    """One piece's table of values for each run of a group. Those that can be are screened."""
     screened = [run for run in group if run.may_screen(first, count)]
     unscreened = [run for run in group if run not in screened]
     tables: dict[_Run, Values] = {}

@@ -10,7 +10,10 @@ Start: TypeAlias = Callable[[], Callable[[], T]]  # begins a piece, and returns 
 
 
 def in_order(starts: Iterable[Start[T]], threads: int) -> Iterator[T]:
-    """Only a few are queued, so that memory is flat and Ctrl-C prompt."""
+    """Runs the pieces on a pool of threads, and yields their results in order.
+
+    Only a few are queued at a time, so that memory stays flat and Ctrl-C is prompt.
+    """
     if threads == 1:
         yield from map(_whole, starts)
         return
@@ -35,7 +38,10 @@ def _whole(start: Start[T]) -> T:
 
 
 def one_ahead(starts: Iterable[Start[T]]) -> Iterator[T]:
-    """While a GPU simulates one piece, the host uses the result of the last and prepares the next."""
+    """Runs the pieces on a GPU, and yields their results in order.
+
+    While the GPU simulates one piece, the host uses the result of the last and prepares the next.
+    """
     finish: Callable[[], T] | None = None
     for start in starts:
         results = [finish()] if finish else []

@@ -1,4 +1,8 @@
-"""What can be asked of a simulation, and how the answers of its pieces merge."""
+"""Queries, which are what can be asked of a simulation, and how their answers merge across its pieces.
+
+A query's answer for some run of replications is called a summary. Merging summaries is exact, so a result
+does not depend on how its replications were cut into pieces.
+"""
 
 from __future__ import annotations
 
@@ -17,19 +21,23 @@ from gpustat.stats.statistic import Statistic
 
 
 class Overflow(NamedTuple):
-    """Takes the place of a summary when a statistic was not finite."""
+    """Stands in for a summary when a statistic was not finite, and counts the replications in which it was
+    not.
+    """
 
     replications: int
 
 
 class Tally:
+    """The base of the queries whose answers are counts, and so merge by addition."""
+
     def merge(self, parts: Sequence[Counts]) -> Counts:
         return sum(parts[1:], parts[0])
 
 
 @dataclass(frozen=True)
 class FailureCounts(Tally):
-    """Asks how many replications have 0, 1 .. n failures."""
+    """A query for how many replications have 0, 1 .. n failures."""
 
     n: int
     key = "failures"
@@ -37,17 +45,20 @@ class FailureCounts(Tally):
 
 @dataclass(frozen=True)
 class FailedFits(Tally):
-    """Asks how many replications give NaN, for a test that may fail. The answer is an array of one count."""
+    """A query for how many replications give NaN, in a test that may fail.
+
+    Its answer is an array of one count.
+    """
 
     key = "failed fits"
 
 
 @dataclass(frozen=True, eq=False)
 class Exceedances(Tally):
-    """Asks how often side * statistic is above each threshold, and how often above or tied.
+    """A query for how often side * statistic is above each threshold, and how often it is above or tied.
 
-    `thresholds` has a row for each rule, ascending. It has a column for each number of
-    failures from `fewest` up, or just one. The answer has shape (2, rules, columns).
+    Each row of `thresholds` is one rule for rejecting, and the rows ascend. There is one column; or under
+    ttt, one for each number of failures from `fewest` up. The answer has the shape (2, rules, columns).
     """
 
     side: int
@@ -61,7 +72,11 @@ class Exceedances(Tally):
 
     @cached_property
     def _bounds(self) -> Floats:
-        """Above the first rows is above; above the others is above or tied."""
+        """The thresholds twice over, moved apart by the tolerance for ties.
+
+        A value that passes a row of the first half is above that threshold. One that passes a row of the
+        second half is above it or tied with it.
+        """
         slack = TIE_TOLERANCE * np.abs(np.where(np.isfinite(self.thresholds), self.thresholds, 0))
         return np.concatenate([self.thresholds + slack, np.nextafter(self.thresholds - slack, -math.inf)])
 
@@ -69,12 +84,17 @@ class Exceedances(Tally):
         return np.zeros_like(failures) if self.fewest is None else failures - self.fewest
 
     def edges(self, span: range) -> Floats:
-        """For each of these numbers of failures: the least of its bounds, all of them, and the greatest."""
+        """The edges of the interval to sift by, in a row for each of these numbers of failures.
+
+        A row has the least of the bounds, then all of them, and then the greatest.
+        """
         bounds = self._bounds[:, self._columns(np.array(span))]
         return np.column_stack([bounds.min(axis=0), *bounds, bounds.max(axis=0)])
 
     def count(self, near: Floats, failures: Counts, clear: Counts, span: range) -> Counts:
-        """`clear` has the device's counts of the other values, for those edges."""
+        """One piece's answer, from the exact values `near` the thresholds and the device's counts of the
+        rest.
+        """
         rules, width = self.thresholds.shape
         columns = self._columns(failures)
         counts = np.zeros((width, 2 * rules), dtype=np.int64)
@@ -86,7 +106,7 @@ class Exceedances(Tally):
 
 @dataclass(frozen=True)
 class Leading:
-    """Asks for the values themselves, of the first `limit` replications."""
+    """A query for the simulated values themselves, of the first `limit` replications."""
 
     limit: int
     checked: bool = (

@@ -1,7 +1,7 @@
-"""The fewest simulations that fill a table's cells.
+"""The planner, which finds the fewest simulations that fill a table's cells.
 
-Each null is simulated once for all the cells that need it, and tests share their samples.
-Commands and studies both come through here; they differ only in their Runner.
+Each null is simulated once for all the cells that need it, and tests share their samples. Commands and
+studies both come through here; they differ only in their Runner.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ Finished: TypeAlias = dict[Cell, CellRow | CellFailed]
 
 
 class Null(NamedTuple):
-    """Where a cutoff comes from."""
+    """The simulation and the quantile from which a critical value comes."""
 
     sampling: Sampling
     statistic: Statistic
@@ -48,14 +48,14 @@ class Null(NamedTuple):
 
 
 class ReferenceNulls(NamedTuple):
-    """The null that judges a cell's samples. Under ttt there is one for each number of failures."""
+    """The nulls that a cell's samples are compared with: one, or under ttt one for each number of failures."""
 
     nulls: tuple[Null | None, ...]  # None if no sample has that many, or the test needs more
     fewest_failures: int | None = None
 
 
 class TaskList:
-    """Queries gathered by simulation, each once."""
+    """Gathers queries into tasks, so that each simulation is run once for all that is asked of it."""
 
     def __init__(self) -> None:
         self.asked: dict[Simulation, dict[Statistic | None, dict[Query, None]]] = defaultdict(dict)
@@ -74,7 +74,10 @@ class TaskList:
 
 
 def _side_by_side(tasks: Iterable[Task]) -> list[Task]:
-    """The engine draws once for neighbouring tasks that use the same random numbers."""
+    """The tasks in an order that puts those with the same random numbers together.
+
+    The engine draws those once.
+    """
     alike: dict[Hashable, list[Task]] = defaultdict(list)
     for task in tasks:
         alike[task.draws, tuple(task.statistics)].append(task)
@@ -102,7 +105,10 @@ class Planner:
         self.nulls_by_failures = cache(self._reference_nulls_by_failures)
 
     def fill(self, runner: Runner) -> Iterator[Finished]:
-        """The cells that each simulation finishes."""
+        """Runs the simulations in turn.
+
+        After each, it yields the rows of the cells that this has finished.
+        """
         for cell in self.known:
             yield {cell: known_critical_row(cell)}
         for task, summaries in runner.run(_side_by_side(self.failure_tasks()), "counting failures"):
@@ -148,6 +154,7 @@ class Planner:
                 self.failed_fits[(task.sampling, task.count), statistic] = int(found[0])
 
     def failure_tasks(self) -> list[Task]:
+        """The simulations that count the failures in each alternative, and so show which nulls ttt will need."""
         return [
             Task(sampling, {None: [FailureCounts(sampling.n)]}, reps)
             for (sampling, reps), cells in self.power.items()
@@ -155,6 +162,7 @@ class Planner:
         ]
 
     def null_tasks(self) -> list[Task]:
+        """The simulations of every null that some cell needs."""
         tasks = TaskList()
         for (sampling, reps), cells in self.critical.items():
             for cell in cells:
@@ -177,7 +185,7 @@ class Planner:
     def _reference_nulls_by_failures(
         self, sampling: Sampling, statistic: Statistic, quantile: Quantile
     ) -> ReferenceNulls:
-        """A sample with r failures is judged by the table for complete samples of r."""
+        """The nulls for ttt, where a sample with r failures is compared with complete samples of r."""
         occurrences = self.failures[sampling, quantile.reps]
         fewest, most = np.flatnonzero(occurrences)[[0, -1]].tolist()
         nulls: list[Null | None] = []
@@ -196,6 +204,7 @@ class Planner:
         return cutoff
 
     def _rule(self, cell: PowerCell, quantile: Quantile) -> RejectionRule:
+        """The rule by which one side of a cell's test rejects: a cutoff from each of its nulls."""
         nulls_of_cell = self._reference_nulls(cell, quantile)
         key = nulls_of_cell, quantile.side, cell.null_source
         find_cutoff = self._cutoff if cell.null_source == "simulation" else _large_sample_cutoff
@@ -250,7 +259,10 @@ def _large_sample_cutoff(null: Null) -> Cutoff:
 
 @lru_cache(maxsize=4096)  # the tests of a table ask for the same
 def _sized(quantile: Quantile, occurrences: int) -> Quantile:
-    """A null with at least as many replications as the samples that are set against it. Cells share a few sizes."""
+    """The same quantile, from at least as many replications as there are samples to compare with it.
+
+    The number is rounded up to one of a few, so that cells can share their nulls.
+    """
     # One less than a multiple of this has the exact size.
     unit = math.ceil(50 / min(quantile.tail, 1 - quantile.tail))
     growth = 4 ** max(0, math.ceil(math.log((occurrences + 1) / unit, 4) - 1e-9))
@@ -271,7 +283,10 @@ def compute_rows(cells: Sequence[PowerCell], runner: Runner) -> list[PowerRow]: 
 @overload
 def compute_rows(cells: Sequence[Cell], runner: Runner) -> Sequence[CellRow]: ...
 def compute_rows(cells: Sequence[Cell], runner: Runner) -> Sequence[CellRow]:
-    """One row a cell, in order. The first cell that fails raises."""
+    """Runs the simulations for these cells, and returns a row for each, in order.
+
+    A cell that fails raises.
+    """
     rows: dict[Cell, CellRow] = {}
     for finished in Planner(cells).fill(runner):
         for cell, row in finished.items():
