@@ -20,6 +20,8 @@ TIE_TOLERANCE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Device:
+    """The place where arrays live: an array library, and the way to bring its arrays to the host."""
+
     xp: Any
     download: Callable[[Array], NDArray[Any]]
     block: int  # elements in a working array: the cache's worth on a CPU, far more on a GPU
@@ -42,11 +44,11 @@ class Device:
         return self.xp.sum(reduce(operator.mul, factors), axis=-1)
 
     def shifted(self, x: Array, fill: float) -> Array:
-        """Each row moved one place to the right."""
+        """The array with each row moved one place to the right, and `fill` in the first place."""
         return self.xp.concat([self.xp.full_like(x[..., :1], fill), x[..., :-1]], axis=-1)
 
     def count_below(self, ordered: Array, queries: Array) -> Array:
-        """For each query, how many values in its own sorted row are smaller."""
+        """How many values of its own sorted row are smaller than each query."""
         xp = self.xp
         rows, width = ordered.shape
         if xp is np and queries.shape[-1] > 1000:
@@ -85,7 +87,10 @@ HOST = Device(np, np.asarray, block=2**17)
 
 
 def bisect(is_below: Callable[[float], bool], low: float, high: float, steps: int) -> float:
-    """Where `is_below` turns false. SciPy's solvers take longer to import than this takes to run."""
+    """The point at which `is_below` turns false.
+
+    SciPy's solvers take longer to import than this takes to run.
+    """
     for _ in range(steps):
         middle = (low + high) / 2
         low, high = (middle, high) if is_below(middle) else (low, middle)

@@ -27,7 +27,10 @@ class GpustatError(ValueError):
 
 
 class NotApplicable(GpustatError):
-    """One test cannot do what was asked. A member of a group is then skipped, and only the cause is told."""
+    """The error for one test that cannot do what was asked.
+
+    If the test came as a member of a group, it is skipped, and only the cause is told.
+    """
 
     def __init__(self, label: str, cause: str, fix: str = "") -> None:
         super().__init__(label, cause, fix)
@@ -62,12 +65,12 @@ class RefusedTable(GpustatError):
 
 
 def printable(text: str) -> str:
-    """Control characters in a user's text must not reach the terminal, or break a line."""
+    """A user's text without its control characters, which must not reach the terminal or break a line."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
 def wrapped(text: str) -> str:
-    """Prose, to the terminal's width. An option stays on one line with its value."""
+    """Prose that is wrapped to the terminal's width. An option stays on one line with its value."""
     import shutil
     import textwrap
 
@@ -77,14 +80,20 @@ def wrapped(text: str) -> str:
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """CuPy's pool raises a MemoryError. The driver's own failures, and Thrust's, come as RuntimeErrors."""
+    """Whether an error means that memory ran out.
+
+    CuPy's pool raises a MemoryError. The driver's own failures, and Thrust's, come as RuntimeErrors.
+    """
     signs = "cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY"
     from_driver = isinstance(error, RuntimeError) and any(sign in str(error) for sign in signs)
     return isinstance(error, MemoryError) or from_driver
 
 
 def unknown(kind: str, name: object, known: Iterable[str], meant: str | None = None) -> GpustatError:
-    """`meant` is the caller's own guess at what was meant, for when it is no slip of typing."""
+    """The error for a name that is not among the `known`, with a guess at what was meant.
+
+    `meant` is the caller's own guess, for a mistake that is no slip of typing.
+    """
     choices = list(known)
     guess = meant or mistyped(str(name), choices)
     hint = f" Did you mean {guess!r}?" if guess else ""

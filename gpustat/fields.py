@@ -12,6 +12,8 @@ KM_CAVEAT = (
 
 
 class StatisticFields(TypedDict):
+    """The fields that say which statistic a row is about."""
+
     test: str
     parameters: str
     form: str
@@ -20,7 +22,7 @@ class StatisticFields(TypedDict):
 
 
 class SourceFields(TypedDict, total=False):
-    """A row has one of these if its null distribution was not simulated."""
+    """The field that a row has if its null distribution was not simulated."""
 
     approx: str
     exact: bool
@@ -37,6 +39,8 @@ class OccasionalFields(SourceFields, total=False):
 
 
 class CriticalSetting(StatisticFields, OccasionalFields):
+    """The fields that say which critical value a row is."""
+
     censoring: str | None
     n: int
     level: float
@@ -46,6 +50,8 @@ class CriticalSetting(StatisticFields, OccasionalFields):
 
 
 class CriticalRow(CriticalSetting):
+    """A row of `critical_values`."""
+
     value: float
     se: float | None  # None, like the interval and reps, if nothing was simulated
     ci_low: float | None
@@ -55,6 +61,8 @@ class CriticalRow(CriticalSetting):
 
 
 class _Alternative(StatisticFields, OccasionalFields):
+    """The fields that say which test meets which alternative."""
+
     censoring: str | None
     alt: str
     family: str
@@ -65,10 +73,14 @@ class _Alternative(StatisticFields, OccasionalFields):
 
 
 class PowerSetting(_Alternative):
+    """The fields that say which power a row is."""
+
     n: int
 
 
 class _Power(TypedDict):
+    """The fields of a simulated power."""
+
     power: float
     se: float
     power_nonrandomised: float
@@ -78,16 +90,22 @@ class _Power(TypedDict):
 
 
 class PowerRow(PowerSetting, _Power):
+    """A row of `power`."""
+
     pass
 
 
 class SampleSizeRow(_Alternative, _Power):
+    """A row of `sample_size`."""
+
     n: int | None
     target_power: float
     reached: bool
 
 
 class EfficiencyRow(TypedDict):
+    """A row of `efficiency`, for Pitman's kind."""
+
     test: str
     parameters: str
     form: str
@@ -105,6 +123,8 @@ class EfficiencyRow(TypedDict):
 
 
 class BahadurRow(TypedDict):
+    """A row of `efficiency`, for Bahadur's kind."""
+
     test: str
     parameters: str
     form: str
@@ -118,6 +138,8 @@ class BahadurRow(TypedDict):
 
 
 class DepartureRow(TypedDict):
+    """A row of `departure`."""
+
     test: str
     parameters: str
     form: str
@@ -155,6 +177,8 @@ ClassRow = TypedDict(
 
 
 class Verdict(TypedDict):
+    """The fields with one test's result on a data set."""
+
     statistic: float
     critical_value: float
     tail: str
@@ -173,6 +197,8 @@ class Verdict(TypedDict):
 
 
 class Estimates(TypedDict):
+    """The fields with a data set's estimates, each with the two ends of its interval."""
+
     mean_life: float
     mean_life_low: float
     mean_life_high: float
@@ -216,6 +242,8 @@ class OccasionalTestFields(SourceFields, total=False):
 
 
 class TestRow(StatisticFields, Verdict, Estimates, OccasionalTestFields):
+    """A row of `exponentiality_test`."""
+
     n: int
     events: int
     alternative: str
@@ -224,14 +252,20 @@ class TestRow(StatisticFields, Verdict, Estimates, OccasionalTestFields):
 
 
 class StudyCriticalRow(CriticalRow):
+    """A critical value in a study's report."""
+
     kind: Literal["critical_values"]
 
 
 class StudyPowerRow(PowerRow):
+    """A power in a study's report."""
+
     kind: Literal["power"]
 
 
 class StudyEfficiencyRow(EfficiencyRow):
+    """An efficiency in a study's report."""
+
     kind: Literal["efficiency"]
 
 
@@ -239,6 +273,8 @@ StudyRow: TypeAlias = StudyCriticalRow | StudyPowerRow | StudyEfficiencyRow
 
 
 class RankingRow(TypedDict):
+    """One test's place in a study's ranking."""
+
     rank: int
     setting: str
     sidedness: str
@@ -257,6 +293,8 @@ class RankingRow(TypedDict):
 
 
 class ReproductionRow(TypedDict):
+    """A row of `reproduce`: one printed figure beside ours."""
+
     test: str
     paper: str
     kind: str
@@ -285,6 +323,8 @@ class ReproductionRow(TypedDict):
 
 
 class CatalogueRow(TypedDict):
+    """A row of `catalogue`."""
+
     kind: str
     name: str
     summary: str
@@ -296,6 +336,8 @@ class CatalogueRow(TypedDict):
 
 
 class BackendRow(TypedDict):
+    """A row of `backend_info`."""
+
     backend: str
     available: bool
     detail: str
@@ -304,6 +346,8 @@ class BackendRow(TypedDict):
 
 
 class SelftestRow(TypedDict):
+    """A row of `selftest`: one check or timing of one back end."""
+
     backend: str
     check: str | None
     status: str

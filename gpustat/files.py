@@ -64,7 +64,7 @@ def check_writable(path: Path) -> None:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """Raises OSError, leaving any earlier file as it was."""
+    """Writes a whole file or none of it. On failure it raises OSError, and any earlier file is as it was."""
     temporary = _temporary(path)
     try:
         with temporary.open("xb") as file:

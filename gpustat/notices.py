@@ -16,7 +16,7 @@ _listeners: ContextVar[tuple[Notices, ...]] = ContextVar("listeners", default=()
 
 @dataclass
 class Notices:
-    """What was said while it listened, each thing once."""
+    """A listener that keeps the warnings and notes that are given, each once."""
 
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -36,7 +36,7 @@ class Notices:
 
 
 def warn(*messages: str) -> None:
-    """For what the user may have to act on."""
+    """Gives a warning, which is for something that the user may have to act on."""
     frame, level = sys._getframe(), 1
     # To the user's own line.
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpustat."):
@@ -47,7 +47,7 @@ def warn(*messages: str) -> None:
 
 
 def note(*messages: str) -> None:
-    """For how the job was done. --quiet hides these."""
+    """Gives a note, which tells how the job was done. --quiet hides notes."""
     for message in messages:
         if _pass_to_listeners("notes", message):
             log.info("%s", message)
@@ -58,7 +58,7 @@ def about_group(group: str | None, message: str) -> str:
 
 
 def _pass_to_listeners(kind: str, message: str) -> bool:
-    """Returns whether the user has yet to hear it."""
+    """Records a message with every listener. Returns whether the user has yet to hear it."""
     for listener in _listeners.get():
         heard = getattr(listener, kind)
         if message in heard:

@@ -29,6 +29,8 @@ ALTERNATIVES, BACKENDS = get_args(Alternative)[:3], get_args(BackendName)[1:]
 
 
 class Option(NamedTuple):
+    """The help and the type of one shared option."""
+
     help: str
     python_type: str
     metavar: str | None = None  # None for a flag

@@ -18,7 +18,7 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 
 
 def listed(value: Any) -> list[Any]:
-    """One value or several, as a list."""
+    """An argument that may be one value or several, as a list."""
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
         return [value]
     return list(value)
@@ -85,7 +85,7 @@ def whole(value: Any, what: str, least: int, most: int) -> int:
 
 
 def int_if_whole(value: Any) -> Any:
-    """R has no literal integers to speak of, so its 2 arrives as 2.0."""
+    """A whole float as an int, and anything else as it is. R's 2 arrives as 2.0."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -153,7 +153,7 @@ def spelled(values: Mapping[str, float]) -> str:
 
 
 def expand_ranges(spec: str) -> list[str]:
-    """One text for each value of each range in "odl:s=0.5:3:0.5". A range includes its end."""
+    """The texts that a range stands for, as "odl:s=0.5:3:0.5" stands for six. A range includes its end."""
     if spec.count(":") < 2:
         return [spec]
     from decimal import Decimal

@@ -31,7 +31,7 @@ _is_a_command: ContextVar[bool] = ContextVar("is a command", default=False)
 
 @contextmanager
 def spelling_as_flags() -> Iterator[None]:
-    """Within this, errors keep their flags. Every command runs in it."""
+    """Makes errors keep their flags, for as long as it lasts. Every command runs within it."""
     token = _is_a_command.set(True)
     try:
         yield

@@ -159,7 +159,7 @@ class Source(NamedTuple):
 
 
 def source_key(function: FunctionType) -> tuple[str, int, bytes]:
-    """It names a function even after pickling, which forgets its file."""
+    """A key for a function that survives pickling, which forgets the function's file."""
     code = function.__code__
     return code.co_qualname, code.co_firstlineno, code.co_code
 
@@ -260,7 +260,10 @@ def _source(name: str) -> bytes:
 
 
 def _forget_stale_helpers(folder: Path) -> None:
-    """Python would keep a helper as first imported, after an edit or for another folder's file."""
+    """Makes Python import a user's helper modules afresh.
+
+    Python would keep a helper as first imported, after an edit or for another folder's file.
+    """
     files = {name: Path(str(sys.modules[name].__file__)) for name in _helpers if name in sys.modules}
     edited = [name for name in files if _source(name) != _helpers[name]]
     if edited or not all(file.is_relative_to(folder) for file in files.values()):
@@ -272,7 +275,11 @@ def _forget_stale_helpers(folder: Path) -> None:
 
 
 def _put_on_path(folder: str) -> None:
-    """After Python's own folders, but before those of other users' files, whose helpers may share a name."""
+    """Lets a user's file import from its own folder.
+
+    The folder goes after Python's own, but before those of other users' files, whose helpers may share a
+    name.
+    """
     if folder in _folders or folder not in sys.path:
         others = [known for known in sys.path if known in _folders and known != folder]
         sys.path[:] = [*(known for known in sys.path if known not in _folders), folder, *others]

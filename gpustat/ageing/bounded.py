@@ -31,7 +31,7 @@ class Bounded(NDArrayOperatorsMixin):
 
     @classmethod
     def of(cls, value: Any) -> Bounded:
-        """A plain number is taken to have been rounded a few times."""
+        """A value with its error bound. A plain number is taken to have been rounded a few times."""
         return value if isinstance(value, Bounded) else cls(value, 10 * ROUNDING * np.abs(value))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:

@@ -20,19 +20,23 @@ SAFETY = 10  # an inequality fails only by more than this many times its error b
 
 
 class Counterexample(NamedTuple):
+    """A point at which a class's inequality fails, with its two sides there."""
+
     point: dict[str, float]
     smaller: float  # the side that should have been the smaller
     larger: float
 
 
 class Finding(NamedTuple):
+    """Whether a distribution is in one class, with a counterexample or the reason that it cannot be told."""
+
     holds: str | None  # yes, dual, both or no; None if the class does not apply
     counterexample: Counterexample | None = None
     reason: str | None = None  # why it does not apply
 
 
 def _rounded(values: Floats, digits: int) -> Floats:
-    """So that a counterexample is at the very point that is printed."""
+    """The distinct values, to so many digits. A counterexample is then at the very point that is printed."""
     return np.unique([float(f"{value:.{digits}g}") for value in values])
 
 
@@ -72,7 +76,7 @@ class Checker:
             return _finding(claim, grids, self.hazard)
 
     def _grids(self, name: str, definition: Callable[..., Any]) -> dict[str, Floats]:
-        """Each argument's values, along an axis of its own."""
+        """The values to try for each argument of a definition, each along an axis of its own."""
         arguments = usercode.required_arguments(definition)[1:]
         if not set(arguments) <= {*AGES, RATE} or len(arguments) > 3:
             raise GpustatError(

@@ -20,7 +20,7 @@ QUADRATURE_ERROR = 1e-9  # as a share of an integral
 
 
 class NeedsMean(Exception):
-    """A definition has asked for the mean, and that is infinite."""
+    """The error for a definition that asks for the mean, when that is infinite."""
 
 
 class Life:
@@ -116,9 +116,10 @@ class Life:
         return integral
 
     def _beyond_the_edges(self, curve: Curve, s: Any, t: Any) -> Floats:
-        """Roughly, the part of a transform past the last edge. It is infinite if that does not fall.
+        """The rough part of a Laplace transform that lies past the last edge.
 
-        It is added both to the integral and to its error.
+        It is infinite if the integrand does not fall there. It is added both to the integral and to its
+        error.
         """
         ages = self._hazard.ages_at(self._hazard.reach * np.array([0.9, 1.0]))
         before, last = (np.log(curve(age).value + 1e-300) + np.log(age) - s * (age - t) for age in ages)

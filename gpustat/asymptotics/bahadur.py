@@ -19,6 +19,8 @@ LARGEST_ERROR = 0.004  # so that two decimals are right
 
 
 class Method(Protocol):
+    """A way to find a test's Bahadur efficiency. Each kind of limiting distribution has its own."""
+
     kind: str
 
     def efficiency(self, score: Score) -> tuple[float, float]:
@@ -26,6 +28,8 @@ class Method(Protocol):
 
 
 class NormalTest:
+    """The method for a test that is normal in large samples, by its Pitman efficiency."""
+
     kind = "normal"
 
     def __init__(self, limit: Limit, statistic: Statistic) -> None:
@@ -45,7 +49,11 @@ class NormalTest:
 def efficiencies(
     statistic: Statistic, directions: Sequence[Direction], advance: Advance
 ) -> tuple[Method, list[float]]:
-    """By the first method that suits the test and settles. If none does, the first says why."""
+    """A test's Bahadur efficiency along each direction, and the method that found it.
+
+    That is the first method that suits the test and converges. If none does, the first one's refusal is
+    raised.
+    """
     for direction in directions:
         if not direction.score.information.is_finite:
             raise GpustatError(

@@ -32,6 +32,8 @@ FORMS = (
 
 
 class Direction(NamedTuple):
+    """A family of distributions that passes through the exponential, as its label and its score there."""
+
     label: str
     score: Score
     built_in: bool = False
@@ -171,7 +173,10 @@ class _Family:
         return 0.0
 
     def _slope(self, name: str, ages: Floats) -> Floats:
-        """The differences are taken above the parameter's value, which may be the least that it can have."""
+        """The derivative in the family's parameter, by finite differences.
+
+        The differences are taken above the parameter's value, which may be the least that it can have.
+        """
         step = self.steps[name]
         once, twice, thrice = (self._relative_change(name, k * step, ages) for k in (1, 2, 3))
         return (3 * once - 3 / 2 * twice + thrice / 3) / step

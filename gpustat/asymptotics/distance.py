@@ -43,11 +43,14 @@ class Blocks:
         self.roots = np.sqrt(self.sizes / n)
 
     def functions(self, directions: Floats, n: int | None = None) -> Floats:
-        """g at each rank of a sample of n, a multiple of this one's."""
+        """The function g of each direction, at each rank of a sample of n.
+
+        n must be a multiple of these blocks' own sample size.
+        """
         return np.repeat(directions / self.roots, self.sizes * ((n or self.n) // self.n), axis=-1)
 
     def directions(self, functions: Floats) -> Floats:
-        """From each block's mean."""
+        """The direction of each function of the ranks, from its mean over each block."""
         return np.asarray(np.add.reduceat(functions, self.edges[:-1], axis=-1) / self.sizes * self.roots)
 
 
@@ -57,6 +60,8 @@ def _unit(directions: Floats) -> Floats:
 
 
 class Distance:
+    """The method for a test that is a distance, or a squared one, between the sample and the exponential."""
+
     def __init__(self, statistic: Statistic, advance: Advance) -> None:
         self.statistic, self.label = statistic, statistic.test.label
         self.sides = statistic.sides("ageing")
@@ -80,7 +85,7 @@ class Distance:
         self.scale_known = max(self._movement(np.full(n, sign)) for sign in (-1, 1)) > 0.02 * self.most[n]
 
     def efficiency(self, score: Score) -> tuple[float, float]:
-        """With an estimate of its error."""
+        """The Bahadur efficiency along this score, and an estimate of its error."""
         best = score.best_efficiency(self.scale_known)
         coarse, fine = (
             (self._movement(-score.log_hazard_slope(quantiles(n)) / best) / self.most[n]) ** 2
@@ -109,7 +114,10 @@ class Distance:
         return max(0.0, float(np.polyfit(steps, np.maximum(rises, 0) ** (1 / self.power), 2)[1]))
 
     def _best_of_many_starts(self, blocks: Blocks) -> Floats:
-        """A supremum has a local peak for each place at which it can be reached, so all are tried."""
+        """The direction in which the statistic moves most.
+
+        A supremum has a local peak for each place at which it can be reached, so all of them are tried.
+        """
         before_edge = 1.0 * (np.arange(blocks.n) < blocks.edges[1:-1, None])
         starts = blocks.directions(before_edge - before_edge.mean(axis=1, keepdims=True))
         starts = _unit(np.concatenate([starts, -starts, [blocks.roots, -blocks.roots]]))
@@ -141,7 +149,7 @@ class Distance:
         return round(power)
 
     def _check_smooth_part_decides(self, blocks: Blocks) -> None:
-        """On real samples, the means of the spacings over blocks must nearly give the statistic."""
+        """Refuses a statistic unless the means of the spacings over blocks nearly give it."""
         spacings = np.random.default_rng(0).exponential(size=(40, blocks.n))
         whole, smoothed = self._values(spacings), self._values(blocks.functions(blocks.directions(spacings)))
         with np.errstate(all="ignore"):
@@ -157,7 +165,10 @@ class Distance:
             raise self._refusal("moves in jumps, as a count does")
 
     def _check_no_end_decides(self, n: int) -> None:
-        """If it does as n grows, the statistic has no limit: a supremum weighted by its own spread, say."""
+        """Refuses a statistic that one end of the sample decides as n grows.
+
+        Such a statistic has no limit. An example is a supremum that is weighted by its own spread.
+        """
         end = math.sqrt(512) * (np.arange(n) < n // 512)
         largest = max(self._movement(sign * each) for each in (end, end[::-1]) for sign in (-1, 1))
         if largest > 0.8 * self.most[n]:

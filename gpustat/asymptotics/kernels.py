@@ -32,7 +32,10 @@ SMALL_SHARE, CALLED_N = 1e-5, 2**14
 
 
 def exponential_grid(size: int, shifts: Floats) -> tuple[Floats, Floats]:
-    """Nodes and weights for a mean under the unit exponential: a row for each shift, in steps."""
+    """Nodes and weights for a mean under the unit exponential.
+
+    There is a row for each shift, which is in steps.
+    """
     t = -3.4 + 8.6 * (np.arange(size) + shifts[:, None]) / size
     x = np.logaddexp(0, 2 * np.sinh(t))
     weights = np.cosh(t) * -np.expm1(-x) * np.exp(-x)
@@ -105,7 +108,9 @@ def _share_of(terms: Floats, chosen: Flags) -> float:
 
 
 def _least_deviation(test: PairwiseTest) -> float:
-    """A smaller influence function is only the error of quadrature, or of rounding.
+    """The smallest standard deviation of an influence function that can be told from 0.
+
+    A smaller influence function is only the error of quadrature, or of rounding.
 
     The first grows with the part of the kernel that a statistic can feel. That leaves out what is
     antisymmetric, and what depends only on the sample's mean, however large those are.
@@ -123,7 +128,7 @@ def _least_deviation(test: PairwiseTest) -> float:
 
 
 def kernel_of(test: LifetimeTest) -> OnPairs | None:
-    """None if the test does not declare one."""
+    """The test's kernel as a function of a grid of lifetimes, or None if the test declares none."""
     if isinstance(test, PairwiseTest):
         return partial(_on_pairs if test.degree == 2 else _without_a_third, test)
     if isinstance(test, MomentTest):
@@ -148,7 +153,10 @@ def _in_its_moments(test: MomentTest, x: Floats) -> Floats:
 
 
 def _by_calling(statistic: Statistic, x: Floats) -> Floats:
-    """The same for a sorted test: its value when the two lifetimes join the exponential's quantiles."""
+    """The kernel of a sorted test on this grid, found by calling the test.
+
+    Each entry is its value when two lifetimes join the exponential's quantiles.
+    """
     matrix, others = np.empty((len(x), len(x))), quantiles(CALLED_N - 2)
     for i, j in combinations_with_replacement(range(len(x)), 2):
         sample = Samples(np.append(others, x[[i, j]])[None])
@@ -201,6 +209,8 @@ def _without(direction: Floats, matrix: Floats) -> Floats:
 
 
 class DegenerateKernel:
+    """The method for a kernel that has no influence function, by its largest eigenvalue."""
+
     kind = "degenerate kernel"
     sizes = SIZES
 
@@ -228,13 +238,13 @@ class DegenerateKernel:
             )
 
     def efficiency(self, score: Score) -> tuple[float, float]:
-        """With an estimate of its error."""
+        """The Bahadur efficiency along this score, and an estimate of its error."""
         coarse, fine = (each.efficiency(score, self.sides) for each in (self.coarse, self.fine))
         return fine, abs(fine - coarse)
 
 
 class CalledKernel(DegenerateKernel):
-    """For a sorted test that is a quadratic form in means over the sample, as Neyman's smooth test is."""
+    """The method for a sorted test that is a quadratic form in sample means, as Neyman's smooth test is."""
 
     sizes = SIZES_FOR_CALLING
 

@@ -45,6 +45,8 @@ class Limit(Protocol):
 
 
 class InfiniteVariance(NotApplicable):
+    """The refusal for a statistic whose variance is infinite in large samples."""
+
     centre = math.nan  # the statistic's limit, if it has one
 
 

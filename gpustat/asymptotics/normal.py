@@ -14,7 +14,10 @@ _remembered: dict[tuple[LifetimeTest, str], Limit] = {}
 
 
 def find_limit(test: LifetimeTest, form: str, advance: Advance = no_progress) -> Limit:
-    """Raises NotApplicable if there is none. `advance` is told each share of the work as it is done."""
+    """A test's normal limit under the exponential. Raises NotApplicable if it has none.
+
+    `advance` is told each share of the work as it is done.
+    """
     if (limit := _remembered.get((test, form))) is None:
         if len(_remembered) >= MOST_REMEMBERED:
             _remembered.clear()
@@ -47,5 +50,5 @@ def _derive(test: LifetimeTest, form: str, advance: Advance) -> Limit:
 
 
 def knows_scale(limit: Limit, form: str) -> bool:
-    """Only a test that takes the scale as known can use what the scale says about a family."""
+    """Whether a test takes the scale as known. Only then can it use what the scale says about a family."""
     return form == "published" and abs(limit.pitman(scale_score())) > 1e-3

@@ -28,6 +28,8 @@ TAIL_ERROR = 0.2  # of the part beyond the table, which is extrapolated
 
 
 class Integral(NamedTuple):
+    """The value of an integral, and the share of it that was extrapolated beyond the last panel."""
+
     value: float
     share_beyond: float  # of its absolute value, the share that lies beyond the table
 
@@ -92,12 +94,12 @@ class Piecewise(NamedTuple):
 
     @property
     def sizes(self) -> Floats:
-        """For each panel, a bound on the function's absolute value."""
+        """A bound on the function's absolute value, for each panel."""
         return np.asarray(np.abs(self.coefficients).sum(axis=0))
 
     @property
     def errors(self) -> Floats:
-        """For each panel, roughly how far the polynomial is from the function that it was fitted to."""
+        """The rough distance of each panel's polynomial from the function that it was fitted to."""
         return np.asarray(np.abs(self.coefficients[-2:]).sum(axis=0))
 
 

@@ -27,7 +27,7 @@ class Population:
         return hazards
 
     def moment(self, moment: Moment) -> float:
-        """It may be infinite."""
+        """The value of a moment under this distribution, which may be infinite."""
         return moment.at_null()
 
     @cached_property
@@ -96,7 +96,11 @@ class Alternative(Population):
             return self.total(np.exp(moment.power * np.log(x) - moment.rate * x + log_weights))
 
     def scale_drift(self, x: Floats, weights: Floats, influence: Floats) -> float:
-        """It is the mean of x times the influence's slope. Summing its steps allows for any jumps."""
+        """The rate at which the statistic moves when every lifetime is stretched.
+
+        It is the mean of x times the slope of the influence function. Summing that function's steps allows
+        for any jumps.
+        """
         masses, steps = (weights[:-1] + weights[1:]) / 2, np.diff(np.log(x))
         apart = steps > 1e-11
         return float(np.sum(np.diff(influence)[apart] / steps[apart] * masses[apart]))

@@ -57,13 +57,19 @@ class Score:
 
     @classmethod
     def of(cls, function: Function, reach: float = FARTHEST, error: float = 0.0) -> Score:
-        """From the score as a function, whose values have this relative error and hold up to `reach`."""
+        """Tabulates a score that is given as a function.
+
+        Its values have this relative error, and hold up to `reach`.
+        """
         table, unresolved = _tabulated(function, 1e-17, reach, is_integral=False)
         return cls(table, error + unresolved)
 
     @classmethod
     def from_survival(cls, slope: Function, reach: float, error: float) -> Score:
-        """From the derivative g of the log survival function in the parameter. The score is g - g'."""
+        """Tabulates a score from g, the derivative of the log survival function in the parameter.
+
+        The score is g - g'.
+        """
         # Below 1e-9, a survival function is too near to 1 to have digits to spare.
         table, unresolved = _tabulated(slope, 1e-9, reach, is_integral=True)
         return cls(table.minus(table.derivative()), error + unresolved)
@@ -119,12 +125,18 @@ class Score:
 
     @cached_property
     def log_hazard_slope(self) -> Piecewise:
-        """h(x) - E[h(x + E)], by which the family shrinks the spacings at x (Efron and Johnstone 1990)."""
+        """The rate at which the family shrinks the spacings at each age x.
+
+        It is h(x) - E[h(x + E)] (Efron and Johnstone 1990).
+        """
         mean_beyond = Piecewise.through(lambda x: self._integral_beyond(x) * np.exp(x), self.table.edges)
         return self.table.minus(mean_beyond)
 
     def on_grid(self, x: Floats) -> Floats:
-        """Its values for a trapezoid rule on this grid: where it jumps within a cell, its mean there."""
+        """The score's values for a trapezoid rule on this grid.
+
+        Where it jumps within a cell, its mean there is used.
+        """
         edges, values = self.table.edges, self(x)
         jumps = edges[1:][np.diff(edges) < 1e-4 * edges[1:]]
         bounds = (x[:-1] + x[1:]) / 2

@@ -117,6 +117,11 @@ class DeclaredLimit:
 
 
 class SortedLimit:
+    """The normal limit of a sorted test, found by calling the test.
+
+    The test's response to each spacing is measured at several sample sizes, and is extrapolated in n.
+    """
+
     def __init__(
         self,
         test: SortedTest,
@@ -198,7 +203,10 @@ class SortedLimit:
         return late
 
     def _fitted_limits(self, values: Floats) -> tuple[float, float]:
-        """From all sizes but the first, and all but the last. The errors are powers of ln n, over n."""
+        """Two extrapolations of these values in n: from all sizes but the first, and from all but the last.
+
+        The errors that they remove are powers of ln n, over n.
+        """
         n = np.array(self.sizes, dtype=float)
         design = np.stack([np.ones_like(n), *(np.log(n) ** k / n for k in self.log_powers)], axis=1)
         late, early = (
@@ -261,7 +269,7 @@ class SortedLimit:
         return 2e-4 if self.sizes is SIZES_FOR_PAIRS else 2e-6
 
     def _largest_share(self, n: int) -> float:
-        """Of the variance, that one spacing gives."""
+        """The largest share of the variance that any one spacing gives."""
         return float(np.max(self.response(n) ** 2) / np.sum(self.response(n) ** 2))
 
     def _has_heavy_ends(self, n: int) -> bool:
@@ -275,7 +283,10 @@ class SortedLimit:
             raise NotApplicable(self.label, "rests on a few extreme times, so it has no normal limit")
 
     def _check_is_a_mean(self, small: int, large: int) -> None:
-        """The responses must explain all but a vanishing share of the variance on real samples."""
+        """Refuses a statistic that does not behave like a mean over the sample.
+
+        The responses must explain all but a vanishing share of the variance on real samples.
+        """
         allowed = HOPELESS
         for n in small, large:
             gaps = np.random.default_rng(0).exponential(size=(150, n))

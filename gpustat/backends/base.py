@@ -113,9 +113,7 @@ class Simulator:
         return max(1, min(backend.device.block, affordable) // self.sampling.n)
 
     def fill_by_arrays(self, table: Array, statistics: Sequence[Statistic], first: int) -> None:
-        """Computes these statistics by array code, a batch of samples at a time, into their rows of the
-        table.
-        """
+        """Computes these statistics by array code, into their rows of the table."""
         device, censoring, count = self.backend.device, self.sampling.censoring, table.shape[1]
         statistics = [
             s for s in statistics if s.test not in self.backend.left_to_numpy

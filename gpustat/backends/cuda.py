@@ -207,7 +207,7 @@ class CudaBackend(CupyBackend, FusedBackend):
         return partial(self._launch, entry, plan, self.cupy.asarray(plan.words), sampling)
 
     def _launch(self, entry: str, plan: Plan, words: Array, sampling: Sampling, call: Call) -> None:
-        """Chooses the blocks and the memory for a call of the kernel, and queues it in one launch or several."""
+        """Queues a call of the kernel, in one launch or several. It chooses their blocks and their memory."""
         routines, card = call.routines, self.card
         needs = thread_needs(entry, plan, sampling, routines)
         name = entry if needs.group_size == 1 else f"{entry}_by_warp"

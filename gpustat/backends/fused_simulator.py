@@ -68,8 +68,7 @@ class FusedSimulator(Simulator):
 
     @property
     def _suits_a_chain(self) -> bool:
-        """Whether it can share its random numbers with other distributions in float64, as one plan of a
-        chain.
+        """Whether it can share its random numbers with other distributions in float64.
 
         The exponential distribution is left out, as the kernel has a short cut for it that rounds
         differently.

@@ -143,7 +143,10 @@ class Program:
         return FIRST_PASS + 3 * len(self.passes) + len(self.steps)
 
     def ordered_steps(self) -> list[tuple[int, int, int, float, float]]:
-        """The steps in order of their depth in the formulas, so that neighbours do not wait on one another."""
+        """The steps in order of their depth in the formulas.
+
+        Neighbouring steps then do not wait on one another.
+        """
         depths: dict[int, int] = {}
         for (operation, a, b, *_), register in self.steps.items():
             depths[register] = 1 + max(depths.get(a, 0), 0 if operation == OUTPUT else depths.get(b, 0))
@@ -325,7 +328,7 @@ def chain(plans_by_sampling: Sequence[Sequence[Plan]], height: int) -> Plan:
 
 
 def _fits_float32(program: Program, header: Header) -> bool:
-    """Whether a plan's constants are moderate enough for their products to stay within the range of float32."""
+    """Whether a plan's constants are moderate enough that their products stay within float32's range."""
     constants = [header.law.shape, header.censoring_law.shape]
     if CENSORINGS[header.censoring] != "type2":
         constants.append(header.float32_stretch)

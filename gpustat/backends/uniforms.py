@@ -14,7 +14,10 @@ SEGMENT = 64  # draws from one seeding of SFC64
 
 
 class Blocks(NamedTuple):
-    """A run of Philox's output: `size` blocks of four words, after the first `first` blocks of a substream."""
+    """A run of Philox's output.
+
+    It is `size` blocks of four words, after the first `first` blocks of a substream.
+    """
 
     seed: int
     role: int

@@ -23,7 +23,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def tell(message: object) -> None:
-    """To standard error, with no control character from a user's text."""
+    """Prints a message to standard error, with no control character from a user's text."""
     if sys.stderr:
         with suppress(OSError):  # a full log must not cost the result
             line = printable(str(message))
@@ -31,6 +31,8 @@ def tell(message: object) -> None:
 
 
 class _Notes(logging.Handler):
+    """The logging handler that prints a command's notes, warnings and debug lines."""
+
     def emit(self, record: logging.LogRecord) -> None:
         prefix = {logging.DEBUG: "debug: ", logging.INFO: ""}.get(record.levelno, "warning: ")
         tell(prefix + record.getMessage())
@@ -81,7 +83,7 @@ def session(
 
 
 class Output:
-    """Where a command's result goes, and in what format."""
+    """The place and the format of a command's result."""
 
     def __init__(
         self, format: str | None, layout: str | None, out: Path | None, plot: Path | None, quiet: bool

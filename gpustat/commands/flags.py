@@ -15,7 +15,7 @@ from gpustat.options import OPTIONS
 
 
 def _value(flag: str, help: str | None = None) -> Any:
-    """`parser=str` keeps typer from checking the value itself."""
+    """A flag that takes a value. `parser=str` keeps typer from checking the value, which the job does."""
     shared = OPTIONS[flag.removeprefix("--").replace("-", "_")]
     return typer.Option(flag, help=help or shared.help, metavar=shared.metavar, parser=str)
 

@@ -16,6 +16,8 @@ def examples(*lines: str) -> str:
 
 
 class Command(TyperCommand):
+    """A command whose help lists its options under headings, and which explains any stray argument."""
+
     allow_extra_args = True  # so that `invoke` can say what to do with them
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
@@ -39,6 +41,8 @@ class Command(TyperCommand):
 
 
 class Commands(TyperGroup):
+    """The group of all commands, which suggests the one that a mistyped name may mean."""
+
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         if "." in args[0] and not args[0].startswith("-"):  # a file's name
             command = "study run" if args[0].endswith(".toml") else "test"

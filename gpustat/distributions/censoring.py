@@ -134,7 +134,7 @@ class CensoringSpec:
         return Censoring("progressive", removals=self.removals)
 
     def as_fraction(self, distribution: Distribution, n: int) -> CensoringSpec:
-        """The same kind of scheme, set by the share that this one censors under `distribution`."""
+        """This kind of scheme, set by the share that it censors under `distribution`."""
         if self.parameter == "fraction":
             return self
         share = _censored_share(
@@ -144,7 +144,10 @@ class CensoringSpec:
 
 
 def parse_censoring(spec: Any, folder: Path = Path()) -> CensoringSpec | None:
-    """None, "none" and a fraction of 0 all mean complete data. Files are looked for in `folder`."""
+    """The scheme that the user's `censoring` asks for. Files are looked for in `folder`.
+
+    It is None for complete data, which None, "none" and a fraction of 0 all mean.
+    """
     if spec is None or (isinstance(spec, str) and spec.strip().lower() == "none"):
         return None
     if is_scipy_distribution(spec) or callable(spec):
@@ -187,7 +190,10 @@ def _by_one_number(spec: str, kind: Scheme, text: str) -> CensoringSpec | None:
 
 
 def _by_distribution(spec: str, folder: Path) -> CensoringSpec | None:
-    """Any lifetime distribution. With fraction=, its scale is chosen to censor that share."""
+    """Censoring times from a lifetime distribution.
+
+    With fraction=, its scale is chosen to censor that share.
+    """
     asked = re.search(r"([:,])\s*fraction\s*=([^,]*)(,?)", spec)
     rest = spec
     if asked:
@@ -216,7 +222,7 @@ def _progressive(spec: str, text: str) -> CensoringSpec:
 def _censored_share(
     kind: Scheme, distribution: Distribution, own: Distribution | None
 ) -> Callable[[float], float]:
-    """As a function of the scale of the censoring times."""
+    """The share of lifetimes that are censored, as a function of the scale of the censoring times."""
     x, weights = distribution.quadrature()
     limits, masses = own.quadrature() if own else (x, weights)
     below = np.cumsum(masses) - masses / 2
@@ -244,6 +250,7 @@ def _censored_share(
 
 @lru_cache(maxsize=1024)
 def _solve(kind: Scheme, distribution: Distribution, fraction: float, own: Distribution | None) -> float:
+    """The value of a scheme's own parameter at which it censors this share of the lifetimes."""
     if kind == "type1":
         return float(distribution.outlived_by(fraction))
     if kind == "exponential" and distribution.is_exponential:

@@ -33,7 +33,10 @@ NAMES = {"density": r"dens|pdf", "survival function": r"surv|reliab|(^|_)sf($|_)
 
 
 def is_curve(function: Callable[..., Any]) -> bool:
-    """A sampler needs (rng, size), and a curve needs the time."""
+    """Whether a user's function is a density or a survival function.
+
+    Those take the time, and a sampler (rng, size).
+    """
     required = usercode.required_arguments(function)
     return len(required) == 1 or any(name in usercode.TIME_ARGUMENTS for name in required[:1])
 
@@ -63,7 +66,7 @@ def _values(function: Callable[..., Any], label: str, x: Floats) -> Floats:
 
 
 def _as_density(curve: Curve, x: Floats) -> Floats:
-    """NaN counts as 0: formulas give it beyond their support, and as infinity times 0."""
+    """A density's values, with NaN as 0. Formulas give NaN beyond their support, and as infinity times 0."""
     return np.nan_to_num(curve(x), posinf=0, neginf=0)
 
 
@@ -83,6 +86,8 @@ def _as_survival(curve: Curve) -> Curve:
 
 
 class Panels(NamedTuple):
+    """A user's density or survival function, integrated over panels that adapt to it."""
+
     is_density: bool  # or else the curve was a survival function
     edges: Floats
     masses: Floats  # the probability between each edge and the next
@@ -179,7 +184,7 @@ def _refined(masses_between: Masses) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class InverseHazard:
-    """ln(lifetime) against ln(cumulative hazard), at points close enough for straight lines between them."""
+    """A table of ln(lifetime) against ln(cumulative hazard), close enough to join by straight lines."""
 
     log_hazards: Floats
     log_times: Floats

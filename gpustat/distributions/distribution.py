@@ -29,6 +29,8 @@ FIRST_DRAWS = 12_800  # by which a sampler is known. Studies' keys rest on this 
 
 @dataclass(frozen=True)
 class Distribution:
+    """A distribution of lifetimes, with all that is needed to draw from it and to name it."""
+
     key: str  # names its samples in a study's folder
     label: str = field(compare=False)
     family: str = field(compare=False)
@@ -128,7 +130,7 @@ class Distribution:
         return np.asarray(np.maximum(times, SMALLEST_LIFETIME) * (2 * events - 1))
 
     def with_its_draws_in_its_key(self) -> Distribution:
-        """A sampler is known by its first draws, so that a study notices when it has changed."""
+        """A copy whose key includes a sampler's first draws, so that a study notices when it has changed."""
         return replace(self, key=f"{self.key.partition(':')[0]}:{digest(self._first_draws(FIRST_DRAWS))}")
 
     def returns_events(self, n: int) -> bool:
@@ -141,7 +143,7 @@ class Distribution:
 
     @cached_property
     def cured_share(self) -> float:
-        """Roughly, of the lifetimes that are infinite."""
+        """The rough share of the lifetimes that are infinite."""
         return float(np.mean(self._first_draws(FIRST_DRAWS) == np.inf)) if self.sampler else 0.0
 
     @cached_property
@@ -166,7 +168,10 @@ class Distribution:
             return self.transform.apply(HOST, hazard, self.scale), weights / weights.sum()
 
     def _is_ruled_by_its_rng(self) -> bool:
-        """One seed must give one set of samples, and another seed a set that is unrelated to it."""
+        """Whether a sampler takes all its randomness from its generator.
+
+        One seed must give one set of samples, and another seed a set that is unrelated to it.
+        """
         size = 128 if self.n <= 1000 else 2, self.n
         first, again, other = (self.sample(np.random.Generator(np.random.Philox(k)), size) for k in (0, 0, 1))
         # From one sample to the next each place rises or falls, and the two sets should agree only by chance.
@@ -195,7 +200,7 @@ class Distribution:
 
 
 def digest(values: Floats) -> str:
-    """Of rounded values, so that every machine finds the same."""
+    """A short hash of some values. They are rounded first, so that every machine finds the same."""
     with np.errstate(over="ignore"):
         return hashlib.sha256(values.astype(np.float32).tobytes()).hexdigest()[:16]
 

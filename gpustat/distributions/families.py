@@ -13,6 +13,8 @@ from gpustat.distributions.transform import Transform, tabulate
 
 @dataclass(frozen=True)
 class Family:
+    """A named family of lifetime distributions, such as the Weibull, with its one parameter."""
+
     summary: str
     transform: Callable[[float], Transform]
     cumulative_hazard: Callable[[float, Floats], Floats]  # of the parameter and the ages
@@ -57,7 +59,7 @@ def _pareto(theta: float, hazard: Floats) -> Floats:
 
 
 def _log_share_failed(hazard: Floats) -> Floats:
-    """ln F, with its digits in both tails."""
+    """The logarithm of the distribution function at this cumulative hazard, accurate in both tails."""
     late = np.log1p(-np.exp(-np.maximum(hazard, 0.5)))
     return np.where(hazard < math.log(2), np.log(-np.expm1(-hazard)), late)
 

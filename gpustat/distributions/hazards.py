@@ -29,12 +29,14 @@ def hazard_from_shares(failed: Floats, surviving: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class CumulativeHazard:
+    """A distribution's cumulative hazard as a function of age, and how far its values can be trusted."""
+
     formula: Callable[[Floats], Floats]
     relative_error: float = 1e-13  # of the survival, for each unit of cumulative hazard
     least_survival: float = 0.0  # a survival is not known more closely than this, whatever the formula says
 
     def __call__(self, x: Floats) -> Floats:
-        """It is infinite beyond the last lifetime."""
+        """The cumulative hazard at these ages. It is infinite beyond the last lifetime."""
         x = np.asarray(x, dtype=float)
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
@@ -42,7 +44,7 @@ class CumulativeHazard:
         return np.where(np.isnan(values), np.inf, np.maximum(values, 0)).reshape(x.shape)
 
     def _last_ages(self, is_before: Callable[[Floats], Flags], count: int) -> Floats:
-        """For each of so many conditions on the cumulative hazard, the last age at which it holds."""
+        """The last age at which each of `count` conditions on the cumulative hazard holds."""
         low, high = np.full(count, LEAST_AGE), np.full(count, MOST_AGE)
         for _ in range(66):
             middle = np.sqrt(low) * np.sqrt(high)

@@ -20,7 +20,7 @@ class Resampler:
 
 
 def is_resampler(value: object) -> bool:
-    """A sampler needs two arguments, and a resampler three."""
+    """Whether a user's function is a resampler. That needs three arguments, and a sampler two."""
     required = usercode.required_arguments(value) if callable(value) else []
     return len(required) == 3 and required[0] not in usercode.TIME_ARGUMENTS
 

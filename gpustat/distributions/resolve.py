@@ -28,7 +28,7 @@ THETA_IS_THE_SHAPE = ("weibull", "gamma", "invgamma")
 
 
 class ScipyDistribution(Protocol):
-    """One with its parameters set, such as `scipy.stats.gamma(2)`."""
+    """A distribution of scipy.stats with its parameters set, such as `scipy.stats.gamma(2)`."""
 
     def support(self) -> Any: ...
 
@@ -40,17 +40,17 @@ T = TypeVar("T", Distribution, Null)
 
 
 def resolve_distributions(alt: Any, folder: Path = Path()) -> list[Distribution]:
-    """Files are looked for in `folder`."""
+    """The distributions that the user's `alt` asks for. Files are looked for in `folder`."""
     return _each_labelled(alt, folder, "alt", resolve_distribution)
 
 
 def resolve_nulls(null: Any, folder: Path = Path()) -> Sequence[Null | None]:
-    """None is the default, which rows do not name."""
+    """The nulls that the user's `null` asks for. None stands for the default, which rows do not name."""
     return [None] if null is None else _each_labelled(null, folder, "null", _resolve)
 
 
 def _each_labelled(specs: Any, folder: Path, option: str, resolve: Callable[[Any, Path], T]) -> list[T]:
-    """Each once, and with a label of its own."""
+    """Resolves each of the user's distributions once, and gives each a label of its own."""
     by_label: dict[str, T] = {}
     for spec in parsing.specifications(specs, folder):
         found = resolve(spec, folder)
@@ -162,7 +162,7 @@ class UsersFamily:
         self.named = parsing.parameters(text, label, [*required, *self.defaults])
 
     def member(self, **values: float) -> Any:
-        """With its parameters set."""
+        """The member of the family that its parameters choose."""
         if is_scipy_distribution(self.found):
             return self.found
         arguments = usercode.as_arguments(self.found, {**self.named, **values})
@@ -173,7 +173,7 @@ class UsersFamily:
 
 
 def _source_digest(path: Path) -> str:
-    """Of a file and its helpers. A sampler's first draws would not show an edit to its tails."""
+    """A hash of a file and its helpers. A sampler's first draws would not show an edit to its tails."""
     files = [path, *usercode.imported_files(str(path)).values()]
     return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:16]
 

@@ -28,6 +28,8 @@ def unbounded(distribution: Distribution) -> GpustatError:
 
 @dataclass(frozen=True)
 class Sampling:
+    """Everything but the seed that decides a replication's sample."""
+
     distribution: Distribution
     n: int
     censoring: Censoring | None = None
@@ -54,7 +56,7 @@ class Sampling:
 
     @cached_property
     def key(self) -> str:
-        """Names it in a study's folder, whose format calls the role a stream."""
+        """The text that names it in a study's folder. That folder's format calls the role a stream."""
         distribution = (
             f"{self.distribution.key} {self.distribution.label}"
             if self.distribution.sampler
@@ -66,7 +68,7 @@ class Sampling:
 
     @property
     def draws(self) -> Hashable:
-        """It is equal for samplings whose samples come from the same hazards and the same censoring draws."""
+        """A key that is equal for samplings whose samples come from the same random numbers."""
         if self.competing_share is not None:
             return self
         return self.n, self.role, self.stream, self.censoring.kind if self.censoring else None
@@ -98,8 +100,9 @@ class Sampling:
 
     @property
     def gaps(self) -> Floats:
-        """Rows `gap` and `keep`: cumulative hazard i is keep[i] * hazard[i - 1] + gap[i] * a unit
-        exponential.
+        """The two rows, `gap` and `keep`, by which a sample is drawn in order.
+
+        Cumulative hazard i is keep[i] * hazard[i - 1] + gap[i] * a unit exponential.
         """
         if self.censoring and self.censoring.follow_up:
             return self.censoring.follow_up.gaps

@@ -19,6 +19,8 @@ TABLE_ROWS = 651
 
 @dataclass(frozen=True, eq=False)
 class Transform:
+    """The function that turns a unit exponential into a lifetime: the inverse of the cumulative hazard."""
+
     kind: str = "identity"  # identity, power, linear_hazard or table
     shape: float = 0.0
     table: Floats | None = None

@@ -93,9 +93,7 @@ class Reduction:
         return np.sort([self._on_its_scale(end, failures) for end in ends])
 
     def bound_by_pilot(self, lows: Floats, highs: Floats) -> None:
-        """Sets `low` and `high` from the pilot's sorted ends, so that they are all but sure to hold the
-        quantile.
-        """
+        """Sets `low` and `high` from the pilot, so that they are all but sure to hold the quantile."""
         assert isinstance(self.query, Quantile)
         size = len(lows)
         first, last = self.query.bracket(size)
@@ -122,7 +120,10 @@ class Reduction:
         return np.insert(ends, 1, knots[(ends[0] < knots) & (knots < ends[1])])
 
     def bound_by_histogram(self, edges: Floats, tally: Counts) -> None:
-        """Moves `low` and `high` in to the bins that hold the quantile, with one more each way for rounding."""
+        """Moves `low` and `high` in to the bins that hold the quantile.
+
+        One more bin each way allows for rounding.
+        """
         assert isinstance(self.query, Quantile)
         first, last = self.query.bracket(self.count)
         bins = np.arange(1, BINS * (len(edges) - 1) + 1)

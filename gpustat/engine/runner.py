@@ -40,7 +40,7 @@ MOST_IN_DOUBT = 0.4  # screening pays only while it leaves at most this share to
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A simulation to run: `count` replications of one sampling from `first` on, and the queries to answer."""
+    """A simulation to run, and the queries to answer. It has `count` replications, from number `first` on."""
 
     sampling: Sampling
     queries: Queries
@@ -58,7 +58,10 @@ class Task:
 
     @cached_property
     def draws(self) -> Hashable:
-        """A key that is equal for tasks that use the same random numbers, and so gain from running together."""
+        """A key that is equal for tasks that use the same random numbers.
+
+        Such tasks gain from running together.
+        """
         return self.sampling.draws, self.first, self.count
 
     @property

@@ -21,8 +21,9 @@ from gpustat.stats.statistic import Statistic
 
 
 class Overflow(NamedTuple):
-    """Stands in for a summary when a statistic was not finite, and counts the replications in which it was
-    not.
+    """Stands in for a summary when a statistic was not finite.
+
+    It counts the replications in which that happened.
     """
 
     replications: int
@@ -92,8 +93,9 @@ class Exceedances(Tally):
         return np.column_stack([bounds.min(axis=0), *bounds, bounds.max(axis=0)])
 
     def count(self, near: Floats, failures: Counts, clear: Counts, span: range) -> Counts:
-        """One piece's answer, from the exact values `near` the thresholds and the device's counts of the
-        rest.
+        """One piece's answer.
+
+        It comes from the exact values `near` the thresholds, and the device's counts of the rest.
         """
         rules, width = self.thresholds.shape
         columns = self._columns(failures)

@@ -12,7 +12,10 @@ from gpustat.lifetimes.units import Units
 
 
 def plain_table_is_exact(units: Units) -> bool:
-    """True if units leave only at failures: complete, type II and progressive type II data."""
+    """Whether the null for complete samples is exact here, as it is if units leave only at failures.
+
+    That holds for complete, type II and progressive type II data.
+    """
     return bool(np.isin(units.exit[~units.failed], units.failure_times).all())
 
 
@@ -30,10 +33,11 @@ def ttt_bootstrap(units: Units, stream: int) -> Sampling:
 
 
 def _limits_of_failures(units: Units, entry: Floats) -> Floats:
-    """From the reverse Kaplan-Meier estimate beyond each failure, with what is left at the end.
+    """The age at which watching each failed unit would have stopped.
 
-    Under delayed entry, watching may end at an age or after a span. The one that the survivors
-    agree on more closely is used.
+    It is taken from the Kaplan-Meier estimate of the censoring, beyond the failure. What that estimate leaves
+    over goes to the end. Under delayed entry, watching may end at an age or after a span. The one that the
+    survivors agree on more closely is used.
     """
     spans, ages = ((units.exit - start)[~units.failed] / units.exit[-1] for start in (units.entry, 0))
     times, origin = units.failure_times, np.zeros_like(entry)

@@ -43,6 +43,8 @@ def directions(units: Units, shape: Estimate | None) -> set[str]:
 
 
 class Description:
+    """The estimates of one group, and the checks of what its verdict assumes."""
+
     def __init__(self, data: Lifetimes, rounding: Rounding, alpha: float) -> None:
         self.data, self.rounding, self.alpha = data, rounding, alpha
         self.weibull, self.bands, self.turn = cache(self._weibull), cache(self._bands), cache(self._turn)
@@ -51,7 +53,10 @@ class Description:
         return self.rounding.spread(recording) if recording else self.data.units
 
     def _for_weibull(self, recording: Recording | None) -> Recording | None:
-        """The same, unless the tests took the times as given and a fit cannot."""
+        """The rounding that the Weibull fit allows for.
+
+        It is that of the tests, unless they needed none and the fit does.
+        """
         if recording is None and self.rounding.matters_to_a_fit():
             return self.rounding.recordings[0]
         return recording
@@ -161,7 +166,10 @@ class Description:
         return _shape_alone(description._as_fitted(used if rounding.lattice else None))
 
     def _misfits(self, recording: Recording | None) -> bool:
-        """The bands are those of the spread times, so they are set against the fit to these."""
+        """Whether the Weibull distribution misses the failure rate at some ages.
+
+        The bands are those of the spread times, so they are set against the fit to these.
+        """
         fitted = self._for_weibull(recording)
         units = self.as_tested(fitted)
         if fitted:
@@ -173,6 +181,6 @@ class Description:
 
 
 def _shape_alone(times: Units | Cells) -> float | None:
-    """Without the intervals, which are most of a fit's work."""
+    """The Weibull shape without its interval, which is most of a fit's work."""
     peak = find_peak(times)
     return math.exp(peak[1]) if peak else None

@@ -48,7 +48,7 @@ def choose_statistic(test: LifetimeTest, units: Units, variant: Variant) -> Stat
 
 
 def vet_on(chosen: Statistic, units: Units) -> None:
-    """Under ttt the statistic sees only the failures."""
+    """Tries a statistic at the size that this data gives it. Under ttt, that is the number of failures."""
     if chosen.method == "ttt":
         vet(chosen, units.failures, "failures")
     else:

@@ -75,7 +75,7 @@ def may_be_gaps(data: Lifetimes) -> bool:
 
 
 def survivors_taken_as_failures(data: Lifetimes) -> str | None:
-    """Many failures and no survivor share the largest time, as when a test is stopped."""
+    """A warning if many failures and no survivor share the largest time, as when a test is stopped."""
     units = data.units
     ages, ties = np.unique(units.failure_times, return_counts=True)
     if len(ages) < 2 or not units.failed[units.exit >= ages[-1]].all():
@@ -95,6 +95,8 @@ def survivors_taken_as_failures(data: Lifetimes) -> str | None:
 
 
 class _Without(NamedTuple):
+    """The Weibull shape that is left when some rows are taken out."""
+
     shape: float
     rows: Counts
 
@@ -102,7 +104,9 @@ class _Without(NamedTuple):
 def deciding_rows(
     data: Lifetimes, shape: float, fit_shape: Callable[[Lifetimes], float | None]
 ) -> str | None:
-    """One or two rows that lie far from the others, and without which the `shape` is quite another."""
+    """A warning of one or two rows that lie far from the others, if the `shape` is quite another without
+    them.
+    """
     trials = []
     for rows in _rows_apart(data):
         kept = np.isin(np.arange(len(data.times)), rows, invert=True)
@@ -120,7 +124,9 @@ def deciding_rows(
 
 
 def _rows_apart(data: Lifetimes) -> Iterator[Counts]:
-    """Each choice of up to two units, of the first failures and the last times, beyond a wide gap."""
+    """Yields each choice of up to two units that lie beyond a wide gap, among the first failures and the last
+    times.
+    """
     lower, upper = np.quantile(data.units.failure_times, [0.25, 0.75])
     if data.events_count < LEAST_ROWS or not 0 < lower < upper:
         return

@@ -34,7 +34,7 @@ Outcomes = dict[Recording | None, Outcome]  # by how the times were rounded; und
 
 
 class Comparison:
-    """One test's statistic on a data set, to be set against its null."""
+    """The statistic of one test on a data set, and its comparison with the null distribution."""
 
     def __init__(
         self,
@@ -52,7 +52,10 @@ class Comparison:
         self.failed_fits: int | None = None  # among the simulated samples, if the test may fail
 
     def set_against(self, null: Sampling, simulated: Statistic, reps: int, pivot: Pivot | None) -> None:
-        """`pivot` is that for the data's own number of failures."""
+        """Chooses the null to simulate, and makes the queries for it.
+
+        `pivot` is for the data's own number of failures.
+        """
         self.null, self.simulated, self.reps, self.pivot = null, simulated, reps, pivot
         self.scores = np.array(list(self.observed.values()))
         if pivot:

@@ -25,7 +25,10 @@ LONG_SECONDS = 15.0  # from which a run says at its start how long it will take
 
 
 def default_replications(groups: Sequence[Group]) -> int:
-    """100,000, or down to 10,000 for a large data set. A seeded call's digits depend on this rule."""
+    """The usual number of replications: 100,000, or down to 10,000 for a large data set.
+
+    A seeded call's digits depend on this rule, so it must not change.
+    """
     degree = max(comparison.statistic.test.degree for group in groups for comparison in group.comparisons)
     units = sum(group.units.n for group in groups)
     failures = sum(group.units.failures for group in groups)

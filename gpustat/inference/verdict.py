@@ -55,6 +55,8 @@ class Request:
 
 
 class Group:
+    """One group of a data set on its way to a verdict: its statistics, its nulls, and then its rows."""
+
     def __init__(self, name: str | None, data: Lifetimes, request: Request) -> None:
         self.name, self.data, self.units, self.request = name, data, data.units, request
         self.alternative = request.variant.alternative
@@ -101,7 +103,10 @@ class Group:
         return known_null(self.request.null_source, statistic, self.units.failures)
 
     def _null(self, method: str) -> Sampling:
-        """One null serves every convention of rounding: it is built from the times as recorded."""
+        """The null to simulate for this method.
+
+        It is built from the times as recorded, so it serves every rounding.
+        """
         units, stream = self.units, self.request.stream
         if method == "km":
             return bootstrap.km_bootstrap(units, stream)
@@ -131,7 +136,7 @@ class Group:
         return self._result(outcomes, None, None, [])
 
     def simulated(self, summaries: dict[Sampling, Summaries], leading: Leading, kept: int) -> GroupResult:
-        """`kept` is how many simulated values the result holds on to."""
+        """The group's result, from the simulation's summaries. It keeps `kept` of the simulated values."""
         outcomes = [c.simulated_outcomes(summaries[c.null]) for c in self.comparisons]
         values = {c: summaries[c.null][c.simulated, leading] for c in self.comparisons}
         nulls = [c.as_statistic(values[c][:kept].copy()) for c in self.comparisons]

@@ -83,7 +83,7 @@ def _row(alt: str, name: str, definition: Callable[..., Any], checker: Checker) 
 
 
 def _resolve_classes(specs: object) -> dict[str, Callable[..., Any]]:
-    """Each definition, by the name that its rows have."""
+    """The definitions that the user's `ageing_class` asks for, by the name that their rows will have."""
     definitions: dict[str, Callable[..., Any]] = {}
     for spec in parsing.specifications("all" if specs is None else specs, Path()):
         if callable(spec):

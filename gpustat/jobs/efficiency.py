@@ -80,6 +80,8 @@ def efficiency(
 
 @dataclass
 class EfficiencyTable:
+    """A table of efficiencies to compute: its tests, its families and its options."""
+
     tests: Sequence[LifetimeTest]
     directions: list[Direction]
     form: str
@@ -109,7 +111,7 @@ class EfficiencyTable:
 
     @property
     def named_tests(self) -> list[LifetimeTest]:
-        """All that its rows name."""
+        """The tests that its rows name, the reference among them."""
         return [*self.tests, self.reference] if self.reference else list(self.tests)
 
     def _checked(self, test: LifetimeTest) -> LifetimeTest:

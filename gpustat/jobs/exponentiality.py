@@ -194,7 +194,7 @@ def _is_combined(asked: bool | None, source: NullSource, tests_are_named: bool) 
 
 
 def _about_the_data(sample: Lifetimes, results: Sequence[GroupResult]) -> dict[str, Any]:
-    """Its part of the result's `meta`."""
+    """The part of the result's `meta` that describes the data."""
     return {
         "warnings": sample.warnings,
         "data": sample.description,
@@ -209,7 +209,7 @@ def _about_the_data(sample: Lifetimes, results: Sequence[GroupResult]) -> dict[s
 
 
 def _make_groups(sample: Lifetimes, request: Request) -> tuple[list[Group], list[str]]:
-    """One for each label of `by`, or one in all; and a note on each that is skipped."""
+    """A group for each label of `by`, or one for all the data. Also a note on each group that is skipped."""
     groups, skipped = [], []
     for name, part in sample.split().items():
         if name is not None and part.events_count < MIN_FAILURES:
@@ -236,7 +236,7 @@ def _smallest_tail(groups: Sequence[Group]) -> Fraction:
 
 
 def _check_alpha_is_reachable(groups: Sequence[Group], reps: int, alpha: float) -> None:
-    """The smallest p-value is 1 / (reps + 1). If that is too large, the test could never reject."""
+    """Refuses so few replications that the smallest p-value, 1 / (reps + 1), could never reject."""
     tail = _smallest_tail(groups)
     if (reps + 1) * tail < 1:
         check_reps(reps, tail, f"alpha {alpha}")
@@ -286,7 +286,10 @@ def _simulate(engine: Engine, groups: Sequence[Group], reps: int, combined: bool
 def _nulls(
     engine: Engine, groups: Sequence[Group], reps: int, leading: Leading
 ) -> Iterator[tuple[Group, dict[Sampling, Summaries]]]:
-    """Groups share equal nulls, and only one set is held at a time."""
+    """Simulates the nulls, and yields each group with its summaries.
+
+    Groups share equal nulls, and one set is held at a time.
+    """
     alike: dict[frozenset[Sampling], list[Group]] = {}
     for group in groups:
         alike.setdefault(frozenset(group.nulls.values()), []).append(group)

@@ -37,7 +37,9 @@ Comparison = Callable[[Backend, Backend], float]
 
 
 def comparisons(has_kernels: bool = True) -> Iterator[tuple[str, Comparison]]:
-    """Each comparison with its name: first of single replications, then of whole tables."""
+    """Yields each comparison with its name: first those of single replications, and then those of whole
+    tables.
+    """
     for check in parity_checks():
         yield check.name, partial(largest_difference, check=check)
     for name, n in (("samples", 19), ("samples, long", 1101)):
@@ -49,7 +51,7 @@ def comparisons(has_kernels: bool = True) -> Iterator[tuple[str, Comparison]]:
 
 
 class Check(NamedTuple):
-    """Some statistics of one kind of sample, to be compared replication by replication."""
+    """A comparison of single replications: some statistics of one kind of sample."""
 
     name: str
     sampling: Sampling
@@ -183,9 +185,10 @@ def sample_difference(backend: Backend, reference: Backend, n: int) -> float:
 
 
 def histogram_difference(backend: Backend, reference: Backend) -> float:
-    """1 if the device's histograms of a made-up table differ from NumPy's, and otherwise 0.
+    """Compares the device's histograms of a made-up table with NumPy's.
 
-    The values and both ends of their error bounds lie in the middle of bins, so no rounding can matter.
+    Returns 1 if they differ, and otherwise 0. The values and both ends of their error bounds lie in the
+    middle of bins, so no rounding can matter.
     """
     if not short_cuts.is_enabled("histogram"):
         return 0.0

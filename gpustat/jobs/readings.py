@@ -40,12 +40,17 @@ OTHER_VALUES = {
 
 
 class Reading(NamedTuple):
+    """Our account of how a printed figure arose, and the simulation or the value that follows from it."""
+
     explanation: str
     source: Cell | float  # a simulation, or the value itself
 
 
 def find_reading(kind: str, figure: Figure, as_printed: Cell | None, most_reps: int) -> Reading | None:
-    """`as_printed` is the figure's simulation as the paper describes it."""
+    """Our reading of a printed figure, if we have one.
+
+    `as_printed` is its simulation as the paper describes it.
+    """
     test = resolve_test(figure["test"])
     assert isinstance(test, MomentTest)
     if kind == "example":

@@ -121,7 +121,7 @@ def reproduce(
 
 
 def _printed_figures(test: str | Iterable[str] | None) -> list[tuple[str, Figure]]:
-    """Those of the named tests' papers, each with its kind."""
+    """The figures that the named tests' papers print, each with its kind."""
     known = [each.name for each in PAPER_TESTS]
     papers = [parsing.choice(name, "paper's test", known) for name in parsing.listed(test or known)]
     return [
@@ -166,7 +166,10 @@ def _cell(figure: Figure, censoring: CensoringSpec, reps: int, stream: int) -> C
 
 
 def _value_and_tolerance(figure: Figure, found: Mapping[str, Any] | float) -> tuple[float, float]:
-    """`found` is a simulated row, or a value that needed no simulation."""
+    """Our value of a figure, and how far the printed one may be from it.
+
+    `found` is a simulated row, or a value that needed no simulation.
+    """
     last_digit = 10.0 ** int(Decimal(figure["value"]).as_tuple().exponent)
     if not isinstance(found, Mapping):
         return found, 1.5 * last_digit  # give or take one in the last digit, after ours is rounded to it

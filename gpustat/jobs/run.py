@@ -36,9 +36,10 @@ R = TypeVar("R", bound=Result)
 
 
 def job(function: Callable[P, R]) -> Callable[P, R]:
-    """Gives its result the warnings and notes that arose, and the files that it must not overwrite.
+    """The decorator of every public function that returns a Result.
 
-    Also completes its docstring.
+    It gives the result the warnings and notes that arose, and the files that it must not overwrite. It also
+    completes the function's docstring.
     """
 
     @wraps(documented(function))
@@ -72,7 +73,7 @@ class RunOptions:
         return parse_stream(1 if self.stream is None else self.stream)
 
     def given_seed(self) -> int | None:
-        """This advances a Generator."""
+        """The seed that the user gave, if any. Taking one from a Generator advances it."""
         if self.rng is None:
             return None if self.seed is None else parse_seed(self.seed)
         if self.seed is not None:
@@ -121,7 +122,7 @@ class RunOptions:
 
 
 def plain_meta() -> dict[str, Any]:
-    """For a job that has no options of this kind."""
+    """The `meta` of a job that simulates nothing."""
     return RunOptions().describe(None, None)
 
 

@@ -122,7 +122,7 @@ def _failure(backend: str, check: str | None, problem: Exception) -> SelftestRow
 
 
 def _check(name: str, reference: Backend, must_be_there: bool) -> Iterator[SelftestRow]:
-    """All the rows of one back end."""
+    """Opens, checks and times one back end, and yields its rows."""
     started = time.perf_counter()
     try:
         backend = open_backend(name, reference.threads)

@@ -91,7 +91,7 @@ def simulate(
 
 
 def _cells(grid: Grid, alt: object, n: object, null: object) -> list[Cell]:
-    """Those of a table with one n. Their level plays no part."""
+    """The cells of a table with one n, whose simulations are the ones wanted. Their level plays no part."""
     if n is None and not (grid.censoring and grid.censoring.fixed_size):
         raise GpustatError("give the sample size, as in n=20.")
     sizes, nulls, alts = (

@@ -69,20 +69,22 @@ def find_hidden_ageing(data: Lifetimes, seems_to_improve: bool = False) -> Hidde
 
 
 def _usable_rows(data: Lifetimes) -> Flags:
-    """A Weibull distribution cannot fail at 0. Of a large table, a share of the rows is kept."""
+    """The rows to fit: none with a time of 0, at which a Weibull unit cannot fail, and only a share of a
+    large table.
+    """
     share = MOST_ROWS / max(1, int(data.events.sum()))
     # Steps of the golden ratio fall in with no pattern in the rows.
     return (data.times > 0) & (np.arange(len(data.times)) * 0.6180339887498949 % 1 < share)
 
 
 def _likelihood(rows: Units) -> Likelihood | None:
-    """None if no unit failed."""
+    """The Weibull likelihood of these rows, or None if no unit failed."""
     units = Units.merged(rows.entry, rows.exit, rows.failed, rows.count)
     return Likelihood(units) if units.failures else None
 
 
 def _above_one(groups: list[Likelihood], log_shape: float) -> float:
-    """In standard errors, by the likelihood ratio."""
+    """How many standard errors this shape lies above 1, by the likelihood ratio."""
     gain = joint_profile(groups, log_shape) - joint_profile(groups, 0.0)
     return math.copysign(math.sqrt(2 * max(gain, 0.0)), log_shape)
 
@@ -98,7 +100,9 @@ def _within_groups(rows: Units, factor: Factor, pooled_peak: float) -> HiddenAge
 
 
 def _at_equal_load(rows: Units, factor: Factor, pooled_peak: float) -> HiddenAgeing | None:
-    """The times are brought to one load by a power law, fitted to the failures by least squares."""
+    """The Weibull shape once the times are brought to one load, by a power law that is fitted to the
+    failures.
+    """
     loads, failed = factor.codes, rows.failed
     if failed.sum() < 2 * LEAST_FAILURES or not np.all((loads > 0) & (loads < np.inf)):
         return None
@@ -124,7 +128,7 @@ def _if_scales_differ(
 
 
 def _in_one_mode(rows: Units, factor: Factor, mode: int) -> HiddenAgeing | None:
-    """Failures of the other modes count as censored."""
+    """The Weibull shape of one mode of failure. Failures of the other modes count as censored."""
     own = _likelihood(replace(rows, failed=rows.failed & (factor.codes == mode)))
     if own is None or own.failures < LEAST_FAILURES or (log_shape := best_log_shape([own])) is None:
         return None

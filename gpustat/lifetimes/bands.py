@@ -18,6 +18,8 @@ MISFIT_PVALUE, MISFIT_RATIO = 0.005, 1.25
 
 
 class Bands(NamedTuple):
+    """Consecutive stretches of age, with the failures and the time on test in each."""
+
     edges: Floats  # one more than there are bands
     failures: Floats
     exposure: Floats  # the time on test within each, in units of the largest time
@@ -25,7 +27,10 @@ class Bands(NamedTuple):
 
     @classmethod
     def of(cls, units: Units, least: int = 1) -> "Bands":
-        """With equal numbers of failures, but never cut through a tie. The last runs to the largest time."""
+        """Cuts the ages into bands with equal numbers of failures, but never through a tie.
+
+        The last band runs to the largest time.
+        """
         times, r = units.failure_times, units.failures
         count = max(least, min(MOST_BANDS, r // FAILURES_A_BAND))
         cuts = np.unique(times[np.arange(1, count) * r // count - 1])

@@ -22,6 +22,8 @@ LEAST_CLUMPING = 1.5  # that shows batches
 
 
 class Lattice(NamedTuple):
+    """The evenly spaced values to which times were rounded, such as whole days."""
+
     step: float
     slack: float = 0.0  # how far a time may be from a multiple, as when weeks are shown as decimal months
     centred: bool = False  # the times are the midpoints of their steps
@@ -63,7 +65,10 @@ def clumping(times: Floats, step: float) -> float:
 
 
 def find_lattice(units: Units) -> Lattice | None:
-    """That of the failures: survivors may have been seen at any time."""
+    """The step that the failure times fit, if any.
+
+    Survivors do not count, as they may have been seen at any time.
+    """
     distinct = np.unique(units.failure_times)
     step, finest = common_step(distinct), common_step(units.exit)
     # A few failures may share a factor by chance.
@@ -78,7 +83,10 @@ def find_lattice(units: Units) -> Lattice | None:
 
 
 def _coarser_lattice(distinct: Floats, resolution: float) -> Lattice | None:
-    """One that the times fit to within their last digit, and whose step is the smallest gap between them."""
+    """A lattice whose step is the smallest gap between the times.
+
+    They must fit it to within their last digit.
+    """
     gap, slack = float(np.diff(distinct).min()), 0.501 * resolution
     if gap < 2.5 * resolution:
         return None
@@ -131,7 +139,9 @@ def _converted_step(times: Floats, step: float, last_digit: float) -> float | No
 
 
 def _round_steps(times: Floats) -> list[float]:
-    """For times that fit no step: round numbers of about their size, and the step of those that tie."""
+    """The steps to try for times that fit none: round numbers of about their size, and the step of those that
+    tie.
+    """
     top = math.ceil(math.log10(times.max()))
     steps = [first * 10.0**power for power in range(top - 5, top) for first in (1, 5)]
     distinct, repeats = np.unique(times, return_counts=True)

@@ -32,7 +32,7 @@ class Declaration(NamedTuple):
 
 
 def parse_rounding(value: object) -> Declaration:
-    """As in "up", "up:step=7" or "down:step=7,entry=exact"."""
+    """Reads the user's `rounding`, as in "up", "up:step=7" or "down:step=7,entry=exact"."""
     if value is None:
         return Declaration()
     name, _, text = str(value).partition(":")
@@ -67,7 +67,10 @@ class Rounding:
         ]
 
     def matters(self, sensitive: bool) -> bool:
-        """A `sensitive` test takes logarithms, or looks at single spacings."""
+        """Whether a test must allow for the rounding.
+
+        A `sensitive` test takes logarithms, or looks at single spacings.
+        """
         if self.lattice is None:
             return False
         if sensitive and self.units.failure_times[0] == 0:
@@ -75,7 +78,10 @@ class Rounding:
         return self._effect(self.lattice) >= NEGLIGIBLE / (2 if sensitive else 1)
 
     def matters_to_a_fit(self) -> bool:
-        """A Weibull shape hangs on the logarithms of the earliest times, which even a short step blurs."""
+        """Whether the Weibull fit must allow for the rounding.
+
+        A Weibull shape hangs on the logarithms of the earliest times, which even a short step blurs.
+        """
         if self.lattice is None:
             return False
         failures = self.units.failure_times
@@ -111,7 +117,7 @@ class Rounding:
         return bool(misplaced * lattice.step / 4 > TOLERATED_BIAS * error_of_time_on_test)
 
     def _effect(self, lattice: Lattice) -> float:
-        """Roughly, how many standard errors the rounding could move a statistic."""
+        """The rough number of standard errors by which the rounding could move a statistic."""
         units = self.units
         time_observed = units.mean_life * units.failures / units.n
         typical_step = lattice.step * lattice.share
@@ -161,14 +167,20 @@ class Rounding:
         return [name for name in possible if name != "inspection" or not self.units.is_complete]
 
     def _impossible_zeros(self, convention: str) -> Flags:
-        """Nothing is rounded up to 0. But a survivor may be inspected there, and a finer time may be 0."""
+        """The rows whose time of 0 cannot have come from this way of rounding.
+
+        Nothing is rounded up to 0. But a survivor may be inspected there, and a finer time may be 0.
+        """
         zero: Flags = (self.data.rows.count > 0) & (self.data.times == 0)
         if convention in ("nearest", "down") or (self.lattice and self.lattice.is_mixed):
             return np.zeros_like(zero)
         return zero & self.data.events if convention == "inspection" else zero
 
     def _recordings(self, convention: str) -> list[Recording]:
-        """Ages on whole steps look the same whether they are exact or rounded, so both are allowed for."""
+        """The ways in which the entries may have been recorded, under this rounding of the exits.
+
+        Ages on whole steps look the same whether they are exact or rounded, so both are allowed for.
+        """
         exact = [Recording(convention)]
         rounded = [Recording(convention, "rounded but 0")]
         if convention in ("nearest", "down") and not self.units.entry.all():
@@ -201,7 +213,10 @@ class Rounding:
 
 
 def _entries_look_rounded(units: Units, lattice: Lattice) -> bool:
-    """Not if they are off the steps, or are a few chosen ages such as 12 and 24."""
+    """Whether the entries may have been rounded.
+
+    They were not if they are off the steps, or are a few chosen ages such as 12 and 24.
+    """
     late = units.entry[units.entry > 0]
     fit = lattice.fits(late)
     if lattice.is_mixed:
@@ -211,9 +226,10 @@ def _entries_look_rounded(units: Units, lattice: Lattice) -> bool:
 
 
 def _fail_within_their_entry_step(units: Units, lattice: Lattice) -> bool:
-    """A time that is rounded up lies past an exact entry. So such failures show that entries are rounded.
+    """Whether units fail in the step in which they entered, and so show that the entries were rounded.
 
-    Rounded entries give about half as many of them as of failures one step later. Far fewer may be slips.
+    A time that is rounded up lies past an exact entry. Rounded entries give about half as many such failures
+    as failures one step later. Far fewer may be slips.
     """
     steps_lasted = np.round((units.exit - units.entry) / lattice.step)
     late_failures = units.count * (units.failed & (units.entry > 0))

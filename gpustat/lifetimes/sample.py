@@ -32,7 +32,10 @@ def check_size(rows: float) -> None:
 
 
 def refuse_first(wrong: Flags, where: Where, problem: Callable[[int], str]) -> None:
-    """If any row is wrong, name the first. `problem` is given its place."""
+    """Raises an error that names the first wrong row, if there is one.
+
+    `problem` gives the words for that row.
+    """
     if wrong.any():
         row = int(wrong.argmax())
         raise GpustatError(f"{where(row)}: {problem(row)}")
@@ -185,7 +188,7 @@ class Lifetimes:
             )
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        """An earlier release's pickle lacks the fields that were added since."""
+        """Unpickles it. An earlier release's pickle lacks the fields that were added since."""
         vars(self).update({"warnings": [], "factors": [], **state})
 
     def __repr__(self) -> str:
@@ -214,7 +217,7 @@ class Lifetimes:
 
     @cached_property
     def rows(self) -> Units:
-        """In the order given, and not merged."""
+        """The data's rows, in the order given and not merged."""
         entry = np.zeros_like(self.times) if self.entry is None else self.entry
         counts = np.ones(self.times.size, dtype=np.int64) if self.counts is None else self.counts
         return Units(entry, self.times, self.events, counts)
@@ -225,7 +228,7 @@ class Lifetimes:
 
     @property
     def ordered(self) -> tuple[Floats, Flags]:
-        """Sorted times and their events, one for each unit."""
+        """The sorted times and their events, with one of each for every unit."""
         return self.units.expanded()
 
     def split(self) -> dict[str | None, Lifetimes]:

@@ -67,7 +67,11 @@ def spread_times(cells: Cells, scattered: bool = False) -> Units:
 
 @dataclass
 class Cells:
-    """Each row's exit lies between `low` and `high`, and its entry likewise. They are equal if exact."""
+    """The interval, or cell, in which each rounded time truly lies.
+
+    A row's exit lies between `low` and `high`, and its entry likewise. The two ends are equal for a time that
+    is exact.
+    """
 
     units: Units
     step_number: Counts
@@ -89,7 +93,7 @@ class Cells:
 
 
 def _step_start(times: Floats, lattice: Lattice, convention: str) -> Floats:
-    """Where the step that each time stands for begins."""
+    """The beginning of the step that each recorded time stands for."""
     step = lattice.step
     if lattice.centred:
         return times - step / 2
@@ -195,7 +199,10 @@ def _labels(number: Counts, *flags: Flags) -> Counts:
 
 
 def _even_shares(labels: Counts, count: Counts, stride: float) -> Floats:
-    """For m units with one label, the shares (j - 1/2) / m. A `stride` interleaves their rows."""
+    """Evenly spread shares for the units with each label: (j - 1/2) / m for m of them.
+
+    A `stride` interleaves their rows.
+    """
     group = np.unique(labels, return_inverse=True)[1]
     order = np.lexsort((np.arange(len(group)) * stride % 1, group))
     totals = np.bincount(group, count)
@@ -205,12 +212,12 @@ def _even_shares(labels: Counts, count: Counts, stride: float) -> Floats:
 
 
 def _truncated_quantile(share: Floats, width: Floats, rate: float) -> Floats:
-    """Of an exponential time that is known to be below `width`."""
+    """A quantile of an exponential time that is known to be below `width`."""
     return np.asarray(-np.log1p(share * np.expm1(-rate * width)) / rate)
 
 
 def _brief_stay_quantile(share: Floats, width: Floats, rate: float) -> Floats:
-    """Of the exit, for a unit that entered anywhere in the step and left within it.
+    """A quantile of the exit, for a unit that entered anywhere in a step and left within it.
 
     In units of the mean stay, the exit s has the density 1 - e^-s, whose integral is s + e^-s - 1.
     """
@@ -223,7 +230,10 @@ def _brief_stay_quantile(share: Floats, width: Floats, rate: float) -> Floats:
 
 
 def _entries(cells: Cells, row: Counts, count: Counts, times: Floats, rate: float) -> Floats:
-    """A rounded entry is anywhere in its step, but later ones are likelier to have lasted to their exit."""
+    """The spread entry of each unit.
+
+    A rounded entry is anywhere in its step, but later ones are likelier to have lasted to their exit.
+    """
     earliest = cells.entry_low[row]
     if not cells.has_rounded_entry.any():
         # In the last step a unit may have been placed before its entry.

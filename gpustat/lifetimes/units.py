@@ -12,7 +12,10 @@ from gpustat.arrays import TIE_TOLERANCE, Array, Counts, Flags, Floats
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Sorted by exit, with failures first at a tie."""
+    """A data set as its distinct rows, each with a count of units.
+
+    They are sorted by exit, with failures first at a tie.
+    """
 
     entry: Floats
     exit: Floats
@@ -21,7 +24,10 @@ class Units:
 
     @classmethod
     def merged(cls, entry: Floats, exit: Floats, failed: Flags, count: Counts) -> Units:
-        """Float noise is rounded into ties."""
+        """Sorts these rows and merges the equal ones.
+
+        Times that differ only by rounding error become ties.
+        """
         order = np.flatnonzero(count)[np.argsort(exit[count > 0])]
         entry, exit, failed, count = entry[order], exit[order], failed[order], count[order]
         starts = np.diff(exit, prepend=-np.inf) > TIE_TOLERANCE * exit
@@ -68,7 +74,7 @@ class Units:
 
     @cached_property
     def time_on_test(self) -> Floats:
-        """Up to each failure, in units of the largest time."""
+        """The total time on test up to each failure, in units of the largest time."""
         ages = np.unique(np.concatenate([[0], self.entry, self.exit]))
         totals = np.cumsum(self.at_risk(ages) * (np.diff(ages, prepend=0) / ages[-1]))
         return totals[np.searchsorted(ages, self.failure_times)]

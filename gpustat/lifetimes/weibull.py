@@ -17,15 +17,17 @@ LARGEST_LOG = 690.0  # of a figure that float64 can hold
 
 
 class Estimate(NamedTuple):
+    """An estimate, with the two ends of its interval."""
+
     value: float
     low: float
     high: float
 
 
 class Likelihood:
-    """Of one population. For each shape k the best scale is known: its k-th power is the exposure over r.
+    """The Weibull likelihood of one population, with its times divided by the largest.
 
-    Times are over the largest.
+    For each shape k the best scale is known: its k-th power is the exposure over the number of failures.
     """
 
     EDGE_POINTS = 401  # at which an interval's ends are sought
@@ -42,11 +44,14 @@ class Likelihood:
         return self.failures * (at_failures - self.log_exposure(log_shape) + math.log(self.failures))
 
     def best_log_scale(self, log_shape: float) -> float:
-        """Like every scale here, over the largest time."""
+        """The logarithm of the best scale for this shape.
+
+        Like every scale here, it is in units of the largest time.
+        """
         return (self.log_exposure(log_shape) - math.log(self.failures)) / math.exp(log_shape)
 
     def log_scales_at(self, floor: float, log_shapes: Floats) -> Floats:
-        """For each of these rising shapes, the two at which the log likelihood is `floor`."""
+        """The two log scales at which the log likelihood is `floor`, for each of these rising log shapes."""
         # The exposure is smooth in the shape, so a few passes over the data give it everywhere.
         log_exposure = np.polynomial.Chebyshev.interpolate(
             np.vectorize(self.log_exposure), 16, log_shapes[[0, -1]]
@@ -64,12 +69,12 @@ class Likelihood:
 
 
 def joint_profile(groups: Sequence[Likelihood | CellLikelihood], log_shape: float) -> float:
-    """With one shape, and a scale for each group."""
+    """The log likelihood of several groups that have one shape, each at its own best scale."""
     return sum(group.profile(log_shape) for group in groups)
 
 
 def best_log_shape(groups: Sequence[Likelihood | CellLikelihood]) -> float | None:
-    """None if the likelihood has no peak."""
+    """The log shape at which the groups' likelihood peaks, or None if it has no peak."""
 
     def slope(at: float) -> float:
         return joint_profile(groups, at + 1e-5) - joint_profile(groups, at - 1e-5)
@@ -80,9 +85,10 @@ def best_log_shape(groups: Sequence[Likelihood | CellLikelihood]) -> float | Non
 
 
 def _root(falling: Callable[[float], float], low: float, high: float) -> float:
-    """Where it crosses 0, or the end nearest to that. SciPy's solvers take longer to import than this to run.
+    """The point at which a falling function crosses 0, or the end of the range that is nearest to it.
 
-    It halves the bracket until the function is nearly straight there, and then follows secants.
+    It halves the bracket until the function is nearly straight there, and then follows secants. SciPy's
+    solvers take longer to import than this takes to run.
     """
     above, below = falling(low), falling(high)
     if above <= 0:
@@ -101,7 +107,7 @@ def _root(falling: Callable[[float], float], low: float, high: float) -> float:
 
 
 class WeibullFit(NamedTuple):
-    """A figure is None if it, or its interval, is beyond float64."""
+    """The estimates of a Weibull fit. One is None if it, or its interval, is beyond the range of float64."""
 
     shape: Estimate
     scale: Estimate | None

@@ -103,7 +103,7 @@ class CellLikelihood:
         return -self._peak(log_shape)[0] / math.exp(log_shape)
 
     def log_scales_at(self, floor: float, log_shapes: Floats) -> Floats:
-        """For each shape, the two at which the log likelihood is `floor`."""
+        """The two log scales at which the log likelihood is `floor`, for each of these log shapes."""
         log_rates: Floats = np.transpose([self._log_rates_at(floor, log_shape) for log_shape in log_shapes])
         return -log_rates / np.exp(log_shapes)
 
@@ -128,7 +128,7 @@ def _unless_narrow(low: Floats, high: Floats, spread: float) -> tuple[Floats, Fl
 
 
 def _log_rise(start: Floats, end: Floats, shape: float) -> Floats:
-    """ln(end^shape - start^shape), which is -inf for a stretch of no length."""
+    """The value of ln(end^shape - start^shape), which is minus infinity for a stretch of no length."""
     with np.errstate(divide="ignore", invalid="ignore"):
         rise = shape * np.log(end) + np.log(-np.expm1(shape * np.log(start / end)))
     return np.where(end > start, rise, -np.inf)

@@ -57,14 +57,17 @@ class Calls:
         return next((rule for known, rule in rules if known is function), None)
 
     def rule_for_method(self, name: str) -> Rule | None:
-        """For a method of an array or of a generator. The rule's first argument is that object."""
+        """The rule that rewrites a method of an array or of a generator, if there is one.
+
+        Its first argument is that object.
+        """
         if name in library.REDUCTIONS:
             return partial(self._reduction, name)
         rules: dict[str, Rule] = {"choice": self._choice, "integers": self._integers}
         return rules.get(name)
 
     def joined(self, parts: list[Node]) -> Node:
-        """One array from numbers, lists and arrays, as `np.r_` makes it."""
+        """The call that joins numbers, lists and arrays into one array, as `np.r_` does."""
         arrays = [self.call(np.atleast_1d, self.call(np.asarray, part)) for part in parts]
         return self.call(np.concatenate, ast.Tuple(arrays, ast.Load()))
 
@@ -106,7 +109,7 @@ class Calls:
         return self.call(library.choice, rng, a, size) if replaces else None
 
     def _integers(self, rng: Node, high: Node, *, size: Node | None = None) -> Node:
-        """Numba's needs both ends."""
+        """Rewrites `rng.integers` with both its ends, as Numba needs."""
         return ast.Call(
             ast.Attribute(rng, "integers", ast.Load()),
             [ast.Constant(0), high, size or ast.Constant(None)],

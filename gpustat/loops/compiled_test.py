@@ -54,7 +54,7 @@ class CompiledTest:
         self.leaked_values = 0
 
     def compile(self) -> None:
-        """Raises Unsupported."""
+        """Compiles the test, unless that has been done. Raises Unsupported if Numba cannot."""
         if not self.was_compiled_before:
             try:
                 with warnings.catch_warnings():
@@ -121,7 +121,10 @@ class CompiledTest:
             return lambda rows: self.code(x, second, self.parameters, batch.distinct, values, rows)
 
         def with_generators(rows: Any) -> None:
-            """Only Python can set a generator's state, so this loop is not compiled."""
+            """Runs these rows one by one, each with its generator.
+
+            Only Python can set a generator's state.
+            """
             assert batch.keys is not None
             for rng in generators(batch.keys[rows[0] : rows[1]]):
                 events = second[rows[0]].copy() if second.size else np.empty(0)

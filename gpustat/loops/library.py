@@ -34,7 +34,10 @@ def _call_value(function, *arguments):  # type: ignore[no-untyped-def]
 
 
 def as_tuple(value: Any) -> Any:
-    """SciPy takes a lone extra argument for a tuple of one. Only compiled code may use this."""
+    """A solver's extra arguments as a tuple.
+
+    SciPy takes a lone extra argument for a tuple of one. Only compiled code may use this.
+    """
     raise NotImplementedError
 
 
@@ -95,7 +98,7 @@ REDUCTIONS = {
 
 @compiled
 def along_axis(reduction: Any, x: Floats, axis: int, ddof: float) -> Any:
-    """One of the REDUCTIONS, along an axis of a vector or a matrix."""
+    """Applies one of the REDUCTIONS along an axis of a vector or a matrix."""
     if not -x.ndim <= axis < x.ndim:
         raise ValueError
     if x.ndim == 1:

@@ -34,7 +34,7 @@ def lifted(definition: ast.FunctionDef) -> list[ast.FunctionDef]:
 
 
 class _Scope:
-    """One function, with the functions that were taken out of it."""
+    """A function's syntax tree, with the inner functions that have been taken out of it."""
 
     def __init__(self, definition: ast.FunctionDef, parent: _Scope | None, numbers: Iterator[int]) -> None:
         self.definition, self.parent, self.numbers = definition, parent, numbers
@@ -145,7 +145,11 @@ class _Extractor(ast.NodeTransformer):
 
 
 def _rename_loop_variables(items: ast.GeneratorExp | ast.ListComp, suffix: str) -> None:
-    """In `f(x) for x in x`, the last x is the one from outside. Once in a loop, it needs another name."""
+    """Gives a comprehension's variables names of their own.
+
+    In `f(x) for x in x`, the last x is the one from outside. Once this is written as a loop, the two must
+    differ.
+    """
     targets = (node for clause in items.generators for node in ast.walk(clause.target))
     names = {node.id for node in targets if isinstance(node, ast.Name)}
     outside = set(ast.walk(items.generators[0].iter))

@@ -27,7 +27,10 @@ HARMLESS_CONTEXTS = np.errstate, warnings.catch_warnings, contextlib.suppress
 
 
 class Rewriter(ast.NodeTransformer):
-    """Each value from outside the function gets a new name, under which it is kept in `names`."""
+    """Rewrites a user's function into Python that Numba takes.
+
+    Each value from outside the function gets a new name, under which it is kept in `names`.
+    """
 
     def __init__(self, definition: ast.FunctionDef, outside: Mapping[str, Any]) -> None:
         self.outside = dict(outside)

@@ -72,7 +72,7 @@ def brentq(function: Any, a: float, b: float, args: Any, xtol: float, rtol: floa
 def _interpolated_step(
     best: float, at_best: float, last: float, at_last: float, far: float, at_far: float
 ) -> float:
-    """From `best` to the root of a secant; or of an inverse parabola, if the three points differ."""
+    """The step from `best` to the root of a secant; or of an inverse parabola, if the three points differ."""
     if last == far:
         return -at_best * (best - last) / (at_best - at_last)
     to_last, to_far = (at_last - at_best) / (last - best), (at_far - at_best) / (far - best)
@@ -84,7 +84,10 @@ def _interpolated_step(
 def _parabolic_step(
     best: float, at_best: float, second: float, at_second: float, third: float, at_third: float
 ) -> float:
-    """From `best` to the vertex of the parabola through the three points. Infinite if they lie on a line."""
+    """The step from `best` to the vertex of the parabola through three points.
+
+    It is infinite if they lie on a line.
+    """
     one, other = (best - second) * (at_best - at_third), (best - third) * (at_best - at_second)
     divisor = 2 * (other - one)
     return ((best - second) * one - (best - third) * other) / divisor if divisor else math.inf

@@ -7,7 +7,7 @@ from gpustat import usercode
 
 
 class Unsupported(Exception):
-    """A function cannot be compiled, because of this line of its file."""
+    """The error for a function that cannot be compiled, with the line of its file that is the cause."""
 
     def __init__(self, line: int, file: str = "") -> None:
         super().__init__(line, file)

@@ -28,7 +28,10 @@ class Translation:
         self.identity: list[Hashable] = []
 
     def translate(self, function: FunctionType, constants: Mapping[str, Any] | None = None) -> Any:
-        """`constants` are arguments whose values are fixed, so that the new function does not take them."""
+        """A version of this function for Numba.
+
+        `constants` are arguments with fixed values, which it no longer takes.
+        """
         if function in self.functions:
             return self.functions[function]
         self.identity.append(function.__code__)
@@ -74,7 +77,10 @@ class Translation:
         return self.functions[function]
 
     def _as_it_is(self, function: FunctionType) -> Any:
-        """For a function whose source cannot be found, such as one typed at a prompt."""
+        """Hands a function to Numba unchanged.
+
+        This is for one whose source cannot be found, as at a prompt.
+        """
         code, names = function.__code__, dict(function.__globals__)
         cells = {name: CellType() for name in code.co_freevars}
         copy = FunctionType(code, names, None, self._frozen(function.__defaults__), tuple(cells.values()))

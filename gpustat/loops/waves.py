@@ -26,7 +26,7 @@ SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1)) 
 
 @numba.njit(fastmath={"contract"})
 def _shifted_sine(x: Floats, half_turns: float) -> Floats:
-    """sin(x + pi * half_turns), from the series at the nearest zero."""
+    """The value of sin(x + pi * half_turns), from the series at the nearest zero."""
     angles, values = x.ravel(), np.empty(x.size)
     for i in range(x.size):
         nearest = np.rint(angles[i] * (1 / math.pi) + half_turns)

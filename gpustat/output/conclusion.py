@@ -25,6 +25,8 @@ class Conclusion(NamedTuple):
 
 
 class Message(NamedTuple):
+    """A headline, and the advice that goes with it."""
+
     headline: str
     advice: str
 

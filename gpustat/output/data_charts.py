@@ -25,7 +25,7 @@ MOST_STEPS = 2000  # of a survival curve; more would not show, and would make a 
 
 
 class Ages(NamedTuple):
-    """What the data calls them."""
+    """The name and the unit of a data set's times, for the labels of its axes."""
 
     name: str | None
     unit: str | None
@@ -40,7 +40,7 @@ class Ages(NamedTuple):
 
 
 class Shown(NamedTuple):
-    """One group, or the whole data set."""
+    """What the figures show of one group, or of the whole data set."""
 
     group: str | None
     units: Units
@@ -95,7 +95,7 @@ def comparison_panels(groups: Sequence[Shown]) -> list[Panel]:
 
 
 def _age_axis(pen: Pen, ages: Ages, logarithmic: bool = False) -> None:
-    """Few ticks, so that their labels stay apart."""
+    """Labels the axis of age, with few enough ticks that their labels stay apart."""
     from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
     axis = pen.axes.xaxis
@@ -115,7 +115,7 @@ def _tick(value: float, _: object) -> str:
 
 
 def _kaplan_meier(name: str, units: Units, pen: Pen, **style: Any) -> float:
-    """Returns the survival at its end."""
+    """Draws the Kaplan-Meier curve, and returns the survival at its end."""
     ages, hazards = units.hazards()
     survival = np.append(1, np.cumprod(1 - hazards))
     x, y = np.concatenate([[units.entry.min()], ages, [units.exit[-1]]]), np.append(survival, survival[-1])
@@ -139,7 +139,7 @@ def _survival_axis(pen: Pen, start: float, least: float) -> None:
 
 
 def _weibull_hazard(row: AnyRow, ages: Floats) -> Floats | None:
-    """The cumulative one."""
+    """The fitted Weibull distribution's cumulative hazard at these ages, if there is a fit."""
     if row.get("weibull_scale") is None:
         return None
     with np.errstate(all="ignore"):
@@ -147,7 +147,10 @@ def _weibull_hazard(row: AnyRow, ages: Floats) -> Floats | None:
 
 
 def _survival(shown: Shown, pen: Pen) -> None:
-    """Under delayed entry, the curves are of survival beyond the earliest entry."""
+    """Draws the survival curve and both fits.
+
+    Under delayed entry, they are of survival beyond the earliest entry.
+    """
     units, mean = shown.units, shown.row["mean_life"]
     start = units.entry.min()
     least = _kaplan_meier("Kaplan–Meier", units, pen, marker="")
@@ -163,7 +166,7 @@ def _survival(shown: Shown, pen: Pen) -> None:
 
 
 def _banded_rate(name: str, shown: Shown, pen: Pen, **style: Any) -> tuple[Floats, Floats]:
-    """Returns the rates, and their upper limits."""
+    """Draws the failure rate in bands of age. Returns the rates and their upper limits."""
     from gpustat.lifetimes.bands import Bands
 
     bands = Bands.of(shown.tested, least=2 if shown.tested.failures < 9 else 3)  # one would show no change

@@ -55,7 +55,7 @@ FIGURE_INCHES, SMALL_FIGURE_INCHES = (4.6, 3.6), (3.6, 2.6)
 
 
 class Part(NamedTuple):
-    """One group, or the whole data set."""
+    """The section of the page about one group, or about the whole data set."""
 
     group: str | None
     rows: Sequence[AnyRow]
@@ -136,7 +136,7 @@ def _data(part: Part, unit: str | None) -> list[str]:
 
 
 def _summary(parts: Sequence[Part], kind: str) -> str:
-    """Each conclusion, with the groups that share it."""
+    """The box at the top of a page with groups: each conclusion, and the groups that share it."""
     alike: dict[str, list[str]] = {}
     for part in parts:
         alike.setdefault(conclude(part.rows, part.assumptions).headline, []).append(str(part.group))
@@ -170,7 +170,7 @@ def _table_of_groups(parts: Sequence[Part], kind: str, unit: str | None) -> str:
 
 
 def _figures(panels: Sequence[Panel], small: bool = False) -> str:
-    """Each is an image of its own, so that on a phone they stack and stay legible."""
+    """A grid of figures. Each is an image of its own, so that on a phone they stack and stay legible."""
     size = SMALL_FIGURE_INCHES if small else FIGURE_INCHES
     images = "".join(html.image(Chart(panel.title, "", [panel], False, size)) for panel in panels)
     return f'<div class="figures{" small" if small else ""}">{images}</div>'

@@ -43,7 +43,7 @@ def _places_for_two_digits(value: float) -> int:
 
 
 def _median(values: Iterable[float]) -> float:
-    """The `statistics` module would add to every command's start-up."""
+    """The median of some values. Importing the `statistics` module would add to every command's start-up."""
     ordered = sorted(values)
     return ordered[len(ordered) // 2]
 

@@ -80,6 +80,8 @@ class Pen:
 
 
 class Panel(NamedTuple):
+    """One pair of axes in a figure: its title, and the function that draws it."""
+
     title: str
     draw: Callable[[Pen], None]
     main: bool = True  # it is drawn when all must share one Axes
@@ -87,6 +89,8 @@ class Panel(NamedTuple):
 
 
 class Chart(NamedTuple):
+    """A set of panels under one title."""
+
     subject: str  # heads its part of a page
     title: str
     panels: list[Panel]
@@ -118,8 +122,10 @@ def check_plot(path: Path) -> None:
 @cache
 def _figure_class() -> Any:
     class Figure(require("matplotlib.figure", "plot", "plotting").Figure):  # type: ignore[misc]
+        """A Matplotlib figure that shows itself in a notebook."""
+
         def _repr_png_(self) -> bytes:
-            """A notebook shows a plain Figure only after pyplot has been loaded."""
+            """The image for a notebook, which shows a plain Figure only after pyplot has been loaded."""
             return encode(self, "png")
 
         def __reduce__(self) -> tuple[Any, ...]:
@@ -129,7 +135,7 @@ def _figure_class() -> Any:
 
 
 def draw(charts: Sequence[Chart]) -> Any:
-    """One above another."""
+    """A new figure with these charts, one above another."""
     kept: list[Chart] = []
     for chart in charts:
         if sum(len(earlier.panels) for earlier in kept) < MAX_PANELS:
@@ -200,7 +206,7 @@ def _legend(axes: Any, below: bool = False) -> None:
 
 
 def draw_on(charts: Sequence[Chart], ax: Any) -> Any:
-    """On the user's own Axes: one panel on each of several, or all the main curves on one."""
+    """Draws on the user's own Axes: one panel on each of several, or all the main curves on one."""
     given = np.ravel(np.array(ax, dtype=object)).tolist()
     if not given or not all(hasattr(axes, "fill_between") for axes in given):
         raise GpustatError(f"ax must be a Matplotlib Axes, or several, not {ax!r}.")
@@ -219,7 +225,10 @@ def draw_on(charts: Sequence[Chart], ax: Any) -> Any:
 
 
 def _draw_together(charts: Sequence[Chart], axes: Any, lettering: Lettering) -> None:
-    """Only charts of the first one's subject can share its axes. Their titles move into the legend."""
+    """Draws the main curves of several charts on one Axes, and moves their titles into the legend.
+
+    Only charts with the first one's subject can share its axes.
+    """
     subject = charts[0].subject
     alike = [chart for chart in charts if chart.subject == subject]
     if len(alike) > 1 and any(chart.size for chart in alike):

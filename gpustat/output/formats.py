@@ -67,7 +67,7 @@ def as_json(rows: Sequence[AnyRow], meta: AnyRow) -> Iterator[str]:
 
 
 def _spreadsheet_cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    """A value as a cell of a CSV file. Text that a spreadsheet would run as a formula gets an apostrophe."""
     if isinstance(value, str) and (
         value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
     ):

@@ -47,7 +47,7 @@ for _letter in "αβγδεζηθικμνξπρστυφχψω":
 
 
 def _character(character: str) -> str | None:
-    """None if pdfLaTeX has no way to set it without further packages."""
+    """The LaTeX for one character, or None if pdfLaTeX cannot set it without further packages."""
     if character in _SPECIAL or character.isascii():
         return _SPECIAL.get(character, character)
     parts = unicodedata.normalize("NFD", character)
@@ -89,7 +89,7 @@ def escape(text: str, room: float = TEXT_WIDTH / 2) -> str:
 
 
 def _width(text: str) -> float:
-    """A little more than Computer Modern takes."""
+    """The rough width of a text in print, a little more than Computer Modern takes."""
     if isinstance(text, Number):
         digit = 4.95 if isinstance(text, Best) else 4.3
         signs = {
@@ -111,7 +111,7 @@ def _width(text: str) -> float:
 
 
 def _maths_width(piece: Maths) -> float:
-    """Each command counts as one letter."""
+    """The rough width of some mathematics. Each command counts as one letter."""
     symbols = re.sub(r"[${}^_ ]", "", re.sub(r"\\[A-Za-z]+", "x", piece.latex))
     return sum(11.5 if symbol == "=" else _letter_width(symbol) for symbol in symbols)
 
@@ -125,7 +125,7 @@ def _letter_width(character: str) -> float:
 
 
 def _for_print(table: Table) -> Table:
-    """With headings in words, even decimals, and the remarks and notes as one paragraph."""
+    """A table as a journal prints it: headings in words, even decimals, and its notes as one paragraph."""
     table = table.with_remarks_below()
     header, body, notes = table.header, table.body, list(table.notes)
     stub = table.stub
@@ -142,7 +142,7 @@ def _for_print(table: Table) -> Table:
 
 
 def _heading(text: str) -> str:
-    """Those that are plain text are ours. A test's name comes as Words, and keeps its case."""
+    """A column's heading in print. Our own plain headings get a capital, and a test's name keeps its case."""
     return text if isinstance(text, Words) else HEADINGS.get(text, text[:1].upper() + text[1:])
 
 
@@ -153,7 +153,10 @@ def _cell_for_print(cell: str) -> str:
 
 
 def _label(table: Table) -> str:
-    """It rests on the table's words and not its figures, so a rerun with another seed keeps it."""
+    """A table's LaTeX label.
+
+    It rests on the table's words and not its figures, so a rerun with another seed keeps it.
+    """
     subject = re.match(r"[A-Za-z]+( (?!of\b)[a-z]+)?", table.title)
     words = repr([table.caption, table.header, [row[: table.stub] for row in table.body]])
     slug = subject[0].lower().replace(" ", "-") if subject else "table"

@@ -18,7 +18,7 @@ def without_symbols(text: str) -> str:
 
 
 def _can_be_set(text: str) -> bool:
-    """Matplotlib knows only a part of LaTeX."""
+    """Whether Matplotlib can set this text's mathematics. It knows only a part of LaTeX."""
     from matplotlib.mathtext import MathTextParser
 
     try:
@@ -31,7 +31,10 @@ def _can_be_set(text: str) -> bool:
 
 @cache
 def _font_with(character: str) -> str | None:
-    """The name of an installed one; "" for the default."""
+    """The name of an installed font that has this character.
+
+    It is "" for the default font, and None if none has.
+    """
     from matplotlib import font_manager
 
     if font_manager.get_font(font_manager.findfont(font_manager.FontProperties())).get_char_index(
@@ -49,7 +52,7 @@ def _font_with(character: str) -> str | None:
 
 
 class Lettering:
-    """Call it on each text before drawing, and `finish` afterwards."""
+    """Prepares the texts of one figure. Call it on each text before drawing, and call `finish` afterwards."""
 
     def __init__(self) -> None:
         self.fonts: dict[str, None] = {}
@@ -61,7 +64,10 @@ class Lettering:
         return text if text.isascii() else "".join(self._letter(character, text) for character in text)
 
     def _symbol_or_name(self, found: re.Match[str]) -> str:
-        """A symbol loses its spaces, at which a line might be broken."""
+        """A test's symbol if it can be set, or else its name.
+
+        A symbol loses its spaces, at which a line might break.
+        """
         braced = re.sub(r"(\\[A-Za-z]+) +([A-Za-z])", r"\1{\2}", found[2])
         symbol = re.sub(r"\$.*?\$", lambda maths: maths[0].replace("\\ ", r"\,").replace(" ", ""), braced)
         if not _can_be_set(symbol):

@@ -10,6 +10,8 @@ from gpustat.output.words import Words, listed, name_in_words
 
 
 class _Line(NamedTuple):
+    """One row of a table that has the tests across."""
+
     labels: list[str]
     found: dict[str, tuple[float, float]]  # each test's value and standard error
     is_size: bool = False

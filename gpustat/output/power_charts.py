@@ -50,7 +50,7 @@ def _name(with_method: bool, with_sides: bool, row: PowerRow) -> str:
 
 
 def _curves(rows: Rows, title: str, name: Namer) -> Chart:
-    """Against n; or against the family's parameter, where that has more values."""
+    """Curves of power against n; or against the family's parameter, where that has more values."""
     shapes = max(len({row["theta"] for row in part}) for part in grouped(rows, ["family"]))
     one_each = all(len({row["alt"] for row in part}) == 1 for part in grouped(rows, ["family", "theta"]))
     if (
@@ -100,7 +100,7 @@ def _against_parameter(rows: Rows, sweep: Sweep, pen: Pen) -> None:
 
 
 def _heat_maps(tests: list[list[PowerRow]], title: str, name: Namer) -> list[Chart]:
-    """One-sided tests come first, and each class is in order of mean power."""
+    """Heat maps of power. One-sided tests come first, and each kind is in order of mean power."""
     tests = sorted(
         tests,
         key=lambda own: (own[0].get("sidedness") != "one-sided", -np.mean([row["power"] for row in own])),

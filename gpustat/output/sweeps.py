@@ -9,6 +9,8 @@ from gpustat.output.words import name_in_words, spoken
 
 
 class Sweep(NamedTuple):
+    """One test at several values of one of its parameters."""
+
     name: str  # the test's name or symbol
     parameter: str
     values: dict[str, float]  # by the test's label

@@ -44,6 +44,8 @@ class Best(Number):
 
 
 class Table(NamedTuple):
+    """A table for people to read, as cells of text. Each format then lays it out."""
+
     title: str
     header: list[str]
     body: list[list[str]]
@@ -58,7 +60,7 @@ class Table(NamedTuple):
         return joined(self.title, " (continued)") if self.is_continued else self.title
 
     def with_remarks_below(self) -> "Table":
-        """As notes, in place of a wide column."""
+        """A copy with the last column's remarks as notes below it, so that it is less wide."""
         if not self.has_remarks:
             return self
         tests_by_remark: dict[str, list[str]] = {}

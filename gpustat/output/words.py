@@ -59,12 +59,17 @@ PARAMETERS = rf"(?:\w+=)?{NUMBER}(?:,\w+={NUMBER})*"
 
 
 class Maths(NamedTuple):
+    """A piece of mathematics, as LaTeX and as the text for a figure."""
+
     latex: str  # is written as it is, so no text of a user's may be in it but a test's `latex=`
     spoken: str  # for a figure
 
 
 class Words(str):
-    """Its own text is the terminal's. LaTeX and figures use its pieces, and with none they leave it out."""
+    """Text with two forms: a plain one for the terminal, and one in pieces for print.
+
+    As a string, it is the plain form. LaTeX and figures use its pieces, and leave it out if it has none.
+    """
 
     pieces: tuple[str | Maths, ...]
 
@@ -148,7 +153,7 @@ def distribution_in_words(label: str) -> Words:
 
 
 def censoring_in_words(label: str) -> Words:
-    """To follow "with"."""
+    """A censoring scheme in words that can follow "with"."""
     kinds = {"exponential": "exponential", "uniform": "uniform", "type1": "type I", "type2": "type II"}
     by_parameter = {
         "rate": "exponential censoring at rate {}",

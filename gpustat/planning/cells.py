@@ -29,6 +29,8 @@ def _null_field(label: str | None) -> OccasionalFields:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class CriticalCell:
+    """One critical value to find: a test at one sample size, level and side."""
+
     kind: ClassVar[str] = "critical_values"
 
     statistic: Statistic
@@ -64,6 +66,8 @@ class CriticalCell:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class PowerCell:
+    """One power to find: a test against one alternative, at one sample size and level."""
+
     kind: ClassVar[str] = "power"
 
     statistic: Statistic

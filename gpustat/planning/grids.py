@@ -58,7 +58,7 @@ class Grid:
         return cls(statistics, censoring, variant, reps, stream, null_source)
 
     def sizes(self, n: object, default: str) -> list[int]:
-        """A progressive scheme has its own n."""
+        """The sample sizes that the user's `n` asks for. A progressive scheme has an n of its own."""
         own = self.censoring.fixed_size if self.censoring else None
         return parsing.sample_sizes((own or default) if n is None else n)
 
@@ -85,7 +85,10 @@ class Grid:
         return Sampling.null(n, self.censoring, self.stream)
 
     def _for_designs(self, example: Distribution) -> Grid:
-        """With the tests' versions for censored samples. The default null can judge them only by ttt."""
+        """This grid with the tests' versions for censored samples.
+
+        Under the default null, only ttt will do.
+        """
         if self.censoring:
             raise GpustatError(f"the design {example.label} has its own censoring: leave --censoring out.")
         if self.null_source != "simulation":
@@ -142,7 +145,7 @@ class Grid:
     def _power_cells(
         self, drawn: list[dict[int, Sampling]], sizes: Sequence[int], alphas: Sequence[float]
     ) -> list[PowerCell]:
-        """`drawn` has each alternative's samplings, by n."""
+        """The cells of a table of power. `drawn` has each alternative's samplings, by n."""
         pivoted = self._needs_matched_nulls()
         plain = self._nulls_for(drawn, sizes)
         matched = [self._matched_nulls(own) for own in drawn] if pivoted else plain
@@ -169,20 +172,23 @@ class Grid:
         return cells
 
     def _nulls_for(self, drawn: list[dict[int, Sampling]], sizes: Sequence[int]) -> list[dict[int, Sampling]]:
-        """Each alternative's nulls, by n. They all share one, unless it resamples them."""
+        """The nulls of each alternative, by n. They all share one, unless it resamples them."""
         if isinstance(self.null, Resampler):
             return [{n: resampled_null(self.null, own[n]) for n in sizes} for own in drawn]
         return [{n: self._null_sampling(n) for n in sizes}] * len(drawn)
 
     def _needs_matched_nulls(self) -> bool:
-        """Under most censoring, the null of ttt is not exact: it depends on the share that is censored."""
+        """Whether each alternative needs a null that is censored as much as it is.
+
+        Under most censoring, the null of ttt is not exact: it depends on the share that is censored.
+        """
         if self.censoring is None or self.censoring.kind in EXACT_UNDER_TTT:
             return False
         is_simulated_exponential = self.null_source == "simulation" and not self._has_own_null
         return is_simulated_exponential and any(statistic.method == "ttt" for statistic in self.statistics)
 
     def _matched_nulls(self, drawn: dict[int, Sampling]) -> dict[int, Sampling]:
-        """They censor the same share as the alternative does, like the bootstrap of `gpustat test`."""
+        """Nulls that censor the same share as this alternative does, like the bootstrap of `gpustat test`."""
         assert self.censoring is not None
         return {
             n: Sampling.null(n, self.censoring.as_fraction(own.distribution, n), self.stream)
@@ -190,7 +196,7 @@ class Grid:
         }
 
     def _usable(self, sizes: Sequence[int]) -> Iterator[tuple[Statistic, list[int]]]:
-        """Each statistic with the sizes that it can have. Only a member of a group may lack some."""
+        """Yields each statistic with the sizes that it can have. Only a member of a group may lack some."""
         refusals, any_usable = list[NotApplicable](), False
         for statistic in self.statistics:
             usable, refusal = [], None
@@ -223,7 +229,7 @@ def check_cell_count(count: int) -> None:
 
 
 def workload(cells: Iterable[Cell], times: int = 1) -> Workload:
-    """Roughly what the planner will simulate, if it is asked so many times."""
+    """The rough list of what the planner will simulate for these cells, if it is asked `times` times."""
     asked: dict[tuple[Sampling, int], dict[Statistic, None]] = defaultdict(dict)
     for cell in cells:
         is_power, is_simulated = isinstance(cell, PowerCell), cell.null_source == "simulation"

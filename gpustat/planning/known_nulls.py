@@ -27,6 +27,8 @@ FIXED_FAILURES: tuple[Scheme, ...] = ("type2", "progressive")
 
 
 class KnownNull(Protocol):
+    """A null distribution whose tails and quantiles are known without simulating."""
+
     def tail(self, side: int, value: float) -> float:
         """The chance that side * statistic exceeds side * value. It is never 0."""
 
@@ -34,6 +36,8 @@ class KnownNull(Protocol):
 
 
 class NormalNull(NamedTuple):
+    """The normal null distribution of large samples."""
+
     mean: float
     deviation: float
 
@@ -63,7 +67,10 @@ def parse_null_source(approx: object, exact: object = False) -> NullSource:
 
 
 def check_censoring(source: NullSource, scheme: CensoringSpec | None) -> None:
-    """For a table of critical values, which has one value for each n."""
+    """Refuses a known null under censoring that leaves the number of failures to chance.
+
+    A table of critical values has only one value for each n.
+    """
     if source != "simulation" and scheme and scheme.kind not in FIXED_FAILURES:
         option = SOURCE_OPTIONS[source]
         raise GpustatError(
@@ -73,7 +80,10 @@ def check_censoring(source: NullSource, scheme: CensoringSpec | None) -> None:
 
 
 def prepare_limits(statistics: Sequence[Statistic], progress: Progress) -> None:
-    """A user's kernel of three can take half a minute, so this shows progress. Refusals come later."""
+    """Derives each statistic's normal limit, with a progress bar. Any refusal comes later.
+
+    A user's kernel of three can take half a minute.
+    """
     from gpustat.asymptotics.normal import find_limit
 
     with progress.stage("deriving normal limits", len(statistics)) as advance:
@@ -83,7 +93,7 @@ def prepare_limits(statistics: Sequence[Statistic], progress: Progress) -> None:
 
 
 def known_null(source: NullSource, statistic: Statistic, n: int) -> KnownNull:
-    """Under ttt, n counts the failures."""
+    """The exact or the normal null of a statistic at this n. Under ttt, n counts the failures."""
     if statistic.method == "km":
         option = SOURCE_OPTIONS[source]
         raise GpustatError(f"{option} covers complete data, and method ttt: use that, or leave {option} out.")

@@ -36,7 +36,7 @@ def check_reps(reps: int, tail: Fraction, what: str) -> None:
 
 
 def warn_of_large_size(alpha: float) -> None:
-    """A confidence level is easily given in place of alpha."""
+    """Warns of an alpha above one half, which is likely to be a confidence level given in its place."""
     if alpha > 0.5:
         meant = float(1 - exact(alpha))
         warn(

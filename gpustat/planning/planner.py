@@ -48,7 +48,10 @@ class Null(NamedTuple):
 
 
 class ReferenceNulls(NamedTuple):
-    """The nulls that a cell's samples are compared with: one, or under ttt one for each number of failures."""
+    """The nulls that a cell's samples are compared with.
+
+    There is one, or under ttt one for each number of failures.
+    """
 
     nulls: tuple[Null | None, ...]  # None if no sample has that many, or the test needs more
     fewest_failures: int | None = None
@@ -154,7 +157,7 @@ class Planner:
                 self.failed_fits[(task.sampling, task.count), statistic] = int(found[0])
 
     def failure_tasks(self) -> list[Task]:
-        """The simulations that count the failures in each alternative, and so show which nulls ttt will need."""
+        """The simulations that count each alternative's failures. They show which nulls ttt will need."""
         return [
             Task(sampling, {None: [FailureCounts(sampling.n)]}, reps)
             for (sampling, reps), cells in self.power.items()

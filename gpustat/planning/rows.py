@@ -21,7 +21,7 @@ Z_95 = 1.959963984540054
 
 
 class CellFailed(GpustatError):
-    """One cell has no result. A study carries on with the others."""
+    """The error for one cell that has no result. A study carries on with the others."""
 
 
 def unless_overflowed(summary: Any, statistic: Statistic, sampling: Sampling, reps: int) -> Any:
@@ -68,7 +68,7 @@ class Cutoff(NamedTuple):
 
     @classmethod
     def fixed(cls, threshold: float) -> Cutoff:
-        """One that was not simulated, and so has no error."""
+        """A cutoff that was not simulated, and so has no error."""
         return cls((threshold,) * 3, (0.0,) * 3)
 
 
@@ -76,7 +76,9 @@ NEVER = Cutoff.fixed(math.inf)
 
 
 class RejectionRule(NamedTuple):
-    """For one side of a test: the query that counts rejections, and the cutoff behind each of its columns."""
+    """How one side of a test rejects: the query that counts its rejections, and the cutoff behind each
+    column.
+    """
 
     query: Exceedances
     cutoffs: list[Cutoff]
@@ -174,7 +176,7 @@ def failure_warnings(rows: Sequence[CriticalRow | PowerRow]) -> list[str]:
 
 
 def failed_fit_warnings(rows: Sequence[AnyRow]) -> list[str]:
-    """One for each test whose fit failed, which names its worst case."""
+    """A warning for each test whose fit failed, which names its worst case."""
     worst: dict[str, tuple[float, str]] = {}
     for row in rows:
         for field, source in ("failed", row.get("alt", "the null")), ("null_failed", "the null"):

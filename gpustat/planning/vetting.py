@@ -21,7 +21,7 @@ from gpustat.stats.statistic import Statistic
 
 
 def trial_samples(n: int, rows: int = 8) -> Floats:
-    """Sorted, roughly exponential rows that are the same everywhere."""
+    """Sorted, roughly exponential samples on which to try a test. They are the same on every machine."""
     index = np.arange(1.0, rows * n + 1).reshape(rows, n)
     return np.sort(-np.log(index * index * (math.sqrt(5) - 1) / 2 % 1 + 1e-9).clip(None, -1e-6), axis=-1)
 
@@ -56,7 +56,7 @@ def weakness(statistic: Statistic) -> str | None:
 
 
 def warn_of_weakness(statistic: Statistic) -> None:
-    """A group is not a choice of this test, so there its weakness is left for the table to show."""
+    """Warns of a test that has little power, if the user chose it by name and not as one of a group."""
     if not statistic.test.in_group and (weak := weakness(statistic)):
         warn(f"{statistic.test.label}: {weak}.")
 

@@ -27,6 +27,8 @@ SPREADSHEET_1970 = 25569  # the number of its first day
 
 
 class AgeReader:
+    """Reads a table's columns of times and entries as ages, whether they are numbers, durations or dates."""
+
     def __init__(self, reading: Interpretation) -> None:
         self.reading, self.roles, self.table = reading, reading.roles, reading.table
         self.options = reading.options
@@ -146,7 +148,7 @@ class AgeReader:
         return "hours" if column.kind == "duration" else None
 
     def unit(self) -> str | None:
-        """That of all the columns of ages, which must agree."""
+        """The unit of time, if it is known. All the columns of ages must agree on it."""
         columns = [self.roles.get(role) for role in ("time", "end", "start", "censored_times", "entry")]
         check_one_unit([Measure(each.title, each.name, self._read_in(each)) for each in columns if each])
         return self._read_in(self.main) or names.unit_in(self.main.name)

@@ -28,6 +28,8 @@ ONE_DAY = dt.timedelta(days=1)
 
 
 class _Numbers(NamedTuple):
+    """The numbers of an array, which of them were marked as censored, and their unit if they had one."""
+
     values: Floats
     marked: Flags  # as censored
     unit: str | None = None  # if they were durations
@@ -86,7 +88,9 @@ def _is_one_column(value: Any) -> bool:
 
 
 def _is_survival_array(value: Any) -> bool:
-    """As scikit-survival makes: a field of booleans for the events, and one for the times."""
+    """Whether it is an array as scikit-survival makes, with a field of booleans for the events and one for
+    the times.
+    """
     if not isinstance(value, np.ndarray):
         return False
     are_boolean = [value.dtype[name].kind == "b" for name in value.dtype.names or ()]
@@ -94,7 +98,9 @@ def _is_survival_array(value: Any) -> bool:
 
 
 def _is_surv_matrix(value: Any) -> bool:
-    """As R's Surv makes: columns for the time and the status, with the entry before them if there is one."""
+    """Whether it is a matrix as R's Surv makes: a time and a status, with the entry before them if there is
+    one.
+    """
     if type(value) is not np.ndarray or value.dtype.kind not in "iuf" or value.shape[1:] not in ((2,), (3,)):
         return False
     status = value[:, -1]
@@ -124,7 +130,7 @@ def _check_alignment(*columns: Any) -> None:
 
 
 def _with_own_censoring(data: Any, entry: Any, with_columns: bool) -> Lifetimes | None:
-    """None for plain times."""
+    """The data set in an object that carries its own censoring, or None if it holds plain times."""
     if isinstance(data, Lifetimes):
         return data
     if _is_survival_array(data):
@@ -191,7 +197,7 @@ def _texts(array: Any, name: str) -> list[str]:
 
 
 def _numbers(values: Any, name: str) -> _Numbers:
-    """Durations are in days."""
+    """Reads an array of numbers or of durations. Durations are in days."""
     array = _vector(values, name)
     unmarked = np.zeros(array.shape, dtype=bool)
     if array.dtype.kind == "m":
@@ -226,7 +232,10 @@ def _from_arrays(times: Any, events: Any) -> Lifetimes:
 
 
 def _flags(events: Any) -> Flags:
-    """A Series keeps its name through `~`, so the name may warn but never decides."""
+    """Reads an array of events.
+
+    A Series keeps its name through `~`, so the name may warn but never decides.
+    """
     codes = list(map(cache(normalised), _texts(_vector(events, "events"), "events")))
     levels, name = sorted(set(codes)), _name_of(events)
     failures = failure_values(Named(""), levels, chosen=True)

@@ -105,13 +105,13 @@ def read_numbers(
 
 
 def without_marks(cells: Sequence[str]) -> tuple[list[str], Flags]:
-    """Also which were marked as censored, as in 12+ or >12."""
+    """The cells without any mark of censoring, as in 12+ or >12; and which of them had one."""
     bare = [cell.removesuffix("+").removeprefix(">").strip() or cell for cell in cells]
     return bare, np.array([a != b for a, b in zip(bare, cells, strict=True)], dtype=bool)
 
 
 def is_text(cell: str) -> bool:
-    """Not a number, a gap, or a mistyped number."""
+    """Whether a cell is text, and not a number, a gap or a mistyped number."""
     return not (is_missing(cell) or is_number_like(cell) or re.fullmatch(r"[-<>~≤≥]?\.?\d\S*( \w+)?", cell))
 
 

@@ -26,6 +26,8 @@ MOST_STATUS_LEVELS = 8  # failure, survival, and a few causes
 
 
 class Column(Named):
+    """One column of a table: its cells, their kind, and what its name and its values suggest."""
+
     def __init__(self, table: Table, index: int) -> None:
         super().__init__(table.header[index] if table.header else "")
         self.table, self.index = table, index
@@ -63,7 +65,7 @@ class Column(Named):
 
     @cached_property
     def levels(self) -> list[str]:
-        """Its different values, whatever their letter case or spelling as numbers."""
+        """The column's different values, whatever their letter case or their spelling as numbers."""
         return sorted(set(map(normalised, self.distinct)))
 
     @property
@@ -77,7 +79,7 @@ class Column(Named):
 
     @cached_property
     def kind(self) -> str:
-        """That of most of its first values: number, duration, date, text or empty."""
+        """The kind of most of its first values: number, duration, date, text or empty."""
         head = self.distinct[:200]
         # Dates first, as 31.12.2020 is also like a number.
         for kind, test in (("date", is_date), ("number", is_number_like), ("duration", is_duration)):
@@ -91,7 +93,10 @@ class Column(Named):
 
     @cached_property
     def values(self) -> Floats:
-        """As evidence only: NaN where a cell is not a number or a duration."""
+        """The cells as numbers, with NaN where one is not.
+
+        They serve as evidence only, and are not the data.
+        """
         if not self.is_numeric:
             return np.full(len(self.cells), np.nan)
         try:
@@ -143,7 +148,7 @@ class Column(Named):
 
     @cached_property
     def may_be_compact_dates(self) -> bool:
-        """As 20200131 is. Such a column is of the kind "number"."""
+        """Whether every cell could be a date such as 20200131. Such a column is of the kind "number"."""
         return all(map(is_compact_date, self.distinct))
 
     @property

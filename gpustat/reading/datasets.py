@@ -36,7 +36,7 @@ def is_dataset(name: str) -> bool:
 
 
 def read_dataset(name: str, **options: Any) -> Lifetimes:
-    """The options are those of `read_lifetimes`."""
+    """Reads a data set that comes with gpustat. The options are those of `read_lifetimes`."""
     name = parsing.choice(name.replace("-", "_") if isinstance(name, str) else name, "data set", DATASETS)
     data = read_lifetimes(DATA_FOLDER / "lifetimes" / f"{name}.csv", **options)
     summary, origin = DATASETS[name]

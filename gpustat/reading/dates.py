@@ -69,7 +69,7 @@ def hours(cell: str) -> float | None:
 
 
 def read_durations(cells: Sequence[str], where: Where) -> Floats:
-    """In hours. Two parts are h:mm; were they m:ss, only the unit would differ."""
+    """Reads durations, in hours. Two parts are taken as h:mm. Were they m:ss, only the unit would differ."""
     values = np.array(list(map(hours, cells)), dtype=float)
     refuse_first(
         np.isnan(values),
@@ -99,7 +99,7 @@ def day_number(cell: str, order: str) -> float | None:
 
 
 def _calendar_date(parts: dict[str, str], order: str) -> dt.date:
-    """A month with no day is read as its first."""
+    """The date in these parts of a text. A month with no day is read as its first."""
     day, month = parts.get("day", "1"), parts.get("month", "")
     if "first" in parts:
         day, month = (
@@ -111,7 +111,7 @@ def _calendar_date(parts: dict[str, str], order: str) -> dt.date:
 
 
 def _time_of_day(parts: dict[str, str]) -> dt.timedelta:
-    """In UTC, if it names a zone."""
+    """The time of day in a date's text. It is in UTC if the text names a zone."""
     if parts["hour"] is None:
         return dt.timedelta()
     hour = int(parts["hour"])
@@ -123,7 +123,7 @@ def _time_of_day(parts: dict[str, str]) -> dt.timedelta:
 
 
 def possible_orders(cells: Iterable[str]) -> list[str]:
-    """Those that read every date. Just one, if it makes no difference."""
+    """The orders of day and month that read every date. There is just one if it makes no difference."""
     unsure = [cell for cell in set(cells) if _EITHER_ORDER.fullmatch(cell)]
     readings = {order: [day_number(cell, order) for cell in unsure] for order in ("dmy", "mdy")}
     valid = [order for order, days in readings.items() if None not in days]
@@ -152,7 +152,10 @@ def placeholders(cells: Sequence[str], starts: Sequence[str]) -> set[str]:
 
 
 def _days_of(cells: Iterable[str]) -> dict[str, float]:
-    """In whichever order reads them: that changes a date by less than a year."""
+    """The day of each date, in whichever order of day and month reads it.
+
+    That changes it by less than a year.
+    """
     either = ((cell, day_number(cell, order)) for cell in cells for order in ("mdy", "dmy"))
     return {cell: day for cell, day in either if day is not None}
 

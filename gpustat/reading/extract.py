@@ -33,7 +33,7 @@ _ROLE_TITLES = {
 
 
 class _Part(NamedTuple):
-    """Some rows, and the column that has their times."""
+    """A set of rows, and the column that has their times."""
 
     column: Column | None  # None for units that are still running, which --as-of ends
     rows: Rows
@@ -41,6 +41,8 @@ class _Part(NamedTuple):
 
 
 class Extraction:
+    """Reads the lifetimes out of a table, once the role of each column is settled."""
+
     def __init__(self, reading: Interpretation) -> None:
         self.reading, self.roles, self.table = reading, reading.roles, reading.table
         self.ages = AgeReader(reading)
@@ -101,7 +103,7 @@ class Extraction:
         return rows, np.concatenate(times), np.concatenate(events), np.concatenate(counts)
 
     def _name_of(self, role: str) -> str | None:
-        """None if no column has the role, or if the table has no header."""
+        """The name of the column with this role. It is None if there is no such column, or no header."""
         column = self.roles.get(role)
         return column.name if column and column.name else None
 
@@ -112,7 +114,7 @@ class Extraction:
         return unused
 
     def _parts(self, rows: Rows, failed: Flags | None) -> list[_Part]:
-        """These rows, sorted out by where their times are to be found."""
+        """Sorts these rows into parts, by where their times are to be found."""
         main, second = self.main, self.second
         running = self.reading.still_running[rows]
         if second:  # a unit's own last sighting comes first
@@ -128,7 +130,7 @@ class Extraction:
         return [_Part(main, rows)]
 
     def _read(self, part: _Part, failed: Flags | None) -> tuple[Floats, Flags, Counts]:
-        """Its times, events and counts."""
+        """The times, the events and the counts of one part."""
         column, rows, are_survivors = part
         events = np.full(len(rows), False)
         if column is None:
@@ -193,7 +195,7 @@ class Extraction:
         ]
 
     def _gaps(self, failed: Flags | None) -> dict[Column, Flags]:
-        """For each column in use, the rows in which it lacks a value that is needed."""
+        """The rows in which each column that is used lacks a value that is needed."""
         # --as-of gives an end to a unit that is running, but a failure needs its own date.
         running = self.reading.still_running if failed is None else self.reading.still_running & ~failed
         if "censored_counts" in self.roles:
@@ -247,7 +249,7 @@ class Extraction:
         return f", with {at_least}{np.nansum(counts):,.0f} units in all"
 
     def _beyond_the_sample(self) -> Flags:
-        """Samples that lie side by side may differ in length. These are the empty rows below a short one."""
+        """The empty rows below a short sample. Samples that lie side by side may differ in length."""
         is_empty: Flags = np.logical_and.reduce([column.blank for column in self.roles.values()])
         # Under a lone column, or beside a unit's label, an empty row may be a missing time.
         if len(self.roles) == 1 or is_empty.all() or any(column.is_label for column in self.reading.unused):
@@ -269,7 +271,7 @@ class Extraction:
         return check_counts(counts, where)
 
     def _groups(self, column: Column) -> NDArray[np.str_]:
-        """Labels that differ only in letter case or spacing are one group."""
+        """Each row's group. Labels that differ only in letter case or spacing are one group."""
         spelling: dict[str, str] = {}
         label = {
             cell: spelling.setdefault(" ".join(in_any_case(cell).split()), cell)

@@ -38,7 +38,10 @@ def _factors_in(column: Column, reading: Interpretation) -> Iterator[Factor]:
 
 
 def _names_modes(column: Column, reading: Interpretation) -> bool:
-    """A survivor has no mode of failure, so it is left blank, or has a value that no failure has."""
+    """Whether a column names modes of failure.
+
+    A survivor has none, so it is blank there, or has a value that no failure has.
+    """
     failed = reading.failed
     if failed is None or failed.all():
         return column.mentions(names.CAUSES | names.FAILURE)

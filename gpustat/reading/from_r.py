@@ -34,7 +34,10 @@ _FIND_SURV_TYPES = 'unname(lapply(Filter(function(x) inherits(x, "Surv"), argume
 
 
 def _ask_r(code: str, doubt: str) -> list[str]:
-    """Nothing, unless Python is running inside R."""
+    """Runs R code on the caller's arguments, and returns its answer.
+
+    That is empty unless Python is running inside R.
+    """
     if "rpycall" not in sys.modules:  # reticulate's own module
         return []
     try:
@@ -60,5 +63,8 @@ def with_missing_values(values: Any, column: str = "") -> Any:
 
 
 def surv_types() -> list[str]:
-    """The matrix of a Surv object does not say what kind of censoring it holds, but R knows."""
+    """The kinds of censoring in the Surv objects that R has passed.
+
+    Their matrices do not say, so it asks R.
+    """
     return _ask_r(_FIND_SURV_TYPES, "that a Surv object is right-censored")

@@ -113,7 +113,7 @@ CLASSES = COVARIATES | word_set(
 
 
 def words(name: str) -> list[str]:
-    """["time", "to", "failure"], for timeToFailure or TIME_TO_FAILURE."""
+    """The words of a name: "time", "to" and "failure", for timeToFailure or TIME_TO_FAILURE."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W_]+", spaced.casefold())
 
@@ -147,7 +147,9 @@ class Named:
         return bool(re.search(pattern, self.name.casefold()))
 
     def _has_phrase(self, pattern: str) -> bool:
-        """The same, whatever stands between the words: in_service and In Service have "inservice"."""
+        """Whether this pattern occurs in the name's words run together. in_service and In Service both have
+        "inservice".
+        """
         return bool(re.search(pattern, "".join(self.words)))
 
     @property
@@ -160,7 +162,9 @@ class Named:
 
     @property
     def mentions_time(self) -> bool:
-        """Also where words run together, as in rectime and hospdur, but not centimeters or procedure."""
+        """Whether the name speaks of time, even within a word. rectime and hospdur do, but not centimeters or
+        procedure.
+        """
         return self.mentions(TIME_OR_UNIT) or self.name_has(
             r"time(?!t[er]|nt)|(?<!ce)dur(?!ing)|days?\d|^tt[fr]"
         )
@@ -173,7 +177,9 @@ class Named:
 
     @property
     def names_counts(self) -> bool:
-        """As "Frequency" and "Quantity (pcs)" do, but not "Frequency (Hz)"."""
+        """Whether it is the name of a count, as "Frequency" and "Quantity (pcs)" are, but not "Frequency
+        (Hz)".
+        """
         return self.is_named(COUNT) and set(self.words) <= OF_COUNTS | FAILURES_COUNTED
 
     @property
@@ -195,7 +201,7 @@ class Named:
 
     @property
     def names_units(self) -> bool:
-        """As id, Patient No and USUBJID do; site_id and device type do not."""
+        """Whether it is the name of a unit's label. id and Patient No are, but not site_id or device type."""
         if self.mentions(CLASSES):
             return False
         beside_numbering = set(self.words) - word_set("no nr num number code name key")

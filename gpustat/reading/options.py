@@ -54,7 +54,10 @@ class ReadOptions:
 
     @property
     def named_columns(self) -> dict[str, Any]:
-        """Without the roles that were set to "none". There is always a time, so there that is a name."""
+        """The column that the user named for each role, leaving out those set to "none".
+
+        There is always a time, so for that role "none" is a column's name.
+        """
         return {role: name for role, name in self.columns.items() if role == "time" or not _is_none(name)}
 
     @property

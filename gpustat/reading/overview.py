@@ -23,7 +23,7 @@ def overview(table: Table) -> list[str]:
 
 
 def _values(column: Column) -> str:
-    """Its range, or else its commonest values."""
+    """A few words on a column's values: their range, or else the commonest."""
     counts = Counter(compress(column.cells, ~column.blank))
     commonest = counts.most_common(MOST_VALUES)
     parts = [cell[:20] + f" ({count:,})" * (count > 1) for cell, count in commonest]

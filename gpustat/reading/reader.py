@@ -134,7 +134,10 @@ def _interpret(table: Table, options: ReadOptions, title: str) -> Interpretation
 
 
 def _columns_to_pass_over(table: Table, options: ReadOptions, filtering: set[int]) -> set[int]:
-    """In a large table whose time and status are named, the others are checked by their first rows alone."""
+    """The unused columns of a large table that are checked by their first rows alone.
+
+    There are some only if the user has named both the time and the status.
+    """
     cells = table.length * table.width
     if cells <= LARGE_TABLE or table.length <= PREVIEW_ROWS:
         return set()

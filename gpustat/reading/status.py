@@ -33,7 +33,7 @@ _PAIRS_OF_LETTERS = ({"f", "s"}, {"f", "c"})  # failed, and suspended or censore
 
 
 def normalised(cell: str) -> str:
-    """So that 1.0 matches 1, and Failed matches FAILED."""
+    """A cell in the one spelling that is compared, so that 1.0 matches 1, and Failed matches FAILED."""
     text = " ".join(cell.casefold().replace("_", " ").split())
     if whole := re.fullmatch(r"\+?(-?\d{1,18})(?:[.,]0*)?(?:e\+0+)?", text):
         return str(int(whole[1]))
@@ -55,14 +55,17 @@ def says_failed(label: str) -> bool:
 
 
 def says_survived(label: str) -> bool:
-    """Also "no relapse"."""
+    """Whether a label says that a unit survived, as "running" and "no relapse" do."""
     if says_failed(label):
         return False
     return any(words.search(label) for words in (SURVIVING, SURVIVING_IN_A_STATUS, FAILING))
 
 
 def are_a_status(levels: Sequence[str]) -> bool:
-    """By their words alone: one for a survivor, or one for a failure that is plain or has its opposite."""
+    """Whether these values are a status, by their words alone.
+
+    They need a word for a survivor, or a word for a failure that is plain or has its opposite beside it.
+    """
     if any(SURVIVING.search(level) for level in levels):
         return True
     failing = list(filter(says_failed, levels))
@@ -112,7 +115,10 @@ def _has_reversed_legend(name: str) -> bool:
 
 
 def _yes_or_no_failures(column: Named, found: set[str], trusted: bool) -> set[str] | None:
-    """The name is the question: under "censored", no is a failure, and under "failed", yes is."""
+    """The values that mark a failure, in a column of yes and no.
+
+    The name is the question: under "censored", no is a failure, and under "failed", yes is.
+    """
     if column.is_named({"censored", "suspended", "alive"}, {"is", "right"}):
         return found & FALSE_WORDS
     return found & TRUE_WORDS if trusted else None

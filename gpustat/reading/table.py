@@ -17,6 +17,8 @@ LoadColumn = Callable[[int, int], list[str]]
 
 @dataclass(frozen=True)
 class Table:
+    """A table of text cells, whose columns are loaded only when they are asked for."""
+
     header: list[str] | None
     width: int
     load: LoadColumn
@@ -52,7 +54,7 @@ class Table:
 
 
 def list_rows(numbers: Sequence[int]) -> str:
-    """As in "rows 2, 3, 5, 8, 9 and 4 more"."""
+    """Words for some rows, as in "rows 2, 3, 5, 8, 9 and 4 more"."""
     listed = ", ".join(map(str, numbers[:5]))
     more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
     return f"rows {listed}{more}" if len(numbers) > 1 else f"row {listed}"

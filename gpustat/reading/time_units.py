@@ -9,6 +9,8 @@ from gpustat.reading import names
 
 
 class Measure(NamedTuple):
+    """A column of times or entries, as far as its unit goes."""
+
     title: str  # as a message names it
     name: str
     read_in: str | None  # the unit of its durations or dates; None for plain numbers

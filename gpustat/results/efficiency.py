@@ -35,7 +35,7 @@ class EfficiencyResult(Result):
 
     @property
     def bahadur(self) -> ValueOrArray:
-        """With kind="bahadur": that efficiency, or an array with each row's."""
+        """The Bahadur efficiency, or an array with each row's. It needs kind="bahadur"."""
         return self._column("bahadur")
 
     def tables(self, layout: str) -> list[Table]:

@@ -37,6 +37,8 @@ GROUPS_TO_PLOT = MAX_PANELS // 3
 
 
 class RoundingReport(TypedDict):
+    """How one group's p-value depends on the way in which its times were rounded."""
+
     group: str | None
     step: float
     declared: bool
@@ -47,6 +49,8 @@ class RoundingReport(TypedDict):
 
 
 class GroupResult(NamedTuple):
+    """All that was found of one group: its rows, and the data and simulated values behind them."""
+
     group: str | None
     data: Lifetimes
     rows: list[TestRow]
@@ -58,6 +62,8 @@ class GroupResult(NamedTuple):
 
 
 class _PicturedGroup(NamedTuple):
+    """What the figures show of one group's data and of its tests."""
+
     shown: Shown
     test_panels: list[Panel]  # its total time on test, and then each test's null distribution
 
@@ -97,18 +103,22 @@ class ExponentialityResult(Result):
 
     @property
     def statistic(self) -> ValueOrArray:
+        """The statistic of the combined row, or of each test if there is no such row."""
         return self._column("statistic", self._headline)
 
     @property
     def pvalue(self) -> ValueOrArray:
+        """The p-value, in the direction that `alternative` names."""
         return self._column("pvalue", self._headline)
 
     @property
     def reject(self) -> ValueOrArray:
+        """Whether that p-value is at most alpha."""
         return self._column("reject", self._headline)
 
     @property
     def verdict(self) -> ValueOrArray:
+        """The test's result in words, such as "evidence of ageing"."""
         return self._column("verdict", self._headline)
 
     @property
@@ -123,22 +133,22 @@ class ExponentialityResult(Result):
 
     @property
     def mean_life_interval(self) -> tuple[ValueOrArray, ValueOrArray]:
-        """At confidence 1 - alpha, if the failure rate is constant."""
+        """The interval for the mean life, at confidence 1 - alpha. It assumes a constant failure rate."""
         return self._of_groups("mean_life_low"), self._of_groups("mean_life_high")
 
     @property
     def weibull_shape(self) -> ValueOrArray:
-        """By maximum likelihood; None where that has no peak."""
+        """The Weibull shape, by maximum likelihood. It is None if the likelihood has no peak."""
         return self._of_groups("weibull_shape")
 
     @property
     def weibull_shape_interval(self) -> tuple[ValueOrArray, ValueOrArray]:
-        """By the profile likelihood, at confidence 1 - alpha."""
+        """The profile-likelihood interval for the Weibull shape, at confidence 1 - alpha."""
         return self._of_groups("weibull_shape_low"), self._of_groups("weibull_shape_high")
 
     @property
     def weibull_scale(self) -> ValueOrArray:
-        """The age by which 63% have failed. The rows have its interval, as they have the next two's."""
+        """The Weibull scale, which is the age by which 63% have failed."""
         return self._of_groups("weibull_scale")
 
     @property
@@ -153,7 +163,7 @@ class ExponentialityResult(Result):
 
     @property
     def hazard_shape(self) -> ValueOrArray:
-        """ "hump" or "bathtub" if the failure rate clearly turns, and otherwise None."""
+        """The way in which the failure rate seems to turn: "hump", "bathtub" or None."""
         return self._of_groups("hazard_shape")
 
     @property
@@ -230,7 +240,7 @@ class ExponentialityResult(Result):
         return lines
 
     def _warnings_of_the_whole(self) -> list[str]:
-        """A page shows the others with their own group."""
+        """The warnings that are about no single group. A page shows the others with their own group."""
         of_groups = {
             about_group(entry["group"], message)
             for entry in self.meta.get("assumptions", ())
@@ -428,7 +438,10 @@ def _estimates(rows: Sequence[TestRow], assumptions: AnyRow, unit: str | None) -
 
 
 def _findings(rows: Sequence[TestRow], assumptions: AnyRow, unit: str | None) -> Iterator[str]:
-    """Below a table in a document. A journal's reader needs only the verdict, and any doubt of it."""
+    """The estimates and the conclusion, to go below a table in a document.
+
+    A journal's reader needs only the verdict, and any doubt of it.
+    """
     yield from _estimates(rows, assumptions, unit)
     found = conclude(rows, assumptions)
     has_caveat = assumptions.get("doubt") or assumptions.get("turn_is_firm")

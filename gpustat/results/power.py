@@ -144,7 +144,10 @@ def _decimals(error: float) -> int:
 def _by_size(
     title: str, rows: Sequence[AnyRow], down: list[str], keys: tuple[str, str], notes: list[str]
 ) -> list[Table]:
-    """`keys` name a rate and its error. In print a note takes the place of the errors, to save the width."""
+    """Tables of a rate, with a column for each n. `keys` name the rate and its error.
+
+    In print a note takes the place of the errors, to save the width.
+    """
     if not rows:
         return []
     rate, error = keys

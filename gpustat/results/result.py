@@ -107,14 +107,15 @@ class Result:
     # What each kind provides.
 
     def tables(self, layout: str) -> list[Table]:
-        """For people to read, before they take a format."""
+        """The result as tables for people to read, before they take a format."""
         raise unknown("kind of result", self.kind, CLASS_NAMES)
 
     def charts(self) -> list[Chart]:
+        """The result as charts, before they are drawn."""
         return []
 
     def summary_tables(self) -> list[Table]:
-        """Those that lead a page."""
+        """The tables that lead a page."""
         return []
 
     def provenance(self) -> list[str]:
@@ -197,7 +198,10 @@ class Result:
     # Output.
 
     def render(self, format: Format = "table", *, layout: Layout = "long") -> str:
-        """As table, csv, json, markdown, latex or html. Layout "paper" has the tests across."""
+        """The result as text, in the format table, csv, json, markdown, latex or html.
+
+        The layout "paper" has the tests across.
+        """
         return "".join(self.pieces(format, layout))
 
     def pieces(self, format: str, layout: str, already_said: Collection[str] = ()) -> Iterator[str]:
@@ -256,7 +260,10 @@ class Result:
     def save(
         self, path: str | os.PathLike[str], format: Format | None = None, *, layout: Layout = "long"
     ) -> None:
-        """Write it atomically, by default in the format that the suffix names. Parquet is one."""
+        """Writes the result to a file, in the format that its suffix names unless `format` is given.
+
+        Parquet is one of the formats. A file that is replaced is never left half written.
+        """
         chosen = formats.choose_format(format, path := Path(path))
         check_apart(path, self.inputs)
         if chosen == "parquet":
@@ -267,7 +274,7 @@ class Result:
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, ax: Axes | Sequence[Axes] | None = None
     ) -> Figure:
-        """Its Matplotlib figure, which is also saved if given a path.
+        """Draws the result, and returns the Matplotlib figure. Given a path, it also saves it there.
 
         `ax` is one Axes, which gets all the main curves, or one for each panel in turn.
         """

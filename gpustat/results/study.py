@@ -21,10 +21,12 @@ RowsByCase = dict[Case, dict[str, Any]]
 
 
 class _OfStudy(Result):
+    """What the results of running a study and of planning one have in common."""
+
     labels = ("test", "alt", "null")
 
     def _replications(self) -> str:
-        """A table may have its own."""
+        """The number of replications in words. It is a range if the study's tables differ."""
         fewest, most = self.meta.get("reps_range") or [self.meta["reps"]] * 2
         return f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
 

@@ -16,7 +16,7 @@ MOST_ADVISED_N = 50  # no larger min_n is tried
 
 
 def _on_copies(device: Device, test: LifetimeTest, arrays: Sequence[Array], more: dict[str, Array]) -> Array:
-    """A user's test may overwrite its input, and other tests read the same samples."""
+    """Calls a user's test on copies of the arrays. It may overwrite its input, which other tests read too."""
 
     def attempt(version: LifetimeTest) -> Array:
         copy = partial(device.xp.asarray, copy=True)
@@ -36,7 +36,10 @@ def _on_copies(device: Device, test: LifetimeTest, arrays: Sequence[Array], more
 def _refuse_if_written_for_one(
     device: Device, test: LifetimeTest, arrays: Sequence[Array], more: dict[str, Array]
 ) -> None:
-    """For a test that has just failed on arrays: it may work on one sample, or one pair, at a time."""
+    """Advises vectorized=False for a test that has failed on arrays.
+
+    It does so only if the test works on one sample or one pair.
+    """
     if device.traces or not test.vectorized:
         return
     try:

@@ -113,7 +113,7 @@ class LifetimeTest:
 
     @property
     def expansion(self) -> Expansion | None:
-        """Of its kernel, if it sums a smooth one over pairs."""
+        """The expansion of the test's kernel, if the test sums a smooth one over pairs."""
         return None
 
     def degree_at(self, n: int, form: str) -> int:
@@ -171,6 +171,8 @@ class LifetimeTest:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class MomentTest(LifetimeTest):
+    """A test whose statistic is a formula in the sample's moments."""
+
     mean_power: float = 0
     # The paper's own censored statistic, from (delta, m, parameters), on its late Kaplan-Meier masses.
     printed_km: Function | None = None
@@ -225,6 +227,8 @@ class SpacingsLimit(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class SortedTest(LifetimeTest):
+    """A test whose statistic is any function of the sorted sample."""
+
     takes_logs: bool = False
     # What ties do to a function of single spacings: they "distort" it, or make it "infinite".
     ties: str = ""
@@ -291,7 +295,7 @@ def declarer(
 
 
 def _as_latex(symbol: object) -> str | None:
-    """A symbol is mathematics, with or without its dollar signs."""
+    """A test's symbol as LaTeX mathematics. The user may give it with or without its dollar signs."""
     if symbol is None:
         return None
     if not (isinstance(symbol, str) and symbol.strip() and symbol.isprintable()):

@@ -26,9 +26,10 @@ def evaluate_statistics(
     hidden_exposure: Array | None = None,
     keys: Keys | None = None,
 ) -> list[Array]:
-    """One array of values for each statistic. Overflow is left in them for the caller to report.
+    """Computes each statistic on a batch of samples, in array code.
 
-    `keys` name the samples' generators, for a test that takes `rng`. By default all have the same one.
+    Values that overflow are left for the caller to report. `keys` name the samples' generators, for a test
+    that takes `rng`. By default all have the same one.
     """
     moments: dict[Preparation, SampleMoments] = {}
     values: dict[Statistic, Array] = {}

@@ -34,7 +34,10 @@ SMOOTH_FUNCTIONS = frozenset(
 
 
 class Expansion(NamedTuple):
-    """Of the symmetric kernel (h(x, y) + h(y, x)) / 2, which has the same sum as h."""
+    """A smooth kernel as a sum of products of polynomials.
+
+    It expands the symmetric kernel (h(x, y) + h(y, x)) / 2, which has the same sum over pairs as h.
+    """
 
     halfway: float  # c
     coefficients: Floats  # A
@@ -48,7 +51,7 @@ class Expansion(NamedTuple):
         return 2 * (REACH + self.halfway) / REACH
 
     def position(self, y: Array) -> Array:
-        """From -1 at y = 0, to 1 at y = REACH."""
+        """Maps lifetimes onto the polynomials' range: to -1 at y = 0, and to 1 at y = REACH."""
         return y / (y + self.halfway) * self.stretch - 1
 
     def lifetime_at(self, position: Floats) -> Floats:
@@ -113,7 +116,10 @@ def _on_grid(kernel: Kernel, x: Floats, y: Floats) -> Floats:
 
 
 def _fit(kernel: Kernel, halfway: float, allowed: float, most: int) -> Expansion | None:
-    """Interpolates at more points than it may keep terms, so that dropping terms shows their error."""
+    """The shortest expansion within the error allowed, if there is one.
+
+    It interpolates at more points than it may keep terms, so that dropping terms shows their error.
+    """
     count = MOST_TERMS + 8
     nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
     lifetimes = Expansion(halfway, np.empty((0, 0))).lifetime_at(nodes)
@@ -135,7 +141,7 @@ def _matches(expansion: Expansion, kernel: Kernel, allowed: float) -> bool:
     """Compares them at 200,000 pairs that the fit has not seen, in a square grid and a long, narrow one."""
 
     def spread(count: int) -> Floats:
-        """Both ends, and points that the golden ratio keeps from any regular spacing."""
+        """Lifetimes to test at. They are both ends, and points that the golden ratio spreads irregularly."""
         shares = np.append(np.arange(count - 1) * 0.6180339887498949 % 1, 1.0)
         return expansion.lifetime_at(np.cos(np.pi * shares))
 

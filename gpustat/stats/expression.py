@@ -24,7 +24,7 @@ class Moment(NamedTuple):
     plain: bool = False
 
     def at_null(self) -> float:
-        """Its value for the unit exponential."""
+        """The moment's value for the unit exponential."""
         if self.rate <= -1:
             return math.inf
         return math.gamma(self.power + 1) * math.pow(1 + self.rate, -(self.power + 1))
@@ -32,6 +32,8 @@ class Moment(NamedTuple):
 
 @dataclass(frozen=True)
 class Expression:
+    """A formula in moments, as a tree of operations."""
+
     operation: str  # constant, moment, add, multiply, reciprocal, log or exp
     operands: tuple[Expression, ...] = ()
     value: Any = None

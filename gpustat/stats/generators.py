@@ -20,7 +20,10 @@ def generator_keys(seed: int, role: int, first: int, count: int) -> Keys:
 
 
 def generators(keys: Keys) -> Iterator["np.random.Generator"]:
-    """Each is good until the next is taken. Setting one's state costs far less than making a new one."""
+    """Yields the NumPy generator for each key. Each is valid only until the next is taken.
+
+    Setting one generator's state costs far less than making a new one.
+    """
     bits = np.random.Philox(0)
     generator, state = np.random.Generator(bits), bits.state
     for key in keys:

@@ -34,7 +34,7 @@ def call_for_each_sample(
 def each_sample(
     device: Device, x: Array, more: Mapping[str, Array]
 ) -> Iterator[tuple[Floats, dict[str, Any]]]:
-    """Each row of x on the host, with its own `events` and `rng` if `more` has those."""
+    """Yields each row of x on the host, with its own `events` and `rng` if `more` has those."""
     columns: dict[str, Any] = {name: np.ascontiguousarray(device.download(more[name])) for name in more}
     if "rng" in columns:
         columns["rng"] = generators(columns["rng"])

@@ -10,7 +10,11 @@ from gpustat.stats.statistic import Preparation
 
 
 class Samples(NamedTuple):
-    """One sample a row. Censored rows are sorted, failures first at a tie; `events` is 1.0 or 0.0."""
+    """A batch of samples, one in each row.
+
+    Censored rows are sorted, with failures first at a tie. `events` is 1.0 at a failure, and 0.0 at a
+    censored time.
+    """
 
     times: Array
     events: Array | None = None
@@ -30,9 +34,10 @@ def km_masses(device: Device, events: Array) -> Array:
 
 
 def ttt_transform(device: Device, times: Array, events: Array, hidden_exposure: Array | None = None) -> Array:
-    """At its failures, each row is the complete sample with the same total-time-on-test gaps.
+    """Turns censored samples into the complete ones that have the same gaps in total time on test.
 
-    `hidden_exposure` is a FollowUp's table, on the device.
+    The new values stand at the places of the failures. `hidden_exposure` is a FollowUp's table, on the
+    device.
     """
     xp = device.xp
     failures_left = device.row_sums(events)[:, None] - xp.cumulative_sum(events, axis=-1) + events
@@ -94,7 +99,7 @@ class SampleMoments:
         return self.values[moment]
 
     def _factors(self, moment: Moment) -> list[Array]:
-        """At most two arrays whose product is the moment's feature."""
+        """One or two arrays whose product is the function of the times that this moment is the mean of."""
         xp, power, rate = self.device.xp, moment.power, moment.rate
         if power == 2 and not rate:
             return [self.y, self.y]

@@ -44,7 +44,7 @@ def _taken(device: Device, y: Array, rows: slice, tile: list[Array]) -> list[Arr
 
 
 def along_axes(device: Device, y: Array, count: int) -> list[Array]:
-    """y along each of `count` traced axes, the last axis first."""
+    """The sample y along each of `count` traced axes, the last axis first."""
     shape = (y.shape[0], *[y.shape[-1]] * count)
     spots = (
         [slice(None) if axis == own else None for axis in reversed(range(count))] for own in range(count)
@@ -53,7 +53,7 @@ def along_axes(device: Device, y: Array, count: int) -> list[Array]:
 
 
 def weighted(device: Device, values: Array, masses: list[Array]) -> Array:
-    """A term with no mass must not count, even where it is infinite."""
+    """The values times their masses. A term with no mass is 0, even where its value is infinite."""
     if not masses:
         return values
     product = masses[0]
@@ -88,7 +88,7 @@ def sum_on_diagonal(
 def sum_over_triples(
     device: Device, y: Array, term: Callable[..., Array], mass: Array | None, distinct: bool
 ) -> Array:
-    """Over all n^3 triples, or those of three different observations."""
+    """The sum of a term over all n^3 triples, or over those of three different observations."""
     xp, n = device.xp, y.shape[-1]
 
     def terms(arguments: list[Array], masses: list[Array], places: list[Array]) -> Array:
@@ -126,7 +126,7 @@ def integrate(
 
 
 def counts_above(device: Device, ordered: Array, queries: Array) -> Array:
-    """For each query, how many values in its own sorted row are larger."""
+    """How many values of its own sorted row are larger than each query."""
     if device.traces:
         return queries.counts_above(ordered, earlier=False)
     xp = device.xp

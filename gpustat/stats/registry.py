@@ -81,7 +81,7 @@ def resolve_tests(specs: object, folder: Path = Path()) -> list[LifetimeTest]:
 def applicable(
     tests: Iterable[LifetimeTest], attempt: Callable[[LifetimeTest], T], group: str | None = None
 ) -> list[T]:
-    """attempt(test) for each. A group's member that cannot apply is left out, with a note.
+    """The result of `attempt` for each test. A member of a group that cannot apply is left out, with a note.
 
     `group` is that of the data, if it has several.
     """
@@ -100,7 +100,7 @@ def applicable(
 
 
 def note_skipped(refusals: Iterable[NotApplicable], group: str | None = None) -> None:
-    """Each cause once, without the advice that follows it."""
+    """Notes which tests were skipped. It gives each cause once, without the advice that follows it."""
     alike: dict[str, list[str]] = {}
     for refusal in refusals:
         alike.setdefault(refusal.cause, []).append(refusal.label)
@@ -110,8 +110,7 @@ def note_skipped(refusals: Iterable[NotApplicable], group: str | None = None) ->
 
 
 def shown_names(tests: Iterable[LifetimeTest]) -> dict[str, dict[str, str]]:
-    """For a result's `meta`: what tables and figures call the tests that a file declares with name=,
-    and the symbols of those declared with latex=.
+    """The part of a result's `meta` that has the `name=` and the `latex=` of a user's tests.
 
     The rows keep the label that the user wrote, such as mine.py:f, since programs select by that.
     """
@@ -153,7 +152,10 @@ def _meant(name: str) -> str | None:
 
 @lru_cache(maxsize=1024)
 def _as_written(test: LifetimeTest, parameters: str, label: str) -> LifetimeTest:
-    """One object for one spelling, so that a script's next call finds its traces and tables."""
+    """A test with the parameters and the label that the user wrote.
+
+    One spelling gives one object, so that a script's next call finds its traces and tables.
+    """
     return replace(test(**parsing.parameters(parameters, test.name, list(test.parameters))), label=label)
 
 

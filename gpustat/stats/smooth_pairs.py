@@ -60,7 +60,9 @@ def sum_by_expansion(
 
 
 def _quadratic_form(device: Device, position: Array, weight: Array, expansion: Expansion) -> Array:
-    """expanded_sum of kernels/routines.h, in array code."""
+    """The sum of a smooth kernel over all pairs, from its expansion. kernels/routines.h has it as
+    expanded_sum.
+    """
     sums = []
     previous, current = weight * position, weight  # T_-1 is T_1
     for _ in range(expansion.terms):

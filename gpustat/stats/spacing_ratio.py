@@ -29,6 +29,8 @@ OfSpacings = Callable[[Floats], Floats]  # a statistic, from a row of normalised
 
 @dataclass(frozen=True, eq=False)
 class SpacingRatio:
+    """The exact null distribution of a statistic that is a ratio of two linear forms in the spacings."""
+
     numerator: Floats  # a
     denominator: Floats  # b, which is never negative
     # A user's, which may be this ratio only on ordinary samples.
@@ -157,7 +159,8 @@ def _two_bases(of_spacings: OfSpacings, n: int) -> Floats | None:
 
 
 def _weights(of_spacings: OfSpacings, bases: Floats, places: Floats) -> tuple[Floats, Floats]:
-    """a and b at these places, on the scale at which each base has denominator 1.
+    """The weights a and b of the two linear forms at these places, scaled so that each base has the
+    denominator 1.
 
     Adding s to spacing i turns a base's value T into (T + s a_i) / (1 + s b_i). Two bases give both unknowns.
     """
@@ -182,7 +185,10 @@ def _with_polynomial_weights(of_spacings: OfSpacings, bases: Floats) -> SpacingR
 
 
 def _matches(ratio: SpacingRatio, of_spacings: OfSpacings) -> bool:
-    """On samples of many shapes and scales, so that a clipped ratio, say, does not pass."""
+    """Whether the ratio gives the statistic on samples of many shapes and scales.
+
+    A clipped ratio, say, does not.
+    """
     n, rng = len(ratio.numerator), np.random.default_rng(1)
     trends = np.linspace(-2, 2, 8 if n > 200 else 64)[:, None] * np.linspace(-1, 1, n)
     spacings = rng.uniform(0.1, 2, size=trends.shape) ** 2 * np.exp(

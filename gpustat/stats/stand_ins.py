@@ -29,7 +29,7 @@ def _extreme(ufunc: np.ufunc, *values: Any) -> Any:
 
 
 def _log(x: Any, base: Any = None) -> Any:
-    """math.log. The second argument of NumPy's is where it writes."""
+    """A stand-in for math.log. NumPy's own would take the base for the array to write to."""
     return np.log(x) if base is None else np.log(x) / np.log(base)
 
 
@@ -44,6 +44,8 @@ def _stand_ins(kind: Any) -> dict[int, Any]:
         return call
 
     class Float(float):
+        """A stand-in for `float` that leaves a traced value as it is."""
+
         dtype = np.dtype(float)  # for `dtype=float`
 
         def __new__(cls, value: Any = 0.0) -> Any:

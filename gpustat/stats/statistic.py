@@ -55,6 +55,8 @@ class Variant(NamedTuple):
 
 @dataclass(frozen=True)
 class Statistic:
+    """A test together with the form, the estimator and the method that make it one number for each sample."""
+
     test: LifetimeTest
     form: str = "invariant"
     estimator: str = "v"
@@ -102,7 +104,7 @@ class Statistic:
 
     @cached_property
     def least_n(self) -> int:
-        """Under ttt, this counts the failures."""
+        """The smallest sample that it can be computed on. Under ttt, this counts the failures."""
         distinct = self.test.degree if isinstance(self.test, PairwiseTest) and self.estimator == "u" else 2
         return max(self.test.min_n, distinct, MIN_FAILURES if self.method == "ttt" else 2)
 
@@ -132,7 +134,10 @@ class Statistic:
         return self.test.degree_at(n, self.form) < self.test.degree
 
     def check_size(self, n: int, counted: str = "n") -> None:
-        """`counted` says what n is, for the message."""
+        """Refuses an n that is too small or too large for this statistic.
+
+        `counted` says what n is, for the message.
+        """
         test, most = self.test, MAX_N_BY_DEGREE[self.test.degree]
         if n < self.least_n:
             wanted = (

@@ -30,11 +30,15 @@ BUNDLE_SECONDS, FIRST_BUNDLE_WORK = 1.0, 2e8
 
 
 class Chunk(NamedTuple):
+    """A run of one task's replications, which is the unit of work that a study computes and stores."""
+
     whole: Task
     part: Task  # a span of its replications, and the queries that are not stored for that span
 
 
 class Finished(NamedTuple):
+    """A chunk that has been computed, with its summaries and the back end that made them."""
+
     chunk: Chunk
     summaries: list[Any]  # in the order of `items`, as a task's objects do not survive a trip to a worker
     backend: str
@@ -45,7 +49,10 @@ def items(task: Task) -> list[Item]:
 
 
 def halves(whole: Task, first: int, count: int) -> list[tuple[int, int]]:
-    """None for a least chunk. They depend only on n and reps, so a grown grid finds its old chunks."""
+    """The two halves of a chunk, or nothing if it is too small to halve.
+
+    They depend only on n and the replications, so a study that has grown finds its old chunks.
+    """
     least = max(min(CHUNK_REPS, CHUNK_DRAWS // whole.sampling.n), -(-whole.count // MAX_CHUNKS))
     if count <= least:
         return []
@@ -86,7 +93,7 @@ class Backlog:
         return list(takewhile(is_alike, islice(self.waiting, MOST_TOGETHER)))
 
     def _halve(self, neighbours: list[Chunk], spans: list[tuple[int, int]]) -> None:
-        """Their first halves stay together, and so do their second."""
+        """Halves neighbouring chunks. Their first halves stay together, and so do their second."""
         for _ in neighbours:
             self.waiting.popleft()
         parts = [
@@ -118,6 +125,8 @@ Execute = Callable[[Backlog, Advance], Iterator[Finished]]
 
 @dataclass
 class LocalExecutor:
+    """Computes a study's chunks in this process."""
+
     engine: Engine
     pace: Pace = field(default_factory=Pace)
 
@@ -136,7 +145,7 @@ def _key(statistic: Statistic | None, query: Query) -> str:
 
 @dataclass
 class _Gathering:
-    """One task's summaries, as they come in."""
+    """The summaries of one task, as its chunks come in."""
 
     # A chunk's name, and what to take from it.
     stored: list[tuple[str, list[Item]]] = field(default_factory=list)
@@ -150,6 +159,8 @@ class _Gathering:
 
 @dataclass
 class StoredRunner:
+    """A runner that takes what it can from a study's folder, and computes and stores the rest."""
+
     store: Store
     seed: int
     execute: Execute
@@ -178,7 +189,7 @@ class StoredRunner:
         return digest(self.seed, task.sampling.key, task.count, first, count)
 
     def _survey(self, task: Task, gathering: _Gathering) -> Iterator[Chunk]:
-        """Notes what is stored, and yields the longest spans that lack something."""
+        """Finds what is stored of a task, and yields the longest chunks that lack something."""
         name = cache(partial(self._name, task))
 
         @cache

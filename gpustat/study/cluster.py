@@ -19,7 +19,7 @@ IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 def _gpus_here() -> int:
-    """Asked in a process of its own, so that this one never starts CUDA."""
+    """The number of GPUs. It is asked in a process of its own, so that this one never starts CUDA."""
     try:
         check_installed()
     except Unavailable:
@@ -32,7 +32,7 @@ def _gpus_here() -> int:
 
 
 def worker_environments(workers: int, backend: str) -> list[dict[str, str]]:
-    """One GPU for each worker, if the back end would use one."""
+    """The environment of each local worker. It gives each a GPU of its own, if the back end would use one."""
     if backend in ("native", "numpy") or not (gpus := _gpus_here()):
         return [{} for _ in range(workers)]
     visible = os.environ.get("CUDA_VISIBLE_DEVICES")
@@ -101,14 +101,17 @@ def _ctrl_c_held_back() -> Iterator[None]:
 
 
 def _stop_workers(cluster: Any) -> None:
-    """At once: a graceful close would wait for each one's task."""
+    """Stops the workers at once. A graceful close would wait for each one's task."""
     for nanny in list(cluster.workers.values()):
         with _quietly(), suppress(Exception):  # it times out if the killed worker is slow to die
             cluster.sync(nanny.close, timeout=0.1)
 
 
 def _close(client: Any, cluster: Any) -> None:
-    """On a busy machine this can time out, which must not take the place of a result or of Ctrl-C."""
+    """Closes a client and its cluster, and ignores any failure.
+
+    On a busy machine this can time out, which must not take the place of a result or of Ctrl-C.
+    """
     for opened in (client, cluster):
         if opened is not None:
             with _quietly(), suppress(Exception):
@@ -117,7 +120,10 @@ def _close(client: Any, cluster: Any) -> None:
 
 @contextmanager
 def remote_client(scheduler: Any) -> Iterator[Any]:
-    """`scheduler` is an address, a cluster, or a Client, which is then left open."""
+    """A client of the user's own cluster.
+
+    `scheduler` is an address, a cluster, or a Client, which is then left open.
+    """
     distributed = require("distributed", "dask", "--scheduler")
     if isinstance(scheduler, distributed.Client):
         yield scheduler

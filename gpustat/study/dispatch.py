@@ -107,14 +107,21 @@ def _pickled(thing: Statistic | Sampling | None) -> bytes:
 
 @dataclass
 class _Bundle:
+    """Chunks that are sent to a worker together, and the workers on which they have failed."""
+
     chunks: list[Chunk]
     failed_on: set[str] = field(default_factory=set)
     allowed: list[str] | None = None  # the workers that may take it, if not all
 
 
 class DaskExecutor:
+    """Computes a study's chunks on the workers of a Dask cluster."""
+
     def __init__(self, client: Any, seed: int, choices: tuple[Any, ...]) -> None:
-        """`choices` are the back end, threads and batch, for each worker to open."""
+        """Takes the cluster's client.
+
+        `choices` are the back end, threads and batch, for each worker to open.
+        """
         self.client, self.seed, self.choices = client, seed, choices
         self.pace, self.errand = Pace(), _errand()
         self.threads: dict[str, int] = {}  # of each worker, by address
@@ -214,7 +221,7 @@ class DaskExecutor:
         future.add_done_callback(self.done.put)
 
     def _collect(self, future: Any, bundle: _Bundle) -> Report | None:
-        """None if it failed, and has gone to another worker."""
+        """The report of a finished bundle; or None if it failed, and has gone to another worker."""
         address, host, answer = self._ask(future.result)
         future.release()
         worker = f"worker {address} on {host}"

@@ -12,6 +12,8 @@ FORMAT_NAME, FORMAT_VERSION = "gpustat-study", 1
 
 
 class Manifest(TypedDict):
+    """The contents of a folder's study.json: the study's settings, and the list of its cells."""
+
     written_by: NotRequired[str]  # the version, from 0.3 on
     title: str
     seed: int
@@ -28,7 +30,7 @@ class Manifest(TypedDict):
 
 
 class Damaged(GpustatError):
-    """A run can write it again."""
+    """The error for a manifest that cannot be read. A run can write it again."""
 
 
 def read_manifest(store: Store) -> Manifest | None:
@@ -129,7 +131,7 @@ def as_stored(definition: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    """For what a study given from Python may hold."""
+    """A value that JSON can hold, in place of one that only a study given from Python can have."""
     if hasattr(value, "tolist"):
         return value.tolist()
     return list(value) if isinstance(value, range) else repr(value)

@@ -12,7 +12,10 @@ from gpustat.study.manifest import Manifest
 
 
 def outdated_warnings(manifest: Manifest, rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    """`rows` are the manifest's cells, as they are stored."""
+    """Warnings of stored cells that a later version corrects.
+
+    `rows` are the manifest's cells, as they are stored.
+    """
     warnings = []
     if count := sum(map(_has_ttt_rule_of_0_1, rows)):
         warnings.append(

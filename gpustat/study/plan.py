@@ -50,7 +50,7 @@ class PlanRows(Sequence[dict[str, Any]]):
 
 @job
 def make_plan(source: Source, out: str | os.PathLike[str] | None, reps: object, run: RunOptions) -> StudyPlan:
-    """Its rows are a PlanRows."""
+    """The result of `plan_study`. Its rows are a PlanRows."""
     study = load_study(source, reps, run)
     engine = run.open_engine(study.seed or 0, workload(study.cells))
     seed = study.seed
@@ -84,7 +84,10 @@ def make_plan(source: Source, out: str | os.PathLike[str] | None, reps: object, 
 def _distinct_cells(
     study: Study, seed: int, sound: set[str], stored: set[str], progress: Progress
 ) -> tuple[list[Cell], bytearray]:
-    """Each cell once, and whether it is stored. To save memory, a key is remembered by its first 60 bits."""
+    """The study's distinct cells, and whether each is stored.
+
+    To save memory, a key is remembered by its first 60 bits.
+    """
     cells = []
     is_stored = bytearray()
     seen = set()

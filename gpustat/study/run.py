@@ -211,7 +211,7 @@ def _compute(
 
 
 def _open_engine(run: RunOptions, study: Study, on_cluster: bool) -> Engine:
-    """Its seed is set later, once the folder has been read."""
+    """The engine for a study. Its seed is set later, once the folder has been read."""
     if on_cluster:
         # Workers open their own back end. This machine may lack it, and must not take a share of a GPU.
         return replace(run, backend="numpy").open_engine(0)
@@ -232,7 +232,10 @@ def _settle_seed(study: Study, origin: tuple[int, int] | None, store: Store) -> 
 def _keyed_cells(
     study: Study, seed: int, rows: dict[str, Any], store: Store, sound: set[str], progress: Progress
 ) -> dict[str, Cell | None]:
-    """Each distinct cell by its key, in the file's order. Efficiencies, computed here, have no Cell."""
+    """The study's distinct cells by their keys, in the file's order.
+
+    Efficiencies are computed here, and have no Cell.
+    """
     keyed: dict[str, Cell | None] = {}
     done = 0
     for position, table in [*study.efficiencies, (len(study.cells), None)]:

@@ -57,6 +57,8 @@ KEYS = {
 
 @dataclass
 class Study:
+    """A study file that has been read and checked: its settings and its cells."""
+
     title: str
     seed: int | None
     stream: int
@@ -97,7 +99,10 @@ def _at(place: str) -> Iterator[None]:
 
 
 def load_study(source: Source, reps: object, run: RunOptions) -> Study:
-    """`reps`, and the seed and stream of `run`, overrule those at the top of the file."""
+    """Reads and checks a study.
+
+    `reps`, and the seed and stream of `run`, overrule those at the top of the file.
+    """
     given = {"seed": run.given_seed(), "stream": run.stream, "reps": reps}
     overrides = {key: value for key, value in given.items() if value is not None}
     if isinstance(source, Mapping):
@@ -168,7 +173,7 @@ def _with_parameters(test: LifetimeTest, values: tuple[tuple[str, float], ...]) 
 
 @dataclass
 class _Section:
-    """One [[table]] of the file."""
+    """One [[table]] of a study file, while it is being read."""
 
     kind: str
     table: Mapping[str, Any]
@@ -276,7 +281,7 @@ class _Section:
         return resolve_tests([test for spec in specs for test in self.find_tests(spec)])
 
     def _parameter_grid(self, tests: list[LifetimeTest], grid: Mapping[str, Any]) -> list[LifetimeTest]:
-        """Each test at every combination of the listed parameters that it has."""
+        """A copy of each test for every combination of the listed parameters that it has."""
         _check_keys(grid, tuple(dict.fromkeys(name for test in tests for name in test.parameters)))
         axes = {name: [(name, value) for value in _numbers(name, grid[name])] for name in grid}
         return [

@@ -57,6 +57,8 @@ def _checksum(data: bytes) -> str:
 
 
 class Store:
+    """A study's folder: its manifest, its finished rows, and the summaries of its chunks."""
+
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise GpustatError(f"a study's folder is a path, not a {type(folder).__name__}.")

@@ -26,6 +26,8 @@ class Order(NamedTuple):
 
 
 class Report(NamedTuple):
+    """What a worker sends back: its chunks' summaries, and how they were computed."""
+
     summaries: list[list[Any]]  # for each order
     seconds: float
     backend: str

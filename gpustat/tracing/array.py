@@ -40,6 +40,8 @@ class _Memory:
 
 
 class Traced(NDArrayOperatorsMixin):
+    """A stand-in for a NumPy array that records the operations that are done to it."""
+
     device = "cpu"
 
     def __init__(self, node: Node, memory: _Memory | None = None) -> None:
@@ -55,7 +57,7 @@ class Traced(NDArrayOperatorsMixin):
         return self._node
 
     def overwrite(self, values: Traced) -> None:
-        """As `x += y` does, so that every name for x sees the change."""
+        """Replaces the array's values in place, as `x += y` does. Every name for x then sees the change."""
         self._node = values.node
         self._memory.writes += 1
         self._writes_seen = self._memory.writes
@@ -81,7 +83,7 @@ class Traced(NDArrayOperatorsMixin):
         return DTYPES[self.kind]
 
     def axis(self, axis: Any) -> int:
-        """Its place in `sizes`."""
+        """The place of a NumPy axis in `sizes`, which leaves out the axis of the replications."""
         if axis is None or not -self.ndim <= axis < self.ndim or axis % self.ndim == 0:
             refuse("an operation across replications")
         return int(axis % self.ndim - 1)
@@ -169,15 +171,21 @@ class Traced(NDArrayOperatorsMixin):
         return FUNCTIONS[np.transpose](self, axes[0] if len(axes) == 1 else axes)
 
     def sum_earlier(self) -> Traced:
-        """For a square array, the sum of [j, i] over i < j. stats/pairs.py uses it."""
+        """The sum of a square array's entries [j, i] over i < j. stats/pairs.py uses it."""
         return Traced(Node("reduce", [self.node], self.sizes[:1], [True], detail=("add", 1, True)))
 
     def beyond(self, limit: float) -> Traced:
-        """1 where it exceeds the limit, and else 0. This and the next two serve stats/smooth_pairs.py."""
+        """An array that is 1 where this one exceeds the limit, and otherwise 0.
+
+        This method and the next two serve stats/smooth_pairs.py.
+        """
         return elementwise("beyond", self, detail=limit)
 
     def only_if(self, condition: Traced) -> Traced:
-        """The same values. They must be 0 where the condition is, so that the kernel may skip them there."""
+        """This array, marked so that the kernel may skip it where the condition is 0.
+
+        Its values must be 0 there.
+        """
         return Traced(Node("only_if", [self.node, condition.node], self.sizes, self.node.varies))
 
     def expanded_sum(self, weights: Traced, expansion: Expansion) -> Traced:
@@ -227,7 +235,10 @@ def _one_item_an_axis(key: Any, ndim: int) -> list[Any]:
 
 
 def _pick(item: Any, size: int, new_axis: int) -> tuple[Pick, int | None]:
-    """One item of an index, and the size of the axis that it leaves. A number leaves none."""
+    """Reads one item of an index.
+
+    Returns what it picks, and the size of the axis that it leaves; a number leaves none.
+    """
     if isinstance(item, slice):
         if item == slice(None):
             return Pick(new_axis), size

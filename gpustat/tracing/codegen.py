@@ -29,6 +29,8 @@ MAX_LINES = 4_000  # a Python loop over the sample would unroll into more, and d
 
 
 class Routine(NamedTuple):
+    """The generated C++ for one test at one sample size, with its constants and what it needs to run."""
+
     name: str
     source: str
     constants: Floats
@@ -38,6 +40,8 @@ class Routine(NamedTuple):
 
 
 class _Scope:
+    """A block of the generated code: the function's body, or that of a loop."""
+
     def __init__(self, parent: _Scope | None = None, size: int = 1) -> None:
         self.lines: list[str] = []
         self.depth: int = parent.depth + 1 if parent else 0
@@ -45,6 +49,8 @@ class _Scope:
 
 
 class _Index(NamedTuple):
+    """An index in the generated code, and the loop in which it is known."""
+
     text: str
     scope: _Scope  # where it becomes known
 
@@ -53,7 +59,10 @@ _Place = tuple[_Index | None, ...]  # None along an axis where the array does no
 
 
 def generate(result: Node, exact: Set[Node]) -> Routine:
-    """The `exact` nodes are rounded as NumPy rounds them. Others may take short cuts: see exactness.py."""
+    """Writes the routine that computes a trace's result.
+
+    The `exact` nodes are rounded as NumPy rounds them. Others may take short cuts: see exactness.py.
+    """
     writer = _Writer(exact)
     value = writer.value(result, ())
     body = "\n".join(["", *writer.root.lines, f"return {value};"]).replace("\n", "\n    ")
@@ -83,7 +92,10 @@ def _takes_any_order(result: Node) -> bool:
 
 
 class _Writer:
-    """Each value is computed in the outermost loop that knows its indices, and only once."""
+    """Writes the C++ for a trace.
+
+    Each value is computed only once, in the outermost loop that knows its indices.
+    """
 
     def __init__(self, exact: Set[Node]) -> None:
         self.exact = exact
@@ -194,7 +206,7 @@ class _Writer:
         return self.define(scope, "const Real", text)
 
     def may_use_reciprocal(self, node: Node) -> bool:
-        """In a loop, dividing by a number costs several times as much as multiplying."""
+        """Whether a division by a constant may be written as a product, which is several times as fast."""
         if node.operation != "divide" or node in self.exact:
             return False
         divisor = node.operands[1]

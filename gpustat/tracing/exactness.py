@@ -35,7 +35,10 @@ class Atoms(IntEnum):
 
 
 def nodes_to_round_as_numpy(result: Node) -> set[Node]:
-    """Raises Untraceable if the kernel cannot follow NumPy where that matters."""
+    """The nodes whose arithmetic must round as NumPy's does, since a decision rests on them.
+
+    Raises Untraceable if the kernel cannot follow NumPy where that matters.
+    """
     nodes = operands_first(result)
     _check_integer_ranges(nodes)
     decided_on = [operand for node in nodes if node.operation in DECISIONS for operand in node.operands]
@@ -45,7 +48,7 @@ def nodes_to_round_as_numpy(result: Node) -> set[Node]:
 
 
 def _feeding(ends: list[Node]) -> set[Node]:
-    """These nodes, and all that they are computed from."""
+    """The given nodes, together with all that they are computed from."""
     found = set(ends)
     pending = list(found)
     while pending:
@@ -64,7 +67,7 @@ def _singular_operands(node: Node) -> tuple[Node, ...]:
 
 
 def _operation(node: Node) -> str:
-    """For a total or a running total, the operation that it repeats."""
+    """A node's operation. For a total or a running total, that is the operation that it repeats."""
     if node.operation == "reduce":
         return str(node.detail[0])
     return str(node.detail) if node.operation == "scan" else node.operation
@@ -76,7 +79,10 @@ def _values(node: Node) -> tuple[Node, ...]:
 
 
 def _check_ties(deciding: list[Node]) -> None:
-    """`deciding` are the nodes that feed a comparison or a rounding, each after its operands."""
+    """Refuses a comparison or a rounding that the last bit of a value could decide.
+
+    `deciding` are the nodes that feed a comparison or a rounding, each after its operands.
+    """
     atoms: dict[Node, Atoms] = {}
     whole: set[Node] = set()
     for node in deciding:
@@ -133,7 +139,10 @@ def _atoms(node: Node, known: dict[Node, Atoms]) -> Atoms:
 
 
 def _check_integer_ranges(nodes: list[Node]) -> None:
-    """The kernel's integers are floats, exact to 2^53. NumPy's go on to 2^63, and then wrap round."""
+    """Refuses integers that could grow too large for the kernel.
+
+    The kernel's integers are floats, exact to 2^53. NumPy's go on to 2^63, and then wrap round.
+    """
     bounds: dict[Node, float] = {}
     for node in nodes:
         bounds[node] = _bound(node, bounds)

@@ -75,7 +75,7 @@ def _swapaxes(a: Traced, axis1: int, axis2: int) -> Traced:
 
 @implements(np.reshape)
 def _reshape(a: Traced, shape: Any) -> Traced:
-    """Only adds or drops axes of length 1."""
+    """The traced np.reshape, which can only add or drop axes of length 1."""
     wanted = np.empty(a.shape, dtype=[]).reshape(shape).shape
     if wanted[0] != ROWS or [size for size in wanted if size != 1] != [size for size in a.shape if size != 1]:
         refuse("a reshape that moves values between axes")
@@ -87,7 +87,7 @@ def _reshape(a: Traced, shape: Any) -> Traced:
 
 
 def _along(x: Traced, axis: Any, item: Any) -> Traced:
-    """x[..., item, ...] with the item at this axis."""
+    """Indexes an array by this item, at this axis."""
     return x[(*[slice(None)] * (x.axis(axis) + 1), item)]
 
 
@@ -186,7 +186,10 @@ def _stack(arrays: Sequence[Any], axis: int = 0) -> Traced | StackedFirst:
 
 
 class StackedFirst:
-    """np.stack([a, b]) puts a new axis before the replications. A total or an index must take it away."""
+    """The result of np.stack([a, b]), whose new axis comes before the replications.
+
+    A total or an index must take that axis away again.
+    """
 
     TOTALS = ("sum", "prod", "mean", "max", "min", "amax", "amin", "any", "all", "var", "std", "median")
 
@@ -194,7 +197,7 @@ class StackedFirst:
         self.stacked_second = stacked_second
 
     def __getitem__(self, layer: int) -> Any:
-        """This serves unpacking too."""
+        """One of the stacked arrays. This serves unpacking too."""
         return self.stacked_second[:, operator.index(layer)]
 
     def total(self, name: str, axis: Any = None) -> Any:
@@ -352,7 +355,7 @@ def _dot(a: Any, b: Any) -> Any:
 
 @implements(np.sort)
 def _sort(a: Traced, axis: int = -1, kind: Any = None, *, stable: Any = None) -> Traced:
-    """Equal values cannot be told apart, so every kind of sort gives the same."""
+    """The traced np.sort. Equal values cannot be told apart, so every kind of sort gives the same."""
     return along_sample("sort", [a], axis, a.kind)
 
 

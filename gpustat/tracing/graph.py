@@ -28,10 +28,10 @@ def refuse(what: str) -> NoReturn:
 
 
 class Node:
-    """One operation's result. It never changes once it is made.
+    """The result of one operation in a trace. It never changes once it is made.
 
-    `sizes` and `varies` describe the axes after the first, which runs over replications. Along an
-    axis that does not vary, every value is the same, so the kernel needs no loop for it.
+    `sizes` and `varies` describe the axes after the first, which runs over replications. Along an axis that
+    does not vary, every value is the same, so the kernel needs no loop for it.
     """
 
     def __init__(

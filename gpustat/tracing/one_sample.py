@@ -20,7 +20,10 @@ _NAME_THEIR_AXES = (np.broadcast_to, np.column_stack, np.swapaxes)  # otherwise 
 
 
 class Single(NDArrayOperatorsMixin):
-    """One replication of a traced array. Each operation is passed on, with its axes moved past the hidden."""
+    """A traced array as a test of one sample sees it, with the axes of the other samples hidden.
+
+    Each operation is passed on to the whole array, with its axes moved past the hidden ones.
+    """
 
     def __init__(self, whole: Traced, hidden: int) -> None:
         self.whole, self.hidden = whole, hidden
@@ -84,7 +87,10 @@ class Single(NDArrayOperatorsMixin):
         return self._passed_on(getattr(ufunc, method), inputs, keywords, _rank(inputs))
 
     def _moved(self, axis: Any, rank: int) -> Any:
-        """None is all the axes that the function can see."""
+        """The axis of the whole array that a visible axis stands for.
+
+        None stands for all the visible ones.
+        """
         if axis is None:
             axis = 0 if rank == 1 else tuple(range(rank))
         if isinstance(axis, tuple):
@@ -93,7 +99,10 @@ class Single(NDArrayOperatorsMixin):
 
     def _passed_on(self, function: Callable[..., Any], arguments: Any, keywords: Any, rank: int) -> Single:
         def whole(value: Any) -> Any:
-            """With as many axes as the others, since broadcasting must not reach the hidden ones."""
+            """An operand's whole array, with as many axes as the others.
+
+            Broadcasting must not reach the hidden ones.
+            """
             if isinstance(value, list | tuple):
                 return type(value)(map(whole, value))
             if not isinstance(value, Single):
@@ -154,7 +163,10 @@ _COMPOSED: dict[Any, Callable[..., Any]] = {
 
 
 def vectorised(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The same test, as a function of traced arrays. A sample has one axis to see, and a pair none."""
+    """Turns a test of one sample or one pair into a function of whole traced arrays.
+
+    A sample has one axis to see, and a pair none.
+    """
 
     @wraps(function)
     def of_arrays(*arrays: Traced, **more: Any) -> Any:

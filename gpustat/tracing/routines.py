@@ -51,7 +51,7 @@ TRACING = Device(NUMPY, np.asarray, block=0, traces=True)
 
 
 def routine_for(statistic: Statistic, n: int) -> Routine:
-    """Raises Untraceable. Under ttt, n counts the failures."""
+    """The routine of a statistic at this n, which under ttt counts the failures. Raises Untraceable."""
     return _trace(statistic if statistic.method == "km" else statistic.on_complete_data, n)
 
 
@@ -72,7 +72,9 @@ def _trace(statistic: Statistic, n: int) -> Routine:
 
 
 def _run_on_traced_arrays(statistic: Statistic, n: int) -> Any:
-    """kernels/replication.h says what a routine's two inputs are."""
+    """Calls the test on traced arrays, and returns its result. kernels/replication.h says what the two inputs
+    are.
+    """
     first, second = traced_input("first", n), traced_input("second", n)
     test, expansion = statistic.test, expansion_for(TRACING, statistic, n)
     if test.takes_rng:

@@ -27,7 +27,10 @@ _TOTALS = ("add", "multiply", "maximum", "minimum")
 
 
 def _name(ufunc: Any) -> str:
-    """Another library's ufunc may have the name of one of these, and another meaning."""
+    """The name of a ufunc that can be traced.
+
+    Another library's ufunc may have the name of one of these, and another meaning.
+    """
     name = str(ufunc.__name__)
     libraries = np, sys.modules.get("scipy.special")
     if not any(getattr(library, name, None) is ufunc for library in libraries):
@@ -69,7 +72,7 @@ def _apply(name: str, inputs: tuple[Any, ...], kind: str) -> Traced:
 
 
 def _write(result: Traced, target: Any, first_input: Any) -> Traced:
-    """`x += y` asks for the result in x, and then binds the name x to what is returned."""
+    """Puts a ufunc's result into its `out` array, as `x += y` asks, and returns that array."""
     if not isinstance(target, Traced) and target is not first_input:
         refuse("out=")
     if target.shape != result.shape or not np.can_cast(result.dtype, target.dtype, "same_kind"):
@@ -101,7 +104,10 @@ def _power(base: Any, exponent: Any, kind: str) -> Traced:
 
 
 def _fixed_power(base: Traced, exponent: float) -> Traced:
-    """NumPy has exact short cuts for the first three exponents."""
+    """A traced array to a constant power.
+
+    NumPy has exact short cuts for the first three exponents.
+    """
     if exponent == 2:
         return elementwise("multiply", base, base, kind=base.kind)
     if exponent == 0.5:
@@ -121,7 +127,7 @@ def _heaviside(x: Any, at_zero: Any) -> Any:
 
 
 def _xlogy(x: Any, y: Any) -> Any:
-    """x ln y, but 0 where x is 0."""
+    """The traced scipy.special.xlogy: x ln y, but 0 where x is 0."""
     logarithm = np.log(y) if isinstance(y, Traced) else np.log(y, dtype=float)
     return np.where(np.equal(x, 0) & ~np.isnan(y), 0.0, x * logarithm)
 

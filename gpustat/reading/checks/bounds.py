@@ -21,7 +21,7 @@ MOST_EQUAL = 0.1
 
 
 def right_truncation(reading: Interpretation) -> Finding | None:
-    """Units are in the table only because they failed before some limit."""
+    """Finds signs that units are in the table only because they failed before some limit."""
     for column in _possible_bounds(reading):
         is_named_so = column.name_has("trunc") and not column.name_has("left")
         if is_named_so and reading.time and evidence.share_in_order(reading.time, column) == 1:
@@ -81,7 +81,7 @@ def named_entry_or_interval(reading: Interpretation) -> Finding | None:
 
 
 def unnamed_entry(reading: Interpretation) -> Finding | None:
-    """Another column is never above the time, though by chance it often would be."""
+    """Finds a column that may be an entry. It is never above the time, though by chance it often would be."""
     for pair in _ordered_pairs(reading):
         if pair.is_related_by_values and (refusal := pair.refusal()):
             return refusal
@@ -89,7 +89,10 @@ def unnamed_entry(reading: Interpretation) -> Finding | None:
 
 
 def _is_flag(column: Column) -> bool:
-    """A "start" may be 0 or 1, but under "left" those say whether someone left."""
+    """Whether a column holds flags and not ages.
+
+    A "start" may be 0 or 1, but under "left" those say whether someone left.
+    """
     return column.is_coded and not column.is_named(names.ENTRY - {"left"})
 
 
@@ -129,14 +132,14 @@ class _Pair:
 
     @property
     def is_named_as_entry(self) -> bool:
-        """As "start" or "age_at_entry"."""
+        """Whether the lower column is named like an entry, as "start" and "age_at_entry" are."""
         if "age" in self.low.words and not self.high.name_has("age") and self.crossings_by_chance < 1:
             return False  # an age at entry in years, beside a time in days
         return self.low.mentions(names.ENTERING) or self.low.name_has("entry")
 
     @property
     def is_named_as_interval(self) -> bool:
-        """As "lower" and "upper", or "last seen working"."""
+        """Whether the names are those of an interval, such as "lower" and "upper", or "last seen working"."""
         both_are_bounds = all(column.mentions(names.BOUNDS) for column in (self.low, self.high))
         is_last_inspection = "last" in self.low.words and self.low.mentions(names.SEEN_WELL)
         return both_are_bounds or is_last_inspection
@@ -147,7 +150,10 @@ class _Pair:
 
     @property
     def is_vaguely_named(self) -> bool:
-        """As "time" and "time2": they belong together, but may be an entry, an interval or two endpoints."""
+        """Whether the names only show that the columns belong together, as "time" and "time2" do.
+
+        They may then be an entry, an interval or two endpoints.
+        """
         if self.is_plainly_named:
             return False
         return evidence.are_siblings(self.low, self.high) or "inspected" in self.low.words
@@ -179,7 +185,7 @@ class _Pair:
 
     @property
     def are_two_endpoints(self) -> bool:
-        """As the times to relapse and to death, each with a status of its own."""
+        """Whether they are two endpoints with a status each, such as the times to relapse and to death."""
         if self.is_plainly_named:
             return False
         statuses = evidence.possible_statuses(self.reading)
@@ -202,12 +208,15 @@ class _Pair:
 
     @property
     def are_named_as_two_ends(self) -> bool:
-        """As "start" and "stop", or "lower" and "upper". One name alone may be a covariate's."""
+        """Whether both names are those of ends, such as "start" and "stop".
+
+        One name alone may be a covariate's.
+        """
         is_span = self.is_named_as_entry and self.high.mentions(names.LEAVING)
         return self.share_in_order == 1 and (is_span or self.is_named_as_interval)
 
     def refusal(self) -> Finding | None:
-        """For a pair that is known to be related."""
+        """The finding for two columns that are known to be related."""
         low, high = self.low, self.high
         if self.are_two_endpoints:
             return None

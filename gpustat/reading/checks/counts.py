@@ -17,7 +17,7 @@ _NAMES_OF_COUNTS = names.OF_COUNTS - names.WEIGHTS - {"size", "state", "total", 
 
 
 def counts_or_weights(reading: Interpretation) -> Finding | None:
-    """An unused column may count the units in each row, or weigh them."""
+    """Finds an unused column that may count the units in each row, or weigh them."""
     if reading.settles("count") or not reading.time_or_end:
         return None
     labels = [c for c in reading.unused if c.names_units and evidence.tell_rows_apart(c)]
@@ -45,7 +45,7 @@ def _as_counts_or_weights(column: Column, reading: Interpretation, unused: list[
 
 
 def _may_be_rate_of_loading(column: Column, labels: list[Column]) -> bool:
-    """A "frequency" may be that, in a table whose rows each name one specimen."""
+    """Whether a "frequency" may be that of the load, as in a table whose rows each name one specimen."""
     are_specimens = any(label.mentions(names.SUBJECTS | {"specimen"}) for label in labels)
     return are_specimens and column.name_has("freq")
 
@@ -58,7 +58,10 @@ def _may_be_counts(column: Column) -> Finding:
 
 
 def _holds_weights(column: Column) -> bool:
-    """A body's weight varies little, and is far from 1."""
+    """Whether a column holds sampling weights.
+
+    A body's weight, unlike those, varies little and is far from 1.
+    """
     if not column.is_named(names.WEIGHTS, _KINDS_OF_WEIGHT) or column.numbers.min() < 0:
         return False
     mean = column.numbers.mean()
@@ -81,7 +84,7 @@ def _may_count_units(column: Column, reading: Interpretation, unused: list[Colum
 
 
 def _has_values_of_counts(column: Column, reading: Interpretation) -> bool:
-    """Failures come singly or in small numbers, and survivors in bulk."""
+    """Whether its values look like counts, in which failures come in small numbers and survivors in bulk."""
     time, counts, failed = reading.time, column.values, reading.failed
     if not time or column.numbers.min() < 1 or column.blank.any() or column.mentions(names.CLASSES):
         return False

@@ -26,7 +26,10 @@ def paired(one: Column, other: Column) -> tuple[Floats, Floats]:
 
 
 def share_in_order(low: Column, high: Column) -> float:
-    """Of the rows where `low` is at most `high`. 0 if they are one quantity twice, or too few to tell."""
+    """The share of the rows in which `low` is at most `high`.
+
+    It is 0 if the columns are one quantity in two units, or have too few rows to tell.
+    """
     a, b = paired(low, high)
     if len(a) < 3 or np.all(a == b) or a.min() < 0:
         return 0.0
@@ -34,7 +37,7 @@ def share_in_order(low: Column, high: Column) -> float:
 
 
 def _is_in_another_unit(a: Floats, b: Floats) -> bool:
-    """As years are to days, to within 3% and their rounding."""
+    """Whether b is a in another unit, as days are to years, to within 3% and their rounding."""
     finite = np.isfinite(a) & np.isfinite(b)
     a, b = a[finite], b[finite]
     ratio = b.sum() / (a.sum() or 1)
@@ -43,19 +46,22 @@ def _is_in_another_unit(a: Floats, b: Floats) -> bool:
 
 
 def crossings_by_chance(low: Column, high: Column) -> float:
-    """In how many rows `low` would exceed `high`, were they unrelated. If it never does, they are related."""
+    """The number of rows in which `low` would exceed `high`, were the two unrelated.
+
+    If that is large and it never does, they are related.
+    """
     a, b = paired(low, high)
     return float(np.searchsorted(np.sort(b), a).sum() / len(b))
 
 
 def share_equal(one: Column, other: Column) -> float:
-    """Of two that `share_in_order` has found to have rows in common."""
+    """The share of the rows in which two columns are equal. They must have some rows in common."""
     a, b = paired(one, other)
     return float(np.mean(a == b))
 
 
 def add_up(first: Column, second: Column, total: Column) -> bool:
-    """In nearly every row, to rounding; and not just because the first is 0."""
+    """Whether two columns add up to a third in nearly every row, and not just because the first is 0."""
     gaps = np.abs(first.values + second.values - total.values)
     return bool(
         np.mean(gaps <= 0.002 * total.values) > 0.9 and np.mean(first.values > 0.01 * total.values) > 0.2
@@ -78,7 +84,7 @@ def is_running_total(total: Column, parts: Column, *, counts_down: bool = False)
 
 
 def are_siblings(one: Column, other: Column) -> bool:
-    """As day1 and day2, or t and t0."""
+    """Whether two names differ only by a final number, as day1 and day2 do, or t and t0."""
     stems = {re.sub(r"\d+$", "", "".join(column.words)) for column in (one, other)}
     return len(stems) == 1 and stems != {""}
 

@@ -5,7 +5,10 @@ from gpustat.reading.roles.interpretation import Interpretation
 
 
 def times_to_repair(reading: Interpretation) -> Finding | None:
-    """Such times may be just what the user means to test, so this is only a warning."""
+    """Warns of times that are named as downtime.
+
+    It does not refuse them, as they may be what the user means.
+    """
     if not (reading.time and reading.time.names_repair_time):
         return None
     return Finding(

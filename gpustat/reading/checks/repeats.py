@@ -16,6 +16,7 @@ Rows = list[int]  # those of one unit
 
 
 def repeated_units(reading: Interpretation) -> Finding | None:
+    """Finds a column that names the units, and in which some unit has several rows."""
     time = reading.time_or_end
     if not time:
         return None
@@ -66,12 +67,15 @@ def _grade_for_several_units(
 
 
 def _rises(times: Floats) -> bool:
-    """As a system's age does. Two repairs may fall on one day."""
+    """Whether the times rise from row to row, as a system's age does. Two repairs may fall on one day."""
     return len(times) > 2 and bool(np.all(np.diff(times) >= 0) and times[-1] > times[0])
 
 
 def _grade_for_one_system(label: Column, time: Column, failed: Flags | None) -> Grade | None:
-    """Under a label with one value. The gaps between one system's failures do not rise, and may be tested."""
+    """How sure it is that the rows are one system's repairs, when a label has only one value.
+
+    The gaps between one system's failures do not rise, and may be tested.
+    """
     # Sorted lifetimes rise too, and "unit" may be one of measure. So other values need more proof.
     is_serial_number = re.fullmatch(r"[A-Za-z]{0,8}[-_ #]?\d+", label.distinct[0])
     if not is_serial_number and (label.name_has("^unit$") or np.any(np.diff(time.values) <= 0)):
@@ -83,7 +87,7 @@ def _grade_for_one_system(label: Column, time: Column, failed: Flags | None) -> 
 
 
 def cumulative_times(reading: Interpretation) -> Finding | None:
-    """The times rise, and are called cumulative or repairs, or another column has their gaps."""
+    """Finds rising times that are called cumulative or repairs, or whose gaps another column has."""
     time = reading.time
     if not time or reading.settles("unit") or not _rises(time.values):
         return None
@@ -104,7 +108,10 @@ def cumulative_times(reading: Interpretation) -> Finding | None:
 
 
 def _is_called_a_history(reading: Interpretation, time: Column) -> bool:
-    """By the name of the time, by a column such as "repair no", or by a status that says "repair"."""
+    """Whether the table calls itself a history of repairs.
+
+    It may do so by the name of the time, by a column such as "repair no", or by a status that says "repair".
+    """
     if re.search(r"\b(cum|accumul)|running total", " ".join(time.words)):
         return True
     if any(column.is_index and column.name_has("repair") for column in reading.unused):
@@ -143,7 +150,10 @@ def _tells_the_time(column: Column) -> bool:
 
 
 def _is_unique_within_something(label: Column, reading: Interpretation) -> bool:
-    """Alone, or together with one more column: devices may be numbered within a system, or a class."""
+    """Whether a label tells the rows apart, alone or with one more column.
+
+    Devices may be numbered within a system, or within a class.
+    """
     groups = [reading.roles["by"]] if "by" in reading.roles else []
     if tell_rows_apart(label, *groups):
         return True
@@ -185,7 +195,7 @@ def _acts_as_label(column: Column, reading: Interpretation, time: Column) -> boo
 
 
 def _are_laid_out_by_unit(units: list[Rows]) -> bool:
-    """Each unit's rows are together, or each has as many."""
+    """Whether each unit's rows are together, or each unit has equally many."""
     together = all(rows[-1] - rows[0] == len(rows) - 1 for rows in units)
     return together or len({len(rows) for rows in units}) == 1
 
@@ -199,7 +209,7 @@ def _has_traits(label: Column, others: Sequence[Column]) -> bool:
 
 
 def _traits(label: Column, units: list[Rows], columns: Sequence[Column]) -> list[Column]:
-    """What describes a unit, such as its age, is the same in all its rows."""
+    """The columns that describe the units, as an age does, and so are the same in all of a unit's rows."""
     return [c for c in columns if c is not label and len(c.distinct) > 1 and _is_constant_within(c, units)]
 
 
@@ -216,7 +226,7 @@ def _are_repairs(units: list[Rows], times: Floats, failed: Flags | None) -> bool
 
 
 def _are_spans_of_one_life(reading: Interpretation, units: list[Rows]) -> bool:
-    """Start-stop rows that do not overlap, with a failure in the last at most, count each moment once."""
+    """Whether each unit's rows are spans of one life: they do not overlap, and only the last may fail."""
     entry, time, failed = reading.entry, reading.time, reading.failed
     if not (entry and time) or failed is None:
         return False

@@ -38,7 +38,10 @@ def left_or_interval_status(reading: Interpretation) -> Finding | None:
 
 
 def status_of_another_time(reading: Interpretation) -> Finding | None:
-    """There are several endpoints, such as relapse and death, and the status may be that of the wrong one."""
+    """Finds a status that may belong to another endpoint.
+
+    A table may have several, such as relapse and death.
+    """
     time, status = reading.time, reading.status
     if not (time and status) or reading.options.names_time_and_status:
         return None
@@ -69,7 +72,10 @@ def _other_endpoints(reading: Interpretation, time: Column) -> list[Column]:
 
 
 def status_under_another_name(reading: Interpretation) -> Finding | None:
-    """With no status, a cause, a reason for removal or a date of failure may be one."""
+    """Finds a column that may be the status, in a table with none.
+
+    It may hold a cause, a reason for removal or a date of failure.
+    """
     if not reading.lacks_status:
         return None
     others = [column for column in reading.unused if not column.is_label and column.distinct]
@@ -98,7 +104,11 @@ def _may_be_blank_for_survivors(column: Column) -> bool:
 
 
 def _may_name_survivors(column: Column, is_only_other: bool) -> bool:
-    """By words such as "in service", by a name such as "reason", or by codes of causes with 0 for none."""
+    """Whether a column may tell the survivors from the failures.
+
+    It may do so by words such as "in service", by a name such as "reason", or by codes of causes with 0 for
+    none.
+    """
     if column.kind == "text" and are_a_status(column.levels):
         return True
     if column.mentions(_REASONS_FOR_LEAVING) and not column.mentions(names.FAILURE):
@@ -109,7 +119,10 @@ def _may_name_survivors(column: Column, is_only_other: bool) -> bool:
 
 
 def stray_spelling(reading: Interpretation) -> Finding | None:
-    """A rare value is nearly a common one, and would be read as its opposite, or not understood."""
+    """Finds a rare status that is nearly a common one.
+
+    It would be read as its opposite, or not understood.
+    """
     column = reading.status
     if not column or column.kind != "text" or not column.has_at_most(30):
         return None
@@ -129,7 +142,9 @@ def stray_spelling(reading: Interpretation) -> Finding | None:
 
 
 def _is_misspelt(stray: str, usual: str) -> bool:
-    """Not so "unfailed" beside "failed", or "mode b" beside "mode a"."""
+    """Whether a rare value is a slip for a usual one. "unfailed" is no slip for "failed", nor "mode b" for
+    "mode a".
+    """
     if names.words(stray) == names.words(usual):
         return True
     is_another = re.match(r"un|no|in", stray) or re.search(r"\d| \w$", stray) or usual.endswith(stray)

@@ -14,7 +14,10 @@ from gpustat.reading.roles.interpretation import Interpretation
 
 
 def row_numbers(reading: Interpretation) -> Finding | None:
-    """The column that would be taken for the times counts the rows. Beside counts, it may number periods."""
+    """Finds times that only count the rows.
+
+    Beside a column of counts they may number periods, and so pass.
+    """
     time = reading.time
     if not time or reading.settles("time") or reading.options.block or reading.count:
         return None
@@ -27,7 +30,7 @@ def row_numbers(reading: Interpretation) -> Finding | None:
 
 
 def survival_curve(reading: Interpretation) -> Finding | None:
-    """A probability falls, or climbs, from row to row as the time goes on."""
+    """Finds a column of probabilities that falls, or climbs, from row to row as the time goes on."""
     if reading.status or reading.shows_survivors or reading.count:
         return None
     numeric = [column for column in reading.columns if column.is_numeric and not column.blank.any()]
@@ -61,7 +64,7 @@ def _is_curve(column: Column) -> bool:
 
 
 def at_risk_table(reading: Interpretation) -> Finding | None:
-    """One column counts down the units at risk, by at least the failures that another counts."""
+    """Finds a column that counts down the units at risk, by at least the failures that another counts."""
     if not (reading.time and _rises_strictly(reading.time)) or reading.settles("censored_counts"):
         return None
     tallies = _full_columns_of_counts(reading)
@@ -105,7 +108,7 @@ def _survivors(at_risk: Column, failures: Column) -> Floats | None:
 
 
 def life_table(reading: Interpretation) -> Finding | None:
-    """Each row counts the failures, and perhaps the survivors, of one period."""
+    """Finds a table in which each row counts the failures, and perhaps the survivors, of one period."""
     time = reading.time
     if not time or not _rows_may_be_periods(reading, time):
         return None
@@ -121,14 +124,17 @@ def life_table(reading: Interpretation) -> Finding | None:
 
 
 def _rows_may_be_periods(reading: Interpretation, time: Column) -> bool:
-    """Each period would have one row. With a status, the rows would be units."""
+    """Whether the rows may be periods: each time has one row, and there is no status to make them units."""
     if reading.settles("event", "censored_counts") or len(time.distinct) < len(time.cells):
         return False
     return reading.failed is None
 
 
 def _counts_failures(column: Column) -> bool:
-    """Its name says so, and its values go past those of a status. "deaths" needs less proof than "dead"."""
+    """Whether a column counts failures: its name says so, and its values go past those of a status.
+
+    A plural such as "deaths" needs less proof than "dead".
+    """
     if not column.mentions(names.FAILURES_COUNTED):
         return False
     largest_code = 2 if column.name_has("s$") else 4

@@ -9,7 +9,9 @@ from gpustat.reading.roles.interpretation import Interpretation
 
 
 def survivors_in_a_second_column(reading: Interpretation) -> Finding | None:
-    """With no status, other numbers may be the survivors' times, as Weibull software lists them."""
+    """Finds a column that may hold the survivors' times, as Weibull software lists them, in a table with no
+    status.
+    """
     time = reading.time
     if not time or reading.settles("event", "censored_times") or _tells_survivors_apart(reading):
         return None
@@ -39,20 +41,23 @@ def _may_hold_survivors(column: Column, time: Column, time_was_named: bool) -> b
 
 
 def _length_if_short(column: Column) -> int:
-    """Its length, if it is a list that stops before the table does; or else 0."""
+    """The length of a column that stops before the table does, or else 0."""
     filled = int(np.count_nonzero(~column.blank))
     return filled if filled < len(column.cells) and not column.blank[:filled].any() else 0
 
 
 def _could_be_like(column: Column, time: Column) -> bool:
-    """Survivors may have run far longer than any failure, but seldom far less than all."""
+    """Whether a column's values could be the survivors' times.
+
+    Survivors may have run far longer than any failure, but seldom far less than all.
+    """
     if not len(time.numbers):
         return False
     return bool(time.numbers.min() / 2 <= np.median(column.numbers) <= 20 * time.numbers.max())
 
 
 def open_ends(reading: Interpretation) -> Finding | None:
-    """An end that is blank, or a placeholder such as 9999-12-31, is that of a unit which is still running."""
+    """Finds ends that are blank or a placeholder, such as 9999-12-31. Their units may be still running."""
     options, end = reading.options, reading.end
     if end is None or options.as_of is not None or "censored_times" in reading.roles:
         return None
@@ -87,7 +92,7 @@ def _are_blank_by_chance(reading: Interpretation, time: Column) -> bool:
 
 
 def survivors_without_times(reading: Interpretation) -> Finding | None:
-    """The time is blank for survivors only. Dropping those rows would drop the censoring."""
+    """Finds times that are blank for survivors only. Dropping those rows would drop the censoring."""
     time = reading.time
     if not time or reading.failed is None or reading.settles("censored_times"):
         return None

@@ -31,14 +31,17 @@ def _columns_are_one_quantity(rows: list[list[str]], width: int) -> bool:
 
 
 def _has_many_words(rows: list[list[str]]) -> bool:
-    """A few may be mistyped numbers, and a single row may have a label."""
+    """Whether the rows have too many words for a block of numbers.
+
+    A few may be mistyped numbers, and a single row may have a label.
+    """
     cells = [cell for row in rows for cell in row]
     allowed = len(cells) // 10 + int(len(rows) == 1)
     return sum(not is_number_like(cell) for cell in cells) > allowed
 
 
 def _rough_value(cell: str) -> float:
-    """Good enough to compare sizes, before the decimal mark is known."""
+    """A cell's value, closely enough to compare sizes before the decimal mark is known."""
     found = re.search(r"\d*\.?\d+", cell.replace(",", "."))
     return float(found[0]) if found else 0.0
 
@@ -58,5 +61,5 @@ def _marks_survivors_in_several_columns(rows: list[list[str]]) -> bool:
 
 
 def _ranges_lie_apart(columns: list[list[float]]) -> bool:
-    """If one column is wholly above another, they are different quantities."""
+    """Whether one column is wholly above another, which shows that they are different quantities."""
     return max(map(min, columns)) > min(map(max, columns))

@@ -20,7 +20,10 @@ _PASTED_VECTOR = re.compile(r"\s*(?:[\w.]+\s*(?:<-|=)\s*)?(?:c?\(|\[)([-+.,\w\s]
 
 
 def split_text(text: str, decimal: str | None, several_columns: bool) -> Page:
-    """`several_columns` says that the user named a second column, so the file must have one."""
+    """Splits a text file into lines of cells.
+
+    `several_columns` says that the user named a second column, so the file must have one.
+    """
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
         text = text.translate(_FULL_WIDTH)

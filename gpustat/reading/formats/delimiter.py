@@ -19,7 +19,10 @@ _DECIMAL_THEN_COMMA = re.compile(r"\d+\.(\d{1,2}|\d{4,}),\d+")
 
 
 def find_delimiter(lines: list[str], decimal: str | None, several_columns: bool) -> str:
-    """`several_columns` says that the user named a second column, so the file must have one."""
+    """The character between the cells of these lines.
+
+    `several_columns` says that the user named a second column, so the file must have one.
+    """
     heading, body = _heading_and_body(lines)
     for delimiter in "\t;|":
         if _most_have(delimiter, body):
@@ -66,7 +69,7 @@ def _by_the_numbers(body: list[str], has_heading: bool, decimal: str | None, sev
 
 
 def _for_lone_commas(words: list[str], has_heading: bool, decimal: str | None) -> str:
-    """Each line is like 12,5, which is one number or two."""
+    """The delimiter of a file whose lines are like 12,5, which may be one number or two."""
     endings = [word.partition(",")[2] for word in words if "," in word]
     if decimal == ",":
         return SPACES

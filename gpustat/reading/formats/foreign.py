@@ -54,12 +54,18 @@ def refuse_unreadable(data: bytes) -> None:
 
 
 def is_parquet(start: bytes) -> bool:
-    """Text may begin with a column called PAR1 too, but has no zero bytes."""
+    """Whether a file that starts so is Parquet.
+
+    Text may begin with a column called PAR1 too, but has no zero bytes.
+    """
     return start.startswith(b"PAR1") and b"\0" in start[:4096]
 
 
 def read_parquet(source: Path | bytes) -> Table:
-    """Its footer has the size and the names, and each column can be read alone."""
+    """Opens a Parquet file.
+
+    Its footer has the size and the names, and each column is read only when needed.
+    """
     parquet = require("pyarrow.parquet", "formats", "reading a Parquet file")
     with damage_refused("Parquet"):
         file = parquet.ParquetFile(source if isinstance(source, Path) else io.BytesIO(source))
@@ -83,7 +89,7 @@ def read_parquet(source: Path | bytes) -> Table:
 
 
 def read_statistical(data: bytes, encoding: str | None) -> Table | None:
-    """None if it is not from Stata, SAS or SPSS."""
+    """Reads a file from Stata, SAS or SPSS. Returns None if it is from none of them."""
     format = next((name for name, (start, _) in _STATISTICAL.items() if re.match(start, data)), None)
     if format is None:
         return None

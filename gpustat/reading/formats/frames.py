@@ -13,7 +13,7 @@ from gpustat.reading.table import LoadColumn, Table
 
 
 def is_frame(value: Any) -> bool:
-    """From pandas, polars or Arrow; a structured array; or a dict of columns."""
+    """Whether it is a frame from pandas, polars or Arrow, a structured array, or a dict of columns."""
     structured = isinstance(value, np.ndarray) and value.dtype.names is not None
     return structured or isinstance(value, Mapping) or hasattr(type(value), "columns")
 
@@ -71,7 +71,10 @@ def column_cells(column: Any) -> list[str]:
 
 
 def float32_as_written(value: Any) -> Any:
-    """A float32's 0.1 must stay 0.1, and not become 0.100000001, so that its step can be found."""
+    """A float32 as the decimal that was written.
+
+    A float32's 0.1 must stay 0.1, and not become 0.100000001, so that its step can be found.
+    """
     return float(str(np.float32(value))) if isinstance(value, float | np.floating) else value
 
 

@@ -79,13 +79,16 @@ class _Body:
         return any(Named(cell).has_known_name for cell in self.over_numbers(line))
 
     def repeats_a_cell_of(self, cells: list[str]) -> bool:
-        """A cell that recurs below, such as "Failed", shows a row of data with a mistyped number."""
+        """Whether one of these cells recurs below, as "Failed" would.
+
+        That shows a row of data with a mistyped number.
+        """
         others = [row for row in self.rows[:200] if row != cells]
         return any(cell and cell == below for row in others for cell, below in zip(cells, row, strict=False))
 
 
 def _first_data_line(lines: list[Line], body: _Body) -> int:
-    """Its place among the lines, or their number if there is none."""
+    """The place of the first line of data, or the number of lines if there is none."""
 
     def first_from(start: int) -> int:
         return next((place for place in range(start, len(lines)) if body.is_data(lines[place])), len(lines))
@@ -102,6 +105,8 @@ def _first_data_line(lines: list[Line], body: _Body) -> int:
 
 
 class _Candidate(NamedTuple):
+    """A line that could be the header, and how well it would serve."""
+
     header: Line
     merit: tuple[bool, bool, bool, bool, bool, int]  # the earlier points count for more
 
@@ -129,7 +134,7 @@ def _as_candidate(line: Line, body: _Body) -> _Candidate | None:
 
 
 def _below_the_last_gap(candidates: list[_Candidate], lines: list[Line]) -> list[_Candidate]:
-    """An empty row sets a title apart from the header below it."""
+    """The candidates below the last empty row, which sets a title apart from the header."""
     filled = {line.number for line in lines if line.text != '""'}
     numbers = [candidate.header.number for candidate in candidates]
     first = max((number for number in numbers if number - 1 not in filled), default=0)
@@ -137,7 +142,7 @@ def _below_the_last_gap(candidates: list[_Candidate], lines: list[Line]) -> list
 
 
 def _is_damaged_data(line: Line, body: _Body) -> bool:
-    """A row with a gap or a number in it is data, however mistyped its other cells are."""
+    """Whether a line is data. One with a gap or a number in it is, however mistyped its other cells are."""
     cells = body.over_numbers(line)
     if cells and all(map(is_missing, cells)):
         return True
@@ -145,7 +150,7 @@ def _is_damaged_data(line: Line, body: _Body) -> bool:
 
 
 def _is_row_of_units(cells: list[str]) -> bool:
-    """As in "(h), -" or "hours, km"."""
+    """Whether these cells only give units, as in "(h), -" or "hours, km"."""
     filled = [cell for cell in cells if cell not in ("", "-")]
     if not filled:
         return len(cells) > 1
@@ -174,7 +179,7 @@ def _header_cells(line: Line, body: _Body) -> list[str] | None:
 
 
 def _rejoined(words: list[str], text: str, width: int) -> list[str]:
-    """More words than columns: some names may have a space in them."""
+    """The names in a header that has more words than columns, as some names have a space in them."""
     if width > 1:
         aligned = re.split(r"\s{2,}|\t", text.lstrip("# "))
         return aligned if len(aligned) == width else words

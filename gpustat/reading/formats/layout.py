@@ -23,7 +23,10 @@ _SUMMARY = re.compile(r"(grand |sub ?)?(totals?|sum|summe|mean|average|median):?
 
 
 def find_table(page: Page, *, block: bool, columns_named: bool) -> Table:
-    """`block` says that every number is a time. `columns_named` says that the user takes it for a table."""
+    """Finds the table among a page's lines.
+
+    `block` says that every number is a time. `columns_named` says that the user takes it for a table.
+    """
     header, rows, notes = split_page(page)
     if page.delimiter in (SPACES, None):
         notes += _note_empty_rows(page, rows)
@@ -69,7 +72,7 @@ def rows_table(header: list[str] | None, rows: list[Line], format: str) -> Table
 
 
 def block_table(rows: list[Line], format: str) -> Table:
-    """One column that has every cell, but for an empty margin on the left."""
+    """A table whose one column has every cell of a block, but for an empty margin on the left."""
     check_size(sum(len(row.cells) for row in rows))
     margin = min(next((index for index, cell in enumerate(row.cells) if cell), 0) for row in rows)
     cells = [Line(row.number, [cell]) for row in rows for cell in row.cells[margin:]]
@@ -91,7 +94,10 @@ def _trimmed(line: Line) -> Line:
 
 
 def _what_counts_as_a_value(data: list[Line]) -> Callable[[str], bool]:
-    """Dates count only if most lines have no number, since a title often has a date in it."""
+    """A test for the cells that hold data.
+
+    Dates count only if most lines have no number, since a title often has one.
+    """
 
     def is_number_or_date(cell: str) -> bool:
         return is_number_like(cell) or is_date(cell) or is_duration(cell)
@@ -106,7 +112,10 @@ def _what_counts_as_a_value(data: list[Line]) -> Callable[[str], bool]:
 
 
 def _preamble_end(page: Page) -> int:
-    """NIST's files have prose, then a rule, then bare numbers. This is the row of such a rule, or 0."""
+    """The row of the rule that ends a preamble, or 0.
+
+    NIST's files have prose, then a rule, and then bare numbers.
+    """
     rules = [place for place, line in enumerate(page.lines[:200]) if _is_rule(line)]
     if page.delimiter != SPACES or not rules or rules[-1] == 0:
         return 0

@@ -8,6 +8,8 @@ SPACES = " "  # the delimiter that stands for any run of white space
 
 
 class Line(NamedTuple):
+    """One line of a file, split into cells."""
+
     number: int  # from 1, as the user would count
     cells: list[str]
     text: str = ""
@@ -18,6 +20,8 @@ class Line(NamedTuple):
 
 
 class Page(NamedTuple):
+    """A text file or a sheet, split into lines of cells."""
+
     lines: list[Line]  # none is empty
     format: str
     delimiter: str | None  # None for a spreadsheet

@@ -44,7 +44,7 @@ def describe_source(source: Any) -> tuple[str, Path | None]:
 
 
 def open_table(source: Any, options: ReadOptions) -> Table:
-    """A file's format is told by its first bytes, and not by its name."""
+    """Opens a file or a frame as a table. A file's format is told by its first bytes, and not by its name."""
     found = frame_table(source) if is_frame(source) else _open_file(source, options)
     if isinstance(found, Page):
         return find_table(found, block=options.block, columns_named=options.names_a_column)

@@ -66,7 +66,7 @@ def _sheet_with_numbers(book: Any, titles: list[str]) -> str:
 
 
 def _named_sheet(sheet: str, titles: list[str]) -> str:
-    """By its title in any letter case, or else by its position from 1."""
+    """The sheet that the user named, by its title in any letter case or else by its position from 1."""
     by_position = {str(number): title for number, title in enumerate(titles, 1)}
     by_title = {title.casefold(): title for title in titles}
     found = (by_position | by_title).get(sheet.casefold())
@@ -96,7 +96,10 @@ def _sheet_lines(page: Any, hidden: set[int]) -> list[Line]:
 
 
 def _kept_columns(filled: set[int]) -> list[int]:
-    """Empty ones keep their place too. But a stray cell far to the right adds no columns of blanks."""
+    """The columns of a sheet to keep.
+
+    Empty ones keep their place, but a stray cell far to the right adds no blanks.
+    """
     kept: list[int] = []
     for previous, column in pairwise([0, *sorted(filled)]):
         kept += [column] if column - previous > LONGEST_GAP else range(previous + 1, column + 1)
@@ -104,10 +107,11 @@ def _kept_columns(filled: set[int]) -> list[int]:
 
 
 def _filled_rows(page: Any, hidden: set[int]) -> Iterator[tuple[int, dict[int, str]]]:
-    """Each row's number, and its cells by their column. The numbers of hidden rows are added to `hidden`.
+    """Yields each row's number, and its cells by their column.
 
-    openpyxl's public reader turns durations into dates, which cannot be undone, and pads every row out to
-    its last formatted cell. So this takes the numbers from the parser beneath it.
+    The numbers of hidden rows are added to `hidden`. openpyxl's public reader turns durations into dates,
+    which cannot be undone, and pads every row out to its last formatted cell. So this takes the numbers from
+    the parser beneath it.
     """
     from openpyxl.cell.read_only import ReadOnlyCell
     from openpyxl.worksheet._reader import WorkSheetParser
@@ -158,7 +162,7 @@ def _as_shown(days: float, number_format: str, epoch: dt.datetime) -> Any:
 
 @cache
 def _meaning(number_format: str) -> str:
-    """For example, [h]:mm is "elapsed", and h:mm and d "days" h:mm are "clock"."""
+    """What a cell's number format shows it to be. For example, [h]:mm is "elapsed", and h:mm is "clock"."""
     from openpyxl.styles.numbers import is_date_format
 
     # The first section is for positive numbers. Quoted and escaped characters are only shown.

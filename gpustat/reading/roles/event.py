@@ -23,7 +23,10 @@ def _is_named_status(column: Column) -> bool:
 
 
 def find_status(free: Sequence[Column], *, times_are_marked: bool) -> Column | None:
-    """If the times show their own censoring, as 12+ does, a mere look-alike is no cause to stop."""
+    """The column that holds the status, among those with no role yet. It asks if that is not clear.
+
+    If the times show their own censoring, as 12+ does, a mere look-alike is no cause to stop.
+    """
     if found := list(filter(_is_named_status, free)):
         if len(found) == 1 or _say_the_same(found):
             return found[0]
@@ -58,7 +61,9 @@ def _looks_like_status(column: Column) -> bool:
 
 
 def _say_the_same(statuses: list[Column]) -> bool:
-    """As when one has Failed and Censored, and another has 1 and 0 in the same rows."""
+    """Whether several statuses agree, as when one has Failed and Censored, and another 1 and 0 in the same
+    rows.
+    """
     readings = set()
     for column in statuses:
         failures = failure_values(column, column.levels, chosen=False)

@@ -29,7 +29,10 @@ from gpustat.reading.table import Table
 
 
 class Interpretation:
-    """`filtering` has the indexes of the columns that --where used. Those in `passed_over` are ignored."""
+    """One way to read a table: the role of each column, and what the values of its status mean.
+
+    `filtering` has the indexes of the columns that --where used. Those in `passed_over` are ignored.
+    """
 
     def __init__(
         self, table: Table, options: ReadOptions, filtering: Set[int], passed_over: Set[int] = frozenset()
@@ -163,7 +166,10 @@ class Interpretation:
 
     @cached_property
     def failed(self) -> Flags | None:
-        """For each row, by the status column. None if there is none, or if its meaning is not known."""
+        """Which rows failed, by the status column.
+
+        It is None if there is no such column, or if its meaning is not known.
+        """
         column = self.status
         if column is None or has_other_censoring(column.levels) or self.failure_levels is None:
             return None

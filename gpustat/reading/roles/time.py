@@ -16,7 +16,10 @@ LIFELIKE_VARIATION = 0.45
 
 
 def find_time(free: Sequence[Column], columns: Sequence[Column], nothing_named: bool) -> Column:
-    """Among the `free` ones of the columns, which have no role yet."""
+    """The column that holds the times, among the `free` ones that have no role yet.
+
+    It asks if that is not clear.
+    """
     filled = [column for column in free if column.kind != "empty"]
     if len(filled) == 1 and nothing_named and not filled[0].is_calendar:
         return filled[0]
@@ -53,7 +56,10 @@ def _other_layouts(measured: list[Column], filled: list[Column]) -> Iterator[str
 
 
 def _without_survivors(measured: list[Column]) -> list[Column]:
-    """Beside "failures", a column of "suspensions" is no rival. A later check asks about it."""
+    """The columns without any that list survivors beside a list of failures.
+
+    A later check asks about those.
+    """
     of_failures = names.FAILURE | names.FAILURES_COUNTED | {"ttf"}
     if not any(column.mentions(of_failures) for column in measured):
         return measured
@@ -98,12 +104,18 @@ def _may_be_another_t(column: Column, others: list[Column]) -> bool:
 
 
 def _dates_may_give_lives(column: Column, dates: list[Column]) -> bool:
-    """Two dates may be a life's start and end. One may be its start, if the column is unlike a life."""
+    """Whether the lives may be in these dates, and not in the column.
+
+    Two dates may be a life's start and end. One may be its start, if the column is unlike a life.
+    """
     return len(dates) > 1 or (len(dates) == 1 and column.variation < LIFELIKE_VARIATION)
 
 
 def _is_plainly_named(time: Column, columns: Sequence[Column]) -> bool:
-    """As "hours to failure" is, and "T" only beside a status."""
+    """Whether its name leaves no doubt, as "hours to failure" does.
+
+    A bare "T" does so only beside a status.
+    """
     if time.words == ["t"]:
         return any(column.may_be_status for column in columns)
     return time.is_named(names.TIME_OR_UNIT, names.OF_LIFE)

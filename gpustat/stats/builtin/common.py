@@ -31,7 +31,7 @@ def positive_a(a: float) -> str | None:
 
 
 def ranks(device: Device, y: Array) -> tuple[Array, float]:
-    """i = 1 .. n, and n."""
+    """The ranks 1 .. n of a sorted sample, and n itself."""
     return device.arange(1, y.shape[-1] + 1, real=True), float(y.shape[-1])
 
 

@@ -72,7 +72,10 @@ def patwardhan(y: Array, device: Device) -> Array:
 
 
 def _entropy_limit(m: float) -> SpacingsLimit:
-    """From that of the logarithms of overlapping sums of k spacings (Cressie 1976)."""
+    """The normal limit of `entropy`.
+
+    It follows from that of the logarithms of overlapping sums of spacings (Cressie 1976).
+    """
     from scipy.special import digamma, polygamma
 
     k = 2 * m

@@ -98,7 +98,10 @@ def henze_meintanis_2(y: Array, device: Device, a: float = 0.5) -> Array:
 
 
 def _meintanis_cf_kernel(x: Array, y: Array, a: float = 2.5) -> Array:
-    """To first order, the statistic integrates the square of the mean of `influence`."""
+    """A kernel with the same limit as `meintanis-cf`.
+
+    To first order, the statistic integrates the square of the mean of `influence`.
+    """
 
     def influence(lifetime: Array, t: float) -> Array:
         return ((1 - t * t) * np.cos(t * lifetime) + 2 * t * np.sin(t * lifetime)) / (1 + t * t)
