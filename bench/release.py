@@ -9,7 +9,7 @@ from pathlib import Path
 
 from harness import FOLDER, GPUSTAT, Run, show, show_machine, timed
 
-RELEASE = "b01894f"
+RELEASE = "f585eb1"
 OWN = """import gpustat
 
 @gpustat.pairwise_test

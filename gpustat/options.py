@@ -5,6 +5,7 @@ Nothing heavy may be imported here.
 """
 
 import inspect
+import re
 import textwrap
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, get_args
@@ -194,18 +195,22 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def documented(function: Function) -> Function:
-    """Completes a docstring's Parameters section with the shared options that the function takes."""
+    """Completes a docstring's Parameters section with the shared options that the function takes.
+
+    The parameters come in the order of the signature. One that the docstring describes keeps its own words.
+    """
     text, heading = inspect.cleandoc(function.__doc__ or ""), "\n\nParameters\n----------\n"
     head, returns, tail = text.partition("\n\nReturns\n")
     summary, _, own = head.partition(heading)
-    lines = [own] if own else []
-    code = function.__code__
+    described = {entry.partition(" : ")[0]: entry for entry in re.split(r"\n(?=\S)", own)}
+    code, entries = function.__code__, []
     for name in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]:
-        if name in OPTIONS and f"\n{name} : " not in f"\n{own}":
-            option = OPTIONS[name]
-            about = f"{option.help} {option.in_python}".strip()
-            lines += f"{name} : {option.python_type}", _wrapped(about)
-    function.__doc__ = summary + heading + "\n".join(lines) + returns + tail
+        if name in described:
+            entries.append(described[name])
+        elif option := OPTIONS.get(name):
+            about = re.sub(r"--(\w+)", r"`\1`", f"{option.help} {option.in_python}".strip())
+            entries.append(f"{name} : {option.python_type}\n{_wrapped(about)}")
+    function.__doc__ = summary + heading + "\n".join(entries) + returns + tail
     return function
 
 

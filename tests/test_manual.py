@@ -1,6 +1,7 @@
 """The manual's commands run as written, and print what it says that they print."""
 
 import doctest
+import inspect
 import os
 import re
 import shlex
@@ -130,3 +131,16 @@ def test_our_own_examples_pass_mypy(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize("name", gpustat.__all__)
+def test_a_public_docstring_has_every_parameter_in_order_and_every_attribute(name):
+    public = getattr(gpustat, name)
+    sections = dict(re.findall(r"^(\w+)\n-+\n(.*?)(?=\n\n|\Z)", inspect.getdoc(public), re.M | re.S))
+    if inspect.isfunction(public):
+        described = re.findall(r"^(\w+) : ", sections.get("Parameters", ""), re.M)
+        assert described == list(inspect.signature(public).parameters)
+        assert "--" not in sections.get("Parameters", "")
+    elif issubclass(public, gpustat.Result):
+        properties = [key for key, value in vars(public).items() if isinstance(value, property)]
+        assert [key for key in properties if key[0] != "_" and key not in sections["Attributes"]] == []

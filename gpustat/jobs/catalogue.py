@@ -15,12 +15,16 @@ from gpustat.stats.registry import GROUPS
 
 
 def catalogue() -> Catalogue:
-    """The tests, lifetime families, censoring schemes and data sets, by name.
+    """List the tests, lifetime families, censoring schemes and data sets.
 
     Returns
     -------
     Catalogue
         A row for each, with its `kind`, `name` and `summary`.
+
+    See Also
+    --------
+    load_dataset : Load one of the data sets.
 
     Examples
     --------
@@ -53,13 +57,17 @@ def catalogue() -> Catalogue:
 
 
 def backend_info() -> BackendInfo:
-    """For each back end: whether it runs here, and if not, why and how to fix it.
+    """List the back ends, with whether each runs here, and if not, how to get it.
 
     Returns
     -------
     BackendInfo
         A row for each, with `available`, `detail` and `fix`. `meta["backend"]` is what auto takes
         for a long job.
+
+    See Also
+    --------
+    selftest : Check each back end against NumPy.
 
     Examples
     --------

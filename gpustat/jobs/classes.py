@@ -25,9 +25,7 @@ def classes(
     *,
     progress: bool = False,
 ) -> ClassesResult:
-    """Which ageing classes each distribution is in, by checking their inequalities on a grid.
-
-    A grid can refute a class, but never prove one. A refutation always exceeds the rounding error.
+    """Check which ageing classes each distribution is in.
 
     Parameters
     ----------
@@ -41,9 +39,19 @@ def classes(
         or None if the class does not apply, with a `reason`. Where the inequality fails, `fails_at` is a
         point, and `excess` is by how much. `last_age` and `last_survival` say how far the check went.
 
+    Raises
+    ------
+    GpustatError
+        If a class is not known, or if `alt` is a sampler.
+
     See Also
     --------
     departure : Whether a test can detect the distribution.
+
+    Notes
+    -----
+    Each class's inequality is checked on a grid. A grid can refute a class, but never prove one. A
+    refutation always exceeds the rounding error.
 
     Examples
     --------

@@ -43,10 +43,9 @@ def critical_values(
     batch: int | str | None = None,
     progress: bool = False,
 ) -> CriticalValuesResult:
-    """Critical values under the unit exponential, or under `null`. By default n is 5, 10 ... 50.
+    """Simulate a table of critical values.
 
-    The value is the order statistic of rank ceil(level (reps + 1)), counted from the end opposite
-    to the row's `tail`, with its distribution-free 95% interval.
+    By default the null is the unit exponential, and n is 5, 10 ... 50.
 
     Parameters
     ----------
@@ -57,6 +56,30 @@ def critical_values(
     -------
     CriticalValuesResult
         A row for each test, n and level, with `value`, `se`, `ci_low`, `ci_high` and `tail`.
+
+    Raises
+    ------
+    GpustatError
+        If an argument is not valid, if `reps` is too small for a level, or if a statistic overflows in any
+        replication.
+
+    See Also
+    --------
+    power : How often a test rejects samples from an alternative.
+    simulate : The simulated values themselves.
+
+    Notes
+    -----
+    A critical value is the order statistic of rank ceil(level (reps + 1)), counted from the end that is
+    opposite to the row's `tail`. Its 95% interval comes from binomial ranks, so it assumes no distribution.
+
+    The random numbers come from Philox (Salmon and others 2011). One seed gives one table, whatever the
+    back end or the threads.
+
+    References
+    ----------
+    Salmon, J. K., Moraes, M. A., Dror, R. O. and Shaw, D. E. (2011). Parallel random numbers: as easy as 1,
+    2, 3. Proceedings of SC '11, 1-12. doi:10.1145/2063384.2063405
 
     Examples
     --------

@@ -36,10 +36,7 @@ def departure(
     alternative: Alternative = "ageing",
     progress: bool = False,
 ) -> DepartureResult:
-    """A statistic's limit and standard deviation in large samples, under an alternative and under the null.
-
-    Under the alternative, sqrt(n) (statistic - limit) tends to a normal law with standard deviation sigma.
-    A test is consistent against it only if the limit lies on the side of the null's where the test rejects.
+    """Compute a statistic's limit and standard deviation in large samples, under an alternative.
 
     Parameters
     ----------
@@ -65,6 +62,12 @@ def departure(
     --------
     efficiency : The same limit, close to the exponential.
     simulate : The statistic's values at a given n.
+
+    Notes
+    -----
+    Under the alternative, sqrt(n) (statistic - limit) tends to a normal distribution with standard
+    deviation sigma. A test is consistent against the alternative only if its limit lies beyond the null's,
+    on the side where the test rejects.
 
     Examples
     --------

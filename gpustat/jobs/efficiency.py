@@ -40,13 +40,7 @@ def efficiency(
     reference: TestSpec | None = None,
     progress: bool = False,
 ) -> EfficiencyResult:
-    """How well tests detect a small departure from the exponential, in large samples.
-
-    Pitman efficiency is for tests that are normal in large samples. Local approximate Bahadur efficiency
-    covers most omnibus tests too. It is relative to the likelihood ratio, so at most 1.
-
-    With psi the influence function at the unit exponential and h the family's score there,
-    sigma0^2 = E psi^2 and pae = E[psi h] / sigma0. A negative pae drifts away from rejection.
+    """Compute how well tests detect a small departure from the exponential, in large samples.
 
     Parameters
     ----------
@@ -63,6 +57,25 @@ def efficiency(
         `share_of_best` is `pae` over `best_pae`, which no test exceeds. `pae_ratio` is over that of
         `reference`, and its square, `relative_efficiency`, is the ratio of the sample sizes needed.
         With kind="bahadur" the rows have `bahadur`, good to two decimals, and `relative_efficiency`.
+
+    Raises
+    ------
+    GpustatError
+        If a test has no efficiency of this kind, or if a family does not pass through the exponential.
+
+    See Also
+    --------
+    departure : A statistic's limit under an alternative that is not close to the exponential.
+    power : The power at given sample sizes.
+
+    Notes
+    -----
+    Pitman efficiency is for tests that are normal in large samples. Let psi be a test's influence function
+    at the unit exponential, and h the family's score there. Then sigma0^2 = E psi^2, and pae = E[psi h] /
+    sigma0. A negative pae means that the statistic drifts away from rejection.
+
+    Local approximate Bahadur efficiency covers most omnibus tests too. It is relative to the
+    likelihood-ratio test, so it is at most 1.
 
     Examples
     --------

@@ -88,11 +88,7 @@ def exponentiality_test(
     batch: int | str | None = None,
     progress: bool = False,
 ) -> ExponentialityResult:
-    """Test whether lifetimes are exponential, against ageing by default.
-
-    With no `test`, the five papers' tests run, and a last row, "combined", calibrates the smallest
-    p-value of nrbu, odl and nbrul. A p-value is (1 + the simulated values at least as extreme) /
-    (1 + reps). Rounded times are spread over their steps where that matters.
+    """Test whether lifetimes are exponential, or show wear-out or early failures.
 
     Parameters
     ----------
@@ -124,6 +120,38 @@ def exponentiality_test(
         With `pvalue`, `reject`, `verdict`, `statistic` and `null_distribution`, and the estimates
         `mean_life`, `weibull_shape`, `weibull_scale`, `weibull_mean` and `b10`.
         Index it by a test, a group or both.
+
+    Raises
+    ------
+    GpustatError
+        If the data is not valid, or has fewer than three failures.
+
+    See Also
+    --------
+    read_lifetimes : Read a file, with every option for its columns.
+    statistic : A statistic alone, with no simulation.
+    sample_size : How many units a test would need.
+
+    Notes
+    -----
+    With no `test`, the five papers' tests are run. A last row, "combined", then gives one verdict from the
+    smallest p-value of nrbu, odl and nbrul.
+
+    A p-value is (1 + the simulated values that are at least as extreme) / (1 + reps). It is for the
+    direction that `alternative` names. The same simulation gives a one-sided test's p-value for the other
+    direction, as `opposite_pvalue`. Each direction is tested at the level alpha.
+
+    Censored data is tested by its total time on test. Method "km" uses the estimate of Kaplan and Meier
+    (1958) instead. Rounded times are spread over their steps where that matters. Henze and Meintanis (2005)
+    review many of the classical tests.
+
+    References
+    ----------
+    Henze, N. and Meintanis, S. G. (2005). Recent and classical tests for exponentiality: a partial review
+    with comparisons. Metrika 61, 29-45. doi:10.1007/s001840400322
+
+    Kaplan, E. L. and Meier, P. (1958). Nonparametric estimation from incomplete observations. Journal of
+    the American Statistical Association 53(282), 457-481. doi:10.1080/01621459.1958.10501452
 
     Examples
     --------

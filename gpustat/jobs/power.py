@@ -52,10 +52,9 @@ def power(
     batch: int | str | None = None,
     progress: bool = False,
 ) -> PowerResult:
-    """The share of samples from `alt` that a test rejects. By default n is 10, 20 and 30.
+    """Simulate the power of tests: the share of samples from `alt` that each rejects.
 
-    Under censoring, method "ttt" describes what `exponentiality_test` does. "km", the default for
-    moment tests, takes the censoring distribution as known, and can promise much more.
+    By default n is 10, 20 and 30.
 
     Parameters
     ----------
@@ -68,6 +67,32 @@ def power(
     PowerResult
         A row for each test, alt, n and alpha, with `power` and `se`. The standard error includes
         that of the simulated critical value.
+
+    Raises
+    ------
+    GpustatError
+        If an argument is not valid, or if a statistic overflows in any replication.
+
+    See Also
+    --------
+    sample_size : The n that reaches a given power.
+    efficiency : A measure of power in large samples.
+
+    Notes
+    -----
+    The critical value is simulated too, from samples that are independent of the alternative's.
+
+    Under censoring, method "ttt" describes what `exponentiality_test` does. Method "km" is the default for
+    moment tests. It takes the censoring distribution as known, and so can promise much more power.
+
+    With null="bootstrap" or a resampler, the power is found by the warp-speed method (Giacomini and others
+    2013).
+
+    References
+    ----------
+    Giacomini, R., Politis, D. N. and White, H. (2013). A warp-speed method for conducting Monte Carlo
+    experiments involving bootstrap estimators. Econometric Theory 29(3), 567-589.
+    doi:10.1017/S0266466612000655
 
     Examples
     --------
@@ -135,16 +160,30 @@ def sample_size(
     batch: int | str | None = None,
     progress: bool = False,
 ) -> SampleSizeResult:
-    """The n whose simulated power reaches `target_power` while that of n - 1 does not.
-
-    The search assumes that power rises with n. To plan a censored experiment, use method "ttt",
-    which is what `exponentiality_test` will do with its data.
+    """Find the sample size at which a test reaches a given power.
 
     Returns
     -------
     SampleSizeResult
         A row for each test, alt and alpha. One that falls short at `max_n` has n = None, and the
         power found there.
+
+    Raises
+    ------
+    GpustatError
+        If an argument is not valid, or if the censoring scheme fixes n itself.
+
+    See Also
+    --------
+    power : The power at given sample sizes.
+
+    Notes
+    -----
+    The result is the n whose simulated power reaches `target_power`, while that of n - 1 does not. The
+    search assumes that power rises with n.
+
+    To plan a censored experiment, use method "ttt", which is what `exponentiality_test` will do with its
+    data.
 
     Examples
     --------

@@ -60,11 +60,7 @@ def reproduce(
     batch: int | str | None = None,
     progress: bool = False,
 ) -> ReproductionResult:
-    """Every readable figure of the named tests' papers, beside its value in the published form.
-
-    A simulated figure agrees within 3.5 standard errors (the paper's and ours) plus half its last
-    digit; any other within one unit of its last digit. Where we have inferred how a figure arose, its row
-    also has the value under that reading.
+    """Recompute the figures that the five papers print, and show each beside the printed one.
 
     Parameters
     ----------
@@ -79,6 +75,15 @@ def reproduce(
         A row for each figure, with `published`, `computed` and `agrees`; and with `explanation`,
         `explained_value` and `explained`, which are None if there is no reading.
         `meta["summary"]` has the counts.
+
+    Notes
+    -----
+    The statistics are in their published form. A simulated figure agrees if it is within 3.5 standard
+    errors, the paper's and ours together, plus half of its last digit. Any other figure agrees if it is
+    within one unit of its last digit.
+
+    Where we have inferred how a figure arose, its row also has the value under that reading. The manual's
+    page of references lists the papers.
 
     Examples
     --------

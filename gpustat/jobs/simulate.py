@@ -50,12 +50,9 @@ def simulate(
     batch: int | str | None = None,
     progress: bool = False,
 ) -> Floats:
-    """A statistic's simulated values: those behind `critical_values`, or with `alt` those behind `power`.
+    """Simulate a statistic, and return its values.
 
-    If `null` is a resampler, the values are those of one resample of each of the samples of `alt`.
-
-    Under method "ttt", a sample with too few failures to be tested has the value NaN, with a warning.
-    A test that is declared with `may_fail` keeps its NaN and infinite values.
+    They are the very values behind `critical_values`; or with `alt`, those behind `power`.
 
     Parameters
     ----------
@@ -68,6 +65,23 @@ def simulate(
     -------
     numpy.ndarray
         Of shape (reps,), or (reps, tests) for a list or a group of tests. A row's tests share one sample.
+
+    Raises
+    ------
+    GpustatError
+        If the values would not fit in memory, or if a statistic overflows in any replication.
+
+    See Also
+    --------
+    critical_values : Quantiles of these values, without keeping them.
+    statistic : The value on a data set.
+
+    Notes
+    -----
+    If `null` is a resampler, the values are those of one resample of each sample of `alt`.
+
+    Under method "ttt", a sample with too few failures to be tested has the value NaN, with a warning. A
+    test that is declared with `may_fail` keeps its NaN and infinite values.
 
     Examples
     --------

@@ -26,14 +26,16 @@ def statistic(
     method: Method | None = None,
     seed: int | str | None = None,
 ) -> float:
-    """A test's statistic on a data set, with no simulation.
+    """Compute a test's statistic on a data set, with no simulation.
 
     Parameters
     ----------
     test : str or declared test
         One test.
-    times, events : array_like
-        As for `exponentiality_test`.
+    times : array_like, Lifetimes or str
+        The lifetimes, in any form that `exponentiality_test` takes.
+    events : array_like, optional
+        1 or True for a failure, and 0 or False for a censored time.
     entry : array_like, optional
         The age at which each unit came under observation.
     count : array_like, optional
@@ -48,6 +50,16 @@ def statistic(
     Returns
     -------
     float
+        The statistic.
+
+    Raises
+    ------
+    GpustatError
+        If the data is not valid, or if the statistic is not defined on it.
+
+    See Also
+    --------
+    exponentiality_test : The statistic with its p-value.
 
     Examples
     --------

@@ -106,6 +106,22 @@ class Lifetimes:
     unused_columns : list of str
         The columns of the table that were left out.
 
+    Attributes
+    ----------
+    n : int
+        The number of units.
+    events_count : int
+        The number of failures.
+    description : list of str
+        How the data was read, and its counts.
+    ordered : tuple of numpy.ndarray
+        The sorted times and their events, with one of each for every unit.
+
+    Raises
+    ------
+    GpustatError
+        If a time is negative or not finite, or if an entry is after its exit.
+
     Examples
     --------
     >>> fleet = Lifetimes([3, 8, 9, 12], [1, 1, 1, 0], counts=[1, 2, 1, 5000])

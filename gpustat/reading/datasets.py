@@ -48,16 +48,26 @@ def read_dataset(name: str, **options: Any) -> Lifetimes:
 
 
 def load_dataset(name: str) -> Lifetimes:
-    """A shipped data set.
+    """Load one of the data sets that come with gpustat.
 
     Parameters
     ----------
     name : str
-        `gpustat.catalogue()` lists them.
+        The data set's name. `gpustat.catalogue()` lists them.
 
     Returns
     -------
     Lifetimes
+        Its times and events.
+
+    Raises
+    ------
+    GpustatError
+        If there is no data set of that name.
+
+    See Also
+    --------
+    read_lifetimes : Read a file of your own.
 
     Examples
     --------

@@ -52,11 +52,7 @@ def read_lifetimes(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> Lifetimes:
-    """Read lifetimes from a table.
-
-    What a column holds is inferred only where no other reading is plausible. Otherwise the error
-    shows the columns, and names the option that settles it.
-    --censored-times is `censored_times` here, and so on.
+    """Read lifetimes from a file or a data frame.
 
     Parameters
     ----------
@@ -68,6 +64,22 @@ def read_lifetimes(
     -------
     Lifetimes
         Its `description` says how the table was read, and `unused_columns` what was left out.
+
+    Raises
+    ------
+    GpustatError
+        If a column's role is not clear, or if a row is faulty. The message names the row, or shows the
+        columns and names the argument that settles the question.
+
+    See Also
+    --------
+    exponentiality_test : Test the lifetimes.
+    load_dataset : Load a data set that comes with gpustat.
+
+    Notes
+    -----
+    What a column holds is inferred only where no other reading is plausible. Check the result's
+    `description` all the same, as a table can mislead without showing any sign of it.
 
     Examples
     --------

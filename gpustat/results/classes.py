@@ -16,7 +16,15 @@ SHADES = {"yes": 0.0, "both": 0.25, None: 0.5, "dual": 0.75, "no": 1.0}
 
 @dataclass(frozen=True, repr=False)
 class ClassesResult(Result):
-    """What `classes` returns. Index it by a distribution or a class, and then by "holds"."""
+    """The ageing classes that `classes` returns. Index it by a distribution or a class, and then by "holds".
+
+    Attributes
+    ----------
+    rows : list of dict
+        A row for each distribution and class, with `holds`, and with `fails_at` where the class is refuted.
+    meta : dict
+        The version, warnings and notes.
+    """
 
     rows: list[ClassRow]
     labels = ("alt", "class")

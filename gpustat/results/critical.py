@@ -23,7 +23,17 @@ from gpustat.results.result import Result, ValueOrArray
 
 @dataclass(frozen=True, repr=False)
 class CriticalValuesResult(Result):
-    """What `critical_values` returns. Index it by a test or a null."""
+    """The table of critical values that `critical_values` returns. Index it by a test or a null.
+
+    Attributes
+    ----------
+    value : float or numpy.ndarray
+        The critical value, or an array with each row's.
+    rows : list of dict
+        A row for each test, n and level, with `value`, `se`, `ci_low`, `ci_high` and `tail`.
+    meta : dict
+        The version, back end, seed, replications, warnings and notes.
+    """
 
     rows: list[CriticalRow]
     labels = ("test", "null")

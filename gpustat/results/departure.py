@@ -22,12 +22,18 @@ HEADINGS = {
 
 @dataclass(frozen=True, repr=False)
 class DepartureResult(Result):
-    """What `departure` returns. Index it by a test or an alternative.
+    """The large-sample limits that `departure` returns. Index it by a test or an alternative.
 
     Attributes
     ----------
-    limit, sigma : float, None or numpy.ndarray
-        The statistic's limit under the alternative, and sqrt(n) times its standard deviation there.
+    limit : float, None or numpy.ndarray
+        The statistic's limit under the alternative. It is None if it is infinite.
+    sigma : float, None or numpy.ndarray
+        The limit of sqrt(n) times its standard deviation there.
+    rows : list of dict
+        A row for each test, alternative and n, which also has `null_limit` and `sigma0`.
+    meta : dict
+        The version, warnings and notes.
     """
 
     rows: list[DepartureRow]

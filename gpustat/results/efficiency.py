@@ -22,7 +22,19 @@ _POWERS = {
 
 @dataclass(frozen=True, repr=False)
 class EfficiencyResult(Result):
-    """What `efficiency` returns. Index it by a test or a family."""
+    """The efficiencies that `efficiency` returns. Index it by a test or a family.
+
+    Attributes
+    ----------
+    pae : float or numpy.ndarray
+        The Pitman asymptotic efficiency.
+    bahadur : float or numpy.ndarray
+        The Bahadur efficiency, with kind="bahadur".
+    rows : list of dict
+        A row for each test and family, which also has `relative_efficiency`.
+    meta : dict
+        The version, warnings and notes.
+    """
 
     rows: list[EfficiencyRow] | list[BahadurRow]
     labels = ("test", "family")

@@ -70,18 +70,48 @@ class _PicturedGroup(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class ExponentialityResult(Result):
-    """What `exponentiality_test` returns. Index it by a test, a group or both.
-
-    `statistic`, `pvalue`, `reject`, `verdict` and `null_distribution` are those of the combined row,
-    or of the only test. With several groups, or several tests and no combined row, they are arrays.
-    The estimates have one value for each group.
+    """The test of a data set that `exponentiality_test` returns. Index it by a test, a group or both.
 
     Parameters
     ----------
-    kind, rows, meta
-        As for Result.
     evidence : list of GroupResult
-        Each group's data and simulated values.
+        Each group's data and simulated values. It follows the parameters of Result.
+
+    Attributes
+    ----------
+    statistic : float or numpy.ndarray
+        The test's statistic.
+    pvalue : float or numpy.ndarray
+        Its p-value, in the direction that `alternative` names.
+    reject : bool or numpy.ndarray
+        Whether that p-value is at most alpha.
+    verdict : str or numpy.ndarray
+        The same in words.
+    direction : str, None or numpy.ndarray
+        "ageing" or "improving", if either tail shows it.
+    null_distribution : numpy.ndarray
+        The simulated statistics.
+    mean_life : float or numpy.ndarray
+        The mean life if the failure rate is constant. `mean_life_interval` has its interval.
+    weibull_shape : float, None or numpy.ndarray
+        The shape of the Weibull fit. `weibull_shape_interval` has its interval.
+    weibull_scale : float, None or numpy.ndarray
+        The age by which 63% have failed, under that fit.
+    weibull_mean : float, None or numpy.ndarray
+        The mean life under that fit.
+    b10 : float, None or numpy.ndarray
+        The age by which a tenth have failed, under that fit.
+    hazard_shape : str, None or numpy.ndarray
+        "hump" or "bathtub", if the failure rate seems to turn.
+    rows : list of dict
+        A row for each group and test, with all of these and the interval of each estimate.
+    meta : dict
+        The version, seed and warnings, and in `assumptions` what the checks of the data found.
+
+    Notes
+    -----
+    The first six attributes are those of the combined row, or of the only test. With several groups, or
+    with several tests and no combined row, they are arrays. The estimates have one value for each group.
 
     Examples
     --------

@@ -35,7 +35,17 @@ SIZE_NOTE = "The size is the share of exponential samples that the rule rejects.
 
 @dataclass(frozen=True, repr=False)
 class PowerResult(Result):
-    """What `power` returns. Index it by a test, an alternative or a null."""
+    """The table of powers that `power` returns. Index it by a test, an alternative or a null.
+
+    Attributes
+    ----------
+    power : float or numpy.ndarray
+        The power, or an array with each row's.
+    rows : list of dict
+        A row for each test, alternative, n and alpha, with `power` and `se`.
+    meta : dict
+        The version, back end, seed, replications, warnings and notes.
+    """
 
     rows: list[PowerRow]
     labels = ("test", "alt", "null")
@@ -55,7 +65,19 @@ class PowerResult(Result):
 
 @dataclass(frozen=True, repr=False)
 class SampleSizeResult(Result):
-    """What `sample_size` returns. Index it by a test, an alternative or a null."""
+    """The sample sizes that `sample_size` returns. Index it by a test, an alternative or a null.
+
+    Attributes
+    ----------
+    n : int, None or numpy.ndarray
+        The sample size. It is None if `max_n` falls short.
+    power : float or numpy.ndarray
+        The simulated power at that n, or at `max_n`.
+    rows : list of dict
+        A row for each test, alternative and alpha, with `n`, `power`, `se` and `reached`.
+    meta : dict
+        The version, back end, seed, replications, warnings and notes.
+    """
 
     rows: list[SampleSizeRow]
     labels = ("test", "alt", "null")

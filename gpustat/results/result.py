@@ -61,18 +61,24 @@ def renamed_rows(rows: Sequence[Any], names: dict[str, str]) -> list[Any]:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """Flat rows in the order asked for, and what made them. Each job returns a subclass.
+    """The base class of every result: rows in the order asked for, and what made them.
 
-    `result["odl"]` is the part about a test, group or other label, and `result["n"]` is a column.
-    A column with one row is given as its value, and a longer one as an array.
+    `result["odl"]` is the part about one test, group or other label, and `result["n"]` is a column. A
+    column with one row is given as its value, and a longer one as an array.
 
     Parameters
     ----------
     kind : str
         The job that made it, as in "power".
     rows : list of dict
+        The figures, with one flat dict for each row.
     meta : dict
         The version, back end, seed, replications, warnings and notes.
+
+    Attributes
+    ----------
+    columns : list of str
+        The names of the rows' fields.
 
     Examples
     --------

@@ -33,7 +33,20 @@ class _OfStudy(Result):
 
 @dataclass(frozen=True, repr=False)
 class StudyResult(_OfStudy):
-    """What `run_study` and `study_report` return. Index it by a test, an alternative or a null."""
+    """The report of a study, which `run_study` and `study_report` return.
+
+    Index it by a test, an alternative or a null.
+
+    Attributes
+    ----------
+    power : float or numpy.ndarray
+        The power in each row that has one.
+    rows : list of dict
+        The finished rows, each with its `kind`: critical_values, power or efficiency.
+    meta : dict
+        The seed, warnings and notes; the `ranking` of the tests; and `complete`, which says whether every
+        cell is done.
+    """
 
     rows: list[StudyRow]
     has_paper_layout = True

@@ -356,6 +356,16 @@ def moment_test(
     MomentTest
         Goes wherever a test's name does. Call it to set its parameters.
 
+    See Also
+    --------
+    pairwise_test : A mean over pairs or triples.
+    sorted_test : Any function of the sorted sample.
+
+    Notes
+    -----
+    A moment test is the fastest kind, and needs no compiling. By default each sample is divided by its mean
+    first, so parameters are in units of the mean.
+
     Examples
     --------
     >>> @moment_test(mean_power=2)
@@ -413,6 +423,16 @@ def pairwise_test(
     PairwiseTest
         Goes wherever a test's name does. Call it to set its parameters.
 
+    See Also
+    --------
+    moment_test : A formula in sample means, which is faster.
+    sorted_test : Any function of the sorted sample.
+
+    Notes
+    -----
+    A smooth kernel of two is summed without visiting its pairs. Any other limits n to 5,000, or to 300 for
+    triples. By default each sample is divided by its mean first.
+
     Examples
     --------
     >>> @pairwise_test
@@ -466,6 +486,16 @@ def sorted_test(
     -------
     SortedTest
         Goes wherever a test's name does. Call it to set its parameters.
+
+    See Also
+    --------
+    moment_test : A formula in sample means, which is faster.
+    pairwise_test : A mean over pairs or triples.
+
+    Notes
+    -----
+    Straight-line NumPy is traced and compiled. With vectorized=False, a function with loops or fits is
+    compiled by Numba, if that is installed. By default each sample is divided by its mean first.
 
     Examples
     --------

@@ -21,7 +21,9 @@ from gpustat.study.store import Store
 
 @job
 def study_report(folder: str | os.PathLike[str]) -> StudyResult:
-    """The finished rows of a study in its file's order, also while it runs or after it was stopped.
+    """Read the finished rows of a study, in the order of its file.
+
+    This also works while the study runs, or after it was stopped.
 
     Parameters
     ----------
@@ -33,6 +35,15 @@ def study_report(folder: str | os.PathLike[str]) -> StudyResult:
     StudyResult
         The rows of `critical_values`, `power` and `efficiency`, each with its `kind`.
         `meta["ranking"]` ranks the tests, and `meta["complete"]` says whether every cell is done.
+
+    Raises
+    ------
+    GpustatError
+        If the folder holds no study.
+
+    See Also
+    --------
+    run_study : Compute what the folder lacks.
 
     Examples
     --------

@@ -56,8 +56,6 @@ def run_study(
 ) -> StudyResult:
     """Compute whatever a folder lacks of a study, and return its report.
 
-    `reps`, `seed` and `stream` overrule the study's own. With workers, `threads` is for each.
-
     Parameters
     ----------
     study : path or dict
@@ -69,6 +67,23 @@ def run_study(
     -------
     StudyResult
         As from `study_report`.
+
+    Raises
+    ------
+    GpustatError
+        If the study is not valid, if another run holds the folder, or if the folder has another seed or
+        stream.
+
+    See Also
+    --------
+    plan_study : Check a study and estimate its time.
+    study_report : Read a folder without computing anything.
+
+    Notes
+    -----
+    `reps`, `seed` and `stream` overrule the study's own. With workers, `threads` is the number for each.
+
+    A row equals the one that the single function gives with the same seed.
 
     Examples
     --------
@@ -157,6 +172,15 @@ def plan_study(
     -------
     StudyPlan
         A row for each cell, and `meta["estimated_seconds"]`.
+
+    Raises
+    ------
+    GpustatError
+        If the study is not valid.
+
+    See Also
+    --------
+    run_study : Run the study.
 
     Examples
     --------
