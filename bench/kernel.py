@@ -76,7 +76,7 @@ def main() -> None:
     header = ["work", *(f"stream {k}, float{32 if screened else 64}" for k, screened in ways)]
     show("ns a draw on one core, n = 50", header, rows)
 
-    sizes = (5, 50, 500, 5_000, 20_000, 100_000)
+    sizes = (5, 500, 5_000, 20_000, 100_000)  # the table above has n = 50
     cases = {
         "complete": None,
         "exponential censoring": "exponential:fraction=0.2",
