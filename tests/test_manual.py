@@ -57,17 +57,21 @@ def test_the_page_on_own_studies_prints_what_it_says(cli, capsys):
 
 def test_every_test_has_its_name_source_tail_and_formula():
     page = (DOCS / "formulas.md").read_text(encoding="utf-8")
-    rows = {
-        cells[1].split("`")[1]: cells
-        for line in page.splitlines()
-        if line.startswith("| `")
-        if (cells := line.split("|"))
-    }
-    assert list(rows) == list(TESTS)
-    for name, test in TESTS.items():
-        _, _, printed, formula, rejects, source, _ = map(str.strip, rows[name])
-        assert (printed, rejects, source) == (TEST_NAMES[name], test.rejects, test.origin)
-        assert formula
+    entries = re.findall(
+        r"^### `(.*?)`: (.*?)\n(.*?)^Rejects: `(.*?)`.*?Source: (.*?)\.\n", page, re.M | re.S
+    )
+    assert [name for name, *_ in entries] == list(TESTS)
+    for name, printed, formula, rejects, source in entries:
+        assert (printed, rejects, source) == (TEST_NAMES[name], TESTS[name].rejects, TESTS[name].origin)
+        assert "```math" in formula or "$`" in formula
+
+
+def test_every_test_has_its_reference_and_every_reference_its_bibtex():
+    page = (DOCS / "references.md").read_text(encoding="utf-8")
+    assert [name for name in TESTS if f"`{name}`" not in page] == []
+    keys = re.findall(r"^@\w+{(.*),$", (DOCS / "references.bib").read_text(encoding="utf-8"), re.M)
+    assert keys == re.findall(r"`([\w-]+)` \|$", page, re.M)
+    assert len(set(keys)) == len(keys) > 40
 
 
 @pytest.mark.long
