@@ -7,9 +7,19 @@ validation:
   unrecognized_links: warn
   anchors: warn
 theme:
-  name: readthedocs
-  highlightjs: false  # it would be fetched from another site
+  name: material
+  font: false  # it would be fetched from another site
+  features: [content.code.copy, navigation.footer, navigation.sections]
 extra_css: [site.css]
+hooks: [docs/typeset.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences:
+      custom_fences:
+        - { name: math, class: math }
 plugins:
   - search
   - mkdocstrings:
@@ -28,10 +38,10 @@ plugins:
             show_root_full_path: false
             show_source: false
 nav:
-  - index.md
+  - Start here: index.md
   - Tutorials:
       - Do my pumps wear out?: tutorial-data.md
       - From a statistic to a paper: tutorial-author.md
   - Guides: [commands.md, data-files.md, which-test.md, own-test.md, own-study.md, theory.md, studies.md, r.md, back-ends.md]
   - Evidence: [methods.md, calibration.md, reproduction.md, performance.md]
-  - Look-up: [glossary.md, formulas.md, reference.md, upgrading.md, design.md]
+  - Look-up: [glossary.md, formulas.md, references.md, reference.md, upgrading.md, design.md]
