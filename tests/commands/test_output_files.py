@@ -22,6 +22,7 @@ OWN += "def law(rng, size):\n    return rng.rayleigh(size=size)\n"
         "study report folder --out folder/study.json",
     ],
 )
+@pytest.mark.skipif(os.name == "nt", reason="a link needs a privilege on Windows")
 def test_no_output_replaces_an_input(command, tmp_path):
     for name, text in {"m.py": OWN, "helper_of_m.py": "K = 1\n", "data.csv": "1\n2\n3\n"}.items():
         (tmp_path / name).write_text(text)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import signal
 import subprocess
 from contextlib import contextmanager, nullcontext, suppress
@@ -14,6 +13,8 @@ import pytest
 import gpustat
 from gpustat.study.cluster import local_client, worker_environments
 from support import GPUSTAT, heed_ctrl_c, long_cases, run_process, wait_for
+
+resource = pytest.importorskip("resource", reason="these tests need POSIX signals and limits")
 
 STUDY = """
 seed = 3
