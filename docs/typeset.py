@@ -24,8 +24,17 @@ def mathml(escaped_latex: str, display: str) -> str:
     typeset = convert(latex, display=display)
     if unknown := re.search(r"\\[A-Za-z]+", typeset):
         raise ValueError(f"{unknown[0]} cannot be typeset, in the formula {latex}")
-    # The converter spaces every minus as a subtraction, even one that follows an opening bracket.
-    return re.sub(r"(&#x00028;</mo>)<mo>(?=&#x02212;)", r'\1<mo form="prefix">', typeset)
+    return with_tex_spacing(typeset)
+
+
+def with_tex_spacing(typeset: str) -> str:
+    """Mend two places where the converter's spacing differs from TeX's."""
+    # A minus after an opening bracket is a sign, and not a subtraction.
+    typeset = re.sub(r"(&#x00028;</mo>)<mo>(?=&#x02212;)", r'\1<mo form="prefix">', typeset)
+    # A function's name is set apart from an argument that has no brackets, as in "ln 2".
+    return re.sub(
+        r"(<mi>(?:ln|log|sin|cos)</mi>)(?=<m[ins])", r'\1<mspace width="0.167em"></mspace>', typeset
+    )
 
 
 def on_page_content(content: str, **_: Any) -> str:
