@@ -32,7 +32,7 @@ jobs:
         uses: actions/cache@v4
         with:
           path: .kernel_cache
-          key: kernels-${{ matrix.system }}-${{ hashFiles('kernels/*', 'gpustat/tracing/*.py') }}
+          key: kernels-${{ matrix.system }}-${{ github.run_id }}
           restore-keys: kernels-${{ matrix.system }}-
       - name: Run the tests on Linux or macOS
         if: runner.os != 'Windows'
