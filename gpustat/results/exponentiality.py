@@ -368,25 +368,57 @@ def _critical(row: TestRow) -> str:
 
 
 def _table(rows: Sequence[TestRow], rounding: RoundingReport, data_name: str | None) -> Table:
-    first, last = rows[0], rows[-1]
+    """The table of one group's tests. A setting that differs between them moves from the title to a note."""
     mixed = [key for key in ("method", "sidedness") if len({row.get(key) for row in rows}) > 1]
-    header = ["test", "statistic", "rejects if", "p-value", "verdict"]
-    body = [
-        [label(r, "test"), significant(r["statistic"]), _critical(r), _pvalue(r), r["verdict"]] for r in rows
-    ]
     has_opposite = any(row.get("opposite_pvalue") is not None for row in rows)
+    remarks = [_remark(row, mixed) for row in rows]
+    has_remarks = any(remarks)
+
+    header = ["test", "statistic", "rejects if", "p-value"]
     if has_opposite:
-        header.insert(-1, "opposite p")
-        for line, row in zip(body, rows, strict=True):
-            line.insert(-1, _opposite_pvalue(row))
-    remarks = [
-        "; ".join(filter(None, [*(str(row.get(key)) for key in mixed), row.get("note")])) for row in rows
-    ]
-    if any(remarks):
-        header, body = (
-            [*header, "note"],
-            [[*line, remark] for line, remark in zip(body, remarks, strict=True)],
-        )
+        header.append("opposite p")
+    header.append("verdict")
+    if has_remarks:
+        header.append("note")
+
+    body = []
+    for row, remark in zip(rows, remarks, strict=True):
+        line = [label(row, "test"), significant(row["statistic"]), _critical(row), _pvalue(row)]
+        if has_opposite:
+            line.append(_opposite_pvalue(row))
+        line.append(row["verdict"])
+        if has_remarks:
+            line.append(remark)
+        body.append(line)
+
+    title = _title(rows[0], mixed, data_name)
+    return Table(title, header, body, _footnotes(rows, rounding, has_opposite), has_remarks=has_remarks)
+
+
+def _remark(row: TestRow, mixed: Sequence[str]) -> str:
+    """A row's text in the column of notes: any settings in which the rows differ, and its own note."""
+    return "; ".join(filter(None, [*(str(row.get(key)) for key in mixed), row.get("note")]))
+
+
+def _title(first: TestRow, mixed: list[str], data_name: str | None) -> str:
+    """The title of a table of tests, from its first row."""
+    group = f", group {first['group']}" if "group" in first else ""
+    sides = f"{first['sidedness']} tests" if first.get("sidedness") and "sidedness" not in mixed else "tests"
+    counts = Words("", " (", size_in_words(first["n"]), f", {first['events']} failures)")
+    return titled(
+        joined(
+            f"{sides.capitalize()} of exponentiality",
+            Words("", f" for {data_name}" if data_name else ""),
+            group,
+            counts,
+        ),
+        setting(first, without=mixed),
+    )
+
+
+def _footnotes(rows: Sequence[TestRow], rounding: RoundingReport, has_opposite: bool) -> list[str]:
+    """The notes under a table of tests."""
+    first, last = rows[0], rows[-1]
     notes: list[str] = []
     if has_opposite:
         opposite = "improving with age" if first["alternative"] == "ageing" else "ageing"
@@ -400,19 +432,7 @@ def _table(rows: Sequence[TestRow], rounding: RoundingReport, data_name: str | N
         notes.append(Words(_rounding_note(rounding, first["alpha"]), in_print))
         if rounding.get("entry_pvalues"):
             notes.append(terminal_only(_entry_note(rounding)))
-    group = f", group {first['group']}" if "group" in first else ""
-    sides = f"{first['sidedness']} tests" if first.get("sidedness") and "sidedness" not in mixed else "tests"
-    counts = Words("", " (", size_in_words(first["n"]), f", {first['events']} failures)")
-    title = titled(
-        joined(
-            f"{sides.capitalize()} of exponentiality",
-            Words("", f" for {data_name}" if data_name else ""),
-            group,
-            counts,
-        ),
-        setting(first, without=mixed),
-    )
-    return Table(title, header, body, notes, has_remarks=any(remarks))
+    return notes
 
 
 def _rounding_note(report: RoundingReport, alpha: float) -> str:
