@@ -25,7 +25,13 @@ from gpustat.stats.moments import Samples
 from gpustat.stats.statistic import Statistic
 
 OnPairs = Callable[[Floats], Floats]  # a kernel's matrix at all pairs of these lifetimes
-# Of the coarse grid and the fine one.
+# The numbers of nodes for an influence function, by the kernel's degree: in the grid of the argument that is
+# held, and in the grid of each other one.
+HELD_NODES = {2: 8192, 3: 2048}
+OTHER_NODES = {2: [4096], 3: [401, 421]}
+# Each other grid takes this many shifts in turn. The strides are odd, so that every shift is used.
+SHIFTS, SHIFT_STRIDES = 128, (79, 37)
+# The numbers of nodes for an eigenvalue, in the coarse grid and in the fine one.
 SIZES, SIZES_FOR_TRIPLES, SIZES_FOR_CALLING = (701, 1024), (192, 301), (48, 64)
 # The share that a lifetime is given. Its square must show above rounding, and its cube must not.
 SMALL_SHARE, CALLED_N = 1e-5, 2**14
@@ -43,9 +49,10 @@ def exponential_grid(size: int, shifts: Floats) -> tuple[Floats, Floats]:
 
 
 class KernelLimit:
-    """The influence function is the kernel's mean with one argument held (Hoeffding 1948).
+    """The normal limit of a mean over pairs or triples.
 
-    The other arguments' grids shift from node to node, so that the errors at a jump or kink cancel.
+    It follows from the influence function, which is the kernel's mean with one argument held at each
+    lifetime of a grid (Hoeffding 1948).
     """
 
     rate = -0.5
@@ -57,22 +64,10 @@ class KernelLimit:
         advance: Advance = no_progress,
         population: Population = EXPONENTIAL,
     ) -> None:
-        held, others = (8192, [4096]) if test.degree == 2 else (2048, [401, 421])
-        [hazards], [self.weights] = exponential_grid(held, np.array([0.0]))
-        self.x, grids = population.lifetimes(hazards), []
-        for size, turn in zip(others, (79, 37), strict=False):
-            nodes, shares = exponential_grid(size, (np.arange(128) * turn % 128 + 0.5) / 128)
-            grids.append((population.lifetimes(nodes), shares))
-        influence = np.zeros(held)
+        [hazards], [self.weights] = exponential_grid(HELD_NODES[test.degree], np.array([0.0]))
+        self.x = population.lifetimes(hazards)
         with np.errstate(all="ignore"):
-            for k, x in enumerate(self.x):
-                rest = [np.atleast_2d(a) for a in np.meshgrid(*(nodes[k % 128] for nodes, _ in grids))]
-                weights = math.prod(np.meshgrid(*(shares[k % 128] for _, shares in grids), sparse=True))
-                for place in range(test.degree):
-                    arguments = [a.copy() for a in rest]
-                    arguments.insert(place, np.full_like(rest[0], x))
-                    influence[k] += np.sum(test.apply(HOST, *arguments) * weights)
-                advance(1 / held)
+            influence = _means_with_one_held(test, self.x, population, advance)
             self.centre = float(np.sum(influence * self.weights)) / test.degree
             at_the_ends = (hazards > min(120, 2 / 3 * population.reach)) | (hazards < 1e-11)
             mean_error = _share_of(np.abs(influence) * self.weights, at_the_ends)
@@ -100,6 +95,31 @@ class KernelLimit:
 
     def pitman(self, score: Score) -> float:
         return float(np.sum(self.influence * score.on_grid(self.x) * self.weights)) / self.sigma0
+
+
+def _means_with_one_held(
+    test: PairwiseTest, held: Floats, population: Population, advance: Advance
+) -> Floats:
+    """The kernel's mean when one argument is held at each of these lifetimes, summed over its places.
+
+    The other arguments' grids shift from one held lifetime to the next, so that the errors at a jump or a
+    kink cancel.
+    """
+    grids = []
+    for size, stride in zip(OTHER_NODES[test.degree], SHIFT_STRIDES, strict=False):
+        nodes, shares = exponential_grid(size, (np.arange(SHIFTS) * stride % SHIFTS + 0.5) / SHIFTS)
+        grids.append((population.lifetimes(nodes), shares))
+    means = np.zeros(len(held))
+    for k, x in enumerate(held):
+        shift = k % SHIFTS
+        rest = [np.atleast_2d(a) for a in np.meshgrid(*(nodes[shift] for nodes, _ in grids))]
+        weights = math.prod(np.meshgrid(*(shares[shift] for _, shares in grids), sparse=True))
+        for place in range(test.degree):
+            arguments = [a.copy() for a in rest]
+            arguments.insert(place, np.full_like(rest[0], x))
+            means[k] += np.sum(test.apply(HOST, *arguments) * weights)
+        advance(1 / len(held))
+    return means
 
 
 def _share_of(terms: Floats, chosen: Flags) -> float:
