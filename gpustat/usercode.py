@@ -23,7 +23,7 @@ _folders: set[str] = set()  # that were put on the path for them
 
 
 class Reference(NamedTuple):
-    """What mine.py:NAME:s=2 says."""
+    """The file, the name and the parameters in a reference to a user's code, such as mine.py:NAME:s=2."""
 
     path: Path
     name: str | None

@@ -155,7 +155,10 @@ class _Family:
             return np.abs(self.log_curve(ages * self.mean_life) - (self.level - ages)) < 1e-6
 
     def _relative_change(self, name: str, step: float, ages: Floats) -> Floats:
-        """How much the curve changes. That of a mixture is linear in its weight, as its logarithm is not."""
+        """The relative change in the curve when one parameter moves by a step.
+
+        This is used in place of the change in its logarithm, because it is linear in a mixture's weight.
+        """
         times = ages * self.mean_life
         moved = self.log_curve(times, **{name: self.values[name] + step})
         with np.errstate(all="ignore"):

@@ -84,7 +84,7 @@ class Sampling:
 
     @property
     def uses_python(self) -> bool:
-        """Whether a user's sampler draws it, on the host."""
+        """Whether a user's sampler draws the lifetimes or the censoring times, which only the host can do."""
         return bool(
             self.distribution.sampler
             or (self.censoring and self.censoring.distribution and self.censoring.distribution.sampler)

@@ -41,7 +41,7 @@ OPPOSITE_DIRECTIONS = {"ageing": "improving", "improving": "ageing"}
 
 @dataclass(frozen=True)
 class Request:
-    """What all the groups share."""
+    """The tests and options of one call, which all the groups of its data set share."""
 
     tests: Sequence[LifetimeTest]
     by_default: bool  # no test was named
@@ -194,7 +194,10 @@ class Group:
         return GroupResult(self.name, self.data, rows, nulls, None, report, spread, assumptions)
 
     def _rounding_report(self, outcomes: list[Outcomes], combined: Outcomes | None) -> RoundingReport:
-        """How one p-value depends on it: the combined row's, or else the first that it affects."""
+        """A report of how one p-value depends on the way that the times were rounded.
+
+        That p-value is the combined row's, or else that of the first test which the rounding affects.
+        """
         assert self.rounding.lattice is not None
         shown = combined or next(found for found in outcomes if None not in found)
         by_convention: dict[str, float] = {}

@@ -144,7 +144,7 @@ class EfficiencyTable:
             return self._pitman_rows(advance) if self.kind == "pitman" else self._bahadur_rows(advance)
 
     def _each(self, derive: Callable[[LifetimeTest, Advance], T], advance: Advance) -> tuple[list[T], T]:
-        """What `derive` gives for each test that has it, and for the reference."""
+        """Calls `derive` on each test to which it applies, and on the reference test."""
 
         def in_one_step(test: LifetimeTest) -> T:
             left = 1.0

@@ -24,7 +24,10 @@ TOLERATED_BIAS = 0.1
 
 
 class Declaration(NamedTuple):
-    """What --rounding says. None is for what it leaves unsaid."""
+    """The user's account of how the times were rounded, from --rounding.
+
+    None is for what it leaves unsaid.
+    """
 
     convention: str | None = None
     step: float | None = None

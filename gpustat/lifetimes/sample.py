@@ -204,7 +204,7 @@ class Lifetimes:
             )
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        """Unpickles it. An earlier release's pickle lacks the fields that were added since."""
+        """Restores a pickled data set. An earlier release's pickle lacks the fields that were added since."""
         vars(self).update({"warnings": [], "factors": [], **state})
 
     def __repr__(self) -> str:

@@ -27,7 +27,7 @@ CHARACTERS_PER_INCH = 12.5  # of a title
 
 
 class Pen:
-    """What a panel draws with. A curve's name decides its look, throughout a chart."""
+    """Draws curves on one panel of a figure. A curve's name decides its look, throughout a chart."""
 
     def __init__(self, axes: Any, lettering: Lettering, looks: dict[str, Any], prefix: str = "") -> None:
         self.axes, self.text, self.looks, self.prefix = axes, lettering, looks, prefix

@@ -32,7 +32,7 @@ MAX_CELLS = 1_000_000
 
 @dataclass
 class Grid:
-    """What a table's cells share."""
+    """The statistics, censoring and settings that all the cells of one table share."""
 
     statistics: list[Statistic]
     censoring: CensoringSpec | None

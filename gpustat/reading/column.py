@@ -34,12 +34,12 @@ class Column(Named):
 
     @property
     def title(self) -> str:
-        """How a message names it."""
+        """The column's name for a message, as in "column 'hours'"."""
         return f"column {self.name!r}" if self.name else f"column {self.index + 1}"
 
     @property
     def label(self) -> str:
-        """How a list of columns names it."""
+        """The column's name for a list of columns, or its position if it has no name."""
         return self.name or str(self.index + 1)
 
     @property
@@ -200,7 +200,10 @@ def columns_of(table: Table) -> list[Column]:
 
 
 def option_for(possible: Sequence[Column]) -> str:
-    """How advice names a column. One is recommended only if no other could be meant."""
+    """The value that advice should give for a column's option.
+
+    That is the column itself if no other could be meant, and otherwise the placeholder COL.
+    """
     return possible[0].option if len(possible) == 1 else "COL"
 
 

@@ -132,7 +132,7 @@ def _bahadur_tables(rows: Sequence[AnyRow], layout: str) -> list[Table]:
 
 
 class Measure(NamedTuple):
-    """What a figure shows."""
+    """The kind of efficiency that a figure shows, with its name and its field in the rows."""
 
     name: str
     key: str

@@ -19,7 +19,15 @@ _CATALOGUE = {
 
 @dataclass(frozen=True, repr=False)
 class Catalogue(Result):
-    """What `catalogue` returns. Index it by a name."""
+    """The list of tests, distributions and data sets that `catalogue` returns. Index it by a name.
+
+    Attributes
+    ----------
+    rows : list of dict
+        A row for each entry, with its `kind`, `name` and `summary`.
+    meta : dict
+        The version, warnings and notes.
+    """
 
     rows: list[CatalogueRow]
     labels = ("name",)
@@ -34,7 +42,15 @@ class Catalogue(Result):
 
 @dataclass(frozen=True, repr=False)
 class BackendInfo(Result):
-    """What `backend_info` returns. Index it by a back end."""
+    """The list of back ends that `backend_info` returns. Index it by a back end.
+
+    Attributes
+    ----------
+    rows : list of dict
+        A row for each back end, which says whether it is `available`, and gives a `fix` if it is not.
+    meta : dict
+        The version, warnings and notes.
+    """
 
     rows: list[BackendRow]
     labels = ("backend",)
@@ -51,7 +67,15 @@ class BackendInfo(Result):
 
 @dataclass(frozen=True, repr=False)
 class SelftestResult(Result):
-    """What `selftest` returns. Index it by a back end."""
+    """The report that `selftest` returns. Index it by a back end.
+
+    Attributes
+    ----------
+    rows : list of dict
+        A row for each check or timing of each back end, with its `status`.
+    meta : dict
+        The version, warnings and notes.
+    """
 
     rows: list[SelftestRow]
     labels = ("backend",)

@@ -17,7 +17,15 @@ TITLES = {
 
 @dataclass(frozen=True, repr=False)
 class ReproductionResult(Result):
-    """What `reproduce` returns."""
+    """The papers' figures beside ours, which `reproduce` returns. Index it by a test or a paper.
+
+    Attributes
+    ----------
+    rows : list of dict
+        A row for each printed figure, with `published`, `computed` and `agrees`.
+    meta : dict
+        The version, back end, seed, replications, warnings and notes.
+    """
 
     rows: list[ReproductionRow]
     labels = ("test", "paper")

@@ -190,7 +190,15 @@ def _ranking(lines: Sequence[RankingRow]) -> Table:
 
 @dataclass(frozen=True, repr=False)
 class StudyPlan(_OfStudy):
-    """What `plan_study` returns."""
+    """The list of a study's cells that `plan_study` returns, with nothing simulated.
+
+    Attributes
+    ----------
+    rows : list of dict
+        A row for each cell, which says whether it is already `stored`.
+    meta : dict
+        The numbers of `cells`, `cells_stored` and `simulations`, and the `estimated_seconds` for the rest.
+    """
 
     def tables(self, layout: str) -> list[Table]:
         meta = self.meta

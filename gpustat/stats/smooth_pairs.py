@@ -17,7 +17,7 @@ BuiltInKernel = Callable[..., Array]
 
 
 def choose_expansion(device: Device, n: int, find: Callable[[], Expansion | None]) -> Expansion | None:
-    """What `find` gives, if it is to be used for samples of this size."""
+    """The kernel's expansion from `find`, or None if samples of this size are better summed pair by pair."""
     if n < LEAST_EXPANDED or not (device.traces or n > MOST_FOR_TRUE_SUM):
         return None
     expansion = find()

@@ -27,7 +27,10 @@ MAX_TRIALS, TRIAL_WORK = 24, 2e7
 
 
 class PlanRows(Sequence[dict[str, Any]]):
-    """Made as they are read, since a million rows would take far more memory than their cells."""
+    """The rows of a study's plan.
+
+    They are made as they are read, since a million rows would take far more memory than their cells.
+    """
 
     def __init__(self, cells: list[Cell], stored: bytearray, efficiencies: list[dict[str, Any]]) -> None:
         self.cells, self.stored, self.efficiencies = cells, stored, efficiencies

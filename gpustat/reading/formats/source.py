@@ -30,7 +30,7 @@ _MARKS = (
 
 
 def describe_source(source: Any) -> tuple[str, Path | None]:
-    """What to call it, and the file behind it."""
+    """A name for a source of data, for use in messages, and the path of its file if it has one."""
     if isinstance(source, str | os.PathLike):
         if str(source) == "-":
             return "standard input", Path("/dev/stdin")
