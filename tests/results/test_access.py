@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import subprocess
 import sys
 
@@ -84,8 +85,10 @@ def test_falling_back_for_want_of_a_compiler_warns():
 @pytest.mark.long
 def test_mypy_knows_the_types():
     pytest.importorskip("mypy")
-    script = "import gpustat\nreveal_type(gpustat.exponentiality_test([1]).pvalue)\n"
+    script = "import gpustat\nresult = gpustat.exponentiality_test([1])\n"
+    script += "reveal_type(result.rows[0]['pvalue'])\nround(result.pvalue, 2)\n"
     script += "gpustat.power('odl', 'lfr:1', method='kn')"
     report = python("-m", "mypy", "--config-file=", "--follow-imports=silent", "-c", script).stdout
-    assert "float | numpy.ndarray" in report
+    assert re.search(r'Revealed type is "(builtins\.)?float"', report)
+    assert report.count(": error:") == 1
     assert '"method" to "power" has incompatible type' in report
