@@ -20,6 +20,7 @@ from gpustat.lifetimes.rounding import Declaration, Rounding
 from gpustat.lifetimes.sample import Lifetimes
 from gpustat.lifetimes.spreading import Recording
 from gpustat.notices import about_group, note, warn
+from gpustat.output.conclusion import shared_direction
 from gpustat.planning.known_nulls import KnownNull, NullSource, known_null, source_fields
 from gpustat.planning.levels import exact
 from gpustat.planning.rows import failed_fit_warnings
@@ -272,7 +273,7 @@ class Group:
             "sidedness": "omnibus" if sought != self.alternative else first["sidedness"],
         }
         if row["reject"] and sought == "two-sided":
-            row["direction"] = _shared_direction([rows[self.comparisons.index(each)] for each in members])
+            row["direction"] = shared_direction([rows[self.comparisons.index(each)] for each in members])
         return row
 
     def _verdict(
@@ -322,12 +323,6 @@ class Group:
         pvalue, direction = pvalues[recording], OPPOSITE_DIRECTIONS[self.alternative]
         is_shown = pvalue <= self.request.alpha and self.description.directions(recording) == {direction}
         return pvalue, direction if is_shown else None
-
-
-def _shared_direction(rows: Sequence[TestRow]) -> str | None:
-    """The direction that these tests find, if all of those that name one agree."""
-    directions = {row["direction"] for row in rows} - {None}
-    return directions.pop() if len(directions) == 1 else None
 
 
 def _cautious(outcomes: Outcomes) -> Recording | None:

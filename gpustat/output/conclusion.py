@@ -106,7 +106,7 @@ def conclude(rows: Sequence[AnyRow], assumptions: AnyRow, on_a_page: bool = Fals
     elif turn and assumptions.get("turn_is_firm"):
         message = FIRM_TURNS[turn]
     elif turn:
-        message = _with_hint_of_a_turn(message, _only_direction(deciding), turn)
+        message = _with_hint_of_a_turn(message, shared_direction(deciding), turn)
     return Conclusion(message.headline, verdict, message.advice)
 
 
@@ -136,13 +136,14 @@ def _verdict_of_several(rows: Sequence[AnyRow]) -> str:
     return f"{_count_rejections(rows)} of {len(rows)} tests reject exponentiality {_level(rows[0])}."
 
 
-def _only_direction(rows: Sequence[AnyRow]) -> str | None:
+def shared_direction(rows: Sequence[AnyRow]) -> str | None:
+    """The direction that these tests find, if all of those that name one agree."""
     directions = set(map(direction_of, rows)) - {None}
     return directions.pop() if len(directions) == 1 else None
 
 
 def _message_of_several(rows: Sequence[AnyRow], on_a_page: bool) -> Message:
-    if direction := _only_direction(rows):
+    if direction := shared_direction(rows):
         count = sum(direction_of(row) == direction for row in rows)
         headline = f"{count} of {len(rows)} tests find {DIRECTION_NAMES[direction]}"
     else:
@@ -167,7 +168,7 @@ def _with_hint_of_a_turn(message: Message, direction: str | None, turn: str) -> 
 
 
 def _message_for_repairs(rows: Sequence[AnyRow]) -> Message:
-    advice = f"They do not tell how long the units last. {REPAIRS[_only_direction(rows)]}"
+    advice = f"They do not tell how long the units last. {REPAIRS[shared_direction(rows)]}"
     return Message("These look like times to repair, not lifetimes", advice.strip())
 
 
