@@ -12,7 +12,7 @@ OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
 def usable_cores() -> int:
-    """The cores that it may run on; or fewer, if it has a quota of CPU time, as in CI or on a cluster."""
+    """The number of cores that this process may use. A quota of CPU time, as in CI, can lower it."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(1, math.ceil(min(cores, cpu_quota())))
 

@@ -301,7 +301,11 @@ def _simulate_together(group: Group, first: int, count: int) -> dict[_Run, Value
         if simulators := [run.simulator for run in runs]:
             log.debug(
                 "piece from %d: %d replications of n = %d, in %s, for %d distributions at once",
-                *(first, count, runs[0].task.sampling.n, "float32" if screen else "float64", len(runs)),
+                first,
+                count,
+                runs[0].task.sampling.n,
+                "float32" if screen else "float64",
+                len(runs),
             )
             tables.update(zip(runs, simulators[0].together(simulators, first, count, screen), strict=True))
     return tables

@@ -46,7 +46,7 @@ class Comparison:
         self.statistic, self.observed = statistic, observed
         self.sides = statistic.sides(alternative)
         self.tail = alpha / len(self.sides)
-        # The same simulation answers for the other direction too, at no extra cost.
+        # The same simulation answers for the other direction too.
         is_one_sided = statistic.sidedness(alternative) == "one-sided"
         self.opposite_sides = (-self.sides[0],) if is_one_sided else ()
         self.failed_fits: int | None = None  # among the simulated samples, if the test may fail

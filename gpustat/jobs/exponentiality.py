@@ -285,7 +285,8 @@ def _simulate_in_time(
     A long run is shortened if the user has set neither the seed nor the replications. If they have, it is
     announced with what would be quicker.
     """
-    usual, seconds = reps, estimate_seconds(list(_workload(groups, reps)), run.backend, run.threads)
+    usual = reps
+    seconds = estimate_seconds(list(_workload(groups, usual)), run.backend, run.threads)
     quick = replications.quick_replications(usual, seconds, _smallest_tail(groups))
     if may_shorten:
         reps, seconds = quick, seconds * quick / usual
@@ -296,8 +297,9 @@ def _simulate_in_time(
         replications.note_long_run(reps, seconds, quick)
     results = _simulate(engine, groups, reps, combined)
     if reps < usual:
-        deciding = (row for result in results for row in result.rows[-1 if combined else 0 :])
-        replications.warn_of_close_calls(deciding, usual)
+        for result in results:
+            deciding = result.rows[-1:] if combined else result.rows
+            replications.warn_of_close_calls(deciding, usual)
     return engine, reps, results
 
 
