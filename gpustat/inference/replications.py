@@ -13,11 +13,11 @@ from gpustat import parsing
 from gpustat.fields import TestRow
 from gpustat.inference.verdict import Group
 from gpustat.notices import about_group, note, warn
+from gpustat.planning.levels import FEWEST_BEYOND
 
 MOST_BY_DEFAULT, LEAST_BY_DEFAULT = 100_000, 10_000
 # Each is one short of a round number, which makes the usual levels exact.
 QUICK_CHOICES = 199, 399, 999, 1999, 3999, 9999, 19_999, 49_999
-FEWEST_IN_THE_TAIL = 5  # simulated values beyond the critical value
 # A simulation that would take longer than the first is cut down to the second. That leaves time to read
 # a large file and fit it, within about 15 seconds in all.
 SLOW_SECONDS, QUICK_SECONDS = 8.0, 4.0
@@ -47,7 +47,7 @@ def quick_replications(reps: int, seconds: float, tail: Fraction) -> int:
     """
     if seconds <= SLOW_SECONDS:
         return reps
-    enough = [each for each in QUICK_CHOICES if (each + 1) * tail >= FEWEST_IN_THE_TAIL and each < reps / 2]
+    enough = [each for each in QUICK_CHOICES if (each + 1) * tail >= FEWEST_BEYOND and each < reps / 2]
     in_time = [each for each in enough if seconds * each / reps <= QUICK_SECONDS]
     return max(in_time) if in_time else min(enough, default=reps)
 
